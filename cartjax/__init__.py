@@ -1,0 +1,41 @@
+"""Regression on censored time series with autoregressive Student-t or normal errors.
+
+Names are imported on first use, so that the command line starts without loading JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Censored": "data.censored",
+    "read_table": "data.tables",
+    "CensoredAR": "model.censored_ar",
+    "CensoredARResults": "model.results",
+    "Schedule": "model.schedule",
+    "Status": "core.status",
+    "fit_many": "model.batch",
+    "select_order": "model.selection",
+    "simulate": "model.simulation",
+    "censor": "model.simulation",
+    "load": "model.storage",
+    "enable_cache": "model.cache",
+    "ConvergenceWarning": "model.alerts",
+    "NonStationaryWarning": "model.alerts",
+}
+_SUBMODULES = ("core", "datasets", "study")
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES, "__version__"]

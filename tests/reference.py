@@ -1,0 +1,69 @@
+"""The reference cases: series whose exact fit is known from quadrature."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cartjax as cj
+
+FIXTURES = Path(__file__).parent / "fixtures" / "reference"
+# Files that may not be redistributed sit in a folder beside the checkout.
+SHARED = Path(os.environ.get("CARTJAX_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+EASY = [
+    "interval_ar3",
+    "left_n100",
+    "left_n300",
+    "left_n600",
+    "outlier_t",
+    "phosphorus_normal",
+    "phosphorus_t",
+    "right_n200",
+    "right_n200_nu4",
+    "tobit",
+    "uncensored_t",
+]
+HARD = [
+    "cloud_normal",
+    "cloud_nu4",
+    "heavy_n100",
+    "mostly_censored",
+    "outlier_normal_stationary",
+    "persistent",
+    "phosphorus_ar2_stationary",
+    "phosphorus_normal_stationary",
+    "spike",
+    "uncensored_normal_stationary",
+]
+
+
+def shared_file(relative):
+    """A file of the shared folder; skips the test where it is absent."""
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"{relative} is public data that is not part of the repository")
+    return path
+
+
+def reference_file(name):
+    path = FIXTURES / name
+    return path if path.exists() else shared_file(f"reference/{name}")
+
+
+def load_case(name):
+    """The exact answers of a case, with its `lower`, `upper` and `exog` arrays added."""
+    case = json.loads(reference_file(f"{name}.json").read_text())
+    table = pd.read_csv(reference_file(case["data"]))
+    case["lower"], case["upper"] = table["lower"].to_numpy(), table["upper"].to_numpy()
+    case["exog"] = table.filter(regex=r"^x\d+$").to_numpy()
+    case["params"], case["bse"] = np.array(case["params"]), np.array(case["bse"])
+    return case
+
+
+def case_model(case):
+    options = {key: case[key] for key in ("order", "dist", "nu", "initial")}
+    return cj.CensoredAR(cj.Censored(case["lower"], case["upper"]), case["exog"], **options)
