@@ -1,0 +1,70 @@
+"""The `cartjax` command: arguments in; text, files and the HTML report out."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from cartjax import __version__
+
+# Each is a module here with `add_arguments(parser)` and `run(args) -> int`.
+_COMMANDS = {
+    "fit": "fit a regression to a censored series in a CSV, TSV, Excel or RDB file",
+    "demo": "fit an example series and explain the output",
+    "study": "run a simulation study",
+}
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"cartjax: error: {message} (see '{self.prog} --help')\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    parser = _build_parser(argv)
+    try:
+        args = parser.parse_args(argv or ["--help"])
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            return args.run(args)
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _complain("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+    except (ValueError, ImportError) as error:
+        _complain("error", error)
+    except KeyboardInterrupt:
+        print("cartjax: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    return 1
+
+
+def _build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="cartjax",
+        description="Regression on censored time series with autoregressive errors.",
+    )
+    parser.add_argument("--version", action="version", version=f"cartjax {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, purpose in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        # Only the command that was asked for is imported, which keeps start-up short.
+        if name in argv[:1]:
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _complain(level: str, message: object) -> None:
+    print(f"cartjax: {level}: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""From a laboratory's file to a censored series and its covariates. Nothing here needs JAX."""

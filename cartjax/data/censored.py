@@ -1,0 +1,272 @@
+"""A series in which every value is known to lie in an interval."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.alerts import quote
+from cartjax.data.rows import name_rows
+from cartjax.data.transforms import TRANSFORMS
+
+KINDS = ("observed", "left", "right", "interval", "missing")
+
+
+class Censored:
+    """A series of intervals ``[lower, upper]``, one for each row.
+
+    Equal ends are an observed value, one infinite end is left or right censoring, and two
+    infinite ends (or NaN in both) are a missing value.
+
+    Parameters
+    ----------
+    lower, upper : one-dimensional arrays, lists or Series of equal length
+    index : labels of the rows; by default those of a Series among the bounds
+    name : what the series is called in summaries and plots
+    transform : the function that has already been applied to the values, such as ``"log"``
+
+    Attributes
+    ----------
+    lower, upper : read-only float64 arrays, never NaN
+    index : a pandas Index, or None when the input had none
+    """
+
+    __slots__ = ("index", "lower", "name", "transform", "upper")
+
+    def __init__(
+        self,
+        lower: Any,
+        upper: Any,
+        *,
+        index: Any = None,
+        name: Hashable | None = None,
+        transform: str | None = None,
+    ) -> None:
+        low, high = _as_floats(lower, "lower"), _as_floats(upper, "upper")
+        _check_lengths(lower=low, upper=high)
+        self.index = _row_labels(index, len(low), lower=lower, upper=upper)
+        _check_bounds(low, high, self.index)
+        if transform is not None and transform not in TRANSFORMS:
+            raise ValueError(
+                f"transform is {quote(transform)}; use one of {', '.join(TRANSFORMS)}."
+            )
+        blank = np.isnan(low)
+        low[blank], high[blank] = -np.inf, np.inf
+        low.flags.writeable = high.flags.writeable = False
+        self.lower, self.upper = low, high
+        self.name = None if name is None else str(name)
+        self.transform = transform
+
+    @classmethod
+    def left(cls, values: Any, censored: Any) -> "Censored":
+        """Values that, where `censored` is true, hold a limit which the truth is at or below."""
+        numbers, flags, labels = _values_and_flags(values, censored)
+        return cls(np.where(flags, -np.inf, numbers), numbers, **labels)
+
+    @classmethod
+    def right(cls, values: Any, censored: Any) -> "Censored":
+        """Values that, where `censored` is true, hold a limit which the truth is at or above."""
+        numbers, flags, labels = _values_and_flags(values, censored)
+        return cls(numbers, np.where(flags, np.inf, numbers), **labels)
+
+    def log(self) -> "Censored":
+        """The natural logarithm. An interval from zero becomes left-censored."""
+        return apply_transform(self, "log")
+
+    @property
+    def observed(self) -> np.ndarray:
+        """True on rows whose value is known exactly."""
+        return self.lower == self.upper
+
+    @property
+    def missing(self) -> np.ndarray:
+        """True on rows of which nothing is known."""
+        return np.isinf(self.lower) & np.isinf(self.upper)
+
+    @property
+    def kinds(self) -> np.ndarray:
+        """For each row, one of "observed", "left", "right", "interval" and "missing"."""
+        return np.array(KINDS)[self._kind_codes()]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of rows of each kind."""
+        totals = np.bincount(self._kind_codes(), minlength=len(KINDS))
+        return dict(zip(KINDS, totals.tolist(), strict=True))
+
+    @property
+    def longest_run(self) -> int:
+        """The largest number of consecutive rows that are censored or missing."""
+        fences = np.flatnonzero(np.concatenate([[True], self.observed, [True]]))
+        return int(np.diff(fences).max()) - 1
+
+    def _kind_codes(self) -> np.ndarray:
+        cases = [self.observed, self.missing, np.isinf(self.lower), np.isinf(self.upper)]
+        codes = [KINDS.index(kind) for kind in ("observed", "missing", "left", "right")]
+        return np.select(cases, codes, default=KINDS.index("interval"))
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, rows: Any) -> "Censored":
+        """The rows at a slice, a mask or a list of positions."""
+        if isinstance(rows, int | np.integer):
+            raise TypeError("A Censored series takes a slice; for one row, use .lower and .upper.")
+        rows = rows if isinstance(rows, slice) else np.asarray(rows)
+        index = None if self.index is None else self.index[rows]
+        labels: dict[str, Any] = {"index": index, "name": self.name, "transform": self.transform}
+        return Censored(self.lower[rows], self.upper[rows], **labels)
+
+    def __repr__(self) -> str:
+        kinds = "".join(f", {count} {kind}" for kind, count in self.counts.items() if count)
+        name = "" if self.name is None else f" {self.name}"
+        return f"<Censored{name}: {len(self)} rows{kinds}>"
+
+
+def as_censored(y: Any) -> Censored:
+    """`y` itself if it is `Censored`; otherwise its values as observed, and NaN as missing."""
+    if isinstance(y, Censored):
+        return y
+    values = _as_floats(y, "y")
+    index = _row_labels(None, len(values), y=y)
+    _refuse_infinite(values, index, "y")
+    return Censored(values, values, index=index, name=_series_name(y))
+
+
+def apply_transform(y: Censored, name: str) -> Censored:
+    """Apply one of `TRANSFORMS` to both bounds. A lower bound at the domain's edge opens."""
+    forward, _, floor = TRANSFORMS[name]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lower, upper = forward(y.lower), forward(y.upper)
+    outside = ~(upper > -np.inf)
+    if outside.any():
+        subject = "the value" if y.name is None else quote(y.name)
+        raise ValueError(
+            f"Cannot take {name}: {subject} is {y.upper[outside][0]:g} at "
+            f"{name_rows(y.index, outside)}. "
+            "If it stands for a non-detect, give its limit (floor=LIMIT reads every value at or "
+            "below LIMIT as left-censored); otherwise correct it, or fit without the transform."
+        )
+    lower[(y.lower <= floor) & ~y.observed] = -np.inf
+    label = None if y.name is None else f"{name}({y.name})"
+    return Censored(lower, upper, index=y.index, name=label, transform=name)
+
+
+def _as_floats(values: Any, argument: str) -> np.ndarray:
+    """A new one-dimensional float64 array, with every kind of blank as NaN."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(values), None, values.data)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{argument} must be a flat sequence of numbers.") from None
+    if array.ndim != 1:
+        found = "a single value" if array.ndim == 0 else f"of shape {array.shape}"
+        raise ValueError(
+            f"{argument} must be one-dimensional, one value for each time, but is {found}. "
+            "Pass one column; for several series, build a model for each and use fit_many."
+        )
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64)
+    if array.dtype.kind not in "OUS":
+        raise ValueError(f"{argument} must hold real numbers, but holds {array.dtype}.")
+    # NumPy turns every item of a mixed list into text, which would hide the culprit.
+    cells = np.array(values, dtype=object)
+    cells[pd.isna(cells)] = np.nan
+    text = np.array([isinstance(cell, str | bytes) for cell in cells], dtype=bool)
+    if text.any():
+        where = name_rows(values.index if isinstance(values, pd.Series) else None, text)
+        raise ValueError(
+            f"{argument} holds text, {quote(cells[text][0])} at {where}. "
+            'Censored.parse reads text such as "0.31" and "<0.05".'
+        )
+    try:
+        return cells.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{argument} must hold real numbers: {error}.") from None
+
+
+def _series_name(values: Any) -> Hashable | None:
+    return values.name if isinstance(values, pd.Series) else None
+
+
+def _check_lengths(**arrays: np.ndarray) -> None:
+    (first, a), (second, b) = arrays.items()
+    if len(a) != len(b):
+        raise ValueError(
+            f"{first} has {len(a)} rows and {second} has {len(b)}; give both for every row."
+        )
+
+
+def _row_labels(index: Any, length: int, **sources: Any) -> pd.Index | None:
+    """The given index, or else the one that the Series among `sources` share."""
+    found = {key: value.index for key, value in sources.items() if isinstance(value, pd.Series)}
+    first = next(iter(found.values()), None)
+    if any(not labels.equals(first) for labels in found.values()):
+        raise ValueError(
+            f"{' and '.join(found)} have different indexes, so their rows may not match. "
+            "Align them, or pass arrays to pair the rows by position."
+        )
+    index = first if index is None else index
+    if index is None:
+        return None
+    if not isinstance(index, pd.Index):
+        index = pd.Index(index)
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError(
+            "The rows have a MultiIndex, but a model takes one series. Select one, or build a "
+            "model for each and use fit_many."
+        )
+    if len(index) != length:
+        raise ValueError(f"index has {len(index)} labels for {length} rows; give one for each.")
+    return index
+
+
+def _check_bounds(lower: np.ndarray, upper: np.ndarray, index: pd.Index | None) -> None:
+    faults = [
+        (
+            np.isnan(lower) != np.isnan(upper),
+            "Only one bound is NaN",
+            "Use -inf or inf for an open end, and NaN in both for a missing value.",
+        ),
+        (lower > upper, "lower is above upper", "Check that the two are not swapped."),
+        (
+            (lower == upper) & np.isinf(lower),
+            "Both bounds are the same infinity",
+            "Give a censored value its finite limit, and a missing one NaN in both.",
+        ),
+    ]
+    for mask, fault, remedy in faults:
+        if mask.any():
+            bounds = f"[{lower[mask][0]:g}, {upper[mask][0]:g}]"
+            raise ValueError(f"{fault} at {name_rows(index, mask)}: {bounds}. {remedy}")
+
+
+def _refuse_infinite(values: np.ndarray, index: pd.Index | None, argument: str) -> None:
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(
+            f"{argument} is infinite at {name_rows(index, infinite)}, as the log of a zero would "
+            "be. Give a censored value its finite limit with Censored, and a missing one NaN."
+        )
+
+
+def _values_and_flags(values: Any, censored: Any) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    numbers, flags = _as_floats(values, "values"), _as_floats(censored, "censored")
+    _check_lengths(values=numbers, censored=flags)
+    index = _row_labels(None, len(numbers), values=values, censored=censored)
+    _refuse_infinite(numbers, index, "values")
+    unclear = (flags != 0) & (flags != 1) & ~(np.isnan(flags) & np.isnan(numbers))
+    if unclear.any():
+        raise ValueError(
+            f"censored is {flags[unclear][0]:g} at {name_rows(index, unclear)}; "
+            "it must be true or false (1 or 0) wherever there is a value."
+        )
+    no_limit = (flags == 1) & np.isnan(numbers)
+    if no_limit.any():
+        raise ValueError(
+            f"values is NaN at {name_rows(index, no_limit)}, which is flagged as censored. "
+            "Put the limit in values, or clear the flag if the value is missing."
+        )
+    return numbers, flags == 1, {"index": index, "name": _series_name(values)}
