@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import cartjax as cj
+
+
+@pytest.mark.parametrize("phi", [[0.99], [-0.4, 0.12], [1.8, -0.85], [0.5, 0.0], [0.0, 0.0, 0.7]])
+def test_normal_series_has_the_stationary_covariance_from_its_first_row(phi):
+    from statsmodels.tsa.arima_process import arma_acovf
+
+    size = 20_000
+    y = cj.simulate(np.ones(5), [0.0], phi, 2.0, size=size)
+    exact = arma_acovf(np.append(1, -np.array(phi)), [1], nobs=5, sigma2=2.0)
+    error = exact[0] * np.sqrt(2 / size)
+    np.testing.assert_allclose(y[:, 0] @ y / size, exact, atol=4 * error)
+    np.testing.assert_allclose(y.var(axis=0), exact[0], atol=4 * error)
+
+
+@pytest.mark.parametrize("phi", [0.5, 0.99])
+def test_cauchy_series_starts_in_its_known_stationary_law(phi):
+    first = cj.simulate(np.ones(1), [0.0], [phi], 1.0, nu=1, size=4000)[:, 0]
+    assert stats.kstest(first, stats.cauchy(scale=1 / (1 - phi)).cdf).pvalue > 1e-3
+
+
+def test_innovations_are_t_with_the_given_squared_scale():
+    exog = np.column_stack([np.ones(20_000), np.linspace(0, 1, 20_000)])
+    errors = cj.simulate(exog, [5, 2], [-0.4, 0.12], 2.0, nu=4) - exog @ [5, 2]
+    innovations = errors[2:] + 0.4 * errors[1:-1] - 0.12 * errors[:-2]
+    assert stats.kstest(innovations, stats.t(4, scale=np.sqrt(2)).cdf).pvalue > 1e-3
+
+
+def test_seed_may_be_a_number_or_a_generator():
+    def draw(seed):
+        return cj.simulate(np.ones(9), 1.0, 0.3, 1.0, 5, seed)
+
+    np.testing.assert_array_equal(draw(3), draw(np.random.default_rng(3)))
+    assert not np.array_equal(draw(3), draw(4))
+
+
+def test_order_zero_and_the_index_of_exog():
+    exog = pd.DataFrame({"one": 1.0}, index=pd.period_range("2020-01", periods=4, freq="M"))
+    assert cj.simulate(exog, [1], [], 1.0).index.equals(exog.index)
+    assert cj.simulate(exog, [1], [], 1.0, size=3).shape == (3, 4)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"phi": [1.0]}, "not stationary"),
+        ({"phi": [0.7, 0.3]}, "not stationary"),
+        ({"phi": [0.9999999], "nu": 4}, "too near 1"),
+        ({"beta": [1, 2]}, "beta has 2 values"),
+        ({"sigma2": 0}, "sigma2"),
+        ({"nu": -1}, "nu"),
+        ({"exog": [[1.0], [np.nan]]}, "row 1, column 0"),
+        ({"exog": 100}, "numpy.ones"),
+        ({"size": 0}, "size"),
+        ({"seed": 1.5}, "seed"),
+    ],
+)
+def test_bad_arguments_are_named(change, message):
+    arguments = {"exog": np.ones(5), "beta": [1], "phi": [0.5], "sigma2": 1.0} | change
+    with pytest.raises(ValueError, match=message):
+        cj.simulate(**arguments)
+
+
+def test_censor_marks_each_side_and_keeps_labels():
+    values = pd.Series([0.1, 1.0, 2.0, 9.0, np.nan, 0.1], index=list("abcdef"), name="p")
+    y = cj.censor(values, lower=[1, 1, 1, 1, 1, np.nan], upper=5)
+    np.testing.assert_array_equal(y.lower, [-np.inf, -np.inf, 2, 5, -np.inf, 0.1])
+    np.testing.assert_array_equal(y.upper, [1, 1, 2, np.inf, np.inf, 0.1])
+    assert y.index.equals(values.index)
+    assert y.name == "p"
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"lower": 3, "upper": 2}, "below upper"),
+        ({"lower": [1, 2]}, "each of the 3 rows"),
+        ({"upper": pd.Series([1, 2, 3], index=[2, 1, 0])}, "different indexes"),
+    ],
+)
+def test_censor_refuses_limits_that_do_not_fit(limits, message):
+    with pytest.raises(ValueError, match=message):
+        cj.censor(pd.Series([1.0, 2.0, 3.0]), **limits)
