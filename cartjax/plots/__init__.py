@@ -1,0 +1,1 @@
+"""Arrays in, figures out. matplotlib is imported when the first figure is drawn."""

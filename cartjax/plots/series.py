@@ -1,0 +1,119 @@
+"""The series with its limits, its imputed values and a forecast fan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cartjax.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Readings(NamedTuple):
+    """What is known of each row, and what the model makes of it. All have length n."""
+
+    kinds: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    imputed: np.ndarray
+    imputed_lower: np.ndarray
+    imputed_upper: np.ndarray
+    regression: np.ndarray
+
+
+class Fan(NamedTuple):
+    """A forecast: its centre, and the (lower, upper) ends of intervals by their coverage."""
+
+    positions: np.ndarray
+    centre: np.ndarray
+    bands: dict[float, tuple[np.ndarray, np.ndarray]]
+
+
+def plot_series(
+    timeline: style.Timeline,
+    readings: Readings,
+    *,
+    name: str,
+    coverage: float,
+    fan: Fan | None = None,
+    logarithmic: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw observed rows at their value, censored rows at their limit, and both kinds of
+    latent row at their imputed value, with an interval of the given coverage."""
+    ax = style.get_axes(ax, (10, 4.2))
+    time, kinds = timeline.positions, readings.kinds
+    marks = style.point_style(len(time))
+    lines = {"linewidth": marks["markersize"] / 4.5, "rasterized": marks["rasterized"]}
+
+    ax.plot(time, readings.imputed, color=style.GREY, alpha=0.6, **lines)
+    _draw_readings(ax, time, readings)
+    latent = (kinds != "observed") & np.isfinite(readings.imputed)
+    if latent.any():
+        ax.vlines(
+            time[latent],
+            readings.imputed_lower[latent],
+            readings.imputed_upper[latent],
+            color=style.VERMILION,
+            alpha=0.25,
+            linewidth=marks["markersize"] / 2,
+            rasterized=marks["rasterized"],
+            zorder=1,
+        )
+        label = f"imputed, {_percent(coverage)} interval"
+        imputed = readings.imputed[latent]
+        ax.plot(time[latent], imputed, marker=".", color=style.VERMILION, label=label, **marks)
+    lines["linewidth"] *= 1.4
+    ax.plot(time, readings.regression, color=style.GREEN, label="regression", zorder=1.5, **lines)
+    if fan is not None:
+        _draw_fan(ax, fan)
+
+    if logarithmic:
+        _set_log_axis(ax)
+    ax.set_ylabel(style.literal(name))
+    ax.margins(x=0.015)
+    style.set_time_axis(ax, timeline)
+    style.add_legend(ax, columns=5)
+    return ax
+
+
+def _draw_readings(ax: Axes, time: np.ndarray, readings: Readings) -> None:
+    kinds, lower, upper = readings.kinds, readings.lower, readings.upper
+    heights = np.where(kinds == "left", upper, lower)
+    heights[kinds == "missing"] = readings.imputed[kinds == "missing"]
+    bounded = kinds == "interval"
+    if bounded.any():
+        heights[bounded] = (lower[bounded] + upper[bounded]) / 2
+        ax.vlines(time[bounded], lower[bounded], upper[bounded], color=style.VERMILION, lw=0.8)
+    style.draw_points(ax, time, heights, kinds)
+
+
+def _draw_fan(ax: Axes, fan: Fan) -> None:
+    # A single step has no width to fill, so it is drawn as a bar.
+    single = len(fan.positions) == 1
+    for lower, upper in fan.bands.values():
+        if single:
+            ax.vlines(fan.positions, lower, upper, color=style.BLUE, alpha=0.2, linewidth=7)
+        else:
+            ax.fill_between(fan.positions, lower, upper, color=style.BLUE, alpha=0.15, linewidth=0)
+    label = f"forecast, {', '.join(map(_percent, sorted(fan.bands)))}"
+    marker = "_" if single else ""
+    ax.plot(fan.positions, fan.centre, color=style.BLUE, linewidth=1.8, marker=marker, label=label)
+
+
+def _set_log_axis(ax: Axes) -> None:
+    """A logarithmic axis labelled with plain numbers, as a laboratory writes them."""
+    from matplotlib import ticker
+
+    ax.set_yscale("log")
+    if np.ptp(np.log10(ax.get_ylim())) < 4:
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:g}%"
