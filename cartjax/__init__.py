@@ -22,6 +22,7 @@ _HOMES = {
     "load": "model.storage",
     "enable_cache": "model.cache",
     "ConvergenceWarning": "model.alerts",
+    "DataWarning": "data.alerts",
     "NonStationaryWarning": "model.alerts",
 }
 _SUBMODULES = ("core", "datasets", "study")

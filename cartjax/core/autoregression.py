@@ -65,3 +65,19 @@ def windows(series: Array, order: int) -> Array:
     rows = series.shape[0]
     padded = jnp.pad(series, [(order, 0)] + [(0, 0)] * (series.ndim - 1))
     return jnp.stack([padded[order - lag : order - lag + rows] for lag in range(order + 1)])
+
+
+def row_taps(table: Array, active: Array) -> Array:
+    """Spread a table of `filters` over the rows: (n, p+1), zero where a row is not `active`."""
+    kinds = jnp.minimum(jnp.arange(active.shape[0]), table.shape[0] - 1)
+    return jnp.where(active[:, None], table[kinds], 0)
+
+
+def whiten(taps: Array, series: Array) -> Array:
+    """Σ_j taps[t, j]·series[t−j] for each column of `series` (n, k): errors to innovations."""
+    order, rows = taps.shape[1] - 1, series.shape[0]
+    padded = jnp.pad(series, [(order, 0), (0, 0)])
+    total = taps[:, :1] * series
+    for lag in range(1, order + 1):
+        total += taps[:, lag, None] * padded[order - lag : order - lag + rows]
+    return total

@@ -1,0 +1,167 @@
+"""The run to a stated Monte Carlo error: stages at a held theta, joined by Newton steps.
+
+At each checkpoint a stage ends the fit, moves theta because its step stands out from the noise,
+or goes on. So a run is as long as its series needs.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cartjax.core import louis, newton
+from cartjax.core.gibbs import Target, sweep
+from cartjax.core.noise import substream
+from cartjax.core.problem import Problem
+from cartjax.core.state import Pace, State, record, shift_chains
+from cartjax.core.status import RUNNING, Status
+
+ROUND = 8
+_BURN_IN = 2
+_SHORTEST_LAST_STAGE = 14
+_GROWTH = 1.3
+_LONGEST_STEP = 0.5
+_COLLAPSE = 16.0
+_MOST_EXACT_STEPS = 300
+
+
+class Goal(NamedTuple):
+    tol: Array  # () the largest mcse / bse
+    max_sweeps: Array  # ()
+    hold: Array  # () bool: only measure the information at the current theta
+
+
+def default_max_sweeps(rows: int, tol: float) -> int:
+    """Enough for a hard series at this `tol`, and fewer where each sweep is dear."""
+    tightness = max((0.05 / tol) ** 2, 0.5)
+    return int(min(tightness * min(max(5e7 / rows, 1000), 60_000), 1e9))
+
+
+def _largest_ratio(values: Array, cov: Array) -> Array:
+    variances = jnp.diag(cov)
+    return jnp.sqrt(jnp.max(jnp.where(variances == 0, 0, values**2 / variances)))
+
+
+def _radius(pace: Pace, evidence: louis.Evidence, nobs: Array) -> Array:
+    """Halve the last step if the slope along it has clearly reversed; otherwise allow more."""
+    step = pace.last_step
+    noise = jnp.sqrt(jnp.abs(step @ evidence.score_cov @ step))
+    overshot = evidence.score @ step + 2 * noise < -pace.last_slope / 2
+    halved = jnp.sqrt(step @ evidence.metric @ step / nobs) / 2
+    return jnp.minimum(jnp.where(overshot, halved, 1.5 * pace.radius), _LONGEST_STEP)
+
+
+def _disclose(estimate: newton.Estimate, status: Array) -> newton.Estimate:
+    """Put NaN for the errors that do not exist."""
+    sound = estimate.positive & (status <= Status.WORK_CAP)
+    known = jnp.full(estimate.params.shape, sound).at[-1].set(sound & ~estimate.at_bound)
+    return estimate._replace(
+        cov=jnp.where(known[:, None] & known, estimate.cov, jnp.nan),
+        mcse=jnp.where(known, estimate.mcse, jnp.nan),
+    )
+
+
+def _decide(
+    problem: Problem, goal: Goal, target: Target, slopes: louis.Slopes, state: State
+) -> State:
+    """Weigh the stage so far, and end the fit, move, or set the next checkpoint."""
+    theta, pace, count = state.theta, state.pace, state.sums.count
+    exact = problem.layout.latent_count == 0
+    evidence = louis.weigh(problem, theta, state.chains.errors, target, slopes, state.sums)
+    step = newton.newton_step(problem, theta, evidence)
+
+    radius = _radius(pace, evidence, problem.nobs)
+    length = jnp.sqrt(step.direction @ evidence.metric @ step.direction / problem.nobs)
+    reach = jnp.maximum(length / radius, jnp.max(jnp.abs(step.direction[-problem.order - 2 :])))
+    hold = goal.hold & ~exact
+    taken = jnp.where(hold, 0, step.direction / jnp.maximum(reach, 1))
+    moved, carry = newton.move(problem, theta, slopes.alpha, taken)
+    estimate = newton.estimate(problem, moved, carry, step, evidence)
+
+    # Both in standard errors: how far the maximum seems to be, and how well that is known.
+    distance = _largest_ratio(estimate.distance, estimate.cov)
+    error = _largest_ratio(estimate.mcse, estimate.cov)
+    near = jnp.minimum(4 * goal.tol, jnp.maximum(0.2, 2.5 * goal.tol))
+    near = jnp.where(exact, 10 * jnp.finfo(theta.dtype).eps ** 0.5, near)
+    arrived = (distance <= near) & (reach <= 1)
+    # Standard errors are dear on a hard series, so a long stage settles for coarser ones.
+    bse_tol = goal.tol * jnp.clip(jnp.sqrt(count / 2000), 0.5, 2)
+    precise = (error <= goal.tol) & (estimate.bse_error <= bse_tol)
+    precise &= exact | (count >= _SHORTEST_LAST_STAGE)
+    capped = (state.sweeps >= goal.max_sweeps) | (exact & (pace.moves >= _MOST_EXACT_STEPS))
+    scale_floor = jnp.where(pace.moves == 0, theta[-2] - _COLLAPSE, pace.scale_floor)
+
+    endings = [
+        (theta[-2] <= jnp.maximum(scale_floor, problem.resolution), Status.SCALE_COLLAPSED),
+        (~jnp.isfinite(moved.sum() + distance + error), Status.NUMERICAL_FAILURE),
+        ((arrived | hold) & precise & step.positive, Status.CONVERGED),
+        ((capped | exact) & arrived & ~step.positive, Status.NOT_POSITIVE_DEFINITE),
+        (capped, Status.WORK_CAP),
+    ]
+    status = jnp.int32(RUNNING)
+    for happened, ending in reversed(endings):
+        status = jnp.where(happened, jnp.int32(ending), status)
+
+    moving = ~hold & ((distance > jnp.maximum(0.75 * near, 2.5 * error)) | (precise & ~arrived))
+    # Many steps mean a slow chain, which needs longer stages to catch up with theta.
+    next_stage = jnp.maximum(count / 2, 2 ** (pace.moves.astype(theta.dtype) / 8))
+    next_stage = jnp.where(exact, 1, next_stage)
+    after_move = state._replace(
+        theta=moved,
+        chains=shift_chains(problem, state.chains, theta, moved),
+        sums=jax.tree.map(jnp.zeros_like, state.sums),
+        pace=Pace(
+            burn_in=jnp.where(exact, 0, _BURN_IN + (next_stage // 4).astype(jnp.int32)),
+            checkpoint=next_stage,
+            moves=pace.moves + 1,
+            radius=radius,
+            last_step=taken,
+            last_slope=evidence.score @ taken,
+            scale_floor=scale_floor,
+        ),
+    )
+    going_on = state._replace(pace=pace._replace(checkpoint=_GROWTH * count))
+    state = jax.tree.map(
+        lambda a, b: a if a is b else jnp.where(moving, a, b), after_move, going_on
+    )
+    trace = record(state.trace, estimate.params, state.sweeps)
+    return state._replace(status=status, estimate=_disclose(estimate, status), trace=trace)
+
+
+def advance(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds: Array) -> State:
+    """Run up to `rounds` rounds of sweeps. Where the calls are cut does not change the result."""
+    round_length = jnp.where(problem.layout.latent_count == 0, 1, ROUND)
+
+    def run_round(carry: tuple[State, Array]) -> tuple[State, Array]:
+        state = carry[0]
+        target = problem.target(state.theta)
+        slopes = louis.slopes_at(problem, state.theta, target)
+        sweeps = jnp.clip(goal.max_sweeps - state.sweeps, 1, round_length)
+        # The last sweep under the cap always counts, so that there is something to weigh.
+        burn_in = jnp.minimum(
+            state.pace.burn_in, jnp.maximum(goal.max_sweeps - state.sweeps - 1, 0)
+        )
+
+        def step(number: Array, carry: tuple) -> tuple:
+            stream = substream(state.stream, state.sweeps + number)
+            chains = sweep(stream, carry[0], target, problem.layout, long_runs)
+            seen = louis.observe(chains.errors, target, slopes, problem.layout.groups)
+            kept = number >= burn_in
+            return chains, jax.tree.map(lambda a, b: a + jnp.where(kept, b, 0), carry[1], seen)
+
+        chains, sums = lax.fori_loop(0, sweeps, step, (state.chains, state.sums))
+        state = state._replace(
+            chains=chains,
+            sums=sums,
+            sweeps=state.sweeps + sweeps,
+            pace=state.pace._replace(burn_in=jnp.maximum(burn_in - sweeps, 0)),
+        )
+        due = (sums.count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps)
+        state = lax.cond(due, lambda: _decide(problem, goal, target, slopes, state), lambda: state)
+        return state, carry[1] + 1
+
+    def unfinished(carry: tuple[State, Array]) -> Array:
+        return (carry[0].status == RUNNING) & (carry[1] < rounds)
+
+    return lax.while_loop(unfinished, run_round, (state, jnp.zeros_like(rounds)))[0]

@@ -1,0 +1,57 @@
+"""How a fit ended. A value rather than an exception, so that it survives `vmap`."""
+
+from enum import IntEnum
+
+RUNNING = -1
+
+
+class Status(IntEnum):
+    """How a fit ended; `advice` says what it means and what to try."""
+
+    CONVERGED = 0
+    WORK_CAP = 1
+    NOT_POSITIVE_DEFINITE = 2
+    SEPARATION = 3
+    SCALE_COLLAPSED = 4
+    NUMERICAL_FAILURE = 5
+    TOO_MANY_LATENT = 6
+    INVALID_INPUT = 7
+
+    @property
+    def advice(self) -> str:
+        """What the status means, and what to try."""
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Status.CONVERGED: "The fit reached a maximum of the likelihood.",
+    Status.WORK_CAP: (
+        "The work cap was reached before the estimates settled. Raise max_sweeps (with a "
+        "Schedule, its iterations), loosen tol, or fit a simpler model."
+    ),
+    Status.NOT_POSITIVE_DEFINITE: (
+        "The information matrix is not positive definite, so there are no standard errors: the "
+        "data may not determine every parameter. Lower the order, drop a covariate or fix nu; if "
+        "the work cap was low, raise max_sweeps."
+    ),
+    Status.SEPARATION: (
+        "No maximum exists: a covariate, or a combination of them, separates the censored rows "
+        "from the observed ones, so its coefficient grows without end. Drop it, or merge the "
+        "category in which every value is censored with another."
+    ),
+    Status.SCALE_COLLAPSED: (
+        "No maximum exists: sigma2 collapses to zero, because more than nu/(nu+1) of the "
+        "innovations can be made exactly zero. Give tied or rounded values as intervals, mark "
+        "values at a limit as censored, fix a larger nu, or use dist='normal'."
+    ),
+    Status.NUMERICAL_FAILURE: (
+        "The computation left the range of floating-point numbers. Look for extreme values in "
+        "the data, pass other start_params, or fit a simpler model."
+    ),
+    Status.TOO_MANY_LATENT: "More rows are censored or missing than max_latent allows. Raise it.",
+    Status.INVALID_INPUT: (
+        "The arrays do not describe a series that can be fitted. Look for lower above upper, "
+        "covariates that are collinear or not finite, nu below 1, too few rows, no observed "
+        "value, or a conditional start on rows that are not observed; CensoredAR names the cause."
+    ),
+}
