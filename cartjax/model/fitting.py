@@ -1,0 +1,190 @@
+"""Running the core on one model: pad its arrays, drive the compiled steps, read the estimate."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+
+from cartjax.core.approximation import Statistics
+from cartjax.core.gibbs import CHAINS, LONG_RUN
+from cartjax.core.problem import NU_RANGE, Problem
+from cartjax.core.stages import ROUND, Goal, default_max_sweeps
+from cartjax.core.state import TRACE_ROWS, Series, State, Trace
+from cartjax.core.status import RUNNING, Status
+from cartjax.model import programs
+from cartjax.model.arguments import count
+from cartjax.model.padding import bucket, pad
+from cartjax.model.progress import progress_bar
+from cartjax.model.schedule import Schedule
+from cartjax.model.separation import separating_columns
+
+if TYPE_CHECKING:
+    from cartjax.model.censored_ar import CensoredAR
+
+# With no maximum to find, a short run only shows where the parameters are heading.
+_SEPARATED_SWEEPS = 200
+# A Schedule that ends further than this from the maximum, in standard errors, has not converged.
+_SCHEDULE_MISS = 0.5
+
+
+class Estimate(NamedTuple):
+    """All that a fit finds. With its model, it determines every other result."""
+
+    params: np.ndarray  # (k,)
+    cov: np.ndarray  # (k, k)
+    mcse: np.ndarray  # (k,)
+    status: int
+    nu_at_bound: bool
+    sweeps: int
+    trace: np.ndarray  # (rows, k)
+    trace_sweeps: np.ndarray  # (rows,)
+    seed: int
+    tol: float
+
+
+class Job(NamedTuple):
+    """A model made ready for the core."""
+
+    model: CensoredAR
+    seed: int
+    series: Series
+    goal: Goal
+    separated: bool
+
+    @property
+    def form(self) -> dict[str, Any]:
+        """The static arguments of the compiled steps."""
+        return {"order": self.model.order, "stationary": self.model._stationary_start}
+
+    @property
+    def long_runs(self) -> bool:
+        return self.model.order > 0 and self.model.y.longest_run >= LONG_RUN
+
+
+def is_stationary(phi: Any) -> bool:
+    finite = np.isfinite(phi).all()
+    return bool(finite and np.all(np.abs(np.roots(np.append(1, -phi))) < 1))
+
+
+def make_job(
+    model: CensoredAR, seed: int, tol: float, start_params: Any, max_sweeps: int | None
+) -> Job:
+    seed = count("seed", seed, least=0)
+    if not (isinstance(tol, Real) and 0 < float(tol) <= 1):
+        raise ValueError(
+            f"tol is the Monte Carlo error allowed, in standard errors: above 0 and at most 1; "
+            f"found {tol!r}. The default is 0.05."
+        )
+    rows, size = len(model.y), bucket(len(model.y))
+    if max_sweeps is None:
+        max_sweeps = default_max_sweeps(size, tol)
+    max_sweeps = min(count("max_sweeps", max_sweeps), 2**30)
+    separated = bool(separating_columns(model.y, model.exog))
+    if separated:
+        max_sweeps = min(max_sweeps, _SEPARATED_SWEEPS)
+
+    start = np.full(model.exog.shape[1] + model.order + 2, np.nan)
+    if start_params is not None:
+        beta, phi, sigma2, nu = model._unpack(start_params, "start_params")
+        start = np.concatenate([beta, phi, [sigma2, min(nu, NU_RANGE[1])]])
+    arrays: list[Any] = [
+        pad(array, size, 0) for array in (model.y.lower, model.y.upper, model.exog)
+    ]
+    arrays += [np.int32(rows), np.float64(np.nan if model._free_nu else model.nu or np.inf), start]
+    goal: list[Any] = [np.float64(tol), np.int32(max_sweeps), np.False_]
+    return Job(model, seed, Series(programs.key_for(seed), *arrays), Goal(*goal), separated)
+
+
+def _filled_rows(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
+    filled = int(trace.count)
+    return np.asarray(trace.params)[:filled], np.asarray(trace.sweeps)[:filled]
+
+
+def read_estimate(job: Job, state: State) -> Estimate:
+    """The finished state of one fit, as NumPy values for the model's own parameters."""
+    k, found = len(job.model.param_names), state.estimate
+    status = Status.SEPARATION if job.separated else int(state.status)
+    blank = np.nan if job.separated else 0.0
+    trace, trace_sweeps = _filled_rows(state.trace)
+    return Estimate(
+        params=np.array(found.params)[:k],
+        cov=np.asarray(found.cov)[:k, :k] + blank,
+        mcse=np.asarray(found.mcse)[:k] + blank,
+        status=int(status),
+        nu_at_bound=bool(found.at_bound),
+        sweeps=int(state.sweeps),
+        trace=trace[:, :k].copy(),
+        trace_sweeps=trace_sweeps.copy(),
+        seed=job.seed,
+        tol=float(job.goal.tol),
+    )
+
+
+def run_to_end(job: Job, problem: Problem, state: State, progress: bool | None) -> State:
+    rounds = np.int32(max(programs.sweeps_per_call(len(job.series.lower)) // ROUND, 1))
+    with progress_bar(progress, int(job.goal.max_sweeps), "sweep", "Work, of its cap") as add:
+        shown = 0
+        while int(state.status) == RUNNING:
+            state = programs.advance(problem, state, job.goal, np.bool_(job.long_runs), rounds)
+            add(int(state.sweeps) - shown)
+            shown = int(state.sweeps)
+    return state
+
+
+def _follow(job: Job, schedule: Schedule, progress: bool | None) -> Estimate:
+    """The paper's scheme; then a stage at its last iterate, for the errors and as a check."""
+    problem, state = programs.begin(job.series, **job.form, chains=schedule.samples)
+    size, span = len(job.series.lower), job.model.order + 1
+    zeros: list[Any] = [np.zeros((span,) * rank + (size,)) for rank in range(3)]
+    average, pieces = Statistics(*zeros), []
+    memoryless = np.int32(schedule.memoryless * schedule.iterations + 1e-9)
+    stride = min(TRACE_ROWS, programs.sweeps_per_call(size * schedule.samples // CHAINS))
+    with progress_bar(progress, schedule.iterations, "iteration", "SAEM") as add:
+        for done in range(0, schedule.iterations, stride):
+            until = np.int32(min(done + stride, schedule.iterations))
+            state, average = programs.follow_schedule(problem, state, average, memoryless, until)
+            pieces.append(_filled_rows(state.trace))
+            add(int(until) - done)
+
+    # The errors need several chains whatever M is, and have a work cap of their own.
+    fresh = programs.begin(job.series, **job.form, chains=CHAINS)[1]
+    picked = np.arange(CHAINS) % schedule.samples
+    chains = jax.tree.map(lambda array: np.asarray(array)[:, picked], state.chains)
+    state = fresh._replace(theta=state.theta, chains=chains)
+    job = job._replace(goal=job.goal._replace(hold=np.True_))  # type: ignore[arg-type]
+    state = run_to_end(job, problem, state, progress)
+
+    estimate = read_estimate(job, state)
+    k = len(estimate.params)
+    distance = np.asarray(state.estimate.distance)[:k]
+    missed = np.any(np.abs(distance) > _SCHEDULE_MISS * np.sqrt(np.diag(estimate.cov)))
+    trace, trace_sweeps = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    return estimate._replace(
+        mcse=np.hypot(estimate.mcse, distance * ~job.model.y.observed.all()),
+        status=int(Status.WORK_CAP) if missed else estimate.status,
+        sweeps=estimate.sweeps + schedule.iterations,
+        trace=trace[:, :k],
+        trace_sweeps=trace_sweeps,
+    )
+
+
+def fit_one(
+    model: CensoredAR,
+    seed: int,
+    tol: float,
+    start_params: Any,
+    max_sweeps: int | None,
+    schedule: Schedule | None,
+    progress: bool | None,
+) -> Estimate:
+    if schedule is not None and not isinstance(schedule, Schedule):
+        raise ValueError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
+    job = make_job(model, seed, tol, start_params, max_sweeps)
+    with jax.enable_x64(True):
+        if schedule is not None:
+            return _follow(job, schedule, progress)
+        problem, state = programs.start(job.series, job.goal, **job.form)
+        return read_estimate(job, run_to_end(job, problem, state, progress))

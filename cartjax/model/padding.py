@@ -1,0 +1,21 @@
+"""A few padded lengths, so that series of many lengths share compiled programs."""
+
+import numpy as np
+
+_SHORT = (128, 208, 320, 448, 640, 1024)
+
+
+def bucket(count: int) -> int:
+    """The padded size for `count` rows. Past 1,024 it adds at most a quarter."""
+    for size in _SHORT:
+        if count <= size:
+            return size
+    step = 2 ** (int(count).bit_length() - 3)
+    return -(-count // step) * step
+
+
+def pad(array: np.ndarray, size: int, fill: float) -> np.ndarray:
+    """`array` lengthened to `size` rows."""
+    padded = np.full((size, *array.shape[1:]), fill, array.dtype)
+    padded[: len(array)] = array
+    return padded
