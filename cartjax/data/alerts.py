@@ -36,7 +36,7 @@ def listing(values: Iterable[object], limit: int = 6) -> str:
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit} more"
 
 
-def suggestion(wanted: str, choices: Iterable[object], noun: str) -> str:
+def suggestion(wanted: str, choices: Iterable[object], noun: str, limit: int = 12) -> str:
     """A sentence that offers the nearest of `choices`, or else lists them."""
     by_folded = {str(choice).casefold(): str(choice) for choice in choices}
     folded = wanted.casefold()
@@ -44,7 +44,7 @@ def suggestion(wanted: str, choices: Iterable[object], noun: str) -> str:
     near = near or [name for name in by_folded if folded and folded in name][:1]
     if near:
         return f"Did you mean {quote(by_folded[near[0]])}?"
-    return f"The {noun} are {listing(by_folded.values(), limit=12)}."
+    return f"The {noun} are {listing(by_folded.values(), limit)}."
 
 
 def plural(count: int, noun: str) -> str:

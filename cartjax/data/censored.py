@@ -1,12 +1,16 @@
 """A series in which every value is known to lie in an interval."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping, Sized
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cartjax.data.alerts import quote
+from cartjax.data.alerts import quote, warn
+from cartjax.data.bounds import clip_bounds, read_bounds, warn_of_ties
+from cartjax.data.notation import normalise_codes, read_numbers
+from cartjax.data.numerals import check_decimal
+from cartjax.data.options import as_texts, finite_number
 from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
 
@@ -69,6 +73,67 @@ class Censored:
         """Values that, where `censored` is true, hold a limit which the truth is at or above."""
         numbers, flags, labels = _values_and_flags(values, censored)
         return cls(numbers, np.where(flags, np.inf, numbers), **labels)
+
+    @classmethod
+    def parse(
+        cls,
+        values: Any,
+        *,
+        remark: Any = None,
+        codes: Mapping[Any, str] | None = None,
+        limit: Any = None,
+        floor: Any = None,
+        ceiling: Any = None,
+        missing: Any = (),
+        decimal: str | None = None,
+    ) -> "Censored":
+        """Read results as laboratories write them: ``0.31``, ``<0.05``, ``ND<0.001``, ``>200``.
+
+        A blank is missing, and a value that equals a limit is exact unless it is marked.
+
+        Parameters
+        ----------
+        values : text or numbers, one for each row
+        remark : for each row a mark such as ``<``, ``>``, 1, true or "Not Detected"
+        codes : what other marks mean: "left", "right", "observed", "missing", or a result
+        limit : the limit of marked rows; a number, or one for each row
+        floor, ceiling : every value at or beyond these is censored there, marked or not
+        missing : cells that stand for no value, such as -999
+        decimal : "." or ",", to settle numbers such as 2.300
+        """
+        check_decimal(decimal)
+        column = _as_column(values, "values")
+        given = {"remark": remark, "limit": limit, "floor": floor, "ceiling": ceiling}
+        index = _row_labels(None, len(column), values=values, **given)
+        blanks = as_texts(missing)
+
+        def beside(option: str) -> pd.Series:
+            other = _as_column(given[option], option)
+            _check_lengths(values=column, **{option: other})
+            return other.set_axis(column.index)
+
+        def level(option: str) -> float | np.ndarray | None:
+            if np.ndim(given[option]) > 0:
+                return read_numbers(beside(option), missing=blanks, decimal=decimal)
+            return None if given[option] is None else finite_number(given[option], option)
+
+        floor, ceiling = level("floor"), level("ceiling")
+        bounds = read_bounds(
+            column,
+            remark=None if remark is None else beside("remark"),
+            limit=level("limit"),
+            floor=floor,
+            ceiling=ceiling,
+            codes=normalise_codes(codes),
+            missing=blanks,
+            decimal=decimal,
+        )
+        lower, upper, notes = clip_bounds(bounds, floor, ceiling)
+        warn_of_ties(lower, upper)
+        # A series has no summary to carry notes, so what the caller did not ask for is a warning.
+        for note in () if blanks or codes else notes:
+            warn(note)
+        return cls(lower, upper, index=index, name=column.name)
 
     def log(self) -> "Censored":
         """The natural logarithm. An interval from zero becomes left-censored."""
@@ -187,11 +252,20 @@ def _as_floats(values: Any, argument: str) -> np.ndarray:
         raise ValueError(f"{argument} must hold real numbers: {error}.") from None
 
 
+def _as_column(values: Any, argument: str) -> pd.Series:
+    if isinstance(values, pd.Series):
+        return values
+    cells = np.array(list(values) if isinstance(values, Iterator) else values, dtype=object)
+    if cells.ndim != 1:
+        raise ValueError(f"{argument} must be a list or a column, with one cell for each row.")
+    return pd.Series(cells, dtype=object)
+
+
 def _series_name(values: Any) -> Hashable | None:
     return values.name if isinstance(values, pd.Series) else None
 
 
-def _check_lengths(**arrays: np.ndarray) -> None:
+def _check_lengths(**arrays: Sized) -> None:
     (first, a), (second, b) = arrays.items()
     if len(a) != len(b):
         raise ValueError(

@@ -1,0 +1,84 @@
+"""The text of cells and column names, freed of what editors and spreadsheets add to it."""
+
+import datetime
+import unicodedata
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.alerts import listing, quote, suggestion
+
+# Unicode's own compatibility form is not used, since it would turn 10³ into 103.
+_PLAIN_FORMS = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width ASCII
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")),
+    ord("−"): "-",
+}
+
+
+def clean(text: str) -> str:
+    """`text` without outer spaces, invisible characters and typographic twins."""
+    if text.isascii() and "\0" not in text:
+        return text.strip()
+    return unicodedata.normalize("NFC", text.translate(_PLAIN_FORMS)).strip()
+
+
+def fold(cell: Any) -> str:
+    """A cell's text in a form that ignores letter case and spacing."""
+    return " ".join(cell_text(cell).casefold().split())
+
+
+def cell_text(cell: Any) -> str:
+    """What a cell shows: "" for a blank, "3" for 3.0, "2020-03-01" for that midnight."""
+    if isinstance(cell, str):
+        return clean(cell)
+    if pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return ""
+    if isinstance(cell, float | np.floating):
+        return str(cell).removesuffix(".0")
+    if isinstance(cell, datetime.datetime):
+        return str(cell).removesuffix(" 00:00:00")
+    return str(cell)
+
+
+def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """The different cells of a column, and for each row the position of its cell among them."""
+    positions, cells = pd.factorize(column.to_numpy(dtype=object), use_na_sentinel=False)
+    return positions, list(cells)
+
+
+def texts(column: pd.Series) -> np.ndarray:
+    """`cell_text` of every row."""
+    positions, cells = distinct(column)
+    return np.array([cell_text(cell) for cell in cells], dtype=object)[positions]
+
+
+def matching_columns(table: pd.DataFrame, name: str) -> list[Hashable]:
+    """The labels spelled as `name`, or failing that those that differ only in case and spacing."""
+    labels = table.columns.tolist()
+    if name in labels:
+        return [label for label in labels if label == name]
+    wanted = fold(name)
+    return [label for label in labels if fold(label) == wanted]
+
+
+def find_column(table: pd.DataFrame, name: str) -> pd.Series:
+    """The one column that `name` stands for."""
+    labels = matching_columns(table, name)
+    if not labels:
+        raise ValueError(
+            f"There is no column {quote(name)}. {suggestion(str(name), table.columns, 'columns')}"
+        )
+    if len(labels) > 1:
+        raise ValueError(
+            f"{quote(name)} could mean any of the columns {listing(labels)}. Rename all but one."
+        )
+    return table[labels[0]]
+
+
+def name_column(column: pd.Series) -> str:
+    """How a message refers to a column, which may have no name."""
+    return "the series" if column.name is None else f"column {quote(column.name)}"

@@ -1,0 +1,76 @@
+"""The options that say how a table is to be read as a series."""
+
+import math
+import numbers
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from cartjax.data.alerts import quote, suggestion
+from cartjax.data.cells import cell_text
+from cartjax.data.notation import normalise_codes
+from cartjax.data.numerals import check_decimal
+
+DUPLICATE_RULES = ("first", "last", "mean")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword options of `from_formula`, as plain values that JSON can hold."""
+
+    remark: str | None = None
+    codes: dict[str, str] = field(default_factory=dict)
+    limit: str | float | None = None
+    lower: str | None = None
+    upper: str | None = None
+    floor: str | float | None = None
+    ceiling: str | float | None = None
+    missing: list[str] = field(default_factory=list)
+    units: str | bool | None = None
+    to_unit: str | None = None
+    time: str | None = None
+    freq: str | float | None = None
+    duplicates: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+
+
+def check_options(given: dict[str, Any]) -> Options:
+    """Validate a user's options and bring them to their plain form."""
+    names = [option.name for option in fields(Options)]
+    for name in given:
+        if name not in names:
+            raise TypeError(f"Unknown option {quote(name)}. {suggestion(name, names, 'options')}")
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in given.keys() & {"remark", "lower", "upper", "time", "to_unit"}:
+        if not isinstance(given[name], str):
+            raise ValueError(f"{name} must be a name, but is a {type(given[name]).__name__}.")
+    for name in given.keys() & {"limit", "floor", "ceiling", "freq"}:
+        if not isinstance(given[name], str):
+            given[name] = finite_number(given[name], name)
+    if given.get("duplicates", "mean") not in DUPLICATE_RULES:
+        raise ValueError(
+            f"duplicates is {quote(given['duplicates'])}; use {', '.join(DUPLICATE_RULES)}."
+        )
+    if not isinstance(given.get("dayfirst", False), bool):
+        raise ValueError(f"dayfirst is {quote(given['dayfirst'])}; use True or False.")
+    if given.keys() & {"lower", "upper"} and given.keys() & {"remark", "limit"}:
+        raise ValueError(
+            "lower and upper give the bounds outright, so remark and limit cannot apply."
+        )
+    check_decimal(given.get("decimal"))
+    given["codes"] = normalise_codes(given.get("codes"))
+    given["missing"] = as_texts(given.get("missing", ()))
+    return Options(**given)
+
+
+def finite_number(value: Any, option: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{option} is {quote(value)}, but must be a finite number.")
+    return float(value)
+
+
+def as_texts(cells: Any) -> list[str]:
+    """One cell or several, as a list of their texts."""
+    return [
+        cell_text(cell) for cell in ([cells] if isinstance(cells, str | int | float) else cells)
+    ]
