@@ -2,6 +2,7 @@
 
 import datetime
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
@@ -54,6 +55,14 @@ def texts(column: pd.Series) -> np.ndarray:
     """`cell_text` of every row."""
     positions, cells = distinct(column)
     return np.array([cell_text(cell) for cell in cells], dtype=object)[positions]
+
+
+def usual_spellings(written: np.ndarray) -> list[list[str]]:
+    """The texts that differ only in letter case and spacing, together, the commonest first."""
+    spellings: dict[str, list[str]] = {}
+    for text, _ in sorted(Counter(written).items(), key=lambda pair: (-pair[1], pair[0])):
+        spellings.setdefault(fold(text), []).append(text)
+    return list(spellings.values())
 
 
 def matching_columns(table: pd.DataFrame, name: str) -> list[Hashable]:

@@ -221,7 +221,7 @@ def apply_transform(y: Censored, name: str) -> Censored:
 def _as_floats(values: Any, argument: str) -> np.ndarray:
     """A new one-dimensional float64 array, with every kind of blank as NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)
+        values = values.tolist()  # masked items become None
     try:
         array = np.asarray(values)
     except ValueError:

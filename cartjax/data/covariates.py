@@ -9,7 +9,7 @@ import pandas as pd
 
 from cartjax.data.alerts import listing, quote
 from cartjax.data.bounds import warn_of_sentinels
-from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
+from cartjax.data.cells import distinct, name_column, texts, usual_spellings
 from cartjax.data.dates import is_date
 from cartjax.data.notation import BLANK_WORDS, blank_note, code_key, read_cell, read_results
 from cartjax.data.options import Options
@@ -39,7 +39,7 @@ def is_category(column: pd.Series) -> bool:
     positions, cells = distinct(column)
     if any(map(is_date, cells)):
         raise ValueError(
-            f"{name_column(column).capitalize()} holds dates, which cannot be a covariate. Give "
+            f"Column {quote(column.name)} holds dates, which cannot be a covariate. Give "
             f"time={quote(column.name)}, and write trend() or season() in the formula."
         )
     found = [read_cell(cell) for cell in cells]
@@ -51,25 +51,19 @@ def is_category(column: pd.Series) -> bool:
 
 def read_category(column: pd.Series, options: Options) -> Covariate:
     """A column's names. Those that differ only in letter case or spacing are one category."""
-    positions, cells = distinct(column)
-    blanks = BLANK_WORDS | {code_key(text) for text in options.missing}
-    written = [cell_text(cell) for cell in cells]
-    # Declared categories are meant as they stand.
-    declared = isinstance(column.dtype, pd.CategoricalDtype)
-    words = [] if declared else [text for text in written if code_key(text) in blanks]
-    spellings: dict[str, list[str]] = {}
-    for place in np.argsort(-np.bincount(positions, minlength=len(cells)), kind="stable"):
-        text = written[place]
-        if text and text not in words:
-            names = spellings.setdefault(text if declared else fold(text), [])
-            names += [text] * (text not in names)
-    usual = {text: names[0] for names in spellings.values() for text in names}
+    written = texts(column)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return Covariate(np.where(written == "", np.array(None), written), [])  # meant as declared
+    blanks = BLANK_WORDS | {"", *map(code_key, options.missing)}
+    words = [text for text in pd.unique(written) if code_key(text) in blanks]
+    spellings = usual_spellings(written[~np.isin(written, words)])
+    usual = {text: names[0] for names in spellings for text in names}
     notes = blank_note(column, words) + [
         f"{listing(names)} in {name_column(column)} are read as one category."
-        for names in spellings.values()
+        for names in spellings
         if len(names) > 1
     ]
-    return Covariate(np.array([usual.get(text) for text in written], object)[positions], notes)
+    return Covariate(np.array([usual.get(text) for text in written], dtype=object), notes)
 
 
 def read_measure(

@@ -67,11 +67,15 @@ class FormulaSpec:
         if (version := fields.pop("version")) > VERSION:
             raise ValueError(f"The formula has version {version}; upgrade cartjax to read it.")
         read_left_side(parse_formula(fields["formula"]).response)
-        parts = {"options": check_options(fields["options"]), "grid": Grid(**fields["grid"])}
-        return cls(**fields | parts)
+        fields.update(options=check_options(fields["options"]), grid=Grid(**fields["grid"]))
+        return cls(**fields)
 
     def future(self, steps: int, frame: Any = None) -> pd.DataFrame:
         """The covariates of the next `steps` periods. Terms of time alone need no `frame`."""
+        return self.advance(steps, frame)[0]
+
+    def advance(self, steps: int, frame: Any = None) -> tuple[pd.DataFrame, "FormulaSpec"]:
+        """What `future` gives, and a spec that ends after those periods."""
         needed = [name for name, kind in self.kinds.items() if kind != "time"]
         table = pd.DataFrame(index=range(steps)) if frame is None else _as_table(frame, "exog")
         if frame is None and needed:
@@ -97,7 +101,7 @@ class FormulaSpec:
                         f"The future rows must follow the last fitted period without a gap, but "
                         f"there is none for {name_period(labels, skipped)}."
                     )
-        return _covariates(self, table, periods, every, every).exog
+        return _covariates(self, table, periods, every, every)[:2]
 
     def extend(self, frame: Any) -> Design:
         """The series of the rows that follow, and a spec that ends after them."""
@@ -181,7 +185,8 @@ def _lay_out(
         if options.duplicates is not None:
             raise ValueError("duplicates applies to periods; give time=COLUMN and freq=PERIOD too.")
         return unnamed_grid(table) if earlier is None else earlier.grid, row_by_row(table.index)
-    grid, times, positions, notes = place_rows(table, options, sampled, earlier and earlier.grid)
+    known_grid = earlier.grid if earlier else None
+    grid, times, positions, notes = place_rows(table, options, sampled, known_grid)
     start, dated = earlier.rows if earlier else 0, pd.notna(times)
     if (early := dated & (positions < start)).any():
         last = name_period(grid.labels(np.array([start - 1]), None), 0)

@@ -96,7 +96,8 @@ def parse_formula(text: str) -> Formula:
         response = _expression(left.strip().replace("{", "(").replace("}", ")"), names)
         parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
         _count_terms(parser.get_ast(right), names)
-        terms, factors = [], {}
+        terms: list[list[str]] = []
+        factors: dict[str, ast.expr] = {}
         for term in Terms(right, _parser=parser):
             found = [_expression(part.expr, names) for part in term.factors if part.expr != "1"]
             if len(found) > _MOST_FACTORS:

@@ -53,7 +53,8 @@ def find_header(rows: list[Row]) -> int | None:
     if not rows:
         return None
     usual_width = statistics.median_low(len(row.cells) for row in rows)
-    best, best_names, run = 0, -1, []
+    best, best_names = 0, -1
+    run: list[int] = []  # the widths of the latest rows of values
     for position, row in enumerate(rows):
         values = sum(map(is_value, row.cells))
         names = len({cell for cell in row.cells if cell != "" and not is_value(cell)})

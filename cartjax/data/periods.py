@@ -96,8 +96,8 @@ def gather(
         one, other = (name_row(index, row) for row in rows[places[rows] == place][:2])
         raise ValueError(
             f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first in "
-            f"{name_period(labels, place)} ({one} and {other}). Give duplicates='mean', 'first' or "
-            "'last'; if the rows are of several sites or substances, select one series."
+            f"{name_period(labels, place)} ({one} and {other}). Give duplicates='mean' (or first, "
+            "or last); if the rows are of several sites or substances, select one series."
         )
     if crowded.any():
         verb = "Averaged the samples" if rule == "mean" else f"Kept the {rule} sample"
@@ -107,9 +107,9 @@ def gather(
         )
     if rule != "mean":
         rows, tied = _one_each(rows[::-1] if rule == "last" else rows, places, times)
-        if tied := int(sampled[tied].sum()):
+        if ties := int(sampled[tied].sum()):
             notes.append(
-                f"In {plural(tied, 'period')}, the rows' order decided between equal times."
+                f"In {plural(ties, 'period')}, the rows' order decided between equal times."
             )
     return Periods(labels, rows, places[rows], notes)
 

@@ -136,6 +136,6 @@ def _in_one_unit(
             units = units.astype(object).mask(at_limit, limit_units.to_numpy())
     powers, unit = unit_powers(units, bounds.known, options.to_unit)
     notes = list(bounds.notes)
-    if converted := np.count_nonzero(powers):
+    if converted := int(np.count_nonzero(powers)):
         notes.append(f"Converted {plural(converted, 'row')} to {unit}.")
     return Bounds(rescale(bounds.lower, powers), rescale(bounds.upper, powers), notes), unit

@@ -60,6 +60,13 @@ def read_table(
     """
     check_decimal(decimal)
     cells = read_cells(path, sheet=sheet, header=header, sep=sep, encoding=encoding)
+    return convert_cells(cells, decimal=decimal, dayfirst=dayfirst)
+
+
+def convert_cells(
+    cells: pd.DataFrame, *, decimal: str | None, dayfirst: bool | None
+) -> pd.DataFrame:
+    """The table of `read_cells` with its plain numbers and dates converted."""
     cells.attrs["decimal"] = decimal
     converted = [_convert(column, dayfirst) for _, column in cells.items()]
     table = pd.DataFrame({place: values for place, (values, _) in enumerate(converted)})
