@@ -1,12 +1,14 @@
 """The `cartjax` command: arguments in; text, files and the HTML report out."""
 
 import argparse
+import difflib
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from cartjax import __version__
 
@@ -20,6 +22,22 @@ _INTERRUPTED = 130
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its letters.
+        super().__init__(allow_abbrev=False, **options)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, extra = super().parse_known_args(args, namespace)
+        if extra:
+            near = difflib.get_close_matches(
+                extra[0].partition("=")[0], self._option_string_actions
+            )
+            advice = f"; did you mean {near[0]}?" if near else ""
+            if not extra[0].startswith("-"):
+                advice = "; put quotes around a formula or value that has spaces"
+            self.error(f"unrecognized arguments: {' '.join(extra)}{advice}")
+        return parsed, extra
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"cartjax: error: {message} (see '{self.prog} --help')\n")
 
@@ -27,6 +45,9 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     argv = sys.argv[1:] if argv is None else list(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A column's name must not end the run where the output's encoding lacks a letter of it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _build_parser(argv)
     try:
         args = parser.parse_args(argv or ["--help"])
@@ -43,6 +64,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except (ValueError, ImportError) as error:
         _complain("error", error)
+    except MemoryError:
+        _complain("error", "Out of memory. Select fewer rows, or fit a smaller model.")
     except KeyboardInterrupt:
         print("cartjax: interrupted", file=sys.stderr)
         return _INTERRUPTED

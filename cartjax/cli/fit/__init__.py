@@ -1,0 +1,20 @@
+"""`cartjax fit`: from a laboratory's file to an answer."""
+
+import argparse
+
+from cartjax.cli.fit.arguments import add_arguments, check_arguments
+from cartjax.cli.fit.wording import in_flags
+
+__all__ = ["add_arguments", "run"]
+
+
+def run(args: argparse.Namespace) -> int:
+    try:
+        check_arguments(args)
+        # Imported here so that --help and a mistyped path need not wait for pandas.
+        from cartjax.cli.fit.steps import fit_file
+
+        fit_file(args)
+    except ValueError as error:
+        raise ValueError(in_flags(str(error))) from None
+    return 0

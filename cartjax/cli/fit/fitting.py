@@ -1,0 +1,80 @@
+"""Build and fit the model of each series."""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cartjax.cli.fit.series import Series
+from cartjax.cli.fit.wording import in_flags
+from cartjax.data.alerts import warn
+from cartjax.model.alerts import ConvergenceWarning, NonStationaryWarning
+from cartjax.model.batch import fit_many
+from cartjax.model.cache import enable_cache
+from cartjax.model.censored_ar import CensoredAR
+from cartjax.model.selection import select_order
+
+_DEFAULT_MAX_ORDER = 4
+
+
+def fit_series(found: list[Series], args: argparse.Namespace) -> None:
+    """Give each series that has a design its results, or else a reason."""
+    enable_cache()
+    for series in found:
+        if series.reason is None:
+            with series.attempt():
+                _build_model(series, args)
+    ready = [(series, series.model) for series in found if series.model is not None]
+    if not ready:
+        return
+    options = {"seed": args.seed, "tol": args.tol, "max_sweeps": args.max_sweeps}
+    with _quiet_fits():
+        models = [model for _, model in ready]
+        fits = fit_many(models, **options) if args.by else [models[0].fit(**options)]
+    for (series, _), results in zip(ready, fits, strict=True):
+        series.results = results
+        if not results.converged:
+            series.reason = in_flags(f"Not converged ({results.status.name}). {results._advice}")
+            continue
+        if not results.stationary:
+            series.warnings.append("The maximum is not stationary, so long forecasts diverge.")
+        if series.steps:
+            with series.attempt():
+                series.forecast = results.get_forecast(series.steps, series.future, seed=args.seed)
+
+
+def _build_model(series: Series, args: argparse.Namespace) -> None:
+    assert series.design is not None
+    y, exog, spec, notes = series.design
+    order = _choose_order(series, args) if args.order == "auto" else args.order
+    model = CensoredAR(y, exog, order=order, dist=args.dist, nu=args.nu, initial=args.initial)
+    model.spec, model.notes = spec, [in_flags(note) for note in notes]
+    series.model = model
+
+
+def _choose_order(series: Series, args: argparse.Namespace) -> int:
+    """The order with the lowest BIC. A short series is not tried at orders that it cannot bear."""
+    assert series.design is not None
+    y, exog = series.design.y, series.design.exog
+    room = (int((~y.missing).sum()) - exog.shape[1] - 3) // 3
+    most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
+    options = {name: getattr(args, name) for name in ("dist", "nu", "initial", "seed", "tol")}
+    with _quiet_fits():
+        table = select_order(y, exog, most, **options)
+    if not table["converged"].any():
+        raise ValueError(f"No order from 0 to {most} converged. Give order=1 to see the cause.")
+    if (failed := table["order"][~table["converged"]]).size:
+        warn(f"Left out of the choice, as not converged: order {', '.join(map(str, failed))}.")
+    if (tied := table["order"][table["tied"]]).size:
+        warn(f"Orders {' and '.join(map(str, tied))} tie within their Monte Carlo error.")
+    series.orders = table[["order", "converged", "llf", "aic", "bic", "delta"]]
+    return int(table["order"].iloc[0])
+
+
+@contextmanager
+def _quiet_fits() -> Iterator[None]:
+    """How each fit ended is part of the output, where it stands beside the series' name."""
+    with warnings.catch_warnings():
+        for category in (ConvergenceWarning, NonStationaryWarning):
+            warnings.simplefilter("ignore", category)
+        yield

@@ -1,0 +1,63 @@
+"""A series as one JSON object."""
+
+import argparse
+import json
+import math
+from typing import Any
+
+from cartjax.cli.fit.series import Series
+from cartjax.cli.fit.tables import forecast_rows, limits
+from cartjax.cli.fit.wording import in_flags
+from cartjax.data.censored import KINDS
+
+VERSION = 1
+_CRITERIA = ("llf", "llf_mcse", "aic", "aicc", "bic")
+
+
+def as_json(series: Series, args: argparse.Namespace) -> str:
+    """One line, with the same keys whether or not the series could be fitted."""
+    design, model, results = series.design, series.model, series.results
+    y = None if design is None else design.y
+    record: dict[str, Any] = {
+        "version": VERSION,
+        "kind": "CensoredAR",
+        "by": series.key,
+        "formula": args.formula,
+        "converged": series.converged,
+        "status": "NOT_FITTED" if results is None else results.status.name,
+        "reason": series.reason,
+        "counts": dict.fromkeys(KINDS) if y is None else y.counts,
+        "limits": None if y is None else {kind: list(limits(y, kind)) for kind in KINDS[1:3]},
+        "longest_run": None if y is None else y.longest_run,
+    }
+    for name in ("order", "dist", "nu", "initial", "nobs"):
+        record[name] = None if model is None else getattr(model, name)
+    for name in ("params", "bse", "mcse"):
+        record[name] = {} if results is None else getattr(results, name).to_dict()
+    record["conf_int"] = {} if results is None else results.conf_int(args.alpha).T.to_dict("list")
+    for name in (*_CRITERIA, "nu_at_bound", "stationary"):
+        record[name] = getattr(results, name) if series.converged else None
+    record |= {
+        "alpha": args.alpha,
+        "seed": args.seed,
+        "orders": None if series.orders is None else series.orders.to_dict("records"),
+        "forecast": series.forecast and _forecast(series, args.alpha),
+        "notes": [] if design is None else [in_flags(note) for note in design.notes],
+        "warnings": series.warnings,
+    }
+    return json.dumps(_plain(record), allow_nan=False)
+
+
+def _forecast(series: Series, alpha: float) -> list[dict[str, Any]]:
+    rows = forecast_rows(series, alpha)
+    return rows.set_axis(["time", *rows.columns[1:]], axis=1).to_dict("records")
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types, with null for a number that is not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,56 @@
+"""One series of a file, on its way from rows to a result or a reason."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from cartjax.cli.fit.wording import in_flags
+
+if TYPE_CHECKING:
+    from cartjax.data.design import Design
+    from cartjax.model.censored_ar import CensoredAR
+    from cartjax.model.forecast import Forecast
+    from cartjax.model.results import CensoredARResults
+
+
+@dataclass
+class Series:
+    """Each field is filled by a step of the command, until one fails and gives the `reason`."""
+
+    key: dict[str, str]  # the text of each --by column
+    table_rows: int
+    design: Design | None = None
+    future: pd.DataFrame | None = None
+    steps: int = 0
+    orders: pd.DataFrame | None = None  # what --order auto compared
+    model: CensoredAR | None = None
+    results: CensoredARResults | None = None
+    forecast: Forecast | None = None
+    reason: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return " / ".join(text or "(blank)" for text in self.key.values())
+
+    @property
+    def converged(self) -> bool:
+        return self.results is not None and self.results.converged
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Keep a step's warnings and its failure with the series, so that the others go on."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                yield
+            except ValueError as error:
+                self.reason = in_flags(str(error))
+        found = [in_flags(str(warning.message)) for warning in caught]
+        self.warnings = list(dict.fromkeys([*self.warnings, *found]))
