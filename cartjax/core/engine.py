@@ -9,10 +9,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from cartjax.core.gibbs import CHAINS, has_long_runs
-from cartjax.core.problem import Problem
 from cartjax.core.saem import warm_up
 from cartjax.core.stages import Goal, advance, default_max_sweeps
-from cartjax.core.state import Series, State, begin
+from cartjax.core.state import Series, begin
 from cartjax.core.status import RUNNING, Status
 
 
@@ -27,17 +26,12 @@ class Fit(NamedTuple):
     sweeps: Array  # ()
 
 
-def start(series: Series, goal: Goal, *, order: int, stationary: bool) -> tuple[Problem, State]:
-    """Standardise and warm up: everything before `stages.advance`."""
-    problem, state = begin(series, order=order, stationary=stationary, chains=CHAINS)
-    return problem, warm_up(problem, state, goal.max_sweeps)
-
-
 @partial(jax.jit, static_argnames=("order", "stationary", "free_nu"))
 def _fit(
     series: Series, goal: Goal, max_latent: Array, *, order: int, stationary: bool, free_nu: bool
 ) -> Fit:
-    problem, state = start(series, goal, order=order, stationary=stationary)
+    problem, state = begin(series, order=order, stationary=stationary, chains=CHAINS)
+    state = warm_up(problem, state, goal.max_sweeps)
     rows = jnp.arange(len(series.lower))
     latent = jnp.sum((series.lower != series.upper) & (rows < series.length))
     overfull = (latent > max_latent) & (state.status == RUNNING)

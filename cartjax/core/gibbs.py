@@ -52,7 +52,8 @@ def draw_weights(stream: Array, weights: Array, innovations: Array, inv_nu: Arra
     Rejection is independent of the state, so keeping the old weight leaves the law unchanged and
     needs no loop. float32 is ample for a draw, and several times as fast.
     """
-    for_normal, for_test = uniforms(stream, (2, *weights.shape))
+    # Slices of one larger draw would keep XLA from vectorising this on a CPU.
+    for_normal, for_test = (uniforms(substream(stream, k), weights.shape) for k in range(2))
     safe = jnp.maximum(inv_nu, 1e-30)
     mode = ((1 + safe) / (2 * safe) - 1 / 3).astype(jnp.float32)
     normal = math.sqrt(2) * lax.erf_inv(2 * for_normal - 1)
@@ -148,14 +149,21 @@ def bend_runs(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
 def sweep(
     stream: Array, chains: Chains, target: Target, layout: Layout, long_runs: Array | None
 ) -> Chains:
-    """One sweep. `long_runs` switches `bend_runs` on at run time; None leaves it uncompiled."""
+    """One sweep. `long_runs` says whether any series of the batch has them.
+
+    It is one flag for a whole `vmap`, so that `bend_runs` can be skipped; None leaves it uncompiled.
+    """
     innovations = whiten(target.taps, chains.errors)
     weights = draw_weights(substream(stream, 0), chains.weights, innovations, target.inv_nu)
     chains = Chains(chains.errors, weights)
     if long_runs is not None and target.taps.shape[1] > 1:
         errors = lax.cond(
             long_runs,
-            lambda: bend_runs(substream(stream, 1), chains, target, layout),
+            lambda: jnp.where(
+                has_long_runs(layout),
+                bend_runs(substream(stream, 1), chains, target, layout),
+                chains.errors,
+            ),
             lambda: chains.errors,
         )
         chains = Chains(errors, weights)

@@ -6,7 +6,8 @@ With the weights integrated out, the complete log-likelihood is
 
 z_t being the standardised innovation. The information is A − V: the mean of −ℓ'' less the
 variance of ℓ'. Autodiff differentiates k, z and the rest separately and the chain rule joins
-them, which costs a sweep one matrix product rather than a Hessian.
+them, which costs one matrix product rather than a Hessian. The score is taken at every sweep, and
+A, which is dearer and varies less, once a round.
 """
 
 from typing import NamedTuple
@@ -34,14 +35,26 @@ class Slopes(NamedTuple):
     taps: Array  # (p, n, p+1) ∂taps/∂ar
 
 
-class Sums(NamedTuple):
+class Scores(NamedTuple):
     """Totals over the sweeps of a stage; d is the length of theta."""
 
-    count: Array  # () sweeps
-    scores: Array  # (GROUPS, chains, d) the score of Σk, by group
+    count: Array  # ()
+    by_group: Array  # (chains, d, GROUPS) the score of Σk
     squares: Array  # (chains, d, d) its outer product, summed over the groups
-    curvature: Array  # (d, d) Σk'' with z taken as linear in theta
+
+
+class Curvatures(NamedTuple):
+    """Totals over the rounds of a stage."""
+
+    count: Array  # ()
+    kernel: Array  # (chains, d, d) Σk'' with z taken as linear in theta
+    weighted: Array  # (d−2, d−2) Σ E[u | z]·∂z∂z' over β and ar
     pull: Array  # (p+2, n) ∂k/∂z times (ξ_t … ξ_{t−p}, 1), which weighs the curvature of z
+
+
+class Sums(NamedTuple):
+    scores: Scores
+    curvatures: Curvatures
 
 
 class Evidence(NamedTuple):
@@ -62,55 +75,61 @@ def slopes_at(problem: Problem, theta: Array, target: Target) -> Slopes:
 def empty_sums(problem: Problem, chains: int) -> Sums:
     (size, columns), order = problem.exog.shape, problem.order
     d = columns + order + 2
-    shapes = (), (GROUPS, chains, d), (chains, d, d), (d, d), (order + 2, size)
-    return Sums(*(jnp.zeros(shape, problem.exog.dtype) for shape in shapes))
+
+    def zeros(*shapes: tuple[int, ...]) -> list[Array]:
+        return [jnp.zeros(shape, problem.exog.dtype) for shape in shapes]
+
+    return Sums(
+        Scores(*zeros((), (chains, d, GROUPS), (chains, d, d))),
+        Curvatures(*zeros((), (chains, d, d), (d - 2, d - 2), (order + 2, size))),
+    )
 
 
 def _jacobian(errors: Array, z: Array, slopes: Slopes) -> Array:
-    """(d−1, n, chains): ∂z/∂theta, without 1/ν."""
-    by_beta = jnp.broadcast_to(-slopes.alpha.T[:, :, None], (slopes.alpha.shape[1], *z.shape))
-    by_ar = jax.vmap(whiten, (0, None))(slopes.taps, errors)
-    return jnp.concatenate([by_beta, by_ar, -z[None] / 2])
+    """(n, d−1, chains): ∂z/∂theta, without 1/ν."""
+    by_beta = jnp.broadcast_to(-slopes.alpha[:, :, None], (*slopes.alpha.shape, z.shape[1]))
+    by_ar = jax.vmap(whiten, (0, None), 1)(slopes.taps, errors)
+    return jnp.concatenate([by_beta, by_ar, -z[:, None] / 2], axis=1)
 
 
-def _kernel_derivatives(z: Array, inv_nu: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """The derivatives of k by z, by 1/ν, by z twice, by both, and by 1/ν twice."""
-    along_z, along_tail = jnp.ones_like(z), jnp.ones_like(inv_nu)
-
-    def by_z(z: Array, tail: Array) -> Array:
-        return jax.jvp(lambda z: log_kernel(z, tail), (z,), (along_z,))[1]
-
-    def by_tail(tail: Array) -> Array:
-        return jax.jvp(lambda tail: log_kernel(z, tail), (tail,), (along_tail,))[1]
-
-    k_z, k_zz = jax.jvp(lambda z: by_z(z, inv_nu), (z,), (along_z,))
-    k_zt = jax.jvp(lambda tail: by_z(z, tail), (inv_nu,), (along_tail,))[1]
-    k_t, k_tt = jax.jvp(by_tail, (inv_nu,), (along_tail,))
-    return k_z, k_t, k_zz, k_zt, k_tt
+def _kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
+    """The derivatives of k by z and by 1/ν, row by row."""
+    by_z = jax.jvp(lambda z: log_kernel(z, inv_nu), (z,), (jnp.ones_like(z),))[1]
+    by_tail = jax.jvp(lambda tail: log_kernel(z, tail), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+    return by_z, by_tail
 
 
-def observe(errors: Array, target: Target, slopes: Slopes, groups: Array) -> Sums:
-    """One sweep's contribution."""
+def observe_score(errors: Array, target: Target, slopes: Slopes, groups: Array) -> Scores:
     z = whiten(target.taps, errors)
-    k_z, k_t, k_zz, k_zt, k_tt = _kernel_derivatives(z, target.inv_nu)
+    k_z, k_t = (part[:, None] for part in _kernel_gradient(z, target.inv_nu))
+    by_row = jnp.concatenate([k_z * _jacobian(errors, z, slopes), k_t], axis=1)
+    by_group = ops.segment_sum(by_row, groups, GROUPS, indices_are_sorted=True).T
+    return Scores(jnp.ones((), z.dtype), by_group, by_group @ by_group.mT)
+
+
+def observe_curvature(errors: Array, target: Target, slopes: Slopes) -> Curvatures:
+    z, inv_nu = whiten(target.taps, errors), target.inv_nu
+    k_z, k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))
+    k_zt, k_tt = jax.jvp(
+        lambda tail: _kernel_gradient(z, tail), (inv_nu,), (jnp.ones_like(inv_nu),)
+    )[1]
     jacobian = _jacobian(errors, z, slopes)
-    by_row = jnp.concatenate([k_z * jacobian, k_t[None]]).transpose(1, 0, 2)
-    scores = ops.segment_sum(by_row, groups, GROUPS, indices_are_sorted=True).transpose(0, 2, 1)
-    left = jnp.concatenate([k_zz * jacobian, k_zt[None]])
-    product = left.reshape(len(left), -1) @ jacobian.reshape(len(jacobian), -1).T
-    curvature = jnp.column_stack([product, jnp.append(product[-1], k_tt.sum())])
+    weights = expected_weight(z, inv_nu)
+    left = [k_zz[:, None] * jacobian, k_zt[:, None], weights[:, None] * jacobian[:, :-1]]
+    product = jnp.concatenate(left, axis=1).T @ jacobian.transpose(2, 0, 1)
+    d = jacobian.shape[1] + 1
+    last = jnp.concatenate([product[:, d - 1], k_tt.sum(0)[:, None]], axis=1)
     lagged = jnp.concatenate([windows(errors, target.taps.shape[1] - 1), jnp.ones_like(z)[None]])
-    return Sums(
+    return Curvatures(
         count=jnp.ones((), z.dtype),
-        scores=scores,
-        squares=jnp.einsum("gci,gcj->cij", scores, scores),
-        curvature=curvature,
-        pull=(k_z * lagged).sum(-1),
+        kernel=jnp.concatenate([product[:, :d], last[:, :, None]], axis=2),
+        weighted=product[:, d:, :-1].mean(0),
+        pull=(k_z * lagged).mean(-1),
     )
 
 
 def _remainder(problem: Problem, theta: Array, alpha: Array, pull: Array) -> tuple[Array, Array]:
-    """The score of ℓ − Σk, and the Hessian terms that `observe` leaves out.
+    """The score of ℓ − Σk, and the Hessian terms that `observe_curvature` leaves out.
 
     The Hessian is taken in the coordinates of `newton.move`, where a step in β counts by its
     effect on the innovations. At a maximum that changes nothing. Away from one it removes a term
@@ -135,37 +154,29 @@ def _remainder(problem: Problem, theta: Array, alpha: Array, pull: Array) -> tup
     return jax.grad(terms)(theta, zero), jax.hessian(terms)(theta, zero + 1)
 
 
-def _metric(problem: Problem, errors: Array, target: Target, slopes: Slopes) -> Array:
-    z = whiten(target.taps, errors)
-    rooted = _jacobian(errors, z, slopes)[:-1] * jnp.sqrt(expected_weight(z, target.inv_nu))
-    rooted = rooted.reshape(len(rooted), -1)
-    tails = problem.nobs * scale_and_tail_information(target.inv_nu)
-    return jax.scipy.linalg.block_diag(rooted @ rooted.T / z.shape[1], tails)
-
-
-def weigh(
-    problem: Problem, theta: Array, errors: Array, target: Target, slopes: Slopes, sums: Sums
-) -> Evidence:
+def weigh(problem: Problem, theta: Array, slopes: Slopes, sums: Sums) -> Evidence:
     """Turn a stage's totals into estimates, with errors from the spread between chains.
 
     Groups are independent given the data, so V is summed group by group, without cross terms
     that are pure noise; and each group adds its own degrees of freedom to the errors.
     """
-    chains = errors.shape[1]
-    sums = jax.tree.map(lambda total: total / sums.count, sums)
-    means = sums.scores.mean(1, keepdims=True)
-    spread = sums.scores - means
-    between = jnp.einsum("gci,gcj->cij", spread, spread)
-    variances = sums.squares - jnp.einsum("gci,gcj->cij", sums.scores, sums.scores) + between
+    _, by_group, squares = (total / sums.scores.count for total in sums.scores)
+    _, kernel, weighted, pull = (total / sums.curvatures.count for total in sums.curvatures)
+    chains = len(by_group)
+    means = by_group.mean(0)
+    between = (by_group - means) @ (by_group - means).mT
+    variances = squares - by_group @ by_group.mT + between
     # With nothing latent these are zero but for rounding.
-    between, variances = (x * (problem.layout.latent_count > 0) for x in (between, variances))
-    pairs = max(chains * (chains - 1), 1)
-    score_cov, variance = between.sum(0) / pairs, variances.mean(0)
-    score, hessian = _remainder(problem, theta, slopes.alpha, sums.pull / chains)
+    random = problem.layout.latent_count > 0
+    by_chain = -kernel - variances * random
+    pairs = chains * (chains - 1)
+    score_cov, mean = between.sum(0) * random / pairs, by_chain.mean(0)
+    score, hessian = _remainder(problem, theta, slopes.alpha, pull)
+    tails = problem.nobs * scale_and_tail_information(theta[-1])
     return Evidence(
-        score=score + means.sum((0, 1)),
+        score=score + means.sum(1),
         score_cov=score_cov,
-        information=-hessian - sums.curvature / chains - variance - score_cov,
-        scatter=(variances - variance) / pairs**0.5,
-        metric=_metric(problem, errors, target, slopes),
+        information=mean - hessian - score_cov,
+        scatter=(by_chain - mean) * random / pairs**0.5,
+        metric=jax.scipy.linalg.block_diag(weighted, tails),
     )

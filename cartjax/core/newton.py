@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
     positive: Array  # () bool
     at_bound: Array  # () bool
     distance: Array  # (d,) the Newton step that led here
-    bse_error: Array  # () the largest relative Monte Carlo error of a standard error
+    bse_error: Array  # () the largest relative Monte Carlo error of a standard error; ν's halved
 
 
 def _noise(evidence: Evidence, directions: Array) -> Array:
@@ -100,6 +100,8 @@ def estimate(
     response = jacobian @ step.inverse
     cov = response @ jacobian.T
     variances = jnp.diag(cov)
+    # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.
+    relative = jnp.where(variances > 0, _noise(evidence, response) / variances / 2, 0)
     return Estimate(
         params=problem.to_user(theta),
         cov=(cov + cov.T) / 2,
@@ -107,5 +109,5 @@ def estimate(
         positive=step.positive,
         at_bound=step.at_bound,
         distance=jacobian @ step.direction,
-        bse_error=jnp.max(jnp.where(variances > 0, _noise(evidence, response) / variances, 0)) / 2,
+        bse_error=jnp.maximum(relative[:-1].max(), relative[-1] / 2),
     )

@@ -4,14 +4,14 @@ At each checkpoint a stage ends the fit, moves theta because its step stands out
 or goes on. So a run is as long as its series needs.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core import louis, newton
-from cartjax.core.gibbs import Target, sweep
+from cartjax.core.gibbs import sweep
 from cartjax.core.noise import substream
 from cartjax.core.problem import Problem
 from cartjax.core.state import Pace, State, record, shift_chains
@@ -24,6 +24,8 @@ _GROWTH = 1.3
 _LONGEST_STEP = 0.5
 _COLLAPSE = 16.0
 _MOST_EXACT_STEPS = 300
+
+_Totals = TypeVar("_Totals", louis.Scores, louis.Curvatures)
 
 
 class Goal(NamedTuple):
@@ -62,13 +64,11 @@ def _disclose(estimate: newton.Estimate, status: Array) -> newton.Estimate:
     )
 
 
-def _decide(
-    problem: Problem, goal: Goal, target: Target, slopes: louis.Slopes, state: State
-) -> State:
+def _decide(problem: Problem, goal: Goal, slopes: louis.Slopes, state: State) -> State:
     """Weigh the stage so far, and end the fit, move, or set the next checkpoint."""
-    theta, pace, count = state.theta, state.pace, state.sums.count
+    theta, pace, count = state.theta, state.pace, state.sums.scores.count
     exact = problem.layout.latent_count == 0
-    evidence = louis.weigh(problem, theta, state.chains.errors, target, slopes, state.sums)
+    evidence = louis.weigh(problem, theta, slopes, state.sums)
     step = newton.newton_step(problem, theta, evidence)
 
     radius = _radius(pace, evidence, problem.nobs)
@@ -86,7 +86,7 @@ def _decide(
     near = jnp.where(exact, 10 * jnp.finfo(theta.dtype).eps ** 0.5, near)
     arrived = (distance <= near) & (reach <= 1)
     # Standard errors are dear on a hard series, so a long stage settles for coarser ones.
-    bse_tol = goal.tol * jnp.clip(jnp.sqrt(count / 2000), 0.5, 2)
+    bse_tol = goal.tol * jnp.clip(goal.tol * jnp.sqrt(count / 5), 0.5, 2)
     precise = (error <= goal.tol) & (estimate.bse_error <= bse_tol)
     precise &= exact | (count >= _SHORTEST_LAST_STAGE)
     capped = (state.sweeps >= goal.max_sweeps) | (exact & (pace.moves >= _MOST_EXACT_STEPS))
@@ -129,6 +129,10 @@ def _decide(
     return state._replace(status=status, estimate=_disclose(estimate, status), trace=trace)
 
 
+def _add(totals: _Totals, seen: _Totals, kept: Array) -> _Totals:
+    return jax.tree.map(lambda total, part: total + jnp.where(kept, part, 0), totals, seen)
+
+
 def advance(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds: Array) -> State:
     """Run up to `rounds` rounds of sweeps. Where the calls are cut does not change the result."""
     round_length = jnp.where(problem.layout.latent_count == 0, 1, ROUND)
@@ -146,19 +150,19 @@ def advance(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds
         def step(number: Array, carry: tuple) -> tuple:
             stream = substream(state.stream, state.sweeps + number)
             chains = sweep(stream, carry[0], target, problem.layout, long_runs)
-            seen = louis.observe(chains.errors, target, slopes, problem.layout.groups)
-            kept = number >= burn_in
-            return chains, jax.tree.map(lambda a, b: a + jnp.where(kept, b, 0), carry[1], seen)
+            seen = louis.observe_score(chains.errors, target, slopes, problem.layout.groups)
+            return chains, _add(carry[1], seen, number >= burn_in)
 
-        chains, sums = lax.fori_loop(0, sweeps, step, (state.chains, state.sums))
+        chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.sums.scores))
+        seen = louis.observe_curvature(chains.errors, target, slopes)
         state = state._replace(
             chains=chains,
-            sums=sums,
+            sums=louis.Sums(scores, _add(state.sums.curvatures, seen, sweeps > burn_in)),
             sweeps=state.sweeps + sweeps,
             pace=state.pace._replace(burn_in=jnp.maximum(burn_in - sweeps, 0)),
         )
-        due = (sums.count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps)
-        state = lax.cond(due, lambda: _decide(problem, goal, target, slopes, state), lambda: state)
+        due = (scores.count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps)
+        state = lax.cond(due, lambda: _decide(problem, goal, slopes, state), lambda: state)
         return state, carry[1] + 1
 
     def unfinished(carry: tuple[State, Array]) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,7 +19,7 @@ from cartjax.core.status import RUNNING, Status
 from cartjax.model import programs
 from cartjax.model.arguments import count
 from cartjax.model.padding import bucket, pad
-from cartjax.model.progress import progress_bar
+from cartjax.model.progress import Report, progress_bar
 from cartjax.model.schedule import Schedule
 from cartjax.model.separation import separating_columns
 
@@ -43,6 +45,7 @@ class Estimate(NamedTuple):
     trace_sweeps: np.ndarray  # (rows,)
     seed: int
     tol: float
+    appended: int = 0  # rows added after the fit, which it did not use
 
 
 class Job(NamedTuple):
@@ -55,9 +58,8 @@ class Job(NamedTuple):
     separated: bool
 
     @property
-    def form(self) -> dict[str, Any]:
-        """The static arguments of the compiled steps."""
-        return {"order": self.model.order, "stationary": self.model._stationary_start}
+    def shape(self) -> programs.Shape:
+        return shape_of(self.model)
 
     @property
     def long_runs(self) -> bool:
@@ -69,19 +71,26 @@ def is_stationary(phi: Any) -> bool:
     return bool(finite and np.all(np.abs(np.roots(np.append(1, -phi))) < 1))
 
 
-def make_job(
-    model: CensoredAR, seed: int, tol: float, start_params: Any, max_sweeps: int | None
-) -> Job:
-    seed = count("seed", seed, least=0)
+def shape_of(model: CensoredAR) -> programs.Shape:
+    rows, columns = model.exog.shape
+    return programs.Shape(bucket(rows), columns, model.order, model._stationary_start)
+
+
+def check_settings(tol: float, max_sweeps: int | None) -> None:
     if not (isinstance(tol, Real) and 0 < float(tol) <= 1):
         raise ValueError(
             f"tol is the Monte Carlo error allowed, in standard errors: above 0 and at most 1; "
             f"found {tol!r}. The default is 0.05."
         )
+    if max_sweeps is not None:
+        count("max_sweeps", max_sweeps)
+
+
+def make_job(
+    model: CensoredAR, seed: int, tol: float, start_params: Any, max_sweeps: int | None
+) -> Job:
     rows, size = len(model.y), bucket(len(model.y))
-    if max_sweeps is None:
-        max_sweeps = default_max_sweeps(size, tol)
-    max_sweeps = min(count("max_sweeps", max_sweeps), 2**30)
+    max_sweeps = min(max_sweeps or default_max_sweeps(size, tol), 2**30)
     separated = bool(separating_columns(model.y, model.exog))
     if separated:
         max_sweeps = min(max_sweeps, _SEPARATED_SWEEPS)
@@ -123,39 +132,58 @@ def read_estimate(job: Job, state: State) -> Estimate:
     )
 
 
-def run_to_end(job: Job, problem: Problem, state: State, progress: bool | None) -> State:
-    rounds = np.int32(max(programs.sweeps_per_call(len(job.series.lower)) // ROUND, 1))
-    with progress_bar(progress, int(job.goal.max_sweeps), "sweep", "Work, of its cap") as add:
-        shown = 0
-        while int(state.status) == RUNNING:
-            state = programs.advance(problem, state, job.goal, np.bool_(job.long_runs), rounds)
-            add(int(state.sweeps) - shown)
-            shown = int(state.sweeps)
-    return state
+def rounds_per_call(rows: int) -> np.int32:
+    return np.int32(max(programs.sweeps_per_call(rows) // ROUND, 1))
+
+
+def warmed_up(job: Job, steps: programs.Steps) -> tuple[Problem, State]:
+    problem, state = steps.begin.result()(job.series)
+    return problem, steps.warm_up.result()(problem, state, job.goal.max_sweeps)
+
+
+def run_to_end(
+    job: Job, steps: programs.Steps, problem: Problem, state: State, report: Report
+) -> State:
+    advance, rounds = steps.advance.result(), rounds_per_call(job.shape.size)
+    while True:
+        state = advance(problem, state, job.goal, np.bool_(job.long_runs), rounds)
+        if int(state.status) != RUNNING:
+            return state
+        report(int(state.sweeps))
+
+
+@contextmanager
+def _work_bar(job: Job, progress: bool | None) -> Iterator[Report]:
+    with progress_bar(progress, int(job.goal.max_sweeps), "sweep", "Work, of its cap") as report:
+        yield report
 
 
 def _follow(job: Job, schedule: Schedule, progress: bool | None) -> Estimate:
     """The paper's scheme; then a stage at its last iterate, for the errors and as a check."""
-    problem, state = programs.begin(job.series, **job.form, chains=schedule.samples)
-    size, span = len(job.series.lower), job.model.order + 1
+    size, _, order, stationary = job.shape
+    steps, span = programs.steps_for(job.shape), order + 1
+    problem, state = programs.begin(
+        job.series, order=order, stationary=stationary, chains=schedule.samples
+    )
     zeros: list[Any] = [np.zeros((span,) * rank + (size,)) for rank in range(3)]
     average, pieces = Statistics(*zeros), []
     memoryless = np.int32(schedule.memoryless * schedule.iterations + 1e-9)
     stride = min(TRACE_ROWS, programs.sweeps_per_call(size * schedule.samples // CHAINS))
-    with progress_bar(progress, schedule.iterations, "iteration", "SAEM") as add:
+    with progress_bar(progress, schedule.iterations, "iteration", "SAEM") as report:
         for done in range(0, schedule.iterations, stride):
             until = np.int32(min(done + stride, schedule.iterations))
             state, average = programs.follow_schedule(problem, state, average, memoryless, until)
             pieces.append(_filled_rows(state.trace))
-            add(int(until) - done)
+            report(int(until))
 
     # The errors need several chains whatever M is, and have a work cap of their own.
-    fresh = programs.begin(job.series, **job.form, chains=CHAINS)[1]
+    fresh = steps.begin.result()(job.series)[1]
     picked = np.arange(CHAINS) % schedule.samples
     chains = jax.tree.map(lambda array: np.asarray(array)[:, picked], state.chains)
     state = fresh._replace(theta=state.theta, chains=chains)
     job = job._replace(goal=job.goal._replace(hold=np.True_))  # type: ignore[arg-type]
-    state = run_to_end(job, problem, state, progress)
+    with _work_bar(job, progress) as report:
+        state = run_to_end(job, steps, problem, state, report)
 
     estimate = read_estimate(job, state)
     k = len(estimate.params)
@@ -182,9 +210,12 @@ def fit_one(
 ) -> Estimate:
     if schedule is not None and not isinstance(schedule, Schedule):
         raise ValueError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
-    job = make_job(model, seed, tol, start_params, max_sweeps)
+    check_settings(tol, max_sweeps)
+    job = make_job(model, count("seed", seed, least=0), tol, start_params, max_sweeps)
     with jax.enable_x64(True):
         if schedule is not None:
             return _follow(job, schedule, progress)
-        problem, state = programs.start(job.series, job.goal, **job.form)
-        return read_estimate(job, run_to_end(job, problem, state, progress))
+        steps = programs.steps_for(job.shape)
+        problem, state = warmed_up(job, steps)
+        with _work_bar(job, progress) as report:
+            return read_estimate(job, run_to_end(job, steps, problem, state, report))

@@ -1,15 +1,101 @@
-"""The core's steps, compiled once for each padded shape."""
+"""The core's steps, compiled once for each padded shape.
+
+Compiling is what a newcomer waits for, so it happens on other threads: the steps of one fit
+compile side by side, while the next is still being traced.
+"""
+
+import functools
+import threading
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from cartjax.core import engine, posterior, saem, stages, state
+from cartjax.core import posterior, saem, stages, state
+from cartjax.core.gibbs import CHAINS
 
-_SHAPE = ("order", "stationary")
+# XLA's older CPU code generator compiles in half the time, but its loops are not vectorised.
+_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 2}
+_LONGEST_QUICK = 1024
 
-start = jax.jit(engine.start, static_argnames=_SHAPE)
-advance = jax.jit(stages.advance)
-begin = jax.jit(state.begin, static_argnames=(*_SHAPE, "chains"))
+
+@functools.cache
+def quick_options() -> dict[str, Any]:
+    """Compiler options for steps whose run time hardly matters; none where XLA lacks them."""
+    if jax.default_backend() != "cpu":
+        return {}
+    try:
+        jax.jit(lambda: None).lower().compile(_QUICK)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return _QUICK
+
+
+class Shape(NamedTuple):
+    """All that a compiled fit depends on."""
+
+    size: int
+    columns: int
+    order: int
+    stationary: bool
+
+
+class Steps(NamedTuple):
+    """A fit's compiled steps. `begin` and `warm_up` run once, `advance` until the fit ends."""
+
+    begin: Future[Callable[..., Any]]
+    warm_up: Future[Callable[..., Any]]
+    advance: Future[Callable[..., Any]]
+
+
+_steps: dict[Hashable, Steps] = {}
+_tracing = threading.Lock()
+
+
+def steps_for(shape: Shape, lanes: int | None = None) -> Steps:
+    """The steps for one series, or vmapped over `lanes` of them, on the default device."""
+    key = shape, lanes, jax.config.jax_default_device or jax.local_devices()[0]
+    with _tracing:
+        if key not in _steps:
+            with jax.enable_x64(True), jax.default_device(key[-1]):
+                _steps[key] = _compile(shape, lanes)
+        return _steps[key]
+
+
+def _compile(shape: Shape, lanes: int | None) -> Steps:
+    size, columns, order, stationary = shape
+    pool = ThreadPoolExecutor(3, "cartjax-compile")
+
+    def array(dtype: type, *dimensions: int) -> Any:
+        return jax.ShapeDtypeStruct((lanes, *dimensions) if lanes else dimensions, dtype)
+
+    def submit(step: Callable, axes: Any, options: dict, *arguments: Any) -> tuple[Future, Any]:
+        lowered = jax.jit(jax.vmap(step, axes) if lanes else step).lower(*arguments)
+        return pool.submit(lowered.compile, options), lowered.out_info
+
+    series = state.Series(
+        key=array(np.uint32, 2),
+        lower=array(float, size),
+        upper=array(float, size),
+        exog=array(float, size, columns),
+        length=array(np.int32),
+        nu=array(float),
+        start=array(float, columns + order + 2),
+    )
+    goal = stages.Goal(array(float), array(np.int32), array(bool))
+    first = functools.partial(state.begin, order=order, stationary=stationary, chains=CHAINS)
+    quick = quick_options() if size <= _LONGEST_QUICK and not lanes else {}
+    begun, carried = submit(first, 0, quick, series)
+    shared = np.False_, np.int32(0)
+    advance = submit(stages.advance, (0, 0, 0, None, None), {}, *carried, goal, *shared)[0]
+    warm_up = submit(saem.warm_up, 0, {}, *carried, goal.max_sweeps)[0]
+    pool.shutdown(wait=False)
+    return Steps(begun, warm_up, advance)
+
+
+begin = jax.jit(state.begin, static_argnames=("order", "stationary", "chains"))
 follow_schedule = jax.jit(saem.follow_schedule)
 prepare_sampler = jax.jit(posterior.prepare, static_argnames=("stationary", "chains"))
 run_sampler = jax.jit(posterior.run)

@@ -112,6 +112,11 @@ def _cautions(results: CensoredARResults) -> list[str]:
         )
     if results.converged and not results.stationary:
         cautions.append("The maximum is not stationary, so long forecasts diverge.")
+    if appended := results._estimate.appended:
+        cautions.append(
+            f"The last {appended} row(s) were appended after the fit: the estimates and their "
+            "errors do not use them."
+        )
     return [*cautions, *results.model.notes]
 
 
