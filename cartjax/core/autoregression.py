@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 
 class Params(NamedTuple):
@@ -15,37 +15,50 @@ class Params(NamedTuple):
     nu: Array  # (); infinite for the normal
 
 
+def _polynomial(phi: Array) -> Array:
+    return jnp.append(jnp.ones(1, phi.dtype), -phi)
+
+
+def _unroll(coefficients: Array) -> bool:
+    """Unrolled, a long recursion and its derivatives would take a minute to compile."""
+    return len(coefficients) <= 1
+
+
 def partial_from_phi(phi: Array) -> Array:
     """Partial autocorrelations; all lie in (−1, 1) exactly when `phi` is stationary."""
-    partials = []
-    for _ in range(phi.shape[0]):
-        last, rest = phi[-1], phi[:-1]
-        partials.append(last)
-        phi = (rest + last * rest[::-1]) / (1 - last**2)
-    return jnp.stack(partials[::-1]) if partials else phi
+
+    def shorten(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        forward, backward = pair
+        partial = -backward[0]
+        forward, backward = forward + partial * backward, backward + partial * forward
+        return (forward / (1 - partial**2), jnp.roll(backward, -1) / (1 - partial**2)), partial
+
+    pair = _polynomial(phi), _polynomial(phi)[::-1]
+    return lax.scan(shorten, pair, length=len(phi), reverse=True, unroll=_unroll(phi))[1]
 
 
-def _predictors(partial: Array) -> list[Array]:
-    """Durbin–Levinson: the best linear predictor from 0, 1, … p earlier rows."""
-    predictors = [partial[:0]]
-    for k in range(partial.shape[0]):
-        shorter = predictors[-1]
-        predictors.append(jnp.append(shorter - partial[k] * shorter[::-1], partial[k]))
-    return predictors
+def _predictors(partial: Array) -> Array:
+    """Durbin–Levinson: row k is the filter 1 − Σφ_jLʲ of the best predictor from k earlier rows."""
+
+    def lengthen(pair: tuple[Array, Array], partial: Array) -> tuple[tuple[Array, Array], Array]:
+        forward, delayed = pair[0], jnp.roll(pair[1], 1)
+        longer = forward - partial * delayed
+        return (longer, delayed - partial * forward), longer
+
+    unit = _polynomial(jnp.zeros_like(partial))
+    rows = lax.scan(lengthen, (unit, unit), partial, unroll=_unroll(partial))[1]
+    return jnp.concatenate([unit[None], rows])
 
 
 def phi_from_partial(partial: Array) -> Array:
-    return _predictors(partial)[-1]
+    return -_predictors(partial)[-1, 1:]
 
 
 def stationary_filters(partial: Array) -> Array:
     """`filters` for a stationary start, from the partial autocorrelations."""
-    order = partial.shape[0]
-    rows = []
-    for k, predictor in enumerate(_predictors(partial)):
-        taps = jnp.pad(jnp.append(jnp.ones(1, partial.dtype), -predictor), (0, order - k))
-        rows.append(taps * jnp.sqrt(jnp.prod(1 - partial[k:] ** 2)))
-    return jnp.stack(rows)
+    later = jnp.arange(len(partial)) >= jnp.arange(len(partial) + 1)[:, None]
+    log_variances = jnp.where(later, jnp.log1p(-(partial**2)), 0).sum(1, keepdims=True)
+    return _predictors(partial) * jnp.exp(log_variances / 2)
 
 
 def filters(phi: Array, *, stationary: bool) -> Array:
@@ -57,7 +70,7 @@ def filters(phi: Array, *, stationary: bool) -> Array:
     """
     if stationary:
         return stationary_filters(partial_from_phi(phi))
-    return jnp.tile(jnp.append(jnp.ones(1, phi.dtype), -phi), (phi.shape[0] + 1, 1))
+    return jnp.tile(_polynomial(phi), (phi.shape[0] + 1, 1))
 
 
 def windows(series: Array, order: int) -> Array:

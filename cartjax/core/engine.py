@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from cartjax.core.gibbs import CHAINS, has_long_runs
 from cartjax.core.saem import warm_up
-from cartjax.core.stages import Goal, advance, default_max_sweeps
-from cartjax.core.state import Series, begin
+from cartjax.core.stages import Goal, decide, default_max_sweeps, sample
+from cartjax.core.state import Series, State, begin
 from cartjax.core.status import RUNNING, Status
 
 
@@ -38,7 +38,12 @@ def _fit(
     state = state._replace(
         status=jnp.where(overfull, jnp.int32(Status.TOO_MANY_LATENT), state.status)
     )
-    state = advance(problem, state, goal, has_long_runs(problem.layout), goal.max_sweeps)
+
+    def stage(state: State) -> State:
+        state = sample(problem, state, goal, has_long_runs(problem.layout), goal.max_sweeps)
+        return decide(problem, state, goal)
+
+    state = lax.while_loop(lambda state: state.status == RUNNING, stage, state)
     kept = slice(None if free_nu else -1)
     estimate = state.estimate
     return Fit(

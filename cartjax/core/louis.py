@@ -65,11 +65,11 @@ class Evidence(NamedTuple):
     metric: Array  # (d, d) the complete-data information that EM uses: positive definite
 
 
-def slopes_at(problem: Problem, theta: Array, target: Target) -> Slopes:
+def slopes_at(problem: Problem, theta: Array) -> Slopes:
     _, coordinates, log_sigma2, _ = problem.split(theta)
     tables = jax.jacfwd(problem.filters)(coordinates, log_sigma2)
     taps = jax.vmap(row_taps, (2, None))(tables, problem.layout.active)
-    return Slopes(whiten(target.taps, problem.exog), taps)
+    return Slopes(problem.filtered_exog(theta), taps)
 
 
 def empty_sums(problem: Problem, chains: int) -> Sums:
@@ -154,7 +154,7 @@ def _remainder(problem: Problem, theta: Array, alpha: Array, pull: Array) -> tup
     return jax.grad(terms)(theta, zero), jax.hessian(terms)(theta, zero + 1)
 
 
-def weigh(problem: Problem, theta: Array, slopes: Slopes, sums: Sums) -> Evidence:
+def weigh(problem: Problem, theta: Array, alpha: Array, sums: Sums) -> Evidence:
     """Turn a stage's totals into estimates, with errors from the spread between chains.
 
     Groups are independent given the data, so V is summed group by group, without cross terms
@@ -171,7 +171,7 @@ def weigh(problem: Problem, theta: Array, slopes: Slopes, sums: Sums) -> Evidenc
     by_chain = -kernel - variances * random
     pairs = chains * (chains - 1)
     score_cov, mean = between.sum(0) * random / pairs, by_chain.mean(0)
-    score, hessian = _remainder(problem, theta, slopes.alpha, pull)
+    score, hessian = _remainder(problem, theta, alpha, pull)
     tails = problem.nobs * scale_and_tail_information(theta[-1])
     return Evidence(
         score=score + means.sum(1),

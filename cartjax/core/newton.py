@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from cartjax.core.autoregression import whiten
 from cartjax.core.louis import Evidence
 from cartjax.core.maximisation import move_tail
 from cartjax.core.problem import NU_RANGE, Problem, solve_positive
@@ -83,8 +82,7 @@ def move(problem: Problem, theta: Array, alpha: Array, direction: Array) -> tupl
     straightens the valley along which a constant trades against φ near a unit root.
     """
     columns = alpha.shape[1]
-    _, coordinates, log_sigma2, _ = problem.split(theta + direction)
-    new_alpha = whiten(problem.taps(coordinates, log_sigma2), problem.exog)
+    new_alpha = problem.filtered_exog(theta + direction)
     carry = solve_positive(new_alpha.T @ new_alpha, new_alpha.T @ alpha)
     moved = theta + jnp.concatenate([carry @ direction[:columns], direction[columns:]])
     return moved.at[-1].set(move_tail(problem, theta[-1], direction[-1])), carry

@@ -68,6 +68,10 @@ class Problem:
     def taps(self, coordinates: Array, log_sigma2: Array | float) -> Array:
         return ar.row_taps(self.filters(coordinates, log_sigma2), self.layout.active)
 
+    def filtered_exog(self, theta: Array) -> Array:
+        """The paper's α, over σ."""
+        return ar.whiten(self.taps(*self.split(theta)[1:3]), self.exog)
+
     def target(self, theta: Array) -> Target:
         beta, coordinates, log_sigma2, inv_nu = self.split(theta)
         mean = self.exog @ beta

@@ -64,11 +64,11 @@ def _disclose(estimate: newton.Estimate, status: Array) -> newton.Estimate:
     )
 
 
-def _decide(problem: Problem, goal: Goal, slopes: louis.Slopes, state: State) -> State:
-    """Weigh the stage so far, and end the fit, move, or set the next checkpoint."""
+def _decide(problem: Problem, goal: Goal, state: State) -> State:
     theta, pace, count = state.theta, state.pace, state.sums.scores.count
     exact = problem.layout.latent_count == 0
-    evidence = louis.weigh(problem, theta, slopes, state.sums)
+    alpha = problem.filtered_exog(theta)
+    evidence = louis.weigh(problem, theta, alpha, state.sums)
     step = newton.newton_step(problem, theta, evidence)
 
     radius = _radius(pace, evidence, problem.nobs)
@@ -76,7 +76,7 @@ def _decide(problem: Problem, goal: Goal, slopes: louis.Slopes, state: State) ->
     reach = jnp.maximum(length / radius, jnp.max(jnp.abs(step.direction[-problem.order - 2 :])))
     hold = goal.hold & ~exact
     taken = jnp.where(hold, 0, step.direction / jnp.maximum(reach, 1))
-    moved, carry = newton.move(problem, theta, slopes.alpha, taken)
+    moved, carry = newton.move(problem, theta, alpha, taken)
     estimate = newton.estimate(problem, moved, carry, step, evidence)
 
     # Both in standard errors: how far the maximum seems to be, and how well that is known.
@@ -133,19 +133,23 @@ def _add(totals: _Totals, seen: _Totals, kept: Array) -> _Totals:
     return jax.tree.map(lambda total, part: total + jnp.where(kept, part, 0), totals, seen)
 
 
-def advance(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds: Array) -> State:
-    """Run up to `rounds` rounds of sweeps. Where the calls are cut does not change the result."""
+def _due(state: State, goal: Goal) -> Array:
+    count = state.sums.scores.count
+    return (count > 0) & ((count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps))
+
+
+def sample(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds: Array) -> State:
+    """Sweep until the stage's checkpoint, or for `rounds` rounds. Pausing changes no result."""
     round_length = jnp.where(problem.layout.latent_count == 0, 1, ROUND)
+    target = problem.target(state.theta)
+    slopes = louis.slopes_at(problem, state.theta)
 
     def run_round(carry: tuple[State, Array]) -> tuple[State, Array]:
         state = carry[0]
-        target = problem.target(state.theta)
-        slopes = louis.slopes_at(problem, state.theta, target)
-        sweeps = jnp.clip(goal.max_sweeps - state.sweeps, 1, round_length)
+        left = jnp.maximum(goal.max_sweeps - state.sweeps, 1)
+        sweeps = jnp.minimum(left, round_length)
         # The last sweep under the cap always counts, so that there is something to weigh.
-        burn_in = jnp.minimum(
-            state.pace.burn_in, jnp.maximum(goal.max_sweeps - state.sweeps - 1, 0)
-        )
+        burn_in = jnp.minimum(state.pace.burn_in, left - 1)
 
         def step(number: Array, carry: tuple) -> tuple:
             stream = substream(state.stream, state.sweeps + number)
@@ -161,11 +165,15 @@ def advance(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds
             sweeps=state.sweeps + sweeps,
             pace=state.pace._replace(burn_in=jnp.maximum(burn_in - sweeps, 0)),
         )
-        due = (scores.count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps)
-        state = lax.cond(due, lambda: _decide(problem, goal, slopes, state), lambda: state)
         return state, carry[1] + 1
 
     def unfinished(carry: tuple[State, Array]) -> Array:
-        return (carry[0].status == RUNNING) & (carry[1] < rounds)
+        return (carry[0].status == RUNNING) & ~_due(carry[0], goal) & (carry[1] < rounds)
 
     return lax.while_loop(unfinished, run_round, (state, jnp.zeros_like(rounds)))[0]
+
+
+def decide(problem: Problem, state: State, goal: Goal) -> State:
+    """At a checkpoint, end the fit, move, or set the next one. A fit alternates this and `sample`."""
+    due = (state.status == RUNNING) & _due(state, goal)
+    return lax.cond(due, lambda: _decide(problem, goal, state), lambda: state)

@@ -144,9 +144,11 @@ def warmed_up(job: Job, steps: programs.Steps) -> tuple[Problem, State]:
 def run_to_end(
     job: Job, steps: programs.Steps, problem: Problem, state: State, report: Report
 ) -> State:
-    advance, rounds = steps.advance.result(), rounds_per_call(job.shape.size)
+    sample, decide = steps.sample.result(), steps.decide.result()
+    rounds, long_runs = rounds_per_call(job.shape.size), np.bool_(job.long_runs)
     while True:
-        state = advance(problem, state, job.goal, np.bool_(job.long_runs), rounds)
+        state = sample(problem, state, job.goal, long_runs, rounds)
+        state = decide(problem, state, job.goal)
         if int(state.status) != RUNNING:
             return state
         report(int(state.sweeps))

@@ -58,10 +58,13 @@ def run_in_lanes(
                 state = run_to_end(job, programs.steps_for(shape), problem, state, report)
                 yield place, read_estimate(job, state)
             return
-        stacked = _stack([(lane.problem, lane.state, lane.job.goal) for lane in active], lanes)
+        problem, state, goal = _stack(
+            [(lane.problem, lane.state, lane.job.goal) for lane in active], lanes
+        )
         long_runs = np.bool_(any(lane.job.long_runs for lane in active))
-        advance = programs.steps_for(shape, lanes).advance.result()
-        states = _unstack(advance(*stacked, long_runs, _ROUNDS_PER_CALL), len(active))
+        steps = programs.steps_for(shape, lanes)
+        state = steps.sample.result()(problem, state, goal, long_runs, _ROUNDS_PER_CALL)
+        states = _unstack(steps.decide.result()(problem, state, goal), len(active))
         moved = [lane._replace(state=state) for lane, state in zip(active, states, strict=True)]
         active = [lane for lane in moved if lane.state.status == RUNNING]
         for place, job, _, state in moved:

@@ -15,9 +15,14 @@ import numpy as np
 
 from cartjax.core import posterior, saem, stages, state
 from cartjax.core.gibbs import CHAINS
+from cartjax.model import traces
 
 # XLA's older CPU code generator compiles in half the time, but its loops are not vectorised.
-_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 2}
+_QUICK = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_llvm_disable_expensive_passes": True,
+}
 _LONGEST_QUICK = 1024
 
 
@@ -43,11 +48,12 @@ class Shape(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """A fit's compiled steps. `begin` and `warm_up` run once, `advance` until the fit ends."""
+    """A fit's compiled steps. `begin` and `warm_up` run once, the others by turns."""
 
     begin: Future[Callable[..., Any]]
     warm_up: Future[Callable[..., Any]]
-    advance: Future[Callable[..., Any]]
+    sample: Future[Callable[..., Any]]
+    decide: Future[Callable[..., Any]]
 
 
 _steps: dict[Hashable, Steps] = {}
@@ -66,13 +72,17 @@ def steps_for(shape: Shape, lanes: int | None = None) -> Steps:
 
 def _compile(shape: Shape, lanes: int | None) -> Steps:
     size, columns, order, stationary = shape
-    pool = ThreadPoolExecutor(3, "cartjax-compile")
+    pool = ThreadPoolExecutor(len(Steps._fields), "cartjax-compile")
 
     def array(dtype: type, *dimensions: int) -> Any:
         return jax.ShapeDtypeStruct((lanes, *dimensions) if lanes else dimensions, dtype)
 
-    def submit(step: Callable, axes: Any, options: dict, *arguments: Any) -> tuple[Future, Any]:
-        lowered = jax.jit(jax.vmap(step, axes) if lanes else step).lower(*arguments)
+    def submit(
+        name: str, step: Callable, options: dict, *arguments: Any, shared: tuple = ()
+    ) -> tuple[Future, Any]:
+        if lanes:
+            step = jax.vmap(step, (0,) * len(arguments) + (None,) * len(shared))
+        lowered = traces.lower(f"{name} {shape} {lanes}", step, *arguments, *shared)
         return pool.submit(lowered.compile, options), lowered.out_info
 
     series = state.Series(
@@ -87,12 +97,13 @@ def _compile(shape: Shape, lanes: int | None) -> Steps:
     goal = stages.Goal(array(float), array(np.int32), array(bool))
     first = functools.partial(state.begin, order=order, stationary=stationary, chains=CHAINS)
     quick = quick_options() if size <= _LONGEST_QUICK and not lanes else {}
-    begun, carried = submit(first, 0, quick, series)
-    shared = np.False_, np.int32(0)
-    advance = submit(stages.advance, (0, 0, 0, None, None), {}, *carried, goal, *shared)[0]
-    warm_up = submit(saem.warm_up, 0, {}, *carried, goal.max_sweeps)[0]
+    begun, carried = submit("begin", first, quick, series)
+    flags = np.False_, np.int32(0)
+    sample = submit("sample", stages.sample, {}, *carried, goal, shared=flags)[0]
+    decide = submit("decide", stages.decide, quick, *carried, goal)[0]
+    warm_up = submit("warm_up", saem.warm_up, quick, *carried, goal.max_sweeps)[0]
     pool.shutdown(wait=False)
-    return Steps(begun, warm_up, advance)
+    return Steps(begun, warm_up, sample, decide)
 
 
 begin = jax.jit(state.begin, static_argnames=("order", "stationary", "chains"))
