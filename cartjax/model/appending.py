@@ -9,7 +9,7 @@ import pandas as pd
 
 from cartjax.data.alerts import warn
 from cartjax.data.censored import Censored, as_censored
-from cartjax.model.future import next_exog, next_labels
+from cartjax.model.future import as_frame, next_exog, next_labels, out_of_step
 
 if TYPE_CHECKING:
     from cartjax.model.censored_ar import CensoredAR
@@ -19,28 +19,17 @@ if TYPE_CHECKING:
 def append(results: CensoredARResults, y_new: Any, exog_new: Any = None) -> CensoredARResults:
     """Results for the longer series, with the same estimate and the same kind of start.
 
-    `y_new` is on the model's scale and may be censored; `exog_new` holds its covariates. For a
-    formula model, pass instead one data frame with the new rows in the columns of the first.
-    The `fittedvalues` of the result predict each new row from the rows before it.
+    `y_new` is on the model's scale and may be censored; `exog_new` holds its covariates, as for
+    `forecast`. A formula model also takes one data frame alone, with the new rows in the columns
+    that were fitted. The `fittedvalues` of the result predict each new row from those before it.
     """
-    model, changes = results.model, {}
-    if model.spec is None:
-        y = as_censored(y_new)
-        if not len(y):
-            raise ValueError("y_new has no rows; give at least one.")
-        _check_scale(model.y, y)
-        exog = next_exog(model, len(y), exog_new, "exog_new")
-        index = _joined_index(model, len(y), _new_labels(y, exog_new))
+    model, exog_new = results.model, as_frame(exog_new)
+    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new)
+    if model.spec is not None and model.spec.has_time:
+        _check_follows(model, y.index)
+        index = model.index.append(exog.index)
     else:
-        if not isinstance(y_new, pd.DataFrame) or exog_new is not None:
-            raise ValueError(
-                "This model was built from a formula: pass append one data frame that holds the "
-                "new rows, in the same columns as the data that were fitted."
-            )
-        design = model.spec.extend(y_new)
-        y, exog = design.y, design.exog.to_numpy(float)
-        index = model.index.append(design.exog.index)
-        changes = {"spec": design.spec, "notes": [*model.notes, *design.notes]}
+        index = _joined_index(model, len(y), _new_labels(y, exog_new))
 
     longer = Censored(
         np.append(model.y.lower, y.lower),
@@ -51,7 +40,29 @@ def append(results: CensoredARResults, y_new: Any, exog_new: Any = None) -> Cens
     )
     frame = pd.DataFrame(np.vstack([model.exog, exog]), index, list(model.exog_names))
     extended = model._replace(y=longer, exog=frame, initial=model.initial, **changes)
-    return type(results)(extended, results._estimate)
+    estimate = results._estimate
+    return type(results)(extended, estimate._replace(appended=estimate.appended + len(y)))
+
+
+def _read_rows(
+    model: CensoredAR, y_new: Any, exog_new: Any
+) -> tuple[Censored, pd.DataFrame, dict[str, Any]]:
+    """The new rows' series and covariates, and what else they change in the model."""
+    if model.spec is not None and isinstance(y_new, pd.DataFrame):
+        if exog_new is not None:
+            raise ValueError(
+                "y_new is a data frame, so the covariates are read from it too; leave out exog_new."
+            )
+        y, exog, spec, notes = model.spec.extend(y_new)
+        return y, exog, {"spec": spec, "notes": list(dict.fromkeys([*model.notes, *notes]))}
+    y = as_censored(y_new)
+    if not len(y):
+        raise ValueError("y_new has no rows; give at least one.")
+    _check_scale(model.y, y)
+    if model.spec is None:
+        return y, pd.DataFrame(next_exog(model, len(y), exog_new, "exog_new")), {}
+    exog, spec = model.spec.advance(len(y), exog_new)
+    return y, exog, {"spec": spec}
 
 
 def _check_scale(old: Censored, new: Censored) -> None:
@@ -78,7 +89,16 @@ def _new_labels(y: Censored, exog: Any) -> pd.Index | None:
     return exog.index
 
 
+def _check_follows(model: CensoredAR, given: pd.Index | None) -> None:
+    if fault := out_of_step(model.index, given):
+        raise ValueError(
+            f"The new rows must follow the last one, {model.index[-1]}: {fault}. Give a row for "
+            "every later time, in order, or drop their labels to take them as the next ones."
+        )
+
+
 def _joined_index(model: CensoredAR, steps: int, given: pd.Index | None) -> pd.Index:
+    _check_follows(model, given)
     labels = next_labels(model.index, steps, given)
     if labels is None:
         raise ValueError(

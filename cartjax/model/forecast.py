@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cartjax.data.alerts import quote
+from cartjax.data.alerts import quote, warn
 from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.model.alerts import ConvergenceWarning
 from cartjax.model.arguments import count, finite_array, generator, probability
-from cartjax.model.future import next_exog, next_labels
-from cartjax.model.imputation import fitted_params, mean_errors
+from cartjax.model.future import as_frame, next_exog, next_labels, out_of_step
+from cartjax.model.imputation import mean_errors
 from cartjax.model.predictive import Scenarios, draw_scenarios, marginals, run_forward
 from cartjax.model.simulation import standard_innovations
 
@@ -35,7 +38,9 @@ def forecast(results: CensoredARResults, steps: int | None = None, exog: Any = N
     model. It is not needed for a constant, or for terms that depend on time alone. `steps`
     defaults to the number of its rows, or to 1.
     """
-    return _recursion(results, _future_design(results.model, steps, exog))
+    design = _future_design(results.model, steps, exog)
+    _warn_unless_converged(results)
+    return _recursion(results, design)
 
 
 def get_forecast(
@@ -57,11 +62,11 @@ def get_forecast(
     design = _future_design(results.model, steps, exog)
     draws, rng = count("draws", draws, least=100), generator(seed)
     _check_size(len(design), draws, "draws")
-    # Missing rows at the end are forecast too, which is exact where sampling them is not.
-    y = results.model.y
-    skipped = min(int(np.argmin(y.missing[::-1])), len(y) - results.model.order, _MOST_SKIPPED)
+    _warn_unless_converged(results)
+    skipped = _missing_at_end(results.model)
+    origin = len(results.model.y) - skipped
     scenarios = draw_scenarios(
-        results, len(y) - skipped, draws, rng, parameter_uncertainty=parameter_uncertainty
+        results, origin, draws, rng, parameter_uncertainty=parameter_uncertainty
     )
     return Forecast(results, design, scenarios, skipped, draws, rng)
 
@@ -74,7 +79,6 @@ class Forecast:
 
     Attributes
     ----------
-    predicted_mean : the paper's recursion, as from `forecast`
     se_mean : the standard deviation of each future row; infinite when ν ≤ 2
     """
 
@@ -87,13 +91,18 @@ class Forecast:
         draws: int,
         rng: np.random.Generator,
     ) -> None:
+        self._results, self._design = results, design
         self._y, self._index, self._exog = results.model.y, design.index, design.to_numpy()
         self._scenarios, self._skipped = scenarios, skipped
         self._laws, between, within = marginals(scenarios, self._exog, skipped, draws, rng)
-        nu = float(fitted_params(results).nu)
+        nu = float(results._theta.nu)
         inflation = 1 / (1 - 2 / nu) if nu > 2 else np.inf
-        self.predicted_mean = _recursion(results, design)
         self.se_mean = pd.Series(np.sqrt(between + inflation * within), self._index, name="mean_se")
+
+    @cached_property
+    def predicted_mean(self) -> pd.Series:
+        """The paper's recursion, as from `forecast`."""
+        return _recursion(self._results, self._design)
 
     def quantile(self, q: float = 0.5, *, original_scale: bool = False) -> pd.Series:
         """The value that each future row stays below with probability `q`."""
@@ -164,14 +173,24 @@ def to_scale(y: Censored, original: bool) -> Callable[[np.ndarray], np.ndarray]:
     return np.errstate(over="ignore")(TRANSFORMS[y.transform].inverse)
 
 
+def _missing_at_end(model: CensoredAR) -> int:
+    """Missing last rows are forecast too, which is exact where sampling them is not."""
+    trailing = int(np.argmin(model.y.missing[::-1]))
+    return min(trailing, len(model.y) - model.order, _MOST_SKIPPED)
+
+
 def _recursion(results: CensoredARResults, design: pd.DataFrame) -> pd.Series:
-    model, theta = results.model, fitted_params(results)
-    recent = mean_errors(results, len(model.y) - model.order)[::-1]
-    errors = run_forward(theta.phi[None], recent[None], np.zeros((1, len(design))))[0]
+    model, theta = results.model, results._theta
+    skipped = _missing_at_end(model)
+    origin = len(model.y) - skipped
+    recent = mean_errors(results, slice(origin - model.order, origin))[::-1]
+    calm = np.zeros((1, skipped + len(design)))
+    errors = run_forward(np.atleast_2d(theta.phi), recent[None], calm)[0, skipped:]
     return pd.Series(design.to_numpy() @ theta.beta + errors, design.index, name="predicted_mean")
 
 
 def _future_design(model: CensoredAR, steps: int | None, exog: Any) -> pd.DataFrame:
+    exog = as_frame(exog)
     if steps is None:
         one_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.exog_names) > 1)
         steps = 1 if one_row else len(exog)
@@ -179,12 +198,17 @@ def _future_design(model: CensoredAR, steps: int | None, exog: Any) -> pd.DataFr
     if model.spec is not None:
         design = model.spec.future(steps, exog).astype(float)
     else:
-        values = next_exog(model, steps, exog, "exog")
         labelled = isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == steps
-        index = next_labels(model.index, steps, exog.index if labelled else None)
-        if index is None:
-            index = pd.RangeIndex(len(model.y), len(model.y) + steps)
-        design = pd.DataFrame(values, index, list(model.exog_names))
+        values = next_exog(model, steps, exog, "exog")
+        design = pd.DataFrame(values, exog.index if labelled else None, model.exog_names)
+    if model.spec is None or not model.spec.has_time:
+        if fault := out_of_step(model.index, design.index):
+            warn(
+                f"The labels of exog do not follow the last row, {model.index[-1]}: {fault}. "
+                "Its rows are taken, in order, as the next ones."
+            )
+        index = next_labels(model.index, steps, design.index)
+        design.index = pd.RangeIndex(len(model.y), len(model.y) + steps) if index is None else index
     unknown = ~np.isfinite(design.to_numpy())
     if unknown.any():
         column = int(unknown.any(axis=0).argmax())
@@ -193,6 +217,13 @@ def _future_design(model: CensoredAR, steps: int | None, exog: Any) -> pd.DataFr
             f"{name_rows(design.index, unknown[:, column])}; a forecast needs every covariate."
         )
     return design
+
+
+def _warn_unless_converged(results: CensoredARResults) -> None:
+    """A forecast may be made long after the fit's own warning, or from a saved file."""
+    if not results.converged:
+        message = f"This forecast rests on a fit that did not converge ({results.status.name})."
+        warnings.warn(f"{message} {results.status.advice}", ConvergenceWarning, stacklevel=3)
 
 
 def _check_size(steps: int, draws: int, argument: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,25 +15,34 @@ if TYPE_CHECKING:
 
 
 def next_labels(index: pd.Index, steps: int, given: pd.Index | None = None) -> pd.Index | None:
-    """Labels for the next rows: an even `index` continued, or else those `given` with the rows.
-
-    Dates that are given must be the next ones, since a skipped row would shift every lag.
-    """
+    """Labels for the next rows: an even `index` continued, or else those `given` with the rows."""
     expected = _continued(index, steps)
-    # pandas numbers rows from 0 when nobody labels them.
-    if given is None or given.equals(pd.RangeIndex(steps)):
+    if expected is not None or given is None or _is_default(given):
         return expected
+    return None if out_of_step(index, given) else given
+
+
+def out_of_step(index: pd.Index, given: pd.Index | None) -> str | None:
+    """How the times `given` fail to be the next after `index`; a skipped row shifts every lag."""
+    if given is None:
+        return None
+    expected = _continued(index, len(given))
     if expected is None:
-        return given
-    if _is_dated(index) and _is_dated(given):
+        ordered = _is_dated(index) and index.dtype == given.dtype and index.is_monotonic_increasing
+        if ordered and not (given[0] > index[-1] and given.is_monotonic_increasing):
+            return f"they run from {given[0]} to {given[-1]}"
+    elif (_is_dated(index) and _is_dated(given)) or (_is_numbered(index) and _is_numbered(given)):
         wrong = np.flatnonzero(~_same_times(given, expected))
         if wrong.size:
-            raise ValueError(
-                f"The new rows must follow the last one, {index[-1]}: expected "
-                f"{expected[wrong[0]]} but found {given[wrong[0]]}. Give a row for every period, "
-                "or pass arrays to pair the rows by position."
-            )
-    return expected
+            return f"expected {expected[wrong[0]]} but found {given[wrong[0]]}"
+    return None
+
+
+def as_frame(rows: Any) -> Any:
+    """A mapping from names to columns, or to the values of one row, as a data frame."""
+    if not isinstance(rows, Mapping):
+        return rows
+    return pd.DataFrame(rows if any(map(np.ndim, rows.values())) else [rows])
 
 
 def next_exog(model: CensoredAR, steps: int, exog: Any, argument: str) -> np.ndarray:
@@ -86,7 +96,18 @@ def _is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def _is_default(index: pd.Index) -> bool:
+    """pandas numbers rows from 0 when nobody labels them."""
+    return index.equals(pd.RangeIndex(len(index)))
+
+
+def _is_numbered(index: pd.Index) -> bool:
+    return index.dtype.kind in "iuf" and not _is_default(index)
+
+
 def _same_times(given: pd.Index, expected: pd.Index) -> np.ndarray:
+    if expected.dtype.kind == "f":
+        return np.isclose(given, expected, rtol=1e-9, atol=0)
     if isinstance(given, pd.DatetimeIndex) and isinstance(expected, pd.PeriodIndex):
         given = given.tz_localize(None).to_period(expected.freq)
     elif isinstance(given, pd.PeriodIndex) and isinstance(expected, pd.DatetimeIndex):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -43,22 +43,15 @@ def imputed_quantiles(
     return np.clip(quantiles, y.lower, y.upper)
 
 
-def fitted_params(results: CensoredARResults) -> Any:
-    """The estimate as `Params` of NumPy values, unless the fit failed without one."""
-    if not np.isfinite(results._estimate.params).all():
-        raise ValueError(f"The fit gave no estimate to work from. {results.status.advice}")
-    return results._theta
-
-
 def regression(results: CensoredARResults) -> np.ndarray:
     """x_t'β, which is NaN on rows whose covariates are unknown."""
-    return results.model.exog @ fitted_params(results).beta
+    return results.model.exog @ results._theta.beta
 
 
-def mean_errors(results: CensoredARResults, start: int = 0) -> np.ndarray:
-    """E[ξ_t | data] for the rows from `start` on."""
-    errors = (results.model.y.lower - regression(results))[start:]
-    return errors if results.model.y.observed[start:].all() else results._moments.mean[start:]
+def mean_errors(results: CensoredARResults, rows: slice = slice(None)) -> np.ndarray:
+    """E[ξ_t | data] on `rows`; no sampler is run where they are all observed."""
+    errors = (results.model.y.lower - regression(results))[rows]
+    return errors if results.model.y.observed[rows].all() else results._moments.mean[rows]
 
 
 def error_batches(
@@ -70,13 +63,13 @@ def error_batches(
     """
     model, rng = results.model, generator(seed)
     if model.y.observed[start:].all():
-        yield mean_errors(results, start)[None]
+        yield mean_errors(results, slice(start, None))[None]
         return
     size = max(16, _CELLS_AT_ONCE // (len(model.y) - start))
     for done in range(0, draws, size):
         yield draw_errors(
             model,
-            fitted_params(results),
+            results._theta,
             min(size, draws - done),
             seed=int(rng.integers(2**31)),
             start=start,

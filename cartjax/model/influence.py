@@ -13,11 +13,12 @@ import pandas as pd
 from cartjax.core.influence import Expectations, Perturbation, row_influence
 from cartjax.data.alerts import quote, suggestion
 from cartjax.model.arguments import choice, count, finite_array
+from cartjax.model.filtering import lagged
 from cartjax.model.future import varying_columns
-from cartjax.model.imputation import error_batches, fitted_params
-from cartjax.model.padding import bucket
+from cartjax.model.imputation import error_batches
+from cartjax.model.padding import bucket, pad
 from cartjax.model.plotting import plot_influence
-from cartjax.model.residuals import in_likelihood, lagged, standardised_innovations
+from cartjax.model.residuals import in_likelihood, standardised_innovations
 
 if TYPE_CHECKING:
     from cartjax.model.censored_ar import CensoredAR
@@ -74,7 +75,7 @@ def influence(
     k : the benchmark is this many standard deviations above the mean
     draws, seed : the joint draws of the latent rows that the Q-function is averaged over
     """
-    model, theta = results.model, fitted_params(results)
+    model, theta = results.model, results._theta
     scheme = choice("scheme", scheme, ("response", "scale", "exog"))
     if finite_array("k", k).ndim or k < 0:
         raise ValueError(f"k must be one number, zero or more, got {k!r}")
@@ -97,10 +98,7 @@ def influence(
         precision=np.float64(scheme == "scale"),  # type: ignore[arg-type]
     )
     rows = len(model.y)
-    padded = jax.tree.map(
-        lambda array: np.pad(array, [(0, bucket(rows) - rows)] + [(0, 0)] * (array.ndim - 1)),
-        (basis, expectations),
-    )
+    padded = jax.tree.map(lambda array: pad(array, bucket(rows), 0), (basis, expectations))
     with jax.enable_x64(True):
         diagonal = _row_influence(
             triangle @ theta.beta[ranked] / np.sqrt(theta.sigma2),
@@ -108,7 +106,7 @@ def influence(
             *padded,
             perturbation,
             of_interest,
-            stationary=model.initial == "stationary",
+            stationary=model._stationary_start,
         )
     diagonal = np.asarray(diagonal)[:rows]
     if not np.isfinite(diagonal).all():
@@ -152,7 +150,7 @@ def _exog_shift(model: CensoredAR, scheme: str, columns: str | Sequence[str] | N
 
 def _expectations(results: CensoredARResults, draws: int, seed: int) -> Expectations:
     """The E-step by joint draws of the errors, with each weight at its mean given the draw."""
-    model, theta = results.model, fitted_params(results)
+    model, theta = results.model, results._theta
     counted = in_likelihood(model).astype(float)
     totals, made = [0.0, 0.0, 0.0], 0
     for errors in error_batches(results, draws, seed):

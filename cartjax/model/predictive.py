@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
 
 from cartjax.core.forecast import continue_errors
-from cartjax.model.imputation import error_batches, fitted_params
+from cartjax.core.problem import NU_RANGE
+from cartjax.model.imputation import error_batches
 from cartjax.model.padding import bucket
 
 if TYPE_CHECKING:
     from cartjax.model.results import CensoredARResults
 
-_NU_RANGE = (1.0, 200.0)
 _MOST_REDRAWS = 200
+# A joint draw of the last rows is dear, so several parts of a mixture share each.
+_USES_OF_A_DRAW = 4
 _continue_errors = jax.jit(continue_errors)
 
 
@@ -86,14 +89,15 @@ def draw_scenarios(
     parameter_uncertainty: bool,
 ) -> Scenarios:
     """Scenarios for a forecast from the p rows before row `origin`."""
-    model, theta = results.model, fitted_params(results)
+    model, theta = results.model, results._theta
     last = np.arange(origin - 1, origin - 1 - model.order, -1)
     if model.y.observed[last].all():
         recent = (model.y.lower[last] - model.exog[last] @ theta.beta)[None]
     else:
         start = _last_anchor(model.y.observed[:origin], model.order)
-        batches = error_batches(results, draws, int(rng.integers(2**31)), start)
+        batches = error_batches(results, draws // _USES_OF_A_DRAW, int(rng.integers(2**31)), start)
         recent = np.concatenate([batch[:, last - start] for batch in batches])
+        recent = np.resize(recent, (draws, model.order))
 
     if parameter_uncertainty:
         beta, phi, sigma2, nu = _draw_params(results, draws, rng)
@@ -121,10 +125,10 @@ def marginals(
     squares = run_forward(phi, np.zeros_like(recent), impulse) ** 2
 
     # Given their weights u, the innovations sum to a normal of variance Σ σ²ψ_j²/u_j.
-    mixtures, variance = [], np.zeros(1)
+    mixtures, variance, weights = [], np.zeros(1), _stratified_weights(nu, draws, rng)
     for lag, square in enumerate(squares.T):
         if (square > 1e-16 * sigma**2).any() and phi.size:
-            variance = variance + square / _stratified_weights(nu, draws, rng)
+            variance = variance + square / next(weights)
         if lag < skipped:
             continue
         location = locations[:, lag - skipped]
@@ -135,13 +139,19 @@ def marginals(
     return mixtures, locations.var(axis=0), squares.mean(axis=0).cumsum()[skipped:]
 
 
-def _stratified_weights(nu: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
+def _stratified_weights(
+    nu: np.ndarray, draws: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
     """Gamma(ν/2, ν/2) at the middle of equal strata, shuffled: the tails are always present."""
-    if np.isinf(nu).all():
-        return np.ones(1)
     from scipy.special import gammaincinv
 
-    return gammaincinv(nu / 2, (rng.permutation(draws) + 0.5) / draws) / (nu / 2)
+    levels = (np.arange(draws) + 0.5) / draws
+    if np.ptp(1 / nu):
+        while True:
+            yield gammaincinv(nu / 2, rng.permutation(levels)) / (nu / 2)
+    weights = np.ones(1) if np.isinf(nu[0]) else gammaincinv(nu[0] / 2, levels) / (nu[0] / 2)
+    while True:
+        yield rng.permutation(weights)
 
 
 def _last_anchor(observed: np.ndarray, order: int) -> int:
@@ -155,7 +165,7 @@ def _draw_params(
     results: CensoredARResults, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Draws from the estimate's normal approximation in (β, φ, log σ², 1/ν)."""
-    theta = fitted_params(results)
+    theta = results._theta
     q, p = len(theta.beta), len(theta.phi)
     centre = np.concatenate([theta.beta, theta.phi, [np.log(theta.sigma2)]])
     slopes = np.append(np.ones(q + p), 1 / theta.sigma2)
@@ -182,7 +192,7 @@ def _draw_params(
 
     nu = np.full(draws, theta.nu)
     if nu_varies:
-        nu = 1 / sample[:, -1].clip(1 / _NU_RANGE[1], 1 / _NU_RANGE[0])
+        nu = 1 / sample[:, -1].clip(1 / NU_RANGE[1], 1 / NU_RANGE[0])
     return sample[:, :q], sample[:, q : q + p], np.exp(sample[:, q + p]), nu
 
 

@@ -2,29 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 import pandas as pd
 
-from cartjax.core.autoregression import filters
 from cartjax.model import arguments
-from cartjax.model.imputation import error_batches, fitted_params, mean_errors
+from cartjax.model.filtering import filter_table, lagged
+from cartjax.model.hypothesis import ChiSquaredTest, chi_squared_test
+from cartjax.model.imputation import error_batches, mean_errors
+from cartjax.model.student import log_cdf
 
 if TYPE_CHECKING:
     from cartjax.model.censored_ar import CensoredAR
     from cartjax.model.results import CensoredARResults
-
-_filters = jax.jit(filters, static_argnames="stationary")
-
-
-class ResidualTest(NamedTuple):
-    """A statistic that is χ² with `df` degrees of freedom when the model is right."""
-
-    statistic: float
-    pvalue: float
-    df: int
 
 
 def quantile_residuals(
@@ -42,18 +33,18 @@ def quantile_residuals(
     else:
         errors = next(error_batches(results, 1, seed))[0]
     innovations = standardised_innovations(results, lagged(errors, model.order))
-    residuals = normal_scores(innovations, float(fitted_params(results).nu))
+    residuals = normal_scores(innovations, float(results._theta.nu))
     residuals[~in_likelihood(model) | np.isnan(model.exog).any(axis=1)] = np.nan
     return pd.Series(residuals, model.index, name="quantile_residual")
 
 
 def test_serial_correlation(
     results: CensoredARResults, lags: int | None = None, *, kind: str = "simulated", seed: int = 0
-) -> ResidualTest:
+) -> ChiSquaredTest:
     """The Ljung–Box test that the quantile residuals are uncorrelated up to `lags`.
 
-    `lags` defaults to the order plus 10, fewer on a short series. The statistic has `lags`
-    less the order for its degrees of freedom.
+    `lags` defaults to the order plus 10, fewer on a short series. The degrees of freedom are
+    `lags` less the order, which for simulated residuals is scaled by the share of rows observed.
     """
     residuals = quantile_residuals(results, kind, seed).to_numpy()
     order, size = results.model.order, int(np.isfinite(residuals).sum())
@@ -62,16 +53,18 @@ def test_serial_correlation(
     lags = arguments.count("lags", lags, least=order + 1, most=size - 1)
     correlations, pairs = autocorrelations(residuals, lags)
     statistic = size * (size + 2) * np.sum(correlations**2 / np.maximum(pairs, 1))
-    return _chi_squared(statistic, lags - order)
+    # φ was fitted to the observed rows, and so takes no correlation out of the drawn ones.
+    fitted = round(order * results.model.y.observed.mean()) if kind == "simulated" else order
+    return chi_squared_test(statistic, lags - fitted)
 
 
 def test_normality(
     results: CensoredARResults, *, kind: str = "simulated", seed: int = 0
-) -> ResidualTest:
+) -> ChiSquaredTest:
     """The Jarque–Bera test that the quantile residuals have a normal's skewness and kurtosis."""
     residuals = quantile_residuals(results, kind, seed).dropna().to_numpy()
     z = (residuals - residuals.mean()) / residuals.std()
-    return _chi_squared(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24), 2)
+    return chi_squared_test(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24), 2)
 
 
 def outliers(results: CensoredARResults, count: int = 10) -> pd.DataFrame:
@@ -98,21 +91,13 @@ def outliers(results: CensoredARResults, count: int = 10) -> pd.DataFrame:
 
 def in_likelihood(model: CensoredAR) -> np.ndarray:
     """True on rows that have an innovation, which is all but those conditioned on."""
-    return np.arange(len(model.y)) >= (model.order if model.initial == "conditional" else 0)
-
-
-def lagged(errors: np.ndarray, order: int) -> np.ndarray:
-    """A view with (ξ_t, … ξ_{t−p}) on a new last axis, and zeros before the first row."""
-    padded = np.pad(errors, [(0, 0)] * (errors.ndim - 1) + [(order, 0)])
-    return np.lib.stride_tricks.sliding_window_view(padded, order + 1, axis=-1)[..., ::-1]
+    return np.arange(len(model.y)) >= model._first_row
 
 
 def standardised_innovations(results: CensoredARResults, windows: np.ndarray) -> np.ndarray:
     """η_t / σ from `lagged` errors."""
-    model, theta = results.model, fitted_params(results)
-    with jax.enable_x64(True):
-        table = np.asarray(_filters(theta.phi, stationary=model.initial == "stationary"))
-    taps = table[np.minimum(np.arange(len(model.y)), model.order)]
+    model, theta = results.model, results._theta
+    taps = filter_table(model, theta)[np.minimum(np.arange(len(model.y)), model.order)]
     return np.einsum("...tj,tj->...t", windows, taps) / np.sqrt(theta.sigma2)
 
 
@@ -120,15 +105,9 @@ def normal_scores(z: np.ndarray, nu: float) -> np.ndarray:
     """Φ⁻¹(T_ν(z)), by way of the log of the nearer tail so that it is finite for finite z."""
     if np.isinf(nu):
         return z
-    from scipy.special import betaln, ndtri_exp, stdtr
+    from scipy.special import ndtri_exp
 
-    tail = stdtr(nu, -np.abs(z))
-    far = tail < 1e-290
-    log_tail = np.log(np.where(far, 1.0, tail))
-    # Where the tail underflows it is the density times (ν + z²)/(ν|z|), to a relative 1/z².
-    ratio = np.abs(z[far]) / np.sqrt(nu)
-    log_tail[far] = (1 - nu) * np.log(np.hypot(1, ratio)) - np.log(nu * ratio) - betaln(nu / 2, 0.5)
-    return np.copysign(ndtri_exp(log_tail), z)
+    return np.copysign(ndtri_exp(log_cdf(-np.abs(z), nu)), z)
 
 
 def autocorrelations(residuals: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
@@ -139,9 +118,3 @@ def autocorrelations(residuals: np.ndarray, lags: int) -> tuple[np.ndarray, np.n
     products = np.array([centred[lag:] @ centred[:-lag] for lag in shifts])
     pairs = np.array([np.count_nonzero(present[lag:] & present[:-lag]) for lag in shifts])
     return products / (centred @ centred), pairs
-
-
-def _chi_squared(statistic: float, df: int) -> ResidualTest:
-    from scipy.special import chdtrc
-
-    return ResidualTest(float(statistic), float(chdtrc(df, statistic)), df)

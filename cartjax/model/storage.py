@@ -17,7 +17,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cartjax.core.status import Status
 from cartjax.data.censored import Censored
+from cartjax.model.fitting import Estimate
+from cartjax.model.posterior import Moments
 from cartjax.model.stored_index import decode_index, encode_index
 
 if TYPE_CHECKING:
@@ -115,6 +118,7 @@ def _describe(results: CensoredARResults) -> tuple[dict[str, Any], dict[str, np.
             "sweeps": int(estimate.sweeps),
             "seed": int(estimate.seed),
             "tol": float(estimate.tol),
+            "appended": int(estimate.appended),
         },
     }
     arrays = {"lower": model.y.lower, "upper": model.y.upper, "exog": model.exog}
@@ -128,10 +132,8 @@ def _describe(results: CensoredARResults) -> tuple[dict[str, Any], dict[str, np.
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> CensoredARResults:
-    from cartjax.core.status import Status
     from cartjax.model.censored_ar import CensoredAR
-    from cartjax.model.posterior import Moments
-    from cartjax.model.results import CensoredARResults, Estimate
+    from cartjax.model.results import CensoredARResults
 
     index, spec = decode_index(header["index"]), None
     if header["spec"] is not None:
@@ -144,8 +146,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> CensoredA
     with warnings.catch_warnings(action="ignore"):
         model = CensoredAR(y, exog, **header["model"])._replace(spec=spec, notes=header["notes"])
 
-    scalars = header["estimate"] | {"status": Status[header["estimate"]["status"]]}
-    estimate = Estimate(**scalars, **{name: arrays[name] for name in _ESTIMATE_ARRAYS})
+    fields = header["estimate"] | {name: arrays[name] for name in _ESTIMATE_ARRAYS}
+    estimate = Estimate(**fields | {"status": Status[fields["status"]]})
     size = len(model.param_names)
     shapes = {"params": (size,), "mcse": (size,), "cov": (size, size), "likelihood": (2,)}
     shapes |= {"trace": (len(estimate.trace_sweeps), size)} | dict.fromkeys(_MOMENTS, (len(y),))

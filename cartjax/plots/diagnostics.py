@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NORMAL_975 = 1.959964
-_BAND = {"color": style.BLUE, "alpha": 0.14, "linewidth": 0}
+_BAND: dict[str, Any] = {"color": style.BLUE, "alpha": 0.14, "linewidth": 0}
 
 
 def plot_residuals(
@@ -66,7 +66,8 @@ def _draw_quantiles(ax: Axes, residuals: np.ndarray, kinds: np.ndarray) -> None:
 def _draw_histogram(ax: Axes, residuals: np.ndarray) -> None:
     reach = max(3.5, np.abs(residuals).max())
     bins = int(np.clip(reach * len(residuals) ** (1 / 3), 10, 80))
-    ax.hist(residuals, bins, (-reach, reach), density=True, color="#B9C1C7", edgecolor="white")
+    edges = np.linspace(-reach, reach, bins + 1).tolist()
+    ax.hist(residuals, edges, density=True, color="#B9C1C7", edgecolor="white")
     grid = np.linspace(-reach, reach, 801)
     density = np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi)
     ax.plot(grid, density, color=style.BLUE, label="standard normal")

@@ -76,7 +76,7 @@ def plot_series(
     ax.set_ylabel(style.literal(name))
     ax.margins(x=0.015)
     style.set_time_axis(ax, timeline)
-    style.add_legend(ax, columns=5)
+    style.add_legend(ax)
     return ax
 
 

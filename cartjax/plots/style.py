@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -102,12 +103,15 @@ def draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, kinds: np.ndarray) -> No
             ax.plot(x[rows], y[rows], marker=marker, mec=edge, mfc=face, label=label, **style)
 
 
-def add_legend(ax: Axes, *, columns: int = 8) -> None:
-    """A row above the axes, where it hides no data."""
+def add_legend(ax: Axes) -> None:
+    """Above the axes, where it hides no data: in one row, or in as many as their width needs."""
+    labels = ax.get_legend_handles_labels()[1]
+    inches = sum(0.45 + 0.062 * len(label) for label in labels)
+    rows = math.ceil(inches / (ax.bbox.width / ax.figure.dpi))
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=columns,
+        ncols=math.ceil(len(labels) / rows),
         frameon=False,
         fontsize="small",
         borderaxespad=0.1,

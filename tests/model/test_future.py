@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from cartjax.model.future import next_labels
+from cartjax.model.future import next_labels, out_of_step
 
 
 def without_freq(index):
@@ -43,8 +43,17 @@ def test_an_uneven_index_takes_the_labels_given(index):
     assert next_labels(index[:3], 2, index[3:]).equals(index[3:])
 
 
-def test_dates_that_skip_a_period_are_refused():
-    months = pd.period_range("2020-01", periods=6, freq="M")
-    assert next_labels(months[:3], 2, months[3:5].to_timestamp()).equals(months[3:5])
-    with pytest.raises(ValueError, match="expected 2020-04 but found 2020-05"):
-        next_labels(months[:3], 2, months[4:])
+def test_a_skipped_time_is_noticed():
+    months, years = pd.period_range("2020-01", periods=6, freq="M"), pd.Index(range(2000, 2006))
+    assert out_of_step(months[:3], months[3:5].to_timestamp()) is None
+    assert out_of_step(months[:3], months[4:]) == "expected 2020-04 but found 2020-05"
+    assert out_of_step(years[:3], years[3:]) is None
+    assert out_of_step(years[:3], years[4:]) == "expected 2003 but found 2004"
+
+
+def test_uneven_dates_cannot_go_back():
+    days = pd.to_datetime(["2020-01-03", "2020-02-11", "2020-03-09", "2020-04-20"])
+    assert out_of_step(days[:3], days[3:]) is None
+    for given in (days[2:], days[:2]):
+        assert out_of_step(days[:3], given).startswith("they run from")
+        assert next_labels(days[:3], 2, given) is None

@@ -1,0 +1,87 @@
+"""How often 95% forecast intervals hold the future, over simulated series that are each fitted.
+
+Run as `python -m benchmarks.forecast_coverage [--series 2000] [--scenario NAME]`.
+"""
+
+import argparse
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import cartjax as cj
+
+ROWS, STEPS = 300, 5
+BETA, SIGMA2 = (5.0, 0.5, 0.9), 2.0
+CHUNK = 250
+
+
+class Scenario(NamedTuple):
+    phi: tuple[float, ...]
+    nu: float
+    limit: float
+    last_censored: bool
+
+
+SCENARIOS = {
+    "paper": Scenario((-0.4, 0.12), 4, 3.45, last_censored=False),
+    "paper-last-censored": Scenario((-0.4, 0.12), 4, 3.45, last_censored=True),
+    "persistent-last-censored": Scenario((0.7, 0.12), 4, 3.45, last_censored=True),
+    "normal-last-censored": Scenario((0.7, 0.12), np.inf, 3.45, last_censored=True),
+}
+
+
+def censored_model(values, exog, limit, order, dist):
+    """The paper's design: left censoring at one limit, with the first rows kept observed."""
+    limits = np.where(np.arange(len(values)) < order, np.nan, limit)
+    return cj.CensoredAR(cj.censor(values, lower=limits), exog, order=order, dist=dist)
+
+
+def paper_exog(rng, rows):
+    return np.column_stack([np.ones(rows), rng.normal(size=rows), rng.uniform(size=rows)])
+
+
+def draw_case(scenario, rng, rows):
+    """A model with the covariates and values that follow it."""
+    # Series are kept or dropped whole, so the last row is censored by the same limit as the rest.
+    while True:
+        exog = paper_exog(rng, rows + STEPS)
+        values = cj.simulate(exog, BETA, scenario.phi, SIGMA2, scenario.nu, rng)
+        if values[rows - 1] <= scenario.limit or not scenario.last_censored:
+            break
+    dist = "normal" if np.isinf(scenario.nu) else "t"
+    model = censored_model(values[:rows], exog[:rows], scenario.limit, len(scenario.phi), dist)
+    return model, exog[rows:], values[rows:]
+
+
+def coverage(scenario, series, rows=ROWS):
+    """One row a series: whether its fit converged, and whether each interval held the value."""
+    rng, records = np.random.default_rng(0), []
+    for first in range(0, series, CHUNK):
+        seeds = list(range(first, min(first + CHUNK, series)))
+        models, exogs, futures = zip(*(draw_case(scenario, rng, rows) for _ in seeds), strict=True)
+        fits = cj.fit_many(models, seed=seeds)
+        for seed, res, exog, future in zip(seeds, fits, exogs, futures, strict=True):
+            record = {"converged": res.converged}
+            for name, uncertain in (("default", False), ("parameter_uncertainty", True)):
+                forecast = res.get_forecast(STEPS, exog, parameter_uncertainty=uncertain, seed=seed)
+                # The same event as lying within conf_int(0.05), with no quantile to solve for.
+                held = forecast.exceedance(future).between(0.025, 0.975).to_numpy()
+                record |= {f"{name}, step {step}": held[step - 1] for step in (1, STEPS)}
+            records.append(record)
+    return pd.DataFrame(records)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=2000)
+    parser.add_argument("--scenario", choices=SCENARIOS, action="append")
+    args = parser.parse_args()
+    print(f"Monte Carlo error of a coverage of 95%: {np.sqrt(0.95 * 0.05 / args.series):.2%}")
+    for name in args.scenario or SCENARIOS:
+        shares = coverage(SCENARIOS[name], args.series).mean()
+        print(f"\n{name}\n{shares.map('{:.2%}'.format).to_string()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,143 @@
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import cartjax as cj
+from tests.given import case_results
+
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "results_v1.cartjax"
+DAYS = pd.date_range("2021-03-01", periods=100, tz="Europe/Paris", name="day")
+
+
+@pytest.fixture
+def res():
+    return case_results("left_n100", index=DAYS, rows={-1: (-np.inf, 4.0)}, transform="log")
+
+
+@pytest.fixture
+def path(res, tmp_path):
+    res.save(tmp_path / "fit")
+    return tmp_path / "fit"
+
+
+def rewrite(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {member: archive.read(member) for member in archive.namelist()}
+    members[name] = change(members[name])
+    with zipfile.ZipFile(path, "w") as archive:
+        for member, content in members.items():
+            archive.writestr(member, content)
+
+
+def as_npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def test_a_loaded_result_summarises_forecasts_and_plots_as_the_original(res, path):
+    assert os.listdir(path.parent) == ["fit"]
+    loaded = cj.load(path)
+    assert str(loaded.summary()) == str(res.summary())
+    frames, pictures = [], []
+    for result in (res, loaded):
+        forecast = result.get_forecast(3, np.ones((3, 3)), parameter_uncertainty=True)
+        frames.append(forecast.summary_frame(original_scale=True))
+        figure, picture = Figure(), io.BytesIO()
+        result.plot_fit(figure.add_subplot(), forecast=forecast)
+        figure.savefig(picture, format="raw")
+        pictures.append(picture.getvalue())
+    pd.testing.assert_frame_equal(*frames, check_exact=True)
+    assert pictures[0] == pictures[1]
+    pd.testing.assert_frame_equal(loaded.trace, res.trace)
+
+
+def test_a_version_1_file_opens():
+    res = cj.load(VERSION_1)
+    assert res.converged
+    assert res.model.y.counts["left"] == 24
+    np.testing.assert_allclose(
+        res.params, [-3.8256, 0.4774, -0.0131, 0.4552, 0.0483, 3.3641], atol=5e-5
+    )
+    assert res.llf == pytest.approx(-35.3481, abs=5e-5)
+    later = {"date": ["2024-01-14"], "p": ["<0.05"], "flow": [20.0]}
+    frame = res.get_forecast(1, later).summary_frame(original_scale=True)
+    assert str(frame.index[0]) == "2024-01"
+    np.testing.assert_allclose(frame.iloc[0], [0.09012, 0.04664, 0.17414], atol=5e-6)
+    assert res.append(later).model.y.kinds[-1] == "left"
+
+
+def test_values_already_computed_are_read_rather_than_computed_again(res, path):
+    assert not {"_moments", "_likelihood"} & set(vars(cj.load(path)))
+    llf, imputed, weights = res.llf, res.imputed, res.weights
+    res.save(path)
+    loaded = cj.load(path)
+    assert {"_moments", "_likelihood"} <= set(vars(loaded))
+    assert (loaded.llf, loaded.llf_mcse) == (llf, res.llf_mcse)
+    assert loaded.imputed.equals(imputed)
+    assert loaded.weights.equals(weights)
+
+
+@pytest.mark.parametrize("kept", [0, 0.1, 0.5, 0.999])
+def test_a_truncated_file_says_so(path, kept):
+    content = path.read_bytes()
+    path.write_bytes(content[: int(kept * len(content))])
+    with pytest.raises(ValueError, match="truncated, damaged"):
+        cj.load(path)
+
+
+def test_a_changed_number_is_noticed(res, path):
+    number = res.params.to_numpy()[:1]
+    path.write_bytes(path.read_bytes().replace(number.tobytes(), (number + 1).tobytes()))
+    with pytest.raises(ValueError, match="damaged"):
+        cj.load(path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "version 2, from a newer cartjax"),
+        ({"kind": "Panel"}, "kind 'Panel'"),
+        ({"format": "other"}, "not a saved cartjax result"),
+    ],
+)
+def test_another_format_is_refused(path, change, message):
+    rewrite(path, "header.json", lambda text: json.dumps(json.loads(text) | change))
+    with pytest.raises(ValueError, match=message):
+        cj.load(path)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"), [(np.array([{}] * 7), "allow_pickle"), (np.ones(3), "params has shape")]
+)
+def test_pickled_or_misshapen_arrays_are_refused(path, array, message):
+    rewrite(path, "params.npy", lambda _: as_npy(array))
+    with pytest.raises(ValueError, match=message):
+        cj.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(res, path, monkeypatch):
+    def full_disk(*args, **options):
+        raise OSError(28, "No space left on device")
+
+    before = path.read_bytes()
+    monkeypatch.setattr(np, "save", full_disk)
+    with pytest.raises(OSError, match=r"No space left.*fit"):
+        res.save(path)
+    assert (path.read_bytes(), os.listdir(path.parent)) == (before, ["fit"])
+
+
+def test_a_bad_path_is_named(res, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"absent.fit'"):
+        res.save(tmp_path / "absent" / "fit")
+    with pytest.raises(ValueError, match="folder"):
+        res.save(tmp_path)
+    with pytest.raises(FileNotFoundError):
+        cj.load(tmp_path / "fit")
