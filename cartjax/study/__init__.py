@@ -1,0 +1,8 @@
+"""Simulation studies: designs, running them, and their summaries."""
+
+from cartjax.study.design import Design, Sample
+from cartjax.study.reading import read_design
+from cartjax.study.results import StudyResults, load
+from cartjax.study.runner import run
+
+__all__ = ["Design", "Sample", "StudyResults", "load", "read_design", "run"]

@@ -1,0 +1,159 @@
+"""What a study is: scenarios, a generator of data, and the models to fit."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cartjax.data.alerts import quote, suggestion
+from cartjax.model.arguments import count, probability
+from cartjax.study import grid as grids
+from cartjax.study.columns import RESERVED
+from cartjax.study.grid import Scenario
+
+if TYPE_CHECKING:
+    from cartjax.model.censored_ar import CensoredAR
+    from cartjax.model.results import CensoredARResults
+
+MOST_FITS = 10_000_000
+_MODEL_OPTIONS = ("order", "dist", "nu", "initial")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One replicate's data.
+
+    Attributes
+    ----------
+    y, exog : as `CensoredAR` takes them
+    truth : the generating value of each parameter or measure that has one, by name
+    info : anything else that a model or a measure needs to know
+    """
+
+    y: Any
+    exog: Any = None
+    _: KW_ONLY
+    truth: Mapping[str, float] = field(default_factory=dict)
+    info: Mapping[str, Any] = field(default_factory=dict)
+
+
+Measure = Callable[["CensoredARResults", Sample], float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """A simulation study. `dataclasses.replace` makes a changed copy.
+
+    Attributes
+    ----------
+    generate : ``generate(scenario, rng) -> Sample``, drawing from the NumPy generator `rng` alone
+    models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model
+    grid : the levels of each factor; the factors of a nested mapping move together
+    measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit
+    replications : samples in each scenario; every model is fitted to every sample
+    seed : the study's seed
+    tol : each fit's largest Monte Carlo error, in standard errors
+    """
+
+    generate: Callable[[Scenario, np.random.Generator], Sample]
+    models: Mapping[str, Mapping[str, Any] | Callable[[Sample], "CensoredAR"]]
+    grid: Mapping[str, Any] = field(default_factory=dict)
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    replications: int = 300
+    seed: int = 0
+    tol: float = 0.1
+
+    def __post_init__(self) -> None:
+        if not callable(self.generate):
+            raise ValueError("generate must be a function of (scenario, rng) that gives a Sample")
+        _check_models(self.models)
+        if not isinstance(self.measures, Mapping) or not all(map(callable, self.measures.values())):
+            raise ValueError("measures must map each name to a function of (results, sample)")
+        count("seed", self.seed, least=0)
+        count("replications", self.replications)
+        probability("tol", self.tol)
+        for factor in self.scenarios[0]:
+            if factor in RESERVED:
+                raise ValueError(
+                    f"the factor {quote(factor)} has the name of a column of the results; rename it"
+                )
+        if self.fits > MOST_FITS:
+            raise ValueError(
+                f"the study has {self.fits:,} fits, and the limit is {MOST_FITS:,}; "
+                "lower replications or split the grid"
+            )
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        """The settings of each scenario, in the order in which they are numbered from 0."""
+        return grids.scenarios(self.grid)
+
+    @property
+    def fits(self) -> int:
+        """The number of fits in the whole study."""
+        return len(self.scenarios) * self.replications * len(self.models)
+
+    def sample(self, scenario: int, replicate: int) -> Sample:
+        """The data of one replicate, exactly as the study draws them."""
+        rng = np.random.default_rng(_seeds(self, scenario, replicate, stream=0))
+        try:
+            sample = self.generate(dict(self.scenarios[scenario]), rng)
+        except ValueError as error:
+            where = grids.label(self.scenarios[scenario])
+            raise ValueError(
+                f"cannot generate the data{f' for {where}' if where else ''}: {error}"
+            ) from error
+        if not isinstance(sample, Sample):
+            raise ValueError(f"generate must return a Sample, but gave {type(sample).__name__}")
+        return sample
+
+
+def fit_seed(design: Design, scenario: int, replicate: int) -> int:
+    """The seed of a replicate's fits; 31 bits, which every JAX configuration takes."""
+    return int(_seeds(design, scenario, replicate, stream=1).generate_state(1)[0] >> 1)
+
+
+def build_model(design: Design, name: str, sample: Sample) -> "CensoredAR":
+    from cartjax.model.censored_ar import CensoredAR
+
+    recipe = design.models[name]
+    if not callable(recipe):
+        return CensoredAR(sample.y, sample.exog, **recipe)
+    model = recipe(sample)
+    if not isinstance(model, CensoredAR):
+        raise TypeError(f"model {quote(name)} must return a CensoredAR, not {type(model).__name__}")
+    return model
+
+
+def _seeds(design: Design, scenario: int, replicate: int, *, stream: int) -> np.random.SeedSequence:
+    # Keyed by the scenario's settings, not its position, so that a larger grid keeps the draws.
+    settings = design.scenarios[
+        count("scenario", scenario, least=0, most=len(design.scenarios) - 1)
+    ]
+    digest = hashlib.sha256(grids.canonical(settings).encode()).digest()
+    key = (*np.frombuffer(digest[:16], "<u4").tolist(), count("replicate", replicate, least=0))
+    return np.random.SeedSequence(design.seed, spawn_key=(*key, stream))
+
+
+def _check_models(models: Any) -> None:
+    if not isinstance(models, Mapping) or not models:
+        raise ValueError("models must name at least one model to fit")
+    for name, recipe in models.items():
+        if not isinstance(name, str) or not name:
+            raise ValueError(f"a model's name must be text, got {name!r}")
+        if callable(recipe):
+            continue
+        if not isinstance(recipe, Mapping):
+            raise ValueError(
+                f"models.{name} must hold a model's options ({', '.join(_MODEL_OPTIONS)}), but is "
+                f"{recipe!r}; give each model a name, and its options under that name"
+            )
+        for option in recipe:
+            if option not in _MODEL_OPTIONS:
+                raise ValueError(
+                    f"models.{name} has no option {quote(option)}. "
+                    + suggestion(str(option), _MODEL_OPTIONS, "options")
+                )

@@ -1,0 +1,145 @@
+"""The generator and the measures behind a TOML design."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.alerts import quote, suggestion
+from cartjax.model.arguments import choice, count
+from cartjax.model.simulation import censor, simulate
+from cartjax.study.design import Sample
+from cartjax.study.grid import Scenario
+
+if TYPE_CHECKING:
+    from cartjax.model.results import CensoredARResults
+
+MOST_ROWS = 1_000_000
+
+_COVARIATES: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
+    "normal": lambda rng, n: rng.standard_normal(n),
+    "uniform": lambda rng, n: rng.random(n),
+    "binary": lambda rng, n: rng.integers(2, size=n),
+    "trend": lambda rng, n: np.linspace(0, 1, n),
+}
+_REQUIRED = ("n", "beta")
+_DEFAULTS: dict[str, Any] = {
+    "covariates": [],
+    "phi": [],
+    "sigma2": 1.0,
+    "nu": None,
+    "left": None,
+    "right": None,
+    "missing": 0.0,
+    "outlier": 0.0,
+    "keep_first": 0,
+}
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Regression on random covariates with autoregressive errors, perturbed and then censored."""
+
+    data: Mapping[str, Any]  # the settings that all scenarios share
+    lags: int  # the largest order fitted; lags beyond `phi` have a true value of zero
+
+    def __call__(self, scenario: Scenario, rng: np.random.Generator) -> Sample:
+        settings = self.settings(scenario)
+        n, beta, phi, sigma2 = (settings[name] for name in ("n", "beta", "phi", "sigma2"))
+        nu = math.inf if settings["nu"] is None else settings["nu"]
+        draws = [_COVARIATES[kind](rng, n) for kind in settings["covariates"]]
+        exog = np.column_stack([np.ones(n), *draws])
+        values = simulate(exog, beta, phi, sigma2, nu, seed=rng)
+
+        largest = int(values.argmax())
+        values[largest] += settings["outlier"] * values.std(ddof=1)
+        exposed = np.arange(n) >= settings["keep_first"]
+        values[exposed & (rng.random(n) < settings["missing"])] = np.nan
+        lower, upper = (
+            None if settings[side] is None else np.where(exposed, settings[side], np.nan)
+            for side in ("left", "right")
+        )
+
+        names = ["const", *(f"x{column}" for column in range(1, len(beta)))]
+        truth = dict(zip(names, beta, strict=True))
+        for lag, value in enumerate([*phi, *[0.0] * (self.lags - len(phi))], start=1):
+            truth[f"ar.L{lag}"] = value
+        truth |= {"sigma2": sigma2, "nu": nu, "variance": _variance(sigma2, nu)}
+        return Sample(
+            censor(values, lower=lower, upper=upper),
+            pd.DataFrame(exog, columns=names),
+            truth=truth,
+            info={"outlier": largest},
+        )
+
+    def settings(self, scenario: Scenario) -> dict[str, Any]:
+        return {**_DEFAULTS, **self.data, **scenario}
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse settings of the wrong name or type; `simulate` and `censor` judge the rest."""
+        settings, known = self.settings(scenario), (*_REQUIRED, *_DEFAULTS)
+        for name in settings:
+            if name not in known:
+                raise ValueError(
+                    f"there is no setting {quote(name)}. {suggestion(name, known, 'settings')}"
+                )
+        for name in _REQUIRED:
+            if name not in settings:
+                raise ValueError(f"{name} is not set; give it under [data] or [grid]")
+        n = count("n", settings["n"], least=2, most=MOST_ROWS)
+        count("keep_first", settings["keep_first"], least=0, most=n)
+        for name in ("sigma2", "missing", "outlier"):
+            _check_number(name, settings[name])
+        for name in ("nu", "left", "right"):
+            if settings[name] is not None:
+                _check_number(name, settings[name], infinite=True)
+        if not 0 <= settings["missing"] < 1:
+            raise ValueError(f"missing is a share in [0, 1), got {settings['missing']!r}")
+        for name in ("beta", "phi"):
+            for value in _as_list(name, settings[name]):
+                _check_number(f"each value of {name}", value)
+        for kind in _as_list("covariates", settings["covariates"]):
+            choice("each of covariates", kind, _COVARIATES)
+        wanted = len(settings["covariates"]) + 1
+        if len(settings["beta"]) != wanted:
+            raise ValueError(
+                f"beta has {len(settings['beta'])} values but needs {wanted}: the constant, "
+                "then one for each of covariates"
+            )
+
+
+def variance(results: "CensoredARResults", sample: Sample) -> float:
+    """The innovations' fitted variance, which is comparable across families."""
+    return _variance(float(results._theta.sigma2), float(results._theta.nu))
+
+
+def detected(results: "CensoredARResults", sample: Sample) -> float:
+    """Whether the perturbed row has the smallest weight. A normal fit has no weights to ask."""
+    if results.model.dist == "normal":
+        return math.nan
+    return float(np.nanargmin(np.asarray(results.weights)) == sample.info["outlier"])
+
+
+MEASURES = {"variance": variance, "detected": detected}
+
+
+def _variance(sigma2: float, nu: float) -> float:
+    return sigma2 / (1 - 2 / nu) if nu > 2 else math.nan
+
+
+def _check_number(name: str, value: Any, *, infinite: bool = False) -> None:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if not is_number or math.isnan(value) or (math.isinf(value) and not infinite):
+        advice = "; to vary it, move it to [grid]" if isinstance(value, list) else ""
+        raise ValueError(f"{name} must be a number, got {value!r}{advice}")
+
+
+def _as_list(name: str, value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise ValueError(
+            f"{name} must be a list in brackets (in [grid], a list of such lists), got {value!r}"
+        )
+    return value

@@ -1,0 +1,109 @@
+"""Read a design from a TOML file."""
+
+import codecs
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cartjax.data.alerts import quote, suggestion
+from cartjax.model.arguments import choice, count
+from cartjax.study import grid as grids
+from cartjax.study import paper
+from cartjax.study.design import Design
+from cartjax.study.generator import MEASURES, Generator
+
+VERSION = 1
+
+_MOST_BYTES = 1_000_000
+_OPTIONS = ("replications", "seed", "tol")
+_TABLES = ("data", "grid", "models")
+_KEYS = ("version", *_OPTIONS, "measures", *_TABLES)
+
+
+def read_design(source: str | PathLike[str]) -> Design:
+    """The design in a TOML file, or one of the paper's two: "paper-1" or "paper-2"."""
+    built_in = source in paper.STUDIES
+    path = paper.HOME / f"{source}.toml" if built_in else Path(source)
+    if not path.exists() and path.suffix != ".toml":
+        studies = ", ".join(paper.STUDIES)
+        raise ValueError(f"{source} is neither a file nor a built-in study ({studies})")
+    try:
+        return _design(tomllib.loads(_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{source} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
+def _text(path: Path) -> str:
+    with path.open("rb") as file:
+        raw = file.read(_MOST_BYTES + 1)
+    if len(raw) > _MOST_BYTES:
+        raise ValueError(f"a design is at most {_MOST_BYTES:,} bytes; is this a data file?")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    # A design pasted from a web page or a word processor may hold no-break spaces.
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+
+
+def _design(document: dict[str, Any]) -> Design:
+    if count("version", document.get("version", VERSION)) > VERSION:
+        raise ValueError(
+            f"the design has version {document['version']}, and this release reads {VERSION}; "
+            "upgrade cartjax"
+        )
+    for key in document:
+        if key not in _KEYS:
+            raise ValueError(f"there is no key {quote(key)}. {suggestion(key, _KEYS, 'keys')}")
+    data, grid, models = (_table(document, name) for name in _TABLES)
+    measures = document.get("measures", [])
+    if not isinstance(measures, list):
+        raise ValueError(f"measures must be a list in brackets, got {measures!r}")
+
+    scenarios = grids.scenarios(grid)
+    for factor in scenarios[0]:
+        if factor in data:
+            raise ValueError(f"{factor} is under both [data] and [grid]; keep one")
+    generator = Generator(data, _largest_order(models))
+    for scenario in scenarios:
+        generator.check(scenario)
+    return Design(
+        generate=generator,
+        models=models,
+        grid=grid,
+        measures={choice("each of measures", name, MEASURES): MEASURES[name] for name in measures},
+        **{name: document[name] for name in _OPTIONS if name in document},
+    )
+
+
+def _table(document: dict[str, Any], name: str) -> dict[str, Any]:
+    table = document.get(name, {})
+    if not isinstance(table, dict):
+        raise ValueError(f"{name} must be a table, begun with single brackets, got {table!r}")
+    for key in (*_OPTIONS, "measures"):
+        if key in table:
+            raise ValueError(f"{key} is under [{name}]; move it above the first [table]")
+    return _with_none(table)
+
+
+def _with_none(value: Any) -> Any:
+    """TOML has no null, so a design says "none"."""
+    if isinstance(value, dict):
+        return {key: _with_none(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_none(item) for item in value]
+    return None if isinstance(value, str) and value.lower() == "none" else value
+
+
+def _largest_order(models: dict[str, Any]) -> int:
+    orders = (
+        count(f"models.{name}.order", options.get("order", 1), least=0, most=1000)
+        for name, options in models.items()
+        if isinstance(options, dict)
+    )
+    return max(orders, default=0)

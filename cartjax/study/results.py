@@ -1,0 +1,106 @@
+"""What a study gives: a row for each fit, their summary, tables and figures."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cartjax.study import figures, tables
+from cartjax.study import grid as grids
+from cartjax.study.columns import FIELDS, FIT_FACTS, FIT_KEY, STATISTICS
+from cartjax.study.folder import Folder
+from cartjax.study.summary import summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class StudyResults:
+    """The results of `run` or `load`.
+
+    Attributes
+    ----------
+    replicates : a row for each fit, sorted by scenario, replicate and model
+    scenarios : the settings of each scenario, by its number
+    """
+
+    def __init__(self, description: dict[str, Any], fits: pd.DataFrame) -> None:
+        self._axes: list[list[grids.Scenario]] = description["grid"]
+        self.scenarios = [grids.merge(parts) for parts in itertools.product(*self._axes)]
+        self._parameters = _parameter_names(fits, list(description["measures"]))
+        numbers = [
+            column
+            for name in self._parameters
+            for field in FIELDS
+            if (column := f"{field}.{name}") in fits
+        ]
+        # Two runs at once in one folder may both have fitted a replicate.
+        fits = fits.drop_duplicates(list(FIT_KEY)).sort_values(list(FIT_KEY), ignore_index=True)
+        fits = fits.reindex(columns=[*FIT_KEY, *FIT_FACTS, *numbers])
+        fits = fits.astype(dict.fromkeys(numbers, float)).assign(
+            nu_at_bound=fits["nu_at_bound"].eq(True),
+            error=[text if isinstance(text, str) else "" for text in fits["error"]],
+        )
+        self.replicates = self._with_factors(fits)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each scenario, model and parameter; `X_mcse` is the Monte Carlo error of X."""
+        return self._with_factors(summarise(self.replicates, self._parameters))
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The rows of `replicates` whose fit failed. They are left out of every statistic."""
+        return self.replicates[~self.replicates["converged"]]
+
+    def to_markdown(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
+        """The summary as a Markdown table, with Monte Carlo errors in parentheses."""
+        return tables.markdown(tables.summary_cells(self, statistics, digits))
+
+    def to_latex(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
+        """The same table as a LaTeX tabular, which needs the booktabs package."""
+        return tables.latex(tables.summary_cells(self, statistics, digits))
+
+    def plot_estimates(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
+        """Box plots of the estimates against the factor `x`: by default n, or the longest."""
+        return figures.estimates(self, x, fig)
+
+    def plot_mse(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
+        """Mean squared errors against the factor `x`: by default n, or the longest."""
+        return figures.mse(self, x, fig)
+
+    def __repr__(self) -> str:
+        return (
+            f"<StudyResults: {len(self.replicates):,} fits in {len(self.scenarios):,} scenarios, "
+            f"{len(self.failures):,} failed>"
+        )
+
+    def _with_factors(self, table: pd.DataFrame) -> pd.DataFrame:
+        levels = pd.DataFrame(self.scenarios, index=range(len(self.scenarios))).map(
+            lambda level: grids.level_text(level) if isinstance(level, list) else level
+        )
+        factors = levels.iloc[table["scenario"]].set_index(table.index)
+        return pd.concat([table[["scenario"]], factors, table.drop(columns="scenario")], axis=1)
+
+
+def load(folder: str | PathLike[str]) -> StudyResults:
+    """The results of every finished chunk in a study's folder, even while it is running."""
+    store = Folder(folder)
+    return StudyResults(store.description(), store.fits())
+
+
+def _parameter_names(fits: pd.DataFrame, measures: list[str]) -> list[str]:
+    """Over all models: coefficients, lags, the scale, ν, and then the measures."""
+    last = ["sigma2", "nu", *measures]
+
+    def rank(name: str) -> tuple[int, int]:
+        if lag := re.fullmatch(r"ar\.L(\d+)", name):
+            return 1, int(lag[1])
+        return (2, last.index(name)) if name in last else (0, 0)
+
+    estimates = (column for column in fits if column.startswith("estimate."))
+    return sorted((column.removeprefix("estimate.") for column in estimates), key=rank)

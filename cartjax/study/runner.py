@@ -1,0 +1,106 @@
+"""Run a design: find what is left to do, hand it out, and keep what comes back."""
+
+import io
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor, as_completed
+from os import PathLike
+
+import numpy as np
+
+from cartjax import __version__
+from cartjax.data.alerts import DataWarning
+from cartjax.data.export import write_csv
+from cartjax.model.arguments import count
+from cartjax.study.chunks import Chunk, Record, fit_chunk, remaining
+from cartjax.study.design import Design
+from cartjax.study.folder import Folder
+from cartjax.study.identity import describe
+from cartjax.study.results import StudyResults
+
+# Alone, large chunks keep the batches full; with workers, small ones keep every worker busy.
+_REPLICATES_ALONE = 300
+_REPLICATES_SHARED = 50
+_ROWS_IN_A_CHUNK = 1_000_000
+
+
+def run(
+    design: Design,
+    out: str | PathLike[str],
+    *,
+    executor: Executor | None = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
+) -> StudyResults:
+    """Run a study in the folder `out`, or finish the one begun there.
+
+    Parameters
+    ----------
+    executor : where chunks are fitted; by default in this process, on all its cores and devices
+    chunk_size : replicates in a chunk, the work that is handed out and saved at once
+    progress : whether to show a progress bar; by default, only on a terminal
+    """
+    from tqdm import tqdm
+
+    if chunk_size is not None:
+        count("chunk_size", chunk_size)
+
+    def size(scenario: int) -> int:
+        usual = _REPLICATES_ALONE if executor is None else _REPLICATES_SHARED
+        rows = len(design.sample(scenario, 0).y) * len(design.models)
+        return chunk_size or int(np.clip(_ROWS_IN_A_CHUNK // max(rows, 1), 1, usual))
+
+    folder = Folder(out)
+    with warnings.catch_warnings():
+        _ignore_warnings_about_one_fit()
+        description = describe(design)
+        folder.claim(description)
+        chunks = remaining(design, folder.finished(), size)
+        left = sum(chunk.stop - chunk.start for chunk in chunks) * len(design.models)
+        hidden = None if progress is None else not progress
+        with tqdm(total=design.fits, initial=design.fits - left, unit="fit", disable=hidden) as bar:
+
+            def keep(chunk: Chunk, records: list[Record]) -> None:
+                folder.store(chunk, records)
+                bar.update(len(records))
+
+            if executor is None:
+                for chunk in chunks:
+                    keep(chunk, fit_chunk(design, chunk, __version__))
+            else:
+                _share_out(executor, design, chunks, keep)
+
+    fits = folder.fits()
+    results = StudyResults(description, fits[fits["replicate"] < design.replications])
+    for name, table in (("replicates.csv", results.replicates), ("summary.csv", results.summary)):
+        text = io.StringIO()
+        write_csv(table, text)
+        folder.write(name, text.getvalue())
+    return results
+
+
+def _share_out(
+    executor: Executor,
+    design: Design,
+    chunks: list[Chunk],
+    keep: Callable[[Chunk, list[Record]], None],
+) -> None:
+    futures = {executor.submit(fit_chunk, design, chunk, __version__): chunk for chunk in chunks}
+    try:
+        for future in as_completed(futures):
+            keep(futures.pop(future), future.result())
+    finally:
+        # After an error or an interrupt, stop what has not begun and keep what has ended.
+        for future in futures:
+            future.cancel()
+        for future, chunk in futures.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                keep(chunk, future.result())
+
+
+def _ignore_warnings_about_one_fit() -> None:
+    """Among thousands of fits these are expected, and the results count the failures."""
+    from cartjax.model.alerts import ConvergenceWarning, NonStationaryWarning
+
+    for category in (ConvergenceWarning, NonStationaryWarning, DataWarning):
+        warnings.simplefilter("ignore", category)

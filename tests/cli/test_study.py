@@ -1,0 +1,52 @@
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from cartjax.cli import main
+
+DESIGN = Path(__file__).parents[1] / "fixtures" / "study" / "small.toml"
+
+
+def study(out, *options, design=DESIGN):
+    return main(["study", str(design), "--out", str(out), "--replications", "3", *options])
+
+
+def test_a_study_prints_its_table_and_writes_its_files(tmp_path, capsys):
+    assert study(tmp_path) == 0
+    printed = capsys.readouterr()
+    assert printed.err == ""
+    assert (tmp_path / "summary.md").read_text() in printed.out
+    assert "6 fits, 0 failed" in printed.out
+    assert len(pd.read_csv(tmp_path / "replicates.csv")) == 6
+    assert (tmp_path / "summary.tex").read_text().startswith(r"\begin{tabular}")
+    for name in ("estimates.png", "mse.png"):
+        assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+
+    assert study(tmp_path, "--seed", "4") == 1
+    assert "holds a different design" in capsys.readouterr().err
+
+
+def test_failures_are_shown_with_their_cause(tmp_path, capsys):
+    design = tmp_path / "design.toml"
+    design.write_text(
+        "[data]\nn = 50\nbeta = [0]\nleft = 100\n[models.t]\ninitial = 'conditional'\n"
+    )
+    assert study(tmp_path / "out", design=design) == 1
+    printed = capsys.readouterr()
+    assert "3 fits, 3 failed (100.00%)" in printed.out
+    assert "model t: 3 INVALID_MODEL" in printed.out
+    assert "estimates.png was not drawn" in printed.err
+    assert pd.read_csv(tmp_path / "out" / "summary.csv")["failures"].tolist() == [3]
+
+
+def test_a_missing_design_is_one_line(tmp_path, capsys):
+    assert study(tmp_path / "out", design=tmp_path / "absent.toml") == 1
+    assert capsys.readouterr().err.endswith("absent.toml: No such file or directory\n")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_scheduler_without_dask_names_the_extra(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert study(tmp_path, "--scheduler", "tcp://127.0.0.1:8786") == 1
+    assert "cartjax[dask]" in capsys.readouterr().err

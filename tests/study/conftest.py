@@ -1,0 +1,23 @@
+from pathlib import Path
+
+import pytest
+
+from cartjax import study
+
+
+@pytest.fixture(scope="session")
+def fixtures():
+    return Path(__file__).parents[1] / "fixtures" / "study"
+
+
+@pytest.fixture(scope="session")
+def design(fixtures):
+    return study.read_design(fixtures / "small.toml")
+
+
+@pytest.fixture(scope="session")
+def finished(design, tmp_path_factory):
+    """The folder of the small study, run without interruption in this process."""
+    folder = tmp_path_factory.mktemp("finished")
+    study.run(design, folder)
+    return folder

@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cartjax.study.columns import STATISTICS
+from cartjax.study.summary import summarise
+
+
+def fits(estimate, se, *, truth=1.0, scenario=0, converged=True):
+    return pd.DataFrame(
+        {
+            "scenario": scenario,
+            "model": "t",
+            "converged": converged,
+            "estimate.b": estimate,
+            "se.b": se,
+            "lower.b": np.subtract(estimate, se),
+            "upper.b": np.add(estimate, se),
+            "truth.b": truth,
+        }
+    )
+
+
+def test_statistics_leave_out_failures_and_absent_intervals():
+    table = fits([0, 1, 2, 5, 1e9], [2, 1, 0.5, np.nan, 1], converged=[True] * 4 + [False])
+    row = summarise(table, ["b"]).iloc[0]
+    assert row[["fits", "failures", "count", "intervals"]].tolist() == [5, 1, 4, 3]
+    expected = [2, 1.5, 1, 3.5 / 3, np.sqrt(14 / 3), 18 / 4, 2 / 3]
+    assert row[list(STATISTICS)].tolist() == pytest.approx(expected)
+
+
+def test_without_a_true_value_there_is_no_bias_or_coverage():
+    row = summarise(fits([0.0, 1], [1, 1], truth=np.nan), ["b"]).iloc[0]
+    assert row[["truth", "bias", "mse", "coverage"]].isna().all()
+    assert row["mean"] == 0.5
+
+
+def test_a_scenario_in_which_all_failed_still_has_a_row():
+    row = summarise(fits([np.nan] * 3, np.nan, converged=False), ["b"]).iloc[0]
+    assert row[["fits", "failures", "count"]].tolist() == [3, 3, 0]
+
+
+def test_each_monte_carlo_error_is_the_spread_over_repeated_studies():
+    rng, studies, size = np.random.default_rng(0), 300, 400
+    # Skewed, so that formulas which assume a normal shape would fail.
+    estimate, se = rng.gamma(2, 0.5, (2, studies * size))
+    summary = summarise(fits(estimate, se, scenario=np.arange(studies).repeat(size)), ["b"])
+    for statistic in STATISTICS:
+        claimed = np.sqrt(np.mean(summary[f"{statistic}_mcse"] ** 2))
+        assert claimed == pytest.approx(summary[statistic].std(), rel=4 / np.sqrt(2 * studies))
