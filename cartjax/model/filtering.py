@@ -17,7 +17,7 @@ _filters = jax.jit(filters, static_argnames="stationary")
 
 def filter_table(model: CensoredAR, theta: Params) -> np.ndarray:
     """The table of `core.autoregression.filters` for the model's kind of start."""
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), jax.ensure_compile_time_eval():
         return np.asarray(_filters(theta.phi, stationary=model._stationary_start))
 
 
