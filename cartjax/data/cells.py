@@ -58,10 +58,10 @@ def texts(column: pd.Series) -> np.ndarray:
 
 
 def usual_spellings(written: np.ndarray) -> list[list[str]]:
-    """The texts that differ only in letter case and spacing, together, the commonest first."""
+    """The texts that differ only in case, spacing or a closing period; the commonest first."""
     spellings: dict[str, list[str]] = {}
     for text, _ in sorted(Counter(written).items(), key=lambda pair: (-pair[1], pair[0])):
-        spellings.setdefault(fold(text), []).append(text)
+        spellings.setdefault(fold(text).removesuffix("."), []).append(text)
     return list(spellings.values())
 
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from cartjax.data.alerts import listing, quote
 from cartjax.data.bounds import warn_of_sentinels
-from cartjax.data.cells import distinct, name_column, texts, usual_spellings
+from cartjax.data.cells import distinct, matching_columns, name_column, texts, usual_spellings
 from cartjax.data.dates import is_date
 from cartjax.data.notation import BLANK_WORDS, blank_note, code_key, read_cell, read_results
 from cartjax.data.options import Options
-from cartjax.data.remarks import companion_remark, marks_censoring
+from cartjax.data.remarks import companion_remark, marks_censoring, parallel_remark
 from cartjax.data.rows import name_rows
 from cartjax.data.units import unit_column, unit_powers
 
@@ -71,6 +71,7 @@ def read_measure(
     column: pd.Series,
     options: Options,
     used: np.ndarray,
+    response: str,
     taken: Collection[Hashable],
 ) -> Covariate:
     """A column's numbers, which must be exact and in one unit on the rows that are `used`.
@@ -81,8 +82,11 @@ def read_measure(
     censored = np.isin(marks, ("left", "right"))
     source = column
     remark = companion_remark(table, column.name, response=False)
+    own = [matching_columns(table, name) for name in (response, options.remark) if name]
+    if remark is None and len(own) == 2 and all(own):
+        remark = parallel_remark(table, column.name, own[0][0], own[1][0])
     if not censored.any() and remark is not None and remark not in taken:
-        source = table[remark]
+        source = table.iloc[:, table.columns.tolist().index(remark)]
         censored = marks_censoring(source)
     if (refused := censored & used).any():
         raise ValueError(

@@ -58,7 +58,7 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def split_rows(text: str, sep: str | None) -> tuple[list[Row], str]:
     """The rows of a text that are not empty, and the separator."""
-    lines = re.split(r"\r*\n|\r", text)
+    lines = re.split(r"\r{0,3}\n|\r", text)
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
         sep, lines[0] = sep or declared[1], ""
     _blank_opening_comments(lines)
@@ -93,7 +93,7 @@ def _parse(lines: list[str], sep: str, *, strict: bool = False) -> list[Row]:
             if strict and reader.line_num > number:
                 _check_quotes(row, lines[number - 1 : reader.line_num], sep)
             if row.cells:
-                rows.append(row)
+                rows.append(row._replace(lines=reader.line_num - number + 1))
             number = reader.line_num + 1
     except csv.Error:
         if strict:

@@ -218,7 +218,8 @@ def _covariates(
     formula, options = parse_formula(spec.formula), spec.options
     positions = spec.rows + np.arange(len(periods.labels))
     in_use = sampled_rows & np.isin(np.arange(len(table)), periods.rows)
-    taken = response_columns(table, read_left_side(formula.response).column, options)
+    response = read_left_side(formula.response).column
+    taken = response_columns(table, response, options)
     taken += [label for name in spec.kinds for label in matching_columns(table, name)]
     columns: dict[str, Any] = {}
     notes, complete = [], sampled_periods.copy()
@@ -236,7 +237,7 @@ def _covariates(
             order = tuple(map(cell_text, getattr(column.dtype, "categories", ())))
             columns[name] = Category(periods.shared(values, name), order)
         else:
-            values, found = read_measure(table, column, options, in_use, taken)
+            values, found = read_measure(table, column, options, in_use, response, taken)
             columns[name] = periods.mean(values)
         notes += found
         complete &= known_rows(columns[name])

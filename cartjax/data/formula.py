@@ -52,14 +52,13 @@ def column_names(expression: ast.AST) -> list[str]:
 
 
 def spell_out(text: str, columns: Iterable[object]) -> str:
-    """Put backticks around names of columns that have spaces, and brackets after a bare `trend`.
+    """Put backticks around names such as Total P or NO3-N, and brackets after a bare `trend`.
 
     The result means the same whatever the columns of a later table.
     """
     _check_text(text)
     names = {str(name).casefold(): str(name) for name in columns}
-    spaced = [name for name in names.values() if re.search(r"[\w\])] +[\w\[(]", name)]
-    spaced = sorted((name for name in spaced if "`" not in name), key=len, reverse=True)
+    spaced = sorted(filter(_needs_backticks, names.values()), key=len, reverse=True)
     bare = [name for name in TIME_FUNCTIONS if name not in names]
     pattern = (
         r"""`[^`]*`|"[^"]*"|'[^']*'"""
@@ -90,7 +89,7 @@ def parse_formula(text: str) -> Formula:
             f"The formula {quote(text)} needs a response, one ~ and then covariates, as in "
             f'{_EXAMPLE}; "conc ~ 1" fits a constant alone.'
         )
-    if re.search(r"(?<![\w.])\.(?![\w.])", right):
+    if re.search(r"(?<![\w.)\]])\.(?![\w.])", right):
         raise ValueError("A dot for all other columns is not supported; name the covariates.")
     try:
         response = _expression(left.strip().replace("{", "(").replace("}", ")"), names)
@@ -114,6 +113,13 @@ def parse_formula(text: str) -> Formula:
     if not terms:
         raise ValueError('The formula has no terms; "conc ~ 1" fits a constant alone.')
     return Formula(response, terms, factors)
+
+
+def _needs_backticks(name: str) -> bool:
+    """Whether a column's name is no identifier, and yet no formula that someone might mean."""
+    is_call = name.partition("(")[0].strip() in FUNCTIONS and "(" in name
+    has_sign = re.search(r"[^\w.]", name) and re.search(r"[^\W\d]", name)
+    return bool(has_sign) and not is_call and not re.search(r"[`~+*:]", name)
 
 
 def _check_text(text: str) -> None:

@@ -1,6 +1,7 @@
 """An even grid of periods, on the calendar or on a line of numbers."""
 
 import re
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -142,7 +143,7 @@ def even_grid(times: np.ndarray) -> Grid | None:
     candidates = ["Y", "Q", "M"] if dates.day.nunique() == 1 or dates.is_month_end.all() else []
     if np.ptp(gaps) == 0:
         candidates += [unit for unit in ("W", "D", "h", "min", "s") if not gaps[0] % _SECONDS[unit]]
-    elif not (gaps % _DAY).any() and (dates.dayofweek < 5).all() and gaps.min() == _DAY:
+    elif not (gaps % _DAY).any() and (dates.day_of_week < 5).all() and gaps.min() == _DAY:
         candidates.append("B")
     for unit in candidates:
         steps = np.diff(_ordinals(times, unit))
@@ -158,7 +159,7 @@ def suggest_freq(times: np.ndarray) -> str:
     """The usual frequency that is nearest to the median gap between `times`."""
     gaps = np.diff(np.unique(times)).astype(float)
     if times.dtype.kind != "M":
-        return f"{np.median(gaps) if len(gaps) else 1:.6g}"
+        return f"{statistics.median_low(gaps) if len(gaps) else 1:.6g}"
     gap = np.median(gaps) if len(gaps) else _DAY
     lengths = [step * _SECONDS[str(unit)] for unit, step in map(read_freq, _SUGGESTED)]
     return _SUGGESTED[int(np.abs(np.log(np.array(lengths) / gap)).argmin())]

@@ -19,6 +19,7 @@ _ROWS_SEARCHED = 200
 # The US Geological Survey sometimes leaves out the tab between two of its column types.
 _RDB_TYPE = re.compile(r"(\d+[sdn])+", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,8}[/%°].{0,10}|[mµuk]?[glm]|pp[mbt]|cfs|ntu|units?|-", re.I)
+_FURNITURE = ("units", "a repeated header", "a comment", "a closing row")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average|median|min|max|count):?")
 
 
@@ -28,6 +29,7 @@ class Row(NamedTuple):
     number: int
     cells: list[Any]
     fields: int  # how many cells the file gives it, blank ones included
+    lines: int = 1  # more where a quoted cell holds line breaks
 
 
 def make_row(number: int, cells: list[Any]) -> Row:
@@ -109,7 +111,7 @@ def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.Dat
         dtype=object,
     )
     taken = {row.number for row in rows}
-    gaps = (range(a.number + 1, b.number) for a, b in pairwise(body))
+    gaps = (range(a.number + a.lines, b.number) for a, b in pairwise(body))
     empty = [number for gap in gaps for number in gap if number not in taken]
     if empty and len(kept) == 1:
         # With one column, an empty row is how a missing value looks.
@@ -155,7 +157,7 @@ def _gives_units(row: Row) -> bool:
 
 def _without_furniture(names: Row, body: list[Row]) -> tuple[list[Row], dict[str, list[Row]]]:
     """The rows of data, and by kind those of the others that deserve a mention."""
-    skipped: dict[str, list[Row]] = {"units": [], "a repeated header": [], "a closing row": []}
+    skipped: dict[str, list[Row]] = {kind: [] for kind in _FURNITURE}
     several_columns = len(names.cells) > 1
     kept: list[Row] = []
     under_header = True
@@ -167,7 +169,9 @@ def _without_furniture(names: Row, body: list[Row]) -> tuple[list[Row], dict[str
         if under_header and several_columns and _gives_units(row):
             if not _RDB_TYPE.fullmatch(row.cells[-1]):
                 skipped["units"].append(row)
-        elif not (_is_comment(row) and row.fields != names.fields):
+        elif _is_comment(row) and row.fields != names.fields:
+            skipped["a comment"].append(row)
+        else:
             kept.append(row)
         under_header = False
     while several_columns and len(kept) > 1 and _is_closing(kept[-1], kept[-2]):
@@ -178,7 +182,7 @@ def _without_furniture(names: Row, body: list[Row]) -> tuple[list[Row], dict[str
 def _is_closing(row: Row, above: Row) -> bool:
     """Whether a last row is a total or a footnote, and not one more record."""
     filled = [cell for cell in row.cells if cell != ""]
-    words = [cell for cell in filled if not is_value(cell)]
+    words = [cell for cell in filled if not is_value(cell) and read_cell(cell) is None]
     if len(filled) == 1 and words and not re.match(NUMERAL, words[0]):
         return True
     is_summary = len(words) == 1 and _SUMMARY.fullmatch(fold(words[0]))

@@ -86,6 +86,19 @@ def marks_censoring(column: pd.Series) -> np.ndarray:
     return np.array([_KNOWN.get(code_key(cell)) in ("left", "right") for cell in cells])[positions]
 
 
+def parallel_remark(
+    table: pd.DataFrame, label: Hashable, response: Hashable, remark: Hashable
+) -> Hashable | None:
+    """The column that stands to `label` as `remark` stands beside `response`, by place and name."""
+    labels = table.columns.tolist()
+    offset = labels.index(remark) - labels.index(response)
+    place = labels.index(label) + offset
+    if abs(offset) == 1 and 0 <= place < len(labels):
+        stems = {re.sub(r"[\W\d_]", "", fold(name)) for name in (labels[place], remark)}
+        return labels[place] if len(stems) == 1 else None
+    return None
+
+
 def companion_remark(table: pd.DataFrame, label: Hashable, *, response: bool) -> Hashable | None:
     """A column that seems to mark values of column `label` as censored, if there is one.
 

@@ -1,13 +1,14 @@
 """The response of a table: which columns hold it, and the bounds that they give."""
 
+import re
 from collections.abc import Collection, Hashable
 
 import numpy as np
 import pandas as pd
 
-from cartjax.data.alerts import plural, quote, warn
+from cartjax.data.alerts import listing, plural, quote, warn
 from cartjax.data.bounds import Bounds, clip_bounds, read_bounds, warn_of_ties
-from cartjax.data.cells import find_column, matching_columns, texts
+from cartjax.data.cells import find_column, fold, matching_columns, texts, usual_spellings
 from cartjax.data.censored import Censored, apply_transform
 from cartjax.data.evaluation import Response
 from cartjax.data.notation import read_numbers
@@ -16,6 +17,11 @@ from cartjax.data.periods import Periods
 from cartjax.data.remarks import companion_remark
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.data.units import rescale, unit_column, unit_powers
+
+_SERIES_NAME = re.compile(
+    r"(wq|sample|monitoring)?(site|station|well|location|parameter|determinand|constituent"
+    r"|characteristic|analyte|substance)(name|id|no|code|identifier)?"
+)
 
 
 def read_response(
@@ -50,6 +56,7 @@ def read_response(
     bounds, unit = _in_one_unit(table, column.name, bounds, options, covariates)
     bounds = clip_bounds(bounds, floor, ceiling)
     warn_of_ties(bounds.lower, bounds.upper)
+    _question_mixed_series(table, bounds.known, covariates)
     return bounds, unit
 
 
@@ -105,6 +112,21 @@ def _question_unused_remark(
             f"Column {quote(remark)} seems to mark censored values, but is not in use. "
             f"If it belongs to {quote(label)}, give remark={quote(remark)}."
         )
+
+
+def _question_mixed_series(
+    table: pd.DataFrame, sampled: np.ndarray, covariates: Collection[Hashable]
+) -> None:
+    for place, label in enumerate(table.columns):
+        name = re.sub(r"[\W_]", "", fold(label))
+        if label not in covariates and _SERIES_NAME.fullmatch(name):
+            found = usual_spellings(texts(table.iloc[sampled, place]))
+            if len(names := [spellings[0] for spellings in found if spellings[0]]) > 1:
+                warn(
+                    f"The rows differ in column {quote(label)} ({listing(names, 3)}), but are "
+                    "taken as one. If they should not be, select one series."
+                )
+                return
 
 
 def _in_one_unit(

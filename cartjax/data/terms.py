@@ -152,8 +152,9 @@ def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
         period, cycles = call.grid.periods_a_year, call.grid.years(call.positions)
     if 2 * harmonics >= period:
         raise ValueError(
-            f"a cycle of {period:.4g} rows has room for fewer than {period / 2:.4g} harmonics. "
-            "Write season() for one, or month() or quarter() for a level in each"
+            f"a cycle of {period:.4g} rows has room for fewer than {period / 2:.4g} pairs of "
+            "sine and cosine. Write season() for one pair, "
+            "or month() or quarter() for a level in each"
         )
     return {
         f"{wave.__name__}{k}": wave(2 * np.pi * k * (cycles % 1))
@@ -195,7 +196,7 @@ TIME_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "season": _season,
     "month": _calendar("month", _MONTHS, 1),
     "quarter": _calendar("quarter", "Q1 Q2 Q3 Q4", 1),
-    "weekday": _calendar("dayofweek", _WEEKDAYS, 0),
+    "weekday": _calendar("day_of_week", _WEEKDAYS, 0),
     "hour": _calendar("hour", " ".join(map(str, range(24))), 0),
 }
 FUNCTIONS: dict[str, Callable[..., Any]] = {

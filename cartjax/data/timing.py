@@ -19,6 +19,7 @@ MAX_PERIODS = 1_000_000
 _SPARSEST = 50
 _DATE_NAME = re.compile(r"date|datum|fecha|_dt$|^tag$")
 _CELLS_SAMPLED = 20
+_ROW_COUNT = Grid(None, 1, 0)
 
 
 class Timing(NamedTuple):
@@ -88,30 +89,41 @@ def unnamed_grid(table: pd.DataFrame) -> Grid:
     """
     index = time_column(table, None)
     for column in _date_columns(table) if index is None else [index]:
-        try:
-            dates = read_dates(column, dayfirst=None)
-        except ValueError:
-            continue  # dates that cannot be read tell nothing of the rows' order
-        known = ~np.isnat(dates.local)
-        if known.sum() < 3:
+        # Ambiguous dates are in order if they are so on either reading.
+        readings = [_known_dates(column, dayfirst) for dayfirst in (True, False)]
+        if not (found := [dates for dates in readings if dates is not None]):
             continue
-        grid = even_grid(dates.local[known]) or even_grid(dates.universal[known])
-        ordered = (np.diff(dates.universal[known]).astype(np.int64) > 0).all()
-        if grid is not None and ordered:
-            if index is not None and known.all():
-                return grid
-            break
+        ordered = [dates for dates in found if (dates.universal[1:] > dates.universal[:-1]).all()]
+        for local, universal, _ in ordered:
+            if grid := _even_grid(local, universal):
+                return grid if index is not None and len(local) == len(table) else _ROW_COUNT
         fault = "unevenly spaced" if ordered else "out of order or repeated"
-        freq = suggest_freq(dates.local[known])
         subject, named = name_column(column), f"time={quote(column.name)} and "
         if index is not None:
             subject, named = "the index", ""
+        freq = suggest_freq((ordered or found)[0].local)
         warn(
-            f"The dates in {subject} are {fault}, but the rows are taken as consecutive. "
-            f"To lay them out in time, give {named}freq={quote(freq)}."
+            f"The dates in {subject} are {fault}, but the rows are taken as consecutive. To lay "
+            f"them out in time, give {named}freq={quote(freq)}."
         )
         break
-    return Grid(None, 1, 0)
+    return _ROW_COUNT
+
+
+def _known_dates(column: pd.Series, dayfirst: bool) -> Dates | None:
+    """A column's dates less its blanks, if they can be read and are enough to show a spacing."""
+    try:
+        local, universal, notes = read_dates(column, dayfirst=dayfirst)
+    except ValueError:
+        return None
+    known = ~np.isnat(local)
+    return Dates(local[known], universal[known], notes) if known.sum() >= 3 else None
+
+
+def _even_grid(local: np.ndarray, universal: np.ndarray) -> Grid | None:
+    """Days follow the wall clock, and hours go on evenly when it is put forward or back."""
+    grid = even_grid(local)
+    return even_grid(universal) if grid is None or grid.within_day else grid
 
 
 def _date_columns(table: pd.DataFrame) -> list[pd.Series]:
@@ -155,14 +167,13 @@ def _read_times(
     if calendar is False or not len(filled):
         return Dates(numbers, numbers, [])
     as_column = pd.Series(numbers, column.index, name=column.name)
-    named = _DATE_NAME.search(fold(column.name))
-    if _are_day_numbers(filled) and (calendar or named or even_grid(filled) is None):
+    if _are_day_numbers(filled):
         dates = read_dates(as_column, dayfirst=None)
         first = int(np.flatnonzero(~np.isnan(numbers))[0])
         day = dates.local[first].astype("datetime64[D]")
         return dates._replace(notes=[f"Times such as {numbers[first]:.15g} are read as {day}."])
     whole = (filled % 1 == 0).all()
-    if whole and ((filled >= 1800_01) & (filled <= 2199_12) & (filled % 100 <= 12)).all():
+    if np.isin(filled % 100, range(1, 13)).all() and 1800 < filled.min() / 100 < 2200:
         months = as_column.map(lambda n: f"{n // 100:.0f}-{n % 100:.0f}", na_action="ignore")
         return read_dates(months, dayfirst=None)
     if not calendar:
@@ -176,9 +187,7 @@ def _read_times(
 
 
 def _own_grid(column: pd.Series, local: np.ndarray, universal: np.ndarray) -> Grid:
-    grid = even_grid(local)
-    if grid is None or grid.within_day:
-        grid = even_grid(universal)
+    grid = _even_grid(local, universal)
     if grid is None:
         freq = suggest_freq(local)
         raise ValueError(

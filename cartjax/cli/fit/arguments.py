@@ -142,6 +142,8 @@ def check_arguments(args: argparse.Namespace) -> None:
     """Refuse now what would otherwise fail after the fit."""
     if "~" in args.file[1:] and not os.path.exists(args.file) and "~" not in args.formula:
         raise ValueError('The file comes before the formula: cartjax fit FILE "FORMULA".')
+    if re.match(r"https?://", args.file):
+        raise ValueError("FILE must be on this computer; download it first.")
     if args.max_order is not None and args.order != "auto":
         raise ValueError("--max-order applies to --order auto; give that too.")
     if args.nu is not None and args.dist == "normal":

@@ -27,10 +27,14 @@ def fit_series(found: list[Series], args: argparse.Namespace) -> None:
     ready = [(series, series.model) for series in found if series.model is not None]
     if not ready:
         return
-    options = {"seed": args.seed, "tol": args.tol, "max_sweeps": args.max_sweeps}
+    options = {"tol": args.tol, "max_sweeps": args.max_sweeps}
     with _quiet_fits():
         models = [model for _, model in ready]
-        fits = fit_many(models, **options) if args.by else [models[0].fit(**options)]
+        if args.by:
+            # With one seed for all, a series has the same result as when --where picks it alone.
+            fits = fit_many(models, seed=[args.seed] * len(models), **options)
+        else:
+            fits = [models[0].fit(seed=args.seed, **options)]
     for (series, _), results in zip(ready, fits, strict=True):
         series.results = results
         if not results.converged:

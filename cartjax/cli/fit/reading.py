@@ -45,7 +45,7 @@ def _read(path: str, args: argparse.Namespace, **layout: Any) -> tuple[pd.DataFr
 
 
 def _options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
-    given = vars(args) | {"codes": dict(args.code)}
+    given: dict[str, Any] = vars(args) | {"codes": dict(args.code)}
     options = {option.name: given[option.name] for option in fields(Options)}
     for name in ("limit", "floor", "ceiling"):
         text = options[name]

@@ -58,8 +58,7 @@ def _one(series: Series, source: str, args: argparse.Namespace) -> Iterator[str]
     yield facts({key: text for key, text in _facts(results).items() if key not in _READ_ALREADY})
     yield table(coefficients(results, args.alpha).reset_index())
     yield paragraph(
-        f"Lower and upper bound a {coverage} interval; mcse is the Monte Carlo error."
-        + _trend_unit(series)
+        f"The intervals cover {coverage}; mcse is the Monte Carlo error." + _trend_unit(series)
     )
     if series.orders is not None:
         yield heading("Orders compared, the lowest BIC first")
@@ -67,7 +66,7 @@ def _one(series: Series, source: str, args: argparse.Namespace) -> Iterator[str]
     if series.forecast is not None:
         yield heading("Forecast")
         yield table(forecast_rows(series, args.alpha))
-        yield paragraph(f"Lower and upper bound a {coverage} interval for each future value.")
+        yield paragraph(f"Each interval holds its future value with {coverage} probability.")
     if series.converged:
         yield from _checks(results, args.seed)
     if len(results.trace) > 1 and np.isfinite(results.params).all():

@@ -76,7 +76,7 @@ def overview(found: list[Series]) -> pd.DataFrame:
     """A row for each series: its counts, estimates and standard errors, or the reason for none."""
     rows = []
     for series in found:
-        row: dict[str, Any] = {}
+        row: dict[Any, Any] = {}
         if series.design is not None:
             row |= {"rows": len(series.design.y), **series.design.y.counts}
         if series.results is not None and series.converged:
@@ -182,7 +182,7 @@ def show(value: Any, digits: int = 4) -> str:
         return str(value)
     if np.isnan(value):
         return "-"
-    if 10 ** (digits - 1) <= abs(value) < 1e7:
+    if 10 ** (digits - 1) <= abs(float(value)) < 1e7:
         return f"{value:.0f}"
     return f"{value:#.{digits}g}".removesuffix(".")
 

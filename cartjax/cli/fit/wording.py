@@ -17,7 +17,7 @@ _PHRASES = {
     "loosen tol": "loosen --tol",
     " pass other start_params,": "",
     "select one series": "select one with --where, or fit each with --by",
-    "Select the rows of one unit": "Select the rows of one unit with --where",
+    "the rows of one unit,": "the rows of one unit with --where,",
     "give a table with a row for each step": "give --future FILE with a row for each step",
     "exog column": "The covariate",
     "exog has": "--future has",

@@ -1,0 +1,198 @@
+import json
+import shlex
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cartjax as cj
+from cartjax.cli import main
+from cartjax.cli.fit.wording import in_flags
+
+ROWS = 96
+FORMULA = "log(conc) ~ log(flow)"
+MONTHLY = f"lab.csv '{FORMULA}' --time date --freq M"
+MARKUP = "<script>alert(1)</script>$^$"
+SPREADSHEET = "=1+1"
+
+
+def site(name, seed, rows=ROWS):
+    flow = np.random.default_rng(seed).lognormal(size=rows).round(2)
+    exog = np.column_stack([np.ones(rows), np.log(flow)])
+    conc = np.exp(cj.simulate(exog, [0.0, 0.5], [0.5], 0.3, nu=5, seed=seed)).round(2)
+    cells = np.where(conc < 0.5, "<0.5", conc.astype(str))
+    cells[0] = "1.1"
+    dates = pd.date_range("2010-01-01", periods=rows, freq="MS") + pd.Timedelta(days=9)
+    return pd.DataFrame({"site": name, "date": dates, "conc": cells, "flow": flow})
+
+
+@pytest.fixture
+def fit(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("cartjax.cli.fit.fitting.enable_cache", lambda: None)
+    site("007", 1).drop(index=40).to_csv("lab.csv", index=False)
+    sites = [site(MARKUP, 2), site("007", 1), site(SPREADSHEET, 3), site("../short", 4, rows=3)]
+    pd.concat(sites).to_csv("sites.csv", index=False)
+    pd.DataFrame({"flow": [1.0, 2.0]}).to_csv("next.csv", index=False)
+
+    def fit(arguments, code=0):
+        assert main(["fit", *shlex.split(arguments)]) == code
+        return capsys.readouterr()
+
+    return fit
+
+
+def library_fit(**options):
+    table = cj.read_table("lab.csv")
+    return cj.CensoredAR.from_formula(FORMULA, table, time="date", freq="M", **options).fit()
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_it_prints_what_it_read_and_then_the_summary(fit):
+    out, err = fit(MONTHLY)
+    results = library_fit()
+    left = results.model.y.counts["left"]
+    reading, _, summary = out.partition("\n\n")
+    assert f"{ROWS} periods of M, 2010-01 to 2017-12" in reading
+    assert f"{left} left-censored, 0 right-censored, 0 interval-censored, 1 missing" in reading
+    assert f"<0.5 ({left} rows)" in reading
+    assert f"Longest run: {results.model.y.longest_run} rows" in reading
+    assert summary.strip() == str(results.summary())
+    assert err == ""
+
+
+def test_json_is_one_object_with_the_library_s_numbers(fit):
+    record, results = json.loads(fit(f"{MONTHLY} --json").out), library_fit()
+    assert list(record["params"].items()) == list(results.params.items())
+    assert record["bse"]["ar.L1"] == results.bse["ar.L1"]
+    assert (record["llf"], record["converged"]) == (results.llf, True)
+    assert record["counts"] == results.model.y.counts
+    assert (record["version"], record["kind"]) == (1, "CensoredAR")
+
+
+def test_every_file_is_written_and_agrees_with_the_saved_fit(fit, tmp_path):
+    files = "--imputed i.csv --forecast-out f.csv --table t.csv --save fit.bin --report r.html"
+    assert "2018-02" in fit(f"{MONTHLY} --future next.csv {files}").out
+    results = cj.load("fit.bin")
+    imputed, forecast = pd.read_csv("i.csv"), pd.read_csv("f.csv")
+    np.testing.assert_allclose(imputed["imputed"], results.imputed, atol=1e-11)
+    assert (imputed["original_upper"][imputed["kind"] == "left"] <= 0.5).all()
+    assert forecast["date"].tolist() == ["2018-01", "2018-02"]
+    np.testing.assert_allclose(forecast["mean"], results.forecast(2, pd.read_csv("next.csv")))
+    assert pd.read_csv("t.csv")["log(flow)"][0] == pytest.approx(results.params["log(flow)"])
+    page = Page(tmp_path / "r.html")
+    assert len(page.links) == page.tags.count("img") >= 3
+    assert all(link.startswith("data:image/png") for link in page.links)
+    assert f"{results.params['ar.L1']:.4f}" in page.text
+
+
+def test_by_gives_each_series_a_result_or_a_reason(fit):
+    command = f"sites.csv '{FORMULA}' --time date --json"
+    records = [json.loads(line) for line in fit(f"{command} --by site").out.splitlines()]
+    records = {record["by"]["site"]: record for record in records}
+    assert {name for name, record in records.items() if not record["converged"]} == {"../short"}
+    assert "Too few rows" in records["../short"]["reason"]
+    assert records["../short"].keys() == records["007"].keys()
+    alone = json.loads(fit(f"{command} --where site=007").out)
+    assert alone["params"] == pytest.approx(records["007"]["params"])
+
+
+def test_the_file_s_text_stays_text_in_every_output(fit, tmp_path):
+    files = "--report r.html --table t.csv --imputed i.csv --save fits"
+    out, _ = fit(f"sites.csv '{FORMULA}' --by site {files}")
+    assert "4 series: 3 converged, 0 did not, 1 could not be fitted" in out
+    page = Page(tmp_path / "r.html")
+    assert "script" not in page.tags
+    assert MARKUP in page.text
+    for name in ("t.csv", "i.csv"):
+        assert f"'{SPREADSHEET}" in set(pd.read_csv(name, dtype=str)["site"])
+    saved = sorted(path.name for path in (tmp_path / "fits").iterdir())
+    assert saved == ["007.cartjax", "1_1.cartjax", "script_alert_1_script.cartjax"]
+
+
+def test_order_auto_takes_the_lowest_bic(fit):
+    record = json.loads(fit(f"{MONTHLY} --order auto --max-order 1 --json").out)
+    bic = {row["order"]: row["bic"] for row in record["orders"]}
+    assert bic[1] < bic[0]
+    assert record["order"] == 1
+
+
+def test_a_fit_that_does_not_converge_says_so_everywhere(fit, tmp_path):
+    out, err = fit(f"{MONTHLY} --max-sweeps 30 --tol 0.001 --json --imputed i.csv --report r.html")
+    assert json.loads(out)["converged"] is False
+    assert "Not converged" in err
+    assert "Not converged" in Page(tmp_path / "r.html").text
+    assert not (tmp_path / "i.csv").exists()
+
+
+def test_where_takes_alternatives_and_ranges(fit):
+    where = "--where site=007 --where site=../SHORT --where 'date>=2010-02' --where 'date<=2010'"
+    out, _ = fit(f"sites.csv 'conc ~ 1' {where} --order 13", code=1)
+    assert "13 of them" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("none.csv 'y ~ 1'", "none.csv: No such file"),
+        ("'conc ~ 1' lab.csv", "file comes before the formula"),
+        ("lab.csv conc /home/me flow", "put quotes around a formula"),
+        ("lab.csv 'conc ~ flwo'", "Did you mean 'flow'"),
+        ("sites.csv 'conc ~ flwo' --by site", "Did you mean 'flow'"),
+        ("lab.csv 'conc ~ 1' --by sight", "no column 'sight'"),
+        ("lab.csv 'conc ~ 1' --tiem date", "did you mean --time"),
+        ("lab.csv 'conc ~ 1' --where site=7", "Did you mean '007'"),
+        ("lab.csv 'conc ~ 1' --time date", "such as --freq M"),
+        ("sites.csv 'conc ~ 1' --time date", "--duplicates mean"),
+        ("lab.csv 'conc ~ 1' --floor 1,000", "may be 1 or 1000"),
+        ("lab.csv 'conc ~ 1' --order two", "neither a whole number nor auto"),
+        ("lab.csv 'conc ~ 1' --nu 4 --dist normal", "--nu belongs to the t"),
+        ("lab.csv 'conc ~ 1' --imputed ./lab.csv", "would overwrite FILE"),
+        ("lab.csv 'conc ~ 1' --report no/r.html", "no folder"),
+        (f"{MONTHLY} --forecast 3", "give --future FILE"),
+        (f"{MONTHLY} --forecast 3 --future next.csv", "have 2 rows"),
+    ],
+)
+def test_an_error_is_one_line_that_names_the_remedy(fit, capsys, arguments, message):
+    assert main(["fit", *shlex.split(arguments)]) in (1, 2)
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("give time='Sample day' and freq='M'.", "give --time 'Sample day' and --freq M."),
+        ("give codes={'1': 'right'} or floor=0.5.", "give --code 1=right or --floor 0.5."),
+        ("give missing=['-999'] or dayfirst=False", "give --missing=-999 or --monthfirst"),
+        ("The cell's text is 'limit=3\x1b'", "The cell's text is 'limit=3\\x1b'"),
+    ],
+)
+def test_messages_speak_of_flags(message, expected):
+    assert in_flags(message) == expected
+    assert in_flags(expected) == expected
+
+
+def test_a_fault_in_the_file_is_found_without_loading_jax(fit):
+    program = (
+        "import sys; from cartjax.cli import main; "
+        "sys.exit(main(['fit', 'lab.csv', 'conc ~ flwo']) + ('jax' in sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 1

@@ -1,0 +1,126 @@
+"""Agencies' own files, against counts that were made independently."""
+
+import numpy as np
+import pytest
+
+import cartjax as cj
+from cartjax.data.design import build_design
+from tests.reference import shared_file
+
+pytestmark = pytest.mark.filterwarnings("ignore::cartjax.DataWarning")
+
+
+def read(name):
+    return cj.read_table(shared_file(f"data/{name}"))
+
+
+def series(table, response, **options):
+    return build_design(f"`{response}` ~ 1", table, **options).y
+
+
+def tally(y):
+    """The rows, and those that are left-censored, right-censored and missing."""
+    return len(y), *(y.counts[kind] for kind in ("left", "right", "missing"))
+
+
+def test_phosphorus():
+    y = series(read("phosphorus.txt.gz"), "lP", remark="cc", limit="lcl", time="time")
+    assert tally(y) == (181, 28, 0, 7)
+    assert y.kinds[1] == "left"
+
+
+def test_cloud_ceiling():
+    table = read("CloudCeiling.txt.gz")
+    with pytest.warns(cj.DataWarning, match="codes={'1': 'right'}"):
+        series(table, "y", remark="cc")
+    assert tally(series(table, "y", remark="cc", codes={1: "right"})) == (716, 0, 290, 3)
+
+
+def test_usgs():
+    table = read("usgs_choptank.rdb")
+    assert set(table["site_no"]) == {"01491000", "01645000"}
+    site = table[table["site_no"] == "01491000"]
+    y = series(site, "p00608", remark="r00608")
+    assert ((~y.missing).sum(), y.counts["left"], (y.upper == 0).sum()) == (833, 107, 3)
+    assert site["sample_dt"][~y.missing].duplicated().sum() == 47
+    with pytest.raises(ValueError, match=r"is 0 at line 1221 \(and 2 more\)"):
+        y.log()
+
+
+@pytest.mark.parametrize(("code", "rows", "left"), [("0111", 260, 184), ("0180", 265, 2)])
+def test_itchen(code, rows, left):
+    table = read("england_itchen.csv")
+    table = table[table["det_id"] == code]
+    assert tally(series(table, "result", remark="qualifier")) == (rows, left, 0, 0)
+    with pytest.raises(ValueError, match="freq='M'"):
+        series(table, "result", remark="qualifier", time="date_time")
+
+
+def test_new_zealand():
+    table = read("nz_wastewater.csv")
+    assert table["SampleLocation"].nunique() == 135
+    with pytest.raises(ValueError, match="no limit is given"):
+        series(table, "sars_gcl", remark="Result")
+    assert tally(series(table, "sars_gcl", remark="Result", limit=500)) == (19184, 3793, 0, 0)
+    assert series(table, "sars_gcl", remark="Result", floor=500).counts["left"] == 3793 + 1343
+
+
+def test_berlin():
+    table = read("berlin_bathing.csv")
+    with pytest.raises(ValueError, match="'´<15' in column 'eco_txt' at line 144"):
+        series(table, "eco_txt")
+    y = series(table, "eco_txt", codes={"´<15": "<15"})
+    assert ((y.upper == 15) & ~y.observed).sum() == 333 + 1
+    assert ((y.upper == 15) & y.observed).sum() == 128
+    with pytest.raises(ValueError, match="may be 110 or 110000"):
+        series(table, "cb_txt")
+    y = series(table, "cb_txt", decimal=",")
+    assert y.lower[table["cb_txt"].isin([">110.000", "2.300"])].tolist() == [110_000, 2300]
+    assert table["temp_txt"].iloc[0] == 16.7
+
+
+def test_gwsdat():
+    table = read("gwsdat_wells.csv")
+    assert tally(series(table, "Result", units=False)) == (1844, 615, 0, 0)
+    toluene = table[table["Constituent"] == "Toluene"]
+    assert len(toluene) == 391
+    with pytest.raises(ValueError, match=r"mixed: 'ug/l'.*'mg/l'"):
+        series(toluene, "Result")
+    y = series(toluene, "Result", to_unit="mg/l", time="SampleDate", freq="M", duplicates="last")
+    assert str(y.index[-1]) == "2009-11"
+
+
+def test_niagara():
+    table = read("niagara.csv")
+    assert tally(series(table, "toxic", remark="cQ")) == (144, 21, 0, 0)
+    with pytest.raises(ValueError, match="freq=14"):
+        series(table, "toxic", remark="cQ", time="jday")
+
+
+def test_federal_funds():
+    y = series(read("fedfunds.csv"), "FEDFUNDS", floor=0.25, time="DATE")
+    assert tally(y) == (750, 85, 0, 0)
+
+
+@pytest.mark.parametrize("suffix", ["", "2"])
+def test_egret(suffix):
+    y = series(read("egret_nitrate.csv"), f"Nitrate{suffix}", remark=f"remarkCode{suffix}")
+    assert tally(y) == (7, 2, 0, 0)
+
+
+def test_luebeck():
+    table = read("luebeck_wakenitz.csv")
+    y = series(table, "Nitrit NO2 [mg/l]")
+    assert (len(y), y.upper[y.kinds == "left"].tolist()) == (18, [0.025])
+    assert table["Tag"].iloc[0] == np.datetime64("2024-03-26")
+
+
+def test_water_quality_portal():
+    table = read("water_quality_portal.csv")
+    options = {
+        "remark": "ResultDetectionConditionText",
+        "limit": "DetectionQuantitationLimitMeasure/MeasureValue",
+    }
+    with pytest.raises(ValueError, match=r"units .* are mixed"):
+        series(table, "ResultMeasureValue", **options)
+    assert tally(series(table, "ResultMeasureValue", units=False, **options)) == (275, 48, 0, 0)
