@@ -25,7 +25,7 @@ TIGHTEST = 1e-3  # the least share of an error's variance that its bounds are ta
 class Chain(NamedTuple):
     """The innovations that involve a latent error, in order, then padding."""
 
-    count: Array  # () how many there are
+    length: Array  # () how many there are
     opens: Array  # (n,) whether it starts a block: it involves no latent error from before it
     latent: Array  # (n,) whether the row's own error is latent
     lower: Array  # (n,) bounds of that error; infinite where it is observed
@@ -102,7 +102,7 @@ def _backward(chain: Chain, sites: _Sites, weights: Array) -> tuple[Array, Array
 
     def step(done: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         messages, ahead, kept = carry
-        i = chain.count - 1 - done
+        i = chain.length - 1 - done
         messages, rows = jax.vmap(absorb, (0, None, 0))(messages, i, weights[i])
         return messages, ahead.at[i].set(rows), kept.at[i].set(messages[0])
 
@@ -111,7 +111,7 @@ def _backward(chain: Chain, sites: _Sites, weights: Array) -> tuple[Array, Array
         jnp.zeros((size, weights.shape[1], width), dtype),
         jnp.zeros((size, width - 1, width - 1), dtype),
     )
-    return lax.fori_loop(0, chain.count, step, start)[1:]
+    return lax.fori_loop(0, chain.length, step, start)[1:]
 
 
 def _site_row(precision: Array, pull: Array, width: int) -> Array:
@@ -217,7 +217,7 @@ def look_ahead(chain: Chain, inv_nu: Array, foresight: Array) -> Guide:
         best = ahead[:, 0] + _own_row(chain, sites.weights)
         row = best + _site_row(sites.precision, sites.pull, width)
         variances = jnp.where(chain.latent, 1 / row[:, 0], 0)
-        means, covs = _forward(chain.count, _regress(row), variances)
+        means, covs = _forward(chain.length, _regress(row), variances)
         moved = jnp.any((means[:, 0] - carry.means) ** 2 > SETTLED**2 * covs[:, 0, 0])
         sites = _refit(chain, sites, means, covs, inv_nu)
         return _Search(carry.passes + 1, moved, means[:, 0], sites, best, ahead[:, 1:], quadratics)

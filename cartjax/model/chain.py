@@ -76,14 +76,14 @@ def standardise(model: CensoredAR, theta: Params) -> Rows:
         table,
         from_past,
         table[np.minimum(np.arange(size), order), 0],
-        lagged(latent, order).any(axis=1),
+        lagged(latent, order).max(axis=1),
     )
 
 
 def pieces(rows: Rows, where: np.ndarray) -> Iterator[Piece]:
     """The chain of the rows `where`, cut between blocks unless one is longer than a piece."""
     unknown = lagged(rows.latent, rows.order)
-    opens = ~unknown[:, 1:].any(axis=1)[where]
+    opens = ~unknown[:, 1:].max(axis=1)[where]
     start = 0
     while start < len(where):
         first = start if opens[start] else start - _MARGIN

@@ -61,7 +61,7 @@ def wald_test(results: CensoredARResults, restrictions: Any) -> ChiSquaredTest:
     are all zero; a mapping of names to values; a matrix R for R·θ = 0; or a pair (R, q).
     """
     matrix, values = read_restrictions(restrictions, results.model.param_names)
-    involved = matrix.any(axis=0)
+    involved = np.count_nonzero(matrix, axis=0) > 0
     if results.nu_at_bound and involved[-1]:
         raise ValueError(
             "nu is at its bound, where it has no standard error. Fit again with nu fixed, or with "

@@ -68,7 +68,8 @@ def _equations(text: str, names: Sequence[str]) -> list[np.ndarray]:
         rf"\s*(?P<sign>[-+]?)\s*(?:(?:(?P<factor>{_NUMBER})\s*\*\s*)?(?P<name>{known})"
         rf"|(?P<constant>{_NUMBER}))\s*(?P<end>==?|,|$|(?=[-+]))"
     )
-    rows, sides, position, end = [], [np.zeros(len(names) + 1)], 0, ","
+    rows: list[np.ndarray] = []
+    sides, position, end = [np.zeros(len(names) + 1)], 0, ","
     while end or position < len(text):
         found = term.match(text, position)
         if found is None:
