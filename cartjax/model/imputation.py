@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cartjax.model.results import CensoredARResults
 
 _CELLS_AT_ONCE = 2**23
+_CELLS_BY_DEFAULT = 2_000_000
 
 
 def imputed_interval(
@@ -41,6 +42,11 @@ def imputed_quantiles(
         quantiles[:, latent] = np.quantile(errors, levels, axis=0) + regression(results)[latent]
     # Adding x'β back can round a value across its bound.
     return np.clip(quantiles, y.lower, y.upper)
+
+
+def default_draws(results: CensoredARResults, most: int) -> int:
+    """`most` joint draws, and fewer of a long series, where each takes long."""
+    return int(np.clip(_CELLS_BY_DEFAULT // len(results.model.y), 64, most))
 
 
 def regression(results: CensoredARResults) -> np.ndarray:

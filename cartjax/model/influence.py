@@ -15,7 +15,7 @@ from cartjax.data.alerts import quote, suggestion
 from cartjax.model.arguments import choice, count, finite_array
 from cartjax.model.filtering import lagged
 from cartjax.model.future import varying_columns
-from cartjax.model.imputation import error_batches
+from cartjax.model.imputation import default_draws, error_batches
 from cartjax.model.padding import bucket, pad
 from cartjax.model.plotting import plot_influence
 from cartjax.model.residuals import in_likelihood, standardised_innovations
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cartjax.model.censored_ar import CensoredAR
     from cartjax.model.results import CensoredARResults
 
+_DRAWS = 1000
 _row_influence = jax.jit(row_influence, static_argnames="stationary")
 
 
@@ -61,7 +62,7 @@ def influence(
     params: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     k: float = 3.0,
-    draws: int = 1000,
+    draws: int | None = None,
     seed: int = 0,
 ) -> Influence:
     """How far a small change to each row would move the estimate, in Cook's sense.
@@ -73,7 +74,8 @@ def influence(
     params : the names of the parameters of interest; all by default
     columns : for "exog", the covariates to shift; by default all that are not constant
     k : the benchmark is this many standard deviations above the mean
-    draws, seed : the joint draws of the latent rows that the Q-function is averaged over
+    draws, seed : the joint draws of the latent rows that the Q-function is averaged over; by
+        default 1,000, and fewer beyond 2,000 rows
     """
     model, theta = results.model, results._theta
     scheme = choice("scheme", scheme, ("response", "scale", "exog"))
@@ -84,7 +86,8 @@ def influence(
     if not of_interest.any():
         raise ValueError("No perturbation reaches nu in the Q-function; name other params.")
     shift = _exog_shift(model, scheme, columns)
-    expectations = _expectations(results, count("draws", draws), seed)
+    draws = default_draws(results, _DRAWS) if draws is None else count("draws", draws)
+    expectations = _expectations(results, draws, seed)
 
     # An orthogonal basis keeps Q'' well conditioned. With the other covariates first, their
     # span is kept, and so the influence on the subset is too.

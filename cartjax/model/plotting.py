@@ -9,7 +9,7 @@ import pandas as pd
 
 from cartjax.model.arguments import probability
 from cartjax.model.forecast import Forecast, to_scale
-from cartjax.model.imputation import imputed_quantiles, regression
+from cartjax.model.imputation import default_draws, imputed_quantiles, regression
 from cartjax.model.residuals import autocorrelations, outliers, quantile_residuals
 from cartjax.plots.convergence import plot_traces
 from cartjax.plots.diagnostics import plot_residuals
@@ -47,7 +47,8 @@ def plot_fit(
     if forecast is not None and not isinstance(forecast, Forecast):
         raise ValueError("forecast must be what get_forecast returns, such as get_forecast(12).")
     original = original_scale and y.transform is not None
-    low, median, high = imputed_quantiles(results, [alpha / 2, 0.5, 1 - alpha / 2], _PLOT_DRAWS, 0)
+    draws = default_draws(results, _PLOT_DRAWS)
+    low, median, high = imputed_quantiles(results, [alpha / 2, 0.5, 1 - alpha / 2], draws, 0)
     centre = median if original else np.asarray(results.imputed)
     heights = (y.lower, y.upper, centre, low, high, regression(results))
     readings = Readings(y.kinds, *map(to_scale(y, original), heights))

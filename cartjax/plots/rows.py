@@ -38,7 +38,7 @@ def plot_rows(
     _name_rows(ax, time, values, named)
     ax.set_ylabel(name)
     style.set_time_axis(ax, timeline)
-    style.add_legend(ax)
+    style.add_legend(ax, len(time))
     return ax
 
 

@@ -47,7 +47,8 @@ def plot_series(
     ax = style.get_axes(ax, (10, 4.2))
     time, kinds = timeline.positions, readings.kinds
     marks = style.point_style(len(time))
-    lines = {"linewidth": marks["markersize"] / 4.5, "rasterized": marks["rasterized"]}
+    dense = marks["rasterized"]
+    lines = {"linewidth": marks["markersize"] / 4.5, "rasterized": dense}
 
     ax.plot(time, readings.imputed, color=style.GREY, alpha=0.6, **lines)
     _draw_readings(ax, time, readings)
@@ -60,14 +61,15 @@ def plot_series(
             color=style.VERMILION,
             alpha=0.25,
             linewidth=marks["markersize"] / 2,
-            rasterized=marks["rasterized"],
+            rasterized=dense,
             zorder=1,
         )
         label = f"imputed, {_percent(coverage)} interval"
         imputed = readings.imputed[latent]
         ax.plot(time[latent], imputed, marker=".", color=style.VERMILION, label=label, **marks)
-    lines["linewidth"] *= 1.4
-    ax.plot(time, readings.regression, color=style.GREEN, label="regression", zorder=1.5, **lines)
+    # Under the marks, unless they are so dense that they would hide it.
+    lines |= {"linewidth": max(1.4 * lines["linewidth"], 0.8), "zorder": 3 if dense else 1.5}
+    ax.plot(time, readings.regression, color=style.GREEN, label="regression", **lines)
     if fan is not None:
         _draw_fan(ax, fan)
 
@@ -76,7 +78,7 @@ def plot_series(
     ax.set_ylabel(style.literal(name))
     ax.margins(x=0.015)
     style.set_time_axis(ax, timeline)
-    style.add_legend(ax)
+    style.add_legend(ax, len(time))
     return ax
 
 

@@ -24,6 +24,7 @@ _MARKS = {
 }
 # Beyond this many points a vector file grows large and slow, so they are drawn as pixels.
 _MOST_VECTOR_POINTS = 5000
+_LARGEST_MARK = 4.0
 
 
 class Timeline(NamedTuple):
@@ -84,7 +85,7 @@ def set_time_axis(ax: Axes, timeline: Timeline) -> None:
 
 def point_style(points: int) -> dict[str, Any]:
     """Marks shrink as the series grows."""
-    size = float(np.clip(50 / np.sqrt(points), 1.2, 4.0))
+    size = float(np.clip(50 / np.sqrt(points), 1.2, _LARGEST_MARK))
     return {
         "linestyle": "none",
         "markersize": size,
@@ -103,7 +104,7 @@ def draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, kinds: np.ndarray) -> No
             ax.plot(x[rows], y[rows], marker=marker, mec=edge, mfc=face, label=label, **style)
 
 
-def add_legend(ax: Axes) -> None:
+def add_legend(ax: Axes, points: int) -> None:
     """Above the axes, where it hides no data: in one row, or in as many as their width needs."""
     labels = ax.get_legend_handles_labels()[1]
     inches = sum(0.45 + 0.062 * len(label) for label in labels)
@@ -112,6 +113,7 @@ def add_legend(ax: Axes) -> None:
         loc="lower right",
         bbox_to_anchor=(1, 1),
         ncols=math.ceil(len(labels) / rows),
+        markerscale=_LARGEST_MARK / point_style(points)["markersize"],
         frameon=False,
         fontsize="small",
         borderaxespad=0.1,
