@@ -9,7 +9,14 @@ import pandas as pd
 
 from cartjax.data.alerts import listing, quote
 from cartjax.data.bounds import warn_of_sentinels
-from cartjax.data.cells import distinct, matching_columns, name_column, texts, usual_spellings
+from cartjax.data.cells import (
+    cell_text,
+    distinct,
+    matching_columns,
+    name_column,
+    texts,
+    usual_spellings,
+)
 from cartjax.data.dates import is_date
 from cartjax.data.notation import BLANK_WORDS, blank_note, code_key, read_cell, read_results
 from cartjax.data.options import Options
@@ -17,6 +24,7 @@ from cartjax.data.remarks import companion_remark, marks_censoring, parallel_rem
 from cartjax.data.rows import name_rows
 from cartjax.data.units import unit_column, unit_powers
 
+_WITH_UNIT = re.compile(r"[$€£] ?[\d.,]+|[+-]?[\d.,]+( \S+|[%°].?|[a-zµ]{1,3}(/\S+)?)")
 _CENSORED_REASON = (
     "Only the response may be censored: the model takes its covariates as exact, and a limit in "
     "place of a value would bias the coefficients. Leave it out, or use a 0/1 column of detection."
@@ -45,6 +53,13 @@ def is_category(column: pd.Series) -> bool:
     found = [read_cell(cell) for cell in cells]
     numeric = np.array([cell is not None and cell.number is not None for cell in found], dtype=bool)
     words = np.array([cell is None for cell in found], dtype=bool)
+    measures = np.array([bool(_WITH_UNIT.fullmatch(cell_text(cell))) for cell in cells], dtype=bool)
+    if (with_unit := (measures & words)[positions]).sum() > len(column) / 2:
+        raise ValueError(
+            f"Column {quote(column.name)} holds numbers with a unit, such as "
+            f"{quote(texts(column)[with_unit][0])}. Remove the unit, or write C({column.name}) "
+            "if they are categories."
+        )
     has_codes = any(isinstance(cell, str) and re.fullmatch(r"0\d+", cell) for cell in cells)
     return has_codes or not numeric.any() or words[positions].sum() > numeric[positions].sum()
 

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ _MONTH_STARTS = (
 )  # fmt: skip
 _CLOCK = re.compile(
     r"(?:t|,? +|:)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?"
-    r"(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
+    r"(?P<half>[ap]m)? ?(?:z|utc|[a-z]{2,3}t)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -44,6 +46,7 @@ _SPELLINGS = [
         rf"{_YEAR}-?w(?P<week>\d\d)",
     )
 ]
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
 _LONGEST_DATE = 50
 # Spreadsheets count days from here. Numbers in this range are the years 1927 to 2119.
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
@@ -89,6 +92,8 @@ def is_date(cell: Any) -> bool:
 
 def evident_dayfirst(column: pd.Series) -> bool | None:
     """Whether the day comes first in a column, where its dates show that in one way only."""
+    if column.dtype.kind == "M":
+        return None
     return _evident_order(split_date(cell_text(cell)) or {} for cell in distinct(column)[1])
 
 
@@ -112,6 +117,10 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
 
     positions, cells = distinct(column)
     written = [cell_text(_period_start(cell)) for cell in cells]
+    if all(map(_ISO.fullmatch, written)):
+        with suppress(ValueError):  # the slower way names the date that does not exist
+            moments = np.array(written, dtype="datetime64[s]")[positions]
+            return Dates(moments, moments, [])
     fields = [split_date(text) or {} for text in written]
     if dayfirst is None:
         dayfirst = _settle_order(column, written, fields, positions)

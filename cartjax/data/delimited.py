@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
-from itertools import groupby
+from itertools import groupby, islice
 
 from cartjax.data.alerts import quote
 from cartjax.data.cells import clean
@@ -66,6 +66,8 @@ def split_rows(text: str, sep: str | None) -> tuple[list[Row], str]:
     if len(sep) != 1 or sep in '"\r\n':
         raise ValueError(f"sep is {quote(sep)}; use one character, 'tab' or 'space'.")
     rows = _parse(lines, sep, strict=True)
+    if sep != "," and _has_row_numbers(rows):
+        rows[0] = rows[0]._replace(cells=["", *rows[0].cells], fields=rows[0].fields + 1)
     if sep == " ":
         _refuse_short_rows(rows)
     return rows, sep
@@ -114,7 +116,7 @@ def _open_quote(number: int) -> str:
 
 def _detect_separator(lines: list[str]) -> str:
     """The separator that gives the longest run of equally wide rows under a header."""
-    sample = [line for line in lines[: 50 * _LINES_SAMPLED] if line.strip()][:_LINES_SAMPLED]
+    sample = list(islice(filter(str.strip, lines), _LINES_SAMPLED))
     for candidates in (_SEPARATORS, (" ",)):
         runs = {sep: _longest_run(_parse(sample, sep)) for sep in candidates}
         best = max(runs, key=runs.__getitem__)
@@ -132,6 +134,14 @@ def _longest_run(rows: list[Row]) -> int:
     if 2 * Counter(widths)[1] >= len(widths):
         return 0
     return max(len(list(run)) for width, run in groupby(widths) if width > 1)
+
+
+def _has_row_numbers(rows: list[Row]) -> bool:
+    """Whether rows are numbered in a column that the header leaves out, as R writes them."""
+    numbered = enumerate(rows[1:], start=1)
+    return len(rows) > 2 and all(
+        row.fields == rows[0].fields + 1 and row.cells[0] == str(n) for n, row in numbered
+    )
 
 
 def _refuse_short_rows(rows: list[Row]) -> None:

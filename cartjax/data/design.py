@@ -151,6 +151,9 @@ def _covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) ->
     nodes = [node for factor in formula.factors.values() for node in ast.walk(factor)]
     calls = [node for node in nodes if isinstance(node, ast.Call) and node.args]
     declared = {ast.unparse(call.args[0]) for call in calls if ast.unparse(call.func) == "C"}
+    for name in formula.names:
+        if name != response and not is_constant(name):
+            find_column(table, name)
     kinds = {}
     for name in (name for factor in formula.factors.values() for name in column_names(factor)):
         if is_constant(name) and not matching_columns(table, name):

@@ -37,11 +37,13 @@ class Formula(NamedTuple):
     response: ast.expr
     terms: list[list[str]]  # the labels of each term's factors; none for the constant
     factors: dict[str, ast.expr]
+    names: list[str]  # every column that it mentions, even in a term that it then removes
 
 
 def label(expression: ast.AST) -> str:
     """An expression as it is shown in the names of parameters."""
-    return ast.unparse(expression)
+    text = ast.unparse(expression)
+    return "`1`" if text == "1" and isinstance(expression, ast.Name) else text
 
 
 def column_names(expression: ast.AST) -> list[str]:
@@ -112,7 +114,7 @@ def parse_formula(text: str) -> Formula:
         ) from None
     if not terms:
         raise ValueError('The formula has no terms; "conc ~ 1" fits a constant alone.')
-    return Formula(response, terms, factors)
+    return Formula(response, terms, factors, names)
 
 
 def _needs_backticks(name: str) -> bool:

@@ -61,10 +61,12 @@ def find_header(rows: list[Row]) -> int | None:
         values = sum(map(is_value, row.cells))
         names = len({cell for cell in row.cells if cell != "" and not is_value(cell)})
         # Of two rows that are as good, the upper is a title, unless the lower gives units.
+        # A record with no number, such as "BDL,mg/L", is no header either.
+        follows = position > 0 and row.number == rows[position - 1].number + 1
         supersedes = names == best_names and not values and not _gives_units(row)
+        supersedes = supersedes and not (follows and any(map(read_cell, filter(None, row.cells))))
         if names > best_names or (supersedes and not run and row.cells != rows[best].cells):
             best, best_names = position, names
-        follows = position > 0 and row.number == rows[position - 1].number + 1
         run = [*run, len(row.cells)] if values else run if follows else []
         if len(rows[best].cells) < usual_width and not values:
             run = []
@@ -150,7 +152,7 @@ def _is_comment(row: Row) -> bool:
 
 def _gives_units(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell != ""]
-    if any(map(is_value, filled)):
+    if any(is_value(cell) or read_cell(cell) is not None for cell in filled):
         return False
     return all(map(_RDB_TYPE.fullmatch, filled)) or any(map(_UNIT.fullmatch, filled))
 
@@ -161,12 +163,12 @@ def _without_furniture(names: Row, body: list[Row]) -> tuple[list[Row], dict[str
     several_columns = len(names.cells) > 1
     kept: list[Row] = []
     under_header = True
-    for row in body:
+    for row, below in pairwise([*body, Row(0, [], 0)]):
         if row.cells == names.cells:
             skipped["a repeated header"].append(row)
             under_header = True
             continue
-        if under_header and several_columns and _gives_units(row):
+        if under_header and several_columns and _gives_units(row) and not _alike(row, below):
             if not _RDB_TYPE.fullmatch(row.cells[-1]):
                 skipped["units"].append(row)
         elif _is_comment(row) and row.fields != names.fields:
@@ -179,12 +181,18 @@ def _without_furniture(names: Row, body: list[Row]) -> tuple[list[Row], dict[str
     return kept, skipped
 
 
+def _alike(row: Row, other: Row) -> bool:
+    """Whether two rows share a cell, as records do with their site or unit."""
+    pairs = zip(row.cells, other.cells, strict=False)
+    return any(cell == twin and cell not in ("", "-") for cell, twin in pairs)
+
+
 def _is_closing(row: Row, above: Row) -> bool:
     """Whether a last row is a total or a footnote, and not one more record."""
     filled = [cell for cell in row.cells if cell != ""]
     words = [cell for cell in filled if not is_value(cell) and read_cell(cell) is None]
     if len(filled) == 1 and words and not re.match(NUMERAL, words[0]):
-        return True
+        return not _alike(row, above)
     is_summary = len(words) == 1 and _SUMMARY.fullmatch(fold(words[0]))
     return bool(is_summary) and words[0] not in above.cells and not any(map(is_date, filled))
 

@@ -41,6 +41,8 @@ def check_options(given: dict[str, Any]) -> Options:
         if name not in names:
             raise TypeError(f"Unknown option {quote(name)}. {suggestion(name, names, 'options')}")
     given = {name: value for name, value in given.items() if value is not None}
+    if "freq" in given:
+        given["freq"] = getattr(given["freq"], "freqstr", given["freq"])  # a pandas offset
     for name in given.keys() & {"remark", "lower", "upper", "time", "to_unit"}:
         if not isinstance(given[name], str):
             raise ValueError(f"{name} must be a name, but is a {type(given[name]).__name__}.")

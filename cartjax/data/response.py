@@ -11,10 +11,11 @@ from cartjax.data.bounds import Bounds, clip_bounds, read_bounds, warn_of_ties
 from cartjax.data.cells import find_column, fold, matching_columns, texts, usual_spellings
 from cartjax.data.censored import Censored, apply_transform
 from cartjax.data.evaluation import Response
-from cartjax.data.notation import read_numbers
+from cartjax.data.notation import read_numbers, read_results
 from cartjax.data.options import Options
 from cartjax.data.periods import Periods
 from cartjax.data.remarks import companion_remark
+from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.data.units import rescale, unit_column, unit_powers
 
@@ -92,13 +93,24 @@ def _from_two_columns(lows: pd.Series, highs: pd.Series, options: Options) -> Bo
         raise ValueError(
             f"Both bounds come from column {quote(lows.name)}; give lower=COLUMN and upper=COLUMN."
         )
-    lower, upper = (
-        read_numbers(column, missing=options.missing, decimal=options.decimal)
+    low, high = (
+        read_results(column, missing=options.missing, decimal=options.decimal)
         for column in (lows, highs)
     )
-    lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
+    # A lower bound of "<1" bounds nothing from below.
+    lower = np.where(np.isnan(low.values) | (low.marks == "left"), -np.inf, low.values)
+    upper = np.where(np.isnan(high.values) | (high.marks == "right"), np.inf, high.values)
     checked = Censored(lower, upper, index=lows.index)
-    return Bounds(checked.lower, checked.upper, [])
+    _require_a_bound(checked, (low.marks != "") | (high.marks != ""))
+    return Bounds(checked.lower, checked.upper, low.notes + high.notes)
+
+
+def _require_a_bound(y: Censored, marked: np.ndarray) -> None:
+    if (unbounded := marked & y.missing).any():
+        raise ValueError(
+            f"The value at {name_rows(y.index, unbounded)} is marked as censored, but has no "
+            "bound. Put a non-detect's limit in the upper column, and a ceiling in the lower."
+        )
 
 
 def _question_unused_remark(

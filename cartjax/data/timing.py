@@ -148,7 +148,8 @@ def _read_times(
     """Dates or plain numbers. `calendar` says which the grid needs, if that is known."""
     if column.dtype.kind == "m":
         raise ValueError(f"{name_column(column)} holds durations; give dates or numbers.")
-    if column.dtype.kind not in "iuf" and any(map(is_date, distinct(column)[1])):
+    kind = column.dtype.kind
+    if kind == "M" or (kind not in "iuf" and any(map(is_date, distinct(column)[1]))):
         dates = read_dates(column, dayfirst=options.dayfirst)
         if calendar is False:
             freq = suggest_freq(dates.local[~np.isnat(dates.local)])

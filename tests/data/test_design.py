@@ -185,9 +185,11 @@ def test_appended_rows_fill_the_gap_since_the_last():
 
 
 def test_bounds_may_come_from_two_columns():
-    table = {"lo": [1, nan, 2, 1, nan], "hi": [1, 2, nan, 3, nan]}
+    table = {"lo": [1, nan, 2, 1, nan, "<1"], "hi": [1, 2, nan, 3, nan, "<1"]}
     y = build_design("conc ~ 1", table, lower="lo", upper="hi").y
-    assert y.kinds.tolist() == ["observed", "left", "right", "interval", "missing"]
+    assert y.kinds.tolist() == ["observed", "left", "right", "interval", "missing", "left"]
+    with pytest.raises(ValueError, match="row 1 is marked as censored, but has no bound"):
+        build_design("conc ~ 1", {"lo": [1, "ND"], "hi": [1, ""]}, lower="lo", upper="hi")
 
 
 @pytest.mark.parametrize(
@@ -206,6 +208,8 @@ def test_a_censored_covariate_is_refused_with_the_reason(table):
 def test_a_typing_error_does_not_turn_numbers_into_categories():
     with pytest.raises(ValueError, match="'3o' in column 'x' at row 2"):
         build_design("y ~ x", {"y": [1, 2, 3, 4], "x": ["1", "2", "3o", "4"]})
+    with pytest.raises(ValueError, match="with a unit, such as '10%'"):
+        build_design("y ~ x", {"y": [1, 2, 3], "x": ["10%", "20%", "35%"]})
 
 
 def test_mixed_units_are_refused_by_name_or_converted():

@@ -90,6 +90,7 @@ def test_a_formula_runs_no_code_even_from_a_saved_file(formula, tmp_path, monkey
     [
         ("y = x", "needs a response, one ~"),
         ("y ~ xx", "no column 'xx'. Did you mean 'x'"),
+        ("y ~ x-N", "no column 'N'"),
         ("y ~ lgo(x)", "Did you mean 'log'"),
         ("y ~ x^2", r"write I\(x\*\*2\)"),
         ("y ~ log(x", "Cannot read the formula"),

@@ -139,8 +139,13 @@ def test_an_empty_row_of_a_single_column_is_a_missing_value(read):
     np.testing.assert_array_equal(read("y\n1.5\n\n2.5\n")["y"], [1.5, np.nan, 2.5])
 
 
-def test_a_last_row_with_only_a_mark_is_data(read):
-    assert read("y,x\n1,2\n3,4\nBDL,\n")["y"].tolist() == ["1", "3", "BDL"]
+@pytest.mark.parametrize("row", ["BDL,", "BDL,mg/L", ",mg/L", "n/a,n/a"])
+def test_a_first_or_last_record_with_no_number_is_not_taken_for_units_or_a_footnote(read, row):
+    assert len(read(f"y,unit\n{row}\n1,mg/L\n3,mg/L\n{row}\n")) == 4
+
+
+def test_r_s_row_numbers_do_not_shift_the_columns(read):
+    assert read('"y" "x"\n"1" 0.5 3\n"2" 0.7 4\n')["y"].tolist() == [0.5, 0.7]
 
 
 def test_ambiguous_dates_need_the_option(read):
