@@ -1,7 +1,5 @@
 """From a formula and a table to a censored series and its covariates, now and for later rows."""
 
-import ast
-import copy
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
@@ -11,19 +9,17 @@ import pandas as pd
 
 from cartjax.data.alerts import listing, plural, quote
 from cartjax.data.bounds import Bounds
-from cartjax.data.cells import cell_text, find_column, fold, matching_columns
+from cartjax.data.cells import matching_columns
 from cartjax.data.censored import Censored
-from cartjax.data.covariates import is_category, read_category, read_measure
 from cartjax.data.dates import evident_dayfirst
-from cartjax.data.evaluation import Evaluator, is_constant, read_left_side
+from cartjax.data.exog import build_exog, covariate_kinds
 from cartjax.data.formula import Formula, column_names, parse_formula, spell_out
 from cartjax.data.grid import Grid
-from cartjax.data.matrix import build_matrix, choose_levels, encode, known_rows
+from cartjax.data.left_side import read_left_side
 from cartjax.data.options import Options, check_options
 from cartjax.data.periods import Periods, gather, name_period, row_by_row
-from cartjax.data.response import period_response, read_response, response_columns
+from cartjax.data.response import period_response, read_response
 from cartjax.data.rows import name_rows
-from cartjax.data.terms import Category
 from cartjax.data.timing import MAX_PERIODS, place_rows, time_column, unnamed_grid
 from cartjax.data.units import check_same_unit
 
@@ -101,7 +97,7 @@ class FormulaSpec:
                         f"The future rows must follow the last fitted period without a gap, but "
                         f"there is none for {name_period(labels, skipped)}."
                     )
-        return _covariates(self, table, periods, every, every)[:2]
+        return build_exog(self, table, periods, every, every)[:2]
 
     def extend(self, frame: Any) -> Design:
         """The series of the rows that follow, and a spec that ends after them."""
@@ -116,7 +112,7 @@ def build_design(formula: str, data: Any, **given: Any) -> Design:
     options, table = check_options(given), _as_table(data, "data")
     text = spell_out(formula, table.columns)
     parsed = parse_formula(text)
-    kinds = _covariate_kinds(parsed, table, options)
+    kinds = covariate_kinds(parsed, table, options)
     bounds, unit = _read_response(parsed, table, options)
     grid, periods = _lay_out(table, options, bounds.known, None)
     if options.dayfirst is None and options.time is not None:
@@ -144,32 +140,6 @@ def _as_table(data: Any, argument: str) -> pd.DataFrame:
     if not 0 < len(data) <= 10 * MAX_PERIODS:
         raise ValueError(f"{argument} has {len(data):,} rows; give 1 to {10 * MAX_PERIODS:,}.")
     return data
-
-
-def _covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> dict[str, str]:
-    response = read_left_side(formula.response).column
-    nodes = [node for factor in formula.factors.values() for node in ast.walk(factor)]
-    calls = [node for node in nodes if isinstance(node, ast.Call) and node.args]
-    declared = {ast.unparse(call.args[0]) for call in calls if ast.unparse(call.func) == "C"}
-    for name in formula.names:
-        if name != response and not is_constant(name):
-            find_column(table, name)
-    kinds = {}
-    for name in (name for factor in formula.factors.values() for name in column_names(factor)):
-        if is_constant(name) and not matching_columns(table, name):
-            continue
-        column = find_column(table, name)
-        if column.name in matching_columns(table, response):
-            raise ValueError(
-                f"The response {quote(name)} cannot be a covariate too, since it may be censored. "
-                "Its own past enters through the errors: give order=P."
-            )
-        if name in declared or is_category(column):
-            kinds[name] = "category"
-        else:
-            is_time = options.time is not None and fold(name) == fold(options.time)
-            kinds[name] = "time" if is_time else "number"
-    return kinds
 
 
 def _read_response(
@@ -204,75 +174,12 @@ def _lay_out(
     return grid, periods._replace(notes=notes + periods.notes)
 
 
-class _Covariates(NamedTuple):
-    exog: pd.DataFrame
-    spec: FormulaSpec
-    lacking: dict[str, np.ndarray]  # for each factor, the periods that need it and have none
-    notes: list[str]
-
-
-def _covariates(
-    spec: FormulaSpec,
-    table: pd.DataFrame,
-    periods: Periods,
-    sampled_rows: np.ndarray,
-    sampled_periods: np.ndarray,
-) -> _Covariates:
-    formula, options = parse_formula(spec.formula), spec.options
-    positions = spec.rows + np.arange(len(periods.labels))
-    in_use = sampled_rows & np.isin(np.arange(len(table)), periods.rows)
-    response = read_left_side(formula.response).column
-    taken = response_columns(table, response, options)
-    taken += [label for name in spec.kinds for label in matching_columns(table, name)]
-    columns: dict[str, Any] = {}
-    notes, complete = [], sampled_periods.copy()
-    for name, kind in spec.kinds.items():
-        if kind == "time":
-            starts = spec.grid.starts(positions)
-            if spec.grid.unit not in (None, "Y"):
-                raise ValueError(f"{quote(name)} holds dates; write trend() or season() instead.")
-            is_year = spec.grid.unit == "Y"
-            columns[name] = starts.astype("M8[Y]").astype(float) + 1970 if is_year else 1.0 * starts
-            continue
-        column = find_column(table, name)
-        if kind == "category":
-            values, found = read_category(column, options)
-            order = tuple(map(cell_text, getattr(column.dtype, "categories", ())))
-            columns[name] = Category(periods.shared(values, name), order)
-        else:
-            values, found = read_measure(table, column, options, in_use, response, taken)
-            columns[name] = periods.mean(values)
-        notes += found
-        complete &= known_rows(columns[name])
-
-    sources = periods.sources(table.index)
-    learned = copy.deepcopy(spec.learned)
-    evaluator = Evaluator(columns, spec.grid, positions, complete, sources, learned)
-    factors = {name: evaluator.factor(factor) for name, factor in formula.factors.items()}
-    lacking = {name: sampled_periods & ~known_rows(factor) for name, factor in factors.items()}
-    used = sampled_periods & ~np.any([np.zeros_like(complete), *lacking.values()], axis=0)
-    if not spec.rows and sampled_periods.any() and not used.any():
-        name = max(lacking, key=lambda name: lacking[name].sum())
-        raise ValueError(
-            f"No row has both a response and every covariate; {quote(name)} is blank on "
-            f"{lacking[name].sum():,} of {sampled_periods.sum():,}. Leave it out, or fill it in."
-        )
-    levels = dict(spec.levels)
-    for name, factor in factors.items():
-        if isinstance(factor, Category):
-            levels[name] = levels.get(name) or choose_levels(name, factor, used)
-            factors[name] = encode(name, factor, levels[name], used, sources)
-    exog = build_matrix(formula.terms, factors, len(positions)).set_axis(periods.labels)
-    later = replace(spec, rows=spec.rows + len(positions), levels=levels, learned=learned)
-    return _Covariates(exog, later, lacking, notes)
-
-
 def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, periods: Periods) -> Design:
     response = read_left_side(parse_formula(spec.formula).response)
     if not spec.rows and not bounds.known.any():
         raise ValueError(f"The response {quote(response.column)} is blank on every row.")
     sampled = periods.first(bounds.known, False)
-    exog, later, lacking, found = _covariates(spec, table, periods, bounds.known, sampled)
+    exog, later, lacking, found = build_exog(spec, table, periods, bounds.known, sampled)
     notes = [*table.attrs.get("notes", []), *bounds.notes, *periods.notes, *found]
     unusable = np.any([np.zeros_like(sampled), *lacking.values()], axis=0)
     if unusable.any():

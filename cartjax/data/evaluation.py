@@ -3,74 +3,24 @@
 import ast
 import inspect
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cartjax.data.alerts import listing, quote
 from cartjax.data.cells import cell_text, fold
-from cartjax.data.formula import column_names, label
+from cartjax.data.formula import label
 from cartjax.data.grid import Grid
 from cartjax.data.rows import name_rows
 from cartjax.data.terms import FUNCTIONS, OPERATORS, Call, Category, numbers
-from cartjax.data.transforms import TRANSFORMS
 
 _PI = ("pi", "np.pi", "numpy.pi", "math.pi")
-
-
-class Response(NamedTuple):
-    """The left side of a formula: `transform` of `scale` × `column` + `shift`."""
-
-    column: str
-    scale: float
-    shift: float
-    transform: str | None
-    name: str  # of what the transform is applied to
 
 
 def is_constant(name: str) -> bool:
     """Whether a name that is no column's stands for a number."""
     return name in _PI
-
-
-def read_left_side(expression: ast.expr) -> Response:
-    """Only an increasing function of one column takes its limits to limits."""
-    inner, transform = expression, None
-    match expression:
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in TRANSFORMS:
-            inner, transform = argument, name
-    columns, line = column_names(inner), _line(inner)
-    if len(columns) != 1 or line is None or not 0 < line[0] < np.inf or not np.isfinite(line[1]):
-        raise ValueError(
-            f"The response {quote(label(expression))} must be one column, perhaps rescaled or "
-            f"shifted and then under one of {', '.join(TRANSFORMS)}, so that its limits stay "
-            "limits. Put quotes or backticks around a name that has spaces or signs."
-        )
-    return Response(columns[0], *line, transform, label(inner))
-
-
-def _line(node: ast.expr) -> tuple[float, float] | None:
-    """The slope and intercept of an expression that is linear in its column."""
-    match node:
-        case ast.Name():
-            return 1.0, 0.0
-        case ast.Constant(value=int() | float() as value):
-            return 0.0, float(value)
-        case ast.Call(func=ast.Name(id="I"), args=[argument], keywords=[]):
-            return _line(argument)
-        case ast.BinOp() if (left := _line(node.left)) and (right := _line(node.right)):
-            (a, b), (c, d) = left, right
-            match node.op:
-                case ast.Add():
-                    return a + c, b + d
-                case ast.Sub():
-                    return a - c, b - d
-                case ast.Mult() if not (a and c):
-                    return a * d + b * c, b * d
-                case ast.Div() if d and not c:
-                    return a / d, b / d
-    return None
 
 
 @dataclass

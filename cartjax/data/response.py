@@ -10,7 +10,7 @@ from cartjax.data.alerts import listing, plural, quote, warn
 from cartjax.data.bounds import Bounds, clip_bounds, read_bounds, warn_of_ties
 from cartjax.data.cells import find_column, fold, matching_columns, texts, usual_spellings
 from cartjax.data.censored import Censored, apply_transform
-from cartjax.data.evaluation import Response
+from cartjax.data.left_side import Response
 from cartjax.data.notation import read_numbers, read_results
 from cartjax.data.options import Options
 from cartjax.data.periods import Periods

@@ -45,10 +45,11 @@ def place_rows(
 ) -> Timing:
     """Put the rows on `grid`, or else on one of their own. The `needed` ones must have a time."""
     column = time_column(table, options.time)
-    if options.time is not None and (grid is None or column is None):
-        if column is None or fold(column.name) != fold(options.time):
-            column = find_column(table, options.time)
-    elif column is None:
+    # Later rows may bring their dates as an index, but the first table must have the column named.
+    is_named = column is not None and fold(column.name) == fold(options.time)
+    if options.time is not None and not is_named and (grid is None or column is None):
+        column = find_column(table, options.time)
+    if column is None:
         found = next(iter(_date_columns(table)), None)
         example = "COLUMN" if found is None else quote(found.name)
         raise ValueError(f"freq needs the column of times as well; give time={example}.")
@@ -126,13 +127,15 @@ def _even_grid(local: np.ndarray, universal: np.ndarray) -> Grid | None:
     return even_grid(universal) if grid is None or grid.within_day else grid
 
 
-def _date_columns(table: pd.DataFrame) -> list[pd.Series]:
-    def holds_dates(column: pd.Series) -> bool:
-        if column.dtype.kind in "iuf":
-            named = _DATE_NAME.search(fold(column.name))
-            return bool(named) and _are_day_numbers(column.dropna().to_numpy(float))
-        return any(map(is_date, column.iloc[:_CELLS_SAMPLED]))
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a column that nobody has named as the time looks like one of dates."""
+    if column.dtype.kind in "iuf":
+        named = _DATE_NAME.search(fold(column.name))
+        return bool(named) and _are_day_numbers(column.dropna().to_numpy(float))
+    return any(map(is_date, column.iloc[:_CELLS_SAMPLED]))
 
+
+def _date_columns(table: pd.DataFrame) -> list[pd.Series]:
     return [column for _, column in table.items() if holds_dates(column)]
 
 

@@ -147,6 +147,11 @@ def test_where_takes_alternatives_and_ranges(fit):
     assert "13 of them" in out
 
 
+def test_where_reads_a_spreadsheet_s_day_numbers_as_dates(fit):
+    pd.DataFrame({"date": [43830, 43831, 43832], "y": [1, 2, 3]}).to_csv("days.csv", index=False)
+    assert "2 of them" in fit("days.csv 'y ~ 1' --where 'date>=2020'", code=1).out
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

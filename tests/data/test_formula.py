@@ -6,6 +6,7 @@ import pytest
 from formulaic import model_matrix
 
 from cartjax.data.design import FormulaSpec, build_design
+from tests.reference import FIXTURES
 
 rng = np.random.default_rng(0)
 TABLE = pd.DataFrame(
@@ -125,6 +126,14 @@ def test_later_rows_are_coded_as_the_fitted_ones_after_a_round_trip():
     np.testing.assert_allclose(spec.future(2, TABLE[22:]), expected)
     with pytest.raises(ValueError, match="'g' is 'd' at row 22"):
         spec.future(2, TABLE[22:].assign(g="d"))
+
+
+def test_a_spec_of_version_1_still_forecasts():
+    stored = json.loads((FIXTURES.parent / "formula_v1.json").read_text())
+    exog = FormulaSpec.from_dict(stored).future(1, {"x": [5.0], "g": ["b"]})
+    assert str(exog.index[0]) == "2020-05"
+    expected = {"Intercept": 1, "trend()": 4 / 12, "center(x)": 2.5, "g[T.b]": 1, "lag(x)": 4}
+    assert exog.iloc[0].to_dict() == pytest.approx(expected | {"poly(x, 1)[1]": 2.5 / 5**0.5})
 
 
 def test_a_lag_reaches_back_across_appended_rows():

@@ -11,6 +11,7 @@ from cartjax.data.alerts import listing, quote, suggestion, warn
 from cartjax.data.cells import distinct, find_column, fold, name_column, texts, usual_spellings
 from cartjax.data.dates import is_date, read_dates
 from cartjax.data.notation import read_numbers
+from cartjax.data.timing import holds_dates
 
 MAX_SERIES = 10_000
 Key = dict[str, str]  # the text of each --by column
@@ -96,7 +97,8 @@ def _one_spelling(column: pd.Series) -> np.ndarray:
 
 def _in_order(column: pd.Series, condition: Condition, dayfirst: bool | None) -> np.ndarray:
     value, at_least = condition.value, condition.operator == ">="
-    if column.dtype.kind == "M" or is_date(value) or any(map(is_date, column.iloc[:20])):
+    is_year = re.fullmatch(r"(19|20)\d\d", value)
+    if is_date(value) or (holds_dates(column) and (is_year or column.dtype.kind not in "iuf")):
         values = read_dates(column, dayfirst=dayfirst).local
         # A year, a month or a day is meant whole.
         span = {4: "Y", 7: "M"}.get(len(value), "s" if ":" in value else "D")

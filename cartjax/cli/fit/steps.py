@@ -1,7 +1,6 @@
 """The steps of `cartjax fit`, in order."""
 
 import argparse
-import sys
 
 from cartjax.cli.fit.files import write_files
 from cartjax.cli.fit.reading import read_series
@@ -35,7 +34,7 @@ def fit_file(args: argparse.Namespace) -> None:
     _warn(found, args)
     for path in write_files(found, source, args):
         if not args.json:
-            print(f"Wrote {path}", file=sys.stderr)
+            print(f"Wrote {path}")
 
 
 def _stop_at_shared_fault(found: list[Series]) -> None:
