@@ -6,6 +6,26 @@ Names are imported on first use, so that the command line starts without loading
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from cartjax import core as core
+    from cartjax import datasets as datasets
+    from cartjax import study as study
+    from cartjax.core.status import Status as Status
+    from cartjax.data.alerts import DataWarning as DataWarning
+    from cartjax.data.censored import Censored as Censored
+    from cartjax.data.tables import read_table as read_table
+    from cartjax.model.alerts import ConvergenceWarning as ConvergenceWarning
+    from cartjax.model.alerts import NonStationaryWarning as NonStationaryWarning
+    from cartjax.model.batch import fit_many as fit_many
+    from cartjax.model.cache import enable_cache as enable_cache
+    from cartjax.model.censored_ar import CensoredAR as CensoredAR
+    from cartjax.model.results import CensoredARResults as CensoredARResults
+    from cartjax.model.schedule import Schedule as Schedule
+    from cartjax.model.selection import select_order as select_order
+    from cartjax.model.simulation import censor as censor
+    from cartjax.model.simulation import simulate as simulate
+    from cartjax.model.storage import load as load
+
 __version__ = "0.1.0"
 
 _HOMES = {

@@ -1,0 +1,16 @@
+"""One compilation cache for the whole run, so that workers and subprocesses compile a shape once."""
+
+import os
+import shutil
+import tempfile
+
+
+def pytest_configure(config):
+    os.environ["MPLBACKEND"] = "Agg"
+    # Threaded BLAS spins on the cores that the other workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = tempfile.mkdtemp(prefix="cartjax-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
