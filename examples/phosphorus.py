@@ -78,7 +78,7 @@ def plot_predictions(y: cj.Censored, paths: dict[str, pd.Series]) -> Figure:
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Reproduce the paper's phosphorus analysis.")
-    parser.add_argument("--out", type=Path, default="phosphorus-figures", help="for the figures")
+    parser.add_argument("--out", type=Path, default="out/phosphorus", help="for the figures")
     out = parser.parse_args(argv).out
     try:
         y, exog = read_series()
