@@ -105,8 +105,16 @@ def parse_formula(text: str) -> Formula:
                 raise ValueError(f"An interaction may have {_MOST_FACTORS} factors at most.")
             factors |= {label(factor): factor for factor in found}
             terms.append([label(factor) for factor in found])
-    except (FormulaicError, SyntaxError, RecursionError, MemoryError) as error:
-        cause = error.msg if isinstance(error, SyntaxError) else str(error).split("\n")[0]
+    # Formulaic meets some misplaced brackets and empty terms with a TypeError or AttributeError.
+    except (
+        FormulaicError,
+        SyntaxError,
+        RuntimeError,
+        MemoryError,
+        TypeError,
+        AttributeError,
+    ) as error:
+        cause = str(error).split("\n")[0] if isinstance(error, FormulaicError) else "invalid syntax"
         cause = _PLACEHOLDER.sub(lambda match: names[int(match[1])], cause).split(". ")[0]
         raise ValueError(
             f"Cannot read the formula {quote(text)}: {cause.rstrip('.')}. Write it as in "

@@ -95,6 +95,7 @@ def test_a_formula_runs_no_code_even_from_a_saved_file(formula, tmp_path, monkey
         ("y ~ lgo(x)", "Did you mean 'log'"),
         ("y ~ x^2", r"write I\(x\*\*2\)"),
         ("y ~ log(x", "Cannot read the formula"),
+        ("y ~ (x + z[g)", "Cannot read the formula"),
         ("y ~ .", "name the covariates"),
         ("y / x ~ 1", "must be one column"),
         ("exp(y) ~ 1", "must be one column"),

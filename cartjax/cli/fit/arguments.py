@@ -148,6 +148,8 @@ def check_arguments(args: argparse.Namespace) -> None:
         raise ValueError("--max-order applies to --order auto; give that too.")
     if args.nu is not None and args.dist == "normal":
         raise ValueError("--nu belongs to the t. Drop it, or drop --dist normal.")
+    if args.nu is not None and args.nu < 1:
+        raise ValueError(f"--nu is {args.nu:g}; give 1 or more, or drop it to have nu estimated.")
     if args.forecast_out and not (args.forecast or args.future):
         raise ValueError("--forecast-out needs --forecast STEPS or --future FILE.")
     sources = {"FILE": args.file, "--future": args.future}

@@ -47,8 +47,8 @@ def _one(series: Series, source: str, args: argparse.Namespace) -> Iterator[str]
     assert design is not None and results is not None
     notes, coverage = results.model.notes, f"{100 * (1 - args.alpha):g}%"
     cautions = [in_flags(text) for text in _cautions(results) if text not in notes]
-    cautions = [*series.warnings, *cautions] if series.converged else [str(series.reason)]
-    yield items(list(dict.fromkeys(cautions)), caution=True)
+    cautions = cautions if series.converged else [str(series.reason)]
+    yield items(list(dict.fromkeys([*cautions, *series.warnings])), caution=True)
     if series.converged:
         yield _fit_figure(series, args.alpha)
     yield heading("What was read")

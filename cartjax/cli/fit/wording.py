@@ -28,6 +28,7 @@ _PARTS = re.compile(
     rf"|\bcodes=\{{(?P<codes>(?:{_QUOTED}|[:, ])+)\}}"
     rf"|\bmissing=\[(?P<missing>{_QUOTED})\]"
     rf"|(?<![\w-])(?P<option>{_VALUED})=(?P<value>{_QUOTED}|[\w+-]+(?:\.\d[\w+-]*)?)"
+    r"|(?P<position> \(number \d+, from 0\))"
     rf"|(?<!\w)(?:{_QUOTED})"
 )
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -46,6 +47,8 @@ def printable(text: str) -> str:
 def _as_flag(match: re.Match[str]) -> str:
     if match["phrase"]:
         return _PHRASES[match["phrase"]]
+    if match["position"]:
+        return ""  # of a column in an array, where a formula's term has its name
     if match["codes"]:
         words = [word[1:-1] for word in re.findall(_QUOTED, match["codes"])]
         pairs = zip(words[::2], words[1::2], strict=False)
