@@ -9,11 +9,12 @@ import pandas as pd
 
 from cartjax.data.alerts import listing, plural, quote
 from cartjax.data.bounds import Bounds
-from cartjax.data.cells import matching_columns
+from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.censored import Censored
 from cartjax.data.dates import evident_dayfirst
+from cartjax.data.evaluation import is_constant
 from cartjax.data.exog import build_exog, covariate_kinds
-from cartjax.data.formula import Formula, column_names, parse_formula, spell_out
+from cartjax.data.formula import Formula, column_names, parse_formula, plain_columns, spell_out
 from cartjax.data.grid import Grid
 from cartjax.data.left_side import read_left_side
 from cartjax.data.options import Options, check_options
@@ -111,6 +112,10 @@ def build_design(formula: str, data: Any, **given: Any) -> Design:
     """Read the series of `formula` from a table. The options are the fields of `Options`."""
     options, table = check_options(given), _as_table(data, "data")
     text = spell_out(formula, table.columns)
+    # With bounds from two columns, the response is only a name.
+    for name in [] if options.lower or options.upper else plain_columns(text):
+        if not is_constant(name):
+            find_column(table, name)
     parsed = parse_formula(text)
     kinds = covariate_kinds(parsed, table, options)
     bounds, unit = _read_response(parsed, table, options)

@@ -76,6 +76,17 @@ def spell_out(text: str, columns: Iterable[object]) -> str:
     return re.sub(pattern, spell, text.translate(_TYPOGRAPHY), flags=re.IGNORECASE)
 
 
+def plain_columns(text: str) -> list[str]:
+    """The columns of a formula of names, sums and functions alone; none for any other.
+
+    They can be checked before formulaic, which is slow to load, has parsed it.
+    """
+    plain, names = _with_placeholders(text)
+    side = r"[\w\s+*:()]+"
+    known = set(re.findall(r"(\w+)\s*\(", plain)) <= FUNCTIONS.keys()
+    return names if known and re.fullmatch(f"{side}~{side}", plain) else []
+
+
 @lru_cache(maxsize=32)
 def parse_formula(text: str) -> Formula:
     """Parse `text`, and refuse all but columns, numbers, arithmetic and the listed functions."""

@@ -195,9 +195,10 @@ def test_messages_speak_of_flags(message, expected):
     assert in_flags(expected) == expected
 
 
-def test_a_fault_in_the_file_is_found_without_loading_jax(fit):
+def test_a_fault_in_the_file_is_found_without_the_slow_imports(fit):
     program = (
         "import sys; from cartjax.cli import main; "
-        "sys.exit(main(['fit', 'lab.csv', 'conc ~ flwo']) + ('jax' in sys.modules))"
+        "sys.exit(main(['fit', 'lab.csv', 'conc ~ flwo']) "
+        "+ len({'jax', 'formulaic'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 1

@@ -106,7 +106,7 @@ def test_a_formula_runs_no_code_even_from_a_saved_file(formula, tmp_path, monkey
         ("y ~ C(g, ref='d')", "no level 'd'"),
         ("y ~ season()", "no dates"),
         ("y ~ I(x * 9**9**9)", "undefined"),
-        ("y ~ " + "*".join("abcdefghijklmnopqrstuvw"), "limit of 500 terms"),
+        ("y ~ " + "*".join("xzgh" * 6), "limit of 500 terms"),
         ("y ~ C(x):C(z)", "576 of them"),
         ("y ~ " + "x + " * 2000, "4,000 characters"),
         ("y ~ " + "log(" * 300 + "x" + ")" * 300, "formula"),
