@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from cartjax.core import survey
 from cartjax.core.gibbs import CHAINS, has_long_runs
 from cartjax.core.saem import warm_up
 from cartjax.core.stages import Goal, decide, default_max_sweeps, sample
@@ -39,11 +40,12 @@ def _fit(
         status=jnp.where(overfull, jnp.int32(Status.TOO_MANY_LATENT), state.status)
     )
 
-    def stage(state: State) -> State:
-        state = sample(problem, state, goal, has_long_runs(problem.layout), goal.max_sweeps)
-        return decide(problem, state, goal)
+    def stage(carry: tuple[State, survey.Survey]) -> tuple[State, survey.Survey]:
+        state = sample(problem, carry[0], goal, has_long_runs(problem.layout), goal.max_sweeps)
+        return survey.decide(problem, decide(problem, state, goal), goal, carry[1])
 
-    state = lax.while_loop(lambda state: state.status == RUNNING, stage, state)
+    start = state, survey.blank(len(state.theta), state.theta.dtype)
+    state = lax.while_loop(lambda carry: carry[0].status < 0, stage, start)[0]
     kept = slice(None if free_nu else -1)
     estimate = state.estimate
     return Fit(

@@ -20,6 +20,7 @@ class Step(NamedTuple):
     inverse: Array  # (d, d) the information's inverse; zero for 1/ν when ν is held
     positive: Array  # () bool: no eigenvalue needed its floor, so `inverse` is a covariance
     at_bound: Array  # () bool: the step ends with ν at a bound
+    axes: Array  # (d, d) uncorrelated directions, a standard error long; only the last moves 1/ν
 
 
 class Estimate(NamedTuple):
@@ -67,11 +68,14 @@ def newton_step(problem: Problem, theta: Array, evidence: Evidence) -> Step:
     inv_nu = move_tail(problem, theta[-1], variance * (ridge @ score))
     at_bound = problem.free_nu & ((inv_nu <= 1 / NU_RANGE[1]) | (inv_nu >= 1 / NU_RANGE[0]))
     held = at_bound | ~problem.free_nu
+    # A floor overstates the information; a lower one is the better guess at a standard error.
+    guesses = jnp.maximum(jnp.abs(jnp.append(shares, curvature)), jnp.append(floors, floor) / 4)
     return Step(
         direction=inverse @ score + ridge * (inv_nu - theta[-1]),
         inverse=inverse + jnp.where(held, 0, variance) * jnp.outer(ridge, ridge),
         positive=jnp.all(shares > floors) & (held | (curvature > floor)),
         at_bound=at_bound,
+        axes=jnp.vstack([axes, ridge]) * lax.rsqrt(guesses)[:, None],
     )
 
 

@@ -126,6 +126,22 @@ def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple
     return beta, jnp.sqrt(variance)
 
 
+def _bridge_gaps(exog: Array, informative: Array) -> Array:
+    """Interpolate the covariates over missing rows.
+
+    Any values there give the same likelihood. But a jump at the edge of a gap would hide nearly
+    all the information on the level of a persistent series from Louis' identity.
+    """
+    size = len(exog)
+    rows = jnp.arange(size, dtype=jnp.int32)
+    marks = jnp.where(informative, jnp.stack([rows, size - 1 - rows]), -1)
+    before, after = lax.cummax(jnp.stack([marks[0], marks[1, ::-1]]), axis=1)
+    after = size - 1 - after[::-1]
+    before, after = jnp.where(before < 0, after, before), jnp.where(after == size, before, after)
+    share = ((rows - before) / jnp.maximum(after - before, 1)).astype(exog.dtype)[:, None]
+    return (1 - share) * exog[before] + share * exog[after]
+
+
 def standardise(
     lower: Array,
     upper: Array,
@@ -143,7 +159,7 @@ def standardise(
     informative = (lower != -jnp.inf) | (upper != jnp.inf)
     bounded, exact = jnp.isfinite(lower) & jnp.isfinite(upper), lower == upper
 
-    # Missing rows at the end integrate to one, and a missing row's mean is immaterial.
+    # Missing rows at the end integrate to one.
     length = jnp.max(jnp.where(informative, rows + 1, 0))
     first_active = 0 if stationary else order
     layout = lay_out(~exact, length, order, first_active)
@@ -161,6 +177,8 @@ def standardise(
     rounding = 64 * limits.eps * jnp.abs(mean).sum() / count
     scale = jnp.maximum(scale, rounding)
 
+    bridged = _bridge_gaps(orthonormal, informative) if order else orthonormal
+
     sound_rows = (lower <= upper) & (lower < jnp.inf) & (upper > -jnp.inf)
     independent = jnp.diag(triangle) ** 2 > (64 * limits.eps) ** 2 * (triangle**2).sum(0)
     valid = jnp.all(sound_rows & (exact | (rows >= first_active))) & independent.all()
@@ -168,7 +186,7 @@ def standardise(
     return Problem(
         lower=jnp.where(rows < length, (lower - mean) / scale, 0),
         upper=jnp.where(rows < length, (upper - mean) / scale, 0),
-        exog=orthonormal,
+        exog=jnp.where((rows < length)[:, None], bridged, 0),
         layout=layout,
         offset=basis @ beta,
         basis=basis * scale,

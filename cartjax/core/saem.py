@@ -13,6 +13,7 @@ from cartjax.core.state import State, record, shift_chains
 from cartjax.core.status import RUNNING
 
 _WARM_UP = (10, 60)
+_MOSTLY_LATENT = 0.5
 _SETTLED_SCALE = 0.1
 _ROBUST_ITERATIONS = 5
 _OUTLYING = 6.0
@@ -29,6 +30,10 @@ def _row_weights(problem: Problem, state: State) -> Array:
     return problem.layout.active / jnp.where(discount, leverage**4, 1)
 
 
+def _latent_share(problem: Problem) -> Array:
+    return (problem.layout.latent_count / problem.layout.length).astype(problem.lower.dtype)
+
+
 def iterate(
     problem: Problem, state: State, average: Statistics | None, delta: Array | float
 ) -> tuple[State, Statistics]:
@@ -43,6 +48,9 @@ def iterate(
     if average is not None:
         stats = approximate(average, stats, delta)
     nu_step = delta * tail_step(whiten(target.taps, chains.errors), target.inv_nu, problem.nobs)
+    if average is None:
+        # Begun near the limits, such a series would take heavy tails for a larger scale.
+        nu_step = jnp.where(_latent_share(problem) > _MOSTLY_LATENT, 0, nu_step)
     new = maximise(problem, theta, stats, nu_step, exact_start=average is not None)
 
     state = state._replace(
@@ -56,10 +64,12 @@ def iterate(
 
 def warm_up(problem: Problem, state: State, max_sweeps: Array) -> State:
     """Memoryless iterations, until σ² has stopped travelling. They are safe far from a maximum."""
+    # EM slows as the share of latent rows grows.
+    least = _WARM_UP[0] * jnp.clip(_MOSTLY_LATENT / (1 - _latent_share(problem)), 1, 2.5) ** 2
 
     def unsettled(carry: tuple[State, Array]) -> Array:
         state, change = carry
-        wanted = jnp.where(change > _SETTLED_SCALE, _WARM_UP[1], _WARM_UP[0])
+        wanted = jnp.where(change > _SETTLED_SCALE, _WARM_UP[1], least)
         return (state.status == RUNNING) & (state.sweeps < jnp.minimum(wanted, max_sweeps // 2))
 
     def step(carry: tuple[State, Array]) -> tuple[State, Array]:

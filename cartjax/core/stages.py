@@ -15,15 +15,16 @@ from cartjax.core.gibbs import sweep
 from cartjax.core.noise import substream
 from cartjax.core.problem import Problem
 from cartjax.core.state import Pace, State, record, shift_chains
-from cartjax.core.status import RUNNING, Status
+from cartjax.core.status import RUNNING, SURVEYING, Status
 
 ROUND = 8
 _BURN_IN = 2
 _SHORTEST_LAST_STAGE = 14
 _GROWTH = 1.3
-_LONGEST_STEP = 0.5
+LONGEST_STEP = 0.5
 _COLLAPSE = 16.0
 _MOST_EXACT_STEPS = 300
+_SURVEY_AFTER = 2000
 
 _Totals = TypeVar("_Totals", louis.Scores, louis.Curvatures)
 
@@ -34,10 +35,17 @@ class Goal(NamedTuple):
     hold: Array  # () bool: only measure the information at the current theta
 
 
+class Verdict(NamedTuple):
+    state: State
+    axes: Array  # (d, d) those of the Newton step
+    near: Array  # () bool: the maximum is close, so that precision is what is lacking
+    shortfall: Array  # () the Monte Carlo error over what the goal allows
+
+
 def default_max_sweeps(rows: int, tol: float) -> int:
     """Enough for a hard series at this `tol`, and fewer where each sweep is dear."""
     tightness = max((0.05 / tol) ** 2, 0.5)
-    return int(min(tightness * min(max(5e7 / rows, 1000), 60_000), 1e9))
+    return int(min(tightness * min(max(5e7 / rows, 1000), 100_000), 1e9))
 
 
 def _largest_ratio(values: Array, cov: Array) -> Array:
@@ -51,7 +59,7 @@ def _radius(pace: Pace, evidence: louis.Evidence, nobs: Array) -> Array:
     noise = jnp.sqrt(jnp.abs(step @ evidence.score_cov @ step))
     overshot = evidence.score @ step + 2 * noise < -pace.last_slope / 2
     halved = jnp.sqrt(step @ evidence.metric @ step / nobs) / 2
-    return jnp.minimum(jnp.where(overshot, halved, 1.5 * pace.radius), _LONGEST_STEP)
+    return jnp.minimum(jnp.where(overshot, halved, 1.5 * pace.radius), LONGEST_STEP)
 
 
 def _disclose(estimate: newton.Estimate, status: Array) -> newton.Estimate:
@@ -64,33 +72,47 @@ def _disclose(estimate: newton.Estimate, status: Array) -> newton.Estimate:
     )
 
 
-def _decide(problem: Problem, goal: Goal, state: State) -> State:
+def _wants_survey(state: State, goal: Goal, estimate: newton.Estimate, error: Array) -> Array:
+    """Whether a long fit is held up by the noise of Louis' identity, and has room for a survey."""
+    long = state.sweeps * jnp.minimum(goal.tol / 0.05, 2) ** 2 >= _SURVEY_AFTER
+    lagging = estimate.bse_error > 3 * jnp.maximum(error, goal.tol)
+    return long & (state.sweeps < goal.max_sweeps // 3) & (lagging | ~estimate.positive)
+
+
+def judge(
+    problem: Problem, goal: Goal, state: State, evidence: louis.Evidence, *, surveying: bool
+) -> Verdict:
+    """End the fit, move, or set the next checkpoint, on the evidence at the state's theta."""
     theta, pace, count = state.theta, state.pace, state.sums.scores.count
     exact = problem.layout.latent_count == 0
-    alpha = problem.filtered_exog(theta)
-    evidence = louis.weigh(problem, theta, alpha, state.sums)
+    capped = (state.sweeps >= goal.max_sweeps) | (exact & (pace.moves >= _MOST_EXACT_STEPS))
     step = newton.newton_step(problem, theta, evidence)
 
-    radius = _radius(pace, evidence, problem.nobs)
+    # A long stage is dear to repeat, so it settles for a longer last step and coarser errors.
+    patience = (
+        jnp.where(capped, 4, 2) if surveying else jnp.minimum(goal.tol * jnp.sqrt(count / 5), 2)
+    )
+    near = jnp.minimum(4 * goal.tol, jnp.maximum(0.2, 2.5 * goal.tol)) * jnp.clip(patience, 1, 1.5)
+    near = jnp.where(exact, 10 * jnp.finfo(theta.dtype).eps ** 0.5, near)
+
+    # A step within the noise needs no safeguard, whatever became of the one before.
+    slight = ~exact & step.positive & (step.direction @ evidence.score <= near**2)
+    radius = jnp.where(slight, LONGEST_STEP, _radius(pace, evidence, problem.nobs))
     length = jnp.sqrt(step.direction @ evidence.metric @ step.direction / problem.nobs)
     reach = jnp.maximum(length / radius, jnp.max(jnp.abs(step.direction[-problem.order - 2 :])))
     hold = goal.hold & ~exact
     taken = jnp.where(hold, 0, step.direction / jnp.maximum(reach, 1))
-    moved, carry = newton.move(problem, theta, alpha, taken)
+    moved, carry = newton.move(problem, theta, problem.filtered_exog(theta), taken)
     estimate = newton.estimate(problem, moved, carry, step, evidence)
 
     # Both in standard errors: how far the maximum seems to be, and how well that is known.
     distance = _largest_ratio(estimate.distance, estimate.cov)
     error = _largest_ratio(estimate.mcse, estimate.cov)
-    near = jnp.minimum(4 * goal.tol, jnp.maximum(0.2, 2.5 * goal.tol))
-    near = jnp.where(exact, 10 * jnp.finfo(theta.dtype).eps ** 0.5, near)
     arrived = (distance <= near) & (reach <= 1)
-    # Standard errors are dear on a hard series, so a long stage settles for coarser ones.
-    bse_tol = goal.tol * jnp.clip(goal.tol * jnp.sqrt(count / 5), 0.5, 2)
-    precise = (error <= goal.tol) & (estimate.bse_error <= bse_tol)
-    precise &= exact | (count >= _SHORTEST_LAST_STAGE)
-    capped = (state.sweeps >= goal.max_sweeps) | (exact & (pace.moves >= _MOST_EXACT_STEPS))
+    shortfall = jnp.maximum(error, estimate.bse_error / jnp.maximum(patience, 0.5)) / goal.tol
+    precise = (shortfall <= 1) & (exact | (count >= _SHORTEST_LAST_STAGE))
     scale_floor = jnp.where(pace.moves == 0, theta[-2] - _COLLAPSE, pace.scale_floor)
+    to_survey = surveying | (~exact & _wants_survey(state, goal, estimate, error))
 
     endings = [
         (theta[-2] <= jnp.maximum(scale_floor, problem.resolution), Status.SCALE_COLLAPSED),
@@ -98,12 +120,15 @@ def _decide(problem: Problem, goal: Goal, state: State) -> State:
         ((arrived | hold) & precise & step.positive, Status.CONVERGED),
         ((capped | exact) & arrived & ~step.positive, Status.NOT_POSITIVE_DEFINITE),
         (capped, Status.WORK_CAP),
+        (to_survey, SURVEYING),
     ]
     status = jnp.int32(RUNNING)
     for happened, ending in reversed(endings):
         status = jnp.where(happened, jnp.int32(ending), status)
 
-    moving = ~hold & ((distance > jnp.maximum(0.75 * near, 2.5 * error)) | (precise & ~arrived))
+    # Moving starts the stage again: cheap while it is young, and a waste when it is nearly done.
+    far = distance > jnp.maximum(jnp.where(error > 2 * goal.tol, 0.75, 1) * near, 2.5 * error)
+    moving = surveying | (~hold & ~to_survey & (far | (precise & ~arrived)))
     # Many steps mean a slow chain, which needs longer stages to catch up with theta.
     next_stage = jnp.maximum(count / 2, 2 ** (pace.moves.astype(theta.dtype) / 8))
     next_stage = jnp.where(exact, 1, next_stage)
@@ -126,14 +151,15 @@ def _decide(problem: Problem, goal: Goal, state: State) -> State:
         lambda a, b: a if a is b else jnp.where(moving, a, b), after_move, going_on
     )
     trace = record(state.trace, estimate.params, state.sweeps)
-    return state._replace(status=status, estimate=_disclose(estimate, status), trace=trace)
+    state = state._replace(status=status, estimate=_disclose(estimate, status), trace=trace)
+    return Verdict(state, step.axes, distance < jnp.maximum(2 * near, 4 * error), shortfall)
 
 
 def _add(totals: _Totals, seen: _Totals, kept: Array) -> _Totals:
     return jax.tree.map(lambda total, part: total + jnp.where(kept, part, 0), totals, seen)
 
 
-def _due(state: State, goal: Goal) -> Array:
+def is_due(state: State, goal: Goal) -> Array:
     count = state.sums.scores.count
     return (count > 0) & ((count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps))
 
@@ -168,12 +194,16 @@ def sample(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds:
         return state, carry[1] + 1
 
     def unfinished(carry: tuple[State, Array]) -> Array:
-        return (carry[0].status == RUNNING) & ~_due(carry[0], goal) & (carry[1] < rounds)
+        return (carry[0].status < 0) & ~is_due(carry[0], goal) & (carry[1] < rounds)
 
     return lax.while_loop(unfinished, run_round, (state, jnp.zeros_like(rounds)))[0]
 
 
 def decide(problem: Problem, state: State, goal: Goal) -> State:
-    """At a checkpoint, end the fit, move, or set the next one. A fit alternates this and `sample`."""
-    due = (state.status == RUNNING) & _due(state, goal)
-    return lax.cond(due, lambda: _decide(problem, goal, state), lambda: state)
+    """At a checkpoint, judge the stage so far. A fit alternates this with `sample`."""
+
+    def weigh_stage() -> State:
+        evidence = louis.weigh(problem, state.theta, problem.filtered_exog(state.theta), state.sums)
+        return judge(problem, goal, state, evidence, surveying=False).state
+
+    return lax.cond((state.status == RUNNING) & is_due(state, goal), weigh_stage, lambda: state)

@@ -2,7 +2,9 @@
 
 from enum import IntEnum
 
+# A fit in progress has a negative status.
 RUNNING = -1
+SURVEYING = -2
 
 
 class Status(IntEnum):
@@ -41,8 +43,9 @@ _ADVICE = {
     ),
     Status.SCALE_COLLAPSED: (
         "No maximum exists: sigma2 collapses to zero, because more than nu/(nu+1) of the "
-        "innovations can be made exactly zero. Give tied or rounded values as intervals, mark "
-        "values at a limit as censored, fix a larger nu, or use dist='normal'."
+        "innovations (all, if normal) can be zero. Give tied or rounded values as intervals, mark "
+        "values at a limit as censored, or drop covariates; under the t, also try a larger fixed "
+        "nu or dist='normal'."
     ),
     Status.NUMERICAL_FAILURE: (
         "The computation left the range of floating-point numbers. Look for extreme values in "

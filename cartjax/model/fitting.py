@@ -146,12 +146,17 @@ def run_to_end(
 ) -> State:
     sample, decide = steps.sample.result(), steps.decide.result()
     rounds, long_runs = rounds_per_call(job.shape.size), np.bool_(job.long_runs)
-    while True:
+    survey, status = None, int(state.status)
+    while status < 0:
         state = sample(problem, state, job.goal, long_runs, rounds)
-        state = decide(problem, state, job.goal)
-        if int(state.status) != RUNNING:
-            return state
+        if status == RUNNING:
+            state = decide(problem, state, job.goal)
+        else:
+            survey = survey or programs.blank_survey(len(state.theta), float)
+            state, survey = programs.survey_step(job.shape.size)(problem, state, job.goal, survey)
+        status = int(state.status)
         report(int(state.sweeps))
+    return state
 
 
 @contextmanager

@@ -46,6 +46,13 @@ def _warmed_lanes(jobs: Iterator[tuple[int, Job]], lanes: int) -> Iterator[_Lane
             yield _Lane(*taken, *begun)
 
 
+def _finish_alone(lane: _Lane, report: Report) -> tuple[int, Estimate]:
+    place, job, problem, state = lane
+    if state.status < 0:
+        state = run_to_end(job, programs.steps_for(job.shape), problem, state, report)
+    return place, read_estimate(job, state)
+
+
 def run_in_lanes(
     jobs: Iterator[tuple[int, Job]], lanes: int, report: Report
 ) -> Iterator[tuple[int, Estimate]]:
@@ -54,9 +61,7 @@ def run_in_lanes(
     while active := [*active, *islice(waiting, lanes - len(active))]:
         shape = active[0].job.shape
         if 2 * len(active) <= lanes and all(lane.state.sweeps > _STRAGGLING for lane in active):
-            for place, job, problem, state in active:
-                state = run_to_end(job, programs.steps_for(shape), problem, state, report)
-                yield place, read_estimate(job, state)
+            yield from (_finish_alone(lane, report) for lane in active)
             return
         problem, state, goal = _stack(
             [(lane.problem, lane.state, lane.job.goal) for lane in active], lanes
@@ -67,7 +72,5 @@ def run_in_lanes(
         states = _unstack(steps.decide.result()(problem, state, goal), len(active))
         moved = [lane._replace(state=state) for lane, state in zip(active, states, strict=True)]
         active = [lane for lane in moved if lane.state.status == RUNNING]
-        for place, job, _, state in moved:
-            if state.status != RUNNING:
-                yield place, read_estimate(job, state)
+        yield from (_finish_alone(lane, report) for lane in moved if lane.state.status != RUNNING)
         report(len(active))

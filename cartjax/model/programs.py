@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from cartjax.core import posterior, saem, stages, state
+from cartjax.core import posterior, saem, stages, state, survey
 from cartjax.core.gibbs import CHAINS
 from cartjax.model import traces
 
@@ -106,6 +106,14 @@ def _compile(shape: Shape, lanes: int | None) -> Steps:
     return Steps(begun, warm_up, sample, decide)
 
 
+@functools.cache
+def survey_step(size: int) -> Callable[..., Any]:
+    """Few fits need it, so it is compiled on first use."""
+    options = quick_options() if size <= _LONGEST_QUICK else {}
+    return jax.jit(survey.decide, compiler_options=options)
+
+
+blank_survey = jax.jit(survey.blank, static_argnums=(0, 1))
 begin = jax.jit(state.begin, static_argnames=("order", "stationary", "chains"))
 follow_schedule = jax.jit(saem.follow_schedule)
 prepare_sampler = jax.jit(posterior.prepare, static_argnames=("stationary", "chains"))
