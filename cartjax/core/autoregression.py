@@ -86,11 +86,20 @@ def row_taps(table: Array, active: Array) -> Array:
     return jnp.where(active[:, None], table[kinds], 0)
 
 
+def lead_in(series: Array, order: int) -> Array:
+    """`series` (n, k) after `order` rows of zeros."""
+    return jnp.pad(series, [(order, 0), (0, 0)])
+
+
+def convolve(taps: Array, led: Array) -> Array:
+    """`whiten` for a series that comes with its p earlier rows."""
+    rows, order = taps.shape[0], taps.shape[1] - 1
+    total = taps[:, :1] * led[order:]
+    for lag in range(1, order + 1):
+        total += taps[:, lag, None] * led[order - lag : order - lag + rows]
+    return total
+
+
 def whiten(taps: Array, series: Array) -> Array:
     """Σ_j taps[t, j]·series[t−j] for each column of `series` (n, k): errors to innovations."""
-    order, rows = taps.shape[1] - 1, series.shape[0]
-    padded = jnp.pad(series, [(order, 0), (0, 0)])
-    total = taps[:, :1] * series
-    for lag in range(1, order + 1):
-        total += taps[:, lag, None] * padded[order - lag : order - lag + rows]
-    return total
+    return convolve(taps, lead_in(series, taps.shape[1] - 1))

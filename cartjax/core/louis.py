@@ -10,29 +10,35 @@ them, which costs one matrix product rather than a Hessian. The score is taken a
 A, which is dearer and varies less, once a round.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, ops
+from jax import Array, lax, ops
 
-from cartjax.core.autoregression import row_taps, whiten, windows
+from cartjax.core.autoregression import convolve, lead_in, row_taps, whiten, windows
 from cartjax.core.densities import (
     expected_weight,
     log_constant,
     log_kernel,
     scale_and_tail_information,
 )
-from cartjax.core.gibbs import Target
 from cartjax.core.layout import GROUPS
 from cartjax.core.problem import Problem, solve_positive
 
+_TILE = 2048
+_Sum = TypeVar("_Sum")
 
-class Slopes(NamedTuple):
-    """The parts of ∂z/∂theta that do not depend on the draws."""
 
+class Rows(NamedTuple):
+    """What each row's derivatives need that does not depend on the draws."""
+
+    taps: Array  # (n, p+1)
     alpha: Array  # (n, q) the filtered covariates, −∂z/∂β
-    taps: Array  # (p, n, p+1) ∂taps/∂ar
+    tap_slopes: Array  # (n, p, p+1) ∂taps/∂ar
+    groups: Array  # (n,)
 
 
 class Scores(NamedTuple):
@@ -65,11 +71,15 @@ class Evidence(NamedTuple):
     metric: Array  # (d, d) the complete-data information that EM uses: positive definite
 
 
-def slopes_at(problem: Problem, theta: Array) -> Slopes:
+def rows_at(problem: Problem, theta: Array) -> Rows:
     _, coordinates, log_sigma2, _ = problem.split(theta)
     tables = jax.jacfwd(problem.filters)(coordinates, log_sigma2)
-    taps = jax.vmap(row_taps, (2, None))(tables, problem.layout.active)
-    return Slopes(problem.filtered_exog(theta), taps)
+    return Rows(
+        taps=problem.taps(coordinates, log_sigma2),
+        alpha=problem.filtered_exog(theta),
+        tap_slopes=jax.vmap(row_taps, (2, None), 1)(tables, problem.layout.active),
+        groups=problem.layout.groups,
+    )
 
 
 def empty_sums(problem: Problem, chains: int) -> Sums:
@@ -85,10 +95,10 @@ def empty_sums(problem: Problem, chains: int) -> Sums:
     )
 
 
-def _jacobian(errors: Array, z: Array, slopes: Slopes) -> Array:
+def _jacobian(led: Array, z: Array, rows: Rows) -> Array:
     """(n, d−1, chains): ∂z/∂theta, without 1/ν."""
-    by_beta = jnp.broadcast_to(-slopes.alpha[:, :, None], (*slopes.alpha.shape, z.shape[1]))
-    by_ar = jax.vmap(whiten, (0, None), 1)(slopes.taps, errors)
+    by_beta = jnp.broadcast_to(-rows.alpha[:, :, None], (*rows.alpha.shape, z.shape[1]))
+    by_ar = jax.vmap(convolve, (1, None), 1)(rows.tap_slopes, led)
     return jnp.concatenate([by_beta, by_ar, -z[:, None] / 2], axis=1)
 
 
@@ -99,29 +109,51 @@ def _kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
     return by_z, by_tail
 
 
-def observe_score(errors: Array, target: Target, slopes: Slopes, groups: Array) -> Scores:
-    z = whiten(target.taps, errors)
-    k_z, k_t = (part[:, None] for part in _kernel_gradient(z, target.inv_nu))
-    by_row = jnp.concatenate([k_z * _jacobian(errors, z, slopes), k_t], axis=1)
-    by_group = ops.segment_sum(by_row, groups, GROUPS, indices_are_sorted=True).T
-    return Scores(jnp.ones((), z.dtype), by_group, by_group @ by_group.mT)
+def _sum_over_tiles(terms: Callable[[Array, Rows], _Sum], errors: Array, rows: Rows) -> _Sum:
+    """Add up `terms` a tile of rows at a time, so that a long series needs little memory."""
+    size, order = rows.taps.shape[0], rows.taps.shape[1] - 1
+    led = lead_in(errors, order)
+    if size <= _TILE:
+        return terms(led, rows)
+
+    def tile(start: Array) -> _Sum:
+        # The last tile steps back to fit, and blanks the rows that are already counted.
+        first = jnp.minimum(start, size - _TILE)
+        part = Rows(*(lax.dynamic_slice_in_dim(array, first, _TILE) for array in rows))
+        fresh = jnp.arange(_TILE) >= start - first
+        part = Rows(*((array.T * fresh).T for array in part[:-1]), groups=part.groups)
+        return terms(lax.dynamic_slice_in_dim(led, first, _TILE + order), part)
+
+    return jax.tree.map(lambda each: each.sum(0), lax.map(tile, jnp.arange(0, size, _TILE)))
 
 
-def observe_curvature(errors: Array, target: Target, slopes: Slopes) -> Curvatures:
-    z, inv_nu = whiten(target.taps, errors), target.inv_nu
-    k_z, k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))
-    k_zt, k_tt = jax.jvp(
-        lambda tail: _kernel_gradient(z, tail), (inv_nu,), (jnp.ones_like(inv_nu),)
-    )[1]
-    jacobian = _jacobian(errors, z, slopes)
-    weights = expected_weight(z, inv_nu)
-    left = [k_zz[:, None] * jacobian, k_zt[:, None], weights[:, None] * jacobian[:, :-1]]
-    product = jnp.concatenate(left, axis=1).T @ jacobian.transpose(2, 0, 1)
-    d = jacobian.shape[1] + 1
-    last = jnp.concatenate([product[:, d - 1], k_tt.sum(0)[:, None]], axis=1)
-    lagged = jnp.concatenate([windows(errors, target.taps.shape[1] - 1), jnp.ones_like(z)[None]])
+def observe_score(errors: Array, rows: Rows, inv_nu: Array) -> Scores:
+    def terms(led: Array, rows: Rows) -> Array:
+        z = convolve(rows.taps, led)
+        k_z, k_t = (part[:, None] for part in _kernel_gradient(z, inv_nu))
+        by_row = jnp.concatenate([k_z * _jacobian(led, z, rows), k_t], axis=1)
+        return ops.segment_sum(by_row, rows.groups, GROUPS, indices_are_sorted=True)
+
+    by_group = _sum_over_tiles(terms, errors, rows).T
+    return Scores(jnp.ones((), errors.dtype), by_group, by_group @ by_group.mT)
+
+
+def observe_curvature(errors: Array, rows: Rows, inv_nu: Array) -> Curvatures:
+    def terms(led: Array, rows: Rows) -> tuple[Array, Array]:
+        z = convolve(rows.taps, led)
+        k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))[1]
+        k_zt, k_tt = jax.jvp(partial(_kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+        jacobian, weights = _jacobian(led, z, rows), expected_weight(z, inv_nu)
+        left = [k_zz[:, None] * jacobian, k_zt[:, None], weights[:, None] * jacobian[:, :-1]]
+        return jnp.concatenate(left, axis=1).T @ jacobian.transpose(2, 0, 1), k_tt.sum(0)
+
+    product, k_tt = _sum_over_tiles(terms, errors, rows)
+    d, order = product.shape[2] + 1, rows.taps.shape[1] - 1
+    last = jnp.concatenate([product[:, d - 1], k_tt[:, None]], axis=1)
+    k_z = _kernel_gradient(whiten(rows.taps, errors), inv_nu)[0]
+    lagged = jnp.concatenate([windows(errors, order), jnp.ones_like(errors)[None]])
     return Curvatures(
-        count=jnp.ones((), z.dtype),
+        count=jnp.ones((), errors.dtype),
         kernel=jnp.concatenate([product[:, :d], last[:, :, None]], axis=2),
         weighted=product[:, d:, :-1].mean(0),
         pull=(k_z * lagged).mean(-1),

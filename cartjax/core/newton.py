@@ -29,6 +29,7 @@ class Estimate(NamedTuple):
     params: Array  # (d,)
     cov: Array  # (d, d)
     mcse: Array  # (d,)
+    score_mcse: Array  # (d,) the part of `mcse` that a shorter step would not remove
     positive: Array  # () bool
     at_bound: Array  # () bool
     distance: Array  # (d,) the Newton step that led here
@@ -104,10 +105,13 @@ def estimate(
     variances = jnp.diag(cov)
     # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.
     relative = jnp.where(variances > 0, _noise(evidence, response) / variances / 2, 0)
+    from_score = jnp.maximum(((response @ evidence.score_cov) * response).sum(1), 0)
+    from_information = (((evidence.scatter @ step.direction) @ response.T) ** 2).sum(0)
     return Estimate(
         params=problem.to_user(theta),
         cov=(cov + cov.T) / 2,
-        mcse=jnp.sqrt(jnp.maximum(((response @ evidence.score_cov) * response).sum(1), 0)),
+        mcse=jnp.sqrt(from_score + from_information),
+        score_mcse=jnp.sqrt(from_score),
         positive=step.positive,
         at_bound=step.at_bound,
         distance=jacobian @ step.direction,

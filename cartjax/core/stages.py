@@ -107,9 +107,10 @@ def judge(
 
     # Both in standard errors: how far the maximum seems to be, and how well that is known.
     distance = _largest_ratio(estimate.distance, estimate.cov)
-    error = _largest_ratio(estimate.mcse, estimate.cov)
+    error = _largest_ratio(estimate.score_mcse, estimate.cov)
     arrived = (distance <= near) & (reach <= 1)
-    shortfall = jnp.maximum(error, estimate.bse_error / jnp.maximum(patience, 0.5)) / goal.tol
+    bse_error = estimate.bse_error / jnp.maximum(patience, 0.5)
+    shortfall = jnp.maximum(_largest_ratio(estimate.mcse, estimate.cov), bse_error) / goal.tol
     precise = (shortfall <= 1) & (exact | (count >= _SHORTEST_LAST_STAGE))
     scale_floor = jnp.where(pace.moves == 0, theta[-2] - _COLLAPSE, pace.scale_floor)
     to_survey = surveying | (~exact & _wants_survey(state, goal, estimate, error))
@@ -128,7 +129,7 @@ def judge(
 
     # Moving starts the stage again: cheap while it is young, and a waste when it is nearly done.
     far = distance > jnp.maximum(jnp.where(error > 2 * goal.tol, 0.75, 1) * near, 2.5 * error)
-    moving = surveying | (~hold & ~to_survey & (far | (precise & ~arrived)))
+    moving = surveying | (~hold & ~to_survey & (far | ((error <= goal.tol) & ~arrived)))
     # Many steps mean a slow chain, which needs longer stages to catch up with theta.
     next_stage = jnp.maximum(count / 2, 2 ** (pace.moves.astype(theta.dtype) / 8))
     next_stage = jnp.where(exact, 1, next_stage)
@@ -168,7 +169,7 @@ def sample(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds:
     """Sweep until the stage's checkpoint, or for `rounds` rounds. Pausing changes no result."""
     round_length = jnp.where(problem.layout.latent_count == 0, 1, ROUND)
     target = problem.target(state.theta)
-    slopes = louis.slopes_at(problem, state.theta)
+    rows = louis.rows_at(problem, state.theta)
 
     def run_round(carry: tuple[State, Array]) -> tuple[State, Array]:
         state = carry[0]
@@ -180,11 +181,11 @@ def sample(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds:
         def step(number: Array, carry: tuple) -> tuple:
             stream = substream(state.stream, state.sweeps + number)
             chains = sweep(stream, carry[0], target, problem.layout, long_runs)
-            seen = louis.observe_score(chains.errors, target, slopes, problem.layout.groups)
+            seen = louis.observe_score(chains.errors, rows, target.inv_nu)
             return chains, _add(carry[1], seen, number >= burn_in)
 
         chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.sums.scores))
-        seen = louis.observe_curvature(chains.errors, target, slopes)
+        seen = louis.observe_curvature(chains.errors, rows, target.inv_nu)
         state = state._replace(
             chains=chains,
             sums=louis.Sums(scores, _add(state.sums.curvatures, seen, sweeps > burn_in)),

@@ -101,7 +101,7 @@ def begin(series: Series, *, order: int, stationary: bool, chains: int) -> tuple
         robust=~started & (theta[-1] > 0),
         sums=empty_sums(problem, chains),
         pace=Pace(nothing, zero, nothing, zero + jnp.inf, 0 * theta, zero, zero - jnp.inf),
-        estimate=Estimate(vector, jnp.outer(vector, vector), vector, no, no, vector, zero),
+        estimate=Estimate(vector, jnp.outer(vector, vector), vector, vector, no, no, vector, zero),
         trace=Trace(
             jnp.zeros((TRACE_ROWS, d), theta.dtype), jnp.zeros(TRACE_ROWS, jnp.int32), nothing
         ),

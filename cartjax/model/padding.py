@@ -6,11 +6,12 @@ _SHORT = (128, 208, 320, 448, 640, 1024)
 
 
 def bucket(count: int) -> int:
-    """The padded size for `count` rows. Past 1,024 it adds at most a quarter."""
+    """The padded size for `count` rows. Past 1,024 it adds at most a quarter, and past 8,192,
+    where a fit is no longer brief beside its compilation, a sixteenth."""
     for size in _SHORT:
         if count <= size:
             return size
-    step = 2 ** (int(count).bit_length() - 3)
+    step = 2 ** (int(count).bit_length() - (3 if count <= 8192 else 5))
     return -(-count // step) * step
 
 

@@ -69,7 +69,8 @@ def _burnt_in(model: CensoredAR, theta: Params, seed: int, start: int) -> tuple[
 
 def sweeps_for(model: CensoredAR, tol: float, fit_sweeps: int) -> int:
     """How long to average: as `tol` asks, longer after a slow fit, and less on a long series."""
-    wanted = max(1000 * (0.05 / tol) ** 3 if tol > 0.05 else 50 / tol, fit_sweeps)
+    wanted = min(1000 * (0.05 / tol) ** 3, 50 / tol)
+    wanted = min(max(wanted, fit_sweeps), 10 * wanted)
     return int(max(min(wanted, 1e7 / len(model.y)), 50))
 
 

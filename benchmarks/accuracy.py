@@ -1,0 +1,62 @@
+"""Default fits of every reference case against its exact answer, with the warm time of each.
+
+    python -m benchmarks.accuracy [--seeds 30]
+"""
+
+import argparse
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cartjax as cj
+from tests.reference import EASY, HARD, case_model, load_case
+
+
+def measure(name: str, seeds: int) -> tuple[dict, np.ndarray]:
+    """A row of the table, and each estimate's error in standard errors."""
+    case = load_case(name)
+    model = case_model(case)
+    model.fit(tol=1)
+    fits, seconds = [], []
+    for seed in range(seeds):
+        began = time.perf_counter()
+        fits.append(model.fit(seed=seed))
+        seconds.append(time.perf_counter() - began)
+    misses = np.array([(fit.params - case["params"]) / case["bse"] for fit in fits])
+    off = pd.DataFrame([fit.bse / case["bse"] - 1 for fit in fits]).abs().max()
+    mcse = np.mean([fit.mcse / case["bse"] for fit in fits], axis=0)
+    honesty = misses.std(axis=0, ddof=1) / mcse if mcse.all() else np.full(1, np.nan)
+    return {
+        "case": name,
+        "converged": sum(fit.converged for fit in fits),
+        "worst": np.abs(misses).max(),
+        "worst bse": off.drop("nu", errors="ignore").max(),
+        "nu's bse": off.get("nu", np.nan),
+        "least sd/mcse": honesty.min(),
+        "most sd/mcse": honesty.max(),
+        "median s": np.median(seconds),
+        "most s": max(seconds),
+    }, misses.ravel()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=30)
+    seeds = parser.parse_args().seeds
+    cj.enable_cache()
+    for level, names in (("easy", EASY), ("hard", HARD)):
+        measured = []
+        for name in names:
+            try:
+                measured.append(measure(name, seeds))
+            except pytest.skip.Exception as absent:
+                print(f"{name}: {absent}")
+        rows, misses = zip(*measured, strict=True)
+        print(pd.DataFrame(rows).round(3).to_string(index=False))
+        print(f"{level}: root mean square {np.sqrt(np.mean(np.concatenate(misses) ** 2)):.3f}\n")
+
+
+if __name__ == "__main__":
+    main()

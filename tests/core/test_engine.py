@@ -1,0 +1,84 @@
+"""`core.fit` as a pure function, and its readiness for a GPU."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+
+import cartjax as cj
+from tests.reference import EASY, load_case
+
+SIZE = 128
+
+
+def padded(case):
+    spare = SIZE - len(case["lower"])
+    lower, upper = (
+        np.pad(case[name], (0, spare), constant_values=7) for name in ("lower", "upper")
+    )
+    return lower, upper, np.pad(case["exog"], [(0, spare), (0, 0)], constant_values=np.nan)
+
+
+def fit_batch(keys, lower, upper, exog, length):
+    def one(key, lower, upper, exog, length):
+        return cj.core.fit(key, lower, upper, exog, order=2, length=length, max_latent=60)
+
+    return jax.vmap(one)(keys, lower, upper, exog, length)
+
+
+def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
+    case = load_case("left_n100")
+    lower, upper, exog = (np.stack([array] * 6) for array in padded(case))
+    lower[2, 50] = upper[2, 50] + 1
+    lower[3, 10:90] = -np.inf
+    exog[4, :, 2] = exog[4, :, 1]
+    lower[5, 0] = -np.inf
+    keys = jax.random.split(jax.random.key(0), 6)
+    out = jax.jit(fit_batch)(keys, lower, upper, exog, np.full(6, 100))
+
+    invalid = cj.Status.INVALID_INPUT
+    assert list(out.status) == [0, 0, invalid, cj.Status.TOO_MANY_LATENT, invalid, invalid]
+    assert np.all(np.abs(out.params[:2] - case["params"]) < 0.2 * case["bse"])
+    np.testing.assert_allclose(np.sqrt(np.diag(out.cov[0]))[:-1], case["bse"][:-1], rtol=0.1)
+    assert not np.array_equal(out.params[0], out.params[1])
+    assert np.isnan(out.params[2:]).all()
+
+
+def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
+    arrays = [np.stack([array] * 4) for array in padded(load_case("left_n100"))]
+    keys = np.zeros((4, 2), np.uint32)
+    exported = jax.export.export(jax.jit(fit_batch), platforms=["cuda"])(
+        keys, *arrays, np.full(4, 9)
+    )
+    text = exported.mlir_module()
+    targets = set(re.findall(r"custom_call @(\w+)", text))
+    assert any(target.startswith("cu") for target in targets)
+    assert not [target for target in targets if re.search("callback|lapack", target)]
+    assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)\b", text)
+
+
+@pytest.mark.parametrize("name", EASY)
+def test_float32_fits_the_easy_cases(name):
+    case = load_case(name)
+    rows = len(case["lower"])
+    # Padding to one size lets cases of one order and width share a program.
+    lower, upper, exog = (
+        np.pad(case[key], [(0, 600 - rows)] + [(0, 0)] * (key == "exog")).astype(np.float32)
+        for key in ("lower", "upper", "exog")
+    )
+    options = {key: case[key] for key in ("order", "dist", "nu")}
+    with jax.enable_x64(False):
+        out = cj.core.fit(jax.random.key(0), lower, upper, exog, length=rows, **options)
+    assert out.params.dtype == np.float32 and out.status == cj.Status.CONVERGED
+    assert np.all(np.abs(out.params - case["params"]) < 0.2 * case["bse"])
+    np.testing.assert_allclose(np.sqrt(np.diag(out.cov)), case["bse"], rtol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"dist": "cauchy"}, "dist"), ({"initial": "auto"}, "CensoredAR"), ({"order": -1}, "order")],
+)
+def test_static_arguments_are_checked(options, message):
+    with pytest.raises(ValueError, match=message):
+        cj.core.fit(jax.random.key(0), np.zeros(9), np.zeros(9), np.ones((9, 1)), **options)
