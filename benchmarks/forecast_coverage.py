@@ -1,6 +1,6 @@
 """How often 95% forecast intervals hold the future, over simulated series that are each fitted.
 
-Run as `python -m benchmarks.forecast_coverage [--series 2000] [--scenario NAME]`.
+Run as `python -m benchmarks.forecast_coverage`; `--help` lists the options.
 """
 
 import argparse
@@ -54,21 +54,20 @@ def draw_case(scenario, rng, rows):
     return model, exog[rows:], values[rows:]
 
 
-def coverage(scenario, series, rows=ROWS):
-    """One row a series: whether its fit converged, and whether each interval held the value."""
+def coverage(scenario, series, rows=ROWS, **options):
+    """One row a series: whether each interval held the value. A failed fit counts as a miss."""
     rng, records = np.random.default_rng(0), []
     for first in range(0, series, CHUNK):
         seeds = list(range(first, min(first + CHUNK, series)))
         models, exogs, futures = zip(*(draw_case(scenario, rng, rows) for _ in seeds), strict=True)
         fits = cj.fit_many(models, seed=seeds)
         for seed, res, exog, future in zip(seeds, fits, exogs, futures, strict=True):
-            record = {"converged": res.converged}
-            for name, uncertain in (("default", False), ("parameter_uncertainty", True)):
-                forecast = res.get_forecast(STEPS, exog, parameter_uncertainty=uncertain, seed=seed)
+            held = np.zeros(STEPS, bool)
+            if res.converged:
+                forecast = res.get_forecast(STEPS, exog, seed=seed, **options)
                 # The same event as lying within conf_int(0.05), with no quantile to solve for.
                 held = forecast.exceedance(future).between(0.025, 0.975).to_numpy()
-                record |= {f"{name}, step {step}": held[step - 1] for step in (1, STEPS)}
-            records.append(record)
+            records.append({"converged": res.converged, "step 1": held[0], "step 5": held[-1]})
     return pd.DataFrame(records)
 
 
@@ -76,10 +75,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=2000)
     parser.add_argument("--scenario", choices=SCENARIOS, action="append")
+    parser.add_argument("--parameter-uncertainty", action="store_true")
     args = parser.parse_args()
     print(f"Monte Carlo error of a coverage of 95%: {np.sqrt(0.95 * 0.05 / args.series):.2%}")
     for name in args.scenario or SCENARIOS:
-        shares = coverage(SCENARIOS[name], args.series).mean()
+        uncertain = args.parameter_uncertainty
+        shares = coverage(SCENARIOS[name], args.series, parameter_uncertainty=uncertain).mean()
         print(f"\n{name}\n{shares.map('{:.2%}'.format).to_string()}", flush=True)
 
 

@@ -1,4 +1,4 @@
-"""Size and power of the tests on quantile residuals, at 600 rows of which 35% are censored.
+"""Size and power of the tests on the default residuals, at 600 rows with 35% censored.
 
 Run as `python -m benchmarks.residual_tests [--series 1000]`.
 """
@@ -41,13 +41,13 @@ def rejections(scenario, series, rows=ROWS):
         seeds = list(range(first, min(first + CHUNK, series)))
         models = [censored_model(*draw(rows), limit, len(PHI), scenario.dist) for _ in seeds]
         for seed, res in zip(seeds, cj.fit_many(models, seed=seeds), strict=True):
-            record = {"converged": res.converged}
-            for kind in ("simulated", "imputed"):
-                normality = res.test_normality(kind=kind, seed=seed)
-                correlation = res.test_serial_correlation(kind=kind, seed=seed)
-                record[f"normality, {kind}"] = normality.pvalue < LEVEL
-                record[f"serial correlation, {kind}"] = correlation.pvalue < LEVEL
-            records.append(record)
+            records.append(
+                {
+                    "converged": res.converged,
+                    "normality": res.test_normality(seed=seed).pvalue < LEVEL,
+                    "serial correlation": res.test_serial_correlation(seed=seed).pvalue < LEVEL,
+                }
+            )
     return pd.DataFrame(records)
 
 

@@ -18,5 +18,5 @@ def test_intervals_cover_after_a_censored_last_row():
 
 def test_the_right_model_is_seldom_rejected():
     scenario = residual_tests.SCENARIOS["t(4) data, t model"]
-    rates = residual_tests.rejections(scenario, SERIES, ROWS).filter(like="simulated").mean()
+    rates = residual_tests.rejections(scenario, SERIES, ROWS).drop(columns="converged").mean()
     assert (rates < 0.05 + ALLOWED).tolist() == [True, True]
