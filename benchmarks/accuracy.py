@@ -1,6 +1,6 @@
 """Default fits of every reference case against its exact answer, with the warm time of each.
 
-    python -m benchmarks.accuracy [--seeds 30]
+python -m benchmarks.accuracy [--seeds 30]
 """
 
 import argparse

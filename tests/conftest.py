@@ -1,4 +1,4 @@
-"""One compilation cache for the whole run, so that workers and subprocesses compile a shape once."""
+"""One compilation cache for the run, so that workers and subprocesses compile a shape once."""
 
 import os
 import shutil

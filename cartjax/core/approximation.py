@@ -33,5 +33,5 @@ def step_size(iteration: Array, memoryless: Array) -> Array:
     return 1 / jnp.maximum(iteration + 1 - memoryless, 1)
 
 
-def approximate(average: Statistics, fresh: Statistics, delta: Array) -> Statistics:
+def approximate(average: Statistics, fresh: Statistics, delta: Array | float) -> Statistics:
     return jax.tree.map(lambda old, new: old + delta * (new - old), average, fresh)

@@ -44,7 +44,7 @@ def _fit(
         state = sample(problem, carry[0], goal, has_long_runs(problem.layout), goal.max_sweeps)
         return survey.decide(problem, decide(problem, state, goal), goal, carry[1])
 
-    start = state, survey.blank(len(state.theta), state.theta.dtype)
+    start = state, survey.blank(state.theta)
     state = lax.while_loop(lambda carry: carry[0].status < 0, stage, start)[0]
     kept = slice(None if free_nu else -1)
     estimate = state.estimate

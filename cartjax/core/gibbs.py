@@ -5,6 +5,7 @@ only on the p+1 innovations that contain it. Chains lie on the trailing axis, an
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -67,8 +68,8 @@ def _draw_shift(stream: Array, precision: Array, pull: Array, low: Array, high: 
     """A draw from the density ∝ exp(−precision·δ²/2 − pull·δ) on [low, high]."""
     root = jnp.sqrt(jnp.where(precision > 0, precision, 1))
     offset = pull / root
-    uniform = uniforms(stream, precision.shape).astype(precision.dtype)
-    standard = truncated_normal(uniform, low * root + offset, high * root + offset)
+    ends = ((end * root + offset).astype(jnp.float32) for end in (low, high))
+    standard = truncated_normal(uniforms(stream, precision.shape), *ends)
     return jnp.clip((standard - offset) / root, low, high)
 
 
@@ -96,8 +97,8 @@ def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
         current = pick(errors, rows)
         shift = _draw_shift(
             substream(stream, colour),
-            sum(weighted * taps),
-            sum(weighted * pick(innovations, touched)),
+            reduce(jnp.add, weighted * taps),
+            reduce(jnp.add, weighted * pick(innovations, touched)),
             pick(target.lower, rows)[:, None] - current,
             pick(target.upper, rows)[:, None] - current,
         )
@@ -151,7 +152,7 @@ def sweep(
 ) -> Chains:
     """One sweep. `long_runs` says whether any series of the batch has them.
 
-    It is one flag for a whole `vmap`, so that `bend_runs` can be skipped; None leaves it uncompiled.
+    One flag serves a whole `vmap`, so that `bend_runs` can be skipped; None leaves it uncompiled.
     """
     innovations = whiten(target.taps, chains.errors)
     weights = draw_weights(substream(stream, 0), chains.weights, innovations, target.inv_nu)

@@ -44,7 +44,7 @@ class Rows(NamedTuple):
 class Scores(NamedTuple):
     """Totals over the sweeps of a stage; d is the length of theta."""
 
-    count: Array  # ()
+    sweeps: Array  # ()
     by_group: Array  # (chains, d, GROUPS) the score of Σk
     squares: Array  # (chains, d, d) its outer product, summed over the groups
 
@@ -52,7 +52,7 @@ class Scores(NamedTuple):
 class Curvatures(NamedTuple):
     """Totals over the rounds of a stage."""
 
-    count: Array  # ()
+    rounds: Array  # ()
     kernel: Array  # (chains, d, d) Σk'' with z taken as linear in theta
     weighted: Array  # (d−2, d−2) Σ E[u | z]·∂z∂z' over β and ar
     pull: Array  # (p+2, n) ∂k/∂z times (ξ_t … ξ_{t−p}, 1), which weighs the curvature of z
@@ -95,11 +95,10 @@ def empty_sums(problem: Problem, chains: int) -> Sums:
     )
 
 
-def _jacobian(led: Array, z: Array, rows: Rows) -> Array:
-    """(n, d−1, chains): ∂z/∂theta, without 1/ν."""
+def _slopes(led: Array, z: Array, rows: Rows) -> list[Array]:
+    """∂z/∂β, ∂z/∂ar and ∂z/∂log σ², each (n, parameters, chains)."""
     by_beta = jnp.broadcast_to(-rows.alpha[:, :, None], (*rows.alpha.shape, z.shape[1]))
-    by_ar = jax.vmap(convolve, (1, None), 1)(rows.tap_slopes, led)
-    return jnp.concatenate([by_beta, by_ar, -z[:, None] / 2], axis=1)
+    return [by_beta, jax.vmap(convolve, (1, None), 1)(rows.tap_slopes, led), -z[:, None] / 2]
 
 
 def _kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
@@ -121,7 +120,7 @@ def _sum_over_tiles(terms: Callable[[Array, Rows], _Sum], errors: Array, rows: R
         first = jnp.minimum(start, size - _TILE)
         part = Rows(*(lax.dynamic_slice_in_dim(array, first, _TILE) for array in rows))
         fresh = jnp.arange(_TILE) >= start - first
-        part = Rows(*((array.T * fresh).T for array in part[:-1]), groups=part.groups)
+        part = Rows(*((array.T * fresh).T for array in part))._replace(groups=part.groups)
         return terms(lax.dynamic_slice_in_dim(led, first, _TILE + order), part)
 
     return jax.tree.map(lambda each: each.sum(0), lax.map(tile, jnp.arange(0, size, _TILE)))
@@ -131,8 +130,9 @@ def observe_score(errors: Array, rows: Rows, inv_nu: Array) -> Scores:
     def terms(led: Array, rows: Rows) -> Array:
         z = convolve(rows.taps, led)
         k_z, k_t = (part[:, None] for part in _kernel_gradient(z, inv_nu))
-        by_row = jnp.concatenate([k_z * _jacobian(led, z, rows), k_t], axis=1)
-        return ops.segment_sum(by_row, rows.groups, GROUPS, indices_are_sorted=True)
+        # Joined only once they are small: XLA does not vectorise a concatenation.
+        parts = [*(k_z * slope for slope in _slopes(led, z, rows)), k_t]
+        return jnp.hstack([ops.segment_sum(part, rows.groups, GROUPS) for part in parts])
 
     by_group = _sum_over_tiles(terms, errors, rows).T
     return Scores(jnp.ones((), errors.dtype), by_group, by_group @ by_group.mT)
@@ -143,7 +143,7 @@ def observe_curvature(errors: Array, rows: Rows, inv_nu: Array) -> Curvatures:
         z = convolve(rows.taps, led)
         k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))[1]
         k_zt, k_tt = jax.jvp(partial(_kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
-        jacobian, weights = _jacobian(led, z, rows), expected_weight(z, inv_nu)
+        jacobian, weights = jnp.hstack(_slopes(led, z, rows)), expected_weight(z, inv_nu)
         left = [k_zz[:, None] * jacobian, k_zt[:, None], weights[:, None] * jacobian[:, :-1]]
         return jnp.concatenate(left, axis=1).T @ jacobian.transpose(2, 0, 1), k_tt.sum(0)
 
@@ -153,7 +153,7 @@ def observe_curvature(errors: Array, rows: Rows, inv_nu: Array) -> Curvatures:
     k_z = _kernel_gradient(whiten(rows.taps, errors), inv_nu)[0]
     lagged = jnp.concatenate([windows(errors, order), jnp.ones_like(errors)[None]])
     return Curvatures(
-        count=jnp.ones((), errors.dtype),
+        rounds=jnp.ones((), errors.dtype),
         kernel=jnp.concatenate([product[:, :d], last[:, :, None]], axis=2),
         weighted=product[:, d:, :-1].mean(0),
         pull=(k_z * lagged).mean(-1),
@@ -192,8 +192,8 @@ def weigh(problem: Problem, theta: Array, alpha: Array, sums: Sums) -> Evidence:
     Groups are independent given the data, so V is summed group by group, without cross terms
     that are pure noise; and each group adds its own degrees of freedom to the errors.
     """
-    _, by_group, squares = (total / sums.scores.count for total in sums.scores)
-    _, kernel, weighted, pull = (total / sums.curvatures.count for total in sums.curvatures)
+    _, by_group, squares = (total / sums.scores.sweeps for total in sums.scores)
+    _, kernel, weighted, pull = (total / sums.curvatures.rounds for total in sums.curvatures)
     chains = len(by_group)
     means = by_group.mean(0)
     between = (by_group - means) @ (by_group - means).mT

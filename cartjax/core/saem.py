@@ -12,10 +12,10 @@ from cartjax.core.problem import Problem
 from cartjax.core.state import State, record, shift_chains
 from cartjax.core.status import RUNNING
 
-_WARM_UP = (10, 60)
+_WARM_UP = (6, 60)
 _MOSTLY_LATENT = 0.5
 _SETTLED_SCALE = 0.1
-_ROBUST_ITERATIONS = 5
+_ROBUST_ITERATIONS = 4
 _OUTLYING = 6.0
 
 
@@ -65,7 +65,7 @@ def iterate(
 def warm_up(problem: Problem, state: State, max_sweeps: Array) -> State:
     """Memoryless iterations, until σ² has stopped travelling. They are safe far from a maximum."""
     # EM slows as the share of latent rows grows.
-    least = _WARM_UP[0] * jnp.clip(_MOSTLY_LATENT / (1 - _latent_share(problem)), 1, 2.5) ** 2
+    least = jnp.clip(0.7 * _WARM_UP[0] / (1 - _latent_share(problem)) ** 1.5, *_WARM_UP)
 
     def unsettled(carry: tuple[State, Array]) -> Array:
         state, change = carry
@@ -90,5 +90,5 @@ def follow_schedule(
         delta = jnp.where(problem.layout.latent_count > 0, step_size(state.sweeps, memoryless), 1)
         return iterate(problem, state, average, delta.astype(state.theta.dtype))
 
-    state = state._replace(trace=state.trace._replace(count=jnp.zeros_like(state.trace.count)))
+    state = state._replace(trace=state.trace._replace(filled=jnp.zeros_like(state.trace.filled)))
     return lax.while_loop(lambda carry: carry[0].sweeps < until, step, (state, average))

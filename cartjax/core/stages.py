@@ -83,7 +83,7 @@ def judge(
     problem: Problem, goal: Goal, state: State, evidence: louis.Evidence, *, surveying: bool
 ) -> Verdict:
     """End the fit, move, or set the next checkpoint, on the evidence at the state's theta."""
-    theta, pace, count = state.theta, state.pace, state.sums.scores.count
+    theta, pace, count = state.theta, state.pace, state.sums.scores.sweeps
     exact = problem.layout.latent_count == 0
     capped = (state.sweeps >= goal.max_sweeps) | (exact & (pace.moves >= _MOST_EXACT_STEPS))
     step = newton.newton_step(problem, theta, evidence)
@@ -161,7 +161,7 @@ def _add(totals: _Totals, seen: _Totals, kept: Array) -> _Totals:
 
 
 def is_due(state: State, goal: Goal) -> Array:
-    count = state.sums.scores.count
+    count = state.sums.scores.sweeps
     return (count > 0) & ((count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps))
 
 

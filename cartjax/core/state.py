@@ -33,7 +33,7 @@ class Trace(NamedTuple):
 
     params: Array  # (TRACE_ROWS, d) on the data's scale
     sweeps: Array  # (TRACE_ROWS,)
-    count: Array  # ()
+    filled: Array  # ()
 
 
 class Pace(NamedTuple):
@@ -62,7 +62,7 @@ class State(NamedTuple):
 
 
 def record(trace: Trace, params: Array, sweeps: Array) -> Trace:
-    row = jnp.minimum(trace.count, TRACE_ROWS - 1)
+    row = jnp.minimum(trace.filled, TRACE_ROWS - 1)
     return Trace(trace.params.at[row].set(params), trace.sweeps.at[row].set(sweeps), row + 1)
 
 

@@ -36,9 +36,10 @@ class Survey(NamedTuple):
     by_group: Array  # (chains, d, GROUPS) totals over the probes
 
 
-def blank(d: int, dtype: jnp.dtype) -> Survey:
+def blank(theta: Array) -> Survey:
+    d = len(theta)
     shapes = (), (d,), (2 * d, d), (2 * d, CHAINS, d), (CHAINS, d, GROUPS)
-    return Survey(jnp.int32(2 * d - 1), *(jnp.zeros(shape, dtype) for shape in shapes))
+    return Survey(jnp.int32(2 * d - 1), *(jnp.zeros(shape, theta.dtype) for shape in shapes))
 
 
 def _evidence(problem: Problem, survey: Survey) -> louis.Evidence:
@@ -78,7 +79,7 @@ def _probes(problem: Problem, goal: Goal, centre: Array, axes: Array) -> Array:
 def _conclude(
     problem: Problem, goal: Goal, state: State, survey: Survey, last: louis.Evidence
 ) -> tuple[State, Survey]:
-    """Take a Newton step from the survey, or from the stage that called for it, and plan the next."""
+    """Step on the survey's evidence, or on that of the stage before it, and plan the next."""
     probes, first = len(survey.probes), survey.length == 0
     surveyed = _evidence(problem, survey)
     evidence = jax.tree.map(lambda a, b: jnp.where(first, a, b), last, surveyed)
@@ -106,7 +107,7 @@ def _conclude(
 
 def _next_probe(problem: Problem, goal: Goal, state: State, survey: Survey) -> tuple[State, Survey]:
     evidence = louis.weigh(problem, state.theta, problem.filtered_exog(state.theta), state.sums)
-    by_group = state.sums.scores.by_group / state.sums.scores.count
+    by_group = state.sums.scores.by_group / state.sums.scores.sweeps
     by_chain = evidence.score + (by_group - by_group.mean(0)).sum(-1)
     survey = survey._replace(
         done=survey.done + 1,

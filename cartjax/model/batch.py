@@ -92,7 +92,9 @@ def _workers() -> list[Any]:
     if devices[0].platform != "cpu":
         return devices
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return [devices[number % len(devices)] for number in range(max(cores or 1, len(devices)))]
+    # A spare thread fills the gaps in which the others wait for Python's lock.
+    threads = max((cores or 1) + 1, len(devices))
+    return [devices[number % len(devices)] for number in range(threads)]
 
 
 class _Stopped(Exception):
@@ -103,7 +105,7 @@ class _Batch:
     """A queue of series for each shape, from which threads take one whenever they have room."""
 
     def __init__(
-        self, models: list[CensoredAR], seeds: list[int], tol: float, max_sweeps: int | None
+        self, models: Sequence[CensoredAR], seeds: list[int], tol: float, max_sweeps: int | None
     ) -> None:
         self.estimates: dict[int, Estimate] = {}
         self._make_job = lambda i: make_job(models[i], seeds[i], tol, None, max_sweeps)

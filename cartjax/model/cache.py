@@ -17,7 +17,7 @@ def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 
-    chosen = directory or jax.config.jax_compilation_cache_dir or cache_home() / "jax"
+    chosen = directory or jax.config.values["jax_compilation_cache_dir"] or cache_home() / "jax"
     jax.config.update("jax_compilation_cache_dir", os.fspath(chosen))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     # JAX decides at its first compilation whether there is a cache, and must decide again.

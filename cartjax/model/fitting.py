@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
+from cartjax.core import survey
 from cartjax.core.approximation import Statistics
 from cartjax.core.gibbs import CHAINS, LONG_RUN
 from cartjax.core.problem import NU_RANGE, Problem
+from cartjax.core.saem import follow_schedule
 from cartjax.core.stages import ROUND, Goal, default_max_sweeps
-from cartjax.core.state import TRACE_ROWS, Series, State, Trace
+from cartjax.core.state import TRACE_ROWS, Series, State, Trace, begin
 from cartjax.core.status import RUNNING, Status
 from cartjax.model import programs
 from cartjax.model.arguments import count
@@ -108,7 +110,7 @@ def make_job(
 
 
 def _filled_rows(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
-    filled = int(trace.count)
+    filled = int(trace.filled)
     return np.asarray(trace.params)[:filled], np.asarray(trace.sweeps)[:filled]
 
 
@@ -132,10 +134,6 @@ def read_estimate(job: Job, state: State) -> Estimate:
     )
 
 
-def rounds_per_call(rows: int) -> np.int32:
-    return np.int32(max(programs.sweeps_per_call(rows) // ROUND, 1))
-
-
 def warmed_up(job: Job, steps: programs.Steps) -> tuple[Problem, State]:
     problem, state = steps.begin.result()(job.series)
     return problem, steps.warm_up.result()(problem, state, job.goal.max_sweeps)
@@ -145,15 +143,20 @@ def run_to_end(
     job: Job, steps: programs.Steps, problem: Problem, state: State, report: Report
 ) -> State:
     sample, decide = steps.sample.result(), steps.decide.result()
-    rounds, long_runs = rounds_per_call(job.shape.size), np.bool_(job.long_runs)
-    survey, status = None, int(state.status)
+    size = job.shape.size
+    rounds, long_runs = (
+        np.int32(max(programs.sweeps_per_call(size) // ROUND, 1)),
+        np.bool_(job.long_runs),
+    )
+    goal = job.goal
+    record, status = None, int(state.status)
     while status < 0:
-        state = sample(problem, state, job.goal, long_runs, rounds)
+        state = sample(problem, state, goal, long_runs, rounds)
         if status == RUNNING:
-            state = decide(problem, state, job.goal)
+            state = decide(problem, state, goal)
         else:
-            survey = survey or programs.blank_survey(len(state.theta), float)
-            state, survey = programs.survey_step(job.shape.size)(problem, state, job.goal, survey)
+            record = record or programs.compiled(survey.blank, size)(state.theta)
+            state, record = programs.compiled(survey.decide, size)(problem, state, goal, record)
         status = int(state.status)
         report(int(state.sweeps))
     return state
@@ -169,17 +172,18 @@ def _follow(job: Job, schedule: Schedule, progress: bool | None) -> Estimate:
     """The paper's scheme; then a stage at its last iterate, for the errors and as a check."""
     size, _, order, stationary = job.shape
     steps, span = programs.steps_for(job.shape), order + 1
-    problem, state = programs.begin(
+    problem, state = programs.compiled(begin, size, "order", "stationary", "chains")(
         job.series, order=order, stationary=stationary, chains=schedule.samples
     )
     zeros: list[Any] = [np.zeros((span,) * rank + (size,)) for rank in range(3)]
     average, pieces = Statistics(*zeros), []
     memoryless = np.int32(schedule.memoryless * schedule.iterations + 1e-9)
     stride = min(TRACE_ROWS, programs.sweeps_per_call(size * schedule.samples // CHAINS))
+    iterate = programs.compiled(follow_schedule, size * schedule.samples // CHAINS)
     with progress_bar(progress, schedule.iterations, "iteration", "SAEM") as report:
         for done in range(0, schedule.iterations, stride):
             until = np.int32(min(done + stride, schedule.iterations))
-            state, average = programs.follow_schedule(problem, state, average, memoryless, until)
+            state, average = iterate(problem, state, average, memoryless, until)
             pieces.append(_filled_rows(state.trace))
             report(int(until))
 

@@ -33,7 +33,7 @@ def _stack(trees: list[Any], lanes: int) -> Any:
 
 def _unstack(tree: Any, count: int) -> list[Any]:
     leaves, structure = jax.tree.flatten(jax.device_get(tree))
-    return [structure.unflatten([leaf[lane] for leaf in leaves]) for lane in range(count)]
+    return [jax.tree.unflatten(structure, [leaf[lane] for leaf in leaves]) for lane in range(count)]
 
 
 def _warmed_lanes(jobs: Iterator[tuple[int, Job]], lanes: int) -> Iterator[_Lane]:
@@ -57,7 +57,8 @@ def run_in_lanes(
     jobs: Iterator[tuple[int, Job]], lanes: int, report: Report
 ) -> Iterator[tuple[int, Estimate]]:
     """Yield each job's place and estimate as its fit ends."""
-    waiting, active = _warmed_lanes(jobs, lanes), []
+    waiting = _warmed_lanes(jobs, lanes)
+    active: list[_Lane] = []
     while active := [*active, *islice(waiting, lanes - len(active))]:
         shape = active[0].job.shape
         if 2 * len(active) <= lanes and all(lane.state.sweeps > _STRAGGLING for lane in active):

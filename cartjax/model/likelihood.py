@@ -7,7 +7,6 @@ blocks whose runs disagree most are run again.
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -34,9 +33,8 @@ _PREDICTION_RUNS = 4
 _ROUGH_ERROR = 0.5  # for each piece of the chain
 
 
-@functools.cache
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(function, compiler_options=programs.quick_options())
+    return programs.compiled(function, PARTICLES)
 
 
 def log_likelihood(model: CensoredAR, theta: Params, *, seed: int) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cartjax.core.autoregression import Params
 from cartjax.core.gibbs import CHAINS
-from cartjax.core.posterior import Averages, Sampler
+from cartjax.core.posterior import Averages, Sampler, prepare, run
 from cartjax.model import programs
 from cartjax.model.padding import bucket, pad
 
@@ -39,11 +39,15 @@ def _gap(longest_run: int, theta: Params) -> int:
     return int(np.ceil((1 + depth**2 / 2) * (1.5 + 4 / theta.nu)))
 
 
+def _advance(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
+    return programs.compiled(run, len(sampler.target.lower), quick=False)(sampler, np.int32(sweeps))
+
+
 def _run(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
     stride, totals = programs.sweeps_per_call(len(sampler.target.lower)), np.zeros((3, 1))
     for done in range(0, sweeps, stride):
         share = min(stride, sweeps - done)
-        sampler, averages = programs.run_sampler(sampler, np.int32(share))
+        sampler, averages = _advance(sampler, share)
         totals = totals + np.array(averages) * (share / sweeps)
     return sampler, Averages(*totals)
 
@@ -53,7 +57,7 @@ def _burnt_in(model: CensoredAR, theta: Params, seed: int, start: int) -> tuple[
     y = model.y[start:] if start else model.y
     size, scale = bucket(len(y)), np.sqrt(theta.sigma2)
     lower, upper = (pad(bound[start:] / scale, size, 0) for bound in error_bounds(model, theta))
-    sampler = programs.prepare_sampler(
+    sampler = programs.compiled(prepare, size, "stationary", "chains")(
         programs.key_for(seed, purpose=1),
         lower,
         upper,
@@ -95,6 +99,6 @@ def draw_errors(
         with jax.enable_x64(True):
             sampler, gap = _burnt_in(model, theta, seed, start)
             for batch in draws:
-                sampler = programs.run_sampler(sampler, np.int32(gap))[0]
+                sampler = _advance(sampler, gap)[0]
                 batch[:] = np.asarray(sampler.chains.errors)[: len(lower)].T
     return np.clip(draws.reshape(-1, len(lower))[:m] * np.sqrt(theta.sigma2), lower, upper)

@@ -13,29 +13,44 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from cartjax.core import posterior, saem, stages, state, survey
+from cartjax.core import saem, stages, state
 from cartjax.core.gibbs import CHAINS
 from cartjax.model import traces
 
+# On a short series, threads cost more to wake than they save.
+_ONE_THREAD = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+}
 # XLA's older CPU code generator compiles in half the time, but its loops are not vectorised.
 _QUICK = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_llvm_disable_expensive_passes": True,
 }
-_LONGEST_QUICK = 1024
+_SHORT = 2048
 
 
 @functools.cache
-def quick_options() -> dict[str, Any]:
-    """Compiler options for steps whose run time hardly matters; none where XLA lacks them."""
-    if jax.default_backend() != "cpu":
+def _known_options() -> dict[str, Any]:
+    """Releases of XLA differ in their options, and name the first that they do not know."""
+    known: dict[str, Any] = _ONE_THREAD | _QUICK
+    while known:
+        try:
+            jax.jit(lambda: None).lower().compile(known)
+            break
+        except jax.errors.JaxRuntimeError as error:
+            refused = [option for option in known if option in str(error)] or list(known)
+            known = {option: value for option, value in known.items() if option not in refused}
+    return known
+
+
+def options(rows: int, *, quick: bool) -> dict[str, Any]:
+    """The compiler options that this XLA has. `quick` trades run time for compile time."""
+    if rows > _SHORT or jax.default_backend() != "cpu":
         return {}
-    try:
-        jax.jit(lambda: None).lower().compile(_QUICK)
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return _QUICK
+    return {name: value for name, value in _known_options().items() if quick or name not in _QUICK}
 
 
 class Shape(NamedTuple):
@@ -62,7 +77,7 @@ _tracing = threading.Lock()
 
 def steps_for(shape: Shape, lanes: int | None = None) -> Steps:
     """The steps for one series, or vmapped over `lanes` of them, on the default device."""
-    key = shape, lanes, jax.config.jax_default_device or jax.local_devices()[0]
+    key = shape, lanes, jax.config.values["jax_default_device"] or jax.local_devices()[0]
     with _tracing:
         if key not in _steps:
             with jax.enable_x64(True), jax.default_device(key[-1]):
@@ -78,12 +93,12 @@ def _compile(shape: Shape, lanes: int | None) -> Steps:
         return jax.ShapeDtypeStruct((lanes, *dimensions) if lanes else dimensions, dtype)
 
     def submit(
-        name: str, step: Callable, options: dict, *arguments: Any, shared: tuple = ()
+        name: str, step: Callable, chosen: dict, *arguments: Any, shared: tuple = ()
     ) -> tuple[Future, Any]:
         if lanes:
             step = jax.vmap(step, (0,) * len(arguments) + (None,) * len(shared))
         lowered = traces.lower(f"{name} {shape} {lanes}", step, *arguments, *shared)
-        return pool.submit(lowered.compile, options), lowered.out_info
+        return pool.submit(lowered.compile, chosen), lowered.out_info
 
     series = state.Series(
         key=array(np.uint32, 2),
@@ -96,10 +111,10 @@ def _compile(shape: Shape, lanes: int | None) -> Steps:
     )
     goal = stages.Goal(array(float), array(np.int32), array(bool))
     first = functools.partial(state.begin, order=order, stationary=stationary, chains=CHAINS)
-    quick = quick_options() if size <= _LONGEST_QUICK and not lanes else {}
+    fast, quick = (options(size * (lanes or 1), quick=choice) for choice in (False, True))
     begun, carried = submit("begin", first, quick, series)
     flags = np.False_, np.int32(0)
-    sample = submit("sample", stages.sample, {}, *carried, goal, shared=flags)[0]
+    sample = submit("sample", stages.sample, fast, *carried, goal, shared=flags)[0]
     decide = submit("decide", stages.decide, quick, *carried, goal)[0]
     warm_up = submit("warm_up", saem.warm_up, quick, *carried, goal.max_sweeps)[0]
     pool.shutdown(wait=False)
@@ -107,20 +122,12 @@ def _compile(shape: Shape, lanes: int | None) -> Steps:
 
 
 @functools.cache
-def survey_step(size: int) -> Callable[..., Any]:
-    """Few fits need it, so it is compiled on first use."""
-    options = quick_options() if size <= _LONGEST_QUICK else {}
-    return jax.jit(survey.decide, compiler_options=options)
+def compiled(step: Callable, rows: int, *static: str, quick: bool = True) -> Callable[..., Any]:
+    """`step`, compiled on first use with the options that suit `rows`."""
+    return jax.jit(step, static_argnames=static, compiler_options=options(rows, quick=quick))
 
 
-blank_survey = jax.jit(survey.blank, static_argnums=(0, 1))
-begin = jax.jit(state.begin, static_argnames=("order", "stationary", "chains"))
-follow_schedule = jax.jit(saem.follow_schedule)
-prepare_sampler = jax.jit(posterior.prepare, static_argnames=("stationary", "chains"))
-run_sampler = jax.jit(posterior.run)
-
-
-def key_for(seed: int, purpose: int = 0) -> np.ndarray:
+def key_for(seed: int, purpose: int = 0) -> Any:
     """Raw key data for a seed of any size, made on the host so that nothing compiles."""
     return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(2)
 

@@ -67,7 +67,7 @@ def _write(path: Path, traced: export.Exported) -> None:
 
 def lower(label: str, step: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
     """`jax.jit(step).lower(*arguments)`. `label` must name the step and its shape."""
-    folder = jax.config.jax_compilation_cache_dir
+    folder = jax.config.values["jax_compilation_cache_dir"]
     if not folder or "://" in folder or not _release():
         return jax.jit(step).lower(*arguments)
     name = hashlib.sha256(f"{label} {_release()}".encode()).hexdigest()

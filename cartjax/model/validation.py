@@ -55,7 +55,7 @@ def _array_values(exog: Any) -> np.ndarray:
     try:
         if np.asarray(exog).dtype.kind in "mMc":
             raise TypeError("it holds dates or complex numbers")
-        values = np.array(np.ma.filled(np.ma.asarray(exog, dtype=float), np.nan))
+        values: np.ndarray = np.array(np.ma.filled(np.ma.asarray(exog, dtype=float), np.nan))
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"exog must be a table of real numbers with rows of equal length ({error}). "
@@ -155,7 +155,7 @@ def check_covariates(exog: np.ndarray, names: list[str], y: Censored, index: pd.
             f"{exog[rows.argmax(), column]} at {name_rows(index, rows)}, where y is not missing. "
             "Give it a finite value, or mark y as missing there."
         )
-    triangle = np.linalg.qr(exog[needed], mode="r")
+    triangle = np.asarray(np.linalg.qr(exog[needed], mode="r"))
     norms = np.linalg.norm(triangle, axis=0)
     dependent = np.abs(np.diag(triangle)) <= _rank_tolerance(exog[needed]) * norms
     if not dependent.any():

@@ -67,4 +67,7 @@ def test_covariates_are_not_needed_on_a_missing_row():
 
 def test_auto_starts_conditionally_where_it_can():
     late = changed(Y, 1, np.nan)
-    assert [cj.CensoredAR(late, X, order=p).initial for p in (1, 2)] == ["conditional", "stationary"]
+    assert [cj.CensoredAR(late, X, order=p).initial for p in (1, 2)] == [
+        "conditional",
+        "stationary",
+    ]

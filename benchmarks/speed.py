@@ -1,0 +1,164 @@
+"""Time cartjax beside its peers, and write speed.json and speed.png. `make bench` runs this.
+
+    python -m benchmarks.speed [--out DIR] [PART ...]
+
+It uses whatever device JAX finds. Nothing else should be running.
+"""
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+
+import cartjax as cj
+from benchmarks import workloads
+from benchmarks.speed_plot import plot
+
+REPEATS = 40
+BATCH = 300
+
+
+def timed(work: Callable[[], object]) -> tuple[float, object]:
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def in_new_process(*arguments: str, cache: str | None = None) -> tuple[float, str]:
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    environment |= {"JAX_COMPILATION_CACHE_DIR": cache} if cache else {}
+    command = [sys.executable, "-m", *arguments]
+    seconds, ended = timed(lambda: subprocess.run(command, env=environment, capture_output=True))
+    if ended.returncode and arguments[0] != "cartjax":
+        raise RuntimeError(ended.stderr.decode())
+    return seconds, ended.stdout.decode()
+
+
+def peer(name: str) -> Callable:
+    return import_module(f"benchmarks.peers.{name}").fit
+
+
+def ours(tol: float) -> Callable:
+    def fit(lower, upper, exog, order, *, seed):
+        model = cj.CensoredAR(cj.Censored(lower, upper), exog, order=order)
+        results = model.fit(seed=seed, tol=tol)
+        return results.params.to_numpy() + 0 * results.bse.to_numpy()
+
+    return fit
+
+
+def warm() -> list[dict]:
+    """left_n300. The methods take turns, so that a slow spell of the machine hits them alike."""
+    *series, exact, bse = workloads.left_n300()
+    methods = {
+        "cartjax": (ours(0.05), REPEATS),
+        "cartjax, tol=0.1": (ours(0.1), REPEATS),
+        "ARIMA, censoring ignored": (peer("arima"), REPEATS),
+        "NumPyro NUTS": (peer("nuts"), 3),
+        "dense SAEM in NumPy": (peer("dense_saem"), 1),
+    }
+    for fit, repeats in methods.values():
+        if repeats > 1:
+            fit(*series, seed=0)
+    runs = []
+    for seed in range(REPEATS):
+        for method, (fit, repeats) in methods.items():
+            if seed < repeats:
+                seconds, params = timed(lambda fit=fit, seed=seed: fit(*series, seed=seed))
+                errors = np.abs(params - exact) / bse
+                runs.append((method, seconds, errors[:-2].max(), np.nanmax(errors)))
+    table = pd.DataFrame(runs, columns=["method", "seconds", "error in beta, phi", "error in all"])
+    return table.groupby("method", sort=False).median().reset_index().to_dict("records")
+
+
+def batch() -> list[dict]:
+    """300 series drawn like left_n300; errors are against long runs of the first 20."""
+    models = [workloads.simulated(300, seed) for seed in range(BATCH)]
+    long_runs = cj.fit_many(models[:20], seed=10**6, tol=0.01)
+
+    def row(method: str, seconds: float, params: list) -> dict:
+        pairs = zip(params, long_runs, strict=False)
+        errors = [(np.abs(found - fit.params) / fit.bse).max() for found, fit in pairs]
+        return {"method": method, "seconds each": seconds / len(params), "error": np.median(errors)}
+
+    def arima() -> list:
+        return [peer("arima")(m.y.lower, m.y.upper, m.exog, m.order) for m in models[:100]]
+
+    rows = []
+    for method, lanes in (("fit_many", None), ("fit_many, lanes=16", 16)):
+        cj.fit_many(models[:64], tol=0.1, lanes=lanes)
+        seconds, fits = timed(lambda lanes=lanes: cj.fit_many(models, tol=0.1, lanes=lanes))
+        rows.append(row(method, seconds, [fit.params for fit in fits]))
+    return [*rows, row("ARIMA, censoring ignored", *timed(arima))]
+
+
+def start() -> list[dict]:
+    """Whole processes, from launch to exit: the median of three."""
+    runs = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            for state in ("empty", "filled"):
+                seconds, name = in_new_process("benchmarks.workloads", "first", cache=cache)
+                runs.append((f"{name.strip()}, {state} cache", seconds))
+            runs.append(("cartjax --help", in_new_process("cartjax", "--help")[0]))
+            table = Path(cache) / "table.csv"
+            table.write_text("y,x\n1,2\n")
+            runs.append(("a file error", in_new_process("cartjax", "fit", str(table), "y ~ z")[0]))
+    table = pd.DataFrame(runs, columns=["process", "seconds"])
+    return table.groupby("process", sort=False).median().reset_index().to_dict("records")
+
+
+def shapes() -> list[dict]:
+    """Twenty lengths from 100 to 600: how many of their fits compile anything."""
+    return [json.loads(in_new_process("benchmarks.workloads", "shapes")[1])]
+
+
+def growth() -> list[dict]:
+    """A process for each length. Errors are against the truth, so about 1.5 is right."""
+    plans = [(100, 30), (1000, 30), (10_000, 20), (100_000, 6), (1_000_000, 1)]
+    return [
+        json.loads(in_new_process("benchmarks.workloads", "growth", str(rows), str(fits))[1])
+        for rows, fits in plans
+    ]
+
+
+PARTS = {part.__name__: part for part in (warm, batch, start, shapes, growth)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="|".join(PARTS), default=list(PARTS))
+    parser.add_argument("--out", type=Path, default=Path("out/bench"))
+    args = parser.parse_args()
+    # The processes started here need room on the same GPU.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    machine = {
+        "devices": [device.device_kind for device in jax.devices()],
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+        "jax": jax.__version__,
+    }
+    print(machine)
+    report = {"version": 1, "machine": machine}
+    for name in args.parts:
+        report[name] = PARTS[name]()
+        table = pd.DataFrame(report[name]).to_string(index=False, float_format="{:.3g}".format)
+        print(f"\n{name}: {PARTS[name].__doc__}\n{table}", flush=True)
+    args.out.mkdir(parents=True, exist_ok=True)
+    (args.out / "speed.json").write_text(json.dumps(report, indent=1))
+    plot(report).savefig(args.out / "speed.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()

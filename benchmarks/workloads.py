@@ -1,0 +1,85 @@
+"""The series that benchmarks.speed fits, and the measurements that need a process of their own."""
+
+import json
+import os
+import resource
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import cartjax as cj
+
+ROOT = Path(__file__).resolve().parents[1]
+FIXTURES = ROOT / "tests" / "fixtures" / "reference"
+SHARED = Path(os.environ.get("CARTJAX_SHARED", ROOT.parent / "shared"))
+# The paper's first simulation study.
+TRUTH = np.array([5, 0.5, 0.9, -0.4, 0.12, 2, 4])
+
+
+def _read(folder: Path, name: str) -> tuple:
+    case = json.loads((folder / f"{name}.json").read_text())
+    lower, upper, *columns = pd.read_csv(folder / case["data"]).to_numpy().T
+    return lower, upper, np.column_stack(columns), case["order"], case["params"], case["bse"]
+
+
+def left_n300() -> tuple:
+    """lower, upper, exog, order, and the exact estimates and standard errors."""
+    return _read(FIXTURES, "left_n300")
+
+
+def simulated(rows: int, seed: int) -> cj.CensoredAR:
+    """An AR(2) with t(4) innovations whose lowest fifth is censored."""
+    rng = np.random.default_rng([rows, seed])
+    exog = np.column_stack([np.ones(rows), rng.normal(size=rows), rng.uniform(size=rows)])
+    y = np.array(cj.simulate(exog, TRUTH[:3], TRUTH[3:5], TRUTH[5], nu=TRUTH[6], seed=rng))
+    limit = np.quantile(y, 0.2)
+    censored = (y < limit) & (np.arange(rows) >= 2)
+    return cj.CensoredAR(cj.Censored.left(np.where(censored, limit, y), censored), exog, order=2)
+
+
+def first() -> str:
+    """The phosphorus fit, or where its data are absent, a simulated one."""
+    cj.enable_cache()
+    public = (SHARED / "reference" / "phosphorus_t.json").exists()
+    folder, name = (SHARED / "reference", "phosphorus_t") if public else (FIXTURES, "right_n200")
+    lower, upper, exog, order, *_ = _read(folder, name)
+    assert cj.CensoredAR(cj.Censored(lower, upper), exog, order=order).fit().converged
+    return name
+
+
+def shapes() -> str:
+    import jax
+
+    events = []
+    jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+    compiling = 0
+    for rows in np.linspace(100, 600, 20).astype(int):
+        events.clear()
+        simulated(rows, 0).fit()
+        compiling += any("backend_compile" in name for name in events)
+    return json.dumps({"series": 20, "that compile": compiling})
+
+
+def growth(rows: str, fits: str) -> str:
+    """The mean time of warm fits; a lone fit includes its compilation."""
+    if int(fits) > 1:
+        simulated(int(rows), 0).fit(tol=1)
+    seconds, errors = [], []
+    for seed in range(int(fits)):
+        model = simulated(int(rows), seed)
+        began = time.perf_counter()
+        results = model.fit(seed=seed)
+        seconds.append(time.perf_counter() - began)
+        assert results.converged
+        errors.append((np.abs(results.params - TRUTH) / results.bse).max())
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    measured = {"seconds": np.mean(seconds), "peak GB": gigabytes, "error": np.median(errors)}
+    return json.dumps({"rows": int(rows), "fits": int(fits), **measured})
+
+
+if __name__ == "__main__":
+    print({"first": first, "shapes": shapes, "growth": growth}[sys.argv[1]](*sys.argv[2:]))

@@ -1,0 +1,63 @@
+"""What programs are written against. The fixture's lines may be added to, but never cut."""
+
+import inspect
+import re
+from enum import Enum
+from pathlib import Path
+
+import cartjax as cj
+from cartjax.core.engine import Fit
+from cartjax.model.forecast import Forecast
+from cartjax.model.influence import Influence
+
+ROOT = Path(__file__).parents[1]
+PINNED = ROOT / "tests" / "fixtures" / "public_names.txt"
+# Users meet these as results, and never construct them.
+RETURNED = cj.CensoredARResults, cj.study.StudyResults, Fit, Forecast, Influence
+
+
+def public():
+    names = {name: getattr(cj, name) for name in cj.__all__}
+    for module in (cj.core, cj.datasets, cj.study):
+        prefix = module.__name__.removeprefix("cartjax.")
+        names |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
+    return names
+
+
+def arguments(function, method=False):
+    parameters = list(inspect.signature(function).parameters.values())[method:]
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+
+
+def members(kind):
+    return {name: value for name, value in vars(kind).items() if not name.startswith("_")}
+
+
+def describe(name, value):
+    if not inspect.isclass(value):
+        return [name + arguments(value)]
+    if issubclass(value, Enum):
+        return [f"{name}.{member.name} = {member.value}" for member in value]
+    lines = [name if value in RETURNED or issubclass(value, Warning) else name + arguments(value)]
+    for member, held in sorted(members(value).items()):
+        found = getattr(value, member)
+        call = arguments(found, inspect.isfunction(held)) if callable(found) else ""
+        lines.append(f"{name}.{member}{call}")
+    return lines
+
+
+def listing():
+    everything = public() | {kind.__name__: kind for kind in (Fit, Forecast, Influence)}
+    return [line for item in everything.items() for line in describe(*item)]
+
+
+def test_names_and_signatures_are_as_pinned():
+    assert listing() == PINNED.read_text().splitlines()
+
+
+def test_the_reference_lists_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    names = [re.escape(name) for name in public()]
+    for kind in (cj.Censored, cj.CensoredAR, cj.CensoredARResults):
+        names += [rf"\w*\.{member}" for member in members(kind)]
+    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []
