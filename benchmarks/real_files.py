@@ -1,6 +1,6 @@
 """Time the two commands of docs/cli.md on public files, and count the fits that converge.
 
-    python benchmarks/real_files.py [usgs] [nz] [--cold] [--out DIR]
+    python -m benchmarks.real_files [usgs] [nz] [--cold] [--out DIR]
 
 The files are read from data/ in $CARTJAX_SHARED, by default a folder `shared` beside the checkout.
 """
@@ -17,7 +17,8 @@ from pathlib import Path
 
 import pandas as pd
 
-SHARED = Path(os.environ.get("CARTJAX_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+from benchmarks.workloads import SHARED
+
 COMMANDS = {
     "usgs": (
         "usgs_choptank.rdb",

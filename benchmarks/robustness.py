@@ -106,7 +106,7 @@ def sweep(count: int, seed: int = 0, **ranges: tuple[int, int]) -> pd.DataFrame:
     def one(number: int) -> dict:
         return try_series(*draw_series(seed, number, **ranges))
 
-    with warnings.catch_warnings(), ThreadPoolExecutor(2) as pool:
+    with warnings.catch_warnings(), ThreadPoolExecutor(3) as pool:
         warnings.simplefilter("ignore", cj.ConvergenceWarning)
         warnings.simplefilter("ignore", cj.NonStationaryWarning)
         return pd.DataFrame(pool.map(one, range(count)))

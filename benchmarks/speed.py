@@ -27,6 +27,9 @@ from benchmarks.speed_plot import plot
 
 REPEATS = 40
 BATCH = 300
+# In standard errors. ARIMA has no ν, and its σ² is a variance, so β and φ are what all share.
+ERROR = "error in beta, phi"
+ARIMA = "ARIMA, censoring ignored"
 
 
 def timed(work: Callable[[], object]) -> tuple[float, object]:
@@ -52,8 +55,7 @@ def peer(name: str) -> Callable:
 def ours(tol: float) -> Callable:
     def fit(lower, upper, exog, order, *, seed):
         model = cj.CensoredAR(cj.Censored(lower, upper), exog, order=order)
-        results = model.fit(seed=seed, tol=tol)
-        return results.params.to_numpy() + 0 * results.bse.to_numpy()
+        return model.fit(seed=seed, tol=tol).params.to_numpy()
 
     return fit
 
@@ -64,7 +66,7 @@ def warm() -> list[dict]:
     methods = {
         "cartjax": (ours(0.05), REPEATS),
         "cartjax, tol=0.1": (ours(0.1), REPEATS),
-        "ARIMA, censoring ignored": (peer("arima"), REPEATS),
+        ARIMA: (peer("arima"), REPEATS),
         "NumPyro NUTS": (peer("nuts"), 3),
         "dense SAEM in NumPy": (peer("dense_saem"), 1),
     }
@@ -77,8 +79,8 @@ def warm() -> list[dict]:
             if seed < repeats:
                 seconds, params = timed(lambda fit=fit, seed=seed: fit(*series, seed=seed))
                 errors = np.abs(params - exact) / bse
-                runs.append((method, seconds, errors[:-2].max(), np.nanmax(errors)))
-    table = pd.DataFrame(runs, columns=["method", "seconds", "error in beta, phi", "error in all"])
+                runs.append((method, seconds, errors[:-2].max(), errors.max()))
+    table = pd.DataFrame(runs, columns=["method", "seconds", ERROR, "error in all"])
     return table.groupby("method", sort=False).median().reset_index().to_dict("records")
 
 
@@ -89,18 +91,18 @@ def batch() -> list[dict]:
 
     def row(method: str, seconds: float, params: list) -> dict:
         pairs = zip(params, long_runs, strict=False)
-        errors = [(np.abs(found - fit.params) / fit.bse).max() for found, fit in pairs]
-        return {"method": method, "seconds each": seconds / len(params), "error": np.median(errors)}
+        errors = [(np.abs(found - fit.params) / fit.bse)[:-2].max() for found, fit in pairs]
+        return {"method": method, "seconds each": seconds / len(params), ERROR: np.median(errors)}
 
     def arima() -> list:
-        return [peer("arima")(m.y.lower, m.y.upper, m.exog, m.order) for m in models[:100]]
+        return [peer("arima")(m.y.lower, m.y.upper, m.exog, m.order) for m in models]
 
     rows = []
     for method, lanes in (("fit_many", None), ("fit_many, lanes=16", 16)):
         cj.fit_many(models[:64], tol=0.1, lanes=lanes)
         seconds, fits = timed(lambda lanes=lanes: cj.fit_many(models, tol=0.1, lanes=lanes))
         rows.append(row(method, seconds, [fit.params for fit in fits]))
-    return [*rows, row("ARIMA, censoring ignored", *timed(arima))]
+    return [*rows, row(ARIMA, *timed(arima))]
 
 
 def start() -> list[dict]:
@@ -133,6 +135,19 @@ def growth() -> list[dict]:
     ]
 
 
+def ratios(report: dict) -> dict[str, float]:
+    """The comparisons within one run, which depend less on the machine than times do."""
+    found = {}
+    for part, unit in (("warm", "seconds"), ("batch", "seconds each")):
+        times = {row["method"]: row[unit] for row in report.get(part, [])}
+        for method in [method for method in times if method.startswith(("cartjax", "fit_many"))]:
+            found[f"ARIMA's time over that of {method}"] = times[ARIMA] / times[method]
+    if rows := {row["rows"]: row for row in report.get("growth", [])}:
+        for unit in ("seconds", "peak GB"):
+            found[f"{unit}, 100,000 rows over 10,000"] = rows[100_000][unit] / rows[10_000][unit]
+    return found
+
+
 PARTS = {part.__name__: part for part in (warm, batch, start, shapes, growth)}
 
 
@@ -155,6 +170,8 @@ def main() -> None:
         report[name] = PARTS[name]()
         table = pd.DataFrame(report[name]).to_string(index=False, float_format="{:.3g}".format)
         print(f"\n{name}: {PARTS[name].__doc__}\n{table}", flush=True)
+    report["ratios"] = ratios(report)
+    print("", *(f"{name}: {value:.2f}" for name, value in report["ratios"].items()), sep="\n")
     args.out.mkdir(parents=True, exist_ok=True)
     (args.out / "speed.json").write_text(json.dumps(report, indent=1))
     plot(report).savefig(args.out / "speed.png", dpi=110)

@@ -8,14 +8,14 @@ def plot(report: dict) -> Figure:
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     for row in report.get("warm", []):
-        point = row["seconds"], row["error in all"]
+        point = row["seconds"], row["error in beta, phi"]
         left.loglog(*point, "o", color="C0" if "cartjax" in row["method"] else "C7")
         left.annotate(row["method"], point, (0, 6), textcoords="offset points", ha="center", size=8)
     left.margins(0.2)
     left.set(
         title="One warm fit of 300 rows",
         xlabel="seconds",
-        ylabel="largest error, in standard errors",
+        ylabel="largest error in β or φ, in standard errors",
     )
     if "growth" in report:
         table = pd.DataFrame(report["growth"])

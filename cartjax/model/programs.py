@@ -5,9 +5,11 @@ compile side by side, while the next is still being traced.
 """
 
 import functools
+import gc
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -30,6 +32,7 @@ _QUICK = {
     "xla_llvm_disable_expensive_passes": True,
 }
 _SHORT = 2048
+_MOST_MAPPINGS = 0.8
 
 
 @functools.cache
@@ -75,11 +78,31 @@ _steps: dict[Hashable, Steps] = {}
 _tracing = threading.Lock()
 
 
+def _share_of_mappings_used() -> float:
+    try:
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") / limit
+    except OSError:
+        return 0.0
+
+
+def _make_room() -> None:
+    """Forget every compiled program before Linux refuses to map another, which would abort.
+
+    A shape takes about a thousand of the 65,530 mappings that a process is usually allowed.
+    """
+    if _share_of_mappings_used() > _MOST_MAPPINGS:
+        _steps.clear()
+        jax.clear_caches()
+        gc.collect()
+
+
 def steps_for(shape: Shape, lanes: int | None = None) -> Steps:
     """The steps for one series, or vmapped over `lanes` of them, on the default device."""
     key = shape, lanes, jax.config.values["jax_default_device"] or jax.local_devices()[0]
     with _tracing:
         if key not in _steps:
+            _make_room()
             with jax.enable_x64(True), jax.default_device(key[-1]):
                 _steps[key] = _compile(shape, lanes)
         return _steps[key]
