@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
+from cartjax.model import programs
 from tests.reference import EASY, load_case
 
 SIZE = 128
@@ -69,7 +70,8 @@ def test_float32_fits_the_easy_cases(name):
     )
     options = {key: case[key] for key in ("order", "dist", "nu")}
     with jax.enable_x64(False):
-        out = cj.core.fit(jax.random.key(0), lower, upper, exog, length=rows, **options)
+        fit = programs.compiled(cj.core.fit, 600, "order", "dist")
+        out = fit(jax.random.key(0), lower, upper, exog, length=rows, **options)
     assert out.params.dtype == np.float32 and out.status == cj.Status.CONVERGED
     assert np.all(np.abs(out.params - case["params"]) < 0.2 * case["bse"])
     np.testing.assert_allclose(np.sqrt(np.diag(out.cov)), case["bse"], rtol=0.25)
