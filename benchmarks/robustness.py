@@ -1,6 +1,6 @@
 """Fit hundreds of awkward simulated series twice, and list the fits that fail or disagree.
 
-    python -m benchmarks.robustness [--series 300] [--seed 0]
+    python -m benchmarks.robustness [--series 300] [--seed 0] [--out FILE]
 
 The second fit has another seed and other starting values.
 """
@@ -116,6 +116,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--out", help="a CSV file for every series' outcome")
     args = parser.parse_args()
     cj.enable_cache()
     began = time.perf_counter()
@@ -123,6 +124,8 @@ def main() -> None:
     converged = table["status"] == "CONVERGED"
     enough = table["observed"] >= ENOUGH_OBSERVED
     agree = table["gap"] <= AGREEMENT
+    if args.out:
+        table.to_csv(args.out, index=False)
     print("Failed, or disagreeing with the refit:")
     print(table[~agree].drop(columns="stray_nan").round(2).to_string(index=False))
     print(f"\n{len(table)} series in {time.perf_counter() - began:.0f} s")

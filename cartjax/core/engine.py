@@ -111,7 +111,7 @@ def fit(
         start=jnp.full(columns + order + 2, jnp.nan, dtype),
     )
     if max_sweeps is None:
-        max_sweeps = default_max_sweeps(rows, tol if isinstance(tol, int | float) else 0.05)
+        max_sweeps = default_max_sweeps(rows, rows, tol if isinstance(tol, int | float) else 0.05)
     goal = Goal(jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool))
     capacity = rows if max_latent is None else max_latent
     stationary = initial == "stationary" and order > 0

@@ -42,10 +42,14 @@ class Verdict(NamedTuple):
     shortfall: Array  # () the Monte Carlo error over what the goal allows
 
 
-def default_max_sweeps(rows: int, tol: float) -> int:
-    """Enough for a hard series at this `tol`, and fewer where each sweep is dear."""
+def default_max_sweeps(rows: int, observed: int, tol: float) -> int:
+    """About half a minute's work at the default `tol`.
+
+    A series with a handful of observed values gets less: if it is slow, it seldom has a maximum.
+    """
+    most = min(max(300 * observed**2, 30_000), 300_000)
     tightness = max((0.05 / tol) ** 2, 0.5)
-    return int(min(tightness * min(max(5e7 / rows, 1000), 100_000), 1e9))
+    return int(min(tightness * min(max(5e7 / rows, 1000), most), 1e9))
 
 
 def _largest_ratio(values: Array, cov: Array) -> Array:

@@ -95,7 +95,9 @@ def _conclude(
 
     growth = jnp.where(verdict.near, jnp.clip(1.2 * verdict.shortfall**2, *_GROWTH), _GROWTH[0])
     length = jnp.where(first, state.sweeps / probes, growth * survey.length)
-    length = jnp.minimum(length, 0.8 * (goal.max_sweeps - state.sweeps) / probes)
+    # A survey that would leave no room for a longer one takes all that there is.
+    room = 0.8 * (goal.max_sweeps - state.sweeps) / probes
+    length = jnp.where(3 * length > room, room, length)
     return verdict.state, survey._replace(
         done=jnp.zeros_like(survey.done),
         length=(jnp.maximum(length // ROUND, 1) * ROUND).astype(survey.length.dtype),

@@ -92,7 +92,8 @@ def make_job(
     model: CensoredAR, seed: int, tol: float, start_params: Any, max_sweeps: int | None
 ) -> Job:
     rows, size = len(model.y), bucket(len(model.y))
-    max_sweeps = min(max_sweeps or default_max_sweeps(size, tol), 2**30)
+    observed = int(np.isfinite(model.y.upper - model.y.lower).sum())
+    max_sweeps = min(max_sweeps or default_max_sweeps(size, observed, tol), 2**30)
     separated = bool(separating_columns(model.y, model.exog))
     if separated:
         max_sweeps = min(max_sweeps, _SEPARATED_SWEEPS)
