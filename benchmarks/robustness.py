@@ -9,6 +9,7 @@ import argparse
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -84,16 +85,17 @@ def has_stray_nan(results: cj.CensoredARResults) -> bool:
     return not (np.isfinite(results.params).all() and not np.isnan(errors).any())
 
 
-def try_series(facts: dict, y: cj.Censored, exog: np.ndarray) -> dict:
+def try_series(facts: dict, y: cj.Censored, exog: np.ndarray, cap: int | None) -> dict:
     try:
         model = cj.CensoredAR(y, exog, order=facts["order"], dist=facts["dist"])
     except ValueError:
         return facts | {"status": "REFUSED"}
-    first = model.fit(seed=facts["series"], progress=False)
+    fit = partial(model.fit, max_sweeps=cap, progress=False)
+    first = fit(seed=facts["series"])
     outcome = {"status": first.status.name, "sweeps": first.trace.index[-1]}
     if first.converged:
         start = other_start(model, np.random.default_rng(facts["series"]))
-        second = model.fit(seed=facts["series"] + 10**6, start_params=start, progress=False)
+        second = fit(seed=facts["series"] + 10**6, start_params=start)
         outcome |= {
             "stray_nan": has_stray_nan(first) or (second.converged and has_stray_nan(second)),
             "refit": second.status.name,
@@ -102,9 +104,11 @@ def try_series(facts: dict, y: cj.Censored, exog: np.ndarray) -> dict:
     return facts | outcome
 
 
-def sweep(count: int, seed: int = 0, **ranges: tuple[int, int]) -> pd.DataFrame:
+def sweep(
+    count: int, seed: int = 0, cap: int | None = None, **ranges: tuple[int, int]
+) -> pd.DataFrame:
     def one(number: int) -> dict:
-        return try_series(*draw_series(seed, number, **ranges))
+        return try_series(*draw_series(seed, number, **ranges), cap)
 
     with warnings.catch_warnings(), ThreadPoolExecutor(3) as pool:
         warnings.simplefilter("ignore", cj.ConvergenceWarning)

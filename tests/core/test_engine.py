@@ -59,7 +59,8 @@ def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
     assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)\b", text)
 
 
-@pytest.mark.parametrize("name", EASY)
+# Each form of model is a long compilation, and the public cases add no new one.
+@pytest.mark.parametrize("name", [name for name in EASY if not name.startswith("phosphorus")])
 def test_float32_fits_the_easy_cases(name):
     case = load_case(name)
     rows = len(case["lower"])

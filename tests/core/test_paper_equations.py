@@ -120,7 +120,9 @@ def test_a_stationary_start_rests_at_its_own_maximum_and_louis_gives_its_derivat
     problem = standard_problem(stationary=True)
     theta = iterate_to_rest(problem)
     loss = jax.jit(jax.value_and_grad(lambda theta: -t_loglike(problem, theta)))
-    best = optimize.minimize(loss, theta + 0.02, jac=True, tol=1e-10).x
+    best = optimize.minimize(
+        loss, theta + 0.02, jac=True, tol=1e-14, bounds=[(None, None)] * 5 + [(0.01, 1)]
+    ).x
     np.testing.assert_allclose(theta, best, atol=1e-5)
 
     @jax.jit

@@ -14,6 +14,15 @@ LEVEL = 1e-4
 KEY = np.array([0, 7], np.uint32)
 
 
+@pytest.mark.parametrize("x64", [False, True])
+def test_the_generator_is_philox(x64):
+    with jax.enable_x64(x64):
+        stream = stream_from(KEY)
+        key = jax.random.wrap_key_data(stream, impl="philox2x32")
+        expected = (np.asarray(jax.random.bits(key, (500, 8), jnp.uint32) >> 9) + 0.5) / 2**23
+        np.testing.assert_array_equal(uniforms(stream, (500, 8)), expected)
+
+
 def test_uniforms_are_uniform_and_streams_are_independent():
     streams = [substream(substream(stream_from(KEY), a), b) for a in range(4) for b in range(4)]
     draws = np.array([uniforms(stream, (20_000,)) for stream in streams])

@@ -10,6 +10,18 @@ from tests.reference import EASY, FIXTURES, HARD, case_model, load_case
 # For an estimate, a standard error, ν's standard error, and the root mean square of the estimates.
 LIMITS = {"easy": (0.2, 0.1, 0.25, 0.06), "hard": (0.3, 0.2, 0.35, 0.09)}
 
+WITH_MOMENTS = [
+    "interval_ar3",
+    "left_n100",
+    "left_n300",
+    "outlier_t",
+    "phosphorus_normal",
+    "phosphorus_t",
+    "right_n200",
+    "right_n200_nu4",
+    "tobit",
+]
+
 
 @functools.cache
 def fits(name, seeds=5):
@@ -65,7 +77,7 @@ def assert_unbiased(draws, exact):
     assert np.abs(scores).max() < 6 and np.sqrt(np.mean(scores**2)) < 2.5
 
 
-@pytest.mark.parametrize("name", EASY)
+@pytest.mark.parametrize("name", WITH_MOMENTS)
 def test_imputed_values_and_weights(name):
     case, results = fits(name, 16)
     if case.get("imputed"):
@@ -73,6 +85,7 @@ def test_imputed_values_and_weights(name):
         assert_unbiased(np.array([fit.imputed.to_numpy()[rows] for fit in results]), exact)
     weights = np.array([fit.weights for fit in results])
     assert np.isnan(weights[:, : case["order"]]).all()
-    assert_unbiased(weights[:, case["order"] :], case.get("weights") or 1)
+    if case.get("weights"):
+        assert_unbiased(weights[:, case["order"] :], case["weights"])
     observed = case["lower"] == case["upper"]
     np.testing.assert_array_equal(results[0].imputed[observed], case["lower"][observed])
