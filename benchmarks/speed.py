@@ -48,6 +48,11 @@ def in_new_process(*arguments: str, cache: str | None = None) -> tuple[float, st
     return seconds, ended.stdout.decode()
 
 
+def medians(runs: list[tuple], *columns: str) -> list[dict]:
+    table = pd.DataFrame(runs, columns=columns)
+    return table.groupby(columns[0], sort=False).median().reset_index().to_dict("records")
+
+
 def peer(name: str) -> Callable:
     return import_module(f"benchmarks.peers.{name}").fit
 
@@ -80,29 +85,30 @@ def warm() -> list[dict]:
                 seconds, params = timed(lambda fit=fit, seed=seed: fit(*series, seed=seed))
                 errors = np.abs(params - exact) / bse
                 runs.append((method, seconds, errors[:-2].max(), errors.max()))
-    table = pd.DataFrame(runs, columns=["method", "seconds", ERROR, "error in all"])
-    return table.groupby("method", sort=False).median().reset_index().to_dict("records")
+    return medians(runs, "method", "seconds", ERROR, "error in all")
 
 
 def batch() -> list[dict]:
-    """300 series drawn like left_n300; errors are against long runs of the first 20."""
+    """300 series drawn like left_n300, three times by turns; errors are against long runs of 20."""
     models = [workloads.simulated(300, seed) for seed in range(BATCH)]
     long_runs = cj.fit_many(models[:20], seed=10**6, tol=0.01)
 
-    def row(method: str, seconds: float, params: list) -> dict:
+    def many(lanes: int | None) -> list:
+        return [fit.params for fit in cj.fit_many(models, tol=0.1, lanes=lanes)]
+
+    methods = {
+        "fit_many": lambda: many(None),
+        ARIMA: lambda: [peer("arima")(m.y.lower, m.y.upper, m.exog, m.order) for m in models],
+        "fit_many, lanes=16": lambda: many(16),
+    }
+    many(16)
+    runs = []
+    for method, work in [*methods.items()] * 3:
+        seconds, params = timed(work)
         pairs = zip(params, long_runs, strict=False)
         errors = [(np.abs(found - fit.params) / fit.bse)[:-2].max() for found, fit in pairs]
-        return {"method": method, "seconds each": seconds / len(params), ERROR: np.median(errors)}
-
-    def arima() -> list:
-        return [peer("arima")(m.y.lower, m.y.upper, m.exog, m.order) for m in models]
-
-    rows = []
-    for method, lanes in (("fit_many", None), ("fit_many, lanes=16", 16)):
-        cj.fit_many(models[:64], tol=0.1, lanes=lanes)
-        seconds, fits = timed(lambda lanes=lanes: cj.fit_many(models, tol=0.1, lanes=lanes))
-        rows.append(row(method, seconds, [fit.params for fit in fits]))
-    return [*rows, row(ARIMA, *timed(arima))]
+        runs.append((method, seconds / BATCH, np.median(errors)))
+    return medians(runs, "method", "seconds each", ERROR)
 
 
 def start() -> list[dict]:
@@ -117,8 +123,7 @@ def start() -> list[dict]:
             table = Path(cache) / "table.csv"
             table.write_text("y,x\n1,2\n")
             runs.append(("a file error", in_new_process("cartjax", "fit", str(table), "y ~ z")[0]))
-    table = pd.DataFrame(runs, columns=["process", "seconds"])
-    return table.groupby("process", sort=False).median().reset_index().to_dict("records")
+    return medians(runs, "process", "seconds")
 
 
 def shapes() -> list[dict]:

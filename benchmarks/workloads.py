@@ -63,6 +63,13 @@ def shapes() -> str:
     return json.dumps({"series": 20, "that compile": compiling})
 
 
+def _peak_gigabytes() -> float:
+    """On Linux, `getrusage` would report the parent's peak if that were higher."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
 def growth(rows: str, fits: str) -> str:
     """The mean time of warm fits; a lone fit includes its compilation."""
     if int(fits) > 1:
@@ -75,9 +82,11 @@ def growth(rows: str, fits: str) -> str:
         seconds.append(time.perf_counter() - began)
         assert results.converged
         errors.append((np.abs(results.params - TRUTH) / results.bse).max())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    measured = {"seconds": np.mean(seconds), "peak GB": gigabytes, "error": np.median(errors)}
+    measured = {
+        "seconds": np.mean(seconds),
+        "peak GB": _peak_gigabytes(),
+        "error": np.median(errors),
+    }
     return json.dumps({"rows": int(rows), "fits": int(fits), **measured})
 
 
