@@ -11,7 +11,7 @@ def plot(report: dict) -> Figure:
         point = row["seconds"], row["error in beta, phi"]
         left.loglog(*point, "o", color="C0" if "cartjax" in row["method"] else "C7")
         left.annotate(row["method"], point, (0, 6), textcoords="offset points", ha="center", size=8)
-    left.margins(0.2)
+    left.margins(0.25)
     left.set(
         title="One warm fit of 300 rows",
         xlabel="seconds",
