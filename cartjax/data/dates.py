@@ -124,7 +124,7 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
     fields = [split_date(text) or {} for text in written]
     if dayfirst is None:
         dayfirst = _settle_order(column, written, fields, positions)
-    local = np.full(len(cells), np.datetime64("NaT"), dtype="datetime64[s]")
+    local = np.full(len(cells), np.datetime64("NaT", "s"))
     offsets = np.zeros(len(cells), dtype="timedelta64[m]")
     for place, text in enumerate(written):
         if not text or (not fields[place] and code_key(text) in BLANK_WORDS):
