@@ -80,9 +80,14 @@ def windows(series: Array, order: int) -> Array:
     return jnp.stack([padded[order - lag : order - lag + rows] for lag in range(order + 1)])
 
 
+def filter_rows(rows: int, order: int) -> Array:
+    """For each row of a series, the row of a table of `filters` that it uses."""
+    return jnp.minimum(jnp.arange(rows), order)
+
+
 def row_taps(table: Array, active: Array) -> Array:
     """Spread a table of `filters` over the rows: (n, p+1), zero where a row is not `active`."""
-    kinds = jnp.minimum(jnp.arange(active.shape[0]), table.shape[0] - 1)
+    kinds = filter_rows(len(active), len(table) - 1)
     return jnp.where(active[:, None], table[kinds], 0)
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from cartjax.core.autoregression import filters, windows
+from cartjax.core.autoregression import filter_rows, filters, windows
 
 
 class Expectations(NamedTuple):
@@ -50,7 +50,7 @@ def row_influence(
     `beta` is in units of the estimated σ. The result is NaN where −Q'' is not positive definite.
     """
     order, columns = phi.shape[0], beta.shape[0]
-    table_rows = jnp.minimum(jnp.arange(exog.shape[0]), order)
+    table_rows = filter_rows(len(exog), order)
 
     def q_function(theta: Array, omega: Array) -> Array:
         new_beta, new_phi, sigma2 = theta[:columns], theta[columns:-1], theta[-1]

@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax, ops
 
-from cartjax.core.autoregression import convolve, lead_in, row_taps, whiten, windows
+from cartjax.core.autoregression import convolve, filter_rows, lead_in, row_taps, whiten, windows
 from cartjax.core.densities import (
     expected_weight,
     log_constant,
@@ -168,7 +168,7 @@ def _remainder(problem: Problem, theta: Array, alpha: Array, pull: Array) -> tup
     in the score of β that, near a unit root, swamps the rest.
     """
     order, active = problem.order, problem.layout.active
-    kinds = jnp.minimum(jnp.arange(len(active)), order) == jnp.arange(order + 1)[:, None]
+    kinds = filter_rows(len(active), order) == jnp.arange(order + 1)[:, None]
     kinds = (kinds & active).astype(theta.dtype)
     residual = pull[-1] - alpha @ solve_positive(alpha.T @ alpha, alpha.T @ pull[-1])
     with_errors = kinds @ pull[:-1].T

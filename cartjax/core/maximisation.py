@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.approximation import Statistics
-from cartjax.core.autoregression import whiten, windows
+from cartjax.core.autoregression import filter_rows, whiten, windows
 from cartjax.core.densities import log_constant, log_kernel, scale_and_tail_information
 from cartjax.core.problem import NU_RANGE, Problem, join, solve_positive
 
@@ -19,7 +19,7 @@ def error_moments(stats: Statistics, mean: Array, order: int) -> Array:
     lagged = windows(mean, order)
     centred = stats.first - stats.weight * lagged
     by_row = stats.second - stats.first[:, None] * lagged - lagged[:, None] * centred
-    kinds = jnp.minimum(jnp.arange(mean.shape[0]), order) == jnp.arange(order + 1)[:, None]
+    kinds = filter_rows(len(mean), order) == jnp.arange(order + 1)[:, None]
     return jnp.einsum("kt,ijt->kij", kinds.astype(mean.dtype), by_row)
 
 

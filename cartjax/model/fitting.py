@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -163,10 +162,8 @@ def run_to_end(
     return state
 
 
-@contextmanager
-def _work_bar(job: Job, progress: bool | None) -> Iterator[Report]:
-    with progress_bar(progress, int(job.goal.max_sweeps), "sweep", "Work, of its cap") as report:
-        yield report
+def _work_bar(job: Job, progress: bool | None) -> AbstractContextManager[Report]:
+    return progress_bar(progress, int(job.goal.max_sweeps), "sweep", "Work, of its cap")
 
 
 def _follow(job: Job, schedule: Schedule, progress: bool | None) -> Estimate:

@@ -65,6 +65,11 @@ class CensoredARResults:
         return self.model._split(self._estimate.params)
 
     @property
+    def _near_maximum(self) -> bool:
+        """Whether the fit ended where its likelihood is worth reporting."""
+        return self.status in (Status.CONVERGED, Status.WORK_CAP, Status.NOT_POSITIVE_DEFINITE)
+
+    @property
     def _advice(self) -> str:
         advice = self.status.advice
         if self.status == Status.SEPARATION:

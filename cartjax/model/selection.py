@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.core.status import Status
 from cartjax.model.arguments import choice, count
 from cartjax.model.batch import fit_many
 from cartjax.model.censored_ar import CensoredAR
@@ -87,7 +86,7 @@ def _on_same_rows(widest: CensoredAR, order: int, family: dict[str, Any]) -> Cen
 
 def _describe(fit: CensoredARResults) -> dict[str, Any]:
     model, scores = fit.model, ("llf", "llf_mcse", *_CRITERIA)
-    near_maximum = fit.status in (Status.CONVERGED, Status.WORK_CAP, Status.NOT_POSITIVE_DEFINITE)
+    near_maximum = fit._near_maximum
     return {
         "order": model.order,
         "dist": model.dist,

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cartjax.core.problem import NU_RANGE
-from cartjax.core.status import Status
 
 if TYPE_CHECKING:
     from cartjax.model.results import CensoredARResults
@@ -71,7 +70,7 @@ def _facts(results: CensoredARResults) -> dict[str, str]:
         "Rows": f"{len(model.y)}: {kinds}",
         "Status": f"{ending}; {'exact' if model.y.observed.all() else work}",
     }
-    if results.status in (Status.CONVERGED, Status.WORK_CAP, Status.NOT_POSITIVE_DEFINITE):
+    if results._near_maximum:
         error = f" (Monte Carlo error {results.llf_mcse:.2f})" if results.llf_mcse else ""
         facts["Log-lik."] = f"{results.llf:.2f}{error} on {results.nobs} observations"
         facts["Criteria"] = f"AIC {results.aic:.2f}, AICc {results.aicc:.2f}, BIC {results.bic:.2f}"

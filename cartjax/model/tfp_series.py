@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax, random
 from tensorflow_probability.substrates import jax as tfp
 
-from cartjax.core.autoregression import windows
+from cartjax.core.autoregression import filter_rows, windows
 
 tfd = tfp.distributions
 
@@ -48,7 +48,7 @@ class ARRegression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-de
         return tfp.bijectors.Identity()
 
     def _row_taps(self) -> Array:
-        return self.taps[jnp.minimum(jnp.arange(self.loc.size), len(self.taps) - 1)]
+        return self.taps[filter_rows(self.loc.size, len(self.taps) - 1)]
 
     def _log_prob(self, series: Array) -> Array:
         if series.shape[-1:] != self.loc.shape:

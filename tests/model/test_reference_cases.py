@@ -10,17 +10,8 @@ from tests.reference import EASY, FIXTURES, HARD, case_model, load_case
 # For an estimate, a standard error, ν's standard error, and the root mean square of the estimates.
 LIMITS = {"easy": (0.2, 0.1, 0.25, 0.06), "hard": (0.3, 0.2, 0.35, 0.09)}
 
-WITH_MOMENTS = [
-    "interval_ar3",
-    "left_n100",
-    "left_n300",
-    "outlier_t",
-    "phosphorus_normal",
-    "phosphorus_t",
-    "right_n200",
-    "right_n200_nu4",
-    "tobit",
-]
+# Two easy cases come with no exact imputed values.
+WITH_MOMENTS = [name for name in EASY if name not in ("left_n600", "uncensored_t")]
 
 
 @functools.cache
