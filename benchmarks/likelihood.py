@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.model.likelihood import log_likelihood
+from cartjax.analysis.likelihood.integration import log_likelihood
 from tests.quadrature import first_order
 from tests.reference import EASY, HARD, case_model, load_case
 

@@ -11,39 +11,39 @@ if TYPE_CHECKING:
     from cartjax import datasets as datasets
     from cartjax import study as study
     from cartjax.core.status import Status as Status
-    from cartjax.data.alerts import DataWarning as DataWarning
     from cartjax.data.censored import Censored as Censored
-    from cartjax.data.tables import read_table as read_table
-    from cartjax.model.alerts import ConvergenceWarning as ConvergenceWarning
-    from cartjax.model.alerts import NonStationaryWarning as NonStationaryWarning
-    from cartjax.model.batch import fit_many as fit_many
-    from cartjax.model.cache import enable_cache as enable_cache
-    from cartjax.model.censored_ar import CensoredAR as CensoredAR
-    from cartjax.model.results import CensoredARResults as CensoredARResults
-    from cartjax.model.schedule import Schedule as Schedule
-    from cartjax.model.selection import select_order as select_order
-    from cartjax.model.simulation import censor as censor
-    from cartjax.model.simulation import simulate as simulate
-    from cartjax.model.storage import load as load
+    from cartjax.data.files.tables import read_table as read_table
+    from cartjax.data.messages import DataWarning as DataWarning
+    from cartjax.exceptions import ConvergenceWarning as ConvergenceWarning
+    from cartjax.exceptions import NonStationaryWarning as NonStationaryWarning
+    from cartjax.models.batch import fit_many as fit_many
+    from cartjax.models.censored_ar import CensoredAR as CensoredAR
+    from cartjax.models.results import CensoredARResults as CensoredARResults
+    from cartjax.models.schedule import Schedule as Schedule
+    from cartjax.models.selection import select_order as select_order
+    from cartjax.models.simulation import censor as censor
+    from cartjax.models.simulation import simulate as simulate
+    from cartjax.runtime.cache import enable_cache as enable_cache
+    from cartjax.storage.results import load as load
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Censored": "data.censored",
-    "read_table": "data.tables",
-    "CensoredAR": "model.censored_ar",
-    "CensoredARResults": "model.results",
-    "Schedule": "model.schedule",
+    "read_table": "data.files.tables",
+    "CensoredAR": "models.censored_ar",
+    "CensoredARResults": "models.results",
+    "Schedule": "models.schedule",
     "Status": "core.status",
-    "fit_many": "model.batch",
-    "select_order": "model.selection",
-    "simulate": "model.simulation",
-    "censor": "model.simulation",
-    "load": "model.storage",
-    "enable_cache": "model.cache",
-    "ConvergenceWarning": "model.alerts",
-    "DataWarning": "data.alerts",
-    "NonStationaryWarning": "model.alerts",
+    "fit_many": "models.batch",
+    "select_order": "models.selection",
+    "simulate": "models.simulation",
+    "censor": "models.simulation",
+    "load": "storage.results",
+    "enable_cache": "runtime.cache",
+    "ConvergenceWarning": "exceptions",
+    "DataWarning": "data.messages",
+    "NonStationaryWarning": "exceptions",
 }
 _SUBMODULES = ("core", "datasets", "study")
 

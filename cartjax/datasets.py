@@ -14,7 +14,7 @@ from urllib.request import urlopen
 
 import pandas as pd
 
-from cartjax.model.cache import cache_home
+from cartjax.runtime.cache import cache_home
 
 __all__ = ["fetch_cloud_ceiling", "fetch_phosphorus"]
 

@@ -6,9 +6,9 @@ from enum import Enum
 from pathlib import Path
 
 import cartjax as cj
+from cartjax.analysis.influence import Influence
+from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.core.engine import Fit
-from cartjax.model.forecast import Forecast
-from cartjax.model.influence import Influence
 
 ROOT = Path(__file__).parents[1]
 PINNED = ROOT / "tests" / "fixtures" / "public_names.txt"

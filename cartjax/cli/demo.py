@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cartjax.model.results import CensoredARResults
+    from cartjax.models.results import CensoredARResults
 
 _FORMULA = "log(phosphorus) ~ log(flow) + decades"
 _TRUTH = {
@@ -72,8 +72,8 @@ def _simulate_river(seed: int) -> pd.DataFrame:
     import numpy as np
     import pandas as pd
 
-    from cartjax.model.arguments import generator
-    from cartjax.model.simulation import simulate
+    from cartjax.data.arguments import generator
+    from cartjax.models.simulation import simulate
 
     rng, months = generator(seed), np.arange(_MONTHS)
     flow = np.exp(3 + 0.8 * np.sin(2 * np.pi * months / 12) + 0.5 * rng.standard_normal(_MONTHS))

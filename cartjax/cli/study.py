@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         **{name: value for name, value in changes.items() if value is not None},
     )
     with dask_executor(args.scheduler, _note) if args.scheduler else nullcontext() as executor:
-        from cartjax.model.cache import enable_cache
+        from cartjax.runtime.cache import enable_cache
 
         enable_cache()
         results = study.run(design, args.out, executor=executor, chunk_size=args.chunk_size)

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from cartjax.core import survey
-from cartjax.core.gibbs import CHAINS, has_long_runs
-from cartjax.core.saem import warm_up
-from cartjax.core.stages import Goal, decide, default_max_sweeps, sample
-from cartjax.core.state import Series, State, begin
+from cartjax.core.gibbs.sweep import CHAINS, has_long_runs
+from cartjax.core.saem.iteration import warm_up
+from cartjax.core.solver import differences as survey
+from cartjax.core.solver.decisions import Goal, decide, default_max_sweeps, sample
+from cartjax.core.solver.state import Series, State, begin
 from cartjax.core.status import RUNNING, Status
 
 

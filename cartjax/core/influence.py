@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from cartjax.core.autoregression import filter_rows, filters, windows
+from cartjax.core.processes.autoregression import filter_rows, filters, windows
 
 
 class Expectations(NamedTuple):

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from cartjax.core import autoregression as ar
-from cartjax.core.gibbs import Target
-from cartjax.core.layout import Layout, lay_out
+from cartjax.core.gibbs.layout import Layout, lay_out
+from cartjax.core.gibbs.sweep import Target
+from cartjax.core.processes import autoregression as ar
 
 NU_RANGE = (1.0, 200.0)
 _MOST_PERSISTENT_START = 0.995

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.alerts import listing, quote, suggestion
+from cartjax.data.messages import listing, quote, suggestion
 
 # Unicode's own compatibility form is not used, since it would turn 10³ into 103.
 _PLAIN_FORMS = {

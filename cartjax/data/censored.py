@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.alerts import quote, warn
-from cartjax.data.bounds import clip_bounds, read_bounds, warn_of_ties
-from cartjax.data.notation import normalise_codes, read_numbers
-from cartjax.data.numerals import check_decimal
+from cartjax.data.messages import quote, warn
+from cartjax.data.notation.bounds import clip_bounds, read_bounds, warn_of_ties
+from cartjax.data.notation.numerals import check_decimal
+from cartjax.data.notation.results import normalise_codes, read_numbers
 from cartjax.data.options import as_texts, finite_number
 from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS

@@ -5,10 +5,10 @@ import numbers
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from cartjax.data.alerts import quote, suggestion
 from cartjax.data.cells import cell_text
-from cartjax.data.notation import normalise_codes
-from cartjax.data.numerals import check_decimal
+from cartjax.data.messages import quote, suggestion
+from cartjax.data.notation.numerals import check_decimal
+from cartjax.data.notation.results import normalise_codes
 
 DUPLICATE_RULES = ("first", "last", "mean")
 

@@ -11,7 +11,7 @@ from cartjax.data.censored import as_censored
 from cartjax.study.design import Design, Sample, build_model, fit_seed
 
 if TYPE_CHECKING:
-    from cartjax.model.results import CensoredARResults
+    from cartjax.models.results import CensoredARResults
 
 Record = dict[str, Any]
 
@@ -40,7 +40,7 @@ def remaining(design: Design, finished: Iterable[Chunk], size: Callable[[int], i
 
 def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     """A record for each fit, by replicate and then by model. This is what a worker runs."""
-    from cartjax.model.batch import fit_many
+    from cartjax.models.batch import fit_many
 
     if release != __version__:
         raise ValueError(

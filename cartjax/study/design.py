@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cartjax.data.alerts import quote, suggestion
-from cartjax.model.arguments import count, probability
+from cartjax.data.arguments import count, probability
+from cartjax.data.messages import quote, suggestion
 from cartjax.study import grid as grids
 from cartjax.study.columns import RESERVED
 from cartjax.study.grid import Scenario
 
 if TYPE_CHECKING:
-    from cartjax.model.censored_ar import CensoredAR
-    from cartjax.model.results import CensoredARResults
+    from cartjax.models.censored_ar import CensoredAR
+    from cartjax.models.results import CensoredARResults
 
 MOST_FITS = 10_000_000
 _MODEL_OPTIONS = ("order", "dist", "nu", "initial")
@@ -117,7 +117,7 @@ def fit_seed(design: Design, scenario: int, replicate: int) -> int:
 
 
 def build_model(design: Design, name: str, sample: Sample) -> "CensoredAR":
-    from cartjax.model.censored_ar import CensoredAR
+    from cartjax.models.censored_ar import CensoredAR
 
     recipe = design.models[name]
     if not callable(recipe):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cartjax.model.arguments import choice
+from cartjax.data.arguments import choice
 from cartjax.plots import style
 from cartjax.study import grid as grids
 

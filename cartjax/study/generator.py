@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.alerts import quote, suggestion
-from cartjax.model.arguments import choice, count
-from cartjax.model.simulation import censor, simulate
+from cartjax.data.arguments import choice, count
+from cartjax.data.messages import quote, suggestion
+from cartjax.models.simulation import censor, simulate
 from cartjax.study.design import Sample
 from cartjax.study.grid import Scenario
 
 if TYPE_CHECKING:
-    from cartjax.model.results import CensoredARResults
+    from cartjax.models.results import CensoredARResults
 
 MOST_ROWS = 1_000_000
 

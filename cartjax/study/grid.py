@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-from cartjax.data.alerts import quote
+from cartjax.data.messages import quote
 
 Scenario = dict[str, Any]
 

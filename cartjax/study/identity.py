@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cartjax import __version__
-from cartjax.data.alerts import quote
+from cartjax.data.messages import quote
 from cartjax.study import grid as grids
 from cartjax.study.design import Design, Measure, Sample, build_model
 from cartjax.study.generator import MEASURES, Generator

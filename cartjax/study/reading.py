@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cartjax.data.alerts import quote, suggestion
-from cartjax.model.arguments import choice, count
+from cartjax.data.arguments import choice, count
+from cartjax.data.messages import quote, suggestion
 from cartjax.study import grid as grids
 from cartjax.study import paper
 from cartjax.study.design import Design

@@ -9,9 +9,9 @@ from os import PathLike
 import numpy as np
 
 from cartjax import __version__
-from cartjax.data.alerts import DataWarning
-from cartjax.data.export import write_csv
-from cartjax.model.arguments import count
+from cartjax.data.arguments import count
+from cartjax.data.files.export import write_csv
+from cartjax.data.messages import DataWarning
 from cartjax.study.chunks import Chunk, Record, fit_chunk, remaining
 from cartjax.study.design import Design
 from cartjax.study.folder import Folder
@@ -100,7 +100,7 @@ def _share_out(
 
 def _ignore_warnings_about_one_fit() -> None:
     """Among thousands of fits these are expected, and the results count the failures."""
-    from cartjax.model.alerts import ConvergenceWarning, NonStationaryWarning
+    from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 
     for category in (ConvergenceWarning, NonStationaryWarning, DataWarning):
         warnings.simplefilter("ignore", category)

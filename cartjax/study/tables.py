@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from cartjax.model.arguments import choice, count
+from cartjax.data.arguments import choice, count
 from cartjax.study.columns import STATISTICS
 from cartjax.study.grid import level_text
 

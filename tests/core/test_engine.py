@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
-from cartjax.model import programs
+from cartjax.runtime import programs
 from tests.reference import EASY, load_case
 
 SIZE = 128

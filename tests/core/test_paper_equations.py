@@ -8,10 +8,11 @@ from jax.scipy.special import gammaln
 from scipy import optimize, special, stats
 
 import cartjax as cj
-from cartjax.core import autoregression as ar
-from cartjax.core import louis, maximisation
-from cartjax.core.approximation import approximate, statistics, step_size
+from cartjax.core.information import louis
 from cartjax.core.problem import standardise
+from cartjax.core.processes import autoregression as ar
+from cartjax.core.saem import maximisation
+from cartjax.core.saem.approximation import approximate, statistics, step_size
 
 N, Q, P = 100, 2, 2
 RNG = np.random.default_rng(3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
-from cartjax.data.design import build_design
+from cartjax.data.formula.model_frame import build_design
 from tests.reference import shared_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::cartjax.DataWarning")

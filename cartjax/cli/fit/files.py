@@ -9,8 +9,8 @@ import pandas as pd
 
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.tables import forecast_rows, imputed_rows, overview
-from cartjax.data.alerts import warn
-from cartjax.data.export import write_csv
+from cartjax.data.files.export import write_csv
+from cartjax.data.messages import warn
 
 _LONGEST_NAME = 60
 # More digits would only show the rounding of a transform and its inverse.

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.wording import in_flags
-from cartjax.data.alerts import warn
-from cartjax.model.alerts import ConvergenceWarning, NonStationaryWarning
-from cartjax.model.batch import fit_many
-from cartjax.model.cache import enable_cache
-from cartjax.model.censored_ar import CensoredAR
-from cartjax.model.selection import select_order
+from cartjax.data.messages import warn
+from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
+from cartjax.models.batch import fit_many
+from cartjax.models.censored_ar import CensoredAR
+from cartjax.models.selection import select_order
+from cartjax.runtime.cache import enable_cache
 
 _DEFAULT_MAX_ORDER = 4
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from cartjax.cli.fit.selection import groups, rows_of, selected
 from cartjax.cli.fit.series import Series
-from cartjax.data.alerts import quote
 from cartjax.data.cells import find_column, matching_columns
-from cartjax.data.design import build_design
-from cartjax.data.numerals import NUMERAL, is_ambiguous, readings
+from cartjax.data.files.tables import convert_cells, read_cells
+from cartjax.data.formula.model_frame import build_design
+from cartjax.data.messages import quote
+from cartjax.data.notation.numerals import NUMERAL, is_ambiguous, readings
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
-from cartjax.data.tables import convert_cells, read_cells
 
 
 def read_series(args: argparse.Namespace) -> tuple[list[Series], int]:

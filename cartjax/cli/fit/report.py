@@ -24,10 +24,10 @@ from cartjax.cli.fit.tables import (
 )
 from cartjax.cli.fit.text import shared_notes
 from cartjax.cli.fit.wording import in_flags
-from cartjax.model.summary import _cautions, _facts
+from cartjax.models.summary import _cautions, _facts
 
 if TYPE_CHECKING:
-    from cartjax.model.results import CensoredARResults
+    from cartjax.models.results import CensoredARResults
 
 _MOST_PLOTTED = 24
 _OUTLIERS_SHOWN = 5

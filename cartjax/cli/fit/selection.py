@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cartjax.cli.fit.arguments import Condition
-from cartjax.data.alerts import listing, quote, suggestion, warn
 from cartjax.data.cells import distinct, find_column, fold, name_column, texts, usual_spellings
-from cartjax.data.dates import is_date, read_dates
-from cartjax.data.notation import read_numbers
-from cartjax.data.timing import holds_dates
+from cartjax.data.messages import listing, quote, suggestion, warn
+from cartjax.data.notation.results import read_numbers
+from cartjax.data.time.dates import is_date, read_dates
+from cartjax.data.time.timing import holds_dates
 
 MAX_SERIES = 10_000
 Key = dict[str, str]  # the text of each --by column

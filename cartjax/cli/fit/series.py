@@ -13,10 +13,10 @@ import pandas as pd
 from cartjax.cli.fit.wording import in_flags
 
 if TYPE_CHECKING:
-    from cartjax.data.design import Design
-    from cartjax.model.censored_ar import CensoredAR
-    from cartjax.model.forecast import Forecast
-    from cartjax.model.results import CensoredARResults
+    from cartjax.analysis.prediction.forecast import Forecast
+    from cartjax.data.formula.model_frame import Design
+    from cartjax.models.censored_ar import CensoredAR
+    from cartjax.models.results import CensoredARResults
 
 
 @dataclass

@@ -8,7 +8,7 @@ from cartjax.cli.fit.records import as_json
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.text import reading_text, results_text, source_line
 from cartjax.cli.fit.wording import printable
-from cartjax.data.alerts import plural, warn
+from cartjax.data.messages import plural, warn
 
 _WARNINGS_SHOWN = 8
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from cartjax.cli.fit.series import Series
-from cartjax.data.alerts import plural
 from cartjax.data.censored import KINDS, Censored
-from cartjax.data.periods import name_period
+from cartjax.data.messages import plural
+from cartjax.data.time.periods import name_period
 from cartjax.data.transforms import TRANSFORMS
 
 if TYPE_CHECKING:
-    from cartjax.data.design import Design
-    from cartjax.model.results import CensoredARResults
+    from cartjax.data.formula.model_frame import Design
+    from cartjax.models.results import CensoredARResults
 
 _LIMITS_SHOWN = 6
 _IMPUTATIONS = 1000
@@ -111,7 +111,7 @@ def parameter_names(found: list[Series]) -> list[str]:
 
 def imputed_rows(results: CensoredARResults, alpha: float, seed: int) -> pd.DataFrame:
     """Each row's bounds, and its mean and interval given all the data."""
-    from cartjax.model.imputation import imputed_quantiles
+    from cartjax.analysis.imputation import imputed_quantiles
 
     y = results.model.y
     low, median, high = imputed_quantiles(

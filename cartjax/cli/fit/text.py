@@ -7,7 +7,7 @@ import pandas as pd
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.tables import forecast_rows, overview_cells, reading_facts, show, tally
 from cartjax.cli.fit.wording import in_flags
-from cartjax.data.alerts import plural
+from cartjax.data.messages import plural
 
 
 def source_line(found: list[Series], file_rows: int, args: argparse.Namespace) -> str:

@@ -1,0 +1,1 @@
+"""What follows a fit. Each analysis takes a plain record of one, from `record.py`."""

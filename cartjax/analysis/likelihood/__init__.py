@@ -1,0 +1,1 @@
+"""The observed-data log-likelihood, and predictions one step ahead."""

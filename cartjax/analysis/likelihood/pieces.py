@@ -1,0 +1,108 @@
+"""A series at given parameters, laid out for the particle filter.
+
+The innovations that involve a latent error form a chain, which is cut into pieces of one size.
+The filter then compiles once for each order, and its memory does not grow with the series.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cartjax.analysis.filtering import filter_table, lagged
+from cartjax.analysis.latent import error_bounds
+from cartjax.core.likelihood.lookahead import Chain
+from cartjax.core.processes.autoregression import Params
+from cartjax.runtime.padding import pad
+
+if TYPE_CHECKING:
+    from cartjax.models.censored_ar import CensoredAR
+
+PIECE = 1024
+# Where a cut falls inside a block, the guide sees this many innovations beyond it.
+_MARGIN = 64
+# Across a narrower interval, in units of σ, the density is flat and a difference of CDFs is noise.
+_SLIVER = 6e-6
+
+
+class Rows(NamedTuple):
+    """What is known of the errors y_t − x_t'β, in units of σ."""
+
+    latent: np.ndarray  # (n,)
+    lower: np.ndarray  # (n,) bounds of a latent error; infinite where it is known
+    upper: np.ndarray  # (n,)
+    known: np.ndarray  # (n,) 0 where latent
+    log_unit: np.ndarray  # (n,) takes a known error's density to that of y_t, or to a sliver's mass
+    table: np.ndarray  # (p+1, p+1) as from `filters`
+    from_past: np.ndarray  # (n,) what the known earlier errors put into the innovation
+    own_tap: np.ndarray  # (n,) the innovation's coefficient of the row's own error
+    touched: np.ndarray  # (n,) whether the innovation involves a latent error
+
+    @property
+    def order(self) -> int:
+        return len(self.table) - 1
+
+    def taps(self, where: np.ndarray) -> np.ndarray:
+        return self.table[np.minimum(where, self.order)]
+
+
+class Piece(NamedTuple):
+    chain: Chain  # padded to `PIECE`
+    steps: np.ndarray  # the places in `chain` that are this piece's own, and not its margins
+    where: np.ndarray  # the rows of the series at those places
+
+
+def standardise(model: CensoredAR, theta: Params) -> Rows:
+    sigma, order, size = np.sqrt(theta.sigma2), model.order, len(model.y)
+    lower, upper = (bound / sigma for bound in error_bounds(model, theta))
+    # Taken before subtracting x_t'β could round it away.
+    width = model.y.upper - model.y.lower
+    latent = width > _SLIVER * sigma
+    width[latent] = 0
+    known = np.where(latent, 0, lower + width / (2 * sigma))
+    log_unit = np.where(latent, 0, np.log(np.where(width > 0, width, 1) / sigma))
+
+    table, windows = filter_table(model, theta), lagged(known, order)
+    from_past = np.convolve(known, np.append(0, table[-1, 1:]))[:size]
+    from_past[:order] = np.sum(table[:order, 1:] * windows[:order, 1:], axis=1)
+    return Rows(
+        latent,
+        np.where(latent, lower, -np.inf),
+        np.where(latent, upper, np.inf),
+        known,
+        log_unit,
+        table,
+        from_past,
+        table[np.minimum(np.arange(size), order), 0],
+        lagged(latent, order).max(axis=1),
+    )
+
+
+def pieces(rows: Rows, where: np.ndarray) -> Iterator[Piece]:
+    """The chain of the rows `where`, cut between blocks unless one is longer than a piece."""
+    unknown = lagged(rows.latent, rows.order)
+    opens = ~unknown[:, 1:].max(axis=1)[where]
+    start = 0
+    while start < len(where):
+        first = start if opens[start] else start - _MARGIN
+        stop = last = min(first + PIECE, len(where))
+        if last < len(where):
+            later_openings = np.flatnonzero(opens[start + 1 : last + 1])
+            if later_openings.size:
+                stop = last = start + 1 + later_openings[-1]
+            else:
+                stop = last - _MARGIN
+        seen = where[first:last]
+        offset = rows.from_past[seen] + rows.own_tap[seen] * rows.known[seen]
+        parts: list[Any] = [
+            np.int32(len(seen)),
+            pad(opens[first:last], PIECE, False),
+            pad(rows.latent[seen], PIECE, False),
+            pad(rows.lower[seen], PIECE, -np.inf),
+            pad(rows.upper[seen], PIECE, np.inf),
+            pad(np.column_stack([rows.taps(seen) * unknown[seen], offset]), PIECE, 0),
+        ]
+        yield Piece(Chain(*parts), np.arange(start, stop) - first, where[start:stop])
+        start = stop

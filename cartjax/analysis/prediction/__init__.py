@@ -1,0 +1,1 @@
+"""Forecasts, and the labels and covariates of the rows that they are for."""

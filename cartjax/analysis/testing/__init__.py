@@ -1,0 +1,1 @@
+"""Wald and likelihood-ratio tests."""

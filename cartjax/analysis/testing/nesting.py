@@ -1,0 +1,80 @@
+"""Whether one model is a special case of another, on the same rows and from the same start."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cartjax.data.messages import listing, plural
+
+if TYPE_CHECKING:
+    from cartjax.models.censored_ar import CensoredAR
+
+
+def check_nested(full: CensoredAR, restricted: CensoredAR) -> None:
+    """Raise a ValueError that names the remedy, unless the two likelihoods can be compared."""
+    shared = min(len(full.y), len(restricted.y))
+    if not all(
+        np.array_equal(getattr(full.y, end)[-shared:], getattr(restricted.y, end)[-shared:])
+        for end in ("lower", "upper")
+    ):
+        raise ValueError(
+            "The two fits are of different data. Fit both to the same response: the same rows, "
+            "limits and transform."
+        )
+    # Order 0 has no start to speak of.
+    if full.order and restricted.order and full.initial != restricted.initial:
+        raise ValueError(
+            f"This fit has a {full.initial} start, but the restricted one a {restricted.initial} "
+            "start. Fit both with initial='stationary'."
+        )
+    used = [len(model.y) - model._first_row for model in (full, restricted)]
+    if used[0] != used[1]:
+        raise ValueError(
+            f"The likelihoods cover different rows: the last {used[0]} here, and the last "
+            f"{used[1]} in the restricted fit. Fit both to the same data with "
+            f"initial='stationary', or drop the first {plural(abs(used[0] - used[1]), 'row')} from "
+            f"the data of {'this' if used[0] > used[1] else 'the restricted'} fit."
+        )
+    if len(full.param_names) < len(restricted.param_names):
+        raise ValueError(
+            "The restricted fit has more parameters than this one. Swap them: call "
+            "larger.compare_lr_test(smaller)."
+        )
+    if reason := _why_not_nested(full, restricted, shared):
+        raise ValueError(
+            f"The restricted model is not a special case of this one: {reason}. Compare the two "
+            "by aic or bic instead."
+        )
+    if len(full.param_names) == len(restricted.param_names):
+        raise ValueError(
+            "The two models are equivalent, which leaves nothing to test. Take a covariate or a "
+            "lag out of the restricted one, or fix its nu."
+        )
+
+
+def _why_not_nested(full: CensoredAR, restricted: CensoredAR, shared: int) -> str:
+    if restricted.order > full.order:
+        return f"its order is {restricted.order}, against {full.order}"
+    if not full._free_nu and (full.dist, full.nu) != (restricted.dist, restricted.nu):
+        return f"its innovations are {_family(restricted)}, against {_family(full)}"
+    present = ~full.y.missing[-shared:]
+    wide, narrow = (_unit_columns(model.exog[-shared:][present]) for model in (full, restricted))
+    basis = np.linalg.qr(wide)[0]
+    outside = np.linalg.norm(narrow - basis @ (basis.T @ narrow), axis=0) > 1e-6
+    if outside.any():
+        names = np.array(restricted.exog_names)[outside]
+        return f"this one's covariates cannot make up its {listing(names)}"
+    return ""
+
+
+def _family(model: CensoredAR) -> str:
+    if model.dist == "normal":
+        return "normal"
+    return "t with nu " + ("estimated" if model._free_nu else f"fixed at {model.nu:g}")
+
+
+def _unit_columns(matrix: np.ndarray) -> np.ndarray:
+    norms = np.linalg.norm(matrix, axis=0)
+    return matrix / np.where(norms > 0, norms, 1)

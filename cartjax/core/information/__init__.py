@@ -1,0 +1,1 @@
+"""The score and the observed information, from draws of what is latent."""

@@ -1,0 +1,1 @@
+"""Particle filters that integrate the latent rows out of the likelihood."""

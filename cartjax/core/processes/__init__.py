@@ -1,0 +1,1 @@
+"""The error processes, behind the one seam of `process.py`."""

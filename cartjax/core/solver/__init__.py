@@ -1,0 +1,1 @@
+"""Newton's method on Monte Carlo derivatives, run to a stated error."""

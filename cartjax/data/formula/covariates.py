@@ -1,0 +1,123 @@
+"""Read the columns that a formula uses as covariates."""
+
+import re
+from collections.abc import Collection, Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import (
+    cell_text,
+    distinct,
+    matching_columns,
+    name_column,
+    texts,
+    usual_spellings,
+)
+from cartjax.data.messages import listing, quote
+from cartjax.data.notation.bounds import warn_of_sentinels
+from cartjax.data.notation.remarks import companion_remark, marks_censoring, parallel_remark
+from cartjax.data.notation.results import BLANK_WORDS, blank_note, code_key, read_cell, read_results
+from cartjax.data.notation.units import unit_column, unit_powers
+from cartjax.data.options import Options
+from cartjax.data.rows import name_rows
+from cartjax.data.time.dates import is_date
+
+_WITH_UNIT = re.compile(r"[$€£] ?[\d.,]+|[+-]?[\d.,]+( \S+|[%°].?|[a-zµ]{1,3}(/\S+)?)")
+_CENSORED_REASON = (
+    "Only the response may be censored: the model takes its covariates as exact, and a limit in "
+    "place of a value would bias the coefficients. Leave it out, or use a 0/1 column of detection."
+)
+
+
+class Covariate(NamedTuple):
+    """Floats with NaN for a blank, or a category's texts with None."""
+
+    values: np.ndarray
+    notes: list[str]
+
+
+def is_category(column: pd.Series) -> bool:
+    """Whether a column holds names. One of mostly numbers holds numbers, and typing errors."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if column.dtype.kind in "fiub":
+        return False
+    positions, cells = distinct(column)
+    if any(map(is_date, cells)):
+        raise ValueError(
+            f"Column {quote(column.name)} holds dates, which cannot be a covariate. Give "
+            f"time={quote(column.name)}, and write trend() or season() in the formula."
+        )
+    found = [read_cell(cell) for cell in cells]
+    numeric = np.array([cell is not None and cell.number is not None for cell in found], dtype=bool)
+    words = np.array([cell is None for cell in found], dtype=bool)
+    measures = np.array([bool(_WITH_UNIT.fullmatch(cell_text(cell))) for cell in cells], dtype=bool)
+    if (with_unit := (measures & words)[positions]).sum() > len(column) / 2:
+        raise ValueError(
+            f"Column {quote(column.name)} holds numbers with a unit, such as "
+            f"{quote(texts(column)[with_unit][0])}. Remove the unit, or write C({column.name}) "
+            "if they are categories."
+        )
+    has_codes = any(isinstance(cell, str) and re.fullmatch(r"0\d+", cell) for cell in cells)
+    return has_codes or not numeric.any() or words[positions].sum() > numeric[positions].sum()
+
+
+def read_category(column: pd.Series, options: Options) -> Covariate:
+    """A column's names. Those that differ only in letter case or spacing are one category."""
+    written = texts(column)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return Covariate(np.where(written == "", np.array(None), written), [])  # meant as declared
+    blanks = BLANK_WORDS | {"", *map(code_key, options.missing)}
+    words = [text for text in pd.unique(written) if code_key(text) in blanks]
+    spellings = usual_spellings(written[~np.isin(written, words)])
+    usual = {text: names[0] for names in spellings for text in names}
+    notes = blank_note(column, words) + [
+        f"{listing(names)} in {name_column(column)} are read as one category."
+        for names in spellings
+        if len(names) > 1
+    ]
+    return Covariate(np.array([usual.get(text) for text in written], dtype=object), notes)
+
+
+def read_measure(
+    table: pd.DataFrame,
+    column: pd.Series,
+    options: Options,
+    used: np.ndarray,
+    response: str,
+    taken: Collection[Hashable],
+) -> Covariate:
+    """A column's numbers, which must be exact and in one unit on the rows that are `used`.
+
+    `taken` are the columns that serve another purpose, and so say nothing about this one.
+    """
+    marks, values, notes = read_results(column, missing=options.missing, decimal=options.decimal)
+    censored = np.isin(marks, ("left", "right"))
+    source = column
+    remark = companion_remark(table, column.name, response=False)
+    own = [matching_columns(table, name) for name in (response, options.remark) if name]
+    if remark is None and len(own) == 2 and all(own):
+        remark = parallel_remark(table, column.name, own[0][0], own[1][0])
+    if not censored.any() and remark is not None and remark not in taken:
+        source = table.iloc[:, table.columns.tolist().index(remark)]
+        censored = marks_censoring(source)
+    if (refused := censored & used).any():
+        raise ValueError(
+            f"The covariate {quote(column.name)} is censored: {name_column(source)} has "
+            f"{quote(texts(source)[refused][0])} at {name_rows(column.index, refused)}. "
+            + _CENSORED_REASON
+        )
+    values[censored] = np.nan
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"The covariate {quote(column.name)} is infinite at "
+            f"{name_rows(column.index, infinite)}. Correct it, or leave the cell blank."
+        )
+    warn_of_sentinels(column, values)
+    if options.units is not False:
+        units = unit_column(table, column.name, response=False, taken=taken)
+        if units is not None:
+            unit_powers(units, used & ~np.isnan(values), None, convertible=False)
+    return Covariate(values, notes)

@@ -1,0 +1,205 @@
+"""From a formula and a table to a censored series and its covariates, now and for later rows."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import find_column, matching_columns
+from cartjax.data.censored import Censored
+from cartjax.data.formula.evaluation import is_constant
+from cartjax.data.formula.exog import build_exog, covariate_kinds
+from cartjax.data.formula.left_side import read_left_side
+from cartjax.data.formula.response import period_response, read_response
+from cartjax.data.formula.syntax import (
+    Formula,
+    column_names,
+    parse_formula,
+    plain_columns,
+    spell_out,
+)
+from cartjax.data.messages import listing, plural, quote
+from cartjax.data.notation.bounds import Bounds
+from cartjax.data.notation.units import check_same_unit
+from cartjax.data.options import Options, check_options
+from cartjax.data.rows import name_rows
+from cartjax.data.time.dates import evident_dayfirst
+from cartjax.data.time.grid import Grid
+from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
+from cartjax.data.time.timing import MAX_PERIODS, place_rows, time_column, unnamed_grid
+
+VERSION = 1
+
+
+class Design(NamedTuple):
+    """A series ready to be fitted, and sentences on how it was read."""
+
+    y: Censored
+    exog: pd.DataFrame
+    spec: "FormulaSpec"
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class FormulaSpec:
+    """A formula, and all that is needed to read later rows as the first ones were read."""
+
+    formula: str
+    options: Options
+    grid: Grid
+    rows: int  # the periods so far
+    unit: str | None
+    kinds: dict[str, str]  # for each covariate, "number", "category" or "time"
+    levels: dict[str, list[str]]  # for each categorical factor
+    learned: dict[str, dict[str, Any]]  # for each call such as center(x)
+
+    @property
+    def has_time(self) -> bool:
+        """Whether rows are labelled by their periods, and not as in the table."""
+        return self.options.time is not None or self.options.freq is not None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"version": VERSION, **asdict(self)}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "FormulaSpec":
+        """The inverse of `to_dict`. The formula is checked as a new one would be."""
+        fields = dict(stored)
+        if (version := fields.pop("version")) > VERSION:
+            raise ValueError(f"The formula has version {version}; upgrade cartjax to read it.")
+        read_left_side(parse_formula(fields["formula"]).response)
+        fields.update(options=check_options(fields["options"]), grid=Grid(**fields["grid"]))
+        return cls(**fields)
+
+    def future(self, steps: int, frame: Any = None) -> pd.DataFrame:
+        """The covariates of the next `steps` periods. Terms of time alone need no `frame`."""
+        return self.advance(steps, frame)[0]
+
+    def advance(self, steps: int, frame: Any = None) -> tuple[pd.DataFrame, "FormulaSpec"]:
+        """What `future` gives, and a spec that ends after those periods."""
+        needed = [name for name, kind in self.kinds.items() if kind != "time"]
+        table = pd.DataFrame(index=range(steps)) if frame is None else _as_table(frame, "exog")
+        if frame is None and needed:
+            raise ValueError(
+                f"A forecast needs the future values of {listing(needed)}: give a table with a "
+                "row for each step."
+            )
+        if len(table) != steps:
+            raise ValueError(
+                f"The forecast has {plural(steps, 'step')}, but its covariates have "
+                f"{plural(len(table), 'row')}; give one row for each step."
+            )
+        every = np.ones(steps, dtype=bool)
+        periods = row_by_row(table.index)
+        if self.has_time:
+            labels = self.grid.labels(self.rows + np.arange(steps), self.options.time)
+            periods = periods._replace(labels=labels)
+            if time_column(table, self.options.time) is not None:
+                periods = _lay_out(table, replace(self.options, duplicates=None), every, self)[1]
+                if len(periods.labels) != steps:
+                    skipped = np.setdiff1d(np.arange(steps), periods.places)[0]
+                    raise ValueError(
+                        f"The future rows must follow the last fitted period without a gap, but "
+                        f"there is none for {name_period(labels, skipped)}."
+                    )
+        return build_exog(self, table, periods, every, every)[:2]
+
+    def extend(self, frame: Any) -> Design:
+        """The series of the rows that follow, and a spec that ends after them."""
+        table = _as_table(frame, "The new rows")
+        bounds, unit = _read_response(parse_formula(self.formula), table, self.options)
+        check_same_unit(unit, self.unit)
+        return _assemble(self, table, bounds, _lay_out(table, self.options, bounds.known, self)[1])
+
+
+def build_design(formula: str, data: Any, **given: Any) -> Design:
+    """Read the series of `formula` from a table. The options are the fields of `Options`."""
+    options, table = check_options(given), _as_table(data, "data")
+    text = spell_out(formula, table.columns)
+    # With bounds from two columns, the response is only a name.
+    for name in [] if options.lower or options.upper else plain_columns(text):
+        if not is_constant(name):
+            find_column(table, name)
+    parsed = parse_formula(text)
+    kinds = covariate_kinds(parsed, table, options)
+    bounds, unit = _read_response(parsed, table, options)
+    grid, periods = _lay_out(table, options, bounds.known, None)
+    if options.dayfirst is None and options.time is not None:
+        # Later rows may be too few to show the order of day and month.
+        dayfirst = evident_dayfirst(time_column(table, options.time))
+        options = replace(options, dayfirst=dayfirst)
+    return _assemble(
+        FormulaSpec(text, options, grid, 0, unit, kinds, {}, {}), table, bounds, periods
+    )
+
+
+def _as_table(data: Any, argument: str) -> pd.DataFrame:
+    if isinstance(data, Mapping):
+        data = pd.DataFrame(data)
+    if not isinstance(data, pd.DataFrame):
+        raise ValueError(
+            f"{argument} must be a data frame with the formula's columns, but is a "
+            f"{type(data).__name__}. For a file, use cartjax.read_table(path)."
+        )
+    if isinstance(data.index, pd.MultiIndex):
+        raise ValueError(
+            f"{argument} has a MultiIndex, but a model takes one series. Select one, or build a "
+            "model for each and use fit_many."
+        )
+    if not 0 < len(data) <= 10 * MAX_PERIODS:
+        raise ValueError(f"{argument} has {len(data):,} rows; give 1 to {10 * MAX_PERIODS:,}.")
+    return data
+
+
+def _read_response(
+    formula: Formula, table: pd.DataFrame, options: Options
+) -> tuple[Bounds, str | None]:
+    names = [name for factor in formula.factors.values() for name in column_names(factor)]
+    covariates = [label for name in names for label in matching_columns(table, name)]
+    return read_response(table, read_left_side(formula.response).column, options, covariates)
+
+
+def _lay_out(
+    table: pd.DataFrame, options: Options, sampled: np.ndarray, earlier: FormulaSpec | None
+) -> tuple[Grid, Periods]:
+    """The grid, and the rows of each period after those of an `earlier` table."""
+    if options.time is None and options.freq is None:
+        if options.duplicates is not None:
+            raise ValueError("duplicates applies to periods; give time=COLUMN and freq=PERIOD too.")
+        return unnamed_grid(table) if earlier is None else earlier.grid, row_by_row(table.index)
+    known_grid = earlier.grid if earlier else None
+    grid, times, positions, notes = place_rows(table, options, sampled, known_grid)
+    start, dated = earlier.rows if earlier else 0, pd.notna(times)
+    if (early := dated & (positions < start)).any():
+        last = name_period(grid.labels(np.array([start - 1]), None), 0)
+        raise ValueError(
+            f"New rows must come after the last fitted period, {last}, but "
+            f"{name_rows(table.index, early)} does not."
+        )
+    if positions.max() >= start + MAX_PERIODS:
+        raise ValueError(f"The new rows end over {MAX_PERIODS:,} periods on; check their times.")
+    labels = grid.labels(np.arange(start, positions.max() + 1), options.time or table.index.name)
+    periods = gather(table.index, labels, positions - start, times, sampled, options.duplicates)
+    return grid, periods._replace(notes=notes + periods.notes)
+
+
+def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, periods: Periods) -> Design:
+    response = read_left_side(parse_formula(spec.formula).response)
+    if not spec.rows and not bounds.known.any():
+        raise ValueError(f"The response {quote(response.column)} is blank on every row.")
+    sampled = periods.first(bounds.known, False)
+    exog, later, lacking, found = build_exog(spec, table, periods, bounds.known, sampled)
+    notes = [*table.attrs.get("notes", []), *bounds.notes, *periods.notes, *found]
+    unusable = np.any([np.zeros_like(sampled), *lacking.values()], axis=0)
+    if unusable.any():
+        names = listing(name for name, rows in lacking.items() if rows.any())
+        notes.append(
+            f"Took the response as missing in {plural(int(unusable.sum()), 'row')} with no value "
+            f"of {names}: {name_rows(periods.sources(table.index), unusable)}."
+        )
+    y = period_response(response, bounds, periods, table.index, unusable)
+    if opened := int((y.missing & sampled & ~unusable).sum()):
+        notes.append(f"In {plural(opened, 'period')}, the mean has no bound and is missing.")
+    return Design(y, exog, later, notes)

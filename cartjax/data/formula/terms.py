@@ -1,0 +1,229 @@
+"""The functions that a formula may call, and what each computes."""
+
+import ast
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import cell_text
+from cartjax.data.messages import quote
+from cartjax.data.time.dates import read_dates
+from cartjax.data.time.grid import Grid
+from cartjax.data.transforms import TRANSFORMS
+
+Columns = dict[str, np.ndarray]
+_LARGEST_BASIS = 50
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
+_WEEKDAYS = "Mon Tue Wed Thu Fri Sat Sun"
+
+
+class Category(NamedTuple):
+    """A name for each row, or None."""
+
+    names: np.ndarray
+    order: tuple[str, ...] = ()  # where the levels have an order of their own
+    reference: str | None = None
+
+
+@dataclass
+class Call:
+    """What a function knows besides its arguments."""
+
+    grid: Grid
+    positions: np.ndarray
+    used: np.ndarray  # the rows that a function may learn from
+    state: dict[str, Any]  # what it learned from the fitted rows, as JSON values
+
+
+def numbers(value: Any, call: Call) -> np.ndarray:
+    """An argument as a column of floats."""
+    if isinstance(value, Category):
+        example = quote(next((name for name in value.names if name is not None), ""))
+        raise ValueError(f"it needs numbers, but is given names such as {example}")
+    if isinstance(value, str | dict):
+        raise ValueError("it needs one column of numbers")
+    return np.broadcast_to(np.asarray(value, dtype=float), call.positions.shape)
+
+
+def _whole(value: Any, name: str, least: int, most: int) -> int:
+    if not isinstance(value, float) or value % 1 or not least <= value <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most}")
+    return int(value)
+
+
+def _elementwise(function: Callable[[np.ndarray], np.ndarray]) -> Callable[..., np.ndarray]:
+    return lambda call, x: function(numbers(x, call))
+
+
+def _category(call: Call, x: Any, ref: Any = None) -> Category:
+    if not isinstance(x, Category):
+        x = Category(np.array([cell_text(v) or None for v in numbers(x, call)], dtype=object))
+    if not isinstance(ref, str | float | None):
+        raise ValueError("its reference level must be in quotes, as in C(site, ref='A')")
+    return x._replace(reference=None if ref is None else cell_text(ref))
+
+
+def _learned(call: Call, x: np.ndarray) -> np.ndarray:
+    rows = x[call.used & np.isfinite(x)]
+    if len(np.unique(rows)) < 2:
+        raise ValueError("its argument does not vary")
+    return rows
+
+
+def _center(call: Call, x: Any) -> np.ndarray:
+    x = numbers(x, call)
+    if not call.state:
+        rows = _learned(call, x)
+        call.state.update(mean=float(rows.mean()), deviation=float(rows.std(ddof=1)))
+    return x - call.state["mean"]
+
+
+def _scale(call: Call, x: Any) -> np.ndarray:
+    return _center(call, x) / call.state["deviation"]
+
+
+def _lag(call: Call, x: Any, offset: Any = 1.0) -> np.ndarray:
+    offset = _whole(offset, "the offset", 1, 1000)
+    before = np.array(call.state.get("last", [None] * offset), dtype=float)
+    series = np.concatenate([before, numbers(x, call)])
+    call.state["last"] = [None if np.isnan(value) else value for value in series[-offset:].tolist()]
+    return series[:-offset]
+
+
+def _basis(call: Call, x: Any, function: str, size: int, **options: Any) -> Columns:
+    """One of formulaic's bases, with the knots or moments that it chose on the fitted rows."""
+    from formulaic.transforms import TRANSFORMS as BASES
+
+    x, build = numbers(x, call), partial(BASES[function], **options)
+    if not call.state:
+        rows = _learned(call, x)
+        if len(np.unique(rows)) <= size:
+            raise ValueError(f"it needs more than {size} different values")
+        build(rows, _state=call.state)
+        for key, value in call.state.items():
+            ordered = [value[k] for k in sorted(value)] if isinstance(value, dict) else value
+            call.state[key] = np.asarray(ordered).tolist()
+    state = {k: np.array(v) if k == "constraints" else v for k, v in call.state.items()}
+    known, columns = np.isfinite(x), np.full((size, len(x)), np.nan)
+    if known.any():
+        basis = build(x[known], _state=state).__wrapped__
+        columns[:, known] = list(basis.values()) if isinstance(basis, dict) else basis.T
+    return {str(number): column for number, column in enumerate(columns, start=1)}
+
+
+def _poly(call: Call, x: Any, degree: Any = 1.0) -> Columns:
+    degree = _whole(degree, "degree", 1, 10)
+    return _basis(call, x, "poly", degree, degree=degree)
+
+
+def _b_spline(call: Call, x: Any, df: Any) -> Columns:
+    df = _whole(df, "df", 3, _LARGEST_BASIS)
+    return _basis(call, x, "bs", df, df=df, extrapolation="extend")
+
+
+def _natural_spline(call: Call, x: Any, df: Any) -> Columns:
+    df = _whole(df, "df", 2, _LARGEST_BASIS)
+    return _basis(call, x, "cr", df, df=df, constraints="center")
+
+
+def _trend(call: Call) -> np.ndarray:
+    if call.grid.unit is None:
+        return call.positions * float(call.grid.step)
+    return call.grid.years(call.positions) - call.grid.years(np.zeros(1))
+
+
+def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
+    harmonics = _whole(harmonics, "the number of harmonics", 1, _LARGEST_BASIS)
+    if period is not None:
+        if not isinstance(period, float) or not period > 0:
+            raise ValueError("period must be a positive number of rows")
+        cycles = call.positions / period
+    elif call.grid.unit is None:
+        raise ValueError(
+            "there are no dates to tell the year by. Name them with time=COLUMN, or give the "
+            "number of rows in a cycle, as in season(1, period = 12)"
+        )
+    else:
+        period, cycles = call.grid.periods_a_year, call.grid.years(call.positions)
+    if 2 * harmonics >= period:
+        raise ValueError(
+            f"a cycle of {period:.4g} rows has room for fewer than {period / 2:.4g} pairs of "
+            "sine and cosine. Write season() for one pair, "
+            "or month() or quarter() for a level in each"
+        )
+    return {
+        f"{wave.__name__}{k}": wave(2 * np.pi * k * (cycles % 1))
+        for k in range(1, harmonics + 1)
+        for wave in (np.sin, np.cos)
+    }
+
+
+def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]:
+    order = tuple(levels.split())
+
+    def term(call: Call) -> Category:
+        if call.grid.unit is None:
+            raise ValueError("there are no dates; name them with time=COLUMN")
+        starts = pd.DatetimeIndex(call.grid.starts(call.positions))
+        return Category(np.array(order, dtype=object)[getattr(starts, field) - first], order)
+
+    return term
+
+
+def _after(call: Call, time: Any) -> np.ndarray:
+    if call.grid.unit is None:
+        if not isinstance(time, float):
+            raise ValueError("there are no dates; give it a number, or name them with time=COLUMN")
+        moment = np.array([time])
+    else:
+        text = cell_text(time) if isinstance(time, str | float) else ""
+        try:
+            moment = read_dates(pd.Series([f"{text}-01" if len(text) == 4 else text])).local
+        except ValueError:
+            moment = np.array(["NaT"], dtype="datetime64[s]")
+        if np.isnat(moment[0]):
+            raise ValueError("it needs a date in quotes, as in after('2020-03-01')")
+    return (call.positions >= call.grid.positions(moment)).astype(float)
+
+
+TIME_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "trend": _trend,
+    "season": _season,
+    "month": _calendar("month", _MONTHS, 1),
+    "quarter": _calendar("quarter", "Q1 Q2 Q3 Q4", 1),
+    "weekday": _calendar("day_of_week", _WEEKDAYS, 0),
+    "hour": _calendar("hour", " ".join(map(str, range(24))), 0),
+}
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _elementwise(transform.forward) for name, transform in TRANSFORMS.items()},
+    **{name: _elementwise(getattr(np, name)) for name in ("exp", "abs", "sin", "cos")},
+    "I": lambda call, x: x,
+    "C": _category,
+    "Treatment": lambda call, reference: reference,
+    "center": _center,
+    "scale": _scale,
+    "lag": _lag,
+    "poly": _poly,
+    "bs": _b_spline,
+    "cr": _natural_spline,
+    "after": _after,
+    **TIME_FUNCTIONS,
+}
+OPERATORS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}

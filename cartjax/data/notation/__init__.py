@@ -1,0 +1,1 @@
+"""How laboratories write a result, its limit and its unit."""

@@ -1,0 +1,216 @@
+"""How laboratories write a result: `0.31`, `<0.05`, `ND<0.001`, `>200`, or a remark beside it."""
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import cell_text, distinct, fold, name_column
+from cartjax.data.messages import listing, quote, warn
+from cartjax.data.notation.numerals import NUMERAL, evident_marks, is_ambiguous, readings
+from cartjax.data.rows import name_rows
+
+MEANINGS = ("left", "right", "observed", "missing")
+
+
+def _words(meaning: str, words: str) -> dict[str, str]:
+    return dict.fromkeys(words.split("|"), meaning)
+
+
+def code_key(cell: Any) -> str:
+    """A code without its case, spaces and punctuation, so that "N.D." is "nd"."""
+    text = fold(cell)
+    if re.fullmatch(NUMERAL, text):
+        return cell_text(readings(text).get(".", text))
+    return re.sub(r"[\s.()_-]", "", text) or text
+
+
+SIGNS = {
+    **_words("left", "<|<=|=<|≤|≦|⩽|lt|lessthan"),
+    **_words("right", ">|>=|=>|≥|≧|⩾|gt|greaterthan"),
+}
+NON_DETECTS = _words(
+    "left",
+    "nd|u|uj|bdl|bql|blq|bld|notdetected|nondetect|nondetected|undetected|belowdetection"
+    "|belowdetectionlimit|belowreportinglimit|belowquantificationlimit|detectednotquantified"
+    "|presentbelowquantificationlimit|<lod|<loq|<lloq|<dl|<mdl|<rl|<lor|<ql|<pql|<bg|<nwg",
+)
+# Marks that may stand in the value's own cell. E and J say that a value is an estimate.
+CELL_MARKS = {
+    **SIGNS,
+    **NON_DETECTS,
+    **_words("right", "tntc|alq|>uloq|presentabovequantificationlimit"),
+    **_words("observed", "=|e|j"),
+}
+BLANK_WORDS = frozenset({"na", "n/a", "nan", "null", "#n/a", "<na>", "missing"})
+
+_RESULT = re.compile(rf"(?P<before>[^0-9]*?)(?P<numeral>{NUMERAL})(?P<after>[^0-9]*)")
+_MARK_AND_SIGN = re.compile(r"(.*?)([<>≤≥=]*)")
+_INFINITIES = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
+_LONGEST_RESULT = 100
+
+
+class Cell(NamedTuple):
+    """One result. `mark` is one of `MEANINGS`, or "" when the cell carries none."""
+
+    mark: str
+    number: str | float | None  # a numeral whose decimal mark is still to be settled, or a value
+
+
+class Results(NamedTuple):
+    """A column of results: for each row a mark as in `Cell`, and a value or NaN."""
+
+    marks: np.ndarray
+    values: np.ndarray
+    notes: list[str]
+
+
+def read_cell(cell: Any, codes: Mapping[str, str] | None = None) -> Cell | None:
+    """The result in a cell, or None when it is no result. `codes` adds to the known marks."""
+    if isinstance(cell, numbers.Real | np.bool_ | Decimal):
+        return Cell("", None if pd.isna(cell) else float(cell))
+    text = cell_text(cell)
+    if len(text) > _LONGEST_RESULT:
+        return None
+    if re.fullmatch(NUMERAL, text):
+        return Cell("", text) if readings(text) else None
+    codes, key = codes or {}, code_key(text)
+    if key in codes:
+        return Cell(codes[key], None) if codes[key] in MEANINGS else read_cell(codes[key])
+    if not text or key in BLANK_WORDS:
+        return Cell("", None)
+    if key in CELL_MARKS:
+        return None if CELL_MARKS[key] == "observed" else Cell(CELL_MARKS[key], None)
+    if text.lower() in _INFINITIES:
+        return Cell("", _INFINITIES[text.lower()])
+    return _read_marked_number(text, {**CELL_MARKS, **codes})
+
+
+def _read_marked_number(text: str, known: Mapping[str, str]) -> Cell | None:
+    match = _RESULT.fullmatch(text)
+    if match is None or not readings(match["numeral"]):
+        return None
+    before, after = (re.sub(r"[()]", "", match[side]) for side in ("before", "after"))
+    if before[-1:].isalpha() and match["numeral"][0] in "+-.,":
+        return None  # "ND-0.5" is a range, and "N.D.5" is anyone's guess
+    word, sign = _MARK_AND_SIGN.fullmatch(code_key(before)).groups()  # type: ignore[union-attr]
+    if code_key(after) in SIGNS:
+        return None  # "5<" is read both ways
+    marks = {known.get(part) for part in (word, sign, code_key(after)) if part}
+    if len(marks) > 1:
+        marks.discard("observed")
+    # With no mark left, the number was in brackets, which can mean negative or estimated.
+    if len(marks) != 1 or (mark := marks.pop()) not in MEANINGS:
+        return None
+    return Cell(str(mark), match["numeral"])
+
+
+def read_results(
+    column: pd.Series,
+    *,
+    codes: Mapping[str, str] | None = None,
+    missing: Iterable[str] = (),
+    decimal: str | None = None,
+) -> Results:
+    """Read every cell of a column. Cells listed in `missing` count as blank."""
+    blanks = {code_key(text) for text in missing}
+    if column.dtype.kind in "fiub" and not blanks:
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        words = column.attrs.get("blank_words", {}).get(column.name, [])
+        return Results(np.full(len(column), "", dtype="U8"), values, blank_note(column, words))
+    positions, raw = distinct(column)
+    found = [
+        Cell("", None) if blanks and code_key(cell) in blanks else read_cell(cell, codes)
+        for cell in raw
+    ]
+    cells = [cell for cell in found if cell is not None]
+    if len(cells) < len(found):
+        unread = np.array([cell is None for cell in found])[positions]
+        text = quote(cell_text(column[unread].iloc[0]))
+        raise ValueError(
+            f"Cannot read {text} in {name_column(column)} at {name_rows(column.index, unread)} as "
+            f"a number or a limit such as <0.05. Correct it, or skip it with missing=[{text}]."
+        )
+    mark = _decimal_mark(column, cells, positions, decimal)
+    values = np.array([_value(cell.number, mark) for cell in cells], dtype=float)
+    words = [cell_text(text) for text, cell in zip(raw, cells, strict=True) if cell == ("", None)]
+    marks = np.array([cell.mark for cell in cells], dtype="U8")
+    return Results(marks[positions], values[positions], blank_note(column, words))
+
+
+def blank_note(column: pd.Series, words: Iterable[str]) -> list[str]:
+    """A note on the words, such as NA, that were read as blanks."""
+    words = [word for word in words if word]
+    return [f"{listing(words)} in {name_column(column)} is read as no value."] if words else []
+
+
+def _value(number: str | float | None, mark: str) -> float:
+    if not isinstance(number, str):
+        return np.nan if number is None else number
+    values = readings(number)
+    return values.get(mark, next(iter(values.values())))
+
+
+def _decimal_mark(
+    column: pd.Series, cells: list[Cell], positions: np.ndarray, decimal: str | None
+) -> str:
+    """The mark by which to read numerals such as 2.300: by the option, the column or the file."""
+    numerals = [cell.number for cell in cells if isinstance(cell.number, str)]
+    unclear = [isinstance(cell.number, str) and is_ambiguous(cell.number) for cell in cells]
+    if not any(unclear):
+        return "."
+    evident = evident_marks(numerals)
+    decimal = decimal or column.attrs.get("decimal")
+    if decimal and (not evident or decimal in evident):
+        return decimal
+    in_file = column.attrs.get("decimal_marks", [])
+    if not decimal and len(marks := evident or set(in_file)) == 1:
+        return min(marks)
+
+    numeral = str(cells[unclear.index(True)].number)
+    as_point, as_comma = (f"{readings(numeral)[mark]:g}" for mark in ".,")
+    where = name_rows(column.index, np.array(unclear)[positions])
+    problem = (
+        f"{quote(numeral)} in {name_column(column)} at {where} may be {as_point} or {as_comma}"
+    )
+    if decimal:
+        raise ValueError(
+            f"{problem}: other numbers there contradict decimal={decimal!r}. "
+            "Drop the option, or correct them."
+        )
+    always_three_decimals = all("." in numeral for numeral in numerals)
+    if always_three_decimals and not evident and not in_file:
+        warn(f"{problem}, and is read as {as_point}. Settle it with decimal='.' or decimal=','.")
+        return "."
+    raise ValueError(
+        f"{problem}. Name the decimal mark: decimal='.' reads {as_point}, "
+        f"and decimal=',' reads {as_comma}."
+    )
+
+
+def read_numbers(
+    column: pd.Series, *, missing: Iterable[str] = (), decimal: str | None = None
+) -> np.ndarray:
+    """The numbers of a column of limits or bounds, whatever signs stand beside them."""
+    return read_results(column, missing=missing, decimal=decimal).values
+
+
+def normalise_codes(codes: Mapping[Any, str] | None) -> dict[str, str]:
+    """A user's codes, keyed by `code_key`, each meaning one of `MEANINGS` or a result."""
+    if codes is not None and not isinstance(codes, Mapping):
+        raise ValueError("codes must map each code to its meaning, as in codes={'L': 'left'}.")
+    normal = {}
+    for code, meaning in (codes or {}).items():
+        text = SIGNS.get(fold(meaning), fold(meaning))
+        cell = read_cell(text)
+        if text not in MEANINGS and (cell is None or cell.number is None):
+            raise ValueError(
+                f"The code {quote(code)} is said to mean {quote(meaning)}; "
+                f"use {', '.join(MEANINGS)}, or a result such as <0.05."
+            )
+        normal[code_key(code)] = text
+    return normal

@@ -1,0 +1,113 @@
+"""Check that a series keeps to one unit, or convert it."""
+
+import re
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import fold, name_column, texts
+from cartjax.data.messages import quote
+from cartjax.data.rows import name_row
+
+_UNIT_WORD = r"units?|uom|einheit|unit[eé]s?|unidad(es)?|eenheid"
+_UNIT_COLUMN = re.compile(rf"(?<![a-z])({_UNIT_WORD})(?![a-z])|unitcode")
+_MASS = re.compile(r"([pnumk]?)g(/.+)?")
+_POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3}
+
+
+def unit_column(
+    table: pd.DataFrame, label: Hashable, *, response: bool, taken: Collection[Hashable] = ()
+) -> pd.Series | None:
+    """The column that gives the units of column `label`, if one does.
+
+    It is named after the column or comes just after it; a `response` also owns a plain "Units".
+    """
+    labels = table.columns.tolist()
+    ranked = []
+    for position, other in enumerate(labels):
+        name = re.sub(r"(?<=[a-z])(?=Unit)", " ", str(other)).lower()
+        if other in taken or other == label or not _UNIT_COLUMN.search(name):
+            continue
+        owner = _UNIT_COLUMN.sub("", name).strip(" _./()-")
+        follows = labels[position - 1 : position] == [label]
+        is_general = owner in ("", "result", "value", "measurement", "reporting")
+        if owner == fold(label):
+            ranked.append((0, position))
+        elif follows and (is_general or "measure" in owner or owner[:4] in fold(label)):
+            ranked.append((1, position))
+        elif response and is_general:
+            ranked.append((2, position))
+    return table.iloc[:, min(ranked)[1]] if ranked else None
+
+
+def unit_powers(
+    units: pd.Series, used: np.ndarray, to_unit: str | None, *, convertible: bool = True
+) -> tuple[np.ndarray, str | None]:
+    """For each row the power of ten that brings it to one unit, and that unit, if any is named."""
+    written = np.where(used, texts(units), "")
+    spellings: dict[str, list[str]] = {}
+    for text in pd.unique(written[written != ""]):
+        spellings.setdefault(_unit_key(text), []).append(text)
+    powers = np.zeros(len(units))
+    if to_unit is None:
+        if len(spellings) > 1:
+            raise ValueError(_mixed_units(units, written, spellings, convertible))
+        return powers, next((names[0] for names in spellings.values()), None)
+    for key, names in spellings.items():
+        rows = np.isin(written, names)
+        power = _power_between(key, _unit_key(to_unit))
+        if power is None:
+            raise ValueError(
+                f"Cannot convert {quote(names[0])} at {name_row(units.index, int(rows.argmax()))} "
+                f"to {quote(to_unit)}; only the prefix of a mass (ng, ug, mg, g) can be changed."
+            )
+        powers[rows] = power
+    return powers, to_unit
+
+
+def check_same_unit(new: str | None, fitted: str | None) -> None:
+    if new is not None and fitted is not None and _unit_key(new) != _unit_key(fitted):
+        raise ValueError(
+            f"The new rows are in {quote(new)}, but the fitted ones in {quote(fitted)}. "
+            "Convert them first."
+        )
+
+
+def rescale(values: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """Multiply by powers of ten so that 9 ug/l and 0.009 mg/l are the same number."""
+    scaled = values.copy()
+    for row in np.flatnonzero(powers):
+        scaled[row] = float(f"{values[row] * 10 ** powers[row]:.15g}")
+    return scaled
+
+
+def _unit_key(unit: str) -> str:
+    return fold(unit).replace(" ", "").replace("μ", "u").replace("mcg", "ug")
+
+
+def _power_between(source: str, target: str) -> int | None:
+    if source == target:
+        return 0
+    given, wanted = _MASS.fullmatch(source), _MASS.fullmatch(target)
+    if given is None or wanted is None or given[2] != wanted[2]:
+        return None
+    return _POWERS_OF_TEN[given[1]] - _POWERS_OF_TEN[wanted[1]]
+
+
+def _mixed_units(
+    units: pd.Series, written: np.ndarray, spellings: dict[str, list[str]], convertible: bool
+) -> str:
+    found = [
+        f"{quote(names[0])} from {name_row(units.index, int(np.isin(written, names).argmax()))}"
+        for names in list(spellings.values())[:4]
+    ]
+    first = next(iter(spellings))
+    if convertible and all(_power_between(key, first) is not None for key in spellings):
+        remedy = f"Convert them with to_unit={quote(spellings[first][0])}"
+    else:
+        remedy = "Select the rows of one unit"
+    return (
+        f"The units in {name_column(units)} are mixed: {', '.join(found)}. {remedy}, or give "
+        "units=False if they are all the same in effect."
+    )

@@ -1,0 +1,1 @@
+"""Dates, grids of periods, and the place of each row in time."""

@@ -1,0 +1,222 @@
+"""Dates as people write them."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import cell_text, distinct, name_column
+from cartjax.data.messages import quote
+from cartjax.data.notation.results import BLANK_WORDS, code_key
+from cartjax.data.rows import name_rows
+
+# The first letters of each month in English, German, French, Spanish, Italian and Dutch.
+_MONTH_STARTS = (
+    "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei",
+    "jun|juin|giu", "jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott", "nov",
+    "dec|dez|déc|dic",
+)  # fmt: skip
+_CLOCK = re.compile(
+    r"(?:t|,? +|:)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?"
+    r"(?P<half>[ap]m)? ?(?:z|utc|[a-z]{2,3}t)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
+_YEAR, _ANY_YEAR = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)"
+_SPELLINGS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}(?P<gap>[-/. ])(?P<month>\d{{1,2}})(?P=gap){_DAY}",
+        rf"{_YEAR}[-/m](?P<month>\d{{1,2}})",
+        rf"{_YEAR}年(?P<month>\d{{1,2}})月(?:{_DAY}日)?",
+        rf"(?P<first>\d{{1,2}})(?P<gap>[-/.]) ?(?P<second>\d{{1,2}})(?P=gap) ?{_ANY_YEAR}",
+        rf"(?P<month>\d{{1,2}})[-/]{_YEAR}",
+        rf"{_DAY}[-/. ]*{_NAME}[-/, ]*{_ANY_YEAR}",
+        rf"{_NAME}[-/ ]*{_DAY}[-/, ]+{_ANY_YEAR}",
+        rf"{_NAME}[-/, ]+{_ANY_YEAR}",
+        rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ]{_DAY})?",
+        rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[-/ ]{_YEAR}",
+        rf"{_YEAR}-?w(?P<week>\d\d)",
+    )
+]
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
+_LONGEST_DATE = 50
+# Spreadsheets count days from here. Numbers in this range are the years 1927 to 2119.
+_SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
+SERIAL_RANGE = (10_000, 80_000)
+
+
+class Dates(NamedTuple):
+    """A column of dates, NaT where blank."""
+
+    local: np.ndarray  # as on the wall clock
+    universal: np.ndarray  # less any offset from UTC
+    notes: list[str]
+
+
+def split_date(text: str) -> dict[str, str] | None:
+    """The fields of a text that is shaped like a date, or None."""
+    if len(text) > _LONGEST_DATE:
+        return None
+    text = _WEEKDAY.sub("", text.lower())
+    clock = _CLOCK.search(text)
+    day = text[: clock.start()] if clock else text
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(day):
+            fields = {key: value for key, value in match.groupdict().items() if value}
+            if "name" in fields:
+                months = (re.match(starts, fields["name"]) for starts in _MONTH_STARTS)
+                month = next((n for n, found in enumerate(months, start=1) if found), None)
+                if month is None:
+                    return None
+                fields["month"] = str(month)
+            if clock:
+                fields |= {f"clock_{key}": part for key, part in clock.groupdict().items() if part}
+            return fields
+    return None
+
+
+def is_date(cell: Any) -> bool:
+    """Whether a cell is a date, or a text shaped like one."""
+    if isinstance(cell, str):
+        return split_date(cell_text(cell)) is not None
+    return isinstance(cell, datetime.date | np.datetime64 | pd.Period) and cell is not pd.NaT
+
+
+def evident_dayfirst(column: pd.Series) -> bool | None:
+    """Whether the day comes first in a column, where its dates show that in one way only."""
+    if column.dtype.kind == "M":
+        return None
+    return _evident_order(split_date(cell_text(cell)) or {} for cell in distinct(column)[1])
+
+
+def _evident_order(dates: Iterable[dict[str, str]]) -> bool | None:
+    undecided = [fields for fields in dates if "first" in fields]
+    orders = {True for fields in undecided if int(fields["first"]) > 12}
+    orders |= {False for fields in undecided if int(fields["second"]) > 12}
+    if not orders and undecided and all(fields["gap"] == "." for fields in undecided):
+        return True  # nobody who writes dots puts the month first
+    return orders.pop() if len(orders) == 1 else None
+
+
+def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
+    """Read a column of dates. `dayfirst` is needed where 03/04/2020 is all there is to go by."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
+    if column.dtype.kind == "M":
+        stamps = pd.DatetimeIndex(column)
+        universal = stamps if stamps.tz is None else stamps.tz_convert(None)
+        return Dates(_seconds(stamps.tz_localize(None)), _seconds(universal), [])
+
+    positions, cells = distinct(column)
+    written = [cell_text(_period_start(cell)) for cell in cells]
+    if all(map(_ISO.fullmatch, written)):
+        with suppress(ValueError):  # the slower way names the date that does not exist
+            moments = np.array(written, dtype="datetime64[s]")[positions]
+            return Dates(moments, moments, [])
+    fields = [split_date(text) or {} for text in written]
+    if dayfirst is None:
+        dayfirst = _settle_order(column, written, fields, positions)
+    local = np.full(len(cells), np.datetime64("NaT", "s"))
+    offsets = np.zeros(len(cells), dtype="timedelta64[m]")
+    for place, text in enumerate(written):
+        if not text or (not fields[place] and code_key(text) in BLANK_WORDS):
+            continue
+        try:
+            local[place] = _moment(fields[place], dayfirst) if fields[place] else _serial(text)
+        except ValueError:
+            order = f" with the {'day' if dayfirst else 'month'} first" * ("first" in fields[place])
+            raise ValueError(
+                f"Cannot read {quote(text)} in {name_column(column)} at "
+                f"{name_rows(column.index, positions == place)} as a date{order}. "
+                "Correct it, or write it as in 2020-01-31."
+            ) from None
+        offsets[place] = _offset_minutes(fields[place])
+    notes = [
+        f"Dates such as {quote(text)} are read as {moment.astype('datetime64[D]')}."
+        for text, found, moment in zip(written, fields, local, strict=True)
+        if len(found.get("year", "")) == 2
+    ]
+    return Dates(local[positions], (local - offsets)[positions], notes[:1])
+
+
+def from_serial(days: np.ndarray) -> np.ndarray:
+    """Dates from a spreadsheet's day numbers."""
+    return _SERIAL_ORIGIN + np.round(days * 86_400).astype("timedelta64[s]")
+
+
+def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
+    return stamps.to_numpy().astype("datetime64[s]")
+
+
+def _period_start(cell: Any) -> Any:
+    return cell.start_time if isinstance(cell, pd.Period) else cell
+
+
+def _settle_order(
+    column: pd.Series, written: list[str], fields: list[dict[str, str]], positions: np.ndarray
+) -> bool:
+    if (order := _evident_order(fields)) is not None:
+        return order
+
+    def example(test: Any) -> str | None:
+        for place, found in enumerate(fields):
+            if "first" in found and test(int(found["first"]), int(found["second"])):
+                return f"{quote(written[place])} at {name_rows(column.index, positions == place)}"
+        return None
+
+    day_first, month_first = example(lambda a, _: a > 12), example(lambda _, b: b > 12)
+    if day_first and day_first != month_first:
+        raise ValueError(
+            f"The dates in {name_column(column)} are mixed: {day_first} has the day first, and "
+            f"{month_first} has the month first. Write them all one way."
+        )
+    if not day_first and (either := example(lambda a, b: a != b)):
+        raise ValueError(
+            f"The dates in {name_column(column)} are ambiguous: {either} may have the day or the "
+            "month first. Say which with dayfirst=True or dayfirst=False."
+        )
+    return True
+
+
+def _serial(text: str) -> np.datetime64:
+    """A date written as one number: 20200131, or a spreadsheet's day number."""
+    if re.fullmatch(r"\d{8}", text):
+        return np.datetime64(datetime.date(int(text[:4]), int(text[4:6]), int(text[6:])))
+    if not SERIAL_RANGE[0] <= float(text) <= SERIAL_RANGE[1]:
+        raise ValueError(text)
+    return from_serial(np.array([float(text)]))[0]
+
+
+def _moment(fields: dict[str, str], dayfirst: bool) -> datetime.datetime:
+    year = int(fields["year"])
+    if len(fields["year"]) == 2:
+        # Measurements lie in the past, so take the latest century that keeps them near there.
+        latest = datetime.date.today().year + 10
+        year = latest - (latest - year) % 100
+    if "week" in fields:
+        return datetime.datetime.fromisocalendar(year, int(fields["week"]), 1)
+    if "first" in fields:
+        day, month = (int(fields[key]) for key in ("first", "second")[:: 1 if dayfirst else -1])
+    else:
+        day = int(fields.get("day", 1))
+        month = 3 * int(fields["quarter"]) - 2 if "quarter" in fields else int(fields["month"])
+    hour, minute = int(fields.get("clock_hour", 0)), int(fields.get("clock_minute", 0))
+    if "clock_half" in fields:
+        hour = hour % 12 + 12 * (fields["clock_half"] == "pm")
+    if (hour, minute) == (24, 0):
+        return datetime.datetime(year, month, day) + datetime.timedelta(days=1)
+    second = int(float(fields.get("clock_second", 0)))
+    return datetime.datetime(year, month, day, hour, minute, second)
+
+
+def _offset_minutes(fields: dict[str, str]) -> int:
+    minutes = 60 * int(fields.get("clock_hours", 0)) + int(fields.get("clock_minutes", 0))
+    return -minutes if fields.get("clock_sign") == "-" else minutes

@@ -1,0 +1,123 @@
+"""Bring the rows of a table to one for each period."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.messages import listing, plural, quote
+from cartjax.data.rows import name_row
+
+
+class Periods(NamedTuple):
+    """Which rows of a table make up each period."""
+
+    labels: pd.Index
+    rows: np.ndarray  # the rows in use, by period and then by time
+    places: np.ndarray  # the period of each of `rows`
+    notes: list[str]
+
+    def first(self, values: np.ndarray, empty: object) -> np.ndarray:
+        """The value of each period's earliest row, or `empty` where it has none."""
+        result = np.full(len(self.labels), empty, dtype=values.dtype)
+        places, earliest = np.unique(self.places, return_index=True)
+        result[places] = values[self.rows[earliest]]
+        return result
+
+    def sources(self, index: pd.Index) -> pd.Index:
+        """The label in the table of each period's earliest row, for messages."""
+        return index[self.first(np.arange(len(index)), 0)]
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """The mean of each period's values that are not NaN."""
+        present = ~np.isnan(values[self.rows])
+        places, kept = self.places[present], values[self.rows[present]]
+        with np.errstate(invalid="ignore"):
+            totals = np.bincount(places, kept, len(self.labels))
+            means = totals / np.bincount(places, minlength=len(self.labels))
+        # Rounding must not move the mean of equal values off that value.
+        low, high = np.full((2, len(self.labels)), np.nan)
+        np.fmin.at(low, places, kept)
+        np.fmax.at(high, places, kept)
+        return np.clip(means, low, high)
+
+    def shared(self, values: np.ndarray, name: str) -> np.ndarray:
+        """The category of each period, which its rows must agree on."""
+        present = pd.notna(values[self.rows])
+        filled = self._replace(rows=self.rows[present], places=self.places[present])
+        result = filled.first(values, None)
+        if (differ := values[filled.rows] != result[filled.places]).any():
+            place = filled.places[differ][0]
+            found = listing(pd.unique(values[filled.rows[filled.places == place]]))
+            raise ValueError(
+                f"The samples of {name_period(self.labels, place)} differ in {quote(name)} "
+                f"({found}), and a category has no mean. Give duplicates='first' or "
+                "duplicates='last'."
+            )
+        return result
+
+
+def row_by_row(index: pd.Index) -> Periods:
+    """Each row as a period of its own."""
+    rows = np.arange(len(index))
+    return Periods(index, rows, rows, [])
+
+
+def name_period(labels: pd.Index, place: int) -> str:
+    return name_row(labels.rename(None), place).removeprefix("row ")
+
+
+def gather(
+    index: pd.Index,
+    labels: pd.Index,
+    places: np.ndarray,
+    times: np.ndarray,
+    sampled: np.ndarray,
+    rule: str | None,
+) -> Periods:
+    """Choose the rows of each period, by `rule` where it has several samples.
+
+    `places` is negative for a row that belongs to none. A row that is not `sampled` has no value,
+    so it competes with none that has; it only lends its covariates to a period with no sample.
+    """
+    rows = np.lexsort((times, places))
+    rows = rows[places[rows] >= 0]
+    samples = np.bincount(places[rows[sampled[rows]]], minlength=len(labels))
+    notes = []
+    if empty := len(labels) - len(np.unique(places[rows])):
+        notes.append(f"Added {plural(empty, 'missing row')} for periods with no sample.")
+    if idle := int((~sampled[rows] & (samples[places[rows]] > 0)).sum()):
+        notes.append(f"Passed over {plural(idle, 'row')} with no value in periods that have one.")
+    rows = rows[sampled[rows] | (samples[places[rows]] == 0)]
+
+    crowded = samples > 1
+    if crowded.any() and rule is None:
+        place = int(crowded.argmax())
+        one, other = (name_row(index, row) for row in rows[places[rows] == place][:2])
+        raise ValueError(
+            f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first in "
+            f"{name_period(labels, place)} ({one} and {other}). Give duplicates='mean' (or first, "
+            "or last); if the rows are of several sites or substances, select one series."
+        )
+    if crowded.any():
+        verb = "Averaged the samples" if rule == "mean" else f"Kept the {rule} sample"
+        notes.append(
+            f"{verb} in {plural(int(crowded.sum()), 'period')} with several "
+            f"({samples[crowded].sum():,} samples)."
+        )
+    if rule != "mean":
+        rows, tied = _one_each(rows[::-1] if rule == "last" else rows, places, times)
+        if ties := int(sampled[tied].sum()):
+            notes.append(
+                f"In {plural(ties, 'period')}, the rows' order decided between equal times."
+            )
+    return Periods(labels, rows, places[rows], notes)
+
+
+def _one_each(
+    rows: np.ndarray, places: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first of `rows` in each period, and those of them that the next row ties with."""
+    leading = np.unique(places[rows], return_index=True)[1]
+    followed = leading[leading + 1 < len(rows)]
+    return rows[leading], rows[followed][times[rows[followed]] == times[rows[followed + 1]]]

@@ -1,0 +1,221 @@
+"""Read a table's time column, and find the period of each row."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import distinct, find_column, fold, matching_columns, name_column
+from cartjax.data.messages import plural, quote, warn
+from cartjax.data.notation.results import read_results
+from cartjax.data.options import Options
+from cartjax.data.rows import name_row, name_rows
+from cartjax.data.time.dates import SERIAL_RANGE, Dates, is_date, read_dates
+from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, suggest_freq
+
+MAX_PERIODS = 1_000_000
+# With more periods than this for each row, a date is mistyped or the frequency far too fine.
+_SPARSEST = 50
+_DATE_NAME = re.compile(r"date|datum|fecha|_dt$|^tag$")
+_CELLS_SAMPLED = 20
+_ROW_COUNT = Grid(None, 1, 0)
+
+
+class Timing(NamedTuple):
+    """Where the rows of a table lie on a grid."""
+
+    grid: Grid
+    times: np.ndarray  # NaT or NaN on a row that has none
+    positions: np.ndarray  # the period of each row, or -1 where it has no time
+    notes: list[str]
+
+
+def time_column(table: pd.DataFrame, name: str | None) -> pd.Series | None:
+    """The column called `name`, or failing that an index of that name or of dates."""
+    if name is not None and matching_columns(table, name):
+        return find_column(table, name)
+    is_dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
+    is_named = name is not None and fold(table.index.name) == fold(name)
+    return table.index.to_series() if is_dated or is_named else None
+
+
+def place_rows(
+    table: pd.DataFrame, options: Options, needed: np.ndarray, grid: Grid | None = None
+) -> Timing:
+    """Put the rows on `grid`, or else on one of their own. The `needed` ones must have a time."""
+    column = time_column(table, options.time)
+    # Later rows may bring their dates as an index, but the first table must have the column named.
+    is_named = column is not None and fold(column.name) == fold(options.time)
+    if options.time is not None and not is_named and (grid is None or column is None):
+        column = find_column(table, options.time)
+    if column is None:
+        found = next(iter(_date_columns(table)), None)
+        example = "COLUMN" if found is None else quote(found.name)
+        raise ValueError(f"freq needs the column of times as well; give time={example}.")
+
+    unit, step = (None, None) if options.freq is None else read_freq(options.freq)
+    calendar = None if step is None else unit is not None
+    if grid is not None:
+        unit, calendar = grid.unit, grid.unit is not None
+    local, universal, notes = _read_times(column, options, calendar, unit)
+    blank = pd.isna(local)
+    if (lacking := blank & needed).any() or blank.all():
+        raise ValueError(
+            f"There is no time in {name_column(column)} at "
+            f"{name_rows(column.index, lacking if lacking.any() else blank)}. "
+            "Fill it in, or remove the row."
+        )
+    if blank.any():
+        where = name_rows(column.index, blank)
+        notes.append(f"Skipped {plural(int(blank.sum()), 'row')} with no time or value: {where}.")
+
+    if grid is None and step is not None:
+        within_day = Grid(unit, step, 0).within_day
+        grid = grid_from((universal if within_day else local)[~blank], unit, step)
+    grid = grid or _own_grid(column, local[~blank], universal[~blank])
+    times = universal if grid.within_day else local
+    if grid.within_day and not np.array_equal(local, universal, equal_nan=True):
+        notes.append("Times are in UTC.")
+    positions = np.full(len(times), -1.0)
+    positions[~blank] = grid.positions(times[~blank])
+    _check_span(column, times, positions, blank, grid)
+    return Timing(grid, universal, positions.astype(np.int64), notes)
+
+
+def unnamed_grid(table: pd.DataFrame) -> Grid:
+    """The grid of rows that are taken as they stand: that of an index of dates, or their count.
+
+    Dates that say otherwise, in the index or in a column, draw a warning.
+    """
+    index = time_column(table, None)
+    for column in _date_columns(table) if index is None else [index]:
+        # Ambiguous dates are in order if they are so on either reading.
+        readings = [_known_dates(column, dayfirst) for dayfirst in (True, False)]
+        if not (found := [dates for dates in readings if dates is not None]):
+            continue
+        ordered = [dates for dates in found if (dates.universal[1:] > dates.universal[:-1]).all()]
+        for local, universal, _ in ordered:
+            if grid := _even_grid(local, universal):
+                return grid if index is not None and len(local) == len(table) else _ROW_COUNT
+        fault = "unevenly spaced" if ordered else "out of order or repeated"
+        subject, named = name_column(column), f"time={quote(column.name)} and "
+        if index is not None:
+            subject, named = "the index", ""
+        freq = suggest_freq((ordered or found)[0].local)
+        warn(
+            f"The dates in {subject} are {fault}, but the rows are taken as consecutive. To lay "
+            f"them out in time, give {named}freq={quote(freq)}."
+        )
+        break
+    return _ROW_COUNT
+
+
+def _known_dates(column: pd.Series, dayfirst: bool) -> Dates | None:
+    """A column's dates less its blanks, if they can be read and are enough to show a spacing."""
+    try:
+        local, universal, notes = read_dates(column, dayfirst=dayfirst)
+    except ValueError:
+        return None
+    known = ~np.isnat(local)
+    return Dates(local[known], universal[known], notes) if known.sum() >= 3 else None
+
+
+def _even_grid(local: np.ndarray, universal: np.ndarray) -> Grid | None:
+    """Days follow the wall clock, and hours go on evenly when it is put forward or back."""
+    grid = even_grid(local)
+    return even_grid(universal) if grid is None or grid.within_day else grid
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a column that nobody has named as the time looks like one of dates."""
+    if column.dtype.kind in "iuf":
+        named = _DATE_NAME.search(fold(column.name))
+        return bool(named) and _are_day_numbers(column.dropna().to_numpy(float))
+    return any(map(is_date, column.iloc[:_CELLS_SAMPLED]))
+
+
+def _date_columns(table: pd.DataFrame) -> list[pd.Series]:
+    return [column for _, column in table.items() if holds_dates(column)]
+
+
+def _are_day_numbers(numbers: np.ndarray) -> bool:
+    """Whether numbers could be a spreadsheet's dates, or dates such as 20200131."""
+    ranges = (SERIAL_RANGE, (1800_01_01, 2199_12_31))
+    return any(((low <= numbers) & (numbers <= high)).all() for low, high in ranges)
+
+
+def _read_times(
+    column: pd.Series, options: Options, calendar: bool | None, unit: str | None
+) -> Dates:
+    """Dates or plain numbers. `calendar` says which the grid needs, if that is known."""
+    if column.dtype.kind == "m":
+        raise ValueError(f"{name_column(column)} holds durations; give dates or numbers.")
+    kind = column.dtype.kind
+    if kind == "M" or (kind not in "iuf" and any(map(is_date, distinct(column)[1]))):
+        dates = read_dates(column, dayfirst=options.dayfirst)
+        if calendar is False:
+            freq = suggest_freq(dates.local[~np.isnat(dates.local)])
+            raise ValueError(
+                f"The times in {name_column(column)} are dates, so freq must name a period, "
+                f"as in freq={quote(freq)}."
+            )
+        return dates
+    try:
+        marks, numbers, _ = read_results(column, decimal=options.decimal)
+    except ValueError:
+        marks = None
+    if marks is None or marks.any() or np.isinf(numbers).any():
+        return read_dates(column, dayfirst=options.dayfirst)  # which names the cell at fault
+    filled = numbers[~np.isnan(numbers)]
+    if calendar is False or not len(filled):
+        return Dates(numbers, numbers, [])
+    as_column = pd.Series(numbers, column.index, name=column.name)
+    if _are_day_numbers(filled):
+        dates = read_dates(as_column, dayfirst=None)
+        first = int(np.flatnonzero(~np.isnan(numbers))[0])
+        day = dates.local[first].astype("datetime64[D]")
+        return dates._replace(notes=[f"Times such as {numbers[first]:.15g} are read as {day}."])
+    whole = (filled % 1 == 0).all()
+    if np.isin(filled % 100, range(1, 13)).all() and 1800 < filled.min() / 100 < 2200:
+        months = as_column.map(lambda n: f"{n // 100:.0f}-{n % 100:.0f}", na_action="ignore")
+        return read_dates(months, dayfirst=None)
+    if not calendar:
+        return Dates(numbers, numbers, [])
+    if unit == "Y" and whole and ((filled >= 1000) & (filled < 3000)).all():
+        return read_dates(as_column.map("{:.0f}-01".format, na_action="ignore"), dayfirst=None)
+    raise ValueError(
+        f"The times in {name_column(column)} are numbers such as {filled[0]:.15g}, not dates, so "
+        f"freq must be a number in their units, as in freq={suggest_freq(filled)}."
+    )
+
+
+def _own_grid(column: pd.Series, local: np.ndarray, universal: np.ndarray) -> Grid:
+    grid = _even_grid(local, universal)
+    if grid is None:
+        freq = suggest_freq(local)
+        raise ValueError(
+            f"The times in {name_column(column)} are not evenly spaced. Give the length of a "
+            f"period, such as freq={quote(freq) if local.dtype.kind == 'M' else freq}; "
+            "periods with no sample then become missing rows."
+        )
+    return grid
+
+
+def _check_span(
+    column: pd.Series, times: np.ndarray, positions: np.ndarray, blank: np.ndarray, grid: Grid
+) -> None:
+    rows = np.flatnonzero(~blank)
+    first, last = rows[positions[rows].argmin()], rows[positions[rows].argmax()]
+    periods = positions[last] - positions[first] + 1
+    if periods <= min(MAX_PERIODS, max(_SPARSEST * len(rows), 2000)):
+        return
+    ends = " to ".join(
+        f"{str(times[row]).removesuffix('T00:00:00')} ({name_row(column.index, row)})"
+        for row in (first, last)
+    )
+    raise ValueError(
+        f"From {ends} there are {periods:,.0f} periods of {quote(grid.freq)} for "
+        f"{plural(len(rows), 'row')}; the limit is {_SPARSEST} for each row, and {MAX_PERIODS:,} "
+        "in all. Correct a mistyped time, or give a longer period with freq=PERIOD."
+    )

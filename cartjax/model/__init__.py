@@ -1,1 +1,0 @@
-"""Models and results: checks input, calls the core, and labels what comes back."""

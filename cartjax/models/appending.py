@@ -1,0 +1,108 @@
+"""Extend a fitted series without fitting it again."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
+from cartjax.data.censored import Censored, as_censored
+from cartjax.data.messages import warn
+
+if TYPE_CHECKING:
+    from cartjax.models.censored_ar import CensoredAR
+    from cartjax.models.results import CensoredARResults
+
+
+def append(results: CensoredARResults, y_new: Any, exog_new: Any = None) -> CensoredARResults:
+    """Results for the longer series, with the same estimate and the same kind of start.
+
+    `y_new` is on the model's scale and may be censored; `exog_new` holds its covariates, as for
+    `forecast`. A formula model also takes one data frame alone, with the new rows in the columns
+    that were fitted. The `fittedvalues` of the result predict each new row from those before it.
+    """
+    model, exog_new = results.model, as_frame(exog_new)
+    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new)
+    if model.spec is not None and model.spec.has_time:
+        _check_follows(model, y.index)
+        index = model.index.append(exog.index)
+    else:
+        index = _joined_index(model, len(y), _new_labels(y, exog_new))
+
+    longer = Censored(
+        np.append(model.y.lower, y.lower),
+        np.append(model.y.upper, y.upper),
+        index=index,
+        name=model.y.name,
+        transform=model.y.transform,
+    )
+    frame = pd.DataFrame(np.vstack([model.exog, exog]), index, list(model.exog_names))
+    extended = model._replace(y=longer, exog=frame, initial=model.initial, **changes)
+    estimate = results._estimate
+    return type(results)(extended, estimate._replace(appended=estimate.appended + len(y)))
+
+
+def _read_rows(
+    model: CensoredAR, y_new: Any, exog_new: Any
+) -> tuple[Censored, pd.DataFrame, dict[str, Any]]:
+    """The new rows' series and covariates, and what else they change in the model."""
+    if model.spec is not None and isinstance(y_new, pd.DataFrame):
+        if exog_new is not None:
+            raise ValueError(
+                "y_new is a data frame, so the covariates are read from it too; leave out exog_new."
+            )
+        y, exog, spec, notes = model.spec.extend(y_new)
+        return y, exog, {"spec": spec, "notes": list(dict.fromkeys([*model.notes, *notes]))}
+    y = as_censored(y_new)
+    if not len(y):
+        raise ValueError("y_new has no rows; give at least one.")
+    _check_scale(model.y, y)
+    if model.spec is None:
+        return y, pd.DataFrame(next_exog(model, len(y), exog_new, "exog_new")), {}
+    exog, spec = model.spec.advance(len(y), exog_new)
+    return y, exog, {"spec": spec}
+
+
+def _check_scale(old: Censored, new: Censored) -> None:
+    if new.transform not in (None, old.transform):
+        raise ValueError(
+            f"y_new has had {new.transform} applied, but the fitted series has had "
+            f"{old.transform or 'no transform'}; give the new rows on the same scale."
+        )
+    if new.transform != old.transform:
+        warn(
+            f"The fitted series has had {old.transform} applied, and y_new is taken to be on that "
+            "scale already. If it is not, transform it first, as with Censored.log()."
+        )
+
+
+def _new_labels(y: Censored, exog: Any) -> pd.Index | None:
+    if not isinstance(exog, pd.DataFrame):
+        return y.index
+    if y.index is not None and not y.index.equals(exog.index):
+        raise ValueError(
+            "y_new and exog_new have different indexes, so their rows may not match. "
+            "Align them, or pass arrays to pair the rows by position."
+        )
+    return exog.index
+
+
+def _check_follows(model: CensoredAR, given: pd.Index | None) -> None:
+    if fault := out_of_step(model.index, given):
+        raise ValueError(
+            f"The new rows must follow the last one, {model.index[-1]}: {fault}. Give a row for "
+            "every later time, in order, or drop their labels to take them as the next ones."
+        )
+
+
+def _joined_index(model: CensoredAR, steps: int, given: pd.Index | None) -> pd.Index:
+    _check_follows(model, given)
+    labels = next_labels(model.index, steps, given)
+    if labels is None:
+        raise ValueError(
+            "The fitted rows are not evenly labelled, so the new rows need labels of their own: "
+            "give y_new an index."
+        )
+    return model.index.append(labels.rename(model.index.name))

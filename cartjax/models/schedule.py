@@ -1,0 +1,26 @@
+"""The paper's fixed-length SAEM run."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from cartjax.data.arguments import count
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The paper's M (`samples`), W (`iterations`) and c (`memoryless`).
+
+    The first c·W iterations keep no memory; after them, iteration k has weight 1/(k − cW).
+    """
+
+    samples: int = 10
+    iterations: int = 400
+    memoryless: float = 0.18
+
+    def __post_init__(self) -> None:
+        count("samples", self.samples, most=10_000)
+        count("iterations", self.iterations, most=10_000_000)
+        if not (isinstance(self.memoryless, Real) and 0 <= self.memoryless <= 1):
+            raise ValueError(
+                f"memoryless is a share of the iterations, from 0 to 1; found {self.memoryless!r}."
+            )

@@ -1,0 +1,98 @@
+"""Choosing the order and the family by an information criterion."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.testing.hypothesis import maximum_error
+from cartjax.data.arguments import choice, count
+from cartjax.models.batch import fit_many
+from cartjax.models.censored_ar import CensoredAR
+from cartjax.models.results import CensoredARResults
+from cartjax.models.validation import MAX_ORDER
+
+_CRITERIA = ("aic", "aicc", "bic")
+# A gap of fewer Monte Carlo errors than this could close with another seed.
+_TIE = 3
+
+
+def select_order(
+    y: Any,
+    exog: Any = None,
+    max_order: int = 4,
+    *,
+    dist: str | Sequence[str] = ("t", "normal"),
+    nu: float | None = None,
+    initial: str = "auto",
+    criterion: str = "bic",
+    seed: int = 0,
+    tol: float = 0.05,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """A table of the orders 0 to `max_order` in each family of `dist`, the best first.
+
+    All likelihoods cover the same rows. A conditional start leaves out the first `max_order`, and
+    "auto" takes it when those are observed; otherwise every fit has a stationary start. `nu` fixes
+    ν in the t models. `criterion` is "aic", "aicc" or "bic".
+
+    `delta` is a model's criterion less the best one's, and `delta_mcse` the Monte Carlo error of
+    that gap. `tied` marks the leaders when that error is too large to tell them apart. Fits that
+    did not converge come last, with no `delta`.
+    """
+    max_order = count("max_order", max_order, least=0, most=MAX_ORDER)
+    choice("criterion", criterion, _CRITERIA)
+    families = _families(dist, nu)
+    widest = CensoredAR(y, exog, order=max_order, initial=initial, **families[0])
+    models = [
+        _on_same_rows(widest, order, family)
+        for order in range(max_order + 1)
+        for family in families
+    ]
+    fits = fit_many(models, seed=seed, tol=tol, progress=progress)
+    table = pd.DataFrame([_describe(fit) for fit in fits])
+    table = table.sort_values(["converged", criterion], ascending=[False, True], ignore_index=True)
+
+    errors = table.pop("error")
+    table["delta"] = (table[criterion] - table[criterion][0]).where(table["converged"])
+    table["delta_mcse"] = (2 * np.hypot(errors, errors[0]) * (table.index > 0)).where(
+        table["converged"]
+    )
+    close = table["delta"] <= _TIE * table["delta_mcse"]
+    table["tied"] = close & (close.sum() > 1)
+    return table
+
+
+def _families(dist: str | Sequence[str], nu: float | None) -> list[dict[str, Any]]:
+    """The arguments of each family, the one with most parameters first."""
+    listed = dist if isinstance(dist, list | tuple) and dist else [dist]
+    names = sorted({choice("dist", name, ("t", "normal")) for name in listed}, reverse=True)
+    # With no t among them, `nu` goes to the normal, which refuses it.
+    return [{"dist": name, "nu": nu if name == names[0] else None} for name in names]
+
+
+def _on_same_rows(widest: CensoredAR, order: int, family: dict[str, Any]) -> CensoredAR:
+    skipped = max(widest._first_row - order, 0)
+    exog = pd.DataFrame(widest.exog, widest.index, widest.exog_names).iloc[skipped:]
+    try:
+        return widest._replace(y=widest.y[skipped:], exog=exog, order=order, **family)
+    except ValueError as error:
+        raise ValueError(
+            f"The conditional start leaves out the first {widest.order} rows, and the rest cannot "
+            f"be fitted: {error} Or keep all rows with initial='stationary'."
+        ) from None
+
+
+def _describe(fit: CensoredARResults) -> dict[str, Any]:
+    model, scores = fit.model, ("llf", "llf_mcse", *_CRITERIA)
+    near_maximum = fit._near_maximum
+    return {
+        "order": model.order,
+        "dist": model.dist,
+        "initial": model.initial,
+        "nobs": fit.nobs,
+        "converged": fit.converged,
+        **{name: getattr(fit, name) if near_maximum else np.nan for name in scores},
+        "error": maximum_error(fit) if near_maximum else np.nan,
+    }

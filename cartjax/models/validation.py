@@ -1,0 +1,188 @@
+"""Checks of a model's input. Each names the row or column at fault, and the remedy."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.arguments import choice
+from cartjax.data.censored import Censored
+from cartjax.data.rows import name_rows
+
+MAX_ORDER = 60
+# Squares of the data must stay finite and nonzero.
+_LARGEST = 1e100
+
+
+def read_exog(exog: Any, rows: int) -> tuple[np.ndarray, list[str]]:
+    """The covariates as a float64 (n, q) array of their own, and the columns' names."""
+    if exog is None:
+        return np.ones((rows, 1)), ["const"]
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame("x1" if exog.name is None else exog.name)
+    if isinstance(exog, pd.DataFrame):
+        values, names = _frame_values(exog), [str(name) for name in exog.columns]
+    else:
+        values = _array_values(exog)
+        names = _default_names(values)
+    if len(values) != rows:
+        raise ValueError(
+            f"y has {rows} rows but exog has {len(values)}. Give one row of covariates for each "
+            "value of y, the missing ones included."
+        )
+    if not names:
+        raise ValueError("exog has no columns. Pass exog=None for a constant alone.")
+    return values, names
+
+
+def _frame_values(frame: pd.DataFrame) -> np.ndarray:
+    values = np.empty(frame.shape)
+    for place, (name, column) in enumerate(frame.items()):
+        try:
+            if column.dtype.kind in "mMc":
+                raise TypeError
+            values[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"exog column {name!r} is not numeric ({column.dtype}). Convert it to numbers, "
+                "or use CensoredAR.from_formula, which codes categories and time."
+            ) from None
+    return values
+
+
+def _array_values(exog: Any) -> np.ndarray:
+    try:
+        if np.asarray(exog).dtype.kind in "mMc":
+            raise TypeError("it holds dates or complex numbers")
+        values: np.ndarray = np.array(np.ma.filled(np.ma.asarray(exog, dtype=float), np.nan))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"exog must be a table of real numbers with rows of equal length ({error}). "
+            "CensoredAR.from_formula codes categories and time."
+        ) from None
+    if values.ndim not in (1, 2):
+        raise ValueError(
+            f"exog must have one row for each value of y; its shape is {values.shape}."
+        )
+    return values[:, None] if values.ndim == 1 else values
+
+
+def _default_names(values: np.ndarray) -> list[str]:
+    """statsmodels' names: `const` for the first column of ones, and x1, x2, … for the rest."""
+    ones = np.flatnonzero(((values == 1) | np.isnan(values)).all(axis=0))
+    names = [f"x{number + 1}" for number in range(values.shape[1] - bool(len(ones)))]
+    if len(ones):
+        names.insert(ones[0], "const")
+    return names
+
+
+def shared_index(y: Censored, exog: Any) -> pd.Index:
+    index = exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError(
+            "exog has a MultiIndex, but a model is of one series. Select one, or fit each with "
+            "fit_many."
+        )
+    if y.index is not None and index is not None and not y.index.equals(index):
+        raise ValueError(
+            "y and exog have different indexes, so their rows may not match. Align them, for "
+            "instance with exog.reindex(y.index), or pass exog.to_numpy() to pair them by position."
+        )
+    if y.index is not None:
+        return y.index
+    return pd.RangeIndex(len(y)) if index is None else index
+
+
+def read_family(dist: str, nu: Any) -> float | None:
+    """The fixed ν, or None."""
+    choice("dist", dist, ("t", "normal"))
+    if nu is None:
+        return None
+    if dist == "normal":
+        raise ValueError(f"nu={nu!r} was given with dist='normal'. Drop nu, or use dist='t'.")
+    if isinstance(nu, bool) or not isinstance(nu, Real) or not 1 <= float(nu) < np.inf:
+        raise ValueError(
+            f"nu must be a finite number, 1 or more; found {nu!r}. Use nu=None to estimate it, "
+            "or dist='normal' for the limit."
+        )
+    return float(nu)
+
+
+def resolve_start(initial: str, y: Censored, order: int, index: pd.Index) -> str:
+    choice("initial", initial, ("auto", "conditional", "stationary"))
+    unobserved = ~y.observed[:order]
+    if initial == "auto":
+        return "stationary" if unobserved.any() else "conditional"
+    if initial == "conditional" and unobserved.any():
+        raise ValueError(
+            f"initial='conditional' needs the first {order} row(s) to be observed, but "
+            f"{name_rows(index[:order], unobserved)} is censored or missing. "
+            "Use initial='stationary' or 'auto'."
+        )
+    return initial
+
+
+def check_response(y: Censored, nobs: int, parameters: int, index: pd.Index) -> None:
+    if len(y) and not (np.isfinite(y.lower) & np.isfinite(y.upper)).any():
+        raise ValueError(
+            f"y has no observed value: all {len(y)} rows are beyond a limit or missing, which "
+            "leaves its level and scale undetermined. Add observed rows, or report the limits."
+        )
+    if nobs <= parameters:
+        raise ValueError(
+            f"Too few rows: {nobs} usable for {parameters} parameters, and at least "
+            f"{parameters + 1} are needed. Add rows, lower the order, or drop covariates."
+        )
+    for bound in (y.lower, y.upper):
+        huge = np.isfinite(bound) & (np.abs(bound) > _LARGEST)
+        if huge.any():
+            raise ValueError(
+                f"y is beyond ±{_LARGEST:g} at {name_rows(index, huge)}. Rescale it, or use an "
+                "infinite bound where there is no limit."
+            )
+
+
+def check_covariates(exog: np.ndarray, names: list[str], y: Censored, index: pd.Index) -> None:
+    """Covariates are needed wherever y is not missing, and there must be of full rank."""
+    needed = ~y.missing
+    unusable = ~(np.abs(exog) <= _LARGEST) & needed[:, None]
+    if unusable.any():
+        column = int(unusable.any(axis=0).argmax())
+        rows = unusable[:, column]
+        raise ValueError(
+            f"exog column {names[column]!r} (number {column}, from 0) is "
+            f"{exog[rows.argmax(), column]} at {name_rows(index, rows)}, where y is not missing. "
+            "Give it a finite value, or mark y as missing there."
+        )
+    triangle = np.asarray(np.linalg.qr(exog[needed], mode="r"))
+    norms = np.linalg.norm(triangle, axis=0)
+    dependent = np.abs(np.diag(triangle)) <= _rank_tolerance(exog[needed]) * norms
+    if not dependent.any():
+        return
+    column = int(dependent.argmax())
+    if norms[column] == 0:
+        cause = "is zero on every row where y is not missing"
+    else:
+        shares = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
+        others = np.flatnonzero(np.abs(shares) * norms[:column] > 1e-6 * norms[column])
+        cause = "is collinear with " + ", ".join(repr(names[other]) for other in others)
+    raise ValueError(
+        f"exog column {names[column]!r} (number {column}, from 0) {cause}, so its coefficient "
+        "is undetermined. Drop it."
+    )
+
+
+def _rank_tolerance(values: np.ndarray) -> float:
+    """Fractions that were stored as float32 are collinear up to that type's rounding."""
+    with np.errstate(over="ignore"):
+        single = np.array_equal(values, values.astype(np.float32))
+    return 1e-7 if single and not np.array_equal(values, np.round(values)) else 1e-11
+
+
+def check_names(names: list[str]) -> None:
+    repeated = sorted({name for name in names if names.count(name) > 1})
+    if repeated:
+        raise ValueError(
+            f"Two parameters would both be called {repeated[0]!r}. Rename that column of exog."
+        )

@@ -1,0 +1,1 @@
+"""Saved results: a versioned format with no pickle."""

@@ -1,0 +1,96 @@
+"""Each sampler has the right law. A Kolmogorov–Smirnov test fails at p < 1e-4."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from cartjax.core.gibbs import imputation as posterior
+from cartjax.core.gibbs import sweep as gibbs
+from cartjax.core.gibbs.streams import stream_from, substream, uniforms
+from cartjax.core.gibbs.truncated import truncated_normal
+
+LEVEL = 1e-4
+KEY = np.array([0, 7], np.uint32)
+
+
+@pytest.mark.parametrize("x64", [False, True])
+def test_the_generator_is_philox(x64):
+    with jax.enable_x64(x64):
+        stream = stream_from(KEY)
+        key = jax.random.wrap_key_data(stream, impl="philox2x32")
+        expected = (np.asarray(jax.random.bits(key, (500, 8), jnp.uint32) >> 9) + 0.5) / 2**23
+        np.testing.assert_array_equal(uniforms(stream, (500, 8)), expected)
+
+
+def test_uniforms_are_uniform_and_streams_are_independent():
+    streams = [substream(substream(stream_from(KEY), a), b) for a in range(4) for b in range(4)]
+    draws = np.array([uniforms(stream, (20_000,)) for stream in streams])
+    assert stats.kstest(draws.ravel(), "uniform").pvalue > LEVEL
+    assert np.abs(np.corrcoef(draws) - np.eye(16)).max() < 4.5 / np.sqrt(20_000)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper"),
+    [
+        (-np.inf, np.inf),
+        (-np.inf, -1),
+        (0.5, 2),
+        (8, np.inf),
+        (-np.inf, -40),
+        (40, 40.01),
+        (-3, 29),
+    ],
+)
+def test_truncated_normal_quantiles(lower, upper):
+    levels = np.linspace(0.001, 0.999, 51)
+    found = truncated_normal(jnp.array(levels), jnp.float64(lower), jnp.float64(upper))
+    np.testing.assert_allclose(found, stats.truncnorm.ppf(levels, lower, upper), atol=1e-6)
+
+
+def test_truncated_normal_stays_inside_a_sliver():
+    found = truncated_normal(jnp.linspace(0.01, 0.99, 9), jnp.float64(3), jnp.float64(3 + 1e-9))
+    assert np.all((found >= 3) & (found <= 3 + 1e-9)) and np.all(np.diff(found) > 0)
+
+
+@pytest.mark.parametrize(("nu", "z"), [(1, 0.0), (4, 3.0), (200, 1.0)])
+def test_weights_are_gamma(nu, z):
+    weights = jnp.ones((5000, 8))
+    for attempt in range(6):
+        stream = substream(stream_from(KEY), attempt)
+        weights = gibbs.draw_weights(stream, weights, jnp.float64(z), jnp.float64(1 / nu))
+    law = stats.gamma((nu + 1) / 2, scale=2 / (nu + z**2))
+    assert stats.kstest(np.ravel(weights), law.cdf).pvalue > LEVEL
+
+
+def draws_after(sweeps, lower, upper, phi, nu):
+    """One draw from each of many independent chains."""
+    arguments = jnp.array(lower), jnp.array(upper), len(lower), jnp.array(phi), jnp.float64(1 / nu)
+    sampler = posterior.prepare(KEY, *arguments, stationary=False, chains=4000)
+    return np.asarray(jax.jit(posterior.run)(sampler, sweeps)[0].chains.errors)
+
+
+@pytest.mark.parametrize("nu", [3, np.inf])
+def test_a_censored_row_between_observed_ones(nu):
+    lower, upper = np.zeros(64), np.zeros(64)
+    lower[1:4], upper[1:4] = [1.0, -np.inf, 2.0], [1.0, 0.5, 2.0]
+    draws = draws_after(40, lower, upper, [0.7], nu)[2]
+    grid = np.linspace(-60, 0.5, 60_001)
+    law = stats.t(nu) if nu < np.inf else stats.norm
+    cdf = np.cumsum(law.pdf(grid - 0.7) * law.pdf(2 - 0.7 * grid))
+    assert stats.kstest(draws, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > LEVEL
+
+
+def test_a_long_persistent_gap_is_crossed_in_far_fewer_than_its_square_of_sweeps():
+    phi, rows = 0.99, 64
+    lower, upper = np.full(rows, -np.inf), np.full(rows, np.inf)
+    lower[[0, -1]] = upper[[0, -1]] = 20.0
+    draws = draws_after(150, lower, upper, [phi], np.inf)
+    whitener = (np.eye(rows) - phi * np.eye(rows, k=-1))[1:]
+    precision = whitener.T @ whitener
+    cov = np.linalg.inv(precision[1:-1, 1:-1])
+    mean = -cov @ precision[1:-1][:, [0, -1]] @ [20.0, 20.0]
+    for row in (1, 31, 50):
+        law = stats.norm(mean[row - 1], np.sqrt(cov[row - 1, row - 1]))
+        assert stats.kstest(draws[row], law.cdf).pvalue > LEVEL

@@ -1,0 +1,88 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import cartjax as cj
+from cartjax.models.batch import working_bytes
+from cartjax.runtime import programs
+from tests.series import assert_agree, censored_model, simulated
+
+
+@pytest.fixture(scope="module")
+def models():
+    return [
+        censored_model(share, seed, rows, order=1 + seed // 8, dist="t" if seed % 3 else "normal")
+        for seed, (share, rows) in enumerate(
+            zip(np.linspace(0, 0.6, 10), range(70, 120, 5), strict=True)
+        )
+    ]
+
+
+def test_each_result_is_the_single_fit_whatever_the_budget(models):
+    singles = [model.fit(seed=7 + place) for place, model in enumerate(models)]
+    for memory in (1, 2**30):
+        batch = cj.fit_many(iter(models), seed=7, memory=memory)
+        assert all(a.params.equals(b.params) for a, b in zip(batch, singles, strict=True))
+    assert cj.fit_many(models[3:4], seed=[10])[0].params.equals(singles[3].params)
+
+
+def test_vmapped_lanes_agree_with_single_fits_and_let_a_straggler_go(models):
+    hard = censored_model(0.85, seed=1)
+    batch = [*models[:8], hard]
+    fits = cj.fit_many(batch, lanes=4, tol=0.02)
+    assert fits[-1].trace.index[-1] > 1000 > fits[1].trace.index[-1]
+    for place, (model, fit) in enumerate(zip(batch, fits, strict=True)):
+        assert_agree(fit, model.fit(seed=100 + place, tol=0.02), errors=4)
+
+
+def test_a_failed_series_spoils_no_other(models):
+    exog = simulated()[1]
+    with pytest.warns(cj.ConvergenceWarning, match="1 of 3 fits.*SCALE_COLLAPSED"):
+        fits = cj.fit_many([models[1], cj.CensoredAR(exog @ [1, 2], exog), models[2]])
+    assert [fit.converged for fit in fits] == [True, False, True]
+    assert fits[2].params.equals(models[2].fit(seed=2).params)
+
+
+def test_the_memory_estimate_covers_what_xla_allocates():
+    shape = programs.Shape(128, 2, 1, False)
+    for step in programs.steps_for(shape):
+        used = step.result().memory_analysis()
+        total = used.argument_size_in_bytes + used.output_size_in_bytes + used.temp_size_in_bytes
+        assert total < working_bytes(shape)
+
+
+def test_bad_arguments_are_named(models):
+    assert cj.fit_many([]) == []
+    with pytest.raises(ValueError, match=r"models\[1\] is a str"):
+        cj.fit_many([models[0], "y ~ x"])
+    with pytest.raises(ValueError, match="10 models but 2 seeds"):
+        cj.fit_many(models, seed=[1, 2])
+
+
+SHARDED = """
+import jax, numpy as np, cartjax as cj
+from cartjax.runtime import programs
+from tests.series import censored_model
+
+models = [censored_model(seed=seed) for seed in range(8)]
+fits = cj.fit_many(models * 4)
+assert {key[-1] for key in programs._steps} == set(jax.devices())
+
+mesh = jax.sharding.Mesh(jax.devices(), "series")
+arrays = [np.stack(part) for part in zip(*((m.y.lower, m.y.upper, m.exog) for m in models))]
+keys = jax.random.split(jax.random.key(0), 8)
+placed = jax.device_put((keys, *arrays), jax.NamedSharding(mesh, jax.P("series")))
+out = jax.jit(jax.vmap(cj.core.fit))(*placed)
+assert len(out.params.sharding.device_set) == 2 and not out.params.is_fully_replicated
+for fit, params, mcse in zip(fits, np.array(out.params), np.array(out.mcse)):
+    assert not (abs(fit.params - params) > 4.5 * np.hypot(fit.mcse, mcse)).any()
+assert not np.array(out.status).any()
+"""
+
+
+def test_a_batch_spreads_over_several_devices():
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run([sys.executable, "-c", SHARDED], check=True, env=environment)
