@@ -14,6 +14,7 @@ from urllib.request import urlopen
 
 import pandas as pd
 
+from cartjax.data.files.atomic import replacing
 from cartjax.runtime.cache import cache_home
 
 __all__ = ["fetch_cloud_ceiling", "fetch_phosphorus"]
@@ -65,15 +66,16 @@ def _contents(name: str) -> bytes:
             f"{own} is not the expected file: its SHA-256 should be {_SHA256[name]}. Replace it "
             f"with {_SOURCE}/{name}, still compressed."
         )
-    # The checksum makes the cache safe: a damaged or half-written copy is fetched again.
+    # The checksum makes the cache safe: a damaged copy is fetched again.
     cached = cache_home() / "data" / name
     with suppress(OSError):
         if _is_intact(name, contents := cached.read_bytes()):
             return contents
     contents = _download(name, Path(folder) if folder else cached.parent)
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
         cached.parent.mkdir(parents=True, exist_ok=True)
-        cached.write_bytes(contents)
+        with replacing(cached) as file:
+            file.write(contents)
     return contents
 
 

@@ -2,15 +2,14 @@
 
 import json
 import math
-import os
 import re
-import uuid
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cartjax.data.files.atomic import replacing
 from cartjax.study.chunks import Chunk, Record
 from cartjax.study.identity import difference
 
@@ -79,15 +78,8 @@ class Folder:
 
     def write(self, name: str, text: str) -> None:
         """Make the file appear whole or not at all, even if the process or the machine dies."""
-        partial = self.path / f".{uuid.uuid4().hex}.partial"
-        try:
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self.path / name)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(self.path / name) as file:
+            file.write(text.encode())
 
     def _chunk_files(self) -> dict[Chunk, Path]:
         matches = ((_CHUNK_NAME.fullmatch(path.name), path) for path in self._chunks.glob("*"))
