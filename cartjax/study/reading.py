@@ -8,10 +8,10 @@ from typing import Any
 
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import quote, suggestion
-from cartjax.study import grid as grids
 from cartjax.study import paper
-from cartjax.study.design import Design
-from cartjax.study.generator import MEASURES, Generator
+from cartjax.study.designs import grid as grids
+from cartjax.study.designs.design import Design
+from cartjax.study.designs.generator import MEASURES, Generator
 
 VERSION = 1
 

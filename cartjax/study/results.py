@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cartjax.study import figures, tables
-from cartjax.study import grid as grids
 from cartjax.study.columns import FIELDS, FIT_FACTS, FIT_KEY, STATISTICS
-from cartjax.study.folder import Folder
-from cartjax.study.summary import summarise
+from cartjax.study.designs import grid as grids
+from cartjax.study.summaries import figures, tables
+from cartjax.study.summaries.performance import summarise
+from cartjax.study.work.folder import Folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.cli import main
-from cartjax.cli.fit.wording import in_flags
+from cartjax.cli.shared.wording import in_flags
 
 ROWS = 96
 FORMULA = "log(conc) ~ log(flow)"

@@ -6,7 +6,8 @@ import pytest
 from matplotlib import pyplot
 
 from cartjax import study
-from cartjax.study import grid, paper
+from cartjax.study import paper
+from cartjax.study.designs import grid
 
 PARAMETERS = ["const", "x1", "x2", "ar.L1", "ar.L2", "sigma2", "nu", "variance", "detected"]
 

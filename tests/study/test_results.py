@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from cartjax import study
-from cartjax.study import tables
+from cartjax.study.summaries import tables
 
 HOSTILE = r"=1+1 | $\undefined$ <b> & 5%"
 

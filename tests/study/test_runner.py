@@ -8,7 +8,7 @@ import pytest
 
 import cartjax as cj
 from cartjax import study
-from cartjax.study.chunks import Chunk, fit_chunk, remaining
+from cartjax.study.work.chunks import Chunk, fit_chunk, remaining
 
 
 def table(folder):

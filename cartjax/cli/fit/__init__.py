@@ -3,7 +3,7 @@
 import argparse
 
 from cartjax.cli.fit.arguments import add_arguments, check_arguments
-from cartjax.cli.fit.wording import in_flags
+from cartjax.cli.shared.wording import in_flags
 
 __all__ = ["add_arguments", "run"]
 

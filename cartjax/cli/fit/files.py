@@ -37,7 +37,7 @@ def write_files(found: list[Series], source: str, args: argparse.Namespace) -> I
         _save(found, args.save, to_folder=bool(args.by))
         yield args.save
     if args.report:
-        from cartjax.cli.fit.report import report_page
+        from cartjax.report.fit_page import report_page
 
         args.report.write_text(report_page(found, source, args), "utf-8", "backslashreplace")
         yield args.report

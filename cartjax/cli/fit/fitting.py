@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cartjax.cli.fit.series import Series
-from cartjax.cli.fit.wording import in_flags
+from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.models.batch import fit_many

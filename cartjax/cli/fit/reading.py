@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from cartjax.cli.fit.selection import groups, rows_of, selected
 from cartjax.cli.fit.series import Series
+from cartjax.cli.shared.selection import groups, rows_of, selected
 from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.files.tables import convert_cells, read_cells
 from cartjax.data.formula.model_frame import build_design

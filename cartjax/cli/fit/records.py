@@ -7,7 +7,7 @@ from typing import Any
 
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.tables import forecast_rows, limits
-from cartjax.cli.fit.wording import in_flags
+from cartjax.cli.shared.wording import in_flags
 from cartjax.data.censored import KINDS
 
 VERSION = 1

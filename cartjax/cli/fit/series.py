@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from cartjax.cli.fit.wording import in_flags
+from cartjax.cli.shared.wording import in_flags
 
 if TYPE_CHECKING:
     from cartjax.analysis.prediction.forecast import Forecast

@@ -7,7 +7,7 @@ from cartjax.cli.fit.reading import read_series
 from cartjax.cli.fit.records import as_json
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.text import reading_text, results_text, source_line
-from cartjax.cli.fit.wording import printable
+from cartjax.cli.shared.wording import printable
 from cartjax.data.messages import plural, warn
 
 _WARNINGS_SHOWN = 8

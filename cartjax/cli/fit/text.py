@@ -6,7 +6,7 @@ import pandas as pd
 
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.tables import forecast_rows, overview_cells, reading_facts, show, tally
-from cartjax.cli.fit.wording import in_flags
+from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import plural
 
 

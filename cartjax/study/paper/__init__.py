@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from cartjax.plots import style
-from cartjax.study import grid as grids
-from cartjax.study import tables
-from cartjax.study.design import Design, build_model
+from cartjax.study.designs import grid as grids
+from cartjax.study.designs.design import Design, build_model
+from cartjax.study.summaries import tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

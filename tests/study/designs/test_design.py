@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cartjax import study
-from cartjax.study.design import fit_seed
+from cartjax.study.designs.design import fit_seed
 
 
 def noise(scenario, rng):

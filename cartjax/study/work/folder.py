@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from cartjax.data.files.atomic import replacing
-from cartjax.study.chunks import Chunk, Record
-from cartjax.study.identity import difference
+from cartjax.study.work.chunks import Chunk, Record
+from cartjax.study.work.identity import difference
 
 FORMAT = "cartjax study"
 VERSION = 1

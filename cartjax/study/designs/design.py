@@ -10,9 +10,9 @@ import numpy as np
 
 from cartjax.data.arguments import count, probability
 from cartjax.data.messages import quote, suggestion
-from cartjax.study import grid as grids
 from cartjax.study.columns import RESERVED
-from cartjax.study.grid import Scenario
+from cartjax.study.designs import grid as grids
+from cartjax.study.designs.grid import Scenario
 
 if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from cartjax.study.design import Design
+    from cartjax.study.designs.design import Design
     from cartjax.study.results import StudyResults
 
 _MOST_FAILURES_SHOWN = 20
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cartjax import study
     from cartjax.study import paper
-    from cartjax.study.cluster import dask_executor
+    from cartjax.study.work.cluster import dask_executor
 
     changes = {"replications": args.replications, "seed": args.seed}
     design = replace(
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _failures(results: "StudyResults") -> str:
-    from cartjax.study.grid import label
+    from cartjax.study.designs.grid import label
 
     failed, fits = len(results.failures), len(results.replicates)
     lines = [f"{fits:,} fits, {failed:,} failed ({failed / fits:.2%})."]

@@ -12,9 +12,9 @@ import numpy as np
 
 from cartjax import __version__
 from cartjax.data.messages import quote
-from cartjax.study import grid as grids
-from cartjax.study.design import Design, Measure, Sample, build_model
-from cartjax.study.generator import MEASURES, Generator
+from cartjax.study.designs import grid as grids
+from cartjax.study.designs.design import Design, Measure, Sample, build_model
+from cartjax.study.designs.generator import MEASURES, Generator
 
 _PROBED_REPLICATES = 3
 

@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from cartjax import __version__
-from cartjax.cli.fit import markup
-from cartjax.cli.fit.markup import facts, figure, heading, items, paragraph, table
 from cartjax.cli.fit.series import Series
 from cartjax.cli.fit.tables import (
     coefficients,
@@ -23,8 +21,10 @@ from cartjax.cli.fit.tables import (
     tally,
 )
 from cartjax.cli.fit.text import shared_notes
-from cartjax.cli.fit.wording import in_flags
+from cartjax.cli.shared.wording import in_flags
 from cartjax.models.summary import _cautions, _facts
+from cartjax.report import markup
+from cartjax.report.markup import facts, figure, heading, items, paragraph, table
 
 if TYPE_CHECKING:
     from cartjax.models.results import CensoredARResults

@@ -11,8 +11,8 @@ import pandas as pd
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import quote, suggestion
 from cartjax.models.simulation import censor, simulate
-from cartjax.study.design import Sample
-from cartjax.study.grid import Scenario
+from cartjax.study.designs.design import Sample
+from cartjax.study.designs.grid import Scenario
 
 if TYPE_CHECKING:
     from cartjax.models.results import CensoredARResults

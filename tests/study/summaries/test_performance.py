@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from cartjax.study.columns import STATISTICS
-from cartjax.study.summary import summarise
+from cartjax.study.summaries.performance import summarise
 
 
 def fits(estimate, se, *, truth=1.0, scenario=0, converged=True):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from cartjax.data.arguments import choice, count
 from cartjax.study.columns import STATISTICS
-from cartjax.study.grid import level_text
+from cartjax.study.designs.grid import level_text
 
 if TYPE_CHECKING:
     from cartjax.study.results import StudyResults

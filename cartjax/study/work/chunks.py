@@ -8,7 +8,7 @@ import numpy as np
 
 from cartjax import __version__
 from cartjax.data.censored import as_censored
-from cartjax.study.design import Design, Sample, build_model, fit_seed
+from cartjax.study.designs.design import Design, Sample, build_model, fit_seed
 
 if TYPE_CHECKING:
     from cartjax.models.results import CensoredARResults

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cartjax import study
-from cartjax.study.generator import Generator
+from cartjax.study.designs.generator import Generator
 
 
 def draw(**settings):

@@ -8,7 +8,7 @@ import numpy as np
 
 from cartjax.data.arguments import choice
 from cartjax.plots import style
-from cartjax.study import grid as grids
+from cartjax.study.designs import grid as grids
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
