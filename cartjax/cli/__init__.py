@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from cartjax import __version__
 
-# Each is a module here with `add_arguments(parser)` and `run(args) -> int`.
+# Each is a package here with `add_arguments(parser)` and `run(args) -> int`.
 _COMMANDS = {
     "fit": "fit a regression to a censored series in a CSV, TSV, Excel or RDB file",
     "demo": "fit an example series and explain the output",

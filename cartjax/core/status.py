@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from cartjax.messages import Message, option, option_name, wording
+
 # A fit in progress has a negative status.
 RUNNING = -1
 SURVEYING = -2
@@ -27,29 +29,38 @@ class Status(IntEnum):
 
 _ADVICE = {
     Status.CONVERGED: "The fit reached a maximum of the likelihood.",
-    Status.WORK_CAP: (
-        "The work cap was reached before the estimates settled. Raise max_sweeps (with a "
-        "Schedule, its iterations), loosen tol, or fit a simpler model."
+    Status.WORK_CAP: Message(
+        "The work cap was reached before the estimates settled. Raise ",
+        wording("max_sweeps (with a Schedule, its iterations)", "--max-sweeps"),
+        ", loosen ",
+        option_name("tol"),
+        ", or fit a simpler model.",
     ),
-    Status.NOT_POSITIVE_DEFINITE: (
-        "The information matrix is not positive definite, so there are no standard errors: the "
-        "data may not determine every parameter. Lower the order, drop a covariate or fix nu; if "
-        "the work cap was low, raise max_sweeps."
+    Status.NOT_POSITIVE_DEFINITE: Message(
+        "The information matrix is not positive definite, so there are no standard errors: "
+        "the data may not determine every parameter. Lower the order, drop a covariate or "
+        "fix nu; if the work cap was low, raise ",
+        option_name("max_sweeps"),
+        ".",
     ),
     Status.SEPARATION: (
         "No maximum exists: a covariate, or a combination of them, separates the censored rows "
         "from the observed ones, so its coefficient grows without end. Drop it, or merge the "
         "category in which every value is censored with another."
     ),
-    Status.SCALE_COLLAPSED: (
+    Status.SCALE_COLLAPSED: Message(
         "No maximum exists: sigma2 collapses to zero, because more than nu/(nu+1) of the "
-        "innovations (all, if normal) can be zero. Give tied or rounded values as intervals, mark "
-        "values at a limit as censored, or drop covariates; under the t, also try a larger fixed "
-        "nu or dist='normal'."
+        "innovations (all, if normal) can be zero. Give tied or rounded values as intervals, "
+        "mark values at a limit as censored, or drop covariates; under the t, also try a "
+        "larger fixed nu or ",
+        option("dist", "normal"),
+        ".",
     ),
-    Status.NUMERICAL_FAILURE: (
-        "The computation left the range of floating-point numbers. Look for extreme values in "
-        "the data, pass other start_params, or fit a simpler model."
+    Status.NUMERICAL_FAILURE: Message(
+        "The computation left the range of floating-point numbers. Look for extreme values "
+        "in the data,",
+        wording(" pass other start_params,", ""),
+        " or fit a simpler model.",
     ),
     Status.TOO_MANY_LATENT: "More rows are censored or missing than max_latent allows. Raise it.",
     Status.INVALID_INPUT: (

@@ -13,6 +13,7 @@ from cartjax.data.notation.results import normalise_codes, read_numbers
 from cartjax.data.options import as_texts, finite_number
 from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.messages import Message, bare_option
 
 KINDS = ("observed", "left", "right", "interval", "missing")
 
@@ -208,10 +209,13 @@ def apply_transform(y: Censored, name: str) -> Censored:
     if outside.any():
         subject = "the value" if y.name is None else quote(y.name)
         raise ValueError(
-            f"Cannot take {name}: {subject} is {y.upper[outside][0]:g} at "
-            f"{name_rows(y.index, outside)}. "
-            "If it stands for a non-detect, give its limit (floor=LIMIT reads every value at or "
-            "below LIMIT as left-censored); otherwise correct it, or fit without the transform."
+            Message(
+                f"Cannot take {name}: {subject} is {y.upper[outside][0]:g} at "
+                f"{name_rows(y.index, outside)}. If it stands for a non-detect, give its limit (",
+                bare_option("floor", "LIMIT"),
+                " reads every value at or below LIMIT as left-censored); otherwise correct it, "
+                "or fit without the transform.",
+            )
         )
     lower[(y.lower <= floor) & ~y.observed] = -np.inf
     label = None if y.name is None else f"{name}({y.name})"

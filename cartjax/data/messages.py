@@ -4,11 +4,16 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
+
+from cartjax.messages import Message, flag, wording
+from cartjax.messages import quote as quote
+
+SELECT_SERIES = wording("select one series", "select one with --where, or fit each with --by")
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
-_LONGEST_QUOTE = 60
 
 
 class DataWarning(UserWarning):
@@ -21,12 +26,6 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
-
-
-def quote(value: object) -> str:
-    """A user's text in quotes, shortened, with control characters made visible."""
-    text = str(value)
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
 def listing(values: Iterable[object], limit: int = 6) -> str:
@@ -50,3 +49,15 @@ def suggestion(wanted: str, choices: Iterable[object], noun: str, limit: int = 1
 def plural(count: int, noun: str) -> str:
     """Such as "1 row" or "2,400 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def codes_option(meanings: Mapping[Any, str]) -> Message:
+    """``codes={'L': 'left'}``, or ``--code L=left``."""
+    pairs = ", ".join(f"{quote(code)}: {quote(meaning)}" for code, meaning in meanings.items())
+    flags = (flag("code", f"{code}={meaning}") for code, meaning in meanings.items())
+    return wording(f"codes={{{pairs}}}", " ".join(flags))
+
+
+def missing_option(cell: object) -> Message:
+    """``missing=['-999']``, or ``--missing=-999``."""
+    return wording(f"missing=[{quote(cell)}]", flag("missing", str(cell)))

@@ -9,6 +9,7 @@ import pandas as pd
 from cartjax.data.arguments import choice
 from cartjax.data.censored import Censored
 from cartjax.data.rows import name_rows
+from cartjax.messages import Message, bare_option, option, wording
 
 MAX_ORDER = 60
 # Squares of the data must stay finite and nonzero.
@@ -100,11 +101,24 @@ def read_family(dist: str, nu: Any) -> float | None:
     if nu is None:
         return None
     if dist == "normal":
-        raise ValueError(f"nu={nu!r} was given with dist='normal'. Drop nu, or use dist='t'.")
+        raise ValueError(
+            Message(
+                bare_option("nu", repr(nu)),
+                " was given with ",
+                option("dist", "normal"),
+                ". Drop nu, or use ",
+                option("dist", "t"),
+                ".",
+            )
+        )
     if isinstance(nu, bool) or not isinstance(nu, Real) or not 1 <= float(nu) < np.inf:
         raise ValueError(
-            f"nu must be a finite number, 1 or more; found {nu!r}. Use nu=None to estimate it, "
-            "or dist='normal' for the limit."
+            Message(
+                f"nu must be a finite number, 1 or more; found {nu!r}. Use nu=None to estimate "
+                "it, or ",
+                option("dist", "normal"),
+                " for the limit.",
+            )
         )
     return float(nu)
 
@@ -116,9 +130,13 @@ def resolve_start(initial: str, y: Censored, order: int, index: pd.Index) -> str
         return "stationary" if unobserved.any() else "conditional"
     if initial == "conditional" and unobserved.any():
         raise ValueError(
-            f"initial='conditional' needs the first {order} row(s) to be observed, but "
-            f"{name_rows(index[:order], unobserved)} is censored or missing. "
-            "Use initial='stationary' or 'auto'."
+            Message(
+                option("initial", "conditional"),
+                f" needs the first {order} row(s) to be observed, but "
+                f"{name_rows(index[:order], unobserved)} is censored or missing. Use ",
+                option("initial", "stationary"),
+                " or 'auto'.",
+            )
         )
     return initial
 
@@ -151,9 +169,11 @@ def check_covariates(exog: np.ndarray, names: list[str], y: Censored, index: pd.
         column = int(unusable.any(axis=0).argmax())
         rows = unusable[:, column]
         raise ValueError(
-            f"exog column {names[column]!r} (number {column}, from 0) is "
-            f"{exog[rows.argmax(), column]} at {name_rows(index, rows)}, where y is not missing. "
-            "Give it a finite value, or mark y as missing there."
+            Message(
+                _name_covariate(names, column),
+                f" is {exog[rows.argmax(), column]} at {name_rows(index, rows)}, where y is not "
+                "missing. Give it a finite value, or mark y as missing there.",
+            )
         )
     triangle = np.asarray(np.linalg.qr(exog[needed], mode="r"))
     norms = np.linalg.norm(triangle, axis=0)
@@ -168,9 +188,17 @@ def check_covariates(exog: np.ndarray, names: list[str], y: Censored, index: pd.
         others = np.flatnonzero(np.abs(shares) * norms[:column] > 1e-6 * norms[column])
         cause = "is collinear with " + ", ".join(repr(names[other]) for other in others)
     raise ValueError(
-        f"exog column {names[column]!r} (number {column}, from 0) {cause}, so its coefficient "
-        "is undetermined. Drop it."
+        Message(
+            _name_covariate(names, column),
+            f" {cause}, so its coefficient is undetermined. Drop it.",
+        )
     )
+
+
+def _name_covariate(names: list[str], column: int) -> Message:
+    """On the command line a covariate is a formula's term, which has no number."""
+    name = repr(names[column])
+    return wording(f"exog column {name} (number {column}, from 0)", f"The covariate {name}")
 
 
 def _rank_tolerance(values: np.ndarray) -> float:

@@ -1,83 +1,84 @@
-"""The report: one HTML page that needs no other file and runs no script."""
+"""The page of one fit, and the page of many."""
 
-from __future__ import annotations
-
-import argparse
 from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cartjax import __version__
-from cartjax.cli.fit.series import Series
-from cartjax.cli.fit.tables import (
-    coefficients,
-    forecast_rows,
-    labelled,
-    overview_cells,
-    reading_facts,
-    tally,
-)
-from cartjax.cli.fit.text import shared_notes
-from cartjax.cli.shared.wording import in_flags
-from cartjax.models.summary import _cautions, _facts
-from cartjax.report import markup
-from cartjax.report.markup import facts, figure, heading, items, paragraph, table
-
-if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
+from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.models.results import CensoredARResults
+from cartjax.models.summary import _facts
+from cartjax.report.markup import facts, figure, heading, items, page, paragraph, table
+from cartjax.report.tables import coefficients, labelled
 
 _MOST_PLOTTED = 24
 _OUTLIERS_SHOWN = 5
 _READ_ALREADY = ("Response", "Rows")
 
 
-def report_page(found: list[Series], source: str, args: argparse.Namespace) -> str:
-    # The page is passed around, and the folders of its author's disk are no part of the result.
-    source = source.replace(args.file, Path(args.file).name, 1)
-    body = _many(found, source, args) if args.by else _one(found[0], source, args)
-    footer = f"Written by cartjax {__version__}, with seed {args.seed}."
-    return markup.page(args.formula, list(body), footer, wide=bool(args.by))
+class ShownFit(NamedTuple):
+    """A fit, and what is said beside it."""
+
+    name: str
+    results: CensoredARResults
+    reading: dict[str, str]  # facts about the series as it was read
+    cautions: list[str]
+    yearly_trend: bool = False  # whether trend() is in years
+    orders: pd.DataFrame | None = None  # those compared
+    forecast: Forecast | None = None
+    forecast_table: pd.DataFrame | None = None
 
 
-def _one(series: Series, source: str, args: argparse.Namespace) -> Iterator[str]:
-    design, results = series.design, series.results
-    assert design is not None and results is not None
-    notes, coverage = results.model.notes, f"{100 * (1 - args.alpha):g}%"
-    cautions = [in_flags(text) for text in _cautions(results) if text not in notes]
-    cautions = cautions if series.converged else [str(series.reason)]
-    yield items(list(dict.fromkeys([*cautions, *series.warnings])), caution=True)
-    if series.converged:
-        yield _fit_figure(series, args.alpha)
+class Overview(NamedTuple):
+    """The fits of a file's several series."""
+
+    tally: str
+    notes: list[str]
+    estimates: pd.DataFrame  # a row for each series
+    key_columns: int  # how many of its first columns name the series
+    warnings: list[str]
+    converged: list[ShownFit]
+
+
+def one_fit_page(title: str, source: str, fit: ShownFit, *, alpha: float, seed: int) -> str:
+    return page(title, list(_one(fit, source, alpha, seed)), _footer(seed), wide=False)
+
+
+def many_fits_page(title: str, source: str, overview: Overview, *, alpha: float, seed: int) -> str:
+    return page(title, list(_many(overview, source, alpha)), _footer(seed), wide=True)
+
+
+def _footer(seed: int) -> str:
+    return f"Written by cartjax {__version__}, with seed {seed}."
+
+
+def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
+    results, coverage = fit.results, f"{100 * (1 - alpha):g}%"
+    yield items(fit.cautions, caution=True)
+    if results.converged:
+        yield _fit_figure(fit, alpha)
     yield heading("What was read")
-    yield facts({"Source": source, **reading_facts(design)})
-    yield items(notes)
+    yield facts({"Source": source, **fit.reading})
+    yield items(results.model.notes)
     yield heading("Estimates")
     yield facts({key: text for key, text in _facts(results).items() if key not in _READ_ALREADY})
-    yield table(coefficients(results, args.alpha).reset_index())
-    yield paragraph(
-        f"The intervals cover {coverage}; mcse is the Monte Carlo error." + _trend_unit(series)
-    )
-    if series.orders is not None:
+    yield table(coefficients(results, alpha).reset_index())
+    trend_unit = " trend() is the change in a year." if fit.yearly_trend else ""
+    yield paragraph(f"The intervals cover {coverage}; mcse is the Monte Carlo error.{trend_unit}")
+    if fit.orders is not None:
         yield heading("Orders compared, the lowest BIC first")
-        yield table(series.orders)
-    if series.forecast is not None:
+        yield table(fit.orders)
+    if fit.forecast_table is not None:
         yield heading("Forecast")
-        yield table(forecast_rows(series, args.alpha))
+        yield table(fit.forecast_table)
         yield paragraph(f"Each interval holds its future value with {coverage} probability.")
-    if series.converged:
-        yield from _checks(results, args.seed)
+    if results.converged:
+        yield from _checks(results, seed)
     if len(results.trace) > 1 and np.isfinite(results.params).all():
         yield heading("Convergence")
         yield figure(results.plot_convergence, "The path of each parameter to its estimate.")
-
-
-def _trend_unit(series: Series) -> str:
-    assert series.design is not None
-    dated = series.design.spec.grid.unit is not None
-    return " trend() is the change in a year." * (dated and "trend()" in series.design.exog)
 
 
 def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
@@ -106,32 +107,29 @@ def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
     yield table(labelled(results.outliers(_OUTLIERS_SHOWN).drop(columns="row")))
 
 
-def _fit_figure(series: Series, alpha: float) -> str:
-    results = series.results
-    assert results is not None
+def _fit_figure(fit: ShownFit, alpha: float) -> str:
     return figure(
-        lambda: results.plot_fit(forecast=series.forecast, original_scale=True, alpha=alpha),
+        lambda: fit.results.plot_fit(forecast=fit.forecast, original_scale=True, alpha=alpha),
         "The series with its limits, imputed values and regression.",
     )
 
 
-def _many(found: list[Series], source: str, args: argparse.Namespace) -> Iterator[str]:
-    yield facts({"Source": source, "Result": tally(found)})
-    yield items(shared_notes(found))
+def _many(overview: Overview, source: str, alpha: float) -> Iterator[str]:
+    yield facts({"Source": source, "Result": overview.tally})
+    yield items(overview.notes)
     yield heading("Estimates")
-    yield table(overview_cells(found), text_columns=len(found[0].key))
+    yield table(overview.estimates, text_columns=overview.key_columns)
     yield paragraph("Standard errors are in brackets; nu has none when it is at a bound.")
-    if warnings := [f"{series.name}: {text}" for series in found for text in series.warnings]:
+    if overview.warnings:
         yield heading("Warnings")
-        yield items(warnings, caution=True)
-    converged = [series for series in found if series.converged]
-    for series in converged[:_MOST_PLOTTED]:
-        yield heading(series.name)
-        yield _fit_figure(series, args.alpha)
-        if series.forecast is not None:
-            yield table(forecast_rows(series, args.alpha))
-    if len(converged) > _MOST_PLOTTED:
+        yield items(overview.warnings, caution=True)
+    for fit in overview.converged[:_MOST_PLOTTED]:
+        yield heading(fit.name)
+        yield _fit_figure(fit, alpha)
+        if fit.forecast_table is not None:
+            yield table(fit.forecast_table)
+    if len(overview.converged) > _MOST_PLOTTED:
         yield paragraph(
-            f"The first {_MOST_PLOTTED} of {len(converged):,} fits are plotted; "
+            f"The first {_MOST_PLOTTED} of {len(overview.converged):,} fits are plotted; "
             "select others with --where."
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from cartjax.cli.fit.tables import show
+from cartjax.report.tables import show
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DPI = 140

@@ -13,6 +13,7 @@ from cartjax.study.columns import FIELDS, FIT_FACTS, FIT_KEY, STATISTICS
 from cartjax.study.designs import grid as grids
 from cartjax.study.summaries import figures, tables
 from cartjax.study.summaries.performance import summarise
+from cartjax.study.summaries.record import StudyRecord
 from cartjax.study.work.folder import Folder
 
 if TYPE_CHECKING:
@@ -59,24 +60,30 @@ class StudyResults:
 
     def to_markdown(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
         """The summary as a Markdown table, with Monte Carlo errors in parentheses."""
-        return tables.markdown(tables.summary_cells(self, statistics, digits))
+        return tables.markdown(tables.summary_cells(self._record, statistics, digits))
 
     def to_latex(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
         """The same table as a LaTeX tabular, which needs the booktabs package."""
-        return tables.latex(tables.summary_cells(self, statistics, digits))
+        return tables.latex(tables.summary_cells(self._record, statistics, digits))
 
     def plot_estimates(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
         """Box plots of the estimates against the factor `x`: by default n, or the longest."""
-        return figures.estimates(self, x, fig)
+        return figures.estimates(self._record, x, fig)
 
     def plot_mse(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
         """Mean squared errors against the factor `x`: by default n, or the longest."""
-        return figures.mse(self, x, fig)
+        return figures.mse(self._record, x, fig)
 
     def __repr__(self) -> str:
         return (
             f"<StudyResults: {len(self.replicates):,} fits in {len(self.scenarios):,} scenarios, "
             f"{len(self.failures):,} failed>"
+        )
+
+    @property
+    def _record(self) -> StudyRecord:
+        return StudyRecord(
+            self._axes, self.scenarios, self._parameters, self.replicates, self.summary
         )
 
     def _with_factors(self, table: pd.DataFrame) -> pd.DataFrame:

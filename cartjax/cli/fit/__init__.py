@@ -3,18 +3,16 @@
 import argparse
 
 from cartjax.cli.fit.arguments import add_arguments, check_arguments
-from cartjax.cli.shared.wording import in_flags
+from cartjax.cli.shared.wording import errors_in_flags
 
 __all__ = ["add_arguments", "run"]
 
 
 def run(args: argparse.Namespace) -> int:
-    try:
+    with errors_in_flags():
         check_arguments(args)
         # Imported here so that --help and a mistyped path need not wait for pandas.
         from cartjax.cli.fit.steps import fit_file
 
         fit_file(args)
-    except ValueError as error:
-        raise ValueError(in_flags(str(error))) from None
     return 0

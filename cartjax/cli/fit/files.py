@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cartjax.cli.fit.series import Series
+from cartjax.cli.fit.series import FileSeries
 from cartjax.cli.fit.tables import forecast_rows, imputed_rows, overview
 from cartjax.data.files.export import write_csv
 from cartjax.data.messages import warn
@@ -17,10 +17,10 @@ _LONGEST_NAME = 60
 _DIGITS = "%.12g"
 
 
-def write_files(found: list[Series], source: str, args: argparse.Namespace) -> Iterator[Path]:
+def write_files(found: list[FileSeries], source: str, args: argparse.Namespace) -> Iterator[Path]:
     """Write each file that was asked for, and yield its path."""
 
-    def imputed(series: Series) -> pd.DataFrame:
+    def imputed(series: FileSeries) -> pd.DataFrame:
         assert series.results is not None
         return imputed_rows(series.results, args.alpha, args.seed)
 
@@ -37,14 +37,14 @@ def write_files(found: list[Series], source: str, args: argparse.Namespace) -> I
         _save(found, args.save, to_folder=bool(args.by))
         yield args.save
     if args.report:
-        from cartjax.report.fit_page import report_page
+        from cartjax.cli.fit.page import report_page
 
         args.report.write_text(report_page(found, source, args), "utf-8", "backslashreplace")
         yield args.report
 
 
 def _write_rows(
-    found: list[Series], rows_of: Callable[[Series], pd.DataFrame], path: Path
+    found: list[FileSeries], rows_of: Callable[[FileSeries], pd.DataFrame], path: Path
 ) -> Iterator[Path]:
     if not found:
         warn(f"{path} is not written, since no fit converged.")
@@ -57,7 +57,7 @@ def _write_rows(
     yield path
 
 
-def _save(found: list[Series], path: Path, *, to_folder: bool) -> None:
+def _save(found: list[FileSeries], path: Path, *, to_folder: bool) -> None:
     if to_folder:
         path.mkdir(exist_ok=True)
     taken: set[str] = set()

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from cartjax.cli.fit.series import Series
+from cartjax.cli.fit.series import FileSeries
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
@@ -17,8 +17,8 @@ from cartjax.runtime.cache import enable_cache
 _DEFAULT_MAX_ORDER = 4
 
 
-def fit_series(found: list[Series], args: argparse.Namespace) -> None:
-    """Give each series that has a design its results, or else a reason."""
+def fit_series(found: list[FileSeries], args: argparse.Namespace) -> None:
+    """Give each series that could be read its results, or else a reason."""
     enable_cache()
     for series in found:
         if series.reason is None:
@@ -38,7 +38,7 @@ def fit_series(found: list[Series], args: argparse.Namespace) -> None:
     for (series, _), results in zip(ready, fits, strict=True):
         series.results = results
         if not results.converged:
-            series.reason = in_flags(f"Not converged ({results.status.name}). {results._advice}")
+            series.reason = in_flags(f"Not converged ({results.status.name}). " + results._advice)
             continue
         if not results.stationary:
             series.warnings.append("The maximum is not stationary, so long forecasts diverge.")
@@ -47,26 +47,26 @@ def fit_series(found: list[Series], args: argparse.Namespace) -> None:
                 series.forecast = results.get_forecast(series.steps, series.future, seed=args.seed)
 
 
-def _build_model(series: Series, args: argparse.Namespace) -> None:
-    assert series.design is not None
-    y, exog, spec, notes = series.design
+def _build_model(series: FileSeries, args: argparse.Namespace) -> None:
+    assert series.frame is not None
+    y, exog, spec, notes = series.frame
     order = _choose_order(series, args) if args.order == "auto" else args.order
     model = CensoredAR(y, exog, order=order, dist=args.dist, nu=args.nu, initial=args.initial)
     model.spec, model.notes = spec, [in_flags(note) for note in notes]
     series.model = model
 
 
-def _choose_order(series: Series, args: argparse.Namespace) -> int:
+def _choose_order(series: FileSeries, args: argparse.Namespace) -> int:
     """The order with the lowest BIC. A short series is not tried at orders that it cannot bear."""
-    assert series.design is not None
-    y, exog = series.design.y, series.design.exog
+    assert series.frame is not None
+    y, exog = series.frame.y, series.frame.exog
     room = (int((~y.missing).sum()) - exog.shape[1] - 3) // 3
     most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
     options = {name: getattr(args, name) for name in ("dist", "nu", "initial", "seed", "tol")}
     with _quiet_fits():
         table = select_order(y, exog, most, **options)
     if not table["converged"].any():
-        raise ValueError(f"No order from 0 to {most} converged. Give order=1 to see the cause.")
+        raise ValueError(f"No order from 0 to {most} converged. Give --order 1 to see the cause.")
     if (failed := table["order"][~table["converged"]]).size:
         warn(f"Left out of the choice, as not converged: order {', '.join(map(str, failed))}.")
     if (tied := table["order"][table["tied"]]).size:

@@ -1,12 +1,12 @@
 """A series as one JSON object."""
 
 import argparse
-import json
-import math
 from typing import Any
 
-from cartjax.cli.fit.series import Series
-from cartjax.cli.fit.tables import forecast_rows, limits
+from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.fit.tables import forecast_rows
+from cartjax.cli.shared.description import limits
+from cartjax.cli.shared.printing import json_line
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.censored import KINDS
 
@@ -14,10 +14,10 @@ VERSION = 1
 _CRITERIA = ("llf", "llf_mcse", "aic", "aicc", "bic")
 
 
-def as_json(series: Series, args: argparse.Namespace) -> str:
+def as_json(series: FileSeries, args: argparse.Namespace) -> str:
     """One line, with the same keys whether or not the series could be fitted."""
-    design, model, results = series.design, series.model, series.results
-    y = None if design is None else design.y
+    frame, model, results = series.frame, series.model, series.results
+    y = None if frame is None else frame.y
     record: dict[str, Any] = {
         "version": VERSION,
         "kind": "CensoredAR",
@@ -42,22 +42,12 @@ def as_json(series: Series, args: argparse.Namespace) -> str:
         "seed": args.seed,
         "orders": None if series.orders is None else series.orders.to_dict("records"),
         "forecast": series.forecast and _forecast(series, args.alpha),
-        "notes": [] if design is None else [in_flags(note) for note in design.notes],
+        "notes": [] if frame is None else [in_flags(note) for note in frame.notes],
         "warnings": series.warnings,
     }
-    return json.dumps(_plain(record), allow_nan=False)
+    return json_line(record)
 
 
-def _forecast(series: Series, alpha: float) -> list[dict[str, Any]]:
+def _forecast(series: FileSeries, alpha: float) -> list[dict[str, Any]]:
     rows = forecast_rows(series, alpha)
     return rows.set_axis(["time", *rows.columns[1:]], axis=1).to_dict("records")
-
-
-def _plain(value: Any) -> Any:
-    """`value` in JSON's own types, with null for a number that is not finite."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value

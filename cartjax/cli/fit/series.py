@@ -14,18 +14,18 @@ from cartjax.cli.shared.wording import in_flags
 
 if TYPE_CHECKING:
     from cartjax.analysis.prediction.forecast import Forecast
-    from cartjax.data.formula.model_frame import Design
+    from cartjax.data.formula.model_frame import ModelFrame
     from cartjax.models.censored_ar import CensoredAR
     from cartjax.models.results import CensoredARResults
 
 
 @dataclass
-class Series:
+class FileSeries:
     """Each field is filled by a step of the command, until one fails and gives the `reason`."""
 
     key: dict[str, str]  # the text of each --by column
     table_rows: int
-    design: Design | None = None
+    frame: ModelFrame | None = None
     future: pd.DataFrame | None = None
     steps: int = 0
     orders: pd.DataFrame | None = None  # what --order auto compared
@@ -51,6 +51,6 @@ class Series:
             try:
                 yield
             except ValueError as error:
-                self.reason = in_flags(str(error))
-        found = [in_flags(str(warning.message)) for warning in caught]
+                self.reason = in_flags(error)
+        found = [in_flags(warning.message) for warning in caught]
         self.warnings = list(dict.fromkeys([*self.warnings, *found]))

@@ -5,7 +5,7 @@ import argparse
 from cartjax.cli.fit.files import write_files
 from cartjax.cli.fit.reading import read_series
 from cartjax.cli.fit.records import as_json
-from cartjax.cli.fit.series import Series
+from cartjax.cli.fit.series import FileSeries
 from cartjax.cli.fit.text import reading_text, results_text, source_line
 from cartjax.cli.shared.wording import printable
 from cartjax.data.messages import plural, warn
@@ -37,19 +37,19 @@ def fit_file(args: argparse.Namespace) -> None:
             print(f"Wrote {path}")
 
 
-def _stop_at_shared_fault(found: list[Series]) -> None:
+def _stop_at_shared_fault(found: list[FileSeries]) -> None:
     """A fault that every series has is the command's, and is said once."""
     reasons = {series.reason for series in found}
     if len(reasons) == 1 and None not in reasons and all(s.results is None for s in found):
         raise ValueError(found[0].reason)
 
 
-def _warn(found: list[Series], args: argparse.Namespace) -> None:
+def _warn(found: list[FileSeries], args: argparse.Namespace) -> None:
     if not args.by:
         for message in filter(None, [*found[0].warnings, found[0].reason]):
             warn(message)
         return
-    sources: dict[str, list[Series]] = {}
+    sources: dict[str, list[FileSeries]] = {}
     for series in found:
         for message in series.warnings:
             sources.setdefault(message, []).append(series)

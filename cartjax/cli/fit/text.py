@@ -1,16 +1,21 @@
 """The command's output for a terminal."""
 
 import argparse
+import textwrap
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from cartjax.cli.fit.series import Series
-from cartjax.cli.fit.tables import forecast_rows, overview_cells, reading_facts, show, tally
+from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.fit.tables import forecast_rows, overview_cells, tally
+from cartjax.cli.shared.description import reading_facts
+from cartjax.cli.shared.printing import aligned
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import plural
 
+if TYPE_CHECKING:
+    from cartjax.models.results import CensoredARResults
 
-def source_line(found: list[Series], file_rows: int, args: argparse.Namespace) -> str:
+
+def source_line(found: list[FileSeries], file_rows: int, args: argparse.Namespace) -> str:
     """Such as "1,649 rows of lab.csv, 1,412 of them with site=A"."""
     line = f"{plural(file_rows, 'row')} of {args.file}"
     if args.where:
@@ -19,24 +24,24 @@ def source_line(found: list[Series], file_rows: int, args: argparse.Namespace) -
     return line
 
 
-def shared_notes(found: list[Series]) -> list[str]:
+def shared_notes(found: list[FileSeries]) -> list[str]:
     """The notes that every series has, which are those about the file."""
-    notes = [series.design.notes for series in found if series.design is not None]
+    notes = [series.frame.notes for series in found if series.frame is not None]
     common = [note for first in notes[:1] for note in first if all(note in own for own in notes)]
     return [in_flags(note) for note in common]
 
 
-def reading_text(found: list[Series], source: str, args: argparse.Namespace) -> str:
+def reading_text(found: list[FileSeries], source: str, args: argparse.Namespace) -> str:
     facts = {"Read": source}
     if args.by:
         facts["Series"] = f"{len(found):,}, by {' and '.join(found[0].key)}"
-    elif found[0].design is not None:
-        facts |= reading_facts(found[0].design)
+    elif found[0].frame is not None:
+        facts |= reading_facts(found[0].frame)
     lines = [f"{title + ':':<13}{value}" for title, value in facts.items()]
     return "\n".join([*lines, *(shared_notes(found) if args.by else []), ""])
 
 
-def results_text(found: list[Series], args: argparse.Namespace) -> str:
+def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
     first, parts = found[0], []
     if args.by:
         parts += [aligned(overview_cells(found), text_columns=len(first.key)), tally(found) + "."]
@@ -45,7 +50,7 @@ def results_text(found: list[Series], args: argparse.Namespace) -> str:
             parts.append(
                 f"Orders compared on the same rows, the lowest BIC first\n{aligned(first.orders)}"
             )
-        parts.append(_reworded(str(first.results.summary(args.alpha))))
+        parts.append(_summary(first.results, args.alpha))
     if not (args.by and args.forecast_out):
         parts += [
             f"Forecast{f' of {series.name}' if args.by else ''}, with {100 * (1 - args.alpha):g}% "
@@ -56,19 +61,15 @@ def results_text(found: list[Series], args: argparse.Namespace) -> str:
     return "\n\n".join(parts)
 
 
-def aligned(table: pd.DataFrame, text_columns: int = 1) -> str:
-    """Columns of numbers to the right; the first `text_columns`, and a result, to the left."""
-    columns = []
-    for place, (title, values) in enumerate(table.items()):
-        show_cell = str if place < text_columns else show
-        cells = [" ".join(cell.split()) for cell in (str(title), *map(show_cell, values))]
-        width = max(map(len, cells))
-        to_left = place < text_columns or title == "result"
-        columns.append([cell.ljust(width) if to_left else cell.rjust(width) for cell in cells])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+def _summary(results: "CensoredARResults", alpha: float) -> str:
+    """The library's summary, with the options in its closing remarks written as flags."""
+    from cartjax.models.summary import _cautions
 
-
-def _reworded(summary: str) -> str:
-    """A summary with the options in its closing remarks written as flags."""
-    table, rule, remarks = summary.rpartition("=" * 20 + "\n")
-    return table + rule + in_flags(remarks)
+    lines = str(results.summary(alpha)).split("\n")
+    rule = max(place for place, line in enumerate(lines) if set(line) == {"="})
+    remarks = [
+        # A flag must not be broken at its hyphens.
+        textwrap.fill(remark, len(lines[rule]), break_on_hyphens="--" not in remark)
+        for remark in map(in_flags, _cautions(results))
+    ]
+    return "\n".join([*lines[: rule + 1], *remarks])

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from cartjax.cli.fit.arguments import Condition
+from cartjax.cli.shared.values import Condition
 from cartjax.data.cells import distinct, find_column, fold, name_column, texts, usual_spellings
 from cartjax.data.messages import listing, quote, suggestion, warn
 from cartjax.data.notation.results import read_numbers

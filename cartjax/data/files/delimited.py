@@ -9,6 +9,7 @@ from itertools import groupby, islice
 from cartjax.data.cells import clean
 from cartjax.data.files.header import Row, find_header, is_value, make_row
 from cartjax.data.messages import quote
+from cartjax.messages import Message, bare_option, option
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,9 +32,15 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     try:
         text = content.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except LookupError:
-        raise ValueError(f"Unknown encoding {quote(encoding)}; try encoding='cp1252'.") from None
+        raise ValueError(
+            Message(f"Unknown encoding {quote(encoding)}; try ", option("encoding", "cp1252"), ".")
+        ) from None
     except UnicodeError as error:
-        raise ValueError(f"The file is not {encoding} ({error}); give encoding=NAME.") from None
+        raise ValueError(
+            Message(
+                f"The file is not {encoding} ({error}); give ", bare_option("encoding", "NAME"), "."
+            )
+        ) from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 8:
         raise ValueError("This is not a text table or an Excel workbook. Save it as CSV or .xlsx.")
     text = text.removeprefix("\ufeff").rstrip("\x1a")
@@ -41,7 +48,11 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         raise ValueError("This is a web page, XML, JSON or PDF, not a table. Save it as CSV.")
     if text.isascii() or not re.search("[\udc80-\udcff]", text):
         return text, []
-    note = "The file is not UTF-8, and is read as Windows-1252; give encoding=NAME for another."
+    note = Message(
+        "The file is not UTF-8, and is read as Windows-1252; give ",
+        bare_option("encoding", "NAME"),
+        " for another.",
+    )
     return text.translate(_AS_WINDOWS_1252), [note]
 
 
@@ -149,7 +160,11 @@ def _refuse_short_rows(rows: list[Row]) -> None:
     for row in rows[header or 0 :]:
         if header is not None and 1 < row.fields < rows[header].fields:
             raise ValueError(
-                f"Line {row.number} has {row.fields} cells under a header of "
-                f"{rows[header].fields}, and spaces do not show which is blank. "
-                "Write NA for it, or give sep=CHARACTER."
+                Message(
+                    f"Line {row.number} has {row.fields} cells under a header of "
+                    f"{rows[header].fields}, and spaces do not show which is blank. Write NA for "
+                    "it, or give ",
+                    bare_option("sep", "CHARACTER"),
+                    ".",
+                )
             )

@@ -13,6 +13,7 @@ from cartjax.data.messages import plural, quote
 from cartjax.data.notation.numerals import NUMERAL
 from cartjax.data.notation.results import read_cell
 from cartjax.data.time.dates import is_date
+from cartjax.messages import Message, bare_option
 
 MAX_CELLS = 30_000_000
 _ROWS_SEARCHED = 200
@@ -140,7 +141,11 @@ def _header_position(rows: list[Row], header: int | None, row_word: str) -> int:
     start = find_header(rows)
     if start is None:
         raise ValueError(
-            f"Found no row of column names. Add one, or give its {row_word} as header=NUMBER."
+            Message(
+                f"Found no row of column names. Add one, or give its {row_word} as ",
+                bare_option("header", "NUMBER"),
+                ".",
+            )
         )
     return start
 
@@ -201,7 +206,13 @@ def _check_widths(names: Row, body: list[Row], row_word: str) -> None:
     for row in body:
         if len(row.cells) > names.fields:
             raise ValueError(
-                f"There are {len(row.cells)} cells at {row_word} {row.number}, under a header of "
-                f"{names.fields} at {row_word} {names.number}. Put quotes around a cell that holds "
-                "the separator (such as a decimal comma), or give sep=CHARACTER or header=NUMBER."
+                Message(
+                    f"There are {len(row.cells)} cells at {row_word} {row.number}, under a header "
+                    f"of {names.fields} at {row_word} {names.number}. Put quotes around a cell "
+                    "that holds the separator (such as a decimal comma), or give ",
+                    bare_option("sep", "CHARACTER"),
+                    " or ",
+                    bare_option("header", "NUMBER"),
+                    ".",
+                )
             )

@@ -20,6 +20,7 @@ from cartjax.data.messages import DataWarning
 from cartjax.data.notation.numerals import check_decimal, evident_marks
 from cartjax.data.notation.results import read_cell, read_results
 from cartjax.data.time.dates import is_date, read_dates
+from cartjax.messages import Message
 
 MAX_BYTES = 100_000_000
 _GZIP_SIGNATURE = b"\x1f\x8b"
@@ -100,7 +101,7 @@ def read_cells(
             rows, sep = split_rows(text, sep)
             table = build_table(rows, header=header, row_word="line")
     except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
+        raise ValueError(Message(os.fspath(path), ": ", error)) from None
     table.attrs["notes"] = notes + table.attrs["notes"]
     table.attrs["decimal_marks"] = _decimal_marks(table, sep)
     return table

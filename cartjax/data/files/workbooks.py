@@ -10,6 +10,7 @@ from typing import Any
 from cartjax.data.cells import cell_text, clean, fold
 from cartjax.data.files.header import MAX_CELLS, Row, find_header, is_value, make_row
 from cartjax.data.messages import listing, quote, suggestion
+from cartjax.messages import Message, bare_option
 
 _XLSX_SIGNATURE, _XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Some laboratories store the limit as a number, and show the sign through the cell's format.
@@ -53,7 +54,11 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
         rows = _rows(cells)
         if _holds_table(rows):
             others = [other for other in sheets if other != name]
-            note = f"Read sheet {quote(name)}; give sheet=NAME for {listing(others)}."
+            note = Message(
+                f"Read sheet {quote(name)}; give ",
+                bare_option("sheet", "NAME"),
+                f" for {listing(others)}.",
+            )
             return rows, [note] if others else []
         fallback = fallback or rows
     return fallback, []

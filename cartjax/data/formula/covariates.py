@@ -23,6 +23,7 @@ from cartjax.data.notation.units import unit_column, unit_powers
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import is_date
+from cartjax.messages import Message, option
 
 _WITH_UNIT = re.compile(r"[$€£] ?[\d.,]+|[+-]?[\d.,]+( \S+|[%°].?|[a-zµ]{1,3}(/\S+)?)")
 _CENSORED_REASON = (
@@ -47,8 +48,11 @@ def is_category(column: pd.Series) -> bool:
     positions, cells = distinct(column)
     if any(map(is_date, cells)):
         raise ValueError(
-            f"Column {quote(column.name)} holds dates, which cannot be a covariate. Give "
-            f"time={quote(column.name)}, and write trend() or season() in the formula."
+            Message(
+                f"Column {quote(column.name)} holds dates, which cannot be a covariate. Give ",
+                option("time", str(column.name)),
+                ", and write trend() or season() in the formula.",
+            )
         )
     found = [read_cell(cell) for cell in cells]
     numeric = np.array([cell is not None and cell.number is not None for cell in found], dtype=bool)

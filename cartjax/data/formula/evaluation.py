@@ -14,6 +14,7 @@ from cartjax.data.formula.terms import FUNCTIONS, OPERATORS, Call, Category, num
 from cartjax.data.messages import listing, quote
 from cartjax.data.rows import name_rows
 from cartjax.data.time.grid import Grid
+from cartjax.messages import Message
 
 _PI = ("pi", "np.pi", "numpy.pi", "math.pi")
 
@@ -71,7 +72,7 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 value = _apply(node, call, arguments, keywords)
         except ValueError as error:
-            raise ValueError(f"Cannot compute {quote(name)}: {error}.") from None
+            raise ValueError(Message(f"Cannot compute {quote(name)}: ", error, ".")) from None
         if call.state:
             self.learned[name] = call.state
         is_lag = isinstance(node, ast.Call) and label(node.func) == "lag"

@@ -1,11 +1,8 @@
 """The right side of a formula, from a table's columns to the covariates of each period."""
 
-from __future__ import annotations
-
 import ast
 import copy
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,14 +13,13 @@ from cartjax.data.formula.evaluation import Evaluator, is_constant
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.matrix import build_matrix, choose_levels, encode, known_rows
 from cartjax.data.formula.response import response_columns
+from cartjax.data.formula.state import FormulaState
 from cartjax.data.formula.syntax import Formula, column_names, parse_formula
 from cartjax.data.formula.terms import Category
 from cartjax.data.messages import quote
 from cartjax.data.options import Options
 from cartjax.data.time.periods import Periods
-
-if TYPE_CHECKING:
-    from cartjax.data.formula.model_frame import FormulaSpec
+from cartjax.messages import Message, bare_option
 
 
 def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> dict[str, str]:
@@ -42,8 +38,12 @@ def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> 
         column = find_column(table, name)
         if column.name in matching_columns(table, response):
             raise ValueError(
-                f"The response {quote(name)} cannot be a covariate too, since it may be censored. "
-                "Its own past enters through the errors: give order=P."
+                Message(
+                    f"The response {quote(name)} cannot be a covariate too, since it may be "
+                    "censored. Its own past enters through the errors: give ",
+                    bare_option("order", "P"),
+                    ".",
+                )
             )
         if name in declared or is_category(column):
             kinds[name] = "category"
@@ -55,13 +55,14 @@ def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> 
 
 class Exog(NamedTuple):
     exog: pd.DataFrame
-    spec: FormulaSpec
+    levels: dict[str, list[str]]  # those of the spec, with any that these periods settled
+    learned: dict[str, dict[str, Any]]  # likewise
     lacking: dict[str, np.ndarray]  # for each factor, the periods that need it and have none
     notes: list[str]
 
 
 def build_exog(
-    spec: FormulaSpec,
+    spec: FormulaState,
     table: pd.DataFrame,
     periods: Periods,
     sampled_rows: np.ndarray,
@@ -90,12 +91,11 @@ def build_exog(
             levels[name] = levels.get(name) or choose_levels(name, factor, used)
             factors[name] = encode(name, factor, levels[name], used, sources)
     exog = build_matrix(formula.terms, factors, len(positions)).set_axis(periods.labels)
-    later = replace(spec, rows=spec.rows + len(positions), levels=levels, learned=learned)
-    return Exog(exog, later, lacking, notes)
+    return Exog(exog, levels, learned, lacking, notes)
 
 
 def _read_columns(
-    spec: FormulaSpec,
+    spec: FormulaState,
     table: pd.DataFrame,
     periods: Periods,
     sampled_rows: np.ndarray,

@@ -10,9 +10,10 @@ import pandas as pd
 from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.censored import Censored
 from cartjax.data.formula.evaluation import is_constant
-from cartjax.data.formula.exog import build_exog, covariate_kinds
+from cartjax.data.formula.exog import Exog, build_exog, covariate_kinds
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.response import period_response, read_response
+from cartjax.data.formula.state import FormulaState
 from cartjax.data.formula.syntax import (
     Formula,
     column_names,
@@ -29,11 +30,12 @@ from cartjax.data.time.dates import evident_dayfirst
 from cartjax.data.time.grid import Grid
 from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
 from cartjax.data.time.timing import MAX_PERIODS, place_rows, time_column, unnamed_grid
+from cartjax.messages import Message, bare_option, wording
 
 VERSION = 1
 
 
-class Design(NamedTuple):
+class ModelFrame(NamedTuple):
     """A series ready to be fitted, and sentences on how it was read."""
 
     y: Censored
@@ -43,17 +45,8 @@ class Design(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FormulaSpec:
+class FormulaSpec(FormulaState):
     """A formula, and all that is needed to read later rows as the first ones were read."""
-
-    formula: str
-    options: Options
-    grid: Grid
-    rows: int  # the periods so far
-    unit: str | None
-    kinds: dict[str, str]  # for each covariate, "number", "category" or "time"
-    levels: dict[str, list[str]]  # for each categorical factor
-    learned: dict[str, dict[str, Any]]  # for each call such as center(x)
 
     @property
     def has_time(self) -> bool:
@@ -83,8 +76,11 @@ class FormulaSpec:
         table = pd.DataFrame(index=range(steps)) if frame is None else _as_table(frame, "exog")
         if frame is None and needed:
             raise ValueError(
-                f"A forecast needs the future values of {listing(needed)}: give a table with a "
-                "row for each step."
+                Message(
+                    f"A forecast needs the future values of {listing(needed)}: give ",
+                    wording("a table", "--future FILE"),
+                    " with a row for each step.",
+                )
             )
         if len(table) != steps:
             raise ValueError(
@@ -104,17 +100,22 @@ class FormulaSpec:
                         f"The future rows must follow the last fitted period without a gap, but "
                         f"there is none for {name_period(labels, skipped)}."
                     )
-        return build_exog(self, table, periods, every, every)[:2]
+        built = build_exog(self, table, periods, every, every)
+        return built.exog, self._after(built)
 
-    def extend(self, frame: Any) -> Design:
+    def extend(self, frame: Any) -> ModelFrame:
         """The series of the rows that follow, and a spec that ends after them."""
         table = _as_table(frame, "The new rows")
         bounds, unit = _read_response(parse_formula(self.formula), table, self.options)
         check_same_unit(unit, self.unit)
         return _assemble(self, table, bounds, _lay_out(table, self.options, bounds.known, self)[1])
 
+    def _after(self, built: Exog) -> "FormulaSpec":
+        rows = self.rows + len(built.exog)
+        return replace(self, rows=rows, levels=built.levels, learned=built.learned)
 
-def build_design(formula: str, data: Any, **given: Any) -> Design:
+
+def build_design(formula: str, data: Any, **given: Any) -> ModelFrame:
     """Read the series of `formula` from a table. The options are the fields of `Options`."""
     options, table = check_options(given), _as_table(data, "data")
     text = spell_out(formula, table.columns)
@@ -167,7 +168,15 @@ def _lay_out(
     """The grid, and the rows of each period after those of an `earlier` table."""
     if options.time is None and options.freq is None:
         if options.duplicates is not None:
-            raise ValueError("duplicates applies to periods; give time=COLUMN and freq=PERIOD too.")
+            raise ValueError(
+                Message(
+                    "duplicates applies to periods; give ",
+                    bare_option("time", "COLUMN"),
+                    " and ",
+                    bare_option("freq", "PERIOD"),
+                    " too.",
+                )
+            )
         return unnamed_grid(table) if earlier is None else earlier.grid, row_by_row(table.index)
     known_grid = earlier.grid if earlier else None
     grid, times, positions, notes = place_rows(table, options, sampled, known_grid)
@@ -185,16 +194,18 @@ def _lay_out(
     return grid, periods._replace(notes=notes + periods.notes)
 
 
-def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, periods: Periods) -> Design:
+def _assemble(
+    spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, periods: Periods
+) -> ModelFrame:
     response = read_left_side(parse_formula(spec.formula).response)
     if not spec.rows and not bounds.known.any():
         raise ValueError(f"The response {quote(response.column)} is blank on every row.")
     sampled = periods.first(bounds.known, False)
-    exog, later, lacking, found = build_exog(spec, table, periods, bounds.known, sampled)
-    notes = [*table.attrs.get("notes", []), *bounds.notes, *periods.notes, *found]
-    unusable = np.any([np.zeros_like(sampled), *lacking.values()], axis=0)
+    built = build_exog(spec, table, periods, bounds.known, sampled)
+    notes = [*table.attrs.get("notes", []), *bounds.notes, *periods.notes, *built.notes]
+    unusable = np.any([np.zeros_like(sampled), *built.lacking.values()], axis=0)
     if unusable.any():
-        names = listing(name for name, rows in lacking.items() if rows.any())
+        names = listing(name for name, rows in built.lacking.items() if rows.any())
         notes.append(
             f"Took the response as missing in {plural(int(unusable.sum()), 'row')} with no value "
             f"of {names}: {name_rows(periods.sources(table.index), unusable)}."
@@ -202,4 +213,4 @@ def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, periods: P
     y = period_response(response, bounds, periods, table.index, unusable)
     if opened := int((y.missing & sampled & ~unusable).sum()):
         notes.append(f"In {plural(opened, 'period')}, the mean has no bound and is missing.")
-    return Design(y, exog, later, notes)
+    return ModelFrame(y, built.exog, spec._after(built), notes)

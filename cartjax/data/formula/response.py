@@ -9,7 +9,7 @@ import pandas as pd
 from cartjax.data.cells import find_column, fold, matching_columns, texts, usual_spellings
 from cartjax.data.censored import Censored, apply_transform
 from cartjax.data.formula.left_side import Response
-from cartjax.data.messages import listing, plural, quote, warn
+from cartjax.data.messages import SELECT_SERIES, listing, plural, quote, warn
 from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds, warn_of_ties
 from cartjax.data.notation.remarks import companion_remark
 from cartjax.data.notation.results import read_numbers, read_results
@@ -18,6 +18,7 @@ from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.periods import Periods
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.messages import Message, bare_option, option
 
 _SERIES_NAME = re.compile(
     r"(wq|sample|monitoring)?(site|station|well|location|parameter|determinand|constituent"
@@ -91,7 +92,13 @@ def period_response(
 def _from_two_columns(lows: pd.Series, highs: pd.Series, options: Options) -> Bounds:
     if lows.name == highs.name:
         raise ValueError(
-            f"Both bounds come from column {quote(lows.name)}; give lower=COLUMN and upper=COLUMN."
+            Message(
+                f"Both bounds come from column {quote(lows.name)}; give ",
+                bare_option("lower", "COLUMN"),
+                " and ",
+                bare_option("upper", "COLUMN"),
+                ".",
+            )
         )
     low, high = (
         read_results(column, missing=options.missing, decimal=options.decimal)
@@ -121,8 +128,12 @@ def _question_unused_remark(
     remark = companion_remark(table, label, response=True)
     if remark is not None and remark not in covariates:
         warn(
-            f"Column {quote(remark)} seems to mark censored values, but is not in use. "
-            f"If it belongs to {quote(label)}, give remark={quote(remark)}."
+            Message(
+                f"Column {quote(remark)} seems to mark censored values, but is not in use. If it "
+                f"belongs to {quote(label)}, give ",
+                option("remark", str(remark)),
+                ".",
+            )
         )
 
 
@@ -135,8 +146,12 @@ def _question_mixed_series(
             found = usual_spellings(texts(table.iloc[sampled, place]))
             if len(names := [spellings[0] for spellings in found if spellings[0]]) > 1:
                 warn(
-                    f"The rows differ in column {quote(label)} ({listing(names, 3)}), but are "
-                    "taken as one. If they should not be, select one series."
+                    Message(
+                        f"The rows differ in column {quote(label)} ({listing(names, 3)}), but are "
+                        "taken as one. If they should not be, ",
+                        SELECT_SERIES,
+                        ".",
+                    )
                 )
                 return
 
@@ -156,7 +171,13 @@ def _in_one_unit(
         units = unit_column(table, label, response=True, taken=covariates)
     if units is None:
         if options.to_unit is not None:
-            raise ValueError("No column of units was found to convert from; give units=COLUMN.")
+            raise ValueError(
+                Message(
+                    "No column of units was found to convert from; give ",
+                    bare_option("units", "COLUMN"),
+                    ".",
+                )
+            )
         return bounds, None
     if isinstance(options.limit, str):
         limit = find_column(table, options.limit)

@@ -15,6 +15,7 @@ from cartjax.data.messages import quote
 from cartjax.data.time.dates import read_dates
 from cartjax.data.time.grid import Grid
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.messages import Message, bare_option
 
 Columns = dict[str, np.ndarray]
 _LARGEST_BASIS = 50
@@ -145,8 +146,11 @@ def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
         cycles = call.positions / period
     elif call.grid.unit is None:
         raise ValueError(
-            "there are no dates to tell the year by. Name them with time=COLUMN, or give the "
-            "number of rows in a cycle, as in season(1, period = 12)"
+            Message(
+                "there are no dates to tell the year by. Name them with ",
+                bare_option("time", "COLUMN"),
+                ", or give the number of rows in a cycle, as in season(1, period = 12)",
+            )
         )
     else:
         period, cycles = call.grid.periods_a_year, call.grid.years(call.positions)
@@ -168,7 +172,9 @@ def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]
 
     def term(call: Call) -> Category:
         if call.grid.unit is None:
-            raise ValueError("there are no dates; name them with time=COLUMN")
+            raise ValueError(
+                Message("there are no dates; name them with ", bare_option("time", "COLUMN"))
+            )
         starts = pd.DatetimeIndex(call.grid.starts(call.positions))
         return Category(np.array(order, dtype=object)[getattr(starts, field) - first], order)
 
@@ -178,7 +184,12 @@ def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]
 def _after(call: Call, time: Any) -> np.ndarray:
     if call.grid.unit is None:
         if not isinstance(time, float):
-            raise ValueError("there are no dates; give it a number, or name them with time=COLUMN")
+            raise ValueError(
+                Message(
+                    "there are no dates; give it a number, or name them with ",
+                    bare_option("time", "COLUMN"),
+                )
+            )
         moment = np.array([time])
     else:
         text = cell_text(time) if isinstance(time, str | float) else ""

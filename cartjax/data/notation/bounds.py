@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import name_column
-from cartjax.data.messages import plural, quote, warn
+from cartjax.data.messages import codes_option, missing_option, plural, warn
 from cartjax.data.notation.numerals import NUMERAL
 from cartjax.data.notation.remarks import Remarks, read_remarks
 from cartjax.data.notation.results import read_results
 from cartjax.data.rows import name_rows
+from cartjax.messages import Message, bare_option
 
 # Ties at an extreme are suspect from this number and share of the exact values.
 _FEWEST_TIES = 5
@@ -71,8 +72,8 @@ def read_bounds(
     for rows, fallback in fallbacks:
         if fallback is not None:
             values = np.where(rows & np.isnan(values), fallback, values)
-    _require_limits(column, left & np.isnan(values), "a non-detect", "limit=")
-    _require_limits(column, right & np.isnan(values), "above a limit", "ceiling=")
+    _require_limits(column, left & np.isnan(values), "a non-detect", "limit")
+    _require_limits(column, right & np.isnan(values), "above a limit", "ceiling")
     if limit is not None and floor is None:
         _question_unmarked(column, ~left & ~right.any() & (values < limit))
 
@@ -105,12 +106,16 @@ def warn_of_ties(lower: np.ndarray, upper: np.ndarray) -> None:
     if len(levels) < 2:
         return
     enough = max(_FEWEST_TIES, _SMALLEST_TIE_SHARE * counts.sum())
-    for end, inner, word, option in ((0, 1, "smallest", "floor"), (-1, -2, "largest", "ceiling")):
+    for end, inner, word, name in ((0, 1, "smallest", "floor"), (-1, -2, "largest", "ceiling")):
         # Coarsely rounded data tie everywhere, so the pile must stand out from its neighbour.
         if counts[end] >= enough and counts[end] > 2 * counts[inner]:
             warn(
-                f"{counts[end]:,} of {counts.sum():,} unmarked values equal the {word}, "
-                f"{levels[end]:g}. If that is a limit, give {option}={levels[end]:.15g}."
+                Message(
+                    f"{counts[end]:,} of {counts.sum():,} unmarked values equal the {word}, "
+                    f"{levels[end]:g}. If that is a limit, give ",
+                    bare_option(name, f"{levels[end]:.15g}"),
+                    ".",
+                )
             )
 
 
@@ -129,8 +134,12 @@ def warn_of_sentinels(column: pd.Series, values: np.ndarray) -> None:
     if smallest in _SENTINELS:
         where = name_rows(column.index, values == smallest)
         warn(
-            f"{smallest:g} in {name_column(column)} at {where} is read as a number. "
-            f"If it means no value, give missing=['{smallest:g}']."
+            Message(
+                f"{smallest:g} in {name_column(column)} at {where} is read as a number. If it "
+                "means no value, give ",
+                missing_option(f"{smallest:g}"),
+                ".",
+            )
         )
 
 
@@ -141,8 +150,16 @@ def _check_numeric_codes(codes: Mapping[str, str], values: np.ndarray, has_remar
         is_sentinel = meaning == "missing" and len(code) > 2 and code in map("{:g}".format, values)
         if not has_remark or is_sentinel:
             raise ValueError(
-                f"The code {code} is a number, and so applies to a remark column only. For the "
-                f"values themselves, give missing=['{code}'], floor=LIMIT or ceiling=LIMIT."
+                Message(
+                    f"The code {code} is a number, and so applies to a remark column only. For "
+                    "the values themselves, give ",
+                    missing_option(code),
+                    ", ",
+                    bare_option("floor", "LIMIT"),
+                    " or ",
+                    bare_option("ceiling", "LIMIT"),
+                    ".",
+                )
             )
 
 
@@ -164,25 +181,38 @@ def _question_side(
     flagged = values[remarks.side_assumed & (marks == "left") & ~np.isnan(values)]
     exact = values[np.isin(marks, ("", "observed")) & ~np.isnan(values)]
     if len(flagged) and len(exact) >= _FEWEST_TIES and flagged.min() > np.quantile(exact, 0.75):
-        code = quote(remark[remarks.side_assumed].iloc[0])
+        code = remark[remarks.side_assumed].iloc[0]
         warn(
-            f"The rows flagged in {name_column(remark)} are read as below their limit, yet are "
-            f"among the largest values. If they are above it, give codes={{{code}: 'right'}}."
+            Message(
+                f"The rows flagged in {name_column(remark)} are read as below their limit, yet "
+                "are among the largest values. If they are above it, give ",
+                codes_option({code: "right"}),
+                ".",
+            )
         )
 
 
 def _question_unmarked(column: pd.Series, below: np.ndarray) -> None:
     if below.any():
         warn(
-            f"The value at {name_rows(column.index, below)} is below its limit but not marked, "
-            "and is read as exact. To censor such values, give the limit as floor=LIMIT."
+            Message(
+                f"The value at {name_rows(column.index, below)} is below its limit but not "
+                "marked, and is read as exact. To censor such values, give the limit as ",
+                bare_option("floor", "LIMIT"),
+                ".",
+            )
         )
 
 
-def _require_limits(column: pd.Series, lacking: np.ndarray, what: str, option: str) -> None:
+def _require_limits(column: pd.Series, lacking: np.ndarray, what: str, name: str) -> None:
     if lacking.any():
         raise ValueError(
-            f"The value of {name_column(column)} at {name_rows(column.index, lacking)} is marked "
-            f"as {what}, but no limit is given. Give {option}NUMBER, or {option}COLUMN if a column "
-            "holds it."
+            Message(
+                f"The value of {name_column(column)} at {name_rows(column.index, lacking)} is "
+                f"marked as {what}, but no limit is given. Give ",
+                bare_option(name, "NUMBER"),
+                ", or ",
+                bare_option(name, "COLUMN"),
+                " if a column holds it.",
+            )
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, distinct, fold, name_column
-from cartjax.data.messages import listing, quote
+from cartjax.data.messages import codes_option, listing
 from cartjax.data.notation.results import (
     BLANK_WORDS,
     CELL_MARKS,
@@ -19,6 +19,7 @@ from cartjax.data.notation.results import (
     read_results,
 )
 from cartjax.data.rows import name_rows
+from cartjax.messages import Message
 
 _YES = frozenset({"1", "true", "t", "yes", "y", "censored"})
 _NO = frozenset({"0", "false", "f", "no", "n", "uncensored"})
@@ -51,9 +52,12 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
     if unknown.any():
         names = [cell_text(cell) for cell, new in zip(cells, unknown, strict=True) if new]
         raise ValueError(
-            f"Unknown remark {listing(names)} in {name_column(column)} at "
-            f"{name_rows(column.index, unknown[positions])}. Say what each means, as in "
-            f"codes={{{quote(names[0])}: 'left'}}; the meanings are {', '.join(MEANINGS)}."
+            Message(
+                f"Unknown remark {listing(names)} in {name_column(column)} at "
+                f"{name_rows(column.index, unknown[positions])}. Say what each means, as in ",
+                codes_option({names[0]: "left"}),
+                f"; the meanings are {', '.join(MEANINGS)}.",
+            )
         )
     meanings = [known[key] for key in keys]
     spelled = read_results(pd.Series(["" if text in MEANINGS else text for text in meanings]))
@@ -74,8 +78,12 @@ def _boolean_codes(column: pd.Series, keys: list[str], codes: Mapping[str, str])
     unsettled = [key for key in keys if key in _YES | _NO and key not in carried]
     if says_detected and unsettled:
         raise ValueError(
-            f"In {name_column(column)}, true may mean detected or censored. If it means detected, "
-            "give codes={'true': 'observed', 'false': 'left'}; otherwise swap the two meanings."
+            Message(
+                f"In {name_column(column)}, true may mean detected or censored. If it means "
+                "detected, give ",
+                codes_option({"true": "observed", "false": "left"}),
+                "; otherwise swap the two meanings.",
+            )
         )
     return carried
 

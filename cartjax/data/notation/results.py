@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, distinct, fold, name_column
-from cartjax.data.messages import listing, quote, warn
+from cartjax.data.messages import listing, missing_option, quote, warn
 from cartjax.data.notation.numerals import NUMERAL, evident_marks, is_ambiguous, readings
 from cartjax.data.rows import name_rows
+from cartjax.messages import Message, option
 
 MEANINGS = ("left", "right", "observed", "missing")
 
@@ -130,10 +131,15 @@ def read_results(
     cells = [cell for cell in found if cell is not None]
     if len(cells) < len(found):
         unread = np.array([cell is None for cell in found])[positions]
-        text = quote(cell_text(column[unread].iloc[0]))
+        text = cell_text(column[unread].iloc[0])
         raise ValueError(
-            f"Cannot read {text} in {name_column(column)} at {name_rows(column.index, unread)} as "
-            f"a number or a limit such as <0.05. Correct it, or skip it with missing=[{text}]."
+            Message(
+                f"Cannot read {quote(text)} in {name_column(column)} at "
+                f"{name_rows(column.index, unread)} as a number or a limit such as <0.05. Correct "
+                "it, or skip it with ",
+                missing_option(text),
+                ".",
+            )
         )
     mark = _decimal_mark(column, cells, positions, decimal)
     values = np.array([_value(cell.number, mark) for cell in cells], dtype=float)
@@ -179,16 +185,32 @@ def _decimal_mark(
     )
     if decimal:
         raise ValueError(
-            f"{problem}: other numbers there contradict decimal={decimal!r}. "
-            "Drop the option, or correct them."
+            Message(
+                f"{problem}: other numbers there contradict ",
+                option("decimal", decimal),
+                ". Drop the option, or correct them.",
+            )
         )
     always_three_decimals = all("." in numeral for numeral in numerals)
     if always_three_decimals and not evident and not in_file:
-        warn(f"{problem}, and is read as {as_point}. Settle it with decimal='.' or decimal=','.")
+        warn(
+            Message(
+                f"{problem}, and is read as {as_point}. Settle it with ",
+                option("decimal", "."),
+                " or ",
+                option("decimal", ","),
+                ".",
+            )
+        )
         return "."
     raise ValueError(
-        f"{problem}. Name the decimal mark: decimal='.' reads {as_point}, "
-        f"and decimal=',' reads {as_comma}."
+        Message(
+            f"{problem}. Name the decimal mark: ",
+            option("decimal", "."),
+            f" reads {as_point}, and ",
+            option("decimal", ","),
+            f" reads {as_comma}.",
+        )
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from cartjax.data.cells import fold, name_column, texts
 from cartjax.data.messages import quote
 from cartjax.data.rows import name_row
+from cartjax.messages import Message, option, wording
 
 _UNIT_WORD = r"units?|uom|einheit|unit[eé]s?|unidad(es)?|eenheid"
 _UNIT_COLUMN = re.compile(rf"(?<![a-z])({_UNIT_WORD})(?![a-z])|unitcode")
@@ -104,10 +105,13 @@ def _mixed_units(
     ]
     first = next(iter(spellings))
     if convertible and all(_power_between(key, first) is not None for key in spellings):
-        remedy = f"Convert them with to_unit={quote(spellings[first][0])}"
+        remedy = Message("Convert them with ", option("to_unit", spellings[first][0]))
     else:
-        remedy = "Select the rows of one unit"
-    return (
-        f"The units in {name_column(units)} are mixed: {', '.join(found)}. {remedy}, or give "
-        "units=False if they are all the same in effect."
+        remedy = Message("Select the rows of one unit", wording("", " with --where"))
+    return Message(
+        f"The units in {name_column(units)} are mixed: {', '.join(found)}. ",
+        remedy,
+        ", or give ",
+        wording("units=False", "--ignore-units"),
+        " if they are all the same in effect.",
     )

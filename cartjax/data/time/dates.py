@@ -13,6 +13,7 @@ from cartjax.data.cells import cell_text, distinct, name_column
 from cartjax.data.messages import quote
 from cartjax.data.notation.results import BLANK_WORDS, code_key
 from cartjax.data.rows import name_rows
+from cartjax.messages import Message, wording
 
 # The first letters of each month in English, German, French, Spanish, Italian and Dutch.
 _MONTH_STARTS = (
@@ -180,8 +181,14 @@ def _settle_order(
         )
     if not day_first and (either := example(lambda a, b: a != b)):
         raise ValueError(
-            f"The dates in {name_column(column)} are ambiguous: {either} may have the day or the "
-            "month first. Say which with dayfirst=True or dayfirst=False."
+            Message(
+                f"The dates in {name_column(column)} are ambiguous: {either} may have the day or "
+                "the month first. Say which with ",
+                wording("dayfirst=True", "--dayfirst"),
+                " or ",
+                wording("dayfirst=False", "--monthfirst"),
+                ".",
+            )
         )
     return True
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.messages import listing, plural, quote
+from cartjax.data.messages import SELECT_SERIES, listing, plural, quote
 from cartjax.data.rows import name_row
+from cartjax.messages import Message, option
 
 
 class Periods(NamedTuple):
@@ -50,9 +51,14 @@ class Periods(NamedTuple):
             place = filled.places[differ][0]
             found = listing(pd.unique(values[filled.rows[filled.places == place]]))
             raise ValueError(
-                f"The samples of {name_period(self.labels, place)} differ in {quote(name)} "
-                f"({found}), and a category has no mean. Give duplicates='first' or "
-                "duplicates='last'."
+                Message(
+                    f"The samples of {name_period(self.labels, place)} differ in {quote(name)} "
+                    f"({found}), and a category has no mean. Give ",
+                    option("duplicates", "first"),
+                    " or ",
+                    option("duplicates", "last"),
+                    ".",
+                )
             )
         return result
 
@@ -95,9 +101,14 @@ def gather(
         place = int(crowded.argmax())
         one, other = (name_row(index, row) for row in rows[places[rows] == place][:2])
         raise ValueError(
-            f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first in "
-            f"{name_period(labels, place)} ({one} and {other}). Give duplicates='mean' (or first, "
-            "or last); if the rows are of several sites or substances, select one series."
+            Message(
+                f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first "
+                f"in {name_period(labels, place)} ({one} and {other}). Give ",
+                option("duplicates", "mean"),
+                " (or first, or last); if the rows are of several sites or substances, ",
+                SELECT_SERIES,
+                ".",
+            )
         )
     if crowded.any():
         verb = "Averaged the samples" if rule == "mean" else f"Kept the {rule} sample"

@@ -13,6 +13,7 @@ from cartjax.data.options import Options
 from cartjax.data.rows import name_row, name_rows
 from cartjax.data.time.dates import SERIAL_RANGE, Dates, is_date, read_dates
 from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, suggest_freq
+from cartjax.messages import Message, bare_option, option
 
 MAX_PERIODS = 1_000_000
 # With more periods than this for each row, a date is mistyped or the frequency far too fine.
@@ -51,8 +52,10 @@ def place_rows(
         column = find_column(table, options.time)
     if column is None:
         found = next(iter(_date_columns(table)), None)
-        example = "COLUMN" if found is None else quote(found.name)
-        raise ValueError(f"freq needs the column of times as well; give time={example}.")
+        example = (
+            bare_option("time", "COLUMN") if found is None else option("time", str(found.name))
+        )
+        raise ValueError(Message("freq needs the column of times as well; give ", example, "."))
 
     unit, step = (None, None) if options.freq is None else read_freq(options.freq)
     calendar = None if step is None else unit is not None
@@ -99,13 +102,18 @@ def unnamed_grid(table: pd.DataFrame) -> Grid:
             if grid := _even_grid(local, universal):
                 return grid if index is not None and len(local) == len(table) else _ROW_COUNT
         fault = "unevenly spaced" if ordered else "out of order or repeated"
-        subject, named = name_column(column), f"time={quote(column.name)} and "
+        subject, named = name_column(column), Message(option("time", str(column.name)), " and ")
         if index is not None:
-            subject, named = "the index", ""
+            subject, named = "the index", Message()
         freq = suggest_freq((ordered or found)[0].local)
         warn(
-            f"The dates in {subject} are {fault}, but the rows are taken as consecutive. To lay "
-            f"them out in time, give {named}freq={quote(freq)}."
+            Message(
+                f"The dates in {subject} are {fault}, but the rows are taken as consecutive. To "
+                "lay them out in time, give ",
+                named,
+                option("freq", freq),
+                ".",
+            )
         )
         break
     return _ROW_COUNT
@@ -157,8 +165,12 @@ def _read_times(
         if calendar is False:
             freq = suggest_freq(dates.local[~np.isnat(dates.local)])
             raise ValueError(
-                f"The times in {name_column(column)} are dates, so freq must name a period, "
-                f"as in freq={quote(freq)}."
+                Message(
+                    f"The times in {name_column(column)} are dates, so freq must name a period, "
+                    "as in ",
+                    option("freq", freq),
+                    ".",
+                )
             )
         return dates
     try:
@@ -185,8 +197,12 @@ def _read_times(
     if unit == "Y" and whole and ((filled >= 1000) & (filled < 3000)).all():
         return read_dates(as_column.map("{:.0f}-01".format, na_action="ignore"), dayfirst=None)
     raise ValueError(
-        f"The times in {name_column(column)} are numbers such as {filled[0]:.15g}, not dates, so "
-        f"freq must be a number in their units, as in freq={suggest_freq(filled)}."
+        Message(
+            f"The times in {name_column(column)} are numbers such as {filled[0]:.15g}, not dates, "
+            "so freq must be a number in their units, as in ",
+            bare_option("freq", suggest_freq(filled)),
+            ".",
+        )
     )
 
 
@@ -195,9 +211,12 @@ def _own_grid(column: pd.Series, local: np.ndarray, universal: np.ndarray) -> Gr
     if grid is None:
         freq = suggest_freq(local)
         raise ValueError(
-            f"The times in {name_column(column)} are not evenly spaced. Give the length of a "
-            f"period, such as freq={quote(freq) if local.dtype.kind == 'M' else freq}; "
-            "periods with no sample then become missing rows."
+            Message(
+                f"The times in {name_column(column)} are not evenly spaced. Give the length of a "
+                "period, such as ",
+                option("freq", freq) if local.dtype.kind == "M" else bare_option("freq", freq),
+                "; periods with no sample then become missing rows.",
+            )
         )
     return grid
 
@@ -215,7 +234,11 @@ def _check_span(
         for row in (first, last)
     )
     raise ValueError(
-        f"From {ends} there are {periods:,.0f} periods of {quote(grid.freq)} for "
-        f"{plural(len(rows), 'row')}; the limit is {_SPARSEST} for each row, and {MAX_PERIODS:,} "
-        "in all. Correct a mistyped time, or give a longer period with freq=PERIOD."
+        Message(
+            f"From {ends} there are {periods:,.0f} periods of {quote(grid.freq)} for "
+            f"{plural(len(rows), 'row')}; the limit is {_SPARSEST} for each row, and "
+            f"{MAX_PERIODS:,} in all. Correct a mistyped time, or give a longer period with ",
+            bare_option("freq", "PERIOD"),
+            ".",
+        )
     )

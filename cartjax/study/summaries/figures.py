@@ -9,12 +9,11 @@ import numpy as np
 from cartjax.data.arguments import choice
 from cartjax.plots import style
 from cartjax.study.designs import grid as grids
+from cartjax.study.summaries.record import StudyRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from cartjax.study.results import StudyResults
 
 MOST_GROUPS = 12
 
@@ -25,7 +24,7 @@ _LINES = ("-", "--", ":", "-.")
 _LOGARITHMIC = ("nu", "variance")
 
 
-class _Layout(NamedTuple):
+class _FactorView(NamedTuple):
     """The grid seen along one factor."""
 
     factor: str
@@ -33,29 +32,29 @@ class _Layout(NamedTuple):
     groups: dict[str, list[int]]  # each setting of the other factors: its scenario at each level
 
 
-def estimates(results: "StudyResults", x: str | None, fig: "Figure | None") -> "Figure":
+def estimates(record: StudyRecord, x: str | None, fig: "Figure | None") -> "Figure":
     """A row of panels for each parameter, and a column for each setting of the other factors."""
-    layout = _layout(results, x)
-    good = results.replicates[results.replicates["converged"]]
+    view = _view_along(record, x)
+    good = record.replicates[record.replicates["converged"]]
     # A yes-or-no measure has a rate, which the tables give, but no box.
     names = [
         name
-        for name in results._parameters
+        for name in record.parameters
         if not good[f"estimate.{name}"].dropna().isin([0, 1]).all()
     ]
     if not names:
         raise ValueError("no fit converged, so there are no estimates to plot")
     models = sorted(set(good["model"]))
     cells = dict(iter(good.groupby(["scenario", "model"])))
-    truths = results.summary.groupby(["scenario", "parameter"])["truth"].first()
+    truths = record.summary.groupby(["scenario", "parameter"])["truth"].first()
 
-    width = min(6.0, max(2.6, 0.27 * len(layout.levels) * len(models)))
-    fig = style.get_figure(fig, (1.2 + width * len(layout.groups), 1 + 1.7 * len(names)))
-    panels = fig.subplots(len(names), len(layout.groups), sharex=True, sharey="row", squeeze=False)
+    width = min(6.0, max(2.6, 0.27 * len(view.levels) * len(models)))
+    fig = style.get_figure(fig, (1.2 + width * len(view.groups), 1 + 1.7 * len(names)))
+    panels = fig.subplots(len(names), len(view.groups), sharex=True, sharey="row", squeeze=False)
     legend: dict[str, Any] = {}
     for row, name in zip(panels, names, strict=True):
         row[0].set_ylabel(style.literal(name))
-        for ax, scenarios in zip(row, layout.groups.values(), strict=True):
+        for ax, scenarios in zip(row, view.groups.values(), strict=True):
             style.get_axes(ax, (0, 0))
             for slot, model in enumerate(models):
                 samples: list[Any] = [
@@ -68,26 +67,24 @@ def estimates(results: "StudyResults", x: str | None, fig: "Figure | None") -> "
             line = ax.hlines(truth, at - 0.5, at + 0.5, color=style.INK, lw=0.9, ls="--")
         if name in _LOGARITHMIC and (good[f"estimate.{name}"].dropna() > 0).all():
             _plain_log_scale(row[0])
-    for top, bottom, title in zip(panels[0], panels[-1], layout.groups, strict=True):
+    for top, bottom, title in zip(panels[0], panels[-1], view.groups, strict=True):
         style.set_title(top, title)
-        _label_levels(bottom, layout, np.arange(len(layout.levels)))
+        _label_levels(bottom, view, np.arange(len(view.levels)))
     labels = [*legend, "true value"]
     fig.legend([*legend.values(), line], labels, loc="outside upper right", ncols=6, frameon=False)
     return fig
 
 
-def mse(results: "StudyResults", x: str | None, fig: "Figure | None") -> "Figure":
+def mse(record: StudyRecord, x: str | None, fig: "Figure | None") -> "Figure":
     """A panel for each parameter, and a line for each model and setting of the other factors."""
-    layout = _layout(results, x)
-    summary = results.summary[results.summary["mse"] > 0]
-    names = [name for name in results._parameters if name in set(summary["parameter"])]
+    view = _view_along(record, x)
+    summary = record.summary[record.summary["mse"] > 0]
+    names = [name for name in record.parameters if name in set(summary["parameter"])]
     if not names:
         raise ValueError("no estimate has a true value, so there is no MSE to plot")
     models = sorted(set(summary["model"]))
-    numeric = all(
-        isinstance(level, int | float) and math.isfinite(level) for level in layout.levels
-    )
-    at = np.array(layout.levels) if numeric else np.arange(len(layout.levels))
+    numeric = all(isinstance(level, int | float) and math.isfinite(level) for level in view.levels)
+    at = np.array(view.levels) if numeric else np.arange(len(view.levels))
     order = np.argsort(at)
 
     columns = math.ceil(len(names) / math.ceil(len(names) / 4))
@@ -96,7 +93,7 @@ def mse(results: "StudyResults", x: str | None, fig: "Figure | None") -> "Figure
     legend: dict[str, Any] = {}
     for position, name in enumerate(names, start=1):
         ax = style.get_axes(fig.add_subplot(rows, columns, position), (0, 0))
-        lines = itertools.product(enumerate(models), enumerate(layout.groups.items()))
+        lines = itertools.product(enumerate(models), enumerate(view.groups.items()))
         for (m, model), (g, (title, scenarios)) in lines:
             mine = summary[(summary["model"] == model) & (summary["parameter"] == name)]
             line = mine.set_index("scenario").reindex(scenarios).iloc[order]
@@ -106,34 +103,34 @@ def mse(results: "StudyResults", x: str | None, fig: "Figure | None") -> "Figure
                 line["mse"],
                 # With few replicates the bar would reach zero, which a log scale cannot show.
                 [np.minimum(line["mse_mcse"], 0.9 * line["mse"]), line["mse_mcse"]],
-                color=_pick(_COLOURS, g if len(layout.groups) > 1 else m),
+                color=_pick(_COLOURS, g if len(view.groups) > 1 else m),
                 marker=_pick(_MARKERS, g),
                 linestyle=_pick(_LINES, m),
                 markersize=3.5,
                 linewidth=1.2,
                 elinewidth=0.7,
             )
-        if layout.factor == "n" and numeric and at.min() > 0:
+        if view.factor == "n" and numeric and at.min() > 0:
             ax.set_xscale("log")
         _plain_log_scale(ax)
-        _label_levels(ax, layout, at)
+        _label_levels(ax, view, at)
         style.set_title(ax, name)
         ax.set_ylabel("MSE" if (position - 1) % columns == 0 else "")
     fig.legend(legend.values(), legend, loc="outside right upper", frameon=False, fontsize="small")
     return fig
 
 
-def _layout(results: "StudyResults", x: str | None) -> _Layout:
+def _view_along(record: StudyRecord, x: str | None) -> _FactorView:
     """By default the factor is n, or else the one with the most levels."""
-    axes = {factor: axis for axis in results._axes for factor in axis[0]}
+    axes = {factor: axis for axis in record.axes for factor in axis[0]}
     if x is not None:
         choice("x", x, axes)
     elif not axes:
-        return _Layout("", [""], {"": [0]})
+        return _FactorView("", [""], {"": [0]})
     else:
         x = "n" if len(axes.get("n", [])) > 1 else max(axes, key=lambda name: len(axes[name]))
     groups: dict[str, list[int]] = {}
-    for number, scenario in enumerate(results.scenarios):
+    for number, scenario in enumerate(record.scenarios):
         others = {name: level for name, level in scenario.items() if name not in axes[x][0]}
         groups.setdefault(grids.label(others), []).append(number)
     if len(groups) > MOST_GROUPS:
@@ -141,7 +138,7 @@ def _layout(results: "StudyResults", x: str | None) -> _Layout:
             f"the factors other than {x} have {len(groups)} combinations, and a figure holds "
             f"{MOST_GROUPS}; plot a part of the summary or replicates table instead"
         )
-    return _Layout(x, [setting[x] for setting in axes[x]], groups)
+    return _FactorView(x, [setting[x] for setting in axes[x]], groups)
 
 
 def _draw_boxes(ax: "Axes", samples: list[Any], slot: int, slots: int) -> Any:
@@ -161,10 +158,10 @@ def _draw_boxes(ax: "Axes", samples: list[Any], slot: int, slots: int) -> Any:
     )["boxes"][0]
 
 
-def _label_levels(ax: "Axes", layout: _Layout, at: np.ndarray) -> None:
-    ax.set_xticks(at, [style.literal(grids.level_text(level)) for level in layout.levels])
+def _label_levels(ax: "Axes", view: _FactorView, at: np.ndarray) -> None:
+    ax.set_xticks(at, [style.literal(grids.level_text(level)) for level in view.levels])
     ax.set_xticks([], minor=True)
-    ax.set_xlabel(style.literal(layout.factor))
+    ax.set_xlabel(style.literal(view.factor))
 
 
 def _plain_log_scale(ax: "Axes") -> None:

@@ -3,14 +3,11 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from cartjax.data.arguments import choice, count
 from cartjax.study.columns import STATISTICS
 from cartjax.study.designs.grid import level_text
-
-if TYPE_CHECKING:
-    from cartjax.study.results import StudyResults
+from cartjax.study.summaries.record import StudyRecord
 
 Cells = list[list[str]]
 
@@ -30,15 +27,15 @@ _LATEX = {
 }
 
 
-def summary_cells(results: "StudyResults", statistics: Sequence[str], digits: int) -> Cells:
+def summary_cells(record: StudyRecord, statistics: Sequence[str], digits: int) -> Cells:
     statistics = [statistics] if isinstance(statistics, str) else statistics
     headings = [HEADINGS.get(choice("statistics", name, STATISTICS), name) for name in statistics]
     count("digits", digits, least=0, most=15)
-    cells = [[*results.scenarios[0], "model", "parameter", "truth", "used", *headings]]
-    for row in results.summary.to_dict("records"):
+    cells = [[*record.scenarios[0], "model", "parameter", "truth", "used", *headings]]
+    for row in record.summary.to_dict("records"):
         cells.append(
             [
-                *map(level_text, results.scenarios[row["scenario"]].values()),
+                *map(level_text, record.scenarios[row["scenario"]].values()),
                 row["model"],
                 row["parameter"],
                 number(row["truth"], digits),

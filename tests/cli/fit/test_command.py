@@ -10,7 +10,6 @@ import pytest
 
 import cartjax as cj
 from cartjax.cli import main
-from cartjax.cli.shared.wording import in_flags
 
 ROWS = 96
 FORMULA = "log(conc) ~ log(flow)"
@@ -126,6 +125,7 @@ def test_the_file_s_text_stays_text_in_every_output(fit, tmp_path):
     assert saved == ["007.cartjax", "1_1.cartjax", "script_alert_1_script.cartjax"]
 
 
+@pytest.mark.slow
 def test_order_auto_takes_the_lowest_bic(fit):
     record = json.loads(fit(f"{MONTHLY} --order auto --max-order 1 --json").out)
     bic = {row["order"]: row["bic"] for row in record["orders"]}
@@ -182,23 +182,43 @@ def test_an_error_is_one_line_that_names_the_remedy(fit, capsys, arguments, mess
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("cells", "arguments", "message"),
     [
-        ("give time='Sample day' and freq='M'.", "give --time 'Sample day' and --freq M."),
-        ("give codes={'1': 'right'} or floor=0.5.", "give --code 1=right or --floor 0.5."),
-        ("give missing=['-999'] or dayfirst=False", "give --missing=-999 or --monthfirst"),
-        ("The cell's text is 'limit=3\x1b'", "The cell's text is 'limit=3\\x1b'"),
+        ("y\n1\n2\nlimit=3", "'y ~ 1'", "Cannot read 'limit=3' in"),
+        ("x,y\n1,1\n2,2\n3,{0}%s", "'y ~ 1'", "skip it with --missing '{0}%s'."),
+        ("y,flag\n1,\n2,Q7", "'y ~ 1' --remark flag", "as in --code Q7=left;"),
+        ("y,x\n1,2\n2,3", "'y ~ x' --encoding none", "try --encoding cp1252."),
+        ("y,x\n1,2\n2,3", "'y ~ season()'", "Name them with --time COLUMN"),
+        ("y,units\n1,mg/L\n2,pH", "'y ~ 1'", "one unit with --where, or give --ignore-units"),
+        ("y,t\n1,03/04/2020\n2,05/06/2020", "'y ~ 1' --time t", "--dayfirst or --monthfirst"),
     ],
 )
-def test_messages_speak_of_flags(message, expected):
-    assert in_flags(message) == expected
-    assert in_flags(expected) == expected
+def test_a_fault_in_the_file_names_its_flag(fit, tmp_path, cells, arguments, message):
+    (tmp_path / "odd.csv").write_text(cells)
+    assert message in fit(f"odd.csv {arguments}", code=1).err
+
+
+def test_a_fault_of_the_model_names_the_term(fit):
+    err = fit("lab.csv 'conc ~ flow + I(2 * flow)'", code=1).err
+    assert "The covariate 'I(2 * flow)' is collinear" in err
+
+
+def test_notes_warnings_and_advice_speak_of_flags(fit, tmp_path):
+    (tmp_path / "old.csv").write_bytes(site("é", 1).drop(index=40).to_csv().encode("cp1252"))
+    out, err = fit(f"old.csv '{FORMULA}' --max-sweeps 30 --tol 0.001")
+    remarks = " ".join(out.rpartition("=====")[2].split())
+    assert "Raise --max-sweeps, loosen --tol" in remarks
+    assert "give --encoding NAME" in remarks
+    assert "give --time date and --freq M" in err
 
 
 def test_a_fault_in_the_file_is_found_without_the_slow_imports(fit):
     program = (
         "import sys; from cartjax.cli import main; "
-        "sys.exit(main(['fit', 'lab.csv', 'conc ~ flwo']) "
-        "+ len({'jax', 'formulaic'} & set(sys.modules)))"
+        "code = main(['fit', 'lab.csv', 'conc ~ flwo']); "
+        "print(code, sorted({'jax', 'formulaic'} & set(sys.modules)))"
     )
-    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 1
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "1 []\n"), done.stderr
+    assert done.stderr.startswith("cartjax: error:")
+    assert "Did you mean 'flow'" in done.stderr

@@ -1,0 +1,46 @@
+"""Gather what the HTML report shows."""
+
+import argparse
+from pathlib import Path
+
+from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.fit.tables import forecast_rows, overview_cells, tally
+from cartjax.cli.fit.text import shared_notes
+from cartjax.cli.shared.description import reading_facts
+from cartjax.cli.shared.wording import in_flags
+from cartjax.models.summary import _cautions
+from cartjax.report.fit_page import Overview, ShownFit, many_fits_page, one_fit_page
+
+
+def report_page(found: list[FileSeries], source: str, args: argparse.Namespace) -> str:
+    # The page is passed around, and the folders of its author's disk are no part of the result.
+    source = source.replace(args.file, Path(args.file).name, 1)
+    options = {"alpha": args.alpha, "seed": args.seed}
+    if not args.by:
+        return one_fit_page(args.formula, source, _shown(found[0], args.alpha), **options)
+    overview = Overview(
+        tally=tally(found),
+        notes=shared_notes(found),
+        estimates=overview_cells(found),
+        key_columns=len(found[0].key),
+        warnings=[f"{series.name}: {text}" for series in found for text in series.warnings],
+        converged=[_shown(series, args.alpha) for series in found if series.converged],
+    )
+    return many_fits_page(args.formula, source, overview, **options)
+
+
+def _shown(series: FileSeries, alpha: float) -> ShownFit:
+    frame, results = series.frame, series.results
+    assert frame is not None and results is not None
+    cautions = [in_flags(text) for text in _cautions(results) if text not in results.model.notes]
+    cautions = cautions if series.converged else [str(series.reason)]
+    return ShownFit(
+        name=series.name,
+        results=results,
+        reading=reading_facts(frame),
+        cautions=list(dict.fromkeys([*cautions, *series.warnings])),
+        yearly_trend=frame.spec.grid.unit is not None and "trend()" in frame.exog,
+        orders=series.orders,
+        forecast=series.forecast,
+        forecast_table=None if series.forecast is None else forecast_rows(series, alpha),
+    )

@@ -1,0 +1,48 @@
+"""Tables and numbers as a reader sees them, on the page or in a terminal."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from cartjax.models.results import CensoredARResults
+
+
+def coefficients(results: CensoredARResults, alpha: float) -> pd.DataFrame:
+    """A row for each parameter. Zero is not a possible sigma2 or nu, so they have no p-value."""
+    tested = np.arange(len(results.params)) < results.model.param_names.index("sigma2")
+    interval = results.conf_int(alpha)
+    columns = {
+        "estimate": results.params,
+        "std err": results.bse,
+        "p-value": results.pvalues.where(tested),
+        "lower": interval["lower"],
+        "upper": interval["upper"],
+        "mcse": results.mcse,
+    }
+    return pd.DataFrame(columns).rename_axis("parameter")
+
+
+def labelled(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` with its index as the first column, in which a week goes by its first day."""
+    index = frame.index
+    if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("W"):
+        index = index.start_time.rename(index.name)
+    labels = index if index.dtype.kind in "iuf" else index.astype(str)
+    frame = frame.reset_index(drop=True)
+    frame.insert(0, index.name or "row", labels, allow_duplicates=True)
+    return frame
+
+
+def show(value: Any, digits: int = 4) -> str:
+    """A cell for the eye: a number to `digits` significant figures, or a dash for none."""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return "-"
+    if 10 ** (digits - 1) <= abs(float(value)) < 1e7:
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".removesuffix(".")
