@@ -12,12 +12,12 @@ def fixtures():
 
 @pytest.fixture(scope="session")
 def design(fixtures):
-    return study.read_design(fixtures / "small.toml")
+    return study.read_design(fixtures / "quick.toml")
 
 
 @pytest.fixture(scope="session")
 def finished(design, tmp_path_factory):
-    """The folder of the small study, run without interruption in this process."""
+    """The folder of the quick study, run without interruption in this process."""
     folder = tmp_path_factory.mktemp("finished")
     study.run(design, folder)
     return folder

@@ -50,6 +50,7 @@ def test_ours_is_printed_beside_the_published_value(name, start, cell):
     assert cell in row
 
 
+@pytest.mark.slow
 def test_the_residual_plots_show_one_series_at_each_limit():
     design = study.read_design("paper-1")
     figure = paper.plot_residuals(replace(design, grid={**design.grid, "n": [100]}), "normal")

@@ -10,10 +10,10 @@ def text(fixtures):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-def test_a_design_reads_alike_however_it_was_saved(design, text, tmp_path, encoding, newline):
+def test_a_design_reads_alike_however_it_was_saved(fixtures, text, tmp_path, encoding, newline):
     path = tmp_path / "design.toml"
     path.write_text(f"# σ² and ν\nversion\u00a0= 1\n{text}", encoding=encoding, newline=newline)
-    assert study.read_design(path) == design
+    assert study.read_design(path) == study.read_design(fixtures / "small.toml")
 
 
 @pytest.mark.parametrize(

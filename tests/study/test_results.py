@@ -59,7 +59,7 @@ def test_markup_in_a_cell_is_escaped():
 
 
 def test_a_name_stays_text_in_spreadsheets_and_figures(design, tmp_path):
-    results = study.run(replace(design, models={HOSTILE: {"order": 2}}, replications=2), tmp_path)
+    results = study.run(replace(design, models={HOSTILE: {"order": 1}}, replications=2), tmp_path)
     for name in ("summary.csv", "replicates.csv"):
         assert set(pd.read_csv(tmp_path / name)["model"]) == {f"'{HOSTILE}"}
     assert set(results.summary["model"]) == {HOSTILE}

@@ -30,7 +30,7 @@ def test_a_row_is_the_fit_of_its_replicate(design, finished):
         [scenario, replicate] for scenario in range(2) for replicate in range(6)
     ]
     row, sample = rows.iloc[10], design.sample(1, 4)
-    model = cj.CensoredAR(sample.y, sample.exog, order=2)
+    model = cj.CensoredAR(sample.y, sample.exog, order=1)
     [alone] = cj.fit_many([model], seed=[int(row["seed"])], tol=design.tol)
     for name in model.param_names:
         found = [row[f"{field}.{name}"] for field in ("estimate", "se", "lower", "upper")]
@@ -39,8 +39,15 @@ def test_a_row_is_the_fit_of_its_replicate(design, finished):
         )
     nu = alone.params["nu"]
     assert row["estimate.variance"] == pytest.approx(alone.params["sigma2"] * nu / (nu - 2))
-    assert row[["phi", "truth.ar.L1", "truth.ar.L2"]].tolist() == ["[0.3]", 0.3, 0]
+    assert row[["phi", "truth.ar.L1"]].tolist() == ["[0.3]", 0.3]
     assert row["share_censored"] == sample.y.counts["left"] / 100
+
+
+@pytest.mark.slow
+def test_a_lag_beyond_the_truth_is_truly_zero(fixtures, tmp_path):
+    study.run(replace(study.read_design(fixtures / "small.toml"), replications=1), tmp_path)
+    row = table(tmp_path).iloc[1]
+    assert row[["phi", "truth.ar.L1", "truth.ar.L2"]].tolist() == ["[0.3]", 0.3, 0]
 
 
 @pytest.mark.parametrize(("chunk_size", "workers"), [(1, 0), (4, 1), (2, 3)])
@@ -70,7 +77,7 @@ def test_only_the_gaps_remain(design):
         ({"seed": 4}, "its seed is 3, not 4"),
         ({"tol": 0.2}, "its tol is 0.1"),
         ({"grid": {"phi": [[0.3]]}}, "its grid"),
-        ({"models": {"t": {"order": 1}}}, "its models"),
+        ({"models": {"t": {"order": 2}}}, "its models"),
         ({"measures": {"variance": lambda results, sample: 1.0}}, "its measures"),
     ],
 )
@@ -113,14 +120,14 @@ def test_a_damaged_chunk_is_named_and_can_be_made_again(design, finished, copy):
 
 def test_a_model_that_cannot_be_built_is_a_counted_failure(design, finished, tmp_path):
     def sometimes(sample):
-        exog = sample.exog.assign(x2=1.0) if sample.exog["x1"][0] > 0 else sample.exog
-        return cj.CensoredAR(sample.y, exog, order=2)
+        exog = sample.exog.assign(x1=1.0) if sample.exog["x1"][0] > 0 else sample.exog
+        return cj.CensoredAR(sample.y, exog, order=1)
 
     results = study.run(replace(design, models={"t": sometimes}), tmp_path)
     collinear = np.array([design.sample(s, r).exog["x1"][0] > 0 for s in (0, 1) for r in range(6)])
     assert 0 < collinear.sum() < 12
     np.testing.assert_array_equal(results.replicates["status"] == "INVALID_MODEL", collinear)
-    assert results.failures["error"].str.contains("x2").all()
+    assert results.failures["error"].str.contains("x1").all()
     assert results.summary.groupby("scenario")["failures"].first().sum() == collinear.sum()
     np.testing.assert_allclose(
         results.replicates["estimate.x1"][~collinear], table(finished)["estimate.x1"][~collinear]
@@ -145,7 +152,7 @@ def test_a_design_that_cannot_work_stops_before_anything_is_written(
 
 def test_an_error_on_a_worker_reaches_the_caller_and_finished_chunks_stay(design, tmp_path):
     def fragile(results, sample):
-        return 1 / sample.truth["ar.L2"]
+        return 1 / (sample.truth["ar.L1"] - 0.3)
 
     with ThreadPoolExecutor(1) as pool, pytest.raises(ZeroDivisionError):
         study.run(replace(design, measures={"fragile": fragile}), tmp_path, executor=pool)

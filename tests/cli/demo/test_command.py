@@ -1,7 +1,10 @@
+import pytest
+
 import cartjax as cj
 from cartjax.cli import main
 
 
+@pytest.mark.slow
 def test_the_demo_sets_its_fit_beside_the_truth(capsys, monkeypatch):
     monkeypatch.setattr(cj, "enable_cache", lambda: None)
     assert main(["demo"]) == 0

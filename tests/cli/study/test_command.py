@@ -5,7 +5,7 @@ import pandas as pd
 
 from cartjax.cli import main
 
-DESIGN = Path(__file__).parents[1] / "fixtures" / "study" / "small.toml"
+DESIGN = Path(__file__).parents[2] / "fixtures" / "study" / "quick.toml"
 
 
 def study(out, *options, design=DESIGN):

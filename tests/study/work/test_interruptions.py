@@ -13,6 +13,8 @@ import pytest
 from cartjax import study
 from cartjax.cli import main
 
+pytestmark = pytest.mark.slow
+
 REPLICATIONS = 40
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -41,7 +43,7 @@ def undisturbed(design, tmp_path_factory):
 @pytest.fixture
 def command(fixtures, tmp_path):
     options = ["--replications", str(REPLICATIONS), "--no-figures"]
-    return ["study", str(fixtures / "small.toml"), "--out", str(tmp_path / "out"), *options]
+    return ["study", str(fixtures / "quick.toml"), "--out", str(tmp_path / "out"), *options]
 
 
 def wait_for(condition, process):
