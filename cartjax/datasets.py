@@ -36,6 +36,11 @@ def fetch_phosphorus() -> pd.DataFrame:
     `lP` is the log of the concentration in mg/L, NaN in 7 months. Where `cc` is 1, it is
     left-censored at `lcl`. `lQ` is the log of the discharge in cubic feet a second, and `time` the
     month. The data are by the Iowa Department of Natural Resources and the US Geological Survey.
+
+    Examples
+    --------
+    >>> river = cj.datasets.fetch_phosphorus()  # doctest: +SKIP
+    >>> y = cj.Censored.parse(river["lP"], remark=river["cc"], limit=river["lcl"])  # doctest: +SKIP
     """
     return _table("phosphorus.txt.gz")
 
@@ -45,6 +50,11 @@ def fetch_cloud_ceiling() -> pd.DataFrame:
 
     `y` is the log of the height, NaN in 3 hours. Where `cc` is 1, it is right-censored. The data
     are by the National Center for Atmospheric Research.
+
+    Examples
+    --------
+    >>> sky = cj.datasets.fetch_cloud_ceiling()  # doctest: +SKIP
+    >>> y = cj.Censored.parse(sky["y"], remark=sky["cc"], codes={1: "right"})  # doctest: +SKIP
     """
     return _table("CloudCeiling.txt.gz")
 

@@ -10,7 +10,17 @@ SURVEYING = -2
 
 
 class Status(IntEnum):
-    """How a fit ended; `advice` says what it means and what to try."""
+    """How a fit ended; `advice` says what it means and what to try.
+
+    `results.status` is one of these, and `core.fit` gives its number.
+
+    Examples
+    --------
+    >>> cj.Status(1)
+    <Status.WORK_CAP: 1>
+    >>> cj.Status.CONVERGED.advice
+    'The fit reached a maximum of the likelihood.'
+    """
 
     CONVERGED = 0
     WORK_CAP = 1
@@ -23,7 +33,13 @@ class Status(IntEnum):
 
     @property
     def advice(self) -> str:
-        """What the status means, and what to try."""
+        """What the status means, and what to try.
+
+        Examples
+        --------
+        >>> cj.Status.WORK_CAP.advice.partition(".")[0]
+        'The work cap was reached before the estimates settled'
+        """
         return _ADVICE[self]
 
 

@@ -35,6 +35,15 @@ class Censored:
     ----------
     lower, upper : read-only float64 arrays, never NaN
     index : a pandas Index, or None when the input had none
+    name, transform : as given
+
+    Examples
+    --------
+    >>> y = cj.Censored([1.2, -np.inf, 0.5, np.nan], [1.2, 0.1, 0.8, np.nan], name="lead")
+    >>> y
+    <Censored lead: 4 rows, 1 observed, 1 left, 1 interval, 1 missing>
+    >>> y.upper
+    array([1.2, 0.1, 0.8, inf])
     """
 
     __slots__ = ("index", "lower", "name", "transform", "upper")
@@ -65,13 +74,35 @@ class Censored:
 
     @classmethod
     def left(cls, values: Any, censored: Any) -> "Censored":
-        """Values that, where `censored` is true, hold a limit which the truth is at or below."""
+        """Values that, where `censored` is true, hold a limit which the truth is at or below.
+
+        Parameters
+        ----------
+        values : the measured value of each row, or its limit; NaN where it is missing
+        censored : true (or 1) on the rows that hold a limit
+
+        Examples
+        --------
+        >>> cj.Censored.left([0.3, 0.1], [False, True]).lower
+        array([ 0.3, -inf])
+        """
         numbers, flags, labels = _values_and_flags(values, censored)
         return cls(np.where(flags, -np.inf, numbers), numbers, **labels)
 
     @classmethod
     def right(cls, values: Any, censored: Any) -> "Censored":
-        """Values that, where `censored` is true, hold a limit which the truth is at or above."""
+        """Values that, where `censored` is true, hold a limit which the truth is at or above.
+
+        Parameters
+        ----------
+        values : the measured value of each row, or its limit; NaN where it is missing
+        censored : true (or 1) on the rows that hold a limit
+
+        Examples
+        --------
+        >>> cj.Censored.right([35, 200], [False, True]).upper
+        array([35., inf])
+        """
         numbers, flags, labels = _values_and_flags(values, censored)
         return cls(numbers, np.where(flags, np.inf, numbers), **labels)
 
@@ -101,6 +132,13 @@ class Censored:
         floor, ceiling : every value at or beyond these is censored there, marked or not
         missing : cells that stand for no value, such as -999
         decimal : "." or ",", to settle numbers such as 2.300
+
+        Examples
+        --------
+        >>> cj.Censored.parse(["0.31", "<0.05", "", ">200"])
+        <Censored: 4 rows, 1 observed, 1 left, 1 right, 1 missing>
+        >>> cj.Censored.parse([0.31, 0.05], remark=["", "L"], codes={"L": "left"}).kinds.tolist()
+        ['observed', 'left']
         """
         check_decimal(decimal)
         column = _as_column(values, "values")
@@ -137,33 +175,70 @@ class Censored:
         return cls(lower, upper, index=index, name=column.name)
 
     def log(self) -> "Censored":
-        """The natural logarithm. An interval from zero becomes left-censored."""
+        """The natural logarithm. An interval from zero becomes left-censored.
+
+        Examples
+        --------
+        >>> y = cj.Censored([1, 0], [1, 2]).log()
+        >>> y.kinds.tolist(), y.transform
+        (['observed', 'left'], 'log')
+        """
         return apply_transform(self, "log")
 
     @property
     def observed(self) -> np.ndarray:
-        """True on rows whose value is known exactly."""
+        """True on rows whose value is known exactly.
+
+        Examples
+        --------
+        >>> cj.Censored.parse(["0.31", "<0.05", ""]).observed
+        array([ True, False, False])
+        """
         return self.lower == self.upper
 
     @property
     def missing(self) -> np.ndarray:
-        """True on rows of which nothing is known."""
+        """True on rows of which nothing is known.
+
+        Examples
+        --------
+        >>> cj.Censored.parse(["0.31", "<0.05", ""]).missing
+        array([False, False,  True])
+        """
         return np.isinf(self.lower) & np.isinf(self.upper)
 
     @property
     def kinds(self) -> np.ndarray:
-        """For each row, one of "observed", "left", "right", "interval" and "missing"."""
+        """For each row, one of "observed", "left", "right", "interval" and "missing".
+
+        Examples
+        --------
+        >>> cj.Censored.parse(["0.31", "<0.05", ""]).kinds.tolist()
+        ['observed', 'left', 'missing']
+        """
         return np.array(KINDS)[self._kind_codes()]
 
     @property
     def counts(self) -> dict[str, int]:
-        """The number of rows of each kind."""
+        """The number of rows of each kind.
+
+        Examples
+        --------
+        >>> cj.Censored.parse(["0.31", "<0.05", ""]).counts
+        {'observed': 1, 'left': 1, 'right': 0, 'interval': 0, 'missing': 1}
+        """
         totals = np.bincount(self._kind_codes(), minlength=len(KINDS))
         return dict(zip(KINDS, totals.tolist(), strict=True))
 
     @property
     def longest_run(self) -> int:
-        """The largest number of consecutive rows that are censored or missing."""
+        """The largest number of consecutive rows that are censored or missing.
+
+        Examples
+        --------
+        >>> cj.Censored.parse(["0.31", "<0.05", ""]).longest_run
+        2
+        """
         fences = np.flatnonzero(np.concatenate([[True], self.observed, [True]]))
         return int(np.diff(fences).max()) - 1
 

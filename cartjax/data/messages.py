@@ -17,7 +17,16 @@ _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class DataWarning(UserWarning):
-    """The data were read, but look as if they may mean something else."""
+    """The data were read, but look as if they may mean something else.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     y = cj.Censored.parse([0.5] * 20 + [0.7, 0.9, 1.2])  # is 0.5 an unmarked limit?
+    >>> caught[0].category is cj.DataWarning
+    True
+    """
 
 
 def warn(message: str) -> None:

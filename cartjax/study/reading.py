@@ -22,7 +22,18 @@ _KEYS = ("version", *_OPTIONS, "measures", *_TABLES)
 
 
 def read_design(source: str | PathLike[str]) -> Design:
-    """The design in a TOML file, or one of the paper's two: "paper-1" or "paper-2"."""
+    """The design in a TOML file, or one of the paper's two: "paper-1" or "paper-2".
+
+    Parameters
+    ----------
+    source : the path of the file, or the name of a built-in study
+
+    Examples
+    --------
+    >>> design = cj.study.read_design("paper-1")
+    >>> len(design.scenarios), design.replications
+    (12, 300)
+    """
     built_in = source in paper.STUDIES
     path = paper.HOME / f"{source}.toml" if built_in else Path(source)
     if not path.exists() and path.suffix != ".toml":

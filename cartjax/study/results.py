@@ -27,6 +27,15 @@ class StudyResults:
     ----------
     replicates : a row for each fit, sorted by scenario, replicate and model
     scenarios : the settings of each scenario, by its number
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+    >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+    >>> results = cj.study.run(design, "small-study")
+    >>> results.replicates["replicate"].tolist()
+    [0, 1, 2, 0, 1, 2]
     """
 
     def __init__(self, description: dict[str, Any], fits: pd.DataFrame) -> None:
@@ -50,28 +59,106 @@ class StudyResults:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each scenario, model and parameter; `X_mcse` is the Monte Carlo error of X."""
+        """A row for each scenario, model and parameter; `X_mcse` is the Monte Carlo error of X.
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+        >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+        >>> results = cj.study.run(design, "small-study")
+        >>> results.summary.query("parameter == 'x1'")[["left", "truth", "fits"]].values.tolist()
+        [[2.34, 0.5, 3.0], [3.31, 0.5, 3.0]]
+        """
         return self._with_factors(summarise(self.replicates, self._parameters))
 
     @property
     def failures(self) -> pd.DataFrame:
-        """The rows of `replicates` whose fit failed. They are left out of every statistic."""
+        """The rows of `replicates` whose fit failed. They are left out of every statistic.
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+        >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+        >>> results = cj.study.run(design, "small-study")
+        >>> len(results.failures)
+        0
+        """
         return self.replicates[~self.replicates["converged"]]
 
     def to_markdown(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
-        """The summary as a Markdown table, with Monte Carlo errors in parentheses."""
+        """The summary as a Markdown table, with Monte Carlo errors in parentheses.
+
+        Parameters
+        ----------
+        statistics : the columns, among mean, median, bias, mean_se, sd, mse and coverage
+        digits : decimal places
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+        >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+        >>> results = cj.study.run(design, "small-study")
+        >>> results.to_markdown(statistics=["bias"]).replace("|", "").split()[:6]
+        ['left', 'model', 'parameter', 'truth', 'used', 'bias']
+        """
         return tables.markdown(tables.summary_cells(self._record, statistics, digits))
 
     def to_latex(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
-        """The same table as a LaTeX tabular, which needs the booktabs package."""
+        """The same table as a LaTeX tabular, which needs the booktabs package.
+
+        Parameters
+        ----------
+        statistics : the columns, among mean, median, bias, mean_se, sd, mse and coverage
+        digits : decimal places
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+        >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+        >>> results = cj.study.run(design, "small-study")
+        >>> "toprule" in results.to_latex(statistics=["bias", "coverage"], digits=2)
+        True
+        """
         return tables.latex(tables.summary_cells(self._record, statistics, digits))
 
     def plot_estimates(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
-        """Box plots of the estimates against the factor `x`: by default n, or the longest."""
+        """Box plots of the estimates against one factor, with the truth marked.
+
+        Parameters
+        ----------
+        x : the factor along the horizontal axis; by default n, or the one with the most levels
+        fig : a Matplotlib figure to draw in; by default a new one
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+        >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+        >>> results = cj.study.run(design, "small-study")
+        >>> results.plot_estimates(x="left").savefig("estimates.png")
+        """
         return figures.estimates(self._record, x, fig)
 
     def plot_mse(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
-        """Mean squared errors against the factor `x`: by default n, or the longest."""
+        """Mean squared errors against one factor.
+
+        Parameters
+        ----------
+        x : the factor along the horizontal axis; by default n, or the one with the most levels
+        fig : a Matplotlib figure to draw in; by default a new one
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+        >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+        >>> results = cj.study.run(design, "small-study")
+        >>> results.plot_mse(x="left").savefig("mse.png")
+        """
         return figures.mse(self._record, x, fig)
 
     def __repr__(self) -> str:
@@ -95,7 +182,21 @@ class StudyResults:
 
 
 def load(folder: str | PathLike[str]) -> StudyResults:
-    """The results of every finished chunk in a study's folder, even while it is running."""
+    """The results of every finished chunk in a study's folder, even while it is running.
+
+    Parameters
+    ----------
+    folder : what `run` was given as `out`
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+    >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+    >>> _ = cj.study.run(design, "small-study")
+    >>> cj.study.load("small-study")
+    <StudyResults: 6 fits in 2 scenarios, 0 failed>
+    """
     store = Folder(folder)
     return StudyResults(store.description(), store.fits())
 

@@ -36,9 +36,19 @@ def run(
 
     Parameters
     ----------
+    design : what to generate and fit
+    out : the study's folder, which is made if need be
     executor : where chunks are fitted; by default in this process, on all its cores and devices
     chunk_size : replicates in a chunk, the work that is handed out and saved at once
     progress : whether to show a progress bar; by default, only on a terminal
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> small = {"grid": {"left": [2.34, 3.31]}, "models": {"t": {}}, "replications": 3}
+    >>> design = replace(cj.study.read_design("paper-2"), measures={}, **small)
+    >>> cj.study.run(design, "small-study")
+    <StudyResults: 6 fits in 2 scenarios, 0 failed>
     """
     from tqdm import tqdm
 

@@ -48,6 +48,8 @@ def read_table(
     model uses it. The index is each row's line in the file, so that messages can point there, and
     ``attrs["notes"]`` lists what was skipped.
 
+    Every option is found from the file when it is not given.
+
     Parameters
     ----------
     path : a file on disk, which may be compressed with gzip
@@ -57,7 +59,13 @@ def read_table(
     decimal : "." or ",", to settle numbers such as 2.300
     dayfirst : whether 03/04/2020 is 3 April
 
-    Every option is found from the file when it is not given.
+    Examples
+    --------
+    >>> with open("lab.csv", "w") as file:
+    ...     print("flow;lead", "12,5;0,31", "9,1;<0,05", sep="\\n", file=file)
+    >>> table = cj.read_table("lab.csv")
+    >>> table["flow"].tolist(), table["lead"].tolist()
+    ([12.5, 9.1], ['0,31', '<0,05'])
     """
     check_decimal(decimal)
     cells = read_cells(path, sheet=sheet, header=header, sep=sep, encoding=encoding)

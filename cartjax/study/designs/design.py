@@ -26,11 +26,17 @@ _MODEL_OPTIONS = ("order", "dist", "nu", "initial")
 class Sample:
     """One replicate's data.
 
-    Attributes
+    Parameters
     ----------
     y, exog : as `CensoredAR` takes them
     truth : the generating value of each parameter or measure that has one, by name
     info : anything else that a model or a measure needs to know
+
+    Examples
+    --------
+    >>> sample = cj.study.Sample(cj.Censored.parse(["0.3", "<0.1"]), truth={"const": 0.2})
+    >>> sample.truth["const"]
+    0.2
     """
 
     y: Any
@@ -47,7 +53,7 @@ Measure = Callable[["CensoredARResults", Sample], float]
 class Design:
     """A simulation study. `dataclasses.replace` makes a changed copy.
 
-    Attributes
+    Parameters
     ----------
     generate : ``generate(scenario, rng) -> Sample``, drawing from the NumPy generator `rng` alone
     models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model
@@ -56,6 +62,16 @@ class Design:
     replications : samples in each scenario; every model is fitted to every sample
     seed : the study's seed
     tol : each fit's largest Monte Carlo error, in standard errors
+
+    Examples
+    --------
+    >>> def generate(scenario, rng):
+    ...     exog = np.ones((scenario["n"], 1))
+    ...     values = cj.simulate(exog, [1.0], [0.5], 1.0, seed=rng)
+    ...     return cj.study.Sample(cj.censor(values, lower=0), exog, truth={"ar.L1": 0.5})
+    >>> models = {"t": {}, "normal": {"dist": "normal"}}
+    >>> cj.study.Design(generate=generate, models=models, grid={"n": [50, 100]}).fits
+    1200
     """
 
     generate: Callable[[Scenario, np.random.Generator], Sample]
@@ -88,16 +104,40 @@ class Design:
 
     @cached_property
     def scenarios(self) -> list[Scenario]:
-        """The settings of each scenario, in the order in which they are numbered from 0."""
+        """The settings of each scenario, in the order in which they are numbered from 0.
+
+        Examples
+        --------
+        >>> cj.study.read_design("paper-2").scenarios[8]
+        {'left': 2.34, 'outlier': 1}
+        """
         return grids.scenarios(self.grid)
 
     @property
     def fits(self) -> int:
-        """The number of fits in the whole study."""
+        """The number of fits in the whole study.
+
+        Examples
+        --------
+        >>> cj.study.read_design("paper-1").fits
+        3600
+        """
         return len(self.scenarios) * self.replications * len(self.models)
 
     def sample(self, scenario: int, replicate: int) -> Sample:
-        """The data of one replicate, exactly as the study draws them."""
+        """The data of one replicate, exactly as the study draws them.
+
+        Parameters
+        ----------
+        scenario : its position in `scenarios`
+        replicate : its number within the scenario, from 0
+
+        Examples
+        --------
+        >>> sample = cj.study.read_design("paper-2").sample(scenario=8, replicate=0)
+        >>> sample.exog.shape, sample.truth["ar.L1"]
+        ((100, 2), 0.48)
+        """
         rng = np.random.default_rng(_seeds(self, scenario, replicate, stream=0))
         try:
             sample = self.generate(dict(self.scenarios[scenario]), rng)
