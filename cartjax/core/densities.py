@@ -1,4 +1,7 @@
-"""The standard Student-t density as a function of 1/ν, with the normal at 1/ν = 0."""
+"""The standard Student-t density (equation 3) as a function of 1/ν; the normal is 1/ν = 0.
+
+Each function works element by element.
+"""
 
 import math
 
@@ -33,17 +36,13 @@ def log_kernel(z: Array, inv_nu: Array) -> Array:
     return jnp.where(normal, -(z**2) / 2, -(1 + safe) / (2 * safe) * jnp.log1p(safe * z**2))
 
 
-def log_density(z: Array, inv_nu: Array) -> Array:
-    return log_constant(inv_nu) + log_kernel(z, inv_nu)
-
-
 def expected_weight(z: Array, inv_nu: Array) -> Array:
     """E[u | z] for the gamma weight u that makes the t a scale mixture of normals."""
     return (1 + inv_nu) / (1 + inv_nu * z**2)
 
 
 def scale_and_tail_information(inv_nu: Array) -> Array:
-    """One row's expected information on (log σ², 1/ν).
+    """One row's expected information (2, 2) on log σ² and 1/ν.
 
     The corner for 1/ν is a rational fit, within 5% for ν ≥ 1. It only sizes steps, and so moves
     no fixed point.

@@ -8,52 +8,65 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from cartjax.core.gibbs.sweep import CHAINS, has_long_runs
-from cartjax.core.saem.iteration import warm_up
-from cartjax.core.solver import differences as survey
-from cartjax.core.solver.decisions import Goal, decide, default_max_sweeps, sample
-from cartjax.core.solver.state import Series, State, begin
+from cartjax.core.gibbs.sweep import has_long_runs
+from cartjax.core.problem import Data
+from cartjax.core.processes.autoregression import Autoregression
+from cartjax.core.solver.steps import Steps, is_running
+from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
 from cartjax.core.status import RUNNING, Status
 
 
 class Fit(NamedTuple):
-    """The parameters are β, φ, σ², and ν when it is estimated."""
+    """What `core.fit` returns. The k parameters are β, φ, σ², and ν when it is estimated.
 
-    params: Array  # (k,)
-    cov: Array  # (k, k); NaN where there is no standard error
-    status: Array  # () a Status code
-    mcse: Array  # (k,)
-    nu_at_bound: Array  # () bool
-    sweeps: Array  # ()
+    Attributes
+    ----------
+    params : (k,) the estimates
+    cov : (k, k) their covariance; NaN where there is no standard error
+    status : () the code of a `Status`
+    mcse : (k,) the Monte Carlo error of each estimate
+    nu_at_bound : () whether ν was estimated at 1 or 200
+    sweeps : () the Gibbs sweeps that the fit took
+
+    Examples
+    --------
+    >>> import jax
+    >>> out = cj.core.fit(jax.random.key(0), y.lower, y.upper, exog.to_numpy())
+    >>> out.params.shape, out.cov.shape
+    ((5,), (5, 5))
+    """
+
+    params: Array
+    cov: Array
+    status: Array
+    mcse: Array
+    nu_at_bound: Array
+    sweeps: Array
 
 
-@partial(jax.jit, static_argnames=("order", "stationary", "free_nu"))
-def _fit(
-    series: Series, goal: Goal, max_latent: Array, *, order: int, stationary: bool, free_nu: bool
-) -> Fit:
-    problem, state = begin(series, order=order, stationary=stationary, chains=CHAINS)
-    state = warm_up(problem, state, goal.max_sweeps)
-    rows = jnp.arange(len(series.lower))
-    latent = jnp.sum((series.lower != series.upper) & (rows < series.length))
+@partial(jax.jit, static_argnames="free_nu")
+def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -> Fit:
+    """`fit` for any process."""
+    steps = Steps()
+    problem, state = steps.start(data, rule)
+    latent = jnp.sum((data.lower != data.upper) & (jnp.arange(len(data.lower)) < data.length))
     overfull = (latent > max_latent) & (state.status == RUNNING)
     state = state._replace(
         status=jnp.where(overfull, jnp.int32(Status.TOO_MANY_LATENT), state.status)
     )
-
-    def stage(carry: tuple[State, survey.Survey]) -> tuple[State, survey.Survey]:
-        state = sample(problem, carry[0], goal, has_long_runs(problem.layout), goal.max_sweeps)
-        return survey.decide(problem, decide(problem, state, goal), goal, carry[1])
-
-    start = state, survey.blank(state.theta)
-    state = lax.while_loop(lambda carry: carry[0].status < 0, stage, start)[0]
-    kept = slice(None if free_nu else -1)
-    estimate = state.estimate
+    long_runs = has_long_runs(problem.layout)
+    state = lax.while_loop(
+        lambda state: is_running(state.status),
+        lambda state: steps.advance(problem, state, rule, long_runs, rule.max_sweeps),
+        state,
+    )
+    kept, solution = slice(None if free_nu else -1), state.solution
     return Fit(
-        params=estimate.params[kept],
-        cov=estimate.cov[kept, kept],
+        params=solution.params[kept],
+        cov=solution.cov[kept, kept],
         status=state.status,
-        mcse=estimate.mcse[kept],
-        nu_at_bound=estimate.at_bound,
+        mcse=solution.mcse[kept],
+        nu_at_bound=solution.at_bound[-1],
         sweeps=state.sweeps,
     )
 
@@ -75,10 +88,30 @@ def fit(
 ) -> Fit:
     """Fit one series by maximum likelihood; pure, and usable under `jit` and `vmap`.
 
-    `lower` and `upper` are (n,) and `exog` is (n, q); the fit runs in their floating-point type.
-    Rows from `length` on are padding. `order`, `dist` and `initial` ("conditional" or
-    "stationary") must be static. Faults in the arrays' values, and more than `max_latent`
-    censored or missing rows, are reported in `status`, never raised.
+    Faults in the arrays' values are reported in `status`, never raised.
+
+    Parameters
+    ----------
+    key : a JAX random key
+    lower, upper : (n,) the bounds of each row; the fit runs in their floating-point type
+    exog : (n, q) the covariates, with no constant added
+    order : p; static
+    dist : "t" or "normal"; static
+    nu : fixes ν, which is otherwise estimated
+    initial : "conditional" or "stationary"; static
+    tol : the largest Monte Carlo error, in standard errors
+    length : rows from here on are padding
+    max_latent : a guard: a series with more censored or missing rows than this ends after its
+        warm-up, as `TOO_MANY_LATENT`, and so does not hold up a batch. It sizes no array, and
+        changes neither the result nor the cost of any other series.
+    max_sweeps : a cap on the work
+
+    Examples
+    --------
+    >>> import jax
+    >>> out = cj.core.fit(jax.random.key(0), y.lower, y.upper, exog.to_numpy())
+    >>> cj.Status(int(out.status)).name
+    'CONVERGED'
     """
     if dist not in ("t", "normal") or (dist == "normal" and nu is not None):
         raise ValueError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
@@ -101,18 +134,20 @@ def fit(
     free_nu = dist == "t" and nu is None
     if nu is None:
         nu = jnp.nan if free_nu else jnp.inf
-    series = Series(
+    process = Autoregression(order, stationary=initial == "stationary" and order > 0)
+    data = Data(
         key=key,
         lower=low,
         upper=high,
         exog=design,
         length=jnp.asarray(rows if length is None else length, jnp.int32),
+        process=process,
         nu=jnp.asarray(nu, dtype),
-        start=jnp.full(columns + order + 2, jnp.nan, dtype),
+        start=jnp.full(columns + len(process.names) + 1, jnp.nan, dtype),
     )
     if max_sweeps is None:
         max_sweeps = default_max_sweeps(rows, rows, tol if isinstance(tol, int | float) else 0.05)
-    goal = Goal(jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool))
-    capacity = rows if max_latent is None else max_latent
-    stationary = initial == "stationary" and order > 0
-    return _fit(series, goal, capacity, order=order, stationary=stationary, free_nu=free_nu)
+    rule = StoppingRule(
+        jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool)
+    )
+    return solve(data, rule, rows if max_latent is None else max_latent, free_nu=free_nu)

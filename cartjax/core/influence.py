@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from cartjax.core.processes.autoregression import filter_rows, filters, windows
+from cartjax.core.processes.filtering import row_taps, windows
+from cartjax.core.processes.process import Process
 
 
 class Expectations(NamedTuple):
@@ -36,28 +37,26 @@ class Perturbation(NamedTuple):
 
 
 def row_influence(
+    process: Process,
     beta: Array,
-    phi: Array,
+    values: Array,
     exog: Array,
     expectations: Expectations,
     perturbation: Perturbation,
     of_interest: Array,
-    *,
-    stationary: bool,
 ) -> Array:
-    """The diagonal of Δ'(−Q'')⁻¹Δ, for the part of (β, φ, σ²) marked in `of_interest`.
+    """The diagonal (n,) of Δ'(−Q'')⁻¹Δ, for the parameters marked in `of_interest` (d−1,).
 
-    `beta` is in units of the estimated σ. The result is NaN where −Q'' is not positive definite.
+    `beta` (q,) and the `values` of the process's names are for errors of unit scale. The result is
+    NaN where −Q'' is not positive definite.
     """
-    order, columns = phi.shape[0], beta.shape[0]
-    table_rows = filter_rows(len(exog), order)
 
-    def q_function(theta: Array, omega: Array) -> Array:
-        new_beta, new_phi, sigma2 = theta[:columns], theta[columns:-1], theta[-1]
-        taps = filters(new_phi, stationary=stationary)[table_rows]
+    def q_function(point: Array, omega: Array) -> Array:
+        new_beta, (structure, sigma2) = point[: len(beta)], process.from_user(point[len(beta) :])
+        taps = row_taps(process.filters(structure), jnp.ones(len(exog), bool))
         shift = exog @ (beta - new_beta)
         shift += omega * (perturbation.response - perturbation.exog @ new_beta)
-        offset = jnp.sum(taps * windows(shift, order).T, axis=1)
+        offset = jnp.sum(taps * windows(shift, process.lags).T, axis=1)
         squares = (
             jnp.einsum("ti,tij,tj->t", taps, expectations.second, taps)
             + 2 * offset * jnp.sum(taps * expectations.first, axis=1)
@@ -67,7 +66,7 @@ def row_influence(
         log_scale = jnp.log(taps[:, 0]) + jnp.log(precision) / 2
         return jnp.sum(expectations.counted * log_scale - precision * squares / 2)
 
-    estimate = jnp.concatenate([beta, phi, jnp.ones(1, beta.dtype)])
+    estimate = jnp.concatenate([beta, values])
     gradients = jax.grad(q_function, argnums=(0, 1))
     hessian, delta = jax.jacfwd(gradients)(estimate, jnp.zeros(exog.shape[0], beta.dtype))
 

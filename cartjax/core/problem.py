@@ -2,104 +2,99 @@
 
 A robust preliminary fit is subtracted from the bounds, they are divided by a robust scale, and
 the covariates are replaced by an orthonormal basis. No mean is subtracted: there may be no
-constant. The parameters are one vector, theta = (β, ar, log σ², 1/ν), where `ar` is φ under a
-conditional start and atanh of the partial autocorrelations under a stationary one.
+constant. `theta` is the vector of a `Theta` on that standard scale.
 """
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve, solve_triangular
+from jax.scipy.linalg import solve_triangular
 
 from cartjax.core.gibbs.layout import Layout, lay_out
-from cartjax.core.gibbs.sweep import Target
-from cartjax.core.processes import autoregression as ar
+from cartjax.core.gibbs.target import Target, target_at
+from cartjax.core.linalg import solve_positive
+from cartjax.core.processes.process import Process
+from cartjax.core.theta import NU_RANGE, Theta
 
-NU_RANGE = (1.0, 200.0)
-_MOST_PERSISTENT_START = 0.995
 _ROBUST_PASSES = 12
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Problem:
+class Data(NamedTuple):
+    """One fit's input, on the data's scale."""
+
+    key: Array  # a JAX key, typed or raw
+    lower: Array  # (n,) the paper's V_t1 (equation 4); equal to `upper` on an observed row
+    upper: Array  # (n,)
+    exog: Array  # (n, q)
+    length: Array  # (); rows from here on are padding
+    process: Process
+    nu: Array  # (); NaN to estimate it, infinite for the normal
+    start: Array  # (d,) starting values: β, the process's, and ν; NaN for the default
+
+
+class Problem(NamedTuple):
     lower: Array  # (n,)
     upper: Array  # (n,)
     exog: Array  # (n, q)
+    process: Process
     layout: Layout
+    free: Array  # (d,) bool: which of theta is estimated
     offset: Array  # (q,) the preliminary fit
     basis: Array  # (q, q) the user's β is offset + basis @ β
     scale: Array  # ()
     resolution: Array  # () the log σ² below which innovations are rounding error
-    free_nu: Array  # () bool
     valid: Array  # () bool
-    order: int = field(metadata={"static": True})
-    stationary: bool = field(metadata={"static": True})
 
     @property
     def nobs(self) -> Array:
         """Innovations in the complete-data likelihood."""
-        first = 0 if self.stationary else self.order
-        return (self.layout.length - first).astype(self.lower.dtype)
+        return (self.layout.length - self.process.conditioned).astype(self.lower.dtype)
 
-    def split(self, theta: Array) -> tuple[Array, Array, Array, Array]:
-        return theta[: -self.order - 2], theta[-self.order - 2 : -2], theta[-2], theta[-1]
+    @property
+    def exact(self) -> Array:
+        """Whether nothing is drawn, so that the fit has no Monte Carlo error."""
+        return self.layout.latent_count == 0
 
-    def phi(self, coordinates: Array) -> Array:
-        return ar.phi_from_partial(jnp.tanh(coordinates)) if self.stationary else coordinates
+    @property
+    def bounds(self) -> dict[int, tuple[float, float]]:
+        """The range of each coordinate of theta that has one, by its place."""
+        return {len(self.free) - 1: (1 / NU_RANGE[1], 1 / NU_RANGE[0])}
 
-    def coordinates(self, phi: Array) -> Array:
-        """The inverse of `phi`; under a stationary start, it first pulls φ inside that region."""
-        if not self.stationary:
-            return phi
-        partial = jnp.nan_to_num(ar.partial_from_phi(phi))
-        return jnp.arctanh(jnp.clip(partial, -_MOST_PERSISTENT_START, _MOST_PERSISTENT_START))
+    def named(self, theta: Array) -> Theta:
+        return Theta.from_vector(theta, self.exog.shape[1])
 
-    def filters(self, coordinates: Array, log_sigma2: Array | float) -> Array:
-        """`autoregression.filters`, scaled to give innovations of unit scale."""
-        if self.stationary:
-            table = ar.stationary_filters(jnp.tanh(coordinates))
-        else:
-            table = ar.filters(coordinates, stationary=False)
-        return table * jnp.exp(-log_sigma2 / 2)
+    def limits(self) -> tuple[Array, Array]:
+        """`bounds` as two (d,) vectors."""
+        ranges = [self.bounds.get(place, (-jnp.inf, jnp.inf)) for place in range(len(self.free))]
+        low, high = (jnp.array(ends, self.lower.dtype) for ends in zip(*ranges, strict=True))
+        return low, high
 
-    def taps(self, coordinates: Array, log_sigma2: Array | float) -> Array:
-        return ar.row_taps(self.filters(coordinates, log_sigma2), self.layout.active)
+    def advance(self, theta: Array, step: Array) -> Array:
+        """`theta` after a `step` (d,): inside its range, and unmoved where it is not free."""
+        return jnp.where(self.free, jnp.clip(theta + step, *self.limits()), theta)
 
     def filtered_exog(self, theta: Array) -> Array:
-        """The paper's α, over σ."""
-        return ar.whiten(self.taps(*self.split(theta)[1:3]), self.exog)
+        """The paper's α (equation 8), over σ: (n, q)."""
+        weights = self.layout.active.astype(self.exog.dtype)
+        return self.process.whiten(self.named(theta), weights, self.exog)[0]
 
     def target(self, theta: Array) -> Target:
-        beta, coordinates, log_sigma2, inv_nu = self.split(theta)
-        mean = self.exog @ beta
-        taps = self.taps(coordinates, log_sigma2)
-        return Target(self.lower - mean, self.upper - mean, taps, inv_nu)
+        named = self.named(theta)
+        mean = self.exog @ named.beta
+        return target_at(self.process, named, self.layout, self.lower - mean, self.upper - mean)
 
     def to_user(self, theta: Array) -> Array:
-        """(β, φ, σ², ν) on the data's scale."""
-        beta, coordinates, log_sigma2, inv_nu = self.split(theta)
-        sigma2 = jnp.exp(log_sigma2) * self.scale**2
-        return join(self.offset + self.basis @ beta, self.phi(coordinates), sigma2, 1 / inv_nu)
+        """β, the process's parameters and ν, on the data's scale: (d,)."""
+        beta, structure, log_sigma2, inv_nu = self.named(theta)
+        own = self.process.to_user(structure, jnp.exp(log_sigma2) * self.scale**2)
+        return jnp.concatenate([self.offset + self.basis @ beta, own, 1 / inv_nu[None]])
 
     def from_user(self, params: Array) -> Array:
-        beta, phi, sigma2, nu = self.split(params)
+        beta, own, (nu,) = jnp.split(params, [len(self.offset), len(params) - 1])
+        structure, sigma2 = self.process.from_user(own)
         beta = solve_triangular(self.basis, beta - self.offset)
-        return join(beta, self.coordinates(phi), jnp.log(sigma2 / self.scale**2), 1 / nu)
-
-
-def join(beta: Array, coordinates: Array, log_sigma2: Array, inv_nu: Array) -> Array:
-    return jnp.concatenate([beta, coordinates, log_sigma2[None], inv_nu[None]])
-
-
-def solve_positive(matrix: Array, right: Array) -> Array:
-    """Solve a positive semi-definite system; a ridge of rounding size keeps it solvable."""
-    limits = jnp.finfo(matrix.dtype)
-    diagonal = jnp.eye(matrix.shape[0], dtype=bool)
-    ridged = jnp.where(diagonal, matrix * (1 + 16 * limits.eps) + limits.tiny**0.5, matrix)
-    return cho_solve((lax.linalg.cholesky(ridged, symmetrize_input=False), True), right)
+        return Theta(beta, structure, jnp.log(sigma2 / self.scale**2), 1 / nu).vector
 
 
 def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple[Array, Array]:
@@ -127,7 +122,7 @@ def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple
 
 
 def _bridge_gaps(exog: Array, informative: Array) -> Array:
-    """Interpolate the covariates over missing rows.
+    """Interpolate the covariates (n, q) over missing rows.
 
     Any values there give the same likelihood. But a jump at the edge of a gap would hide nearly
     all the information on the level of a persistent series from Louis' identity.
@@ -142,16 +137,8 @@ def _bridge_gaps(exog: Array, informative: Array) -> Array:
     return (1 - share) * exog[before] + share * exog[after]
 
 
-def standardise(
-    lower: Array,
-    upper: Array,
-    exog: Array,
-    length: Array,
-    free_nu: Array,
-    *,
-    order: int,
-    stationary: bool,
-) -> Problem:
+def standardise(data: Data) -> Problem:
+    _, lower, upper, exog, length, process, nu, start = data
     size, columns = exog.shape
     rows, limits = jnp.arange(size, dtype=jnp.int32), jnp.finfo(exog.dtype)
     unknown = (jnp.isnan(lower) & jnp.isnan(upper)) | (rows >= length)
@@ -161,8 +148,7 @@ def standardise(
 
     # Missing rows at the end integrate to one.
     length = jnp.max(jnp.where(informative, rows + 1, 0))
-    first_active = 0 if stationary else order
-    layout = lay_out(~exact, length, order, first_active)
+    layout = lay_out(~exact, length, process)
     known = jnp.where(informative[:, None], exog, 0)
     count = informative.sum().astype(exog.dtype)
     triangle = jnp.linalg.qr(known, mode="r")
@@ -177,23 +163,23 @@ def standardise(
     rounding = 64 * limits.eps * jnp.abs(mean).sum() / count
     scale = jnp.maximum(scale, rounding)
 
-    bridged = _bridge_gaps(orthonormal, informative) if order else orthonormal
+    bridged = _bridge_gaps(orthonormal, informative) if process.lags else orthonormal
 
     sound_rows = (lower <= upper) & (lower < jnp.inf) & (upper > -jnp.inf)
     independent = jnp.diag(triangle) ** 2 > (64 * limits.eps) ** 2 * (triangle**2).sum(0)
-    valid = jnp.all(sound_rows & (exact | (rows >= first_active))) & independent.all()
-    valid &= jnp.isfinite(scale) & (count - first_active > columns + order + 1)
+    valid = jnp.all(sound_rows & (exact | (rows >= process.conditioned))) & independent.all()
+    valid &= jnp.isfinite(scale) & (count - process.conditioned > columns + len(process.names))
+    valid &= ~(nu < 1)
     return Problem(
         lower=jnp.where(rows < length, (lower - mean) / scale, 0),
         upper=jnp.where(rows < length, (upper - mean) / scale, 0),
         exog=jnp.where((rows < length)[:, None], bridged, 0),
+        process=process,
         layout=layout,
+        free=jnp.ones(len(start), bool).at[-1].set(jnp.isnan(nu)),
         offset=basis @ beta,
         basis=basis * scale,
         scale=scale,
         resolution=2 * jnp.log(jnp.maximum(rounding / scale, limits.eps)),
-        free_nu=free_nu,
         valid=valid,
-        order=order,
-        stationary=stationary,
     )

@@ -6,7 +6,7 @@ from cartjax.messages import Message, option, option_name, wording
 
 # A fit in progress has a negative status.
 RUNNING = -1
-SURVEYING = -2
+DIFFERENCING = -2
 
 
 class Status(IntEnum):

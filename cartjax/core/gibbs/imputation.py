@@ -1,4 +1,4 @@
-"""The latent values and weights given the data, at fixed parameters."""
+"""The latent rows and the weights given the data, at fixed parameters (equation 12)."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,15 @@ from jax import Array, lax
 from cartjax.core.densities import expected_weight
 from cartjax.core.gibbs.layout import Layout, lay_out
 from cartjax.core.gibbs.streams import stream_from, substream
-from cartjax.core.gibbs.sweep import Chains, Target, has_long_runs, initial_chains, sweep
-from cartjax.core.processes.autoregression import filters, row_taps, whiten
+from cartjax.core.gibbs.sweep import has_long_runs, sweep
+from cartjax.core.gibbs.target import Chains, Target, initial_chains, target_at
+from cartjax.core.processes.filtering import convolve_rows
+from cartjax.core.processes.process import Process
+from cartjax.core.theta import Theta
 
 
 class Sampler(NamedTuple):
-    stream: Array
+    stream: Array  # (1,)
     target: Target
     layout: Layout
     chains: Chains
@@ -23,7 +26,6 @@ class Sampler(NamedTuple):
 
 class Averages(NamedTuple):
     error: Array  # (n,) E[ξ_t]
-    square: Array  # (n,) E[ξ_t²]
     weight: Array  # (n,) E[u_t]
 
 
@@ -32,16 +34,13 @@ def prepare(
     lower: Array,
     upper: Array,
     length: Array,
-    phi: Array,
-    inv_nu: Array,
-    *,
-    stationary: bool,
+    process: Process,
+    theta: Theta,
     chains: int,
 ) -> Sampler:
-    """A sampler for errors of unit innovation scale that lie between `lower` and `upper`."""
-    layout = lay_out(lower != upper, length, len(phi), 0 if stationary else len(phi))
-    taps = row_taps(filters(phi, stationary=stationary), layout.active)
-    target = Target(lower, upper, taps, inv_nu)
+    """A sampler for errors that lie between `lower` and `upper`, each (n,)."""
+    layout = lay_out(lower != upper, length, process)
+    target = target_at(process, theta, layout, lower, upper)
     return Sampler(stream_from(key), target, layout, initial_chains(target, chains), jnp.int32(0))
 
 
@@ -51,11 +50,11 @@ def run(sampler: Sampler, sweeps: Array) -> tuple[Sampler, Averages]:
 
     def step(number: Array, carry: tuple[Chains, Averages]) -> tuple[Chains, Averages]:
         chains = sweep(substream(stream, number), carry[0], target, layout, has_long_runs(layout))
-        weights = expected_weight(whiten(target.taps, chains.errors), target.inv_nu)
-        seen = Averages(chains.errors, chains.errors**2, weights)
+        weights = expected_weight(convolve_rows(target.taps, chains.errors), target.inv_nu)
+        seen = Averages(chains.errors, weights)
         return chains, jax.tree.map(jnp.add, carry[1], seen)
 
     zeros = jnp.zeros_like(chains.errors)
-    chains, totals = lax.fori_loop(done, done + sweeps, step, (chains, Averages(*[zeros] * 3)))
+    chains, totals = lax.fori_loop(done, done + sweeps, step, (chains, Averages(*[zeros] * 2)))
     averages = jax.tree.map(lambda total: total.mean(1) / sweeps, totals)
     return sampler._replace(chains=chains, sweeps=done + sweeps), averages

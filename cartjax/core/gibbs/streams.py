@@ -17,7 +17,7 @@ _ROUNDS = 10
 
 
 def stream_from(key: Array) -> Array:
-    """A stream determined by a JAX key of any kind, typed or raw."""
+    """A stream (1,) determined by a JAX key of any kind, typed or raw."""
     typed = jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
     stream = jnp.zeros(1, jnp.uint32)
     for word in jax.random.key_data(key) if typed else key:

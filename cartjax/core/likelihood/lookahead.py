@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from cartjax.core.densities import expected_weight
 from cartjax.core.likelihood.proposal import ROOT_TWO_PI, log_normal_mass
-from cartjax.core.processes.autoregression import windows
+from cartjax.core.processes.filtering import windows
 
 MAX_PASSES = 30
 DAMPING = 0.7
@@ -124,7 +124,7 @@ def _own_row(chain: Chain, weights: Array) -> Array:
 
 
 def _forward(count: Array, slopes: Array, variances: Array) -> tuple[Array, Array]:
-    """Means and covariances of (ξ_t, s), where ξ_t is slopes·s plus independent noise."""
+    """Means and covariances of (ξ_t, s), where ξ_t is slopes·s plus an independent part."""
     size, width = slopes.shape
     corner = jnp.zeros((width + 1, width + 1), slopes.dtype).at[0, 0].set(1)
 

@@ -1,4 +1,4 @@
-"""The particle filter that integrates the latent errors out of the likelihood.
+"""The particle filter that integrates the latent errors out of the likelihood (equation 5).
 
 It sees only the chain of innovations that involve a latent error. The others have a closed-form
 density, and are left to the caller.
@@ -63,7 +63,7 @@ def run(
         sums = jnp.sum(states * weights, axis=1)
         log_density = top + jnp.log(sums[-1] / weights.size)
 
-        # A missing row teaches nothing, so the mean moves on without the particles' noise.
+        # A missing row teaches nothing, so the mean moves on without the particles' error.
         prediction = -jnp.sum(chain.innovation[i, 1:] * before) / chain.innovation[i, 0]
         mean = jnp.where(missing[i], advance(jnp.append(prediction, before)), sums / sums[-1])
         found = Findings(

@@ -1,31 +1,91 @@
-"""The autoregression as a filter that turns errors into independent innovations."""
+"""The autoregression of order p on evenly spaced rows: equation 2 of the paper."""
 
-from typing import NamedTuple
-
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core.linalg import solve_positive
+from cartjax.core.processes.filtering import fold
+from cartjax.core.processes.process import Process, static
+from cartjax.core.theta import Theta
 
-class Params(NamedTuple):
-    """The model's parameters on the data's scale."""
-
-    beta: Array  # (q,)
-    phi: Array  # (p,)
-    sigma2: Array  # ()
-    nu: Array  # (); infinite for the normal
-
-
-def _polynomial(phi: Array) -> Array:
-    return jnp.append(jnp.ones(1, phi.dtype), -phi)
+_MOST_PERSISTENT_START = 0.995
+_LBFGS_STEPS = 6
 
 
-def _unroll(coefficients: Array) -> bool:
-    """Unrolled, a long recursion and its derivatives would take a minute to compile."""
-    return len(coefficients) <= 1
+class Autoregression(Process):
+    """Its structure is φ under a conditional start, and under a stationary one the atanh of the
+    partial autocorrelations, which keeps φ stationary."""
+
+    order: int = static()
+    stationary: bool = static()
+
+    @property
+    def lags(self) -> int:
+        return self.order
+
+    @property
+    def names(self) -> list[str]:
+        return [*(f"ar.L{lag + 1}" for lag in range(self.order)), "sigma2"]
+
+    @property
+    def conditioned(self) -> int:
+        return 0 if self.stationary else self.order
+
+    def to_user(self, structure: Array, sigma2: Array) -> Array:
+        phi = phi_from_partial(jnp.tanh(structure)) if self.stationary else structure
+        return jnp.append(phi, sigma2)
+
+    def from_user(self, values: Array) -> tuple[Array, Array]:
+        phi, sigma2 = values[: self.order], values[self.order]
+        return (jnp.arctanh(partial_from_phi(phi)) if self.stationary else phi), sigma2
+
+    def filters(self, structure: Array) -> Array:
+        """Under a stationary start, row t < p has the best predictor from the t rows before it."""
+        if not self.stationary:
+            return _polynomial(structure)[None]
+        partial = jnp.tanh(structure)
+        later = jnp.arange(self.order) >= jnp.arange(self.order + 1)[:, None]
+        log_variances = jnp.where(later, jnp.log1p(-(partial**2)), 0).sum(1, keepdims=True)
+        return _predictors(partial) * jnp.exp(log_variances / 2)
+
+    def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
+        """Equation 6, which conditions on the first p rows. With them there is no closed form."""
+        if not self.order:
+            return theta.structure
+        by_filter = fold(moments.transpose(2, 0, 1), self.order + 1)
+        if self.stationary and exact:
+            return self._climb(theta, by_filter, nobs)
+        phi = solve_positive(by_filter[-1, 1:, 1:], by_filter[-1, 1:, 0])
+        if not self.stationary:
+            return phi
+        partial = jnp.nan_to_num(partial_from_phi(phi))
+        return jnp.arctanh(jnp.clip(partial, -_MOST_PERSISTENT_START, _MOST_PERSISTENT_START))
+
+    def _climb(self, theta: Theta, by_filter: Array, nobs: Array) -> Array:
+        """L-BFGS on the Q-function, from moments (p+1, p+1, p+1) for each row of the table."""
+        import optax
+
+        def loss(structure: Array) -> Array:
+            table = self.scaled_filters(theta._replace(structure=structure))
+            squares = jnp.sum(table[:, :, None] * by_filter * table[:, None, :])
+            return (squares / 2 - jnp.log(table[:, 0]).sum()) / nobs
+
+        solver = optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(20))
+
+        def step(_: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
+            point, state = carry
+            value, grad = jax.value_and_grad(loss)(point)
+            update, state = solver.update(grad, state, point, value=value, grad=grad, value_fn=loss)
+            return point + update, state
+
+        start = theta.structure
+        climbed = lax.fori_loop(0, _LBFGS_STEPS, step, (start, solver.init(start)))[0]
+        return jnp.where(loss(climbed) <= loss(start), climbed, start)
 
 
 def partial_from_phi(phi: Array) -> Array:
-    """Partial autocorrelations; all lie in (−1, 1) exactly when `phi` is stationary."""
+    """The partial autocorrelations (p,) of the coefficients `phi` (p,)."""
 
     def shorten(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         forward, backward = pair
@@ -37,8 +97,12 @@ def partial_from_phi(phi: Array) -> Array:
     return lax.scan(shorten, pair, length=len(phi), reverse=True, unroll=_unroll(phi))[1]
 
 
+def phi_from_partial(partial: Array) -> Array:
+    return -_predictors(partial)[-1, 1:]
+
+
 def _predictors(partial: Array) -> Array:
-    """Durbin–Levinson: row k is the filter 1 − Σφ_jLʲ of the best predictor from k earlier rows."""
+    """Durbin–Levinson, (p+1, p+1): row k is 1 − Σφ_jLʲ for the best predictor from k rows."""
 
     def lengthen(pair: tuple[Array, Array], partial: Array) -> tuple[tuple[Array, Array], Array]:
         forward, delayed = pair[0], jnp.roll(pair[1], 1)
@@ -50,61 +114,10 @@ def _predictors(partial: Array) -> Array:
     return jnp.concatenate([unit[None], rows])
 
 
-def phi_from_partial(partial: Array) -> Array:
-    return -_predictors(partial)[-1, 1:]
+def _polynomial(phi: Array) -> Array:
+    return jnp.append(jnp.ones(1, phi.dtype), -phi)
 
 
-def stationary_filters(partial: Array) -> Array:
-    """`filters` for a stationary start, from the partial autocorrelations."""
-    later = jnp.arange(len(partial)) >= jnp.arange(len(partial) + 1)[:, None]
-    log_variances = jnp.where(later, jnp.log1p(-(partial**2)), 0).sum(1, keepdims=True)
-    return _predictors(partial) * jnp.exp(log_variances / 2)
-
-
-def filters(phi: Array, *, stationary: bool) -> Array:
-    """A (p+1, p+1) table F such that Σ_j F[min(t, p), j]·ξ_{t−j} is row t's innovation.
-
-    Every such innovation has squared scale σ², and row t's density carries the factor
-    F[min(t, p), 0]. Under a conditional start all rows of the table are alike, and the first p
-    rows of the series, which are not in the likelihood, are for the caller to leave out.
-    """
-    if stationary:
-        return stationary_filters(partial_from_phi(phi))
-    return jnp.tile(_polynomial(phi), (phi.shape[0] + 1, 1))
-
-
-def windows(series: Array, order: int) -> Array:
-    """Stack lags 0 … `order` of `series` (rows first) on a new leading axis; zeros before row 0."""
-    rows = series.shape[0]
-    padded = jnp.pad(series, [(order, 0)] + [(0, 0)] * (series.ndim - 1))
-    return jnp.stack([padded[order - lag : order - lag + rows] for lag in range(order + 1)])
-
-
-def filter_rows(rows: int, order: int) -> Array:
-    """For each row of a series, the row of a table of `filters` that it uses."""
-    return jnp.minimum(jnp.arange(rows), order)
-
-
-def row_taps(table: Array, active: Array) -> Array:
-    """Spread a table of `filters` over the rows: (n, p+1), zero where a row is not `active`."""
-    kinds = filter_rows(len(active), len(table) - 1)
-    return jnp.where(active[:, None], table[kinds], 0)
-
-
-def lead_in(series: Array, order: int) -> Array:
-    """`series` (n, k) after `order` rows of zeros."""
-    return jnp.pad(series, [(order, 0), (0, 0)])
-
-
-def convolve(taps: Array, led: Array) -> Array:
-    """`whiten` for a series that comes with its p earlier rows."""
-    rows, order = taps.shape[0], taps.shape[1] - 1
-    total = taps[:, :1] * led[order:]
-    for lag in range(1, order + 1):
-        total += taps[:, lag, None] * led[order - lag : order - lag + rows]
-    return total
-
-
-def whiten(taps: Array, series: Array) -> Array:
-    """Σ_j taps[t, j]·series[t−j] for each column of `series` (n, k): errors to innovations."""
-    return convolve(taps, lead_in(series, taps.shape[1] - 1))
+def _unroll(coefficients: Array) -> bool:
+    """Unrolled, a long recursion and its derivatives would take a minute to compile."""
+    return len(coefficients) <= 1

@@ -1,21 +1,60 @@
-"""The prediction step: run the autoregression on past the last row."""
+"""Filters that turn errors into innovations, and the recursion that turns them back.
 
-import jax
+The taps of row t are the p+1 coefficients of ξ_t … ξ_{t−p} in its innovation: equation 2 of the
+paper, solved for η_t.
+"""
+
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 
-def continue_errors(phi: Array, recent: Array, innovations: Array) -> Array:
-    """ξ_{n+k} = Σ_j φ_j ξ_{n+k−j} + η_{n+k} for k = 1 … steps, on m paths at once.
+def windows(series: Array, lags: int) -> Array:
+    """(p+1, n, …): lags 0 … p of `series` (n, …), with zeros before row 0."""
+    rows = series.shape[0]
+    padded = jnp.pad(series, [(lags, 0)] + [(0, 0)] * (series.ndim - 1))
+    return jnp.stack([padded[lags - lag : lags - lag + rows] for lag in range(lags + 1)])
 
-    Zero innovations give the paper's forecast recursion. A zero past and one unit innovation
-    give the weights ψ_j with which an innovation reaches the row j steps later.
 
-    phi: (m, p). recent: (m, p), the latest error first. innovations and the result: (m, steps).
+def row_taps(table: Array, active: Array) -> Array:
+    """Spread a (k, p+1) table of filters over the rows: (n, p+1), zero unless a row is `active`."""
+    kinds = jnp.minimum(jnp.arange(len(active)), len(table) - 1)
+    return jnp.where(active[:, None], table[kinds], 0)
+
+
+def fold(values: Array, kinds: int) -> Array:
+    """Sum `values` (n, …) over the rows that share each of the `kinds` rows of a table."""
+    return jnp.concatenate([values[: kinds - 1], values[kinds - 1 :].sum(0, keepdims=True)])
+
+
+def lead_in(series: Array, lags: int) -> Array:
+    """`series` (n, k) after p rows of zeros."""
+    return jnp.pad(series, [(lags, 0), (0, 0)])
+
+
+def convolve(taps: Array, led: Array) -> Array:
+    """`convolve_rows` for a series (p + n, k) that comes with its p earlier rows."""
+    rows, lags = taps.shape[0], taps.shape[1] - 1
+    total = taps[:, :1] * led[lags:]
+    for lag in range(1, lags + 1):
+        total += taps[:, lag, None] * led[lags - lag : lags - lag + rows]
+    return total
+
+
+def convolve_rows(taps: Array, series: Array) -> Array:
+    """Σ_j taps[t, j]·series[t−j] for each column of `series` (n, k): errors to innovations."""
+    return convolve(taps, lead_in(series, taps.shape[1] - 1))
+
+
+def recur(taps: Array, recent: Array, innovations: Array) -> Array:
+    """Innovations (n, k) to errors, after the `recent` ones (p, k), the latest first.
+
+    `taps` is (n, p+1, k); its first axis may be 1 for all rows, and its last 1 for all columns.
+    Zero innovations give the paper's forecast (section 3.4).
     """
 
-    def step(lags: Array, innovation: Array) -> tuple[Array, Array]:
-        error = jnp.sum(phi * lags, axis=1) + innovation
-        return jnp.column_stack([error, lags])[:, :-1], error
+    def step(lags: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        own, innovation = taps[jnp.minimum(row[0], len(taps) - 1)], row[1]
+        error = (innovation - jnp.sum(own[1:] * lags, axis=0)) / own[0]
+        return jnp.vstack([error, lags])[:-1], error
 
-    return jax.lax.scan(step, recent, innovations.T)[1].T
+    return lax.scan(step, recent, (jnp.arange(len(innovations)), innovations))[1]

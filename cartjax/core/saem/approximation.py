@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.densities import expected_weight
-from cartjax.core.gibbs.sweep import Target
-from cartjax.core.processes.autoregression import whiten, windows
+from cartjax.core.gibbs.target import Target
+from cartjax.core.processes.filtering import convolve_rows, windows
 
 
 class Statistics(NamedTuple):
@@ -20,8 +20,11 @@ class Statistics(NamedTuple):
 
 
 def statistics(errors: Array, mean: Array, target: Target, row_weights: Array) -> Statistics:
-    """Averages over the chains. E[u | y] stands in for the drawn weight, which removes noise."""
-    weights = expected_weight(whiten(target.taps, errors), target.inv_nu)
+    """Averages over the chains of `errors` (n, chains); `mean` and `row_weights` are (n,).
+
+    E[u | y] stands in for the drawn weight, which removes Monte Carlo error.
+    """
+    weights = expected_weight(convolve_rows(target.taps, errors), target.inv_nu)
     weights *= row_weights[:, None] / errors.shape[1]
     lagged = windows(errors + mean[:, None], target.taps.shape[1] - 1)
     weighted = weights * lagged

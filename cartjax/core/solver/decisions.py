@@ -1,56 +1,46 @@
-"""The run to a stated Monte Carlo error: stages at a held theta, joined by Newton steps.
+"""What to do at a checkpoint: end the fit, take the Newton step, or sample on at the same theta.
 
-At each checkpoint a stage ends the fit, moves theta because its step stands out from the noise,
-or goes on. So a run is as long as its series needs.
+The step is taken once it stands out from its Monte Carlo error, so a run is as long as its series
+needs. This takes the place of the paper's fixed number of iterations.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.streams import substream
-from cartjax.core.gibbs.sweep import sweep
-from cartjax.core.information import louis
+from cartjax.core.information.louis import Derivatives
 from cartjax.core.problem import Problem
 from cartjax.core.solver import newton
-from cartjax.core.solver.state import Pace, State, record, shift_chains
-from cartjax.core.status import RUNNING, SURVEYING, Status
+from cartjax.core.solver.sampling import derivatives_so_far, is_due
+from cartjax.core.solver.state import State, StepControl, moved_to, record
+from cartjax.core.solver.stopping import StoppingRule
+from cartjax.core.status import DIFFERENCING, RUNNING, Status
 
-ROUND = 8
-_BURN_IN = 2
-_SHORTEST_LAST_STAGE = 14
-_GROWTH = 1.3
 LONGEST_STEP = 0.5
+_BURN_IN = 2
+_FEWEST_LAST_SWEEPS = 14
+_GROWTH = 1.3
 _COLLAPSE = 16.0
 _MOST_EXACT_STEPS = 300
-_SURVEY_AFTER = 2000
-
-_Totals = TypeVar("_Totals", louis.Scores, louis.Curvatures)
+_DIFFERENCES_AFTER = 2000
 
 
-class Goal(NamedTuple):
-    tol: Array  # () the largest mcse / bse
-    max_sweeps: Array  # ()
-    hold: Array  # () bool: only measure the information at the current theta
+class Proposal(NamedTuple):
+    """A Newton step as far as it can be trusted, and how good a maximum its end would be."""
 
-
-class Verdict(NamedTuple):
-    state: State
-    axes: Array  # (d, d) those of the Newton step
-    near: Array  # () bool: the maximum is close, so that precision is what is lacking
-    shortfall: Array  # () the Monte Carlo error over what the goal allows
-
-
-def default_max_sweeps(rows: int, observed: int, tol: float) -> int:
-    """About half a minute's work at the default `tol`.
-
-    A series with a handful of observed values gets less: if it is slow, it seldom has a maximum.
-    """
-    most = min(max(300 * observed**2, 30_000), 300_000)
-    tightness = max((0.05 / tol) ** 2, 0.5)
-    return int(min(tightness * min(max(5e7 / rows, 1000), most), 1e9))
+    step: newton.Step
+    taken: Array  # (d,) the step, cut to the trust region
+    radius: Array  # () of that region
+    slope: Array  # () the score along `taken`
+    theta: Array  # (d,) after it
+    solution: newton.Solution
+    distance: Array  # () how far the maximum seems to be, in standard errors
+    error: Array  # () how well that is known
+    near: Array  # () the distance that counts as none
+    arrived: Array  # () bool
+    shortfall: Array  # () the Monte Carlo error over what the rule allows
 
 
 def _largest_ratio(values: Array, cov: Array) -> Array:
@@ -58,158 +48,163 @@ def _largest_ratio(values: Array, cov: Array) -> Array:
     return jnp.sqrt(jnp.max(jnp.where(variances == 0, 0, values**2 / variances)))
 
 
-def _radius(pace: Pace, evidence: louis.Evidence, nobs: Array) -> Array:
+def _near(problem: Problem, rule: StoppingRule, patience: Array) -> Array:
+    near = jnp.minimum(4 * rule.tol, jnp.maximum(0.2, 2.5 * rule.tol)) * jnp.clip(patience, 1, 1.5)
+    return jnp.where(problem.exact, 10 * jnp.finfo(near.dtype).eps ** 0.5, near)
+
+
+def _radius(control: StepControl, derivatives: Derivatives, nobs: Array) -> Array:
     """Halve the last step if the slope along it has clearly reversed; otherwise allow more."""
-    step = pace.last_step
-    noise = jnp.sqrt(jnp.abs(step @ evidence.score_cov @ step))
-    overshot = evidence.score @ step + 2 * noise < -pace.last_slope / 2
-    halved = jnp.sqrt(step @ evidence.metric @ step / nobs) / 2
-    return jnp.minimum(jnp.where(overshot, halved, 1.5 * pace.radius), LONGEST_STEP)
+    step = control.last_step
+    error = jnp.sqrt(jnp.abs(step @ derivatives.score_cov @ step))
+    overshot = derivatives.score @ step + 2 * error < -control.last_slope / 2
+    halved = jnp.sqrt(step @ derivatives.metric @ step / nobs) / 2
+    return jnp.minimum(jnp.where(overshot, halved, 1.5 * control.radius), LONGEST_STEP)
 
 
-def _disclose(estimate: newton.Estimate, status: Array) -> newton.Estimate:
-    """Put NaN for the errors that do not exist."""
-    sound = estimate.positive & (status <= Status.WORK_CAP)
-    known = jnp.full(estimate.params.shape, sound).at[-1].set(sound & ~estimate.at_bound)
-    return estimate._replace(
-        cov=jnp.where(known[:, None] & known, estimate.cov, jnp.nan),
-        mcse=jnp.where(known, estimate.mcse, jnp.nan),
+def _trust_region(
+    problem: Problem, state: State, derivatives: Derivatives, step: newton.Step, near: Array
+) -> tuple[Array, Array]:
+    """Its radius, and how many times too long for it the step is."""
+    direction = step.direction
+    # A step within the Monte Carlo error needs no safeguard, whatever became of the one before.
+    slight = ~problem.exact & step.positive & (direction @ derivatives.score <= near**2)
+    radius = jnp.where(slight, LONGEST_STEP, _radius(state.control, derivatives, problem.nobs))
+    length = jnp.sqrt(direction @ derivatives.metric @ direction / problem.nobs)
+    return radius, jnp.maximum(length / radius, longest_beyond_beta(problem, direction))
+
+
+def longest_beyond_beta(problem: Problem, steps: Array) -> Array:
+    """The largest change that each of `steps` (…, d) makes in a coordinate other than β's."""
+    return jnp.abs(steps[..., problem.exog.shape[1] :]).max(-1)
+
+
+def propose(
+    problem: Problem, state: State, rule: StoppingRule, derivatives: Derivatives, patience: Array
+) -> Proposal:
+    """`patience` above 1 settles for a longer last step and coarser standard errors."""
+    step = newton.newton_step(problem, state.theta, derivatives)
+    near = _near(problem, rule, patience)
+    radius, excess = _trust_region(problem, state, derivatives, step, near)
+    taken = jnp.where(_holds(problem, rule), 0, step.direction / jnp.maximum(excess, 1))
+    theta, carry = newton.move(problem, state.theta, taken)
+    solution = newton.solution(problem, theta, carry, step, derivatives)
+    distance = _largest_ratio(solution.distance, solution.cov)
+    bse_error = solution.bse_error / jnp.maximum(patience, 0.5)
+    return Proposal(
+        step=step,
+        taken=taken,
+        radius=radius,
+        slope=derivatives.score @ taken,
+        theta=theta,
+        solution=solution,
+        distance=distance,
+        error=_largest_ratio(solution.score_mcse, solution.cov),
+        near=near,
+        arrived=(distance <= near) & (excess <= 1),
+        shortfall=jnp.maximum(_largest_ratio(solution.mcse, solution.cov), bse_error) / rule.tol,
     )
 
 
-def _wants_survey(state: State, goal: Goal, estimate: newton.Estimate, error: Array) -> Array:
-    """Whether a long fit is held up by the noise of Louis' identity, and has room for a survey."""
-    long = state.sweeps * jnp.minimum(goal.tol / 0.05, 2) ** 2 >= _SURVEY_AFTER
-    lagging = estimate.bse_error > 3 * jnp.maximum(error, goal.tol)
-    return long & (state.sweeps < goal.max_sweeps // 3) & (lagging | ~estimate.positive)
+def _holds(problem: Problem, rule: StoppingRule) -> Array:
+    return rule.hold & ~problem.exact
 
 
-def judge(
-    problem: Problem, goal: Goal, state: State, evidence: louis.Evidence, *, surveying: bool
-) -> Verdict:
-    """End the fit, move, or set the next checkpoint, on the evidence at the state's theta."""
-    theta, pace, count = state.theta, state.pace, state.sums.scores.sweeps
-    exact = problem.layout.latent_count == 0
-    capped = (state.sweeps >= goal.max_sweeps) | (exact & (pace.moves >= _MOST_EXACT_STEPS))
-    step = newton.newton_step(problem, theta, evidence)
+def is_capped(problem: Problem, state: State, rule: StoppingRule) -> Array:
+    many_steps = problem.exact & (state.control.moves >= _MOST_EXACT_STEPS)
+    return (state.sweeps >= rule.max_sweeps) | many_steps
 
-    # A long stage is dear to repeat, so it settles for a longer last step and coarser errors.
-    patience = (
-        jnp.where(capped, 4, 2) if surveying else jnp.minimum(goal.tol * jnp.sqrt(count / 5), 2)
-    )
-    near = jnp.minimum(4 * goal.tol, jnp.maximum(0.2, 2.5 * goal.tol)) * jnp.clip(patience, 1, 1.5)
-    near = jnp.where(exact, 10 * jnp.finfo(theta.dtype).eps ** 0.5, near)
 
-    # A step within the noise needs no safeguard, whatever became of the one before.
-    slight = ~exact & step.positive & (step.direction @ evidence.score <= near**2)
-    radius = jnp.where(slight, LONGEST_STEP, _radius(pace, evidence, problem.nobs))
-    length = jnp.sqrt(step.direction @ evidence.metric @ step.direction / problem.nobs)
-    reach = jnp.maximum(length / radius, jnp.max(jnp.abs(step.direction[-problem.order - 2 :])))
-    hold = goal.hold & ~exact
-    taken = jnp.where(hold, 0, step.direction / jnp.maximum(reach, 1))
-    moved, carry = newton.move(problem, theta, problem.filtered_exog(theta), taken)
-    estimate = newton.estimate(problem, moved, carry, step, evidence)
+def _scale_floor(problem: Problem, state: State) -> Array:
+    first = problem.named(state.theta).log_sigma2 - _COLLAPSE
+    return jnp.where(state.control.moves == 0, first, state.control.scale_floor)
 
-    # Both in standard errors: how far the maximum seems to be, and how well that is known.
-    distance = _largest_ratio(estimate.distance, estimate.cov)
-    error = _largest_ratio(estimate.score_mcse, estimate.cov)
-    arrived = (distance <= near) & (reach <= 1)
-    bse_error = estimate.bse_error / jnp.maximum(patience, 0.5)
-    shortfall = jnp.maximum(_largest_ratio(estimate.mcse, estimate.cov), bse_error) / goal.tol
-    precise = (shortfall <= 1) & (exact | (count >= _SHORTEST_LAST_STAGE))
-    scale_floor = jnp.where(pace.moves == 0, theta[-2] - _COLLAPSE, pace.scale_floor)
-    to_survey = surveying | (~exact & _wants_survey(state, goal, estimate, error))
 
+def ending(
+    problem: Problem, state: State, rule: StoppingRule, proposal: Proposal, otherwise: Array | int
+) -> Array:
+    """The status with which the fit ends here, or `otherwise` if it does not."""
+    exact, capped = problem.exact, is_capped(problem, state, rule)
+    arrived, positive = proposal.arrived, proposal.step.positive
+    enough = exact | (state.totals.scores.sweeps >= _FEWEST_LAST_SWEEPS)
+    precise = (proposal.shortfall <= 1) & enough
+    floor = jnp.maximum(_scale_floor(problem, state), problem.resolution)
+    finite = jnp.isfinite(proposal.theta.sum() + proposal.distance + proposal.error)
     endings = [
-        (theta[-2] <= jnp.maximum(scale_floor, problem.resolution), Status.SCALE_COLLAPSED),
-        (~jnp.isfinite(moved.sum() + distance + error), Status.NUMERICAL_FAILURE),
-        ((arrived | hold) & precise & step.positive, Status.CONVERGED),
-        ((capped | exact) & arrived & ~step.positive, Status.NOT_POSITIVE_DEFINITE),
+        (problem.named(state.theta).log_sigma2 <= floor, Status.SCALE_COLLAPSED),
+        (~finite, Status.NUMERICAL_FAILURE),
+        ((arrived | _holds(problem, rule)) & precise & positive, Status.CONVERGED),
+        ((capped | exact) & arrived & ~positive, Status.NOT_POSITIVE_DEFINITE),
         (capped, Status.WORK_CAP),
-        (to_survey, SURVEYING),
     ]
-    status = jnp.int32(RUNNING)
-    for happened, ending in reversed(endings):
-        status = jnp.where(happened, jnp.int32(ending), status)
+    status = jnp.int32(otherwise)
+    for happened, code in reversed(endings):
+        status = jnp.where(happened, jnp.int32(code), status)
+    return status
 
-    # Moving starts the stage again: cheap while it is young, and a waste when it is nearly done.
-    far = distance > jnp.maximum(jnp.where(error > 2 * goal.tol, 0.75, 1) * near, 2.5 * error)
-    moving = surveying | (~hold & ~to_survey & (far | ((error <= goal.tol) & ~arrived)))
-    # Many steps mean a slow chain, which needs longer stages to catch up with theta.
-    next_stage = jnp.maximum(count / 2, 2 ** (pace.moves.astype(theta.dtype) / 8))
-    next_stage = jnp.where(exact, 1, next_stage)
-    after_move = state._replace(
-        theta=moved,
-        chains=shift_chains(problem, state.chains, theta, moved),
-        sums=jax.tree.map(jnp.zeros_like, state.sums),
-        pace=Pace(
-            burn_in=jnp.where(exact, 0, _BURN_IN + (next_stage // 4).astype(jnp.int32)),
-            checkpoint=next_stage,
-            moves=pace.moves + 1,
-            radius=radius,
-            last_step=taken,
-            last_slope=evidence.score @ taken,
-            scale_floor=scale_floor,
-        ),
+
+def _wants_differences(state: State, rule: StoppingRule, proposal: Proposal) -> Array:
+    """Whether a long fit is held up by the error of Louis' identity, with room to try another."""
+    long = state.sweeps * jnp.minimum(rule.tol / 0.05, 2) ** 2 >= _DIFFERENCES_AFTER
+    lagging = proposal.solution.bse_error > 3 * jnp.maximum(proposal.error, rule.tol)
+    return long & (state.sweeps < rule.max_sweeps // 3) & (lagging | ~proposal.step.positive)
+
+
+def _wants_step(rule: StoppingRule, proposal: Proposal) -> Array:
+    """A step discards the sweeps so far: cheap while they are few, and a waste near the end."""
+    rough = proposal.error > 2 * rule.tol
+    threshold = jnp.maximum(jnp.where(rough, 0.75, 1) * proposal.near, 2.5 * proposal.error)
+    return (proposal.distance > threshold) | ((proposal.error <= rule.tol) & ~proposal.arrived)
+
+
+def take_step(problem: Problem, state: State, proposal: Proposal) -> State:
+    moves = state.control.moves
+    # Many steps mean a slow chain, which needs more sweeps to catch up with theta.
+    sweeps = jnp.maximum(state.totals.scores.sweeps / 2, 2 ** (moves.astype(state.theta.dtype) / 8))
+    sweeps = jnp.where(problem.exact, 1, sweeps)
+    control = StepControl(
+        burn_in=jnp.where(problem.exact, 0, _BURN_IN + (sweeps // 4).astype(jnp.int32)),
+        checkpoint=sweeps,
+        moves=moves + 1,
+        radius=proposal.radius,
+        last_step=proposal.taken,
+        last_slope=proposal.slope,
+        scale_floor=_scale_floor(problem, state),
     )
-    going_on = state._replace(pace=pace._replace(checkpoint=_GROWTH * count))
+    totals = jax.tree.map(jnp.zeros_like, state.totals)
+    return moved_to(problem, state, proposal.theta)._replace(totals=totals, control=control)
+
+
+def disclose(state: State, solution: newton.Solution, status: Array) -> State:
+    """Record the solution so far, with NaN for the errors that do not exist."""
+    known = solution.positive & (status <= Status.WORK_CAP) & ~solution.at_bound
+    solution = solution._replace(
+        cov=jnp.where(known[:, None] & known, solution.cov, jnp.nan),
+        mcse=jnp.where(known, solution.mcse, jnp.nan),
+    )
+    trace = record(state.trace, solution.params, state.sweeps)
+    return state._replace(status=status, solution=solution, trace=trace)
+
+
+def _at_checkpoint(problem: Problem, state: State, rule: StoppingRule) -> State:
+    count = state.totals.scores.sweeps
+    # Many sweeps are costly to repeat.
+    patience = jnp.minimum(rule.tol * jnp.sqrt(count / 5), 2)
+    proposal = propose(problem, state, rule, derivatives_so_far(problem, state), patience)
+    switching = ~problem.exact & _wants_differences(state, rule, proposal)
+    status = ending(problem, state, rule, proposal, jnp.where(switching, DIFFERENCING, RUNNING))
+
+    stepping = ~_holds(problem, rule) & ~switching & _wants_step(rule, proposal)
+    sampling_on = state._replace(control=state.control._replace(checkpoint=_GROWTH * count))
     state = jax.tree.map(
-        lambda a, b: a if a is b else jnp.where(moving, a, b), after_move, going_on
+        lambda a, b: a if a is b else jnp.where(stepping, a, b),
+        take_step(problem, state, proposal),
+        sampling_on,
     )
-    trace = record(state.trace, estimate.params, state.sweeps)
-    state = state._replace(status=status, estimate=_disclose(estimate, status), trace=trace)
-    return Verdict(state, step.axes, distance < jnp.maximum(2 * near, 4 * error), shortfall)
+    return disclose(state, proposal.solution, status)
 
 
-def _add(totals: _Totals, seen: _Totals, kept: Array) -> _Totals:
-    return jax.tree.map(lambda total, part: total + jnp.where(kept, part, 0), totals, seen)
-
-
-def is_due(state: State, goal: Goal) -> Array:
-    count = state.sums.scores.sweeps
-    return (count > 0) & ((count >= state.pace.checkpoint) | (state.sweeps >= goal.max_sweeps))
-
-
-def sample(problem: Problem, state: State, goal: Goal, long_runs: Array, rounds: Array) -> State:
-    """Sweep until the stage's checkpoint, or for `rounds` rounds. Pausing changes no result."""
-    round_length = jnp.where(problem.layout.latent_count == 0, 1, ROUND)
-    target = problem.target(state.theta)
-    rows = louis.rows_at(problem, state.theta)
-
-    def run_round(carry: tuple[State, Array]) -> tuple[State, Array]:
-        state = carry[0]
-        left = jnp.maximum(goal.max_sweeps - state.sweeps, 1)
-        sweeps = jnp.minimum(left, round_length)
-        # The last sweep under the cap always counts, so that there is something to weigh.
-        burn_in = jnp.minimum(state.pace.burn_in, left - 1)
-
-        def step(number: Array, carry: tuple) -> tuple:
-            stream = substream(state.stream, state.sweeps + number)
-            chains = sweep(stream, carry[0], target, problem.layout, long_runs)
-            seen = louis.observe_score(chains.errors, rows, target.inv_nu)
-            return chains, _add(carry[1], seen, number >= burn_in)
-
-        chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.sums.scores))
-        seen = louis.observe_curvature(chains.errors, rows, target.inv_nu)
-        state = state._replace(
-            chains=chains,
-            sums=louis.Sums(scores, _add(state.sums.curvatures, seen, sweeps > burn_in)),
-            sweeps=state.sweeps + sweeps,
-            pace=state.pace._replace(burn_in=jnp.maximum(burn_in - sweeps, 0)),
-        )
-        return state, carry[1] + 1
-
-    def unfinished(carry: tuple[State, Array]) -> Array:
-        return (carry[0].status < 0) & ~is_due(carry[0], goal) & (carry[1] < rounds)
-
-    return lax.while_loop(unfinished, run_round, (state, jnp.zeros_like(rounds)))[0]
-
-
-def decide(problem: Problem, state: State, goal: Goal) -> State:
-    """At a checkpoint, judge the stage so far. A fit alternates this with `sample`."""
-
-    def weigh_stage() -> State:
-        evidence = louis.weigh(problem, state.theta, problem.filtered_exog(state.theta), state.sums)
-        return judge(problem, goal, state, evidence, surveying=False).state
-
-    return lax.cond((state.status == RUNNING) & is_due(state, goal), weigh_stage, lambda: state)
+def decide(problem: Problem, state: State, rule: StoppingRule) -> State:
+    """Act on the sweeps so far, if the fit is RUNNING and they have reached their checkpoint."""
+    due = (state.status == RUNNING) & is_due(state, rule)
+    return lax.cond(due, lambda: _at_checkpoint(problem, state, rule), lambda: state)

@@ -1,26 +1,23 @@
-"""The information as the slope of the score, for series on which Louis' identity is too noisy.
+"""The information by central differences of the score, where Louis' identity is too imprecise.
 
-Louis' A − V is a small difference of large terms when censoring hides most of the information, and
-its terms have no variance when ν is below 4. The score itself is far steadier. So a survey samples
-it at a probe on either side of theta along each axis, half a standard error away: the differences
-give the information, and the mean gives the score at the centre.
+Louis' A − V (equation 10) is a small difference of large terms when censoring hides most of the
+information, and its terms have no variance when ν is below 4. The score itself is far steadier. So
+it is sampled at a probe on either side of theta along each axis, half a standard error away: the
+differences give the information, and the mean gives the score at the centre.
 """
-
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.layout import GROUPS
-from cartjax.core.gibbs.sweep import CHAINS
-from cartjax.core.information import louis
+from cartjax.core.information.louis import Derivatives
 from cartjax.core.problem import Problem
-from cartjax.core.saem.maximisation import move_tail
-from cartjax.core.solver import decisions as stages
-from cartjax.core.solver.decisions import ROUND, Goal
-from cartjax.core.solver.state import State, shift_chains
-from cartjax.core.status import SURVEYING
+from cartjax.core.solver import decisions
+from cartjax.core.solver.newton import axis_order
+from cartjax.core.solver.sampling import ROUND, derivatives_so_far, is_due
+from cartjax.core.solver.state import Probes, State, moved_to
+from cartjax.core.solver.stopping import StoppingRule
+from cartjax.core.status import DIFFERENCING
 
 _OFFSET = 0.5  # standard errors, at the default tol
 _LONGEST_OFFSET = 0.3  # in the coordinates of theta after β
@@ -28,114 +25,108 @@ _LONGEST_STEP = 4.0  # spans between a pair of probes
 _GROWTH = (1.3, 4.0)
 
 
-class Survey(NamedTuple):
-    done: Array  # () probes finished; all of them before the first survey
-    length: Array  # () sweeps kept at each probe; 0 before the first survey
-    centre: Array  # (d,)
-    probes: Array  # (2d, d) a pair for each axis
-    scores: Array  # (2d, chains, d)
-    by_group: Array  # (chains, d, GROUPS) totals over the probes
-
-
-def blank(theta: Array) -> Survey:
-    d = len(theta)
-    shapes = (), (d,), (2 * d, d), (2 * d, CHAINS, d), (CHAINS, d, GROUPS)
-    return Survey(jnp.int32(2 * d - 1), *(jnp.zeros(shape, theta.dtype) for shape in shapes))
-
-
-def _evidence(problem: Problem, survey: Survey) -> louis.Evidence:
-    spans = survey.probes[::2] - survey.probes[1::2]
-    falls = (survey.scores[1::2] - survey.scores[::2]).transpose(1, 0, 2)
-    # A fixed ν is not probed. Any positive information on it will do.
-    spans = spans.at[-1, -1].set(jnp.where(problem.free_nu, spans[-1, -1], 1))
-    fixed = jnp.zeros(len(spans), bool).at[-1].set(~problem.free_nu)
+def _derivatives(problem: Problem, probes: Probes) -> Derivatives:
+    spans = probes.points[::2] - probes.points[1::2]
+    falls = (probes.scores[1::2] - probes.scores[::2]).transpose(1, 0, 2)
+    # A coordinate that is not free is not probed. Any positive information on it will do.
+    order = jnp.array(axis_order(problem))
+    fixed = ~problem.free[order]
+    spans = jnp.where(fixed[:, None], jnp.eye(len(spans), dtype=spans.dtype)[order], spans)
     along_axes = jnp.where(fixed | fixed[:, None], jnp.diag(fixed), falls @ spans.T)
     unspan = jnp.linalg.inv(spans)
     by_chain = unspan @ (along_axes + along_axes.mT) @ unspan.T / 2
-    information, pairs = by_chain.mean(0), CHAINS * (CHAINS - 1)
-    spread = (survey.by_group - survey.by_group.mean(0)) / len(survey.probes)
-    return louis.Evidence(
-        score=survey.scores.mean((0, 1)) + information @ (survey.probes.mean(0) - survey.centre),
+    information, pairs = by_chain.mean(0), len(by_chain) * (len(by_chain) - 1)
+    spread = (probes.by_stretch - probes.by_stretch.mean(0)) / len(probes.points)
+    return Derivatives(
+        score=probes.scores.mean((0, 1)) + information @ (probes.points.mean(0) - probes.centre),
         score_cov=(spread @ spread.mT).sum(0) / pairs,
         information=information,
         scatter=(by_chain - information) / pairs**0.5,
-        # Steps are measured in spans, where the noise is the same in every direction.
-        metric=unspan @ unspan.T * problem.nobs * (stages.LONGEST_STEP / _LONGEST_STEP) ** 2,
+        # Steps are measured in spans, where the error is the same in every direction.
+        metric=unspan @ unspan.T * problem.nobs * (decisions.LONGEST_STEP / _LONGEST_STEP) ** 2,
     )
 
 
-def _probes(problem: Problem, goal: Goal, centre: Array, axes: Array) -> Array:
+def _points(problem: Problem, rule: StoppingRule, centre: Array, axes: Array) -> Array:
+    """(2d, d): a probe on either side of `centre` along each of `axes` (d, d)."""
     # The offset's square biases the score, so a tighter tol shrinks it.
-    offsets = axes * _OFFSET * jnp.sqrt(jnp.minimum(goal.tol / 0.05, 1))
-    lengths = jnp.abs(offsets[:, -problem.order - 2 :]).max(1)
+    offsets = axes * _OFFSET * jnp.sqrt(jnp.minimum(rule.tol / 0.05, 1))
+    lengths = decisions.longest_beyond_beta(problem, offsets)
     offsets /= jnp.maximum(lengths / _LONGEST_OFFSET, 1)[:, None]
     offsets = jnp.stack([offsets, -offsets], axis=1).reshape(-1, len(centre))
-    # Only the last axis moves 1/ν. At a bound the whole probe stops short, to stay on that axis.
-    tails = move_tail(problem, centre[-1], offsets[:, -1]) - centre[-1]
-    moves_tail = offsets[:, -1] != 0
-    shares = jnp.where(moves_tail, tails / jnp.where(moves_tail, offsets[:, -1], 1), 1)
-    return centre + shares[:, None] * offsets
+    # At a bound the whole probe stops short, to stay on its axis.
+    allowed = problem.advance(centre, offsets)
+    stopped = allowed != centre + offsets
+    shares = jnp.where(stopped, (allowed - centre) / jnp.where(stopped, offsets, 1), 1)
+    return centre + shares.min(1, keepdims=True) * offsets
 
 
-def _conclude(
-    problem: Problem, goal: Goal, state: State, survey: Survey, last: louis.Evidence
-) -> tuple[State, Survey]:
-    """Step on the survey's evidence, or on that of the stage before it, and plan the next."""
-    probes, first = len(survey.probes), survey.length == 0
-    surveyed = _evidence(problem, survey)
-    evidence = jax.tree.map(lambda a, b: jnp.where(first, a, b), last, surveyed)
-    centre = jnp.where(first, state.theta, survey.centre)
-    state = state._replace(
-        theta=centre,
-        chains=shift_chains(problem, state.chains, state.theta, centre),
-        pace=state.pace._replace(radius=jnp.full_like(state.pace.radius, jnp.inf)),
-    )
-    # Another survey as long as this one must fit under the cap.
-    within = goal._replace(max_sweeps=goal.max_sweeps - jnp.int32(1.25 * probes * survey.length))
-    verdict = stages.judge(problem, within, state, evidence, surveying=True)
-
-    growth = jnp.where(verdict.near, jnp.clip(1.2 * verdict.shortfall**2, *_GROWTH), _GROWTH[0])
-    length = jnp.where(first, state.sweeps / probes, growth * survey.length)
-    # A survey that would leave no room for a longer one takes all that there is.
-    room = 0.8 * (goal.max_sweeps - state.sweeps) / probes
+def _next_length(state: State, rule: StoppingRule, proposal: decisions.Proposal) -> Array:
+    """The sweeps at each of the next probes: many more if only precision is lacking."""
+    probes, count = state.probes, len(state.probes.points)
+    close = proposal.distance < jnp.maximum(2 * proposal.near, 4 * proposal.error)
+    growth = jnp.where(close, jnp.clip(1.2 * proposal.shortfall**2, *_GROWTH), _GROWTH[0])
+    length = jnp.where(probes.length == 0, state.sweeps / count, growth * probes.length)
+    # A set of probes that would leave no room for a longer one takes all that there is.
+    room = 0.8 * (rule.max_sweeps - state.sweeps) / count
     length = jnp.where(3 * length > room, room, length)
-    return verdict.state, survey._replace(
-        done=jnp.zeros_like(survey.done),
-        length=(jnp.maximum(length // ROUND, 1) * ROUND).astype(survey.length.dtype),
-        centre=verdict.state.theta,
-        probes=_probes(problem, goal, verdict.state.theta, verdict.axes),
-        by_group=jnp.zeros_like(survey.by_group),
+    return (jnp.maximum(length // ROUND, 1) * ROUND).astype(probes.length.dtype)
+
+
+def _conclude(problem: Problem, state: State, rule: StoppingRule, last: Derivatives) -> State:
+    """Step on the probes' derivatives, or at first on Louis' `last`, and plan the next probes."""
+    probes, first = state.probes, state.probes.length == 0
+    probed = _derivatives(problem, probes)
+    derivatives = jax.tree.map(lambda a, b: jnp.where(first, a, b), last, probed)
+    control = state.control._replace(radius=jnp.full_like(state.control.radius, jnp.inf))
+    centre = jnp.where(first, state.theta, probes.centre)
+    state = moved_to(problem, state, centre)._replace(control=control)
+
+    # Another set of probes as long as this one must fit under the cap.
+    reserve = jnp.int32(1.25 * len(probes.points) * probes.length)
+    within = rule._replace(max_sweeps=rule.max_sweeps - reserve)
+    patience = jnp.where(decisions.is_capped(problem, state, within), 4, 2)
+    proposal = decisions.propose(problem, state, within, derivatives, patience)
+    status = decisions.ending(problem, state, within, proposal, DIFFERENCING)
+    probes = probes._replace(
+        done=jnp.zeros_like(probes.done),
+        length=_next_length(state, rule, proposal),
+        centre=proposal.theta,
+        points=_points(problem, rule, proposal.theta, proposal.step.axes),
+        by_stretch=jnp.zeros_like(probes.by_stretch),
+    )
+    state = decisions.take_step(problem, state, proposal)._replace(probes=probes)
+    return decisions.disclose(state, proposal.solution, status)
+
+
+def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
+    derivatives, scores, probes = (
+        derivatives_so_far(problem, state),
+        state.totals.scores,
+        state.probes,
+    )
+    by_stretch = scores.by_stretch / scores.sweeps
+    by_chain = derivatives.score + (by_stretch - by_stretch.mean(0)).sum(-1)
+    probes = probes._replace(
+        done=probes.done + 1,
+        scores=probes.scores.at[probes.done].set(by_chain),
+        by_stretch=probes.by_stretch + by_stretch,
+    )
+    state = lax.cond(
+        probes.done == len(probes.points),
+        lambda state: _conclude(problem, state, rule, derivatives),
+        lambda state: state,
+        state._replace(probes=probes),
+    )
+    probes = state.probes
+    burn_in = jnp.maximum((probes.length // (4 * ROUND)).astype(jnp.int32), 1) * ROUND
+    return moved_to(problem, state, probes.points[probes.done])._replace(
+        totals=jax.tree.map(jnp.zeros_like, state.totals),
+        control=state.control._replace(burn_in=burn_in, checkpoint=probes.length),
     )
 
 
-def _next_probe(problem: Problem, goal: Goal, state: State, survey: Survey) -> tuple[State, Survey]:
-    evidence = louis.weigh(problem, state.theta, problem.filtered_exog(state.theta), state.sums)
-    by_group = state.sums.scores.by_group / state.sums.scores.sweeps
-    by_chain = evidence.score + (by_group - by_group.mean(0)).sum(-1)
-    survey = survey._replace(
-        done=survey.done + 1,
-        scores=survey.scores.at[survey.done].set(by_chain),
-        by_group=survey.by_group + by_group,
-    )
-    state, survey = lax.cond(
-        survey.done == len(survey.probes),
-        lambda: _conclude(problem, goal, state, survey, evidence),
-        lambda: (state, survey),
-    )
-    theta = survey.probes[survey.done]
-    burn_in = (survey.length // (4 * ROUND)).astype(jnp.int32) * ROUND
-    return state._replace(
-        theta=theta,
-        chains=shift_chains(problem, state.chains, state.theta, theta),
-        sums=jax.tree.map(jnp.zeros_like, state.sums),
-        pace=state.pace._replace(burn_in=jnp.maximum(burn_in, ROUND), checkpoint=survey.length),
-    ), survey
-
-
-def decide(problem: Problem, state: State, goal: Goal, survey: Survey) -> tuple[State, Survey]:
-    """`stages.decide` for a fit whose status is SURVEYING."""
-    return lax.cond(
-        (state.status == SURVEYING) & stages.is_due(state, goal),
-        lambda: _next_probe(problem, goal, state, survey),
-        lambda: (state, survey),
-    )
+def probe(problem: Problem, state: State, rule: StoppingRule) -> State:
+    """`decisions.decide` for a fit that is DIFFERENCING: go on to its next probe."""
+    due = (state.status == DIFFERENCING) & is_due(state, rule)
+    return lax.cond(due, lambda: _next_probe(problem, state, rule), lambda: state)

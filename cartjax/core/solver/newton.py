@@ -1,4 +1,4 @@
-"""A safeguarded Newton step from noisy evidence, and the estimate that it leads to."""
+"""A safeguarded Newton step from Monte Carlo derivatives, and the solution that it leads to."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from cartjax.core.information.louis import Evidence
-from cartjax.core.problem import NU_RANGE, Problem, solve_positive
-from cartjax.core.saem.maximisation import move_tail
+from cartjax.core.information.louis import Derivatives
+from cartjax.core.linalg import solve_positive
+from cartjax.core.problem import Problem
 
 # An eigenvalue counts as positive when it is this many Monte Carlo errors above zero.
 _SIGNIFICANT = 2.0
@@ -17,97 +17,141 @@ _SIGNIFICANT = 2.0
 
 class Step(NamedTuple):
     direction: Array  # (d,)
-    inverse: Array  # (d, d) the information's inverse; zero for 1/ν when ν is held
+    inverse: Array  # (d, d) the information's inverse; zero for a coordinate that is held
     positive: Array  # () bool: no eigenvalue needed its floor, so `inverse` is a covariance
-    at_bound: Array  # () bool: the step ends with ν at a bound
-    axes: Array  # (d, d) uncorrelated directions, a standard error long; only the last moves 1/ν
+    at_bound: Array  # (d,) bool: free coordinates that end the step at a bound
+    axes: Array  # (d, d) uncorrelated directions, a standard error long, as in `axis_order`
 
 
-class Estimate(NamedTuple):
-    """On the data's scale, ν last. Its errors are zero when it is fixed or at a bound."""
+class Solution(NamedTuple):
+    """On the data's scale, ν last. Errors are zero where a parameter is fixed or at a bound."""
 
     params: Array  # (d,)
     cov: Array  # (d, d)
     mcse: Array  # (d,)
     score_mcse: Array  # (d,) the part of `mcse` that a shorter step would not remove
     positive: Array  # () bool
-    at_bound: Array  # () bool
+    at_bound: Array  # (d,) bool
     distance: Array  # (d,) the Newton step that led here
     bse_error: Array  # () the largest relative Monte Carlo error of a standard error; ν's halved
 
 
-def _noise(evidence: Evidence, directions: Array) -> Array:
-    """The Monte Carlo error of v'Iv for each row v of `directions`."""
-    by_chain = (directions[:, None, :, None] * evidence.scatter * directions[:, None, None]).sum(
-        (2, 3)
+class _Curvatures(NamedTuple):
+    """The information along k uncorrelated directions."""
+
+    axes: Array  # (k, d)
+    values: Array  # (k,)
+    floors: Array  # (k,) a value below its floor is negative, or lost in Monte Carlo error
+
+    def inverse(self, used: Array | bool = True) -> Array:
+        variances = jnp.where(used, 1 / jnp.maximum(jnp.abs(self.values), self.floors), 0)
+        return (self.axes.T * variances) @ self.axes
+
+
+def axis_order(problem: Problem) -> list[int]:
+    """The coordinates with no bounds, and then those that have them."""
+    return sorted(range(len(problem.free)), key=problem.bounds.__contains__)
+
+
+def _error(derivatives: Derivatives, directions: Array) -> Array:
+    """The Monte Carlo error (k,) of v'Iv for each row v of `directions` (k, d)."""
+    terms = directions[:, None, :, None] * derivatives.scatter * directions[:, None, None]
+    return jnp.sqrt((terms.sum((2, 3)) ** 2).sum(1))
+
+
+def _unbounded(problem: Problem, derivatives: Derivatives) -> _Curvatures:
+    """The information's eigenvalues relative to the metric: the shares that censoring leaves."""
+    places = jnp.array(axis_order(problem)[: -len(problem.bounds)])
+    metric, information = (
+        matrix[jnp.ix_(places, places)] for matrix in (derivatives.metric, derivatives.information)
     )
-    return jnp.sqrt((by_chain**2).sum(1))
-
-
-def newton_step(problem: Problem, theta: Array, evidence: Evidence) -> Step:
-    """Maximise the quadratic model, with 1/ν profiled out so that its bounds are met exactly.
-
-    The information's eigenvalues relative to the complete-data metric are the shares that
-    censoring leaves. A share that is negative or lost in noise is floored.
-    """
-    information, score = evidence.information, evidence.score
-    eps = jnp.finfo(theta.dtype).eps
-    metric = evidence.metric[:-1, :-1]
-    identity = jnp.eye(len(metric), dtype=theta.dtype)
+    eps, identity = jnp.finfo(metric.dtype).eps, jnp.eye(len(metric), dtype=metric.dtype)
     root = lax.linalg.cholesky(metric * (1 + 16 * eps * identity), symmetrize_input=False)
     unroot = solve_triangular(root, identity, lower=True)
-    shares, axes = jnp.linalg.eigh(unroot @ information[:-1, :-1] @ unroot.T)
-    axes = jnp.pad(axes.T @ unroot, [(0, 0), (0, 1)])
-    floors = _SIGNIFICANT * _noise(evidence, axes) + eps**0.5
-    inverse = (axes.T / jnp.maximum(jnp.abs(shares), floors)) @ axes
+    shares, axes = jnp.linalg.eigh(unroot @ information @ unroot.T)
+    axes = axes.T @ unroot @ (places[:, None] == jnp.arange(len(problem.free))).astype(axes.dtype)
+    return _Curvatures(axes, shares, _SIGNIFICANT * _error(derivatives, axes) + eps**0.5)
 
-    # How the other parameters follow 1/ν along the ridge of the likelihood.
-    ridge = (-inverse @ information[:, -1]).at[-1].set(1)
-    curvature = ridge @ information @ ridge
-    floor = _SIGNIFICANT * _noise(evidence, ridge[None])[0] + eps**0.5 * problem.nobs
-    variance = 1 / jnp.maximum(jnp.abs(curvature), floor)
-    inv_nu = move_tail(problem, theta[-1], variance * (ridge @ score))
-    at_bound = problem.free_nu & ((inv_nu <= 1 / NU_RANGE[1]) | (inv_nu >= 1 / NU_RANGE[0]))
-    held = at_bound | ~problem.free_nu
+
+def _ridges(
+    problem: Problem, derivatives: Derivatives, inverse: Array, held: Array
+) -> tuple[_Curvatures, Array]:
+    """For each bounded coordinate, how those before it that are not `held` (d,) follow it along
+    the ridge of the likelihood; and `inverse` (d, d), extended to all that are not held."""
+    information, found = derivatives.information, []
+    least = jnp.finfo(inverse.dtype).eps ** 0.5 * problem.nobs
+    for place in sorted(problem.bounds):
+        ridge = (-inverse @ information[:, place]).at[place].set(1)[None]
+        floor = _SIGNIFICANT * _error(derivatives, ridge) + least
+        found.append(_Curvatures(ridge, (ridge @ information * ridge).sum(1), floor))
+        inverse += found[-1].inverse(~held[place])
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found), inverse
+
+
+def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Step:
+    """Maximise the quadratic model within the bounds, with every curvature above its floor.
+
+    A coordinate is held if it is not free, if it is at a bound and its slope points outward, or
+    once the step has carried it to a bound; the others then follow it.
+    """
+    information, score = derivatives.information, derivatives.score
+    unbounded = _unbounded(problem, derivatives)
+    profiled, (low, high) = unbounded.inverse(), problem.limits()
+    slope = score - information @ (profiled @ score)
+    pressed = ((theta <= low) & (slope <= 0)) | ((theta >= high) & (slope >= 0))
+
+    def solve(held: Array, shift: Array) -> tuple[_Curvatures, Array, Array]:
+        ridges, inverse = _ridges(problem, derivatives, profiled, held)
+        return ridges, inverse, shift + inverse @ (score - information @ shift)
+
+    held, shift = pressed | ~problem.free, jnp.zeros_like(theta)
+    for _ in problem.bounds:
+        direction = solve(held, shift)[2]
+        room = jnp.where(direction < 0, low, high) - theta
+        reached = jnp.where(held | (direction == 0), jnp.inf, room / direction)
+        first = (reached <= 1) & (reached == reached.min())
+        held, shift = held | first, jnp.where(first, room, shift)
+    ridges, inverse, direction = solve(held, shift)
+
+    axes, values, floors = map(jnp.concatenate, zip(unbounded, ridges, strict=True))
     # A floor overstates the information; a lower one is the better guess at a standard error.
-    guesses = jnp.maximum(jnp.abs(jnp.append(shares, curvature)), jnp.append(floors, floor) / 4)
+    guesses = jnp.maximum(jnp.abs(values), floors / 4)
     return Step(
-        direction=inverse @ score + ridge * (inv_nu - theta[-1]),
-        inverse=inverse + jnp.where(held, 0, variance) * jnp.outer(ridge, ridge),
-        positive=jnp.all(shares > floors) & (held | (curvature > floor)),
-        at_bound=at_bound,
-        axes=jnp.vstack([axes, ridge]) * lax.rsqrt(guesses)[:, None],
+        direction=direction,
+        inverse=inverse,
+        positive=jnp.all(held[jnp.array(axis_order(problem))] | (values > floors)),
+        at_bound=held & problem.free,
+        axes=axes * lax.rsqrt(guesses)[:, None],
     )
 
 
-def move(problem: Problem, theta: Array, alpha: Array, direction: Array) -> tuple[Array, Array]:
-    """Theta after a step, and the matrix that was applied to the step in β.
+def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array]:
+    """Theta (d,) after a step, and the matrix (q, q) that was applied to the step in β.
 
     A step in β counts by its effect on the innovations, which the new φ and σ² would change. This
     straightens the valley along which a constant trades against φ near a unit root.
     """
-    columns = alpha.shape[1]
-    new_alpha = problem.filtered_exog(theta + direction)
+    alpha, new_alpha = problem.filtered_exog(theta), problem.filtered_exog(theta + direction)
     carry = solve_positive(new_alpha.T @ new_alpha, new_alpha.T @ alpha)
-    moved = theta + jnp.concatenate([carry @ direction[:columns], direction[columns:]])
-    return moved.at[-1].set(move_tail(problem, theta[-1], direction[-1])), carry
+    step = problem.named(direction)
+    return problem.advance(theta, step._replace(beta=carry @ step.beta).vector), carry
 
 
-def estimate(
-    problem: Problem, theta: Array, carry: Array, step: Step, evidence: Evidence
-) -> Estimate:
+def solution(
+    problem: Problem, theta: Array, carry: Array, step: Step, derivatives: Derivatives
+) -> Solution:
     """Carry the step's covariance to the data's scale at `theta`, by the delta method."""
-    columns = len(carry)
-    jacobian = jax.jacfwd(problem.to_user)(theta.at[-1].max(jnp.finfo(theta.dtype).eps))
+    named, columns = problem.named(theta), len(carry)
+    finite_nu = named._replace(inv_nu=jnp.maximum(named.inv_nu, jnp.finfo(theta.dtype).eps))
+    jacobian = jax.jacfwd(problem.to_user)(finite_nu.vector)
     jacobian = jnp.column_stack([jacobian[:, :columns] @ carry, jacobian[:, columns:]])
     response = jacobian @ step.inverse
     cov = response @ jacobian.T
     variances = jnp.diag(cov)
-    # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.
-    relative = jnp.where(variances > 0, _noise(evidence, response) / variances / 2, 0)
-    from_score = jnp.maximum(((response @ evidence.score_cov) * response).sum(1), 0)
-    from_information = (((evidence.scatter @ step.direction) @ response.T) ** 2).sum(0)
-    return Estimate(
+    relative = jnp.where(variances > 0, _error(derivatives, response) / variances / 2, 0)
+    from_score = jnp.maximum(((response @ derivatives.score_cov) * response).sum(1), 0)
+    from_information = (((derivatives.scatter @ step.direction) @ response.T) ** 2).sum(0)
+    return Solution(
         params=problem.to_user(theta),
         cov=(cov + cov.T) / 2,
         mcse=jnp.sqrt(from_score + from_information),
@@ -115,5 +159,6 @@ def estimate(
         positive=step.positive,
         at_bound=step.at_bound,
         distance=jacobian @ step.direction,
-        bse_error=jnp.maximum(relative[:-1].max(), relative[-1] / 2),
+        # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.
+        bse_error=relative.at[-1].divide(2).max(),
     )

@@ -6,26 +6,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.gibbs.streams import stream_from
-from cartjax.core.gibbs.sweep import Chains, confine, initial_chains
-from cartjax.core.information.louis import Sums, empty_sums
-from cartjax.core.problem import Problem, standardise
-from cartjax.core.solver.newton import Estimate
+from cartjax.core.gibbs.target import CHAINS, Chains, confine, initial_chains
+from cartjax.core.information.complete import Curvatures, no_curvatures
+from cartjax.core.information.louis import Scores, no_scores
+from cartjax.core.problem import Data, Problem, standardise
+from cartjax.core.solver.newton import Solution
 from cartjax.core.status import RUNNING, Status
 
 TRACE_ROWS = 128
 _STARTING_NU = 4.0
-
-
-class Series(NamedTuple):
-    """One fit's input, on the data's scale."""
-
-    key: Array
-    lower: Array  # (n,)
-    upper: Array  # (n,)
-    exog: Array  # (n, q)
-    length: Array  # ()
-    nu: Array  # (); NaN to estimate it, infinite for the normal
-    start: Array  # (d,) starting values (β, φ, σ², ν); NaN for the default
 
 
 class Trace(NamedTuple):
@@ -36,11 +25,11 @@ class Trace(NamedTuple):
     filled: Array  # ()
 
 
-class Pace(NamedTuple):
-    """How long the current stage runs, and how far the next step may go."""
+class StepControl(NamedTuple):
+    """How long the current Newton iteration samples, and how far its step may go."""
 
     burn_in: Array  # () sweeps still to discard
-    checkpoint: Array  # () the stage's length at which its evidence is next weighed
+    checkpoint: Array  # () the number of sweeps at which the derivatives are next looked at
     moves: Array  # () Newton steps so far
     radius: Array  # () the longest step, per row, in the complete-data metric
     last_step: Array  # (d,)
@@ -48,16 +37,35 @@ class Pace(NamedTuple):
     scale_floor: Array  # () the log σ² that counts as a collapse
 
 
+class Totals(NamedTuple):
+    """Over the sweeps at the current theta."""
+
+    scores: Scores
+    curvatures: Curvatures
+
+
+class Probes(NamedTuple):
+    """The points about theta at which `differences.py` samples the score."""
+
+    done: Array  # () how many are finished; all but one before the first set
+    length: Array  # () sweeps kept at each; 0 before the first set
+    centre: Array  # (d,)
+    points: Array  # (2d, d) a pair for each axis
+    scores: Array  # (2d, chains, d)
+    by_stretch: Array  # (chains, d, STRETCHES) totals over the points
+
+
 class State(NamedTuple):
-    stream: Array
+    stream: Array  # (1,)
     theta: Array  # (d,)
     chains: Chains
     sweeps: Array  # ()
-    status: Array  # () RUNNING or a Status
+    status: Array  # () RUNNING, DIFFERENCING or a Status
     robust: Array  # () bool: the first iterations discount rows that follow an outlier
-    sums: Sums
-    pace: Pace
-    estimate: Estimate
+    totals: Totals
+    control: StepControl
+    probes: Probes
+    solution: Solution
     trace: Trace
 
 
@@ -66,43 +74,55 @@ def record(trace: Trace, params: Array, sweeps: Array) -> Trace:
     return Trace(trace.params.at[row].set(params), trace.sweeps.at[row].set(sweeps), row + 1)
 
 
-def shift_chains(problem: Problem, chains: Chains, old: Array, new: Array) -> Chains:
-    """Keep the completed series as it is while β, and with it the errors, changes."""
-    change = problem.exog @ problem.split(new - old)[0]
-    return chains._replace(errors=confine(chains.errors - change[:, None], problem.target(new)))
+def moved_to(problem: Problem, state: State, theta: Array) -> State:
+    """The state at another `theta` (d,). The completed series stays as it is while β changes."""
+    change = problem.exog @ problem.named(theta - state.theta).beta
+    errors = confine(state.chains.errors - change[:, None], problem.target(theta))
+    return state._replace(theta=theta, chains=state.chains._replace(errors=errors))
 
 
-def begin(series: Series, *, order: int, stationary: bool, chains: int) -> tuple[Problem, State]:
-    free_nu = jnp.isnan(series.nu)
-    problem = standardise(
-        series.lower,
-        series.upper,
-        series.exog,
-        series.length,
-        free_nu,
-        order=order,
-        stationary=stationary,
-    )
-    given = problem.from_user(series.start)
-    started = ~jnp.isnan(series.start[-2])
-    theta = jnp.where(started, given, 0)
-    inv_nu = jnp.where(started, given[-1], 1 / _STARTING_NU)
-    theta = theta.at[-1].set(jnp.where(free_nu, inv_nu, 1 / series.nu))
+def _starting_theta(problem: Problem, data: Data, given: Array) -> Array:
+    start = problem.named(jnp.where(given, problem.from_user(data.start), 0))
+    estimated = jnp.where(given, start.inv_nu, 1 / _STARTING_NU)
+    return start._replace(inv_nu=jnp.where(jnp.isnan(data.nu), estimated, 1 / data.nu)).vector
 
-    d, zero, nothing = len(theta), jnp.zeros((), theta.dtype), jnp.zeros((), jnp.int32)
-    vector, no = jnp.full_like(theta, jnp.nan), jnp.zeros((), bool)
-    valid = problem.valid & ~(series.nu < 1)
+
+def begin(data: Data, chains: int = CHAINS) -> tuple[Problem, State]:
+    problem, given = standardise(data), ~jnp.isnan(data.start[0])
+    theta = _starting_theta(problem, data, given)
+    d, scores = len(theta), no_scores(problem, chains)
+
+    def zeros(*shape: int) -> Array:
+        return jnp.zeros(shape, theta.dtype)
+
+    zero, nothing, no = zeros(), jnp.zeros((), jnp.int32), jnp.zeros((), bool)
+    unknown = jnp.full_like(theta, jnp.nan)
     return problem, State(
-        stream=stream_from(series.key),
+        stream=stream_from(data.key),
         theta=theta,
         chains=initial_chains(problem.target(theta), chains),
         sweeps=nothing,
-        status=jnp.where(valid, RUNNING, Status.INVALID_INPUT).astype(jnp.int32),
-        robust=~started & (theta[-1] > 0),
-        sums=empty_sums(problem, chains),
-        pace=Pace(nothing, zero, nothing, zero + jnp.inf, 0 * theta, zero, zero - jnp.inf),
-        estimate=Estimate(vector, jnp.outer(vector, vector), vector, vector, no, no, vector, zero),
-        trace=Trace(
-            jnp.zeros((TRACE_ROWS, d), theta.dtype), jnp.zeros(TRACE_ROWS, jnp.int32), nothing
+        status=jnp.where(problem.valid, RUNNING, Status.INVALID_INPUT).astype(jnp.int32),
+        robust=~given & (problem.named(theta).inv_nu > 0),
+        totals=Totals(scores, no_curvatures(problem, chains)),
+        control=StepControl(nothing, zero, nothing, zero + jnp.inf, zeros(d), zero, zero - jnp.inf),
+        probes=Probes(
+            done=jnp.int32(2 * d - 1),
+            length=zero,
+            centre=zeros(d),
+            points=zeros(2 * d, d),
+            scores=zeros(2 * d, chains, d),
+            by_stretch=scores.by_stretch,
         ),
+        solution=Solution(
+            params=unknown,
+            cov=jnp.outer(unknown, unknown),
+            mcse=unknown,
+            score_mcse=unknown,
+            positive=no,
+            at_bound=jnp.zeros(d, bool),
+            distance=unknown,
+            bse_error=zero,
+        ),
+        trace=Trace(zeros(TRACE_ROWS, d), jnp.zeros(TRACE_ROWS, jnp.int32), nothing),
     )

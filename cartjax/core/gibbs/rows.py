@@ -1,0 +1,101 @@
+"""Step 1 of the paper's step E-1: the latent rows given the weights, in O(n·p).
+
+The paper draws them from one dense truncated normal (equations 16 and 17). Its precision matrix is
+banded, so that a latent row depends only on the p+1 innovations that contain it.
+"""
+
+from functools import reduce
+
+import jax.numpy as jnp
+from jax import Array, lax, ops
+
+from cartjax.core.gibbs.layout import Layout
+from cartjax.core.gibbs.streams import substream, uniforms
+from cartjax.core.gibbs.target import Chains, Target
+from cartjax.core.gibbs.truncated import truncated_normal
+from cartjax.core.processes.filtering import convolve_rows
+
+
+def _draw_shift(stream: Array, precision: Array, pull: Array, low: Array, high: Array) -> Array:
+    """A draw from the density ∝ exp(−precision·δ²/2 − pull·δ) on [low, high]."""
+    root = jnp.sqrt(jnp.where(precision > 0, precision, 1))
+    offset = pull / root
+    ends = ((end * root + offset).astype(jnp.float32) for end in (low, high))
+    standard = truncated_normal(uniforms(stream, precision.shape), *ends)
+    return jnp.clip((standard - offset) / root, low, high)
+
+
+def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+    """The errors (n, chains) with each latent row redrawn, given the weights and the other rows.
+
+    Rows that are p+1 or more places apart in the list of latent rows share no innovation, so each
+    such colour is one vector update. A colour has a fixed width, and the number of colours is a
+    run-time value: one compiled program serves any amount of censoring.
+    """
+    size, span = target.taps.shape
+    width = -(-size // (4 * span))
+    colours = jnp.maximum(span, -(-layout.latent_count // width))
+    lags = jnp.arange(span, dtype=jnp.int32)
+
+    def pick(array: Array, index: Array | tuple[Array, Array], fill: int = 0) -> Array:
+        return array.at[index].get(mode="fill", fill_value=fill, wrap_negative_indices=False)
+
+    def update(colour: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        errors, innovations = state
+        rows = pick(layout.latent_rows, colour + colours * jnp.arange(width), size)
+        touched = rows + lags[:, None]
+        taps = pick(target.taps, (touched, lags[:, None]))[..., None]
+        weighted = taps * pick(chains.weights, touched)
+        current = pick(errors, rows)
+        shift = _draw_shift(
+            substream(stream, colour),
+            reduce(jnp.add, weighted * taps),
+            reduce(jnp.add, weighted * pick(innovations, touched)),
+            pick(target.lower, rows)[:, None] - current,
+            pick(target.upper, rows)[:, None] - current,
+        )
+        return errors.at[rows].add(shift), innovations.at[touched].add(taps * shift)
+
+    start = (chains.errors, convolve_rows(target.taps, chains.errors))
+    return lax.fori_loop(0, jnp.minimum(colours, layout.latent_count), update, start)[0]
+
+
+def bend_runs(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+    """Add to each stretch of a latent run a multiple of a smooth bump, drawn given the rest.
+
+    Row by row, a persistent run of L rows takes about L² sweeps to cross. These are Gibbs steps
+    along its slow directions (Goodman and Sokal's multigrid Monte Carlo), on a grid whose width
+    and offset are drawn afresh. A bump stops p rows short of the next, which keeps them
+    independent.
+    """
+    size, order = target.taps.shape[0], target.taps.shape[1] - 1
+    shortest = order + 3
+    for_width, for_offset = uniforms(substream(stream, 0), (2,))
+    widest = jnp.maximum(3 * layout.longest_run, 2 * shortest).astype(jnp.float32)
+    width = (2 * shortest * (widest / (2 * shortest)) ** for_width).astype(jnp.int32)
+    rows = jnp.arange(size, dtype=jnp.int32)
+    cell = rows - (rows + (for_offset * width).astype(jnp.int32)) % width
+    start, stop = jnp.maximum(layout.run_start, cell), jnp.minimum(layout.run_stop, cell + width)
+
+    # At an end of the series nothing pins the run, so the bump peaks there.
+    open_end = (stop == layout.length) & (target.lower != target.upper)[layout.length - 1]
+    place, extent = rows - start, stop - start - jnp.where(open_end, 0, order)
+    rise = (place + 1 + jnp.where(start == 0, extent, 0)).astype(target.taps.dtype)
+    fall = extent - place + jnp.where(open_end, extent, 0)
+    used = (stop - start >= shortest) & (rows < stop)
+    bump = jnp.where(used & (place < extent), rise * fall, 0)[:, None]
+    count = size // shortest + 1
+    segments = jnp.where(used, start // shortest, count)
+
+    effect = convolve_rows(target.taps, bump)
+    terms = jnp.stack(
+        jnp.broadcast_arrays(effect, convolve_rows(target.taps, chains.errors)), axis=1
+    )
+    sums = ops.segment_sum(terms * (chains.weights * effect)[:, None], segments, count)
+    room = jnp.stack(
+        [chains.errors - target.lower[:, None], target.upper[:, None] - chains.errors], axis=1
+    )
+    room = jnp.where(bump[:, None] > 0, jnp.maximum(room, 0) / bump[:, None], jnp.inf)
+    room = ops.segment_min(room, segments, count)
+    shift = _draw_shift(substream(stream, 1), sums[:, 0], sums[:, 1], -room[:, 0], room[:, 1])
+    return chains.errors + bump * shift.at[segments].get(mode="clip")

@@ -1,0 +1,42 @@
+"""The steps of a fit and their order, for `core.fit` and for the host's loop alike.
+
+A fit is `start`, and then `advance` for as long as it `is_running`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from jax import Array
+
+from cartjax.core.problem import Data, Problem
+from cartjax.core.solver import decisions, differences, sampling, state, warm_up
+from cartjax.core.solver.state import State
+from cartjax.core.solver.stopping import StoppingRule
+
+
+class Steps(NamedTuple):
+    """The pure functions by default. The host's loop has each compiled, and perhaps vmapped."""
+
+    begin: Callable[[Data], tuple[Problem, State]] = state.begin
+    warm_up: Callable[[Problem, State, StoppingRule], State] = warm_up.warm_up
+    sample: Callable[[Problem, State, StoppingRule, Array, Array], State] = sampling.sample
+    decide: Callable[[Problem, State, StoppingRule], State] = decisions.decide
+    probe: Callable[[Problem, State, StoppingRule], State] = differences.probe
+
+    def start(self, data: Data, rule: StoppingRule) -> tuple[Problem, State]:
+        problem, begun = self.begin(data)
+        return problem, self.warm_up(problem, begun, rule)
+
+    def advance(
+        self, problem: Problem, state: State, rule: StoppingRule, long_runs: Any, rounds: Any
+    ) -> State:
+        """Sample to the next checkpoint, or for `rounds` rounds, and act on it.
+
+        Only one of `decide` and `probe` acts, as the status says.
+        """
+        state = self.sample(problem, state, rule, long_runs, rounds)
+        return self.probe(problem, self.decide(problem, state, rule), rule)
+
+
+def is_running(status: Any) -> Any:
+    return status < 0
