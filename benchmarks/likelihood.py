@@ -23,7 +23,9 @@ def evaluate(model: cj.CensoredAR, params: object, seeds: range) -> tuple[np.nda
     theta, rows = model._unpack(params), []
     for seed in seeds:
         start = time.process_time()
-        rows.append([*log_likelihood(model, theta, seed=seed), time.process_time() - start])
+        rows.append(
+            [*log_likelihood(model._specification, theta, seed=seed), time.process_time() - start]
+        )
     return tuple(np.transpose(rows))
 
 

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from cartjax import core as core
     from cartjax import datasets as datasets
     from cartjax import study as study
+    from cartjax.analysis.influence import Influence as Influence
+    from cartjax.analysis.prediction.forecast import Forecast as Forecast
     from cartjax.core.status import Status as Status
     from cartjax.data.censored import Censored as Censored
     from cartjax.data.files.tables import read_table as read_table
@@ -18,13 +20,13 @@ if TYPE_CHECKING:
     from cartjax.exceptions import NonStationaryWarning as NonStationaryWarning
     from cartjax.models.batch import fit_many as fit_many
     from cartjax.models.censored_ar import CensoredAR as CensoredAR
+    from cartjax.models.loading import load as load
     from cartjax.models.results import CensoredARResults as CensoredARResults
     from cartjax.models.schedule import Schedule as Schedule
     from cartjax.models.selection import select_order as select_order
     from cartjax.models.simulation import censor as censor
     from cartjax.models.simulation import simulate as simulate
     from cartjax.runtime.cache import enable_cache as enable_cache
-    from cartjax.storage.results import load as load
 
 __version__ = "0.1.0"
 
@@ -33,13 +35,15 @@ _HOMES = {
     "read_table": "data.files.tables",
     "CensoredAR": "models.censored_ar",
     "CensoredARResults": "models.results",
+    "Forecast": "analysis.prediction.forecast",
+    "Influence": "analysis.influence",
     "Schedule": "models.schedule",
     "Status": "core.status",
     "fit_many": "models.batch",
     "select_order": "models.selection",
     "simulate": "models.simulation",
     "censor": "models.simulation",
-    "load": "storage.results",
+    "load": "models.loading",
     "enable_cache": "runtime.cache",
     "ConvergenceWarning": "exceptions",
     "DataWarning": "data.messages",

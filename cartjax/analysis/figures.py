@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.imputation import default_draws, imputed_quantiles, regression
+from cartjax.analysis.imputation import default_draws, imputed_quantiles
 from cartjax.analysis.prediction.forecast import Forecast, to_scale
+from cartjax.analysis.record import FitRecord
 from cartjax.analysis.residuals import autocorrelations, outliers, quantile_residuals
 from cartjax.data.arguments import probability
 from cartjax.plots.convergence import plot_traces
@@ -21,36 +22,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from cartjax.analysis.influence import Influence
-    from cartjax.models.results import CensoredARResults
 
 _MOST_NAMED_ROWS = 5
 _PLOT_DRAWS = 400
 
 
 def plot_fit(
-    results: CensoredARResults,
-    ax: Axes | None = None,
-    *,
-    forecast: Forecast | None = None,
-    original_scale: bool = False,
-    alpha: float = 0.05,
+    fit: FitRecord, ax: Axes | None, forecast: Forecast | None, original_scale: bool, alpha: float
 ) -> Axes:
-    """The series with its limits, its imputed values and the regression x'β.
-
-    `forecast`, from `get_forecast`, adds a fan of 50%, 80% and 1 − `alpha` intervals. On the
-    `original_scale` of a transformed series, imputed values and forecasts are medians, and a
-    series that was logged gets a logarithmic axis.
-    """
-    y, index = results.model.y, results.model.index
+    y, index = fit.model.y, fit.model.index
     alpha = probability("alpha", alpha)
     if forecast is not None and not isinstance(forecast, Forecast):
         raise ValueError("forecast must be what get_forecast returns, such as get_forecast(12).")
     original = original_scale and y.transform is not None
-    draws = default_draws(results, _PLOT_DRAWS)
-    low, median, high = imputed_quantiles(results, [alpha / 2, 0.5, 1 - alpha / 2], draws, 0)
-    centre = median if original else np.asarray(results.imputed)
-    heights = (y.lower, y.upper, centre, low, high, regression(results))
+    draws = default_draws(fit, _PLOT_DRAWS)
+    low, median, high = imputed_quantiles(fit, [alpha / 2, 0.5, 1 - alpha / 2], draws, 0)
+    centre = median if original else fit.imputed
+    heights = (y.lower, y.upper, centre, low, high, fit.regression)
     readings = Readings(y.kinds, *map(to_scale(y, original), heights))
 
     timeline, fan = _timeline(index), None
@@ -68,38 +56,33 @@ def plot_fit(
     )
 
 
-def plot_diagnostics(
-    results: CensoredARResults, fig: Figure | None = None, *, kind: str = "simulated", seed: int = 0
-) -> Figure:
-    """The quantile residuals in time, against the normal, as a histogram, and by lag."""
-    model = results.model
-    residuals = quantile_residuals(results, kind, seed).to_numpy()
+def plot_diagnostics(fit: FitRecord, fig: Figure | None, kind: str, seed: int) -> Figure:
+    model = fit.model
+    residuals = quantile_residuals(fit, kind, seed).to_numpy()
     lags = int(np.clip(np.isfinite(residuals).sum() // 4, 1, 24))
     correlations, _ = autocorrelations(residuals, lags)
     return plot_residuals(_timeline(model.index), residuals, model.y.kinds, correlations, fig=fig)
 
 
-def plot_convergence(results: CensoredARResults, fig: Figure | None = None) -> Figure:
-    """The path of each parameter to its estimate."""
-    trace = results.trace
+def plot_convergence(fit: FitRecord, fig: Figure | None) -> Figure:
+    estimate, names = fit.estimate, fit.model.param_names
     return plot_traces(
-        trace.index.to_numpy(),
-        trace.to_numpy(),
-        list(trace.columns),
-        results.params.to_numpy(),
-        results.bse.to_numpy(),
-        step_name=str(trace.index.name or "iteration"),
+        estimate.trace_sweeps,
+        estimate.trace,
+        names,
+        estimate.params,
+        estimate.bse,
+        step_name="sweep",
         fig=fig,
     )
 
 
-def plot_weights(results: CensoredARResults, ax: Axes | None = None) -> Axes:
-    """The weight of each row, with the lowest named. A low weight marks an outlier."""
-    model = results.model
-    lowest = outliers(results, _MOST_NAMED_ROWS)
+def plot_weights(fit: FitRecord, ax: Axes | None) -> Axes:
+    model = fit.model
+    lowest = outliers(fit, _MOST_NAMED_ROWS)
     return plot_rows(
         _timeline(model.index),
-        np.asarray(results.weights),
+        fit.weights,
         model.y.kinds,
         name="weight",
         base=1.0,
@@ -108,18 +91,20 @@ def plot_weights(results: CensoredARResults, ax: Axes | None = None) -> Axes:
     )
 
 
-def plot_influence(influence: Influence, ax: Axes | None = None) -> Axes:
-    """The influence of each row, with the highest of those above the benchmark named."""
-    index, values = influence.values.index, influence.values.to_numpy()
-    highest = np.argsort(-values)[: min(len(influence.flagged), _MOST_NAMED_ROWS)]
+def plot_influence(
+    shares: pd.Series, kinds: np.ndarray, name: str, benchmark: float, ax: Axes | None
+) -> Axes:
+    index, values = shares.index, shares.to_numpy()
+    highest = np.argsort(-values)[: min(np.sum(values > benchmark), _MOST_NAMED_ROWS)]
+    named = _row_names(index, highest)
     return plot_rows(
         _timeline(index),
         values,
-        influence._kinds,
-        name=f"influence of the {influence.scheme}",
+        kinds,
+        name=name,
         base=0.0,
-        named=_row_names(index, highest),
-        benchmark=influence.benchmark,
+        named=named,
+        benchmark=benchmark,
         ax=ax,
     )
 

@@ -14,18 +14,19 @@ from cartjax.analysis.figures import plot_influence
 from cartjax.analysis.filtering import lagged
 from cartjax.analysis.imputation import default_draws, error_batches
 from cartjax.analysis.prediction.future import varying_columns
+from cartjax.analysis.record import FitRecord
 from cartjax.analysis.residuals import in_likelihood, standardised_innovations
+from cartjax.analysis.specification import Specification
 from cartjax.core.influence import Expectations, Perturbation, row_influence
 from cartjax.data.arguments import choice, count, finite_array
 from cartjax.data.messages import quote, suggestion
 from cartjax.runtime.padding import bucket, pad
 
 if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
-    from cartjax.models.results import CensoredARResults
+    from matplotlib.axes import Axes
 
 _DRAWS = 1000
-_row_influence = jax.jit(row_influence, static_argnames="stationary")
+_row_influence = jax.jit(row_influence)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +39,12 @@ class Influence:
     values : each row's share of the total influence; NaN where covariates are unknown
     benchmark : the mean of `values` plus k standard deviations
     flagged : the labels of the rows above the benchmark
+
+    Examples
+    --------
+    >>> influence = res.influence()
+    >>> round(float(influence.values.sum()), 6)
+    1.0
     """
 
     scheme: str
@@ -46,7 +53,19 @@ class Influence:
     flagged: pd.Index
     _kinds: np.ndarray
 
-    plot = plot_influence
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The influence of each row, with the highest of those above the benchmark named.
+
+        Parameters
+        ----------
+        ax : the axes to draw on; by default those of a new figure
+
+        Examples
+        --------
+        >>> res.influence().plot().figure.savefig("influence.png")
+        """
+        name = f"influence of the {self.scheme}"
+        return plot_influence(self.values, self._kinds, name, self.benchmark, ax)
 
     def __repr__(self) -> str:
         return (
@@ -56,28 +75,15 @@ class Influence:
 
 
 def influence(
-    results: CensoredARResults,
-    scheme: str = "response",
-    *,
-    params: str | Sequence[str] | None = None,
-    columns: str | Sequence[str] | None = None,
-    k: float = 3.0,
-    draws: int | None = None,
-    seed: int = 0,
+    fit: FitRecord,
+    scheme: str,
+    params: str | Sequence[str] | None,
+    columns: str | Sequence[str] | None,
+    k: float,
+    draws: int | None,
+    seed: int,
 ) -> Influence:
-    """How far a small change to each row would move the estimate, in Cook's sense.
-
-    Parameters
-    ----------
-    scheme : "response" shifts y_t, "scale" rescales row t's innovation, and "exog" shifts its
-        covariates, each in proportion to its standard deviation
-    params : the names of the parameters of interest; all by default
-    columns : for "exog", the covariates to shift; by default all that are not constant
-    k : the benchmark is this many standard deviations above the mean
-    draws, seed : the joint draws of the latent rows that the Q-function is averaged over; by
-        default 1,000, and fewer beyond 2,000 rows
-    """
-    model, theta = results.model, results._theta
+    model, theta = fit.model, fit.params
     scheme = choice("scheme", scheme, ("response", "scale", "exog"))
     if finite_array("k", k).ndim or k < 0:
         raise ValueError(f"k must be one number, zero or more, got {k!r}")
@@ -86,8 +92,8 @@ def influence(
     if not of_interest.any():
         raise ValueError("No perturbation reaches nu in the Q-function; name other params.")
     shift = _exog_shift(model, scheme, columns)
-    draws = default_draws(results, _DRAWS) if draws is None else count("draws", draws)
-    expectations = _expectations(results, draws, seed)
+    draws = default_draws(fit, _DRAWS) if draws is None else count("draws", draws)
+    expectations = _expectations(fit, draws, seed)
 
     # An orthogonal basis keeps Q'' well conditioned. With the other covariates first, their
     # span is kept, and so the influence on the subset is too.
@@ -100,17 +106,11 @@ def influence(
         exog=np.linalg.solve(triangle.T, shift[ranked]),  # type: ignore[arg-type]
         precision=np.float64(scheme == "scale"),  # type: ignore[arg-type]
     )
-    rows = len(model.y)
+    beta = triangle @ theta.beta[ranked] / np.sqrt(theta.sigma2)
+    unit, rows = theta._replace(sigma2=1.0).of_process, len(model.y)
     padded = jax.tree.map(lambda array: pad(array, bucket(rows), 0), (basis, expectations))
     with jax.enable_x64(True):
-        diagonal = _row_influence(
-            triangle @ theta.beta[ranked] / np.sqrt(theta.sigma2),
-            theta.phi,
-            *padded,
-            perturbation,
-            of_interest,
-            stationary=model._stationary_start,
-        )
+        diagonal = _row_influence(model.process, beta, unit, *padded, perturbation, of_interest)
     diagonal = np.asarray(diagonal)[:rows]
     if not np.isfinite(diagonal).all():
         raise ValueError(
@@ -138,7 +138,9 @@ def _chosen(argument: str, wanted: str | Sequence[str] | None, names: Sequence[s
     return np.array([name in wanted for name in names])
 
 
-def _exog_shift(model: CensoredAR, scheme: str, columns: str | Sequence[str] | None) -> np.ndarray:
+def _exog_shift(
+    model: Specification, scheme: str, columns: str | Sequence[str] | None
+) -> np.ndarray:
     if scheme != "exog":
         if columns is not None:
             raise ValueError('columns applies only to the scheme "exog".')
@@ -151,14 +153,14 @@ def _exog_shift(model: CensoredAR, scheme: str, columns: str | Sequence[str] | N
     return np.nanstd(model.exog, axis=0) * shifted
 
 
-def _expectations(results: CensoredARResults, draws: int, seed: int) -> Expectations:
+def _expectations(fit: FitRecord, draws: int, seed: int) -> Expectations:
     """The E-step by joint draws of the errors, with each weight at its mean given the draw."""
-    model, theta = results.model, results._theta
+    model, theta = fit.model, fit.params
     counted = in_likelihood(model).astype(float)
     totals, made = [0.0, 0.0, 0.0], 0
-    for errors in error_batches(results, draws, seed):
+    for errors in error_batches(fit, draws, seed):
         windows = lagged(errors, model.order)
-        squares = standardised_innovations(results, windows) ** 2
+        squares = standardised_innovations(fit, windows) ** 2
         weights = counted * (1 + 1 / theta.nu) / (1 + squares / theta.nu)
         totals[0] += weights.sum(axis=0)
         totals[1] += np.einsum("mt,mti->ti", weights, windows) / np.sqrt(theta.sigma2)

@@ -2,103 +2,76 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.filtering import filter_table, lagged
+from cartjax.analysis.filtering import lagged, taps_by_row
 from cartjax.analysis.imputation import error_batches, mean_errors
+from cartjax.analysis.record import FitRecord
+from cartjax.analysis.specification import Specification
 from cartjax.analysis.student import log_cdf
 from cartjax.analysis.testing.hypothesis import ChiSquaredTest, chi_squared_test
 from cartjax.data import arguments
 
-if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
-    from cartjax.models.results import CensoredARResults
 
-
-def quantile_residuals(
-    results: CensoredARResults, kind: str = "simulated", seed: int = 0
-) -> pd.Series:
-    """Φ⁻¹(F(innovation)) for each row: independent standard normals when the model is right.
-
-    With `kind="simulated"` the latent rows are filled by one joint draw, so this holds under any
-    censoring. With "imputed", the paper's, they are at their means, which thins the censored
-    tail. Rows conditioned on, and rows with unknown covariates, are NaN.
-    """
-    model = results.model
+def quantile_residuals(fit: FitRecord, kind: str, seed: int = 0) -> pd.Series:
+    """Equation 13 of the paper, on one joint draw of the latent rows or on their means."""
+    model = fit.model
     if arguments.choice("kind", kind, ("simulated", "imputed")) == "imputed":
-        errors = mean_errors(results)
+        errors = mean_errors(fit)
     else:
-        errors = next(error_batches(results, 1, seed))[0]
-    innovations = standardised_innovations(results, lagged(errors, model.order))
-    residuals = normal_scores(innovations, float(results._theta.nu))
+        errors = next(error_batches(fit, 1, seed))[0]
+    innovations = standardised_innovations(fit, lagged(errors, model.order))
+    residuals = normal_scores(innovations, float(fit.params.nu))
     residuals[~in_likelihood(model) | np.isnan(model.exog).any(axis=1)] = np.nan
     return pd.Series(residuals, model.index, name="quantile_residual")
 
 
-def test_serial_correlation(
-    results: CensoredARResults, lags: int | None = None, *, kind: str = "simulated", seed: int = 0
-) -> ChiSquaredTest:
-    """The Ljung–Box test that the quantile residuals are uncorrelated up to `lags`.
-
-    `lags` defaults to the order plus 10, fewer on a short series. The degrees of freedom are
-    `lags` less the order, which for simulated residuals is scaled by the share of rows observed.
-    """
-    residuals = quantile_residuals(results, kind, seed).to_numpy()
-    order, size = results.model.order, int(np.isfinite(residuals).sum())
+def ljung_box(fit: FitRecord, lags: int | None, kind: str, seed: int) -> ChiSquaredTest:
+    residuals = quantile_residuals(fit, kind, seed).to_numpy()
+    order, size = fit.model.order, int(np.isfinite(residuals).sum())
     if lags is None:
         lags = order + int(np.clip(size // 5, 1, 10))
     lags = arguments.count("lags", lags, least=order + 1, most=size - 1)
     correlations, pairs = autocorrelations(residuals, lags)
     statistic = size * (size + 2) * np.sum(correlations**2 / np.maximum(pairs, 1))
     # φ was fitted to the observed rows, and so takes no correlation out of the drawn ones.
-    fitted = round(order * results.model.y.observed.mean()) if kind == "simulated" else order
+    fitted = round(order * fit.model.y.observed.mean()) if kind == "simulated" else order
     return chi_squared_test(statistic, lags - fitted)
 
 
-def test_normality(
-    results: CensoredARResults, *, kind: str = "simulated", seed: int = 0
-) -> ChiSquaredTest:
-    """The Jarque–Bera test that the quantile residuals have a normal's skewness and kurtosis."""
-    residuals = quantile_residuals(results, kind, seed).dropna().to_numpy()
+def jarque_bera(fit: FitRecord, kind: str, seed: int) -> ChiSquaredTest:
+    residuals = quantile_residuals(fit, kind, seed).dropna().to_numpy()
     z = (residuals - residuals.mean()) / residuals.std()
     return chi_squared_test(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24), 2)
 
 
-def outliers(results: CensoredARResults, count: int = 10) -> pd.DataFrame:
-    """The `count` rows with the lowest weights, lowest first. Missing rows are left out.
-
-    The columns are the position `row`, its `kind`, its observed or imputed `value`, its `weight`
-    and its `residual` of the "imputed" kind. The normal weights every row alike, so there the
-    rows are ranked by the size of the residual.
-    """
-    count, y = arguments.count("count", count), results.model.y
-    residuals = quantile_residuals(results, "imputed").to_numpy()
-    weights = np.asarray(results.weights)
+def outliers(fit: FitRecord, count: int) -> pd.DataFrame:
+    count, y = arguments.count("count", count), fit.model.y
+    residuals = quantile_residuals(fit, "imputed").to_numpy()
+    weights = fit.weights
     rows = np.flatnonzero(np.isfinite(residuals) & ~y.missing)
     rows = rows[np.lexsort((-np.abs(residuals[rows]), weights[rows]))][:count]
     columns = {
         "row": rows,
         "kind": y.kinds[rows],
-        "value": np.asarray(results.imputed)[rows],
+        "value": fit.imputed[rows],
         "weight": weights[rows],
         "residual": residuals[rows],
     }
-    return pd.DataFrame(columns, results.model.index[rows])
+    return pd.DataFrame(columns, fit.model.index[rows])
 
 
-def in_likelihood(model: CensoredAR) -> np.ndarray:
+def in_likelihood(model: Specification) -> np.ndarray:
     """True on rows that have an innovation, which is all but those conditioned on."""
-    return np.arange(len(model.y)) >= model._first_row
+    return np.arange(len(model.y)) >= model.first_row
 
 
-def standardised_innovations(results: CensoredARResults, windows: np.ndarray) -> np.ndarray:
+def standardised_innovations(fit: FitRecord, windows: np.ndarray) -> np.ndarray:
     """η_t / σ from `lagged` errors."""
-    model, theta = results.model, results._theta
-    taps = filter_table(model, theta)[np.minimum(np.arange(len(model.y)), model.order)]
-    return np.einsum("...tj,tj->...t", windows, taps) / np.sqrt(theta.sigma2)
+    model, params = fit.model, fit.params
+    taps = taps_by_row(model, params)
+    return np.einsum("...tj,tj->...t", windows, taps) / np.sqrt(params.sigma2)
 
 
 def normal_scores(z: np.ndarray, nu: float) -> np.ndarray:

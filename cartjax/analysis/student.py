@@ -1,4 +1,7 @@
-"""The standard Student-t in logarithms, finite far in the tails. ν = ∞ is the normal."""
+"""The standard Student-t, with logarithms that stay finite far in the tails.
+
+ν = ∞ is the normal.
+"""
 
 import numpy as np
 
@@ -31,3 +34,9 @@ def log_mass(lower: np.ndarray, upper: np.ndarray, nu: float) -> np.ndarray:
     """The log-probability of each interval, taken in the lower tail, where the CDF is precise."""
     near, far = log_cdf(np.minimum(upper, -lower), nu), log_cdf(np.minimum(lower, -upper), nu)
     return near + np.log(-np.expm1(far - near))
+
+
+def standard_draws(
+    rng: np.random.Generator, nu: float | np.ndarray, shape: tuple[int, ...]
+) -> np.ndarray:
+    return rng.standard_normal(shape) if np.isinf(nu).all() else rng.standard_t(nu, shape)

@@ -29,12 +29,12 @@ class DataWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Issue a `DataWarning` at the first line of the caller's own code."""
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning at the first line of the caller's own code."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(values: Iterable[object], limit: int = 6) -> str:

@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cartjax.analysis.filtering import filter_table
+from cartjax.analysis.record import FitRecord
 from cartjax.data.rows import name_rows
 
-if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
 
-
-def to_tfp(results: CensoredARResults) -> Any:
-    """The fitted model as a TensorFlow Probability distribution over complete series of n rows.
-
-    It describes the series before censoring, at the fitted covariates. Under a conditional start
-    `sample` keeps the first p rows of the data, and `log_prob` is conditional on the first p rows
-    of its argument. It computes in JAX's default precision at the time of this call.
-    """
-    model, theta = results.model, results._theta
+def to_tfp(fit: FitRecord) -> Any:
+    model, params = fit.model, fit.params
     if (unknown := np.isnan(model.exog).any(axis=1)).any():
         raise ValueError(
             f"A complete series needs every covariate, but they are unknown at "
@@ -35,8 +27,8 @@ def to_tfp(results: CensoredARResults) -> Any:
             f'pip install "cartjax[tfp]", or pip install tfp-nightly. ({error})'
         ) from error
     return ARRegression(
-        loc=model.exog @ theta.beta,
-        taps=filter_table(model, theta) / np.sqrt(theta.sigma2),
-        first_rows=model.y.lower[: model._first_row],
-        df=None if np.isinf(theta.nu) else theta.nu,
+        loc=model.exog @ params.beta,
+        taps=filter_table(model, params) / np.sqrt(params.sigma2),
+        first_rows=model.y.lower[: model.first_row],
+        df=None if np.isinf(params.nu) else params.nu,
     )

@@ -3,10 +3,10 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax, random
+from jax import Array, random
 from tensorflow_probability.substrates import jax as tfp
 
-from cartjax.core.processes.autoregression import filter_rows, windows
+from cartjax.core.processes.filtering import recur, row_taps, windows
 
 tfd = tfp.distributions
 
@@ -14,7 +14,7 @@ tfd = tfp.distributions
 class ARRegression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-defined]
     """Series about `loc` (n,) whose errors `taps` turns into standard t or normal innovations.
 
-    `taps` is a table of `core.autoregression.filters` over σ. `first_rows` are the values that
+    `taps` is a table of `Process.filters` over σ. `first_rows` are the values that
     are conditioned on, if any. `df` is None for the normal.
     """
 
@@ -48,7 +48,7 @@ class ARRegression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-de
         return tfp.bijectors.Identity()
 
     def _row_taps(self) -> Array:
-        return self.taps[filter_rows(self.loc.size, len(self.taps) - 1)]
+        return row_taps(self.taps, jnp.ones(self.loc.size, bool))
 
     def _log_prob(self, series: Array) -> Array:
         if series.shape[-1:] != self.loc.shape:
@@ -57,19 +57,14 @@ class ARRegression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-de
                 f"{series.shape}."
             )
         taps, errors = self._row_taps(), jnp.moveaxis(series - self.loc, -1, 0)
-        innovations = jnp.einsum("tj,jt...->...t", taps, windows(errors, len(self.taps) - 1))
+        innovations = jnp.einsum("tj,jt...->...t", taps, windows(errors, self.taps.shape[1] - 1))
         zero = jnp.zeros((), self.dtype)
-        law = tfd.Normal(zero, 1) if self.df is None else tfd.StudentT(self.df, zero, 1)
-        terms = law.log_prob(innovations) + jnp.log(taps[:, 0])
+        standard = tfd.Normal(zero, 1) if self.df is None else tfd.StudentT(self.df, zero, 1)
+        terms = standard.log_prob(innovations) + jnp.log(taps[:, 0])
         return terms[..., self.first_rows.size :].sum(axis=-1)
 
     def _sample_n(self, n: int, seed: Array) -> Array:
-        def step(recent: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-            taps, innovation = row
-            error = (innovation - taps[1:] @ recent) / taps[0]
-            return jnp.vstack([error, recent])[:-1], error
-
-        given, order = self.first_rows.size, len(self.taps) - 1
+        given, order = self.first_rows.size, self.taps.shape[1] - 1
         recent = jnp.pad((self.first_rows - self.loc[:given])[::-1], (0, order - given))
         shape = self.loc.size - given, n
         # TFP's own sampler of the t warns wherever float64 is off.
@@ -77,6 +72,5 @@ class ARRegression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-de
             innovations = random.normal(seed, shape, self.dtype)
         else:
             innovations = random.t(seed, self.df, shape, self.dtype)
-        rows = self._row_taps()[given:], innovations
-        errors = lax.scan(step, jnp.tile(recent[:, None], n), rows)[1]
+        errors = recur(self._row_taps()[given:, :, None], jnp.tile(recent[:, None], n), innovations)
         return jnp.hstack([jnp.tile(self.first_rows, (n, 1)), errors.T + self.loc[given:]])

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, Never, Self
 
 import numpy as np
 import pandas as pd
 
 from cartjax.analysis.likelihood.integration import log_likelihood
-from cartjax.core.processes.autoregression import Params
+from cartjax.analysis.specification import Params, Specification
+from cartjax.analysis.stationarity import spectral_radius
 from cartjax.data.arguments import count, finite_array
 from cartjax.data.censored import Censored, as_censored
 from cartjax.models import validation
-from cartjax.models.fitting import fit_one, is_stationary
+from cartjax.models.fitting import Fitting, check_settings
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.models.schedule import Schedule
 
@@ -26,10 +29,27 @@ class CensoredAR:
     y_t = x_t'β + ξ_t, with ξ_t = φ_1 ξ_{t−1} + … + φ_p ξ_{t−p} + η_t and η_t ~ t(0, σ², ν) or
     N(0, σ²).
 
-    `y` is a `Censored`, or an array or Series in which NaN is missing. `exog` is used as given,
-    with no constant added; None is a constant alone. `order` is p. `dist` is "t" or "normal";
-    `nu` fixes ν, which is otherwise estimated in [1, 200]. `initial` is "conditional" (on the
-    first p rows, which must be observed), "stationary", or "auto": the first where it can be.
+    Parameters
+    ----------
+    y : a `Censored`, or an array or Series in which NaN is missing
+    exog : the covariates, used as given, with no constant added; None is a constant alone
+    order : p, from 0 to 60
+    dist : "t" or "normal"
+    nu : fixes ν, which is otherwise estimated in [1, 200]
+    initial : "conditional" (on the first p rows, which must be observed), "stationary", or
+        "auto": the first where it can be
+
+    Examples
+    --------
+    The other examples go on from these `y`, `exog`, `model` and `res`.
+
+    >>> import numpy as np, pandas as pd, cartjax as cj
+    >>> exog = pd.DataFrame({"const": 1.0, "flow": np.cos(np.arange(120))})
+    >>> y = cj.censor(cj.simulate(exog, [1, 2], [0.5], 1.0, nu=4), lower=-0.5)
+    >>> model = cj.CensoredAR(y, exog)
+    >>> res = model.fit()
+    >>> model.param_names
+    ['const', 'flow', 'ar.L1', 'sigma2', 'nu']
     """
 
     def __init__(
@@ -52,9 +72,8 @@ class CensoredAR:
         self.spec: FormulaSpec | None = None
         self.notes: list[str] = []
 
-        lags = [f"ar.L{lag + 1}" for lag in range(self.order)]
-        self.param_names = [*self.exog_names, *lags, "sigma2", *(["nu"] if self._free_nu else [])]
-        self.nobs = int((~self.y.missing[self._first_row :]).sum())
+        specification = self._specification
+        self.param_names, self.nobs = specification.param_names, specification.nobs
         validation.check_names(self.param_names)
         validation.check_response(self.y, self.nobs, len(self.param_names), self.index)
         validation.check_covariates(self.exog, self.exog_names, self.y, self.index)
@@ -71,16 +90,73 @@ class CensoredAR:
         dist: str = "t",
         nu: float | None = None,
         initial: str = "auto",
-        **options: Any,
-    ) -> CensoredAR:
-        """A model of a data frame's columns, such as "log(p) ~ log(flow)".
+        remark: str | None = None,
+        codes: Mapping[Any, str] | None = None,
+        limit: str | float | None = None,
+        lower: str | None = None,
+        upper: str | None = None,
+        floor: str | float | None = None,
+        ceiling: str | float | None = None,
+        missing: Any = None,
+        units: str | bool | None = None,
+        to_unit: str | None = None,
+        time: str | None = None,
+        freq: Any = None,
+        duplicates: str | None = None,
+        decimal: str | None = None,
+        dayfirst: bool | None = None,
+        **misspelt: Never,
+    ) -> Self:
+        """A model of a data frame's columns. Cells such as ``<0.05`` are read as censored.
 
-        `options` say how censoring and time are recorded: `remark`, `time`, `freq`,
-        `duplicates` and the others in docs/data.md.
+        Parameters
+        ----------
+        formula : such as "log(p) ~ log(flow) + trend()"
+        data : a data frame, such as `read_table` gives
+        order, dist, nu, initial : as for `CensoredAR`
+        remark : the column of marks such as ``<``, ``>``, 1 or "Not Detected"
+        codes : what other marks mean: "left", "right", "observed", "missing", or a result
+        limit : the limit of marked rows: a number or a column
+        lower, upper : the columns of each row's bounds
+        floor, ceiling : values at or beyond these numbers or columns are censored, marked or not
+        missing : cells that stand for no value, such as -999
+        units : the column of each result's unit, or False not to check units
+        to_unit : the unit to convert the results to, such as "mg/L"
+        time : the column of dates or times
+        freq : the period to lay the rows out by, such as "M" or "2W", or a number
+        duplicates : for several samples in a period: "first", "last" or "mean"
+        decimal : "." or ",", to settle numbers such as 2.300
+        dayfirst : whether 03/04/2020 is 3 April
+        misspelt : any other name is refused, and the nearest of these suggested
+
+        Examples
+        --------
+        >>> lab = pd.DataFrame({"p": ["0.31", "<0.05", "0.12", "0.08", "0.4", "0.2", "<0.05"]})
+        >>> cj.CensoredAR.from_formula("log(p) ~ 1", lab).y
+        <Censored log(p): 7 rows, 5 observed, 2 left>
         """
         from cartjax.data.formula.model_frame import build_design
 
-        design = build_design(formula, data, **options)
+        design = build_design(
+            formula,
+            data,
+            remark=remark,
+            codes=codes,
+            limit=limit,
+            lower=lower,
+            upper=upper,
+            floor=floor,
+            ceiling=ceiling,
+            missing=missing,
+            units=units,
+            to_unit=to_unit,
+            time=time,
+            freq=freq,
+            duplicates=duplicates,
+            decimal=decimal,
+            dayfirst=dayfirst,
+            **misspelt,
+        )
         model = cls(design.y, design.exog, order=order, dist=dist, nu=nu, initial=initial)
         model.spec, model.notes = design.spec, list(design.notes)
         return model
@@ -94,21 +170,50 @@ class CensoredAR:
         max_sweeps: int | None = None,
         schedule: Schedule | None = None,
         progress: bool | None = None,
-    ) -> CensoredARResults:
-        """The maximum-likelihood fit, run until every `mcse / bse` is under `tol`.
+    ) -> CensoredARResults[Self]:
+        """The maximum-likelihood fit.
 
-        `max_sweeps` caps the work. `schedule` runs the paper's fixed-length scheme instead.
         A fit that does not converge is still returned, with a `ConvergenceWarning` and a `status`.
-        `progress` forces the progress bar on or off; by default a long fit shows it on a terminal.
+
+        Parameters
+        ----------
+        seed : the same seed gives the same result, within a release and on one machine
+        tol : the fit runs until every `mcse / bse` is under this
+        start_params : starting values, in the order of `param_names` or by name
+        max_sweeps : a cap on the work
+        schedule : runs the paper's fixed-length scheme instead
+        progress : forces the progress bar on or off; by default a long fit shows it on a terminal
+
+        Examples
+        --------
+        >>> res = model.fit(tol=0.02)
+        >>> res.converged, bool((res.mcse <= 0.02 * res.bse).all())
+        (True, True)
         """
-        estimate = fit_one(self, seed, tol, start_params, max_sweeps, schedule, progress)
-        results = CensoredARResults(self, estimate)
-        warn_about([results])
+        if schedule is not None and not isinstance(schedule, Schedule):
+            raise ValueError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
+        check_settings(tol, max_sweeps)
+        start = None if start_params is None else self._unpack(start_params, "start_params")
+        fitting = Fitting(self._specification, count("seed", seed, least=0), tol, max_sweeps, start)
+        results = CensoredARResults(self, fitting.run(schedule, progress))
+        warn_about([results._fit])
         return results
 
     def loglike(self, params: Any, *, seed: int = 0) -> float:
-        """The observed-data log-likelihood at `params`, with all its constants."""
-        return log_likelihood(self, self._unpack(params), seed=count("seed", seed, least=0))[0]
+        """The observed-data log-likelihood, with all its constants.
+
+        Parameters
+        ----------
+        params : in the order of `param_names`, or by name
+        seed : of the particle filter that integrates the latent rows out
+
+        Examples
+        --------
+        >>> model.loglike([0, 0, 0, 1, 4]) < model.loglike(res.params)
+        True
+        """
+        seed = count("seed", seed, least=0)
+        return log_likelihood(self._specification, self._unpack(params), seed=seed).value
 
     def __repr__(self) -> str:
         return (
@@ -117,23 +222,10 @@ class CensoredAR:
         )
 
     @property
-    def _free_nu(self) -> bool:
-        return self.dist == "t" and self.nu is None
-
-    @property
-    def _stationary_start(self) -> bool:
-        return self.initial == "stationary" and self.order > 0
-
-    @property
-    def _first_row(self) -> int:
-        """The first row whose innovation is in the likelihood."""
-        return 0 if self._stationary_start else self.order
-
-    def _split(self, values: np.ndarray) -> Params:
-        columns = len(self.exog_names)
-        nu = values[-1] if self._free_nu else self.nu or np.inf
-        parts = values[:columns], values[columns:][: self.order], values[columns + self.order]
-        return Params(*parts, np.float64(nu))  # type: ignore[arg-type]
+    def _specification(self) -> Specification:
+        return Specification(
+            **{part.name: getattr(self, part.name) for part in fields(Specification)}
+        )
 
     def _unpack(self, params: Any, name: str = "params") -> Params:
         """A user's parameters, checked. A Series or dict is matched by name."""
@@ -147,20 +239,20 @@ class CensoredAR:
                 f"{name} must hold {len(self.param_names)} values, in the order "
                 f"{', '.join(self.param_names)}; its shape is {values.shape}."
             )
-        theta = self._split(values)
+        theta = self._specification.named(values)
         if theta.sigma2 <= 0 or theta.nu < 1:
             raise ValueError(
                 f"In {name}, sigma2 must be positive and nu at least 1; found sigma2 = "
                 f"{theta.sigma2:g} and nu = {theta.nu:g}."
             )
-        if self._stationary_start and not is_stationary(theta.phi):
+        if self._specification.stationary_start and spectral_radius(theta.phi) >= 1:
             raise ValueError(
                 f"In {name}, the AR coefficients {theta.phi} are not stationary, which a "
                 "stationary start requires. Shrink them, or use initial='conditional'."
             )
         return theta
 
-    def _replace(self, **changes: Any) -> CensoredAR:
+    def _replace(self, **changes: Any) -> Self:
         """A model like this one but for `changes`: its arguments, `spec` or `notes`."""
         spec, notes = changes.pop("spec", self.spec), changes.pop("notes", self.notes)
         exog = pd.DataFrame(self.exog, index=self.index, columns=self.exog_names)

@@ -1,263 +1,672 @@
-"""What a fit returns. The analyses that follow it live in modules of their own."""
+"""What a fit returns: labels on a plain record, and the way to each analysis of it."""
 
 from __future__ import annotations
 
-import warnings
+import os
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis import figures as plotting
-from cartjax.analysis import imputation, residuals
-from cartjax.analysis import influence as local_influence
-from cartjax.analysis import latent as posterior
-from cartjax.analysis.likelihood import integration as likelihood
+from cartjax.analysis import figures, imputation, residuals
+from cartjax.analysis.influence import Influence, influence
+from cartjax.analysis.prediction import appending
 from cartjax.analysis.prediction import forecast as forecasting
-from cartjax.analysis.separation import separating_columns
-from cartjax.analysis.testing import hypothesis
-from cartjax.core.problem import NU_RANGE
-from cartjax.core.processes.autoregression import Params
+from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.analysis.record import Estimate, FitRecord
+from cartjax.analysis.specification import Specification
+from cartjax.analysis.testing import criteria, hypothesis, wald
 from cartjax.core.status import Status
-from cartjax.data.arguments import count, probability
+from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
-from cartjax.interop import tfp
-from cartjax.models import appending
-from cartjax.models.fitting import Estimate, is_stationary
+from cartjax.interop.tfp import to_tfp
 from cartjax.models.summary import Summary, summarise
 from cartjax.storage import results as storage
 
 if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-class CensoredARResults:
-    """A fitted `CensoredAR`. Names follow statsmodels; outputs are on the model's scale."""
+class _Model(Protocol):
+    """What results need of the model, which imports them."""
 
-    def __init__(self, model: CensoredAR, estimate: Estimate) -> None:
+    @property
+    def _specification(self) -> Specification: ...
+
+    def _replace(self, **changes: Any) -> Self: ...
+
+
+ModelT = TypeVar("ModelT", bound=_Model)
+
+
+class CensoredARResults(Generic[ModelT]):
+    """A fitted `CensoredAR`. Names follow statsmodels; outputs are on the model's scale.
+
+    Attributes
+    ----------
+    model : the model that was fitted
+
+    Examples
+    --------
+    >>> res = model.fit()
+    >>> res.model is model
+    True
+    """
+
+    def __init__(self, model: ModelT, estimate: Estimate) -> None:
         self.model = model
-        self._estimate = estimate
+        self._fit = FitRecord(model._specification, estimate)
 
     def __repr__(self) -> str:
         return f"<CensoredARResults of {self.model!r}: {self.status.name}>"
 
     @cached_property
     def _labels(self) -> pd.Index:
-        return pd.Index(self.model.param_names)
+        return pd.Index(self._fit.model.param_names)
 
     def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, index=self._labels, name=name, copy=True)
 
     def _by_row(self, values: np.ndarray, name: str) -> pd.Series:
-        known = ~np.isnan(self.model.exog).any(axis=1)
-        return pd.Series(np.where(known, values, np.nan), index=self.model.index, name=name)
-
-    @property
-    def _theta(self) -> Params:
-        if not np.isfinite(self._estimate.params).all():
-            raise ValueError(f"The fit has no estimates to work from. {self._advice}")
-        return self.model._split(self._estimate.params)
-
-    @property
-    def _near_maximum(self) -> bool:
-        """Whether the fit ended where its likelihood is worth reporting."""
-        return self.status in (Status.CONVERGED, Status.WORK_CAP, Status.NOT_POSITIVE_DEFINITE)
-
-    @property
-    def _advice(self) -> str:
-        advice = self.status.advice
-        if self.status == Status.SEPARATION:
-            columns = separating_columns(self.model.y, self.model.exog)
-            names = ", ".join(repr(self.model.exog_names[column]) for column in columns)
-            advice += f" The covariates involved: {names}."
-        return advice
+        return pd.Series(values, index=self._fit.model.index, name=name, copy=True)
 
     @property
     def params(self) -> pd.Series:
-        """The estimates: β, then ar.L1 … ar.Lp, sigma2, and nu when it is estimated."""
-        return self._by_parameter(self._estimate.params, "params")
+        """The estimates: β, then ar.L1 … ar.Lp, sigma2, and nu when it is estimated.
+
+        Examples
+        --------
+        >>> round(res.params["flow"])
+        2
+        """
+        return self._by_parameter(self._fit.estimate.params, "params")
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors from the observed information; NaN for a ν at its bound."""
-        return self._by_parameter(np.sqrt(np.diag(self._estimate.cov)), "bse")
+        """Standard errors from the observed information; NaN for a ν at its bound.
+
+        Examples
+        --------
+        >>> bool(res.bse["flow"] < 0.5)
+        True
+        """
+        return self._by_parameter(self._fit.estimate.bse, "bse")
 
     @property
     def mcse(self) -> pd.Series:
-        """The Monte Carlo error of each estimate, in the parameter's units."""
-        return self._by_parameter(self._estimate.mcse, "mcse")
+        """The Monte Carlo error of each estimate, in the parameter's units.
+
+        Examples
+        --------
+        >>> bool((res.mcse / res.bse).max() <= 0.05)
+        True
+        """
+        return self._by_parameter(self._fit.estimate.mcse, "mcse")
 
     @property
     def tvalues(self) -> pd.Series:
-        """Estimates over their standard errors."""
-        return (self.params / self.bse).rename("tvalues")
+        """Estimates over their standard errors.
+
+        Examples
+        --------
+        >>> bool(res.tvalues["flow"] > 2)
+        True
+        """
+        return self._by_parameter(wald.z_values(self._fit), "tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for a zero parameter, from the normal approximation."""
-        from scipy.special import ndtr
+        """Two-sided p-values for a zero parameter, from the normal approximation.
 
-        return self._by_parameter(2 * ndtr(-np.abs(self.tvalues.to_numpy())), "pvalues")
+        Examples
+        --------
+        >>> bool(res.pvalues["flow"] < 0.05)
+        True
+        """
+        return self._by_parameter(wald.p_values(self._fit), "pvalues")
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the estimates: the inverse of the observed information."""
-        return pd.DataFrame(self._estimate.cov, self._labels, self._labels, copy=True)
+        """The covariance of the estimates: the inverse of the observed information.
+
+        Examples
+        --------
+        >>> res.cov_params().shape
+        (5, 5)
+        """
+        return pd.DataFrame(self._fit.estimate.cov, self._labels, self._labels, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals. Those of σ² and ν are built on log σ² and 1/ν, and stay in range."""
-        from scipy.special import ndtri
+        """Wald intervals. Those of σ² and ν are built on log σ² and 1/ν, and stay in range.
 
-        estimates = self._estimate.params
-        quantile = -ndtri(probability("alpha", alpha) / 2)
-        margins = quantile * np.sqrt(np.diag(self._estimate.cov))[:, None] * [-1, 1]
-        ends = estimates[:, None] + margins
-        scale = self.model.param_names.index("sigma2")
-        with np.errstate(over="ignore"):
-            ends[scale] = estimates[scale] * np.exp(margins[scale] / estimates[scale])
-        if self.model._free_nu:
-            inverses = (1 - margins[-1] / estimates[-1]) / estimates[-1]
-            ends[-1] = 1 / np.clip(inverses, 1 / NU_RANGE[1], 1 / NU_RANGE[0])
-        return pd.DataFrame(ends, self._labels, ["lower", "upper"])
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> list(res.conf_int(0.1))
+        ['lower', 'upper']
+        """
+        return pd.DataFrame(wald.intervals(self._fit, alpha), self._labels, ["lower", "upper"])
 
     @property
     def status(self) -> Status:
-        """How the fit ended; its `advice` says what to try."""
-        return Status(self._estimate.status)
+        """How the fit ended; its `advice` says what to try.
+
+        Examples
+        --------
+        >>> res.status.name
+        'CONVERGED'
+        """
+        return self._fit.status
 
     @property
     def converged(self) -> bool:
-        """Whether the fit reached a maximum, to within `tol`."""
-        return self.status == Status.CONVERGED
+        """Whether the fit reached a maximum, to within `tol`.
+
+        Examples
+        --------
+        >>> res.converged
+        True
+        """
+        return self._fit.converged
 
     @property
     def nu_at_bound(self) -> bool:
-        """Whether ν was estimated at 1 or 200. The other errors then treat it as fixed."""
-        return self._estimate.nu_at_bound
+        """Whether ν was estimated at 1 or 200. The other errors then treat it as fixed.
+
+        Examples
+        --------
+        >>> res.nu_at_bound
+        False
+        """
+        return self._fit.estimate.nu_at_bound
 
     @property
     def stationary(self) -> bool:
-        """Whether the estimated autoregression is stationary."""
-        return is_stationary(self.model._split(self._estimate.params).phi)
+        """Whether the estimated autoregression is stationary.
+
+        Examples
+        --------
+        >>> res.stationary
+        True
+        """
+        return self._fit.stationary
 
     @property
     def nobs(self) -> int:
-        """Rows that enter the likelihood and are not missing."""
-        return self.model.nobs
+        """Rows that enter the likelihood and are not missing.
+
+        Examples
+        --------
+        >>> res.nobs
+        119
+        """
+        return self._fit.model.nobs
 
     @property
     def trace(self) -> pd.DataFrame:
-        """The estimates as the fit went on, indexed by the Gibbs sweeps done so far."""
-        sweeps = pd.Index(self._estimate.trace_sweeps, name="sweep")
-        return pd.DataFrame(self._estimate.trace, sweeps, self._labels, copy=True)
+        """The estimates as the fit went on, indexed by the Gibbs sweeps done so far.
 
-    @cached_property
-    def _likelihood(self) -> tuple[float, float]:
-        return likelihood.log_likelihood(self.model, self._theta, seed=self._estimate.seed)
+        Examples
+        --------
+        >>> res.trace.iloc[-1].equals(res.params)
+        True
+        """
+        sweeps = pd.Index(self._fit.estimate.trace_sweeps, name="sweep")
+        return pd.DataFrame(self._fit.estimate.trace, sweeps, self._labels, copy=True)
 
     @property
     def llf(self) -> float:
-        """The observed-data log-likelihood at the estimates, computed on first use."""
-        return self._likelihood[0]
+        """The observed-data log-likelihood at the estimates, computed on first use.
+
+        Examples
+        --------
+        >>> res.llf == model.loglike(res.params)
+        True
+        """
+        return self._fit.likelihood.value
 
     @property
     def llf_mcse(self) -> float:
-        """The Monte Carlo error of `llf`; zero where it is exact."""
-        return self._likelihood[1]
+        """The Monte Carlo error of `llf`; zero where it is exact.
+
+        Examples
+        --------
+        >>> res.llf_mcse < 0.05
+        True
+        """
+        return self._fit.likelihood.mcse
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion."""
-        return 2 * len(self._labels) - 2 * self.llf
+        """Akaike's information criterion.
+
+        Examples
+        --------
+        >>> round(res.aic + 2 * res.llf)
+        10
+        """
+        return criteria.aic(self._fit)
 
     @property
     def aicc(self) -> float:
-        """`aic`, corrected for a small sample."""
-        k = len(self._labels)
-        spare = self.nobs - k - 1
-        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
+        """`aic`, corrected for a small sample.
+
+        Examples
+        --------
+        >>> res.aicc > res.aic
+        True
+        """
+        return criteria.aicc(self._fit)
 
     @property
     def bic(self) -> float:
-        """The Bayesian information criterion."""
-        return float(len(self._labels) * np.log(self.nobs) - 2 * self.llf)
+        """The Bayesian information criterion.
 
-    @cached_property
-    def _moments(self) -> posterior.Moments:
-        estimate = self._estimate
-        sweeps = posterior.sweeps_for(self.model, estimate.tol, estimate.sweeps)
-        return posterior.moments(self.model, self._theta, seed=estimate.seed, sweeps=sweeps)
+        Examples
+        --------
+        >>> res.bic > res.aic
+        True
+        """
+        return criteria.bic(self._fit)
 
-    def _completed(self, errors: np.ndarray) -> np.ndarray:
-        y = self.model.y
-        return np.clip(errors + self.model.exog @ self._theta.beta, y.lower, y.upper)
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The model, the rows of each kind, the estimates and any cautions, ready to print.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> "converged" in res.summary()
+        True
+        """
+        return summarise(self._fit, alpha)
+
+    def wald_test(self, restrictions: Any) -> hypothesis.ChiSquaredTest:
+        """The Wald test that linear restrictions on the parameters all hold.
+
+        Parameters
+        ----------
+        restrictions : text, such as "x1 = x2, ar.L1 = 0"; a list of such texts, or of names that
+            are all zero; a mapping of names to values; a matrix R for R·θ = 0; or a pair (R, q)
+
+        Examples
+        --------
+        >>> res.wald_test("flow = 2, ar.L1 = 0.5").df
+        2
+        """
+        return hypothesis.wald_test(self._fit, restrictions)
+
+    def compare_lr_test(self, restricted: CensoredARResults) -> hypothesis.LikelihoodRatioTest:
+        """The likelihood-ratio test of a fit whose model is a special case of this one.
+
+        The normal against a t with ν estimated is a test on the boundary 1/ν = 0.
+
+        Parameters
+        ----------
+        restricted : the smaller fit, on the same rows and with the same kind of start
+
+        Examples
+        --------
+        >>> res.compare_lr_test(cj.CensoredAR(y, exog, dist="normal").fit()).boundary
+        True
+        """
+        if not isinstance(restricted, CensoredARResults):
+            raise ValueError(
+                f"restricted must be what fit() returns for the smaller model; found a "
+                f"{type(restricted).__name__}."
+            )
+        return hypothesis.compare_lr_test(self._fit, restricted._fit)
 
     @property
     def imputed(self) -> pd.Series:
-        """E[y_t | data] for every row, computed on first use."""
-        return self._by_row(self._completed(self._moments.mean), "imputed")
+        """E[y_t | data] for every row, computed on first use.
 
-    @property
-    def weights(self) -> pd.Series:
-        """E[u_t | data]: small where an innovation is outlying; NaN on rows conditioned on."""
-        return self._by_row(self._moments.weights, "weights")
+        Examples
+        --------
+        >>> bool((res.imputed[~y.observed] < -0.5).all())
+        True
+        """
+        return self._by_row(self._fit.imputed, "imputed")
 
     def impute(self, m: int, *, seed: int = 0) -> np.ndarray:
-        """(m, n) joint draws of the completed series, each value inside its bounds."""
-        m, seed = count("m", m), count("seed", seed, least=0)
-        return self._completed(posterior.draw_errors(self.model, self._theta, m, seed=seed))
+        """Joint draws of the completed series, each value inside its bounds.
 
-    @cached_property
-    def _one_step_means(self) -> np.ndarray:
-        return likelihood.one_step_means(self.model, self._theta, seed=self._estimate.seed)
+        Parameters
+        ----------
+        m : the number of draws
+        seed : of the draws
+
+        Examples
+        --------
+        >>> res.impute(20).shape
+        (20, 120)
+        """
+        return imputation.impute(self._fit, m, seed)
+
+    def imputed_interval(
+        self, alpha: float = 0.05, *, draws: int = 1000, seed: int = 0
+    ) -> pd.DataFrame:
+        """For each row, the central interval of its value given all the data.
+
+        Both ends equal the value on an observed row.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+        draws, seed : the joint draws, at the estimates, whose quantiles are the ends
+
+        Examples
+        --------
+        >>> list(res.imputed_interval())
+        ['lower', 'upper']
+        """
+        return imputation.imputed_interval(self._fit, alpha, draws, seed)
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """E[y_t | the rows before t]; NaN on rows conditioned on."""
-        return self._by_row(self._one_step_means, "fittedvalues")
+        """E[y_t | the rows before t]; NaN on rows conditioned on.
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """The model, the rows of each kind, the estimates and any cautions, ready to print."""
-        return summarise(self, alpha)
+        Examples
+        --------
+        >>> int(res.fittedvalues.isna().sum())
+        1
+        """
+        return self._by_row(self._fit.one_step_means, "fittedvalues")
 
-    forecast = forecasting.forecast
-    get_forecast = forecasting.get_forecast
-    append = appending.append
-    imputed_interval = imputation.imputed_interval
-    quantile_residuals = residuals.quantile_residuals
-    test_serial_correlation = residuals.test_serial_correlation
-    test_normality = residuals.test_normality
-    outliers = residuals.outliers
-    influence = local_influence.influence
-    wald_test = hypothesis.wald_test
-    compare_lr_test = hypothesis.compare_lr_test
-    plot_fit = plotting.plot_fit
-    plot_diagnostics = plotting.plot_diagnostics
-    plot_convergence = plotting.plot_convergence
-    plot_weights = plotting.plot_weights
-    to_tfp = tfp.to_tfp
-    save = storage.save
+    def forecast(self, steps: int | None = None, exog: Any = None) -> pd.Series:
+        """The paper's recursion for the next rows, from the series with latent rows at their means.
+
+        Parameters
+        ----------
+        steps : by default the number of rows of `exog`, or 1
+        exog : the covariates of those rows; for a formula model, a data frame of the raw columns.
+            It is not needed for a constant, or for terms that depend on time alone.
+
+        Examples
+        --------
+        >>> res.forecast(exog={"const": [1, 1], "flow": [0.5, -0.5]}).index.tolist()
+        [120, 121]
+        """
+        return forecasting.forecast(self._fit, steps, exog)
+
+    def get_forecast(
+        self,
+        steps: int | None = None,
+        exog: Any = None,
+        *,
+        parameter_uncertainty: bool = False,
+        draws: int = 4000,
+        seed: int = 0,
+    ) -> Forecast:
+        """The distribution of the next rows.
+
+        It carries the tails of the innovations and the uncertainty of censored or missing last
+        rows. When the last p rows are observed and the parameters are taken as known, it is exact:
+        at every step for the normal, and at the first for the t. Otherwise it is a mixture.
+
+        Parameters
+        ----------
+        steps, exog : as for `forecast`
+        parameter_uncertainty : whether to carry that of the estimates too
+        draws, seed : the parts of the mixture
+
+        Examples
+        --------
+        >>> res.get_forecast(2, [[1, 0.5], [1, -0.5]])
+        <Forecast of rows 120 to 121>
+        """
+        return forecasting.get_forecast(self._fit, steps, exog, parameter_uncertainty, draws, seed)
+
+    def append(self, y_new: Any, exog_new: Any = None) -> Self:
+        """Results for the longer series, with the same estimate and the same kind of start.
+
+        Their `fittedvalues` predict each new row from those before it.
+
+        Parameters
+        ----------
+        y_new : on the model's scale, and perhaps censored. A formula model also takes one data
+            frame alone, with the new rows in the columns that were fitted.
+        exog_new : its covariates, as for `forecast`
+
+        Examples
+        --------
+        >>> len(res.append([1.5], [[1, 0.5]]).fittedvalues)
+        121
+        """
+        longer = self.model._replace(**appending.lengthened(self._fit.model, y_new, exog_new))
+        estimate, added = self._fit.estimate, len(longer._specification.y) - len(self._fit.model.y)
+        return type(self)(longer, estimate._replace(appended=estimate.appended + added))
+
+    def quantile_residuals(self, kind: str = "simulated", seed: int = 0) -> pd.Series:
+        """Φ⁻¹(F(innovation)) for each row: independent standard normals when the model is right.
+
+        Rows conditioned on, and rows with unknown covariates, are NaN.
+
+        Parameters
+        ----------
+        kind : "simulated" fills the latent rows by one joint draw, so that this holds under any
+            censoring. "imputed", the paper's, puts them at their means, which thins the tail.
+        seed : of the joint draw
+
+        Examples
+        --------
+        >>> round(res.quantile_residuals().std())
+        1
+        """
+        return residuals.quantile_residuals(self._fit, kind, seed)
+
+    def test_serial_correlation(
+        self, lags: int | None = None, *, kind: str = "simulated", seed: int = 0
+    ) -> hypothesis.ChiSquaredTest:
+        """The Ljung–Box test that the quantile residuals are uncorrelated.
+
+        The degrees of freedom are `lags` less the order, which for simulated residuals is scaled by
+        the share of rows observed.
+
+        Parameters
+        ----------
+        lags : by default the order plus 10, and fewer on a short series
+        kind, seed : as for `quantile_residuals`
+
+        Examples
+        --------
+        >>> res.test_serial_correlation(12).df
+        11
+        """
+        return residuals.ljung_box(self._fit, lags, kind, seed)
+
+    def test_normality(
+        self, *, kind: str = "simulated", seed: int = 0
+    ) -> hypothesis.ChiSquaredTest:
+        """The Jarque–Bera test that the quantile residuals have a normal's skewness and kurtosis.
+
+        Parameters
+        ----------
+        kind, seed : as for `quantile_residuals`
+
+        Examples
+        --------
+        >>> statistic, pvalue, df = res.test_normality()
+        """
+        return residuals.jarque_bera(self._fit, kind, seed)
+
+    @property
+    def weights(self) -> pd.Series:
+        """E[u_t | data]: small where an innovation is outlying; NaN on rows conditioned on.
+
+        Examples
+        --------
+        >>> round(res.weights.mean())
+        1
+        """
+        return self._by_row(self._fit.weights, "weights")
+
+    def outliers(self, count: int = 10) -> pd.DataFrame:
+        """The rows with the lowest weights, lowest first. Missing rows are left out.
+
+        `value` is observed or imputed, and `residual` is of the "imputed" kind. The normal weights
+        every row alike, so there the rows are ranked by the size of the residual.
+
+        Parameters
+        ----------
+        count : how many rows
+
+        Examples
+        --------
+        >>> list(res.outliers(3))
+        ['row', 'kind', 'value', 'weight', 'residual']
+        """
+        return residuals.outliers(self._fit, count)
+
+    def influence(
+        self,
+        scheme: str = "response",
+        *,
+        params: str | Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
+        k: float = 3.0,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> Influence:
+        """How far a small change to each row would move the estimate, in Cook's sense.
+
+        Parameters
+        ----------
+        scheme : "response" shifts y_t, "scale" rescales row t's innovation, and "exog" shifts its
+            covariates, each in proportion to its standard deviation
+        params : the names of the parameters of interest; all by default
+        columns : for "exog", the covariates to shift; by default all that are not constant
+        k : the benchmark is this many standard deviations above the mean
+        draws, seed : the joint draws of the latent rows that the Q-function is averaged over; by
+            default 1,000, and fewer beyond 2,000 rows
+
+        Examples
+        --------
+        >>> len(res.influence("scale", params="flow").values)
+        120
+        """
+        return influence(self._fit, scheme, params, columns, k, draws, seed)
+
+    def plot_fit(
+        self,
+        ax: Axes | None = None,
+        *,
+        forecast: Forecast | None = None,
+        original_scale: bool = False,
+        alpha: float = 0.05,
+    ) -> Axes:
+        """The series with its limits, its imputed values and the regression x'β.
+
+        Parameters
+        ----------
+        ax : the axes to draw on; by default those of a new figure
+        forecast : from `get_forecast`; adds a fan of 50%, 80% and 1 − `alpha` intervals
+        original_scale : the scale before a transform, on which imputed values and forecasts are
+            medians, and a series that was logged gets a logarithmic axis
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> res.plot_fit().figure.savefig("fit.png")
+        """
+        return figures.plot_fit(self._fit, ax, forecast, original_scale, alpha)
+
+    def plot_diagnostics(
+        self, fig: Figure | None = None, *, kind: str = "simulated", seed: int = 0
+    ) -> Figure:
+        """The quantile residuals in time, against the normal, as a histogram, and by lag.
+
+        Parameters
+        ----------
+        fig : the figure to draw on; by default a new one
+        kind, seed : as for `quantile_residuals`
+
+        Examples
+        --------
+        >>> res.plot_diagnostics().savefig("diagnostics.png")
+        """
+        return figures.plot_diagnostics(self._fit, fig, kind, seed)
+
+    def plot_convergence(self, fig: Figure | None = None) -> Figure:
+        """The path of each parameter to its estimate.
+
+        Parameters
+        ----------
+        fig : the figure to draw on; by default a new one
+
+        Examples
+        --------
+        >>> res.plot_convergence().savefig("convergence.png")
+        """
+        return figures.plot_convergence(self._fit, fig)
+
+    def plot_weights(self, ax: Axes | None = None) -> Axes:
+        """The weight of each row, with the lowest named. A low weight marks an outlier.
+
+        Parameters
+        ----------
+        ax : the axes to draw on; by default those of a new figure
+
+        Examples
+        --------
+        >>> res.plot_weights().figure.savefig("weights.png")
+        """
+        return figures.plot_weights(self._fit, ax)
+
+    def to_tfp(self) -> Any:
+        """The fitted model as a TensorFlow Probability distribution over complete series.
+
+        It describes the n rows before censoring, at the fitted covariates. Under a conditional
+        start `sample` keeps the first p rows of the data, and `log_prob` is conditional on the
+        first p rows of its argument. It computes in JAX's default precision at the time of this
+        call.
+
+        Examples
+        --------
+        >>> tuple(res.to_tfp().event_shape)
+        (120,)
+        """
+        return to_tfp(self._fit)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, its data and the estimate to one file, which `cartjax.load` reads.
+
+        Parameters
+        ----------
+        path : used exactly as given. A file already there is replaced in one step, so a failure
+            leaves it as it was.
+
+        Examples
+        --------
+        >>> res.save("fit.cartjax")
+        """
+        storage.save(self._fit, path)
 
 
-def warn_about(fits: Sequence[CensoredARResults]) -> None:
+def warn_about(fits: Sequence[FitRecord]) -> None:
     """One warning for the fits that failed, and one for the maxima that are not stationary."""
     failed = [fit for fit in fits if not fit.converged]
     if failed and len(fits) == 1:
-        message = f"The fit did not converge ({failed[0].status.name}). {failed[0]._advice}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        message = f"The fit did not converge ({failed[0].status.name}). {failed[0].advice}"
+        warn(message, ConvergenceWarning)
     elif failed:
         tally = Counter(fit.status.name for fit in failed)
         kinds = ", ".join(f"{number} {name}" for name, number in tally.items())
         message = f"{len(failed)} of {len(fits)} fits did not converge ({kinds}); see each status."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     explosive = sum(fit.converged and not fit.stationary for fit in fits)
     if explosive:
         subject = "The maximum" if len(fits) == 1 else f"In {explosive} fits, the maximum"
-        warnings.warn(
+        warn(
             f"{subject} is not stationary, so long forecasts diverge. Add a trend, or use "
             "initial='stationary'.",
             NonStationaryWarning,
-            stacklevel=3,
         )

@@ -8,9 +8,20 @@ from cartjax.data.arguments import count
 
 @dataclass(frozen=True)
 class Schedule:
-    """The paper's M (`samples`), W (`iterations`) and c (`memoryless`).
+    """The paper's fixed-length run, for `CensoredAR.fit`.
 
     The first c·W iterations keep no memory; after them, iteration k has weight 1/(k − cW).
+
+    Parameters
+    ----------
+    samples : M, the draws in each iteration
+    iterations : W
+    memoryless : c, a share of the iterations
+
+    Examples
+    --------
+    >>> len(model.fit(schedule=cj.Schedule(iterations=200)).trace)
+    200
     """
 
     samples: int = 10

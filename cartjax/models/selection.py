@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.testing.hypothesis import maximum_error
+from cartjax.analysis.testing.criteria import maximum_error
 from cartjax.data.arguments import choice, count
+from cartjax.messages import Message, option
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.results import CensoredARResults
@@ -34,12 +35,25 @@ def select_order(
     """A table of the orders 0 to `max_order` in each family of `dist`, the best first.
 
     All likelihoods cover the same rows. A conditional start leaves out the first `max_order`, and
-    "auto" takes it when those are observed; otherwise every fit has a stationary start. `nu` fixes
-    ν in the t models. `criterion` is "aic", "aicc" or "bic".
+    "auto" takes it when those are observed; otherwise every fit has a stationary start.
 
     `delta` is a model's criterion less the best one's, and `delta_mcse` the Monte Carlo error of
     that gap. `tied` marks the leaders when that error is too large to tell them apart. Fits that
     did not converge come last, with no `delta`.
+
+    Parameters
+    ----------
+    y, exog, initial : as for `CensoredAR`
+    max_order : the highest order to try
+    dist : "t", "normal", or both
+    nu : fixes ν in the t models
+    criterion : "aic", "aicc" or "bic"
+    seed, tol, progress : as for `fit_many`
+
+    Examples
+    --------
+    >>> cj.select_order(y, exog, max_order=1, dist="t")["order"].tolist()
+    [1, 0]
     """
     max_order = count("max_order", max_order, least=0, most=MAX_ORDER)
     choice("criterion", criterion, _CRITERIA)
@@ -73,20 +87,19 @@ def _families(dist: str | Sequence[str], nu: float | None) -> list[dict[str, Any
 
 
 def _on_same_rows(widest: CensoredAR, order: int, family: dict[str, Any]) -> CensoredAR:
-    skipped = max(widest._first_row - order, 0)
+    skipped = max(widest._specification.first_row - order, 0)
     exog = pd.DataFrame(widest.exog, widest.index, widest.exog_names).iloc[skipped:]
     try:
         return widest._replace(y=widest.y[skipped:], exog=exog, order=order, **family)
     except ValueError as error:
-        raise ValueError(
-            f"The conditional start leaves out the first {widest.order} rows, and the rest cannot "
-            f"be fitted: {error} Or keep all rows with initial='stationary'."
-        ) from None
+        cause = f"The conditional start leaves out the first {widest.order} rows, and the rest "
+        remedy = " Or keep all rows with " + option("initial", "stationary") + "."
+        raise ValueError(Message(cause, "cannot be fitted: ", error, remedy)) from None
 
 
 def _describe(fit: CensoredARResults) -> dict[str, Any]:
     model, scores = fit.model, ("llf", "llf_mcse", *_CRITERIA)
-    near_maximum = fit._near_maximum
+    near_maximum = fit._fit.near_maximum
     return {
         "order": model.order,
         "dist": model.dist,
@@ -94,5 +107,5 @@ def _describe(fit: CensoredARResults) -> dict[str, Any]:
         "nobs": fit.nobs,
         "converged": fit.converged,
         **{name: getattr(fit, name) if near_maximum else np.nan for name in scores},
-        "error": maximum_error(fit) if near_maximum else np.nan,
+        "error": maximum_error(fit._fit) if near_maximum else np.nan,
     }

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cartjax.analysis.stationarity import spectral_radius
+from cartjax.analysis.student import standard_draws
 from cartjax.data.arguments import count, finite_array, generator
 from cartjax.data.censored import Censored
 
@@ -27,11 +29,24 @@ def simulate(
 ) -> Any:
     """Draw y = exog·β + ξ, with ξ an autoregression that is stationary from its first row.
 
-    The innovations are t with squared scale `sigma2` and `nu` degrees of freedom, or normal
-    when `nu` is infinite. `exog` is used as given, with no constant added; `phi` may be empty.
+    Parameters
+    ----------
+    exog : the (n, q) covariates, used as given, with no constant added
+    beta : a coefficient for each
+    phi : the autoregressive coefficients; it may be empty
+    sigma2 : the squared scale of the innovations
+    nu : their degrees of freedom; infinite for the normal
+    seed : a number, or a NumPy generator
+    size : how many series to draw
 
-    Returns n values (a Series on the same index if `exog` is a pandas object), or an array
-    of shape (`size`, n).
+    Returns
+    -------
+    n values, as a Series on the same index if `exog` is a pandas object; or a (`size`, n) array
+
+    Examples
+    --------
+    >>> cj.simulate(np.ones(100), [1.0], [0.5], 1.0, nu=4, size=3).shape
+    (3, 100)
     """
     design = finite_array("exog", exog)
     if design.ndim not in (1, 2) or not len(design):
@@ -66,8 +81,17 @@ def censor(
 ) -> Censored:
     """Report `values` as an instrument that reads only between `lower` and `upper` would.
 
-    A value at or below `lower` is left-censored there, one at or above `upper` is right-censored
-    there, and NaN is missing. A limit is one number or one for each row, NaN meaning none.
+    Parameters
+    ----------
+    values : one series, in which NaN is missing
+    lower : a value at or below it is left-censored there
+    upper : a value at or above it is right-censored there. Each limit is one number or one for
+        each row, NaN meaning none.
+
+    Examples
+    --------
+    >>> cj.censor([0.2, 1.5, 9.0], lower=0.5, upper=5).kinds.tolist()
+    ['left', 'observed', 'right']
     """
     exact = np.asarray(values, dtype=float)
     if exact.ndim != 1:
@@ -91,13 +115,6 @@ def censor(
     )
 
 
-def standard_innovations(
-    rng: np.random.Generator, nu: float | np.ndarray, shape: tuple[int, ...]
-) -> np.ndarray:
-    """Draws of unit scale: t with `nu` degrees of freedom, or normal when `nu` is infinite."""
-    return rng.standard_normal(shape) if np.isinf(nu).all() else rng.standard_t(nu, shape)
-
-
 def _limits(name: str, limit: ArrayLike | None, absent: float, values: Any) -> np.ndarray:
     rows = len(values)
     limits = np.asarray(absent if limit is None else limit, dtype=float)
@@ -117,14 +134,15 @@ def _stationary_errors(
 ) -> np.ndarray:
     """A (series, rows) array of autoregressions whose innovations have unit scale."""
     if not phi.any():
-        return standard_innovations(rng, nu, (series, rows))
+        return standard_draws(rng, nu, (series, rows))
 
+    # Not the core's `recur`: a study draws its data before it forks, which JAX would not survive.
     from scipy.signal import lfilter
 
     # The filter's state s moves as s ← transition·s + phi·innovation.
     transition = np.eye(len(phi), k=1)
     transition[:, 0] = phi
-    run_in = _run_in(transition, nu)
+    run_in = _run_in(phi, nu)
     state = _normal_state(rng, transition, series)
     if 2 < nu < math.inf:
         state *= math.sqrt(nu / (nu - 2))
@@ -132,14 +150,14 @@ def _stationary_errors(
     denominator = np.append(1.0, -phi)
     piece = max(1, _DRAWS_AT_ONCE // series)
     for done in range(0, run_in, piece):
-        innovations = standard_innovations(rng, nu, (series, min(piece, run_in - done)))
+        innovations = standard_draws(rng, nu, (series, min(piece, run_in - done)))
         _, state = lfilter([1.0], denominator, innovations, zi=state)
-    return lfilter([1.0], denominator, standard_innovations(rng, nu, (series, rows)), zi=state)[0]
+    return lfilter([1.0], denominator, standard_draws(rng, nu, (series, rows)), zi=state)[0]
 
 
-def _run_in(transition: np.ndarray, nu: float) -> int:
-    """Rows to discard. The stationary law under t innovations has no closed form to start from."""
-    radius = np.abs(np.linalg.eigvals(transition)).max()
+def _run_in(phi: np.ndarray, nu: float) -> int:
+    """Rows to discard: under t innovations the stationary distribution has no closed form."""
+    radius = float(spectral_radius(phi))
     # Rounding can leave a unit root just inside the circle.
     if radius > 1 - 1e-10:
         raise ValueError(
@@ -148,7 +166,7 @@ def _run_in(transition: np.ndarray, nu: float) -> int:
         )
     if math.isinf(nu):
         return 0
-    rows = len(transition) + math.ceil(math.log(_FORGOTTEN) / math.log(radius))
+    rows = len(phi) + math.ceil(math.log(_FORGOTTEN) / math.log(radius))
     if rows > _LONGEST_RUN_IN:
         raise ValueError(
             f"phi has an inverse root of modulus {radius:.8g}, too near 1 for a stationary "
@@ -158,7 +176,7 @@ def _run_in(transition: np.ndarray, nu: float) -> int:
 
 
 def _normal_state(rng: np.random.Generator, transition: np.ndarray, series: int) -> np.ndarray:
-    """Draws of the filter's state from its stationary law under standard normal innovations."""
+    """Stationary draws of the filter's state, under standard normal innovations."""
     from scipy.linalg import solve_discrete_lyapunov
 
     phi = transition[:, 0]

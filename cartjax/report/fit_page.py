@@ -8,8 +8,8 @@ import pandas as pd
 
 from cartjax import __version__
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.models import summary
 from cartjax.models.results import CensoredARResults
-from cartjax.models.summary import _facts
 from cartjax.report.markup import facts, figure, heading, items, page, paragraph, table
 from cartjax.report.tables import coefficients, labelled
 
@@ -63,7 +63,8 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
     yield facts({"Source": source, **fit.reading})
     yield items(results.model.notes)
     yield heading("Estimates")
-    yield facts({key: text for key, text in _facts(results).items() if key not in _READ_ALREADY})
+    fitted = summary.facts(results._fit)
+    yield facts({key: text for key, text in fitted.items() if key not in _READ_ALREADY})
     yield table(coefficients(results, alpha).reset_index())
     trend_unit = " trend() is the change in a year." if fit.yearly_trend else ""
     yield paragraph(f"The intervals cover {coverage}; mcse is the Monte Carlo error.{trend_unit}")

@@ -11,8 +11,16 @@ def cache_home() -> Path:
 def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
     """Keep compiled programs on disk, so that a new process skips the wait of its first fit.
 
-    This turns on JAX's persistent compilation cache for the whole process. `directory` defaults
-    to the one that JAX already has (JAX_COMPILATION_CACHE_DIR), or else ~/.cache/cartjax/jax.
+    This turns on JAX's persistent compilation cache for the whole process.
+
+    Parameters
+    ----------
+    directory : by default the one that JAX already has (JAX_COMPILATION_CACHE_DIR), or else
+        ~/.cache/cartjax/jax
+
+    Examples
+    --------
+    >>> cj.enable_cache()
     """
     import jax
     from jax.experimental.compilation_cache import compilation_cache

@@ -1,4 +1,8 @@
-"""Vmapped fits of one shape. A lane whose fit has ended takes the next series at once."""
+"""The one host loop. It takes a fit's compiled steps by turns, for one series or several at once.
+
+Between two calls the host shows progress and sees Ctrl-C. In a vmapped call each series has a slot,
+and a slot whose fit has ended takes the next series at once.
+"""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -7,71 +11,86 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from cartjax.core.problem import Problem
+from cartjax.core.problem import Data, Problem
+from cartjax.core.solver.sampling import ROUND
 from cartjax.core.solver.state import State
-from cartjax.core.status import RUNNING
-from cartjax.models.fitting import Estimate, Job, read_estimate, run_to_end, warmed_up
+from cartjax.core.solver.steps import is_running
+from cartjax.core.solver.stopping import StoppingRule
 from cartjax.runtime import programs
 from cartjax.runtime.progress import Report
 
-_ROUNDS_PER_CALL = np.int32(4)
-# A fit still running after this many sweeps, in a batch that is mostly idle, goes on alone.
-_STRAGGLING = 1000
+_VMAPPED_ROUNDS = 4
+# A fit still running after this many sweeps, in a call that is mostly idle, goes on alone.
+STRAGGLING = 1000
 
 
-class _Lane(NamedTuple):
-    place: int
+class Job(NamedTuple):
+    """A series made ready for the core."""
+
+    data: Data
+    rule: StoppingRule
+    shape: programs.Shape
+    long_runs: bool
+    place: int = 0  # in a batch
+
+
+class Run(NamedTuple):
+    """A job that has begun."""
+
     job: Job
     problem: Problem
     state: State
 
 
-def _stack(trees: list[Any], lanes: int) -> Any:
-    """Idle lanes repeat the first."""
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees, *trees[:1] * (lanes - len(trees)))
+def _stack(trees: list[Any], width: int) -> Any:
+    """Idle slots repeat the first."""
+    if width == 1:
+        return trees[0]
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees, *trees[:1] * (width - len(trees)))
 
 
-def _unstack(tree: Any, count: int) -> list[Any]:
+def _unstack(tree: Any, count: int, width: int) -> list[Any]:
+    if width == 1:
+        return [tree]
     leaves, structure = jax.tree.flatten(jax.device_get(tree))
-    return [jax.tree.unflatten(structure, [leaf[lane] for leaf in leaves]) for lane in range(count)]
+    return [jax.tree.unflatten(structure, [leaf[slot] for leaf in leaves]) for slot in range(count)]
 
 
-def _warmed_lanes(jobs: Iterator[tuple[int, Job]], lanes: int) -> Iterator[_Lane]:
-    while chunk := list(islice(jobs, lanes)):
-        first = chunk[0][1]
-        series, goal = _stack([(job.series, job.goal) for _, job in chunk], lanes)
-        steps = programs.steps_for(first.shape, lanes)
-        warmed = warmed_up(first._replace(series=series, goal=goal), steps)
-        for taken, begun in zip(chunk, _unstack(warmed, len(chunk)), strict=True):
-            yield _Lane(*taken, *begun)
+def start(jobs: Iterator[Job], width: int = 1) -> Iterator[Run]:
+    """Begin and warm up jobs of one shape, `width` in each call."""
+    while chunk := list(islice(jobs, width)):
+        steps = programs.steps_for(chunk[0].shape, width)
+        begun = steps.start(*_stack([(job.data, job.rule) for job in chunk], width))
+        for job, parts in zip(chunk, _unstack(begun, len(chunk), width), strict=True):
+            yield Run(job, *parts)
 
 
-def _finish_alone(lane: _Lane, report: Report) -> tuple[int, Estimate]:
-    place, job, problem, state = lane
-    if state.status < 0:
-        state = run_to_end(job, programs.steps_for(job.shape), problem, state, report)
-    return place, read_estimate(job, state)
+def _advance(runs: list[Run], width: int) -> list[Run]:
+    shape = runs[0].job.shape
+    rounds = max(programs.sweeps_per_call(shape.size) // ROUND, 1)
+    problem, state, rule = _stack([(run.problem, run.state, run.job.rule) for run in runs], width)
+    state = programs.steps_for(shape, width).advance(
+        problem,
+        state,
+        rule,
+        np.bool_(any(run.job.long_runs for run in runs)),
+        np.int32(rounds if width == 1 else _VMAPPED_ROUNDS),
+    )
+    states = _unstack(state, len(runs), width)
+    return [run._replace(state=state) for run, state in zip(runs, states, strict=True)]
 
 
-def run_in_lanes(
-    jobs: Iterator[tuple[int, Job]], lanes: int, report: Report
-) -> Iterator[tuple[int, Estimate]]:
-    """Yield each job's place and estimate as its fit ends."""
-    waiting = _warmed_lanes(jobs, lanes)
-    active: list[_Lane] = []
-    while active := [*active, *islice(waiting, lanes - len(active))]:
-        shape = active[0].job.shape
-        if 2 * len(active) <= lanes and all(lane.state.sweeps > _STRAGGLING for lane in active):
-            yield from (_finish_alone(lane, report) for lane in active)
+def finish(waiting: Iterator[Run], report: Report, width: int = 1) -> Iterator[Run]:
+    """Yield each run as it ends. `report` is told the sweeps of the oldest after every call."""
+    active: list[Run] = []
+    while active := [*active, *islice(waiting, width - len(active))]:
+        if 2 * len(active) <= width and all(run.state.sweeps > STRAGGLING for run in active):
+            yield from finish(iter(active), report)
             return
-        problem, state, goal = _stack(
-            [(lane.problem, lane.state, lane.job.goal) for lane in active], lanes
-        )
-        long_runs = np.bool_(any(lane.job.long_runs for lane in active))
-        steps = programs.steps_for(shape, lanes)
-        state = steps.sample.result()(problem, state, goal, long_runs, _ROUNDS_PER_CALL)
-        states = _unstack(steps.decide.result()(problem, state, goal), len(active))
-        moved = [lane._replace(state=state) for lane, state in zip(active, states, strict=True)]
-        active = [lane for lane in moved if lane.state.status == RUNNING]
-        yield from (_finish_alone(lane, report) for lane in moved if lane.state.status != RUNNING)
-        report(len(active))
+        moved, active = _advance(active, width), []
+        report(int(moved[0].state.sweeps))
+        for run in moved:
+            if is_running(int(run.state.status)):
+                active.append(run)
+            else:
+                yield run

@@ -9,17 +9,20 @@ import gc
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from cartjax.core.gibbs.sweep import CHAINS
-from cartjax.core.saem import iteration as saem
-from cartjax.core.solver import decisions as stages
-from cartjax.core.solver import state
-from cartjax.runtime import exported as traces
+from cartjax.core.problem import Data, Problem
+from cartjax.core.processes.process import Process
+from cartjax.core.solver.state import State
+from cartjax.core.solver.steps import Steps
+from cartjax.core.solver.stopping import StoppingRule
+from cartjax.core.status import DIFFERENCING
+from cartjax.runtime import exported
 
 # On a short series, threads cost more to wake than they save.
 _ONE_THREAD = {
@@ -63,17 +66,27 @@ class Shape(NamedTuple):
 
     size: int
     columns: int
-    order: int
-    stationary: bool
+    process: Process  # with the shape and type of each array in place of the array
+
+    @property
+    def parameters(self) -> int:
+        """The length of theta."""
+        return self.columns + len(self.process.names) + 1
 
 
-class Steps(NamedTuple):
-    """A fit's compiled steps. `begin` and `warm_up` run once, the others by turns."""
+def shape_for(size: int, columns: int, process: Process) -> Shape:
+    abstract = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype), process)
+    return Shape(size, columns, abstract)
 
-    begin: Future[Callable[..., Any]]
-    warm_up: Future[Callable[..., Any]]
-    sample: Future[Callable[..., Any]]
-    decide: Future[Callable[..., Any]]
+
+@dataclass(frozen=True)
+class Compiling:
+    """A program that can be called while it compiles."""
+
+    program: Future[Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.program.result()(*arguments)
 
 
 _steps: dict[Hashable, Steps] = {}
@@ -99,51 +112,63 @@ def _make_room() -> None:
         gc.collect()
 
 
-def steps_for(shape: Shape, lanes: int | None = None) -> Steps:
-    """The steps for one series, or vmapped over `lanes` of them, on the default device."""
-    key = shape, lanes, jax.config.values["jax_default_device"] or jax.local_devices()[0]
+def steps_for(shape: Shape, width: int = 1) -> Steps:
+    """The steps for one series, or vmapped over `width` of them, on the default device."""
+    key = shape, width, jax.config.values["jax_default_device"] or jax.local_devices()[0]
     with _tracing:
         if key not in _steps:
             _make_room()
             with jax.enable_x64(True), jax.default_device(key[-1]):
-                _steps[key] = _compile(shape, lanes)
+                _steps[key] = _compile(shape, width)
         return _steps[key]
 
 
-def _compile(shape: Shape, lanes: int | None) -> Steps:
-    size, columns, order, stationary = shape
-    pool = ThreadPoolExecutor(len(Steps._fields), "cartjax-compile")
-
+def _inputs(shape: Shape, width: int) -> tuple[Data, StoppingRule]:
     def array(dtype: type, *dimensions: int) -> Any:
-        return jax.ShapeDtypeStruct((lanes, *dimensions) if lanes else dimensions, dtype)
+        return jax.ShapeDtypeStruct(dimensions, dtype)
 
-    def submit(
-        name: str, step: Callable, chosen: dict, *arguments: Any, shared: tuple = ()
-    ) -> tuple[Future, Any]:
-        if lanes:
-            step = jax.vmap(step, (0,) * len(arguments) + (None,) * len(shared))
-        lowered = traces.lower(f"{name} {shape} {lanes}", step, *arguments, *shared)
-        return pool.submit(lowered.compile, chosen), lowered.out_info
-
-    series = state.Series(
+    data = Data(
         key=array(np.uint32, 2),
-        lower=array(float, size),
-        upper=array(float, size),
-        exog=array(float, size, columns),
+        lower=array(float, shape.size),
+        upper=array(float, shape.size),
+        exog=array(float, shape.size, shape.columns),
         length=array(np.int32),
+        process=shape.process,
         nu=array(float),
-        start=array(float, columns + order + 2),
+        start=array(float, shape.parameters),
     )
-    goal = stages.Goal(array(float), array(np.int32), array(bool))
-    first = functools.partial(state.begin, order=order, stationary=stationary, chains=CHAINS)
-    fast, quick = (options(size * (lanes or 1), quick=choice) for choice in (False, True))
-    begun, carried = submit("begin", first, quick, series)
-    flags = np.False_, np.int32(0)
-    sample = submit("sample", stages.sample, fast, *carried, goal, shared=flags)[0]
-    decide = submit("decide", stages.decide, quick, *carried, goal)[0]
-    warm_up = submit("warm_up", saem.warm_up, quick, *carried, goal.max_sweeps)[0]
+    inputs = data, StoppingRule(array(float), array(np.int32), array(bool))
+    if width == 1:
+        return inputs
+    return jax.tree.map(lambda one: array(one.dtype, width, *one.shape), inputs)
+
+
+def _compile(shape: Shape, width: int) -> Steps:
+    pure, pool = Steps(), ThreadPoolExecutor(len(Steps._fields), "cartjax-compile")
+    fast, quick = (options(shape.size * width, quick=choice) for choice in (False, True))
+
+    def submit(name: str, chosen: dict, *own: Any, shared: tuple = ()) -> tuple[Compiling, Any]:
+        step = getattr(pure, name)
+        if width > 1:
+            step = jax.vmap(step, (0,) * len(own) + (None,) * len(shared))
+        lowered = exported.lower(f"{name} {shape} {width}", step, *own, *shared)
+        return Compiling(pool.submit(lowered.compile, chosen)), lowered.out_info
+
+    data, rule = _inputs(shape, width)
+    begin, carried = submit("begin", quick, data)
+    sample = submit("sample", fast, *carried, rule, shared=(np.False_, np.int32(0)))[0]
+    decide = submit("decide", quick, *carried, rule)[0]
+    warm_up = submit("warm_up", quick, *carried, rule)[0]
     pool.shutdown(wait=False)
-    return Steps(begun, warm_up, sample, decide)
+
+    # Few fits come to differences, so that step is compiled only for one that does.
+    differences = jax.jit(jax.vmap(pure.probe) if width > 1 else pure.probe, compiler_options=quick)
+
+    def probe(problem: Problem, state: State, rule: StoppingRule) -> State:
+        wanted = (np.asarray(state.status) == DIFFERENCING).any()
+        return differences(problem, state, rule) if wanted else state
+
+    return Steps(begin, warm_up, sample, decide, probe)
 
 
 @functools.cache

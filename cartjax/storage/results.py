@@ -1,74 +1,58 @@
 """Save a result to one file and load it again, with no pickle.
 
-The file is a zip archive of `header.json` and NumPy `.npy` arrays. Version 1 holds the series
-(`lower`, `upper`, `exog`), the estimate, and whatever had been computed from it by then.
+The file is a zip archive of `header.json` and NumPy `.npy` arrays. It holds the series (`lower`,
+`upper`, `exog`), the estimate, and whatever had been computed from it by then. Version 1 also held
+each row's `variance`, which nothing reads.
 """
-
-from __future__ import annotations
 
 import json
 import os
-import secrets
-import warnings
 import zipfile
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from cartjax.analysis.latent import Moments
+from cartjax.analysis.likelihood.integration import Likelihood
+from cartjax.analysis.record import Estimate, FitRecord
 from cartjax.core.status import Status
 from cartjax.data.censored import Censored
-from cartjax.models.fitting import Estimate
+from cartjax.data.files.atomic import replacing
 from cartjax.storage.index import decode_index, encode_index
 
-if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
-
-FORMAT, KIND, VERSION = "cartjax results", "CensoredAR", 1
+FORMAT, KIND, VERSION = "cartjax results", "CensoredAR", 2
 _HEADER = "header.json"
 _ESTIMATE_ARRAYS = ("params", "cov", "mcse", "trace", "trace_sweeps")
-_MOMENTS = ("mean", "variance", "weights")
+_Loaded = TypeVar("_Loaded")
 
 
-def save(results: CensoredARResults, path: str | os.PathLike[str]) -> None:
-    """Write the model, its data and the estimate to exactly `path`; `load` reads them back.
-
-    A file already there is replaced in one step, so a failure leaves it as it was.
-    """
-    header, arrays = _describe(results)
-    # Through a link, it is the file linked to that is replaced.
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise ValueError(f"Cannot save to {path}: it is a folder or a device. Give a file's name.")
-    draft = target.with_name(f".cartjax-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.save(member, array, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+class Saved(NamedTuple):
+    arguments: dict[str, Any]  # of `CensoredAR`
+    spec: Any  # a `FormulaSpec`, or None
+    notes: list[str]
+    estimate: Estimate
+    computed: dict[str, Any]  # cached properties of the `FitRecord`
 
 
-def load(path: str | os.PathLike[str]) -> CensoredARResults:
-    """Read a result that `save` wrote. No code in the file is run."""
+def save(fit: FitRecord, path: str | os.PathLike[str]) -> None:
+    header, arrays = _describe(fit)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read(path: str | os.PathLike[str], build: Callable[[Saved], _Loaded]) -> _Loaded:
+    """What `build` makes of a file. Its failure, like any other, means that the file is damaged."""
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 header = json.loads(archive.read(_HEADER))
                 if (refusal := _refusal(header)) is None:
-                    return _restore(header, _read_arrays(archive))
+                    return build(_restore(header, _read_arrays(archive)))
         # Damage can surface as nearly any error, in zipfile, JSON, NumPy, pandas or the model.
         except Exception as error:
             raise ValueError(
@@ -100,8 +84,8 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _describe(results: CensoredARResults) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    model, estimate, computed = results.model, results._estimate, vars(results)
+def _describe(fit: FitRecord) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    model, estimate, computed = fit.model, fit.estimate, vars(fit)
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -113,7 +97,7 @@ def _describe(results: CensoredARResults) -> tuple[dict[str, Any], dict[str, np.
         "spec": None if model.spec is None else model.spec.to_dict(),
         "notes": list(model.notes),
         "estimate": {
-            "status": results.status.name,
+            "status": fit.status.name,
             "nu_at_bound": bool(estimate.nu_at_bound),
             "sweeps": int(estimate.sweeps),
             "seed": int(estimate.seed),
@@ -124,17 +108,14 @@ def _describe(results: CensoredARResults) -> tuple[dict[str, Any], dict[str, np.
     arrays = {"lower": model.y.lower, "upper": model.y.upper, "exog": model.exog}
     arrays |= {name: np.asarray(getattr(estimate, name)) for name in _ESTIMATE_ARRAYS}
     # A later release may draw other random numbers, so Monte Carlo values are kept as they are.
-    if "_moments" in computed:
-        arrays |= {name: getattr(computed["_moments"], name) for name in _MOMENTS}
-    if "_likelihood" in computed:
-        arrays["likelihood"] = np.array(computed["_likelihood"])
+    if "moments" in computed:
+        arrays |= fit.moments._asdict()
+    if "likelihood" in computed:
+        arrays["likelihood"] = np.array(fit.likelihood)
     return header, arrays
 
 
-def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> CensoredARResults:
-    from cartjax.models.censored_ar import CensoredAR
-    from cartjax.models.results import CensoredARResults
-
+def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     index, spec = decode_index(header["index"]), None
     if header["spec"] is not None:
         from cartjax.data.formula.model_frame import FormulaSpec
@@ -142,22 +123,25 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> CensoredA
         spec = FormulaSpec.from_dict(header["spec"])
     y = Censored(arrays["lower"], arrays["upper"], index=index, **header["response"])
     exog = pd.DataFrame(arrays["exog"], index, header["exog_names"])
-    # Whatever the data gave cause to say was said when they were fitted.
-    with warnings.catch_warnings(action="ignore"):
-        model = CensoredAR(y, exog, **header["model"])._replace(spec=spec, notes=header["notes"])
 
     fields = header["estimate"] | {name: arrays[name] for name in _ESTIMATE_ARRAYS}
     estimate = Estimate(**fields | {"status": Status[fields["status"]]})
-    size = len(model.param_names)
-    shapes = {"params": (size,), "mcse": (size,), "cov": (size, size), "likelihood": (2,)}
-    shapes |= {"trace": (len(estimate.trace_sweeps), size)} | dict.fromkeys(_MOMENTS, (len(y),))
-    for name, shape in shapes.items():
+    computed: dict[str, Any] = {}
+    if "mean" in arrays:
+        computed["moments"] = Moments(*(arrays[name] for name in Moments._fields))
+    if "likelihood" in arrays:
+        computed["likelihood"] = Likelihood(*arrays["likelihood"].tolist())
+    return Saved(
+        {"y": y, "exog": exog, **header["model"]}, spec, header["notes"], estimate, computed
+    )
+
+
+def check_shapes(fit: FitRecord) -> None:
+    """Refuse a restored fit whose arrays do not match its model."""
+    size, estimate = len(fit.model.param_names), fit.estimate
+    arrays = estimate._asdict() | (fit.moments._asdict() if "moments" in vars(fit) else {})
+    shapes = {"params": (size,), "mcse": (size,), "cov": (size, size)}
+    shapes |= {"trace": (len(estimate.trace_sweeps), size)}
+    for name, shape in (shapes | dict.fromkeys(Moments._fields, (len(fit.model.y),))).items():
         if name in arrays and arrays[name].shape != shape:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
-
-    results = CensoredARResults(model, estimate)
-    if _MOMENTS[0] in arrays:
-        vars(results)["_moments"] = Moments(**{name: arrays[name] for name in _MOMENTS})
-    if "likelihood" in arrays:
-        vars(results)["_likelihood"] = tuple(arrays["likelihood"].tolist())
-    return results

@@ -7,24 +7,21 @@ blocks whose runs disagree most are run again.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from cartjax.analysis import student
-from cartjax.analysis.likelihood.pieces import PIECE, Piece, Rows, pieces, standardise
+from cartjax.analysis.likelihood.pieces import PIECE, Piece, ScaledErrors, pieces, standardise
+from cartjax.analysis.specification import Params, Specification
 from cartjax.core.likelihood import particle_filter as core
 from cartjax.core.likelihood.particles import PARTICLES, Particles, Plan
-from cartjax.core.processes.autoregression import Params
+from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning
 from cartjax.runtime import programs
 from cartjax.runtime.padding import pad
-
-if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
 
 _TARGET_ERROR = 0.02
 # Filter steps to spend on reaching that. A long series gets the fewest runs, whatever they cost.
@@ -34,15 +31,19 @@ _PREDICTION_RUNS = 4
 _ROUGH_ERROR = 0.5  # for each piece of the chain
 
 
+class Likelihood(NamedTuple):
+    value: float  # the logarithm, with all its constants
+    mcse: float  # 0 where it is exact
+
+
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return programs.compiled(function, PARTICLES)
 
 
-def log_likelihood(model: CensoredAR, theta: Params, *, seed: int) -> tuple[float, float]:
-    """The value, with all its constants, and its Monte Carlo error: 0 where it is exact."""
-    rows, nu = standardise(model, theta), float(theta.nu)
+def log_likelihood(model: Specification, params: Params, *, seed: int) -> Likelihood:
+    rows, nu = standardise(model, params), float(params.nu)
     # Missing rows after the last informative one integrate to 1.
-    used = np.arange(model._first_row, np.flatnonzero(~model.y.missing)[-1] + 1)
+    used = np.arange(model.first_row, np.flatnonzero(~model.y.missing)[-1] + 1)
     plain, chained = used[~rows.touched[used]], used[rows.touched[used]]
     innovations = rows.from_past[plain] + rows.own_tap[plain] * rows.known[plain]
     value = np.sum(rows.log_unit[used] + np.log(rows.own_tap[used]))
@@ -50,35 +51,34 @@ def log_likelihood(model: CensoredAR, theta: Params, *, seed: int) -> tuple[floa
     if not model.order:
         value += student.log_mass(rows.lower[chained], rows.upper[chained], nu).sum()
     if not (model.order and chained.size):
-        return float(value), 0.0
+        return Likelihood(float(value), 0.0)
 
     with jax.enable_x64(True), np.errstate(over="ignore", invalid="ignore"):
         integral, variance = _integrate(rows, chained, nu, seed)
     if not variance < _ROUGH_ERROR**2 * max(1, chained.size / PIECE):
-        warnings.warn(
+        warn(
             f"The log-likelihood is unreliable: its Monte Carlo error is {np.sqrt(variance):.2g}. "
             "The parameters are very far from the data, or explosive over a long latent run.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     value += integral + chained.size * student.log_density(0.0, nu)
-    return float(value), float(np.sqrt(variance))
+    return Likelihood(float(value), float(np.sqrt(variance)))
 
 
-def one_step_means(model: CensoredAR, theta: Params, *, seed: int) -> np.ndarray:
+def one_step_means(model: Specification, params: Params, *, seed: int) -> np.ndarray:
     """E[y_t | the rows before t]; NaN on rows conditioned on. Later rows have no effect at all."""
-    rows = standardise(model, theta)
+    rows = standardise(model, params)
     from_past = rows.from_past.copy()
     if model.order:
         runs = _Runs(_PREDICTION_RUNS, model.order, seed)
         with jax.enable_x64(True):
             for piece in pieces(rows, np.flatnonzero(rows.touched)):
-                plan = _compiled(core.make_plan)(piece.chain, np.float64(1 / theta.nu), np.False_)
+                plan = _compiled(core.make_plan)(piece.chain, np.float64(1 / params.nu), np.False_)
                 runs.states, found = runs.take(plan, piece.steps)
                 latent_means = found.state_means.mean(axis=0)[:, :-1]
-                from_past[piece.where] += np.sum(rows.taps(piece.where)[:, 1:] * latent_means, 1)
-    means = model.exog @ theta.beta - np.sqrt(theta.sigma2) * from_past / rows.own_tap
-    means[: model._first_row] = np.nan
+                from_past[piece.where] += np.sum(rows.taps[piece.where, 1:] * latent_means, 1)
+    means = model.exog @ params.beta - np.sqrt(params.sigma2) * from_past / rows.own_tap
+    means[: model.first_row] = np.nan
     return means
 
 
@@ -102,7 +102,7 @@ class _Runs:
         return [end[0] for end in ends], found
 
 
-def _integrate(rows: Rows, chained: np.ndarray, nu: float, seed: int) -> np.ndarray:
+def _integrate(rows: ScaledErrors, chained: np.ndarray, nu: float, seed: int) -> np.ndarray:
     """The log of the integral over the latent errors, and the variance of that estimate."""
     runs = _Runs(int(np.clip(_BUDGET // chained.size, _FEWEST_RUNS, _RUNS)), rows.order, seed)
     total = np.zeros(2)

@@ -7,27 +7,23 @@ The filter then compiles once for each order, and its memory does not grow with 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cartjax.analysis.filtering import filter_table, lagged
-from cartjax.analysis.latent import error_bounds
+from cartjax.analysis.filtering import lagged, taps_by_row
+from cartjax.analysis.specification import Params, Specification
 from cartjax.core.likelihood.lookahead import Chain
-from cartjax.core.processes.autoregression import Params
 from cartjax.runtime.padding import pad
-
-if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
 
 PIECE = 1024
 # Where a cut falls inside a block, the guide sees this many innovations beyond it.
 _MARGIN = 64
-# Across a narrower interval, in units of σ, the density is flat and a difference of CDFs is noise.
+# Across a narrower interval, in units of σ, the density is flat and a difference of CDFs is lost.
 _SLIVER = 6e-6
 
 
-class Rows(NamedTuple):
+class ScaledErrors(NamedTuple):
     """What is known of the errors y_t − x_t'β, in units of σ."""
 
     latent: np.ndarray  # (n,)
@@ -35,17 +31,18 @@ class Rows(NamedTuple):
     upper: np.ndarray  # (n,)
     known: np.ndarray  # (n,) 0 where latent
     log_unit: np.ndarray  # (n,) takes a known error's density to that of y_t, or to a sliver's mass
-    table: np.ndarray  # (p+1, p+1) as from `filters`
+    taps: np.ndarray  # (n, p+1) turn errors into innovations
     from_past: np.ndarray  # (n,) what the known earlier errors put into the innovation
-    own_tap: np.ndarray  # (n,) the innovation's coefficient of the row's own error
     touched: np.ndarray  # (n,) whether the innovation involves a latent error
 
     @property
     def order(self) -> int:
-        return len(self.table) - 1
+        return self.taps.shape[1] - 1
 
-    def taps(self, where: np.ndarray) -> np.ndarray:
-        return self.table[np.minimum(where, self.order)]
+    @property
+    def own_tap(self) -> np.ndarray:
+        """(n,) the innovation's coefficient of the row's own error."""
+        return self.taps[:, 0]
 
 
 class Piece(NamedTuple):
@@ -54,9 +51,9 @@ class Piece(NamedTuple):
     where: np.ndarray  # the rows of the series at those places
 
 
-def standardise(model: CensoredAR, theta: Params) -> Rows:
-    sigma, order, size = np.sqrt(theta.sigma2), model.order, len(model.y)
-    lower, upper = (bound / sigma for bound in error_bounds(model, theta))
+def standardise(model: Specification, params: Params) -> ScaledErrors:
+    sigma, order = np.sqrt(params.sigma2), model.order
+    lower, upper = (bound / sigma for bound in model.error_bounds(params))
     # Taken before subtracting x_t'β could round it away.
     width = model.y.upper - model.y.lower
     latent = width > _SLIVER * sigma
@@ -64,23 +61,20 @@ def standardise(model: CensoredAR, theta: Params) -> Rows:
     known = np.where(latent, 0, lower + width / (2 * sigma))
     log_unit = np.where(latent, 0, np.log(np.where(width > 0, width, 1) / sigma))
 
-    table, windows = filter_table(model, theta), lagged(known, order)
-    from_past = np.convolve(known, np.append(0, table[-1, 1:]))[:size]
-    from_past[:order] = np.sum(table[:order, 1:] * windows[:order, 1:], axis=1)
-    return Rows(
+    taps = taps_by_row(model, params)
+    return ScaledErrors(
         latent,
         np.where(latent, lower, -np.inf),
         np.where(latent, upper, np.inf),
         known,
         log_unit,
-        table,
-        from_past,
-        table[np.minimum(np.arange(size), order), 0],
+        taps,
+        np.einsum("tj,tj->t", taps[:, 1:], lagged(known, order)[:, 1:]),
         lagged(latent, order).max(axis=1),
     )
 
 
-def pieces(rows: Rows, where: np.ndarray) -> Iterator[Piece]:
+def pieces(rows: ScaledErrors, where: np.ndarray) -> Iterator[Piece]:
     """The chain of the rows `where`, cut between blocks unless one is longer than a piece."""
     unknown = lagged(rows.latent, rows.order)
     opens = ~unknown[:, 1:].max(axis=1)[where]
@@ -102,7 +96,7 @@ def pieces(rows: Rows, where: np.ndarray) -> Iterator[Piece]:
             pad(rows.latent[seen], PIECE, False),
             pad(rows.lower[seen], PIECE, -np.inf),
             pad(rows.upper[seen], PIECE, np.inf),
-            pad(np.column_stack([rows.taps(seen) * unknown[seen], offset]), PIECE, 0),
+            pad(np.column_stack([rows.taps[seen] * unknown[seen], offset]), PIECE, 0),
         ]
         yield Piece(Chain(*parts), np.arange(start, stop) - first, where[start:stop])
         start = stop

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cartjax.analysis.specification import Specification
 from cartjax.data.messages import listing, plural
-
-if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
 
 
 def next_labels(index: pd.Index, steps: int, given: pd.Index | None = None) -> pd.Index | None:
@@ -45,7 +43,7 @@ def as_frame(rows: Any) -> Any:
     return pd.DataFrame(rows if any(map(np.ndim, rows.values())) else [rows])
 
 
-def next_exog(model: CensoredAR, steps: int, exog: Any, argument: str) -> np.ndarray:
+def next_exog(model: Specification, steps: int, exog: Any, argument: str) -> np.ndarray:
     """The (steps, q) covariates of the next rows of a model that has no formula."""
     names = list(model.exog_names)
     if exog is None:
@@ -74,7 +72,7 @@ def next_exog(model: CensoredAR, steps: int, exog: Any, argument: str) -> np.nda
     return values
 
 
-def varying_columns(model: CensoredAR) -> np.ndarray:
+def varying_columns(model: Specification) -> np.ndarray:
     """True for each covariate that is not a constant."""
     return np.nanmin(model.exog, axis=0) < np.nanmax(model.exog, axis=0)
 

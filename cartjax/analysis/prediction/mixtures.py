@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from cartjax.analysis.filtering import run_forward
 from cartjax.analysis.imputation import error_batches
-from cartjax.core.problem import NU_RANGE
-from cartjax.core.processes.filtering import continue_errors
-from cartjax.runtime.padding import bucket
-
-if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
+from cartjax.analysis.record import FitRecord
+from cartjax.analysis.stationarity import spectral_radius
+from cartjax.core.theta import NU_RANGE
 
 _MOST_REDRAWS = 200
-# A joint draw of the last rows is dear, so several parts of a mixture share each.
+# A joint draw of the last rows is costly, so several parts of a mixture share each.
 _USES_OF_A_DRAW = 4
-_continue_errors = jax.jit(continue_errors)
 
 
 class Scenarios(NamedTuple):
@@ -33,7 +29,7 @@ class Scenarios(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """The law of one future row: equal parts, each a t (a normal where `nu` is infinite)."""
+    """The distribution of one future row: equal parts, each a t or a normal."""
 
     location: np.ndarray
     scale: np.ndarray
@@ -61,17 +57,9 @@ class Mixture(NamedTuple):
         return brentq(lambda x: self.survival(x) - (1 - q), low, high, xtol=tolerance, maxiter=500)
 
 
-def run_forward(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-    """`continue_errors` on padded shapes."""
-    paths, steps = innovations.shape
-    more_paths = (0, bucket(paths) - paths)
-    with jax.enable_x64(True):
-        padded = _continue_errors(
-            np.pad(phi, [more_paths, (0, 0)]),
-            np.pad(recent, [more_paths, (0, 0)]),
-            np.pad(innovations, [more_paths, (0, bucket(steps) - steps)]),
-        )
-    errors = np.asarray(padded)[:paths, :steps]
+def continue_errors(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) -> np.ndarray:
+    """`run_forward`, which must not overflow."""
+    errors = run_forward(phi, recent, innovations)
     if not (np.abs(errors) < 1e100).all():
         raise ValueError(
             "The forecast overflows, since the fitted autoregression is not stationary. Ask for "
@@ -81,7 +69,7 @@ def run_forward(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) ->
 
 
 def draw_scenarios(
-    results: CensoredARResults,
+    fit: FitRecord,
     origin: int,
     draws: int,
     rng: np.random.Generator,
@@ -89,22 +77,22 @@ def draw_scenarios(
     parameter_uncertainty: bool,
 ) -> Scenarios:
     """Scenarios for a forecast from the p rows before row `origin`."""
-    model, theta = results.model, results._theta
+    model, params = fit.model, fit.params
     last = np.arange(origin - 1, origin - 1 - model.order, -1)
     if model.y.observed[last].all():
-        recent = (model.y.lower[last] - model.exog[last] @ theta.beta)[None]
+        recent = (model.y.lower[last] - model.exog[last] @ params.beta)[None]
     else:
         start = _last_anchor(model.y.observed[:origin], model.order)
-        batches = error_batches(results, draws // _USES_OF_A_DRAW, int(rng.integers(2**31)), start)
+        batches = error_batches(fit, draws // _USES_OF_A_DRAW, int(rng.integers(2**31)), start)
         recent = np.concatenate([batch[:, last - start] for batch in batches])
         recent = np.resize(recent, (draws, model.order))
 
     if parameter_uncertainty:
-        beta, phi, sigma2, nu = _draw_params(results, draws, rng)
+        beta, phi, sigma2, nu = _draw_params(fit, draws, rng)
         # Under another β the same reading is another error; a missing row has no reading.
         exog = np.where(model.y.missing[last, None], 0.0, model.exog[last])
-        return Scenarios(beta, phi, np.sqrt(sigma2), nu, recent + (theta.beta - beta) @ exog.T)
-    known = (theta.beta, theta.phi, np.sqrt(theta.sigma2), theta.nu)
+        return Scenarios(beta, phi, np.sqrt(sigma2), nu, recent + (params.beta - beta) @ exog.T)
+    known = (params.beta, params.phi, np.sqrt(params.sigma2), params.nu)
     beta, phi, sigma, nu = (np.broadcast_to(x, (len(recent), *np.shape(x))) for x in known)
     return Scenarios(beta, phi, sigma, nu, recent)
 
@@ -112,17 +100,17 @@ def draw_scenarios(
 def marginals(
     scenarios: Scenarios, exog: np.ndarray, skipped: int, draws: int, rng: np.random.Generator
 ) -> tuple[list[Mixture], np.ndarray, np.ndarray]:
-    """The law of each future row, which lies `skipped` rows further on than its step.
+    """The distribution of each future row, which lies `skipped` rows further on than its step.
 
     Also returns two parts of each row's variance: that of the locations, and the squared scale
     that the innovations add.
     """
     beta, phi, sigma, nu, recent = scenarios
     calm = np.zeros((len(phi), skipped + len(exog)))
-    locations = beta @ exog.T + run_forward(phi, recent, calm)[:, skipped:]
+    locations = beta @ exog.T + continue_errors(phi, recent, calm)[:, skipped:]
     impulse = calm.copy()
     impulse[:, 0] = sigma
-    squares = run_forward(phi, np.zeros_like(recent), impulse) ** 2
+    squares = continue_errors(phi, np.zeros_like(recent), impulse) ** 2
 
     # Given their weights u, the innovations sum to a normal of variance Σ σ²ψ_j²/u_j.
     mixtures, variance, weights = [], np.zeros(1), _stratified_weights(nu, draws, rng)
@@ -162,21 +150,21 @@ def _last_anchor(observed: np.ndarray, order: int) -> int:
 
 
 def _draw_params(
-    results: CensoredARResults, draws: int, rng: np.random.Generator
+    fit: FitRecord, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Draws from the estimate's normal approximation in (β, φ, log σ², 1/ν)."""
-    theta = results._theta
-    q, p = len(theta.beta), len(theta.phi)
-    centre = np.concatenate([theta.beta, theta.phi, [np.log(theta.sigma2)]])
-    slopes = np.append(np.ones(q + p), 1 / theta.sigma2)
-    nu_varies = len(results.params) > len(centre) and not results.nu_at_bound
+    params = fit.params
+    q, p = len(params.beta), len(params.phi)
+    centre = np.concatenate([params.beta, params.phi, [np.log(params.sigma2)]])
+    slopes = np.append(np.ones(q + p), 1 / params.sigma2)
+    nu_varies = len(fit.estimate.params) > len(centre) and not fit.estimate.nu_at_bound
     if nu_varies:
-        centre, slopes = np.append(centre, 1 / theta.nu), np.append(slopes, -1 / theta.nu**2)
-    cov = np.asarray(results.cov_params())[: len(centre), : len(centre)] * np.outer(slopes, slopes)
+        centre, slopes = np.append(centre, 1 / params.nu), np.append(slopes, -1 / params.nu**2)
+    cov = fit.estimate.cov[: len(centre), : len(centre)] * np.outer(slopes, slopes)
     if not np.isfinite(cov).all() or (np.diag(cov) <= 0).any():
         raise ValueError(
             "parameter_uncertainty needs standard errors, and this fit has none. "
-            f"{results.status.advice}"
+            f"{fit.status.advice}"
         )
     errors = np.sqrt(np.diag(cov))
     correlation = cov / np.outer(errors, errors)
@@ -184,19 +172,13 @@ def _draw_params(
     # A few explosive draws would swamp the far steps of a stationary fit.
     sample, pending = np.empty((draws, len(centre))), np.arange(draws)
     for _ in range(_MOST_REDRAWS):
-        noise = rng.multivariate_normal(0 * centre, correlation, len(pending), method="eigh")
-        sample[pending] = centre + errors * noise
-        pending = pending[_explosive(sample[pending, q : q + p])]
-        if not pending.size or not results.stationary:
+        scatter = rng.multivariate_normal(0 * centre, correlation, len(pending), method="eigh")
+        sample[pending] = centre + errors * scatter
+        pending = pending[spectral_radius(sample[pending, q : q + p]) >= 1]
+        if not pending.size or not fit.stationary:
             break
 
-    nu = np.full(draws, theta.nu)
+    nu = np.full(draws, params.nu)
     if nu_varies:
         nu = 1 / sample[:, -1].clip(1 / NU_RANGE[1], 1 / NU_RANGE[0])
     return sample[:, :q], sample[:, q : q + p], np.exp(sample[:, q + p]), nu
-
-
-def _explosive(phi: np.ndarray) -> np.ndarray:
-    companions = np.tile(np.eye(phi.shape[1], k=-1), (len(phi), 1, 1))
-    companions[:, :1] = phi[:, None]
-    return (np.abs(np.linalg.eigvals(companions)) >= 1).any(axis=1)

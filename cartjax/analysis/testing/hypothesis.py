@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cartjax.analysis.record import FitRecord
+from cartjax.analysis.testing.criteria import maximum_error
 from cartjax.analysis.testing.nesting import check_nested
 from cartjax.analysis.testing.restrictions import read_restrictions
-from cartjax.core.problem import NU_RANGE
+from cartjax.core.theta import NU_RANGE
+from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning
-
-if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
 
 
 class ChiSquaredTest(NamedTuple):
@@ -54,23 +53,18 @@ def chi_squared_test(statistic: float, df: int) -> ChiSquaredTest:
     return ChiSquaredTest(float(statistic), float(pvalue), df)
 
 
-def wald_test(results: CensoredARResults, restrictions: Any) -> ChiSquaredTest:
-    """The Wald test that linear restrictions on the parameters all hold.
-
-    `restrictions` is text, such as "x1 = x2, ar.L1 = 0"; a list of such texts, or of names that
-    are all zero; a mapping of names to values; a matrix R for R·θ = 0; or a pair (R, q).
-    """
-    matrix, values = read_restrictions(restrictions, results.model.param_names)
+def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
+    matrix, values = read_restrictions(restrictions, fit.model.param_names)
     involved = np.count_nonzero(matrix, axis=0) > 0
-    if results.nu_at_bound and involved[-1]:
+    if fit.estimate.nu_at_bound and involved[-1]:
         raise ValueError(
             "nu is at its bound, where it has no standard error. Fit again with nu fixed, or with "
             "dist='normal', and pass that fit to compare_lr_test."
         )
-    cov = results.cov_params().to_numpy()[np.ix_(involved, involved)]
+    cov = fit.estimate.cov[np.ix_(involved, involved)]
     if not np.isfinite(cov).all():
-        raise ValueError(f"The fit has no standard errors to test with. {results._advice}")
-    _warn_unless_converged(results, "The fit")
+        raise ValueError(f"The fit has no standard errors to test with. {fit.advice}")
+    _warn_unless_converged(fit, "The fit")
 
     # In standard errors, so that the parameters' units do not decide what counts as redundant.
     bse = np.sqrt(np.diag(cov))
@@ -81,58 +75,39 @@ def wald_test(results: CensoredARResults, restrictions: Any) -> ChiSquaredTest:
             "A restriction involves no parameter, or repeats or contradicts the others. Remove it."
         )
     scaled /= sizes[:, None]
-    gaps = (matrix[:, involved] @ results.params.to_numpy()[involved] - values) / sizes
+    gaps = (matrix[:, involved] @ fit.estimate.params[involved] - values) / sizes
     spread = scaled @ (cov / np.outer(bse, bse)) @ scaled.T
     return chi_squared_test(gaps @ np.linalg.solve(spread, gaps), len(matrix))
 
 
-def compare_lr_test(
-    results: CensoredARResults, restricted: CensoredARResults
-) -> LikelihoodRatioTest:
-    """The likelihood-ratio test of a `restricted` fit, whose model is a special case of this one.
-
-    Both must use the same rows and the same kind of start. The normal against a t with ν
-    estimated is a test on the boundary 1/ν = 0.
-    """
-    if not isinstance(restricted, type(results)):
-        raise ValueError(
-            f"restricted must be what fit() returns for the smaller model; found a "
-            f"{type(restricted).__name__}."
-        )
-    if results._estimate.appended or restricted._estimate.appended:
+def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTest:
+    if fit.estimate.appended or restricted.estimate.appended:
         raise ValueError(
             "A fit has had rows appended, so its likelihood is not at a maximum. Compare the fits "
             "from before append, or call res.model.fit() on the longer series."
         )
-    check_nested(results.model, restricted.model)
-    _warn_unless_converged(results, "The larger fit")
+    check_nested(fit.model, restricted.model)
+    _warn_unless_converged(fit, "The larger fit")
     _warn_unless_converged(restricted, "The restricted fit")
 
-    statistic = 2 * (results.llf - restricted.llf)
-    mcse = 2 * float(np.hypot(maximum_error(results), maximum_error(restricted)))
-    df = len(results.params) - len(restricted.params)
-    frees_nu = results.model._free_nu and not restricted.model._free_nu
+    statistic = 2 * (fit.likelihood.value - restricted.likelihood.value)
+    mcse = 2 * float(np.hypot(maximum_error(fit), maximum_error(restricted)))
+    df = len(fit.estimate.params) - len(restricted.estimate.params)
+    frees_nu = fit.model.free_nu and not restricted.model.free_nu
     boundary = frees_nu and not NU_RANGE[0] < (restricted.model.nu or np.inf) < NU_RANGE[1]
     # A ν held at its bound can fall just short of the normal.
-    if statistic < -4 * mcse - 1e-4 and not (boundary and results.nu_at_bound):
-        warnings.warn(
+    if statistic < -4 * mcse - 1e-4 and not (boundary and fit.estimate.nu_at_bound):
+        warn(
             f"The larger model has the lower likelihood, by {-statistic / 2:.3g}, so its fit is at "
             "a local maximum. Fit it again with start_params near the restricted estimates.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     statistic = max(statistic, 0.0)
     mixture = [chi_squared_test(statistic, part).pvalue for part in (df, df - boundary)]
     return LikelihoodRatioTest(statistic, float(np.mean(mixture)), df, mcse, boundary)
 
 
-def maximum_error(results: CensoredARResults) -> float:
-    """The Monte Carlo error of `llf` as the maximum: noise in the estimates lowers it a little."""
-    shortfall = np.nansum((results.mcse / results.bse) ** 2) / 2
-    return float(np.hypot(results.llf_mcse, shortfall))
-
-
-def _warn_unless_converged(results: CensoredARResults, subject: str) -> None:
-    if not results.converged:
-        message = f"{subject} did not converge ({results.status.name}), so the test may be wrong."
-        warnings.warn(f"{message} {results._advice}", ConvergenceWarning, stacklevel=3)
+def _warn_unless_converged(fit: FitRecord, subject: str) -> None:
+    if not fit.converged:
+        message = f"{subject} did not converge ({fit.status.name}), so the test may be wrong."
+        warn(f"{message} {fit.advice}", ConvergenceWarning)

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from cartjax.analysis.specification import Specification
 from cartjax.data.messages import listing, plural
 
-if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
 
-
-def check_nested(full: CensoredAR, restricted: CensoredAR) -> None:
+def check_nested(full: Specification, restricted: Specification) -> None:
     """Raise a ValueError that names the remedy, unless the two likelihoods can be compared."""
     shared = min(len(full.y), len(restricted.y))
     if not all(
@@ -29,7 +25,7 @@ def check_nested(full: CensoredAR, restricted: CensoredAR) -> None:
             f"This fit has a {full.initial} start, but the restricted one a {restricted.initial} "
             "start. Fit both with initial='stationary'."
         )
-    used = [len(model.y) - model._first_row for model in (full, restricted)]
+    used = [len(model.y) - model.first_row for model in (full, restricted)]
     if used[0] != used[1]:
         raise ValueError(
             f"The likelihoods cover different rows: the last {used[0]} here, and the last "
@@ -54,10 +50,10 @@ def check_nested(full: CensoredAR, restricted: CensoredAR) -> None:
         )
 
 
-def _why_not_nested(full: CensoredAR, restricted: CensoredAR, shared: int) -> str:
+def _why_not_nested(full: Specification, restricted: Specification, shared: int) -> str:
     if restricted.order > full.order:
         return f"its order is {restricted.order}, against {full.order}"
-    if not full._free_nu and (full.dist, full.nu) != (restricted.dist, restricted.nu):
+    if not full.free_nu and (full.dist, full.nu) != (restricted.dist, restricted.nu):
         return f"its innovations are {_family(restricted)}, against {_family(full)}"
     present = ~full.y.missing[-shared:]
     wide, narrow = (_unit_columns(model.exog[-shared:][present]) for model in (full, restricted))
@@ -69,10 +65,10 @@ def _why_not_nested(full: CensoredAR, restricted: CensoredAR, shared: int) -> st
     return ""
 
 
-def _family(model: CensoredAR) -> str:
+def _family(model: Specification) -> str:
     if model.dist == "normal":
         return "normal"
-    return "t with nu " + ("estimated" if model._free_nu else f"fixed at {model.nu:g}")
+    return "t with nu " + ("estimated" if model.free_nu else f"fixed at {model.nu:g}")
 
 
 def _unit_columns(matrix: np.ndarray) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""Linear restrictions R·θ = q on the parameters, from the forms in which people give them."""
+"""Linear restrictions R·θ = q on the parameters, from the forms in which people give them.
+
+Formulaic's linear constraints cannot serve: they refuse "x = -1", "x = 1e-3", "==" and the names of
+interactions, and read "a = b = 1" as one equation.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -38,7 +38,9 @@ def fit_series(found: list[FileSeries], args: argparse.Namespace) -> None:
     for (series, _), results in zip(ready, fits, strict=True):
         series.results = results
         if not results.converged:
-            series.reason = in_flags(f"Not converged ({results.status.name}). " + results._advice)
+            series.reason = in_flags(
+                f"Not converged ({results.status.name}). " + results._fit.advice
+            )
             continue
         if not results.stationary:
             series.warnings.append("The maximum is not stationary, so long forecasts diverge.")

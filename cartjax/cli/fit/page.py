@@ -8,7 +8,7 @@ from cartjax.cli.fit.tables import forecast_rows, overview_cells, tally
 from cartjax.cli.fit.text import shared_notes
 from cartjax.cli.shared.description import reading_facts
 from cartjax.cli.shared.wording import in_flags
-from cartjax.models.summary import _cautions
+from cartjax.models import summary
 from cartjax.report.fit_page import Overview, ShownFit, many_fits_page, one_fit_page
 
 
@@ -32,7 +32,8 @@ def report_page(found: list[FileSeries], source: str, args: argparse.Namespace) 
 def _shown(series: FileSeries, alpha: float) -> ShownFit:
     frame, results = series.frame, series.results
     assert frame is not None and results is not None
-    cautions = [in_flags(text) for text in _cautions(results) if text not in results.model.notes]
+    remarks = summary.cautions(results._fit)
+    cautions = [in_flags(text) for text in remarks if text not in results.model.notes]
     cautions = cautions if series.converged else [str(series.reason)]
     return ShownFit(
         name=series.name,

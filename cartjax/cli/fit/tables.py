@@ -61,7 +61,7 @@ def imputed_rows(results: CensoredARResults, alpha: float, seed: int) -> pd.Data
 
     y = results.model.y
     low, median, high = imputed_quantiles(
-        results, [alpha / 2, 0.5, 1 - alpha / 2], _IMPUTATIONS, seed
+        results._fit, [alpha / 2, 0.5, 1 - alpha / 2], _IMPUTATIONS, seed
     )
     columns = {
         "kind": y.kinds,

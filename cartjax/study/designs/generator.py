@@ -113,7 +113,7 @@ class Generator:
 
 def variance(results: "CensoredARResults", sample: Sample) -> float:
     """The innovations' fitted variance, which is comparable across families."""
-    return _variance(float(results._theta.sigma2), float(results._theta.nu))
+    return _variance(float(results._fit.params.sigma2), float(results._fit.params.nu))
 
 
 def detected(results: "CensoredARResults", sample: Sample) -> float:

@@ -2,28 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
+from cartjax.analysis.specification import Specification
 from cartjax.data.censored import Censored, as_censored
 from cartjax.data.messages import warn
 
-if TYPE_CHECKING:
-    from cartjax.models.censored_ar import CensoredAR
-    from cartjax.models.results import CensoredARResults
 
-
-def append(results: CensoredARResults, y_new: Any, exog_new: Any = None) -> CensoredARResults:
-    """Results for the longer series, with the same estimate and the same kind of start.
-
-    `y_new` is on the model's scale and may be censored; `exog_new` holds its covariates, as for
-    `forecast`. A formula model also takes one data frame alone, with the new rows in the columns
-    that were fitted. The `fittedvalues` of the result predict each new row from those before it.
-    """
-    model, exog_new = results.model, as_frame(exog_new)
+def lengthened(model: Specification, y_new: Any, exog_new: Any) -> dict[str, Any]:
+    """What the new rows change in the model: `y`, `exog`, and perhaps `spec` and `notes`."""
+    exog_new = as_frame(exog_new)
     y, exog, changes = _read_rows(model, as_frame(y_new), exog_new)
     if model.spec is not None and model.spec.has_time:
         _check_follows(model, y.index)
@@ -39,13 +31,11 @@ def append(results: CensoredARResults, y_new: Any, exog_new: Any = None) -> Cens
         transform=model.y.transform,
     )
     frame = pd.DataFrame(np.vstack([model.exog, exog]), index, list(model.exog_names))
-    extended = model._replace(y=longer, exog=frame, initial=model.initial, **changes)
-    estimate = results._estimate
-    return type(results)(extended, estimate._replace(appended=estimate.appended + len(y)))
+    return {"y": longer, "exog": frame, **changes}
 
 
 def _read_rows(
-    model: CensoredAR, y_new: Any, exog_new: Any
+    model: Specification, y_new: Any, exog_new: Any
 ) -> tuple[Censored, pd.DataFrame, dict[str, Any]]:
     """The new rows' series and covariates, and what else they change in the model."""
     if model.spec is not None and isinstance(y_new, pd.DataFrame):
@@ -89,7 +79,7 @@ def _new_labels(y: Censored, exog: Any) -> pd.Index | None:
     return exog.index
 
 
-def _check_follows(model: CensoredAR, given: pd.Index | None) -> None:
+def _check_follows(model: Specification, given: pd.Index | None) -> None:
     if fault := out_of_step(model.index, given):
         raise ValueError(
             f"The new rows must follow the last one, {model.index[-1]}: {fault}. Give a row for "
@@ -97,7 +87,7 @@ def _check_follows(model: CensoredAR, given: pd.Index | None) -> None:
         )
 
 
-def _joined_index(model: CensoredAR, steps: int, given: pd.Index | None) -> pd.Index:
+def _joined_index(model: Specification, steps: int, given: pd.Index | None) -> pd.Index:
     _check_follows(model, given)
     labels = next_labels(model.index, steps, given)
     if labels is None:
