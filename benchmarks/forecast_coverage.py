@@ -54,7 +54,7 @@ def draw_case(scenario, rng, rows):
     return model, exog[rows:], values[rows:]
 
 
-def coverage(scenario, series, rows=ROWS, **options):
+def coverage(scenario, series, rows=ROWS, levels=(0.95,), **options):
     """One row a series: whether each interval held the value. A failed fit counts as a miss."""
     rng, records = np.random.default_rng(0), []
     for first in range(0, series, CHUNK):
@@ -62,12 +62,17 @@ def coverage(scenario, series, rows=ROWS, **options):
         models, exogs, futures = zip(*(draw_case(scenario, rng, rows) for _ in seeds), strict=True)
         fits = cj.fit_many(models, seed=seeds)
         for seed, res, exog, future in zip(seeds, fits, exogs, futures, strict=True):
-            held = np.zeros(STEPS, bool)
+            above = np.zeros(STEPS)
             if res.converged:
                 forecast = res.get_forecast(STEPS, exog, seed=seed, **options)
-                # The same event as lying within conf_int(0.05), with no quantile to solve for.
-                held = forecast.exceedance(future).between(0.025, 0.975).to_numpy()
-            records.append({"converged": res.converged, "step 1": held[0], "step 5": held[-1]})
+                above = forecast.exceedance(future).to_numpy()
+            # The same event as lying within conf_int, with no quantile to solve for.
+            held = {
+                f"{level:.0%}, step {step}": abs(above[step - 1] - 0.5) <= level / 2
+                for level in levels
+                for step in (1, STEPS)
+            }
+            records.append({"converged": res.converged, **held})
     return pd.DataFrame(records)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import cartjax as cj
-from cartjax.models.fitting import Estimate
+from cartjax.analysis.record import Estimate
 from tests.reference import load_case
 
 

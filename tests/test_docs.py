@@ -11,13 +11,23 @@ PAGES = {
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+def run_page(page):
+    names = {"__name__": "page"}
+    exec(compile("\n".join(BLOCK.findall(PAGES[page])), str(page), "exec"), names)
+    return names
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::cartjax.ConvergenceWarning")
 @pytest.mark.parametrize(
-    "page", [page for page, text in PAGES.items() if BLOCK.search(text)], ids=lambda page: page.name
+    "page",
+    # tests/core/processes runs the architecture's code, and checks what it finds.
+    [page for page, text in PAGES.items() if BLOCK.search(text) and page.stem != "architecture"],
+    ids=lambda page: page.name,
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(BLOCK.findall(PAGES[page])), str(page), "exec"), {"__name__": "page"})
+    run_page(page)
 
 
 def anchors(page):

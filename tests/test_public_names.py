@@ -6,14 +6,12 @@ from enum import Enum
 from pathlib import Path
 
 import cartjax as cj
-from cartjax.analysis.influence import Influence
-from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.core.engine import Fit
 
 ROOT = Path(__file__).parents[1]
 PINNED = ROOT / "tests" / "fixtures" / "public_names.txt"
 # Users meet these as results, and never construct them.
-RETURNED = cj.CensoredARResults, cj.study.StudyResults, Fit, Forecast, Influence
+RETURNED = cj.CensoredARResults, cj.study.StudyResults, Fit, cj.Forecast, cj.Influence
 
 
 def public():
@@ -47,7 +45,7 @@ def describe(name, value):
 
 
 def listing():
-    everything = public() | {kind.__name__: kind for kind in (Fit, Forecast, Influence)}
+    everything = public() | {"Fit": Fit}
     return [line for item in everything.items() for line in describe(*item)]
 
 

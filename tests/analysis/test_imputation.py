@@ -18,11 +18,11 @@ def test_intervals_lie_inside_the_bounds_and_hold_the_imputed_value():
 def test_the_interval_of_a_censored_last_row_is_that_of_a_truncated_t(monkeypatch):
     monkeypatch.setattr(imputation, "_CELLS_AT_ONCE", 200 * 1000)
     res = case_results("right_n200", rows={-2: (1.5, 1.5), -1: (2.0, np.inf)})
-    beta, phi, sigma2, nu = res._theta
+    beta, phi, sigma2, nu = res._fit.params
     before, last = res.model.exog[-2:] @ beta
-    law = stats.t(nu, last + phi[0] * (1.5 - before), np.sqrt(sigma2))
+    distribution = stats.t(nu, last + phi[0] * (1.5 - before), np.sqrt(sigma2))
     ends = res.imputed_interval(0.2, draws=3000).iloc[-1]
-    tails = law.sf(ends) / law.sf(2.0)
+    tails = distribution.sf(ends) / distribution.sf(2.0)
     np.testing.assert_allclose(tails, [0.9, 0.1], atol=4 * np.sqrt(0.09 / 3000))
 
 

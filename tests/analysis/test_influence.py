@@ -75,6 +75,19 @@ def test_a_censored_t_and_a_subset_match_cooks_dense_formula(scheme, others):
     np.testing.assert_allclose(found, expected, atol=0.002)
 
 
+def test_a_subset_under_a_stationary_start_is_of_phi_and_not_of_its_partial_autocorrelations():
+    """With the first two errors at zero, the two starts have nearly the same Q-function."""
+    y = cj.simulate(np.ones(100), [0], [1.0, -0.6], 1.0, seed=0)
+    y[:2] = 0
+    found = [
+        results_at(cj.CensoredAR(y, order=2, dist="normal", initial=start), [0, 1, -0.6, 1])
+        .influence(params="ar.L1")
+        .values[4:]
+        for start in ("conditional", "stationary")
+    ]
+    assert np.corrcoef(*found)[0, 1] > 0.99
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_units_do_not_matter(scheme):
     res = case_results("uncensored_normal_stationary")

@@ -1,22 +1,34 @@
-"""The calibration benchmarks on few short series, where they can show only gross faults."""
+"""The calibration benchmarks on enough short series to show an interval too wide or too narrow."""
 
 import numpy as np
 import pytest
 
 from benchmarks import forecast_coverage, residual_tests
 
-SERIES, ROWS = 30, 100
-ALLOWED = 4 * np.sqrt(0.05 * 0.95 / SERIES)
+SERIES, ROWS = 200, 100
 
-pytestmark = pytest.mark.filterwarnings("ignore::cartjax.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cartjax.ConvergenceWarning")]
 
 
-def test_intervals_cover_after_a_censored_last_row():
+def allowed(share):
+    return 4 * np.sqrt(share * (1 - share) / SERIES)
+
+
+def test_intervals_hold_their_level_after_a_censored_last_row():
+    """A 95% interval cannot be shown too wide on so few series, but a 50% one can."""
     scenario = forecast_coverage.SCENARIOS["paper-last-censored"]
-    assert (forecast_coverage.coverage(scenario, SERIES, ROWS).mean() > 0.95 - ALLOWED).all()
+    shares = forecast_coverage.coverage(scenario, SERIES, ROWS, levels=(0.5, 0.95)).mean()
+    assert shares.pop("converged") > 0.95
+    for level in (0.5, 0.95):
+        held = shares.filter(like=f"{level:.0%}")
+        assert len(held) == 2
+        np.testing.assert_allclose(held, level, atol=allowed(level))
 
 
-def test_the_right_model_is_seldom_rejected():
-    scenario = residual_tests.SCENARIOS["t(4) data, t model"]
-    rates = residual_tests.rejections(scenario, SERIES, ROWS).drop(columns="converged").mean()
-    assert (rates < 0.05 + ALLOWED).tolist() == [True, True]
+def test_the_right_model_is_seldom_rejected_and_a_wrong_one_mostly_is():
+    def rates(name):
+        scenario = residual_tests.SCENARIOS[name]
+        return residual_tests.rejections(scenario, SERIES, ROWS).drop(columns="converged").mean()
+
+    assert (rates("t(4) data, t model") < 0.05 + allowed(0.05)).tolist() == [True, True]
+    assert rates("t(3) data, normal model")["normality"] > 0.5

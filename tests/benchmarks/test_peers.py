@@ -22,6 +22,7 @@ def test_arima_is_exact_when_nothing_is_censored():
     assert np.abs(errors_in_standard_errors(arima, "uncensored_normal_stationary")).max() < 0.01
 
 
+@pytest.mark.slow
 def test_dense_saem_nears_the_maximum():
     errors = errors_in_standard_errors(dense_saem, "left_n100", iterations=200)
     assert np.abs(errors[:-2]).max() < 0.2
@@ -29,6 +30,7 @@ def test_dense_saem_nears_the_maximum():
     assert np.abs(errors[-2:]).max() < 1
 
 
+@pytest.mark.slow
 def test_nuts_centres_on_the_maximum():
     # The median of some 300 effective draws has an error of 0.07, and the priors add a little.
     errors = errors_in_standard_errors(nuts, "left_n100", warmup=300, draws=500)

@@ -28,6 +28,7 @@ def fit_batch(keys, lower, upper, exog, length):
     return jax.vmap(one)(keys, lower, upper, exog, length)
 
 
+@pytest.mark.slow
 def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
     case = load_case("left_n100")
     lower, upper, exog = (np.stack([array] * 6) for array in padded(case))
@@ -61,6 +62,7 @@ def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
 
 # Each form of model is a long compilation, and the public cases add no new one.
 @pytest.mark.parametrize("name", [name for name in EASY if not name.startswith("phosphorus")])
+@pytest.mark.slow
 def test_float32_fits_the_easy_cases(name):
     case = load_case(name)
     rows = len(case["lower"])

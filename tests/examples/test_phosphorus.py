@@ -15,6 +15,7 @@ def first_column(text, title, names):
     return [float(next(row for row in lines if row.startswith(f"{n} ")).split()[1]) for n in names]
 
 
+@pytest.mark.slow
 def test_the_papers_application(capsys, monkeypatch, tmp_path):
     monkeypatch.setenv("CARTJAX_DATA", str(shared_file("data/phosphorus.txt.gz").parent))
     runpy.run_path(str(SCRIPT))["main"](["--out", str(tmp_path)])

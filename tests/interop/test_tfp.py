@@ -19,18 +19,20 @@ def test_log_prob_is_the_likelihood_of_a_complete_series(tfp, name):
     results = case_results(name)
     y = results.model.y.lower
     with jax.enable_x64(True):
-        law = results.to_tfp()
-        assert isinstance(law, tfp.distributions.Distribution)
-        assert (tuple(law.batch_shape), tuple(law.event_shape)) == ((), (100,))
-        values = jax.jit(lambda law, series: law.log_prob(series))(law, np.tile(y, (2, 3, 1)))
+        distribution = results.to_tfp()
+        assert isinstance(distribution, tfp.distributions.Distribution)
+        assert (tuple(distribution.batch_shape), tuple(distribution.event_shape)) == ((), (100,))
+        values = jax.jit(lambda distribution, series: distribution.log_prob(series))(
+            distribution, np.tile(y, (2, 3, 1))
+        )
         np.testing.assert_allclose(values, np.full((2, 3), results.llf))
         with pytest.raises(ValueError, match="all 100 rows"):
-            law.log_prob(y[2:])
+            distribution.log_prob(y[2:])
 
 
 def test_a_conditional_sample_keeps_the_first_rows_and_has_t_innovations(tfp):
     results = case_results("left_n100")
-    beta, phi, sigma2, nu = results._theta
+    beta, phi, sigma2, nu = results._fit.params
     draws = np.asarray(
         jax.jit(lambda key: results.to_tfp().sample(300, seed=key))(jax.random.key(0))
     )

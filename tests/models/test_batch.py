@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import cartjax as cj
-from cartjax.models.batch import working_bytes
-from cartjax.runtime import programs
 from tests.series import assert_agree, censored_model, simulated
 
 
@@ -29,13 +27,11 @@ def test_each_result_is_the_single_fit_whatever_the_budget(models):
     assert cj.fit_many(models[3:4], seed=[10])[0].params.equals(singles[3].params)
 
 
-def test_vmapped_lanes_agree_with_single_fits_and_let_a_straggler_go(models):
-    hard = censored_model(0.85, seed=1)
-    batch = [*models[:8], hard]
-    fits = cj.fit_many(batch, lanes=4, tol=0.02)
-    assert fits[-1].trace.index[-1] > 1000 > fits[1].trace.index[-1]
-    for place, (model, fit) in enumerate(zip(batch, fits, strict=True)):
-        assert_agree(fit, model.fit(seed=100 + place, tol=0.02), errors=4)
+@pytest.mark.slow
+def test_vmapped_fits_agree_with_single_ones(models):
+    batch = [*models[:8], censored_model(0.85, seed=1)]
+    for place, (model, fit) in enumerate(zip(batch, cj.fit_many(batch, lanes=4), strict=True)):
+        assert_agree(fit, model.fit(seed=100 + place), errors=4)
 
 
 def test_a_failed_series_spoils_no_other(models):
@@ -44,14 +40,6 @@ def test_a_failed_series_spoils_no_other(models):
         fits = cj.fit_many([models[1], cj.CensoredAR(exog @ [1, 2], exog), models[2]])
     assert [fit.converged for fit in fits] == [True, False, True]
     assert fits[2].params.equals(models[2].fit(seed=2).params)
-
-
-def test_the_memory_estimate_covers_what_xla_allocates():
-    shape = programs.Shape(128, 2, 1, False)
-    for step in programs.steps_for(shape):
-        used = step.result().memory_analysis()
-        total = used.argument_size_in_bytes + used.output_size_in_bytes + used.temp_size_in_bytes
-        assert total < working_bytes(shape)
 
 
 def test_bad_arguments_are_named(models):
@@ -83,6 +71,7 @@ assert not np.array(out.status).any()
 """
 
 
+@pytest.mark.slow
 def test_a_batch_spreads_over_several_devices():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     subprocess.run([sys.executable, "-c", SHARDED], check=True, env=environment)

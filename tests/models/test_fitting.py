@@ -54,6 +54,7 @@ def test_lengths_from_100_to_600_share_few_shapes():
     assert len(set(sizes.values())) <= 8 and all(size >= rows for rows, size in sizes.items())
 
 
+@pytest.mark.slow
 def test_importing_and_fitting_change_no_jax_setting():
     program = """
 import jax
@@ -87,6 +88,7 @@ def test_starting_values_lead_to_the_same_maximum():
 
 
 @pytest.mark.parametrize("name", ["left_n100", "outlier_normal_stationary"])
+@pytest.mark.slow
 def test_the_papers_schedule_reaches_the_maximum(name):
     case = load_case(name)
     results = case_model(case).fit(schedule=cj.Schedule(samples=10, iterations=400))
@@ -95,6 +97,7 @@ def test_the_papers_schedule_reaches_the_maximum(name):
     np.testing.assert_allclose(results.bse, case["bse"], rtol=0.25)
 
 
+@pytest.mark.slow
 def test_a_schedule_that_stops_short_says_so():
     with pytest.warns(cj.ConvergenceWarning):
         results = case_model(load_case("left_n100")).fit(
@@ -129,7 +132,7 @@ def test_a_long_fit_shows_progress_and_stops_at_an_interrupt(capsys, monkeypatch
 def test_programs_are_forgotten_before_the_process_runs_out_of_mappings(monkeypatch):
     cleared = []
     monkeypatch.setattr(programs, "_steps", {"an old shape": None})
-    monkeypatch.setattr(programs, "_compile", lambda shape, lanes: shape)
+    monkeypatch.setattr(programs, "_compile", lambda shape, width: shape)
     monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
     programs.steps_for("a second")
     assert len(programs._steps) == 2 and not cleared

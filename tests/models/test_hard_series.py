@@ -95,6 +95,23 @@ def test_a_perfect_fit_is_a_collapse(dist):
     assert results.status == cj.Status.SCALE_COLLAPSED
 
 
+def test_a_memory_that_the_rows_cannot_show_has_no_standard_errors():
+    """Ten rows apart, the likelihood depends on φ only through φ¹⁰, which is flat near zero."""
+    values, exog = simulated()
+    values[np.arange(len(values)) % 10 > 0] = np.nan
+    with pytest.warns(cj.ConvergenceWarning, match="not positive definite"):
+        results = cj.CensoredAR(values, exog, dist="normal").fit(max_sweeps=2000)
+    assert results.status == cj.Status.NOT_POSITIVE_DEFINITE
+    assert np.isfinite(results.params).all() and results.bse.isna().all()
+
+
+def test_a_start_that_overflows_is_a_numerical_failure():
+    with pytest.warns(cj.ConvergenceWarning, match="floating-point"):
+        results = censored_model().fit(start_params=[1e300, 0, 0, 1, 4])
+    assert results.status == cj.Status.NUMERICAL_FAILURE and results.bse.isna().all()
+    assert "NOT CONVERGED" in results.summary()
+
+
 def test_nu_at_a_bound_is_an_ordinary_result():
     exog = simulated()[1]
     light = exog @ [1, 2] + np.random.default_rng(0).uniform(-1, 1, len(exog))
@@ -119,6 +136,7 @@ def test_an_explosive_maximum_is_converged_with_a_warning():
     assert results.converged and not results.stationary
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_robustness_sweep():
     table = robustness.sweep(24, cap=30_000, rows=(60, 128), orders=(1, 2))
     converged = table[table["status"] == "CONVERGED"]

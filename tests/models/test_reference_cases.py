@@ -14,6 +14,14 @@ LIMITS = {"easy": (0.2, 0.1, 0.25, 0.06), "hard": (0.3, 0.2, 0.35, 0.09)}
 WITH_MOMENTS = [name for name in EASY if name not in ("left_n600", "uncensored_t")]
 
 
+def tiered(names):
+    """A public case has a form of its own to compile, and is absent from a fresh clone anyway."""
+    return [
+        pytest.param(name, marks=() if (FIXTURES / f"{name}.json").exists() else pytest.mark.slow)
+        for name in names
+    ]
+
+
 @functools.cache
 def fits(name, seeds=5):
     case = load_case(name)
@@ -26,7 +34,7 @@ def misses(name):
     return np.array([(fit.params - case["params"]) / case["bse"] for fit in results])
 
 
-@pytest.mark.parametrize("name", EASY + HARD)
+@pytest.mark.parametrize("name", tiered(EASY + HARD))
 def test_estimates_and_standard_errors(name):
     case, results = fits(name)
     estimate_limit, bse_limit, nu_limit, _ = LIMITS[case["level"]]
@@ -68,7 +76,7 @@ def assert_unbiased(draws, exact):
     assert np.abs(scores).max() < 6 and np.sqrt(np.mean(scores**2)) < 2.5
 
 
-@pytest.mark.parametrize("name", WITH_MOMENTS)
+@pytest.mark.parametrize("name", tiered(WITH_MOMENTS))
 def test_imputed_values_and_weights(name):
     case, results = fits(name, 16)
     if case.get("imputed"):

@@ -19,7 +19,7 @@ def test_normal_series_has_the_stationary_covariance_from_its_first_row(phi):
 
 
 @pytest.mark.parametrize("phi", [0.5, 0.99])
-def test_cauchy_series_starts_in_its_known_stationary_law(phi):
+def test_cauchy_series_starts_in_its_known_stationary_distribution(phi):
     first = cj.simulate(np.ones(1), [0.0], [phi], 1.0, nu=1, size=4000)[:, 0]
     assert stats.kstest(first, stats.cauchy(scale=1 / (1 - phi)).cdf).pvalue > 1e-3
 

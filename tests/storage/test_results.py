@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import cartjax as cj
 from tests.given import case_results
 
-VERSION_1 = Path(__file__).parents[1] / "fixtures" / "results_v1.cartjax"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 DAYS = pd.date_range("2021-03-01", periods=100, tz="Europe/Paris", name="day")
 
 
@@ -59,8 +59,9 @@ def test_a_loaded_result_summarises_forecasts_and_plots_as_the_original(res, pat
     pd.testing.assert_frame_equal(loaded.trace, res.trace)
 
 
-def test_a_version_1_file_opens():
-    res = cj.load(VERSION_1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_version_opens(version):
+    res = cj.load(FIXTURES / f"results_v{version}.cartjax")
     assert res.converged
     assert res.model.y.counts["left"] == 24
     np.testing.assert_allclose(
@@ -75,11 +76,11 @@ def test_a_version_1_file_opens():
 
 
 def test_values_already_computed_are_read_rather_than_computed_again(res, path):
-    assert not {"_moments", "_likelihood"} & set(vars(cj.load(path)))
+    assert not {"moments", "likelihood"} & set(vars(cj.load(path)._fit))
     llf, imputed, weights = res.llf, res.imputed, res.weights
     res.save(path)
     loaded = cj.load(path)
-    assert {"_moments", "_likelihood"} <= set(vars(loaded))
+    assert {"moments", "likelihood"} <= set(vars(loaded._fit))
     assert (loaded.llf, loaded.llf_mcse) == (llf, res.llf_mcse)
     assert loaded.imputed.equals(imputed)
     assert loaded.weights.equals(weights)
@@ -103,7 +104,7 @@ def test_a_changed_number_is_noticed(res, path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2, from a newer cartjax"),
+        ({"version": 99}, "version 99, from a newer cartjax"),
         ({"kind": "Panel"}, "kind 'Panel'"),
         ({"format": "other"}, "not a saved cartjax result"),
     ],

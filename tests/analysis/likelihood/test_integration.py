@@ -60,9 +60,9 @@ def test_closed_forms_are_exact(name):
 def test_the_error_is_honest_and_a_seed_repeats():
     case = load_case("right_n200")
     model = case_model(case)
-    theta = model._split(case["params"])
+    theta = model._unpack(case["params"])
     values, errors = np.transpose(
-        [likelihood.log_likelihood(model, theta, seed=seed) for seed in range(40)]
+        [likelihood.log_likelihood(model._specification, theta, seed=seed) for seed in range(40)]
     )
     assert 1 / 1.5 < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < 1.5
     assert values.mean() == pytest.approx(case["llf"], abs=4 * values.std() / np.sqrt(40))
@@ -99,8 +99,8 @@ def test_a_narrow_interval_is_a_density_times_its_width(phi, width):
 @pytest.mark.parametrize("phi", [[], [0.0], [0.0, 0.0]])
 @pytest.mark.parametrize("nu", [1, 200, INF])
 def test_independent_errors_far_in_the_tail(phi, nu):
-    y, law = series([], 4), stats.norm() if np.isinf(nu) else stats.t(nu)
-    exact = law.logpdf(np.delete(y, [30, 31])).sum() + 2 * law.logcdf(-40)
+    y, distribution = series([], 4), stats.norm() if np.isinf(nu) else stats.t(nu)
+    exact = distribution.logpdf(np.delete(y, [30, 31])).sum() + 2 * distribution.logcdf(-40)
     assert_near(at(hide(y, [30, 31], [-INF, 40], [-40, INF]), phi, nu, "stationary"), exact)
 
 

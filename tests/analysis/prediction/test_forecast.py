@@ -17,13 +17,13 @@ def ar1(last=(LAST, LAST), **options):
 
 def parts(res):
     """The regression at the future rows, the last two of the data, φ, σ and ν."""
-    beta, phi, sigma2, nu = res._theta
+    beta, phi, sigma2, nu = res._fit.params
     return FUTURE @ beta, res.model.exog[-2:] @ beta, phi[0], np.sqrt(sigma2), float(nu)
 
 
 def test_forecast_is_the_papers_recursion_from_the_imputed_series():
     res = case_results("left_n100", rows={-1: (-np.inf, 4.0)})
-    beta, phi = res._theta.beta, res._theta.phi
+    beta, phi = res._fit.params.beta, res._fit.params.phi
     exog = np.random.default_rng(0).normal(size=(4, 3))
     errors = list(res.imputed - res.model.exog @ beta)
     for _ in exog:
@@ -35,11 +35,13 @@ def test_forecast_is_the_papers_recursion_from_the_imputed_series():
 def test_the_first_step_is_an_exact_t():
     res = ar1()
     future, past, phi, sigma, nu = parts(res)
-    law = stats.t(nu, future[0] + phi * (LAST - past[1]), sigma)
+    distribution = stats.t(nu, future[0] + phi * (LAST - past[1]), sigma)
     forecast = res.get_forecast(5, FUTURE)
-    np.testing.assert_allclose(forecast.conf_int(0.01).iloc[0], law.interval(0.99), rtol=1e-9)
-    assert forecast.exceedance(500.0).iloc[0] == pytest.approx(law.sf(500.0), rel=1e-9)
-    assert forecast.se_mean.iloc[0] == pytest.approx(law.std())
+    np.testing.assert_allclose(
+        forecast.conf_int(0.01).iloc[0], distribution.interval(0.99), rtol=1e-9
+    )
+    assert forecast.exceedance(500.0).iloc[0] == pytest.approx(distribution.sf(500.0), rel=1e-9)
+    assert forecast.se_mean.iloc[0] == pytest.approx(distribution.std())
 
 
 def test_the_normal_agrees_with_statsmodels_at_every_step_and_after_missing_rows():
@@ -177,7 +179,7 @@ def test_an_explosive_forecast_says_so():
 
 def test_a_forecast_from_an_unfinished_fit_says_so():
     res = ar1()
-    res = cj.CensoredARResults(res.model, res._estimate._replace(status=cj.Status.WORK_CAP))
+    res = cj.CensoredARResults(res.model, res._fit.estimate._replace(status=cj.Status.WORK_CAP))
     for forecast in (res.forecast, res.get_forecast):
         with pytest.warns(cj.ConvergenceWarning, match="WORK_CAP"):
             forecast(5, FUTURE)

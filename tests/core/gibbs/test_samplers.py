@@ -1,4 +1,4 @@
-"""Each sampler has the right law. A Kolmogorov–Smirnov test fails at p < 1e-4."""
+"""Each sampler has the right distribution. A Kolmogorov–Smirnov test fails at p < 1e-4."""
 
 import jax
 import jax.numpy as jnp
@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cartjax.core.gibbs import imputation as posterior
-from cartjax.core.gibbs import sweep as gibbs
+from cartjax.core.gibbs import imputation
 from cartjax.core.gibbs.streams import stream_from, substream, uniforms
 from cartjax.core.gibbs.truncated import truncated_normal
+from cartjax.core.gibbs.weights import draw_weights
+from cartjax.core.processes.autoregression import Autoregression
+from cartjax.core.theta import Theta
 
 LEVEL = 1e-4
 KEY = np.array([0, 7], np.uint32)
@@ -45,12 +47,14 @@ def test_uniforms_are_uniform_and_streams_are_independent():
 )
 def test_truncated_normal_quantiles(lower, upper):
     levels = np.linspace(0.001, 0.999, 51)
-    found = truncated_normal(jnp.array(levels), jnp.float64(lower), jnp.float64(upper))
+    found = jax.jit(truncated_normal)(jnp.array(levels), jnp.float64(lower), jnp.float64(upper))
     np.testing.assert_allclose(found, stats.truncnorm.ppf(levels, lower, upper), atol=1e-6)
 
 
 def test_truncated_normal_stays_inside_a_sliver():
-    found = truncated_normal(jnp.linspace(0.01, 0.99, 9), jnp.float64(3), jnp.float64(3 + 1e-9))
+    found = jax.jit(truncated_normal)(
+        jnp.linspace(0.01, 0.99, 9), jnp.float64(3), jnp.float64(3 + 1e-9)
+    )
     assert np.all((found >= 3) & (found <= 3 + 1e-9)) and np.all(np.diff(found) > 0)
 
 
@@ -59,16 +63,17 @@ def test_weights_are_gamma(nu, z):
     weights = jnp.ones((5000, 8))
     for attempt in range(6):
         stream = substream(stream_from(KEY), attempt)
-        weights = gibbs.draw_weights(stream, weights, jnp.float64(z), jnp.float64(1 / nu))
-    law = stats.gamma((nu + 1) / 2, scale=2 / (nu + z**2))
-    assert stats.kstest(np.ravel(weights), law.cdf).pvalue > LEVEL
+        weights = jax.jit(draw_weights)(stream, weights, jnp.float64(z), jnp.float64(1 / nu))
+    exact = stats.gamma((nu + 1) / 2, scale=2 / (nu + z**2))
+    assert stats.kstest(np.ravel(weights), exact.cdf).pvalue > LEVEL
 
 
 def draws_after(sweeps, lower, upper, phi, nu):
     """One draw from each of many independent chains."""
-    arguments = jnp.array(lower), jnp.array(upper), len(lower), jnp.array(phi), jnp.float64(1 / nu)
-    sampler = posterior.prepare(KEY, *arguments, stationary=False, chains=4000)
-    return np.asarray(jax.jit(posterior.run)(sampler, sweeps)[0].chains.errors)
+    theta = Theta(np.zeros(0), np.array(phi), np.float64(0), np.float64(1 / nu))
+    prepare = jax.jit(imputation.prepare, static_argnames="chains")
+    sampler = prepare(KEY, lower, upper, len(lower), Autoregression(1, False), theta, chains=4000)
+    return np.asarray(jax.jit(imputation.run)(sampler, sweeps)[0].chains.errors)
 
 
 @pytest.mark.parametrize("nu", [3, np.inf])
@@ -77,8 +82,8 @@ def test_a_censored_row_between_observed_ones(nu):
     lower[1:4], upper[1:4] = [1.0, -np.inf, 2.0], [1.0, 0.5, 2.0]
     draws = draws_after(40, lower, upper, [0.7], nu)[2]
     grid = np.linspace(-60, 0.5, 60_001)
-    law = stats.t(nu) if nu < np.inf else stats.norm
-    cdf = np.cumsum(law.pdf(grid - 0.7) * law.pdf(2 - 0.7 * grid))
+    exact = stats.t(nu) if nu < np.inf else stats.norm
+    cdf = np.cumsum(exact.pdf(grid - 0.7) * exact.pdf(2 - 0.7 * grid))
     assert stats.kstest(draws, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > LEVEL
 
 
@@ -92,5 +97,5 @@ def test_a_long_persistent_gap_is_crossed_in_far_fewer_than_its_square_of_sweeps
     cov = np.linalg.inv(precision[1:-1, 1:-1])
     mean = -cov @ precision[1:-1][:, [0, -1]] @ [20.0, 20.0]
     for row in (1, 31, 50):
-        law = stats.norm(mean[row - 1], np.sqrt(cov[row - 1, row - 1]))
-        assert stats.kstest(draws[row], law.cdf).pvalue > LEVEL
+        exact = stats.norm(mean[row - 1], np.sqrt(cov[row - 1, row - 1]))
+        assert stats.kstest(draws[row], exact.cdf).pvalue > LEVEL
