@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from cartjax.core.information.louis import Derivatives
-from cartjax.core.linalg import solve_positive
+from cartjax.core.linalg import cholesky, solve_positive
 from cartjax.core.problem import Problem
 
 # An eigenvalue counts as positive when it is this many Monte Carlo errors above zero.
@@ -66,7 +66,7 @@ def _unbounded(problem: Problem, derivatives: Derivatives) -> _Curvatures:
         matrix[jnp.ix_(places, places)] for matrix in (derivatives.metric, derivatives.information)
     )
     eps, identity = jnp.finfo(metric.dtype).eps, jnp.eye(len(metric), dtype=metric.dtype)
-    root = lax.linalg.cholesky(metric * (1 + 16 * eps * identity), symmetrize_input=False)
+    root = cholesky(metric * (1 + 16 * eps * identity))
     unroot = solve_triangular(root, identity, lower=True)
     shares, axes = jnp.linalg.eigh(unroot @ information @ unroot.T)
     axes = axes.T @ unroot @ (places[:, None] == jnp.arange(len(problem.free))).astype(axes.dtype)
