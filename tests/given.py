@@ -5,7 +5,7 @@ import pandas as pd
 
 import cartjax as cj
 from cartjax.analysis.record import Estimate
-from tests.reference import load_case
+from tests.reference import case_options, load_case
 
 
 def results_at(model, params, bse=None):
@@ -16,7 +16,7 @@ def results_at(model, params, bse=None):
         cov=np.diag(bse**2),
         mcse=0.01 * bse,
         status=cj.Status.CONVERGED,
-        nu_at_bound=False,
+        at_bound=(),
         sweeps=30,
         trace=params + np.outer([2.0, 0.5, 0.0], bse),
         trace_sweeps=np.array([10, 20, 30]),
@@ -37,7 +37,7 @@ def case_results(name, *, index=None, rows=None, exog=None, **options):
         design[row] = values
     y = cj.Censored(lower, upper, index=index, transform=options.pop("transform", None))
     frame = pd.DataFrame(design, index).add_prefix("x")
-    options = {key: case[key] for key in ("order", "dist", "nu", "initial")} | options
+    options = case_options(case) | options
     model = cj.CensoredAR(y, frame, **options)
     size = len(model.param_names)
     return results_at(model, case["params"][:size], case["bse"][:size])

@@ -39,6 +39,14 @@ HARD = [
     "spike",
     "uncensored_normal_stationary",
 ]
+OWN_TIMES_OR_NOISE = [
+    "arkansas_noise",
+    "choptank_noise",
+    "noise_t",
+    "noise_ties",
+    "uneven_normal",
+    "uneven_t",
+]
 
 
 def shared_file(relative):
@@ -60,10 +68,17 @@ def load_case(name):
     table = pd.read_csv(reference_file(case["data"]))
     case["lower"], case["upper"] = table["lower"].to_numpy(), table["upper"].to_numpy()
     case["exog"] = table.filter(regex=r"^x\d+$").to_numpy()
+    if "time" in table:
+        case["times"] = table["time"].to_numpy()
     case["params"], case["bse"] = np.array(case["params"]), np.array(case["bse"])
     return case
 
 
+def case_options(case):
+    keys = "order", "dist", "nu", "initial", "noise", "times"
+    return {key: case[key] for key in keys if key in case}
+
+
 def case_model(case):
-    options = {key: case[key] for key in ("order", "dist", "nu", "initial")}
-    return cj.CensoredAR(cj.Censored(case["lower"], case["upper"]), case["exog"], **options)
+    y = cj.Censored(case["lower"], case["upper"])
+    return cj.CensoredAR(y, case["exog"], **case_options(case))

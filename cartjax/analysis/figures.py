@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.imputation import default_draws, imputed_quantiles
+from cartjax.analysis.imputation import default_draws, imputed_quantiles, smoothed
 from cartjax.analysis.prediction.forecast import Forecast, to_scale
 from cartjax.analysis.record import FitRecord
-from cartjax.analysis.residuals import autocorrelations, outliers, quantile_residuals
+from cartjax.analysis.residuals import autocorrelations, in_time_order, outliers
+from cartjax.analysis.specification import Specification
 from cartjax.data.arguments import probability
 from cartjax.plots.convergence import plot_traces
 from cartjax.plots.diagnostics import plot_residuals
 from cartjax.plots.rows import plot_rows
-from cartjax.plots.series import Fan, Readings, plot_series
+from cartjax.plots.series import Band, Fan, Readings, plot_series
 from cartjax.plots.style import Timeline
 
 if TYPE_CHECKING:
@@ -30,20 +31,21 @@ _PLOT_DRAWS = 400
 def plot_fit(
     fit: FitRecord, ax: Axes | None, forecast: Forecast | None, original_scale: bool, alpha: float
 ) -> Axes:
-    y, index = fit.model.y, fit.model.index
-    alpha = probability("alpha", alpha)
+    model, alpha = fit.model, probability("alpha", alpha)
+    y, (order, index) = model.y, _in_time(model)
     if forecast is not None and not isinstance(forecast, Forecast):
         raise ValueError("forecast must be what get_forecast returns, such as get_forecast(12).")
     original = original_scale and y.transform is not None
-    draws = default_draws(fit, _PLOT_DRAWS)
+    draws, shown = default_draws(fit, _PLOT_DRAWS), to_scale(y, original)
     low, median, high = imputed_quantiles(fit, [alpha / 2, 0.5, 1 - alpha / 2], draws, 0)
-    centre = median if original else fit.imputed
-    heights = (y.lower, y.upper, centre, low, high, fit.regression)
-    readings = Readings(y.kinds, *map(to_scale(y, original), heights))
+    heights = (y.lower, y.upper, median if original else fit.imputed, low, high, fit.regression)
+    readings = Readings(y.kinds[order], *(shown(height[order]) for height in heights))
+    band = Band(*shown(smoothed(fit, alpha, draws, 0).to_numpy()[order].T)) if model.noise else None
 
-    timeline, fan = _timeline(index), None
+    timeline, fan = _timeline(model, index), None
     if forecast is not None:
-        timeline = _timeline(index.append(forecast.predicted_mean.index.rename(index.name)))
+        labels = index.append(forecast.predicted_mean.index.rename(index.name))
+        timeline = _timeline(model, labels)
         fan = _fan(forecast, timeline.positions[len(y) :], alpha, original)
         timeline = timeline._replace(positions=timeline.positions[: len(y)])
 
@@ -52,16 +54,24 @@ def plot_fit(
         name = name[len(f"{y.transform}(") : -1]
     logarithmic = original and y.transform in ("log", "log10", "log2")
     return plot_series(
-        timeline, readings, name=name, coverage=1 - alpha, fan=fan, logarithmic=logarithmic, ax=ax
+        timeline,
+        readings,
+        name=name,
+        coverage=1 - alpha,
+        fan=fan,
+        band=band,
+        logarithmic=logarithmic,
+        ax=ax,
     )
 
 
 def plot_diagnostics(fit: FitRecord, fig: Figure | None, kind: str, seed: int) -> Figure:
-    model = fit.model
-    residuals = quantile_residuals(fit, kind, seed).to_numpy()
+    model, residuals = fit.model.series, in_time_order(fit, kind, seed)
     lags = int(np.clip(np.isfinite(residuals).sum() // 4, 1, 24))
     correlations, _ = autocorrelations(residuals, lags)
-    return plot_residuals(_timeline(model.index), residuals, model.y.kinds, correlations, fig=fig)
+    order, index = _in_time(model)
+    timeline = _timeline(model, index)
+    return plot_residuals(timeline, residuals[order], model.y.kinds[order], correlations, fig=fig)
 
 
 def plot_convergence(fit: FitRecord, fig: Figure | None) -> Figure:
@@ -78,35 +88,24 @@ def plot_convergence(fit: FitRecord, fig: Figure | None) -> Figure:
 
 
 def plot_weights(fit: FitRecord, ax: Axes | None) -> Axes:
-    model = fit.model
     lowest = outliers(fit, _MOST_NAMED_ROWS)
-    return plot_rows(
-        _timeline(model.index),
-        fit.weights,
-        model.y.kinds,
-        name="weight",
-        base=1.0,
-        named=_row_names(model.index, lowest["row"][lowest["weight"] < 0.5].to_numpy()),
-        ax=ax,
-    )
+    named = lowest["row"][lowest["weight"] < 0.5].to_numpy()
+    return _plot_rows(fit.model, fit.weights, named, name="weight", base=1.0, ax=ax)
 
 
 def plot_influence(
-    shares: pd.Series, kinds: np.ndarray, name: str, benchmark: float, ax: Axes | None
+    model: Specification, values: np.ndarray, name: str, benchmark: float, ax: Axes | None
 ) -> Axes:
-    index, values = shares.index, shares.to_numpy()
     highest = np.argsort(-values)[: min(np.sum(values > benchmark), _MOST_NAMED_ROWS)]
-    named = _row_names(index, highest)
-    return plot_rows(
-        _timeline(index),
-        values,
-        kinds,
-        name=name,
-        base=0.0,
-        named=named,
-        benchmark=benchmark,
-        ax=ax,
-    )
+    return _plot_rows(model, values, highest, name=name, base=0.0, benchmark=benchmark, ax=ax)
+
+
+def _plot_rows(model: Specification, values: np.ndarray, named: np.ndarray, **options: Any) -> Axes:
+    order, index = _in_time(model)
+    places, labels = np.argsort(order)[named], model.index[named].astype(str)
+    names = dict(zip(places.tolist(), map(str, labels), strict=True))
+    timeline = _timeline(model, index)
+    return plot_rows(timeline, values[order], model.y.kinds[order], named=names, **options)
 
 
 def _fan(forecast: Forecast, positions: np.ndarray, alpha: float, original: bool) -> Fan:
@@ -118,7 +117,15 @@ def _fan(forecast: Forecast, positions: np.ndarray, alpha: float, original: bool
     return Fan(positions, centre.to_numpy(), bands)
 
 
-def _timeline(index: pd.Index) -> Timeline:
+def _in_time(model: Specification) -> tuple[np.ndarray, pd.Index]:
+    """The order in which to draw the rows, and what places them: their times, or their labels."""
+    if model.times is None:
+        return np.arange(len(model.y)), model.index
+    order = np.argsort(model.elapsed, kind="stable")
+    return order, model.times[order]
+
+
+def _timeline(model: Specification, index: pd.Index) -> Timeline:
     """Dates and increasing numbers place their rows; other labels only name them."""
     title = "" if index.name is None else str(index.name)
     if index.dtype == object and index.inferred_type == "date":
@@ -127,10 +134,11 @@ def _timeline(index: pd.Index) -> Timeline:
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
         return Timeline(index.tz_localize(None).to_numpy(), title)
+    if model.times is not None:
+        days = index.dtype.kind == "m"
+        return Timeline(
+            np.asarray(index / pd.Timedelta(days=1) if days else index), title or "time"
+        )
     if index.dtype.kind in "iuf" and index.is_monotonic_increasing and index.is_unique:
         return Timeline(index.to_numpy(), title or "row")
     return Timeline(np.arange(len(index)), title, [str(label) for label in index])
-
-
-def _row_names(index: pd.Index, rows: np.ndarray) -> dict[int, str]:
-    return dict(zip(rows.tolist(), map(str, index[rows].astype(str)), strict=True))

@@ -1,42 +1,115 @@
-"""The process's filter and its recursion, for work on the host."""
+"""The process's filters and its recursion, for work on the host. A model here is a `series`."""
+
+from collections.abc import Callable
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from cartjax.analysis.specification import Params, Specification
+from cartjax.core.processes import kalman
 from cartjax.core.processes.filtering import recur
-from cartjax.core.processes.process import Process
+from cartjax.core.processes.process import FilterProcess, HiddenProcess, Process
 from cartjax.core.theta import Theta
-from cartjax.runtime.padding import bucket
+from cartjax.runtime.padding import bucket, pad
 
 _recur = jax.jit(recur)
 
 
+def _theta(process: Process, values: jax.Array) -> Theta:
+    structure, sigma2 = process.from_user(values)
+    return Theta(values[:0], structure, jnp.log(sigma2), jnp.zeros_like(sigma2))
+
+
+_named = jax.jit(_theta)
+
+
 @jax.jit
-def _at(process: Process, values: jax.Array) -> tuple[jax.Array, jax.Array]:
-    structure = process.from_user(values)[0]
-    return structure, process.filters(structure)
+def _table(process: FilterProcess, values: jax.Array) -> jax.Array:
+    return process.filters(process.from_user(values)[0])
 
 
-def _evaluate(model: Specification, params: Params) -> tuple[np.ndarray, np.ndarray]:
+@jax.jit
+def _space(process: HiddenProcess, values: jax.Array, rows: jax.Array) -> kalman.StateSpace:
+    return process.state_space(_theta(process, values), len(rows))
+
+
+@jax.jit
+def _whiten(process: Process, values: jax.Array, weights: jax.Array, errors: jax.Array) -> Any:
+    return process.whiten(_theta(process, values), weights, errors[:, None])
+
+
+@jax.jit
+def _last_beliefs(process: HiddenProcess, padding: jax.Array, *scenarios: jax.Array) -> Any:
+    def last(values: jax.Array, weights: jax.Array, errors: jax.Array) -> kalman.Belief:
+        space = process.state_space(_theta(process, values), len(weights))
+        # With the padding in front, the filter ends on the last real row.
+        *dynamics, weights, errors = (
+            jnp.roll(a, padding, 0) for a in (*space[:2], weights, errors)
+        )
+        space = kalman.StateSpace(dynamics[0], dynamics[1], space.noise)
+        mean, cov = kalman.forward(space, weights[:, None] / space.noise, errors[:, None])[0]
+        return kalman.Belief(mean[:, 0], cov[..., 0])
+
+    return jax.vmap(last)(*scenarios)
+
+
+def _on_host(function: Callable[..., Any], *arguments: Any) -> Any:
     with jax.enable_x64(True), jax.ensure_compile_time_eval():
-        return jax.device_get(_at(model.process, params.of_process))
+        return jax.device_get(function(*arguments))
 
 
-def unit_theta(model: Specification, params: Params) -> Theta:
-    """`params` in the core's coordinates, for errors that have been divided by σ. β is left out."""
-    parts = (), _evaluate(model, params)[0], 0.0, 1 / params.nu
-    return Theta(*(np.asarray(part, float) for part in parts))  # type: ignore[arg-type]
+def unit_theta(model: Specification, params: Params) -> tuple[Theta, float]:
+    """`params` in the core's coordinates, less β, for errors divided by the scale that follows."""
+    theta = _on_host(_named, model.process, params.of_process)
+    unit: Any = {"log_sigma2": np.float64(0), "inv_nu": np.float64(1 / params.nu)}
+    return theta._replace(**unit), float(np.exp(theta.log_sigma2 / 2))
 
 
 def filter_table(model: Specification, params: Params) -> np.ndarray:
-    """The table (k, p+1) of `Process.filters`."""
-    return _evaluate(model, params)[1]
+    """The table (k, p+1) of `FilterProcess.filters`."""
+    return _on_host(_table, model.process, params.of_process)
 
 
 def taps_by_row(model: Specification, params: Params) -> np.ndarray:
     """(n, p+1): the coefficients of ξ_t … ξ_{t−p} in each row's innovation."""
     return filter_table(model, params).take(np.arange(len(model.y)), axis=0, mode="clip")
+
+
+def state_space(model: Specification, params: Params) -> Any:
+    """The `StateSpace` of a model with noise, as NumPy arrays."""
+    rows = len(model.y)
+    space = _on_host(_space, model.process, params.of_process, np.zeros(bucket(rows)))
+    return kalman.StateSpace(space.coefficients[:rows], space.variances[:rows], space.noise)
+
+
+def _padded(model: Specification, weights: np.ndarray, errors: np.ndarray) -> list[np.ndarray]:
+    """Both (…, n) at the padded length, and zero on the rows that the filter passes over."""
+    size, present = bucket(len(model.y)), ~model.y.missing
+    return [pad(np.where(present, array, 0).T, size, 0).T for array in (weights, errors)]
+
+
+def whitened(
+    model: Specification, params: Params, weights: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Independent standard normals (n,) from `errors` with these `weights`, and log|Σ|."""
+    z, log_terms = _on_host(
+        _whiten, model.process, params.of_process, *_padded(model, weights, errors)
+    )
+    return z[: len(errors), 0], float(log_terms.sum())
+
+
+def last_beliefs(
+    model: Specification, params: Params, weights: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means (m, p) and covariances (m, p, p) of ξ on the last p rows, the latest first, for m
+    sets of `params`, `weights` (m, n) and `errors` (m, n)."""
+    count, rows = errors.shape
+    scenarios = [params.of_process, *_padded(model, weights, errors)]
+    scenarios = [array.take(np.arange(bucket(count)), axis=0, mode="clip") for array in scenarios]
+    mean, cov = _on_host(_last_beliefs, model.process, np.int32(bucket(rows) - rows), *scenarios)
+    return mean[:count], cov[:count]
 
 
 def lagged(errors: np.ndarray, order: int) -> np.ndarray:
@@ -46,15 +119,13 @@ def lagged(errors: np.ndarray, order: int) -> np.ndarray:
 
 
 def run_forward(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-    """`recur` on m paths. `phi` and `recent` are (m, p), and the others (m, steps)."""
+    """`recur` on m paths. `recent` is (m, p), and `innovations` and the result are (m, steps).
+
+    `phi` is (m, steps, p), or (m, 1, p) if every step has the same.
+    """
     paths, steps = innovations.shape
-    more_paths = (0, bucket(paths) - paths)
-    taps = np.pad(-phi, [more_paths, (1, 0)])
-    taps[:, 0] = 1
-    with jax.enable_x64(True):
-        padded = _recur(
-            taps.T[None],
-            np.pad(recent, [more_paths, (0, 0)]).T,
-            np.pad(innovations, [more_paths, (0, bucket(steps) - steps)]).T,
-        )
-    return np.asarray(padded)[:steps, :paths].T
+    more_paths, more_steps = (0, bucket(paths) - paths), (0, bucket(steps) - steps)
+    taps = np.pad(-phi, [more_paths, more_steps if phi.shape[1] > 1 else (0, 0), (1, 0)])
+    taps[..., 0] = 1
+    padded = np.pad(recent, [more_paths, (0, 0)]).T, np.pad(innovations, [more_paths, more_steps]).T
+    return _on_host(_recur, taps.transpose(1, 2, 0), *padded)[:steps, :paths].T

@@ -1,23 +1,22 @@
-"""The series with its latent rows filled in: the start of every analysis after the fit."""
+"""The series with its latent rows filled in, and the process behind its noise."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.latent import draw_errors
+from cartjax.analysis.latent import sampling
+from cartjax.analysis.latent.filling import fill_draws
 from cartjax.analysis.record import FitRecord
-from cartjax.data.arguments import count, generator, probability
+from cartjax.data.arguments import count, probability
 
-_CELLS_AT_ONCE = 2**23
 _CELLS_BY_DEFAULT = 2_000_000
 
 
 def impute(fit: FitRecord, m: int, seed: int) -> np.ndarray:
     m, seed = count("m", m), count("seed", seed, least=0)
-    return fit.completed(draw_errors(fit.model, fit.params, m, seed=seed))
+    draws = sampling.draw(fit.model.series, fit.params, m, seed)
+    return fit.completed(fill_draws(fit.model, fit.params, draws, _filler(seed)).errors)
 
 
 def imputed_interval(fit: FitRecord, alpha: float, draws: int, seed: int) -> pd.DataFrame:
@@ -31,10 +30,19 @@ def imputed_quantiles(fit: FitRecord, levels: list[float], draws: int, seed: int
     y = fit.model.y
     quantiles = np.tile(y.lower, (len(levels), 1))
     if (latent := np.flatnonzero(~y.observed)).size:
-        errors = np.concatenate([batch[:, latent] for batch in error_batches(fit, draws, seed)])
+        errors = _gather(fit, draws, seed, lambda batch: batch.errors[:, latent])
         quantiles[:, latent] = np.quantile(errors, levels, axis=0) + fit.regression[latent]
     # Adding x'β back can round a value across its bound.
     return np.clip(quantiles, y.lower, y.upper)
+
+
+def smoothed(fit: FitRecord, alpha: float, draws: int | None, seed: int) -> pd.DataFrame:
+    tail = probability("alpha", alpha) / 2
+    draws = default_draws(fit, 1000) if draws is None else count("draws", draws, least=2)
+    signal = _gather(fit, draws, seed, lambda batch: batch.signal)
+    lower, upper = np.quantile(signal, [tail, 1 - tail], axis=0)
+    columns = {"mean": fit.moments.signal, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, fit.model.index) + fit.regression[:, None]
 
 
 def default_draws(fit: FitRecord, most: int) -> int:
@@ -42,27 +50,23 @@ def default_draws(fit: FitRecord, most: int) -> int:
     return int(np.clip(_CELLS_BY_DEFAULT // len(fit.model.y), 64, most))
 
 
-def mean_errors(fit: FitRecord, rows: slice = slice(None)) -> np.ndarray:
-    """E[ξ_t | data] on `rows`; no sampler is run where they are all observed."""
-    errors = (fit.model.y.lower - fit.regression)[rows]
-    return errors if fit.model.y.observed[rows].all() else fit.moments.mean[rows]
+def mean_signal(fit: FitRecord, rows: slice = slice(None)) -> np.ndarray:
+    """E[ξ_t | data] on `rows` of the `series`; no sampler is run where they show it."""
+    series, taken = fit.model.series, fit.model.rows.taken[rows]
+    if series.y.observed[rows].all() and not series.noise:
+        return (fit.model.y.lower - fit.regression)[taken]
+    return fit.moments.signal[taken]
 
 
-def error_batches(fit: FitRecord, draws: int, seed: int, start: int = 0) -> Iterator[np.ndarray]:
-    """Joint draws of ξ for the rows from `start` on, in batches of bounded memory.
+def _filler(seed: int | np.random.Generator) -> np.random.Generator:
+    return seed if isinstance(seed, np.random.Generator) else np.random.default_rng([seed, 1])
 
-    `start` is 0 or begins p observed rows. Where nothing is latent, there is one exact draw.
-    """
-    model, rng = fit.model, generator(seed)
-    if model.y.observed[start:].all():
-        yield mean_errors(fit, slice(start, None))[None]
-        return
-    size = max(16, _CELLS_AT_ONCE // (len(model.y) - start))
-    for done in range(0, draws, size):
-        yield draw_errors(
-            model,
-            fit.params,
-            min(size, draws - done),
-            seed=int(rng.integers(2**31)),
-            start=start,
-        )
+
+def _gather(
+    fit: FitRecord, draws: int, seed: int, part: Callable[[sampling.Draws], np.ndarray]
+) -> np.ndarray:
+    found, rng = [], None
+    for batch in sampling.batches(fit.model.series, fit.params, draws, seed):
+        rng = rng or _filler(seed)
+        found.append(part(fill_draws(fit.model, fit.params, batch, rng)))
+    return np.concatenate(found)

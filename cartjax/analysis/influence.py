@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 import pandas as pd
 
 from cartjax.analysis.figures import plot_influence
-from cartjax.analysis.filtering import lagged
-from cartjax.analysis.imputation import default_draws, error_batches
+from cartjax.analysis.filtering import lagged, unit_theta
+from cartjax.analysis.imputation import default_draws
+from cartjax.analysis.latent import sampling
+from cartjax.analysis.latent.sampling import Draws
 from cartjax.analysis.prediction.future import varying_columns
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.residuals import in_likelihood, standardised_innovations
 from cartjax.analysis.specification import Specification
-from cartjax.core.influence import Expectations, Perturbation, row_influence
+from cartjax.core.gibbs.target import Chains
+from cartjax.core.influence import Expectations, Perturbation, filter_slopes, hidden_slopes
 from cartjax.data.arguments import choice, count, finite_array
 from cartjax.data.messages import quote, suggestion
 from cartjax.runtime.padding import bucket, pad
@@ -26,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 1000
-_row_influence = jax.jit(row_influence)
+_filter_slopes, _hidden_slopes = jax.jit(filter_slopes), jax.jit(hidden_slopes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +56,7 @@ class Influence:
     values: pd.Series
     benchmark: float
     flagged: pd.Index
-    _kinds: np.ndarray
+    _model: Specification
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The influence of each row, with the highest of those above the benchmark named.
@@ -65,7 +70,7 @@ class Influence:
         >>> res.influence().plot().figure.savefig("influence.png")
         """
         name = f"influence of the {self.scheme}"
-        return plot_influence(self.values, self._kinds, name, self.benchmark, ax)
+        return plot_influence(self._model, self.values.to_numpy(), name, self.benchmark, ax)
 
     def __repr__(self) -> str:
         return (
@@ -83,17 +88,19 @@ def influence(
     draws: int | None,
     seed: int,
 ) -> Influence:
-    model, theta = fit.model, fit.params
+    model, q = fit.model.series, len(fit.params.beta)
     scheme = choice("scheme", scheme, ("response", "scale", "exog"))
     if finite_array("k", k).ndim or k < 0:
         raise ValueError(f"k must be one number, zero or more, got {k!r}")
-    q = len(theta.beta)
-    of_interest = _chosen("params", params, model.param_names)[: q + model.order + 1]
+    names = [*model.exog_names, *model.process.names]
+    of_interest = _chosen("params", params, model.param_names)[: len(names)]
     if not of_interest.any():
         raise ValueError("No perturbation reaches nu in the Q-function; name other params.")
+    varied = ~np.isin(names, [*fit.estimate.at_bound, *fit.idle])
+    if not (of_interest & varied).any():
+        raise ValueError("Those params are at a bound, where no small change moves them.")
     shift = _exog_shift(model, scheme, columns)
     draws = default_draws(fit, _DRAWS) if draws is None else count("draws", draws)
-    expectations = _expectations(fit, draws, seed)
 
     # An orthogonal basis keeps Q'' well conditioned. With the other covariates first, their
     # span is kept, and so the influence on the subset is too.
@@ -101,28 +108,71 @@ def influence(
     ranked = np.argsort(of_interest[:q], kind="stable")
     basis, triangle = np.linalg.qr(np.where(unknown[:, None], 0.0, model.exog)[:, ranked])
     of_interest[:q] = of_interest[ranked]
-    perturbation = Perturbation(
-        response=np.float64(scheme == "response"),  # type: ignore[arg-type]
-        exog=np.linalg.solve(triangle.T, shift[ranked]),  # type: ignore[arg-type]
-        precision=np.float64(scheme == "scale"),  # type: ignore[arg-type]
+    parts: list[Any] = [
+        scheme == "response",
+        np.linalg.solve(triangle.T, shift[ranked]),
+        scheme == "scale",
+    ]
+    perturbation = Perturbation(*(np.float64(1) * part for part in parts))
+    hessian, delta = _slopes(
+        fit, triangle @ fit.params.beta[ranked], basis, perturbation, draws, seed
     )
-    beta = triangle @ theta.beta[ranked] / np.sqrt(theta.sigma2)
-    unit, rows = theta._replace(sigma2=1.0).of_process, len(model.y)
-    padded = jax.tree.map(lambda array: pad(array, bucket(rows), 0), (basis, expectations))
-    with jax.enable_x64(True):
-        diagonal = _row_influence(model.process, beta, unit, *padded, perturbation, of_interest)
-    diagonal = np.asarray(diagonal)[:rows]
-    if not np.isfinite(diagonal).all():
-        raise ValueError(
-            "Local influence is measured at a maximum, and these parameters are far from one. "
-            "Fit this series until it converges."
-        )
+    diagonal = _diagonal(hessian[np.ix_(varied, varied)], delta[:, varied], of_interest[varied])
 
     diagonal = np.where(unknown, np.nan, diagonal)
-    values = pd.Series(diagonal / np.nansum(diagonal), model.index, name="influence")
+    shares = fit.model.rows.spread(diagonal / np.nansum(diagonal))
+    shares[fit.model.rows.repeats] = np.nan
+    values = pd.Series(shares, fit.model.index, name="influence")
     benchmark = float(values.mean() + k * values.std())
-    flagged = model.index[values.to_numpy() > benchmark]
-    return Influence(scheme, values, benchmark, flagged, model.y.kinds)
+    flagged = values.index[shares > benchmark]
+    return Influence(scheme, values, benchmark, flagged, fit.model)
+
+
+def _slopes(
+    fit: FitRecord, beta: np.ndarray, basis: np.ndarray, change: Perturbation, draws: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Q'' and Δ', for the covariates `basis` (n, q) and their `beta`, on a unit scale."""
+    model, params = fit.model.series, fit.params
+    size, scale = bucket(len(model.y)), unit_theta(model, params)[1]
+    unit = params._replace(sigma2=params.sigma2 / scale**2)
+    unit = unit._replace(noise=params.noise / scale**2) if model.noise else unit
+    at = model.process, beta / scale, unit.of_process, pad(basis, size, 0), change
+    batches = sampling.batches(model, params, 1 if model.exact else draws, seed)
+    with jax.enable_x64(True):
+        if model.noise:
+            parts = (_hidden_slopes(*at, chains) for chains in _chains(model, batches, scale))
+        else:
+            padded = jax.tree.map(lambda array: pad(array, size, 0), _expectations(fit, batches))
+            parts = (_filter_slopes(*at, expectations) for expectations in [padded])
+        hessian, delta = reduce(partial(jax.tree.map, np.add), map(jax.device_get, parts))
+    return hessian, delta[: len(model.y)]
+
+
+def _chains(model: Specification, batches: Iterator[Draws], scale: float) -> Iterator[Chains]:
+    """The draws a few at a time, padded with rows and chains of weight 0."""
+    size, width = bucket(len(model.y)), model.process.chains
+    for errors, weights, _ in batches:
+        for start in range(0, len(errors), width):
+            parts = (
+                part[start : start + width] * ~model.y.missing for part in (errors / scale, weights)
+            )
+            padded: list[Any] = [pad(pad(part, width, 0).T, size, 0) for part in parts]
+            yield Chains(*padded)
+
+
+def _diagonal(hessian: np.ndarray, delta: np.ndarray, of_interest: np.ndarray) -> np.ndarray:
+    """That of Δ'(−Q'')⁻¹Δ. With the other parameters first, the leading rows of L⁻¹Δ are exactly
+    the term that Cook's formula for a subset subtracts."""
+    ranked = np.argsort(of_interest, kind="stable")
+    with suppress(np.linalg.LinAlgError):
+        factor = np.linalg.cholesky(-hessian[np.ix_(ranked, ranked)])
+        whitened = np.linalg.solve(factor, delta.T[ranked])[of_interest[ranked]]
+        if np.isfinite(whitened).all():
+            return np.sum(whitened**2, axis=0)
+    raise ValueError(
+        "Local influence is measured at a maximum, and these parameters are far from one. "
+        "Fit this series until it converges."
+    )
 
 
 def _chosen(argument: str, wanted: str | Sequence[str] | None, names: Sequence[str]) -> np.ndarray:
@@ -153,12 +203,12 @@ def _exog_shift(
     return np.nanstd(model.exog, axis=0) * shifted
 
 
-def _expectations(fit: FitRecord, draws: int, seed: int) -> Expectations:
+def _expectations(fit: FitRecord, batches: Iterator[Draws]) -> Expectations:
     """The E-step by joint draws of the errors, with each weight at its mean given the draw."""
-    model, theta = fit.model, fit.params
+    model, theta = fit.model.series, fit.params
     counted = in_likelihood(model).astype(float)
     totals, made = [0.0, 0.0, 0.0], 0
-    for errors in error_batches(fit, draws, seed):
+    for errors, _, _ in batches:
         windows = lagged(errors, model.order)
         squares = standardised_innovations(fit, windows) ** 2
         weights = counted * (1 + 1 / theta.nu) / (1 + squares / theta.nu)

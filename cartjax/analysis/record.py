@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cartjax.analysis import latent
+from cartjax.analysis.latent import sampling
+from cartjax.analysis.latent.filling import fill_moments
 from cartjax.analysis.likelihood import integration
 from cartjax.analysis.separation import separating_columns
 from cartjax.analysis.specification import Params, Specification
@@ -21,7 +22,7 @@ class Estimate(NamedTuple):
     cov: np.ndarray  # (k, k)
     mcse: np.ndarray  # (k,)
     status: int
-    nu_at_bound: bool
+    at_bound: tuple[str, ...]  # names
     sweeps: int
     trace: np.ndarray  # (rows, k)
     trace_sweeps: np.ndarray  # (rows,)
@@ -59,6 +60,18 @@ class FitRecord:
         return bool(spectral_radius(self.model.named(self.estimate.params).phi) < 1)
 
     @property
+    def nu_at_bound(self) -> bool:
+        return self.model.free_nu and "nu" in self.estimate.at_bound
+
+    @property
+    def idle(self) -> list[str]:
+        """The parameters that have no meaning, because another is at its bound."""
+        model, at_bound = self.model, self.estimate.at_bound
+        if "sigma2.noise" in at_bound:
+            return ["nu"] * model.free_nu
+        return model.process.names[: model.order] if "sigma2" in at_bound else []
+
+    @property
     def advice(self) -> str:
         advice = self.status.advice
         if self.status == Status.SEPARATION:
@@ -87,10 +100,11 @@ class FitRecord:
         return integration.one_step_means(self.model, self.params, seed=self.estimate.seed)
 
     @cached_property
-    def moments(self) -> latent.Moments:
-        estimate = self.estimate
-        sweeps = latent.sweeps_for(self.model, estimate.tol, estimate.sweeps)
-        return latent.moments(self.model, self.params, seed=estimate.seed, sweeps=sweeps)
+    def moments(self) -> sampling.Moments:
+        estimate, series = self.estimate, self.model.series
+        sweeps = sampling.sweeps_for(series, estimate.tol, estimate.sweeps)
+        found = sampling.moments(series, self.params, seed=estimate.seed, sweeps=sweeps)
+        return fill_moments(self.model, self.params, found)
 
     @property
     def imputed(self) -> np.ndarray:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.filtering import lagged, taps_by_row
-from cartjax.analysis.imputation import error_batches, mean_errors
+from cartjax.analysis.filtering import lagged, taps_by_row, whitened
+from cartjax.analysis.imputation import mean_signal
+from cartjax.analysis.latent import sampling
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.specification import Specification
 from cartjax.analysis.student import log_cdf
@@ -15,33 +16,47 @@ from cartjax.data import arguments
 
 
 def quantile_residuals(fit: FitRecord, kind: str, seed: int = 0) -> pd.Series:
-    """Equation 13 of the paper, on one joint draw of the latent rows or on their means."""
-    model = fit.model
-    if arguments.choice("kind", kind, ("simulated", "imputed")) == "imputed":
-        errors = mean_errors(fit)
+    residuals = fit.model.rows.spread(in_time_order(fit, kind, seed))
+    return pd.Series(residuals, fit.model.index, name="quantile_residual")
+
+
+def in_time_order(fit: FitRecord, kind: str, seed: int) -> np.ndarray:
+    """Equation 13 of the paper for the `series`, on one joint draw of it or on its means.
+
+    Under noise they are the Kalman filter's standardised errors, given the weights.
+    """
+    series, params, taken = fit.model.series, fit.params, fit.model.rows.taken
+    if arguments.choice("kind", kind, ("simulated", "imputed")) == "simulated":
+        errors, weights, _ = (part[0] for part in next(sampling.batches(series, params, 1, seed)))
+    elif series.noise:
+        errors, weights, _ = (part[taken] for part in fit.moments)
     else:
-        errors = next(error_batches(fit, 1, seed))[0]
-    innovations = standardised_innovations(fit, lagged(errors, model.order))
-    residuals = normal_scores(innovations, float(fit.params.nu))
-    residuals[~in_likelihood(model) | np.isnan(model.exog).any(axis=1)] = np.nan
-    return pd.Series(residuals, model.index, name="quantile_residual")
+        errors = mean_signal(fit)
+    if series.noise:
+        return np.where(series.y.missing, np.nan, whitened(series, params, weights, errors)[0])
+    innovations = standardised_innovations(fit, lagged(errors, series.order))
+    residuals = normal_scores(innovations, float(params.nu))
+    residuals[~in_likelihood(series) | np.isnan(series.exog).any(axis=1)] = np.nan
+    return residuals
 
 
 def ljung_box(fit: FitRecord, lags: int | None, kind: str, seed: int) -> ChiSquaredTest:
-    residuals = quantile_residuals(fit, kind, seed).to_numpy()
-    order, size = fit.model.order, int(np.isfinite(residuals).sum())
+    residuals, model = in_time_order(fit, kind, seed), fit.model.series
+    # The noise's share, like φ, is fitted to the correlations.
+    order, size = model.order + model.noise, int(np.isfinite(residuals).sum())
     if lags is None:
         lags = order + int(np.clip(size // 5, 1, 10))
     lags = arguments.count("lags", lags, least=order + 1, most=size - 1)
     correlations, pairs = autocorrelations(residuals, lags)
     statistic = size * (size + 2) * np.sum(correlations**2 / np.maximum(pairs, 1))
     # φ was fitted to the observed rows, and so takes no correlation out of the drawn ones.
-    fitted = round(order * fit.model.y.observed.mean()) if kind == "simulated" else order
+    fitted = round(order * model.y.observed.mean()) if kind == "simulated" else order
     return chi_squared_test(statistic, lags - fitted)
 
 
 def jarque_bera(fit: FitRecord, kind: str, seed: int) -> ChiSquaredTest:
-    residuals = quantile_residuals(fit, kind, seed).dropna().to_numpy()
+    residuals = in_time_order(fit, kind, seed)
+    residuals = residuals[np.isfinite(residuals)]
     z = (residuals - residuals.mean()) / residuals.std()
     return chi_squared_test(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24), 2)
 
@@ -50,7 +65,7 @@ def outliers(fit: FitRecord, count: int) -> pd.DataFrame:
     count, y = arguments.count("count", count), fit.model.y
     residuals = quantile_residuals(fit, "imputed").to_numpy()
     weights = fit.weights
-    rows = np.flatnonzero(np.isfinite(residuals) & ~y.missing)
+    rows = np.flatnonzero(np.isfinite(residuals) & ~y.missing & ~fit.model.rows.repeats)
     rows = rows[np.lexsort((-np.abs(residuals[rows]), weights[rows]))][:count]
     columns = {
         "row": rows,
@@ -68,8 +83,8 @@ def in_likelihood(model: Specification) -> np.ndarray:
 
 
 def standardised_innovations(fit: FitRecord, windows: np.ndarray) -> np.ndarray:
-    """η_t / σ from `lagged` errors."""
-    model, params = fit.model, fit.params
+    """η_t / σ from the `lagged` errors of the `series`."""
+    model, params = fit.model.series, fit.params
     taps = taps_by_row(model, params)
     return np.einsum("...tj,tj->...t", windows, taps) / np.sqrt(params.sigma2)
 

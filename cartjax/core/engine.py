@@ -11,13 +11,15 @@ from jax.typing import ArrayLike
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.problem import Data
 from cartjax.core.processes.autoregression import Autoregression
+from cartjax.core.processes.noise import Noisy
 from cartjax.core.solver.steps import Steps, is_running
 from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
 from cartjax.core.status import RUNNING, Status
+from cartjax.core.timing import in_time_order
 
 
 class Fit(NamedTuple):
-    """What `core.fit` returns. The k parameters are β, φ, σ², and ν when it is estimated.
+    """What `core.fit` returns. The k parameters are in the order of `CensoredARResults.params`.
 
     Attributes
     ----------
@@ -27,6 +29,7 @@ class Fit(NamedTuple):
     mcse : (k,) the Monte Carlo error of each estimate
     nu_at_bound : () whether ν was estimated at 1 or 200
     sweeps : () the Gibbs sweeps that the fit took
+    at_bound : (k,) whether each parameter was estimated at a bound
 
     Examples
     --------
@@ -42,6 +45,7 @@ class Fit(NamedTuple):
     mcse: Array
     nu_at_bound: Array
     sweeps: Array
+    at_bound: Array
 
 
 @partial(jax.jit, static_argnames="free_nu")
@@ -68,6 +72,7 @@ def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -
         mcse=solution.mcse[kept],
         nu_at_bound=solution.at_bound[-1],
         sweeps=state.sweeps,
+        at_bound=solution.at_bound[kept],
     )
 
 
@@ -85,6 +90,8 @@ def fit(
     length: ArrayLike | None = None,
     max_latent: int | None = None,
     max_sweeps: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    noise: bool = False,
 ) -> Fit:
     """Fit one series by maximum likelihood; pure, and usable under `jit` and `vmap`.
 
@@ -105,6 +112,9 @@ def fit(
         warm-up, as `TOO_MANY_LATENT`, and so does not hold up a batch. It sizes no array, and
         changes neither the result nor the cost of any other series.
     max_sweeps : a cap on the work
+    times : (n,) numbers in any order, for continuous time; the order is then 1, or 0 to ignore them
+    noise : whether to add measurement noise; static. With it or with `times`, the start is
+        stationary whatever `initial` says.
 
     Examples
     --------
@@ -122,6 +132,10 @@ def fit(
         )
     if order < 0:
         raise ValueError(f"order must be 0 or more, found {order}.")
+    if (noise and not order) or (times is not None and order > 1):
+        raise ValueError(
+            f"noise needs an order of 1 or more, and times one of 0 or 1; found {order}."
+        )
     arrays = [jnp.asarray(array) for array in (lower, upper, exog)]
     dtype = jnp.promote_types(jnp.result_type(*arrays, float), jnp.float32)
     low, high, design = (array.astype(dtype) for array in arrays)
@@ -134,7 +148,8 @@ def fit(
     free_nu = dist == "t" and nu is None
     if nu is None:
         nu = jnp.nan if free_nu else jnp.inf
-    process = Autoregression(order, stationary=initial == "stationary" and order > 0)
+    signal = Autoregression(order, stationary=(noise or initial == "stationary") and order > 0)
+    process = Noisy(signal, jnp.zeros((), bool)) if noise else signal
     data = Data(
         key=key,
         lower=low,
@@ -145,8 +160,13 @@ def fit(
         nu=jnp.asarray(nu, dtype),
         start=jnp.full(columns + len(process.names) + 1, jnp.nan, dtype),
     )
+    if times is not None and order:
+        if jnp.shape(times) != low.shape:
+            raise ValueError(f"times must be (n,) like lower; found {jnp.shape(times)}.")
+        data = in_time_order(data, jnp.asarray(times, dtype), noise=noise)
     if max_sweeps is None:
-        max_sweeps = default_max_sweeps(rows, rows, tol if isinstance(tol, int | float) else 0.05)
+        known_tol = tol if isinstance(tol, int | float) else 0.05
+        max_sweeps = default_max_sweeps(rows, rows, known_tol, process.sweep_cost)
     rule = StoppingRule(
         jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool)
     )

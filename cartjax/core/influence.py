@@ -5,15 +5,17 @@ influence of row t is the t-th diagonal element of Δ'(−Q'')⁻¹Δ. Q separat
 and a part in the rest, and no perturbation reaches the first, so ν has no place here.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
+from cartjax.core.gibbs.target import Chains
 from cartjax.core.processes.filtering import row_taps, windows
-from cartjax.core.processes.process import Process
+from cartjax.core.processes.process import FilterProcess, Process
+from cartjax.core.theta import Theta
 
 
 class Expectations(NamedTuple):
@@ -33,29 +35,40 @@ class Perturbation(NamedTuple):
 
     response: Array  # () is added to y_t
     exog: Array  # (q,) is added to x_t
-    precision: Array  # () the innovation's squared scale is divided by 1 + precision·ω_t
+    precision: Array  # () the row's weight is multiplied by 1 + precision·ω_t
 
 
-def row_influence(
-    process: Process,
+class Slopes(NamedTuple):
+    """Of the Q-function, in β and the process's `names`."""
+
+    hessian: Array  # (k, k) Q''
+    delta: Array  # (n, k) Δ'
+
+
+def _slopes(q_function: Callable[[Array, Array], Array], estimate: Array, rows: int) -> Slopes:
+    gradients = jax.grad(q_function, argnums=(0, 1))
+    return Slopes(*jax.jacfwd(gradients)(estimate, jnp.zeros(rows, estimate.dtype)))
+
+
+def _shift(beta: Array, new_beta: Array, exog: Array, omega: Array, change: Perturbation) -> Array:
+    """(n,): what another β and the perturbation add to each error."""
+    return exog @ (beta - new_beta) + omega * (change.response - change.exog @ new_beta)
+
+
+def filter_slopes(
+    process: FilterProcess,
     beta: Array,
     values: Array,
     exog: Array,
-    expectations: Expectations,
     perturbation: Perturbation,
-    of_interest: Array,
-) -> Array:
-    """The diagonal (n,) of Δ'(−Q'')⁻¹Δ, for the parameters marked in `of_interest` (d−1,).
-
-    `beta` (q,) and the `values` of the process's names are for errors of unit scale. The result is
-    NaN where −Q'' is not positive definite.
-    """
+    expectations: Expectations,
+) -> Slopes:
+    """`beta` (q,), the `values` of the process's names and `exog` (n, q) are for a unit scale."""
 
     def q_function(point: Array, omega: Array) -> Array:
-        new_beta, (structure, sigma2) = point[: len(beta)], process.from_user(point[len(beta) :])
+        structure, sigma2 = process.from_user(point[len(beta) :])
         taps = row_taps(process.filters(structure), jnp.ones(len(exog), bool))
-        shift = exog @ (beta - new_beta)
-        shift += omega * (perturbation.response - perturbation.exog @ new_beta)
+        shift = _shift(beta, point[: len(beta)], exog, omega, perturbation)
         offset = jnp.sum(taps * windows(shift, process.lags).T, axis=1)
         squares = (
             jnp.einsum("ti,tij,tj->t", taps, expectations.second, taps)
@@ -66,13 +79,29 @@ def row_influence(
         log_scale = jnp.log(taps[:, 0]) + jnp.log(precision) / 2
         return jnp.sum(expectations.counted * log_scale - precision * squares / 2)
 
-    estimate = jnp.concatenate([beta, values])
-    gradients = jax.grad(q_function, argnums=(0, 1))
-    hessian, delta = jax.jacfwd(gradients)(estimate, jnp.zeros(exog.shape[0], beta.dtype))
+    return _slopes(q_function, jnp.concatenate([beta, values]), len(exog))
 
-    # With the other parameters first, the leading rows of L⁻¹Δ are exactly the term that
-    # Cook's formula for a subset subtracts.
-    ranked = jnp.argsort(of_interest, stable=True)
-    factor = jnp.linalg.cholesky(-hessian[ranked][:, ranked])
-    whitened = solve_triangular(factor, delta.T[ranked], lower=True)
-    return jnp.sum(of_interest[ranked, None] * whitened**2, axis=0)
+
+def hidden_slopes(
+    process: Process,
+    beta: Array,
+    values: Array,
+    exog: Array,
+    perturbation: Perturbation,
+    draws: Chains,
+) -> Slopes:
+    """`filter_slopes` for any process, summed over `draws` of the errors and the weights."""
+
+    def q_function(point: Array, omega: Array) -> Array:
+        structure, sigma2 = process.from_user(point[len(beta) :])
+        theta = Theta(beta, structure, jnp.log(sigma2), jnp.zeros_like(sigma2))
+        shift = _shift(beta, point[: len(beta)], exog, omega, perturbation)
+
+        def deviance(errors: Array, weights: Array) -> Array:
+            weights *= 1 + perturbation.precision * omega
+            z, log_terms = process.whiten(theta, weights, (errors + shift)[:, None])
+            return jnp.sum(z**2) + log_terms.sum()
+
+        return -jax.vmap(deviance, 1)(*draws).sum() / 2
+
+    return _slopes(q_function, jnp.concatenate([beta, values]), len(exog))

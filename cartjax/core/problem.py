@@ -14,7 +14,7 @@ from jax.scipy.linalg import solve_triangular
 from cartjax.core.gibbs.layout import Layout, lay_out
 from cartjax.core.gibbs.target import Target, target_at
 from cartjax.core.linalg import solve_positive
-from cartjax.core.processes.process import Process
+from cartjax.core.processes.process import HiddenProcess, Process, Range
 from cartjax.core.theta import NU_RANGE, Theta
 
 _ROBUST_PASSES = 12
@@ -44,35 +44,53 @@ class Problem(NamedTuple):
     basis: Array  # (q, q) the user's β is offset + basis @ β
     scale: Array  # ()
     resolution: Array  # () the log σ² below which innovations are rounding error
+    exact: Array  # () bool: nothing is drawn, so that the fit has no Monte Carlo error
     valid: Array  # () bool
 
     @property
     def nobs(self) -> Array:
-        """Innovations in the complete-data likelihood."""
-        return (self.layout.length - self.process.conditioned).astype(self.lower.dtype)
+        """Rows in the complete-data likelihood."""
+        return self.layout.active.sum().astype(self.lower.dtype)
 
     @property
-    def exact(self) -> Array:
-        """Whether nothing is drawn, so that the fit has no Monte Carlo error."""
-        return self.layout.latent_count == 0
-
-    @property
-    def bounds(self) -> dict[int, tuple[float, float]]:
+    def bounds(self) -> dict[int, Range]:
         """The range of each coordinate of theta that has one, by its place."""
-        return {len(self.free) - 1: (1 / NU_RANGE[1], 1 / NU_RANGE[0])}
+        own, columns = self.process.bounds(self.lower.dtype), self.exog.shape[1]
+        tails = {len(self.free) - 1: (1 / NU_RANGE[1], 1 / NU_RANGE[0])}
+        return {columns + place: ends for place, ends in own.items()} | tails
 
     def named(self, theta: Array) -> Theta:
         return Theta.from_vector(theta, self.exog.shape[1])
 
     def limits(self) -> tuple[Array, Array]:
         """`bounds` as two (d,) vectors."""
-        ranges = [self.bounds.get(place, (-jnp.inf, jnp.inf)) for place in range(len(self.free))]
+        bounds = self.bounds
+        ranges = [bounds.get(place, (-jnp.inf, jnp.inf)) for place in range(len(self.free))]
         low, high = (jnp.array(ends, self.lower.dtype) for ends in zip(*ranges, strict=True))
         return low, high
 
     def advance(self, theta: Array, step: Array) -> Array:
         """`theta` after a `step` (d,): inside its range, and unmoved where it is not free."""
         return jnp.where(self.free, jnp.clip(theta + step, *self.limits()), theta)
+
+    def sides(self, theta: Array) -> Array:
+        """(d,): −1 where theta is at its lower bound, 1 at its upper, and 0 elsewhere."""
+        low, high = self.limits()
+        return (theta >= high).astype(jnp.int32) - (theta <= low)
+
+    def idle(self, sides: Array) -> Array:
+        """(d,) bool: the coordinates that have no meaning while others are at these `sides`."""
+        named = self.named(jnp.zeros(len(sides), bool))
+        structure, tails = self.process.idle(self.named(sides).structure)
+        return named._replace(structure=structure, inv_nu=tails).vector
+
+    def at_bound(self, sides: Array) -> Array:
+        """(d,) bool: which of `to_user` are at a bound, when theta is at these `sides`."""
+        named = self.named(sides)
+        tails = (named.inv_nu != 0) & ~self.named(self.idle(sides)).inv_nu
+        return jnp.concatenate(
+            [named.beta != 0, self.process.at_bound(named.structure), tails[None]]
+        )
 
     def filtered_exog(self, theta: Array) -> Array:
         """The paper's α (equation 8), over σ: (n, q)."""
@@ -148,7 +166,7 @@ def standardise(data: Data) -> Problem:
 
     # Missing rows at the end integrate to one.
     length = jnp.max(jnp.where(informative, rows + 1, 0))
-    layout = lay_out(~exact, length, process)
+    layout = lay_out(lower, upper, length, process)
     known = jnp.where(informative[:, None], exog, 0)
     count = informative.sum().astype(exog.dtype)
     triangle = jnp.linalg.qr(known, mode="r")
@@ -181,5 +199,7 @@ def standardise(data: Data) -> Problem:
         basis=basis * scale,
         scale=scale,
         resolution=2 * jnp.log(jnp.maximum(rounding / scale, limits.eps)),
+        exact=(layout.latent_count == 0)
+        & (jnp.isinf(nu) | (not isinstance(process, HiddenProcess))),
         valid=valid,
     )

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cartjax.analysis.filtering import filter_table
+from cartjax.analysis.filtering import state_space, taps_by_row
 from cartjax.analysis.record import FitRecord
+from cartjax.data.censored import as_censored
 from cartjax.data.rows import name_rows
 
 
@@ -19,16 +21,23 @@ def to_tfp(fit: FitRecord) -> Any:
             f"{name_rows(model.index, unknown)}. Fill them in and fit again."
         )
     try:
-        from cartjax.interop.tfp_series import ARRegression
+        from cartjax.interop import tfp_series
     # Release 0.25.0 is found, but fails on an attribute that JAX has removed.
     except (ImportError, AttributeError) as error:
         raise ImportError(
             "to_tfp needs the nightly build of TensorFlow Probability. Install it with "
             f'pip install "cartjax[tfp]", or pip install tfp-nightly. ({error})'
         ) from error
-    return ARRegression(
-        loc=model.exog @ params.beta,
-        taps=filter_table(model, params) / np.sqrt(params.sigma2),
-        first_rows=model.y.lower[: model.first_row],
-        df=None if np.isinf(params.nu) else params.nu,
-    )
+    # With every row observed, and no two alike, none is left out of the series.
+    whole = replace(model, y=as_censored(np.arange(len(model.y))))
+    series, df = whole.series, None if np.isinf(params.nu) else params.nu
+    loc, order = fit.regression, whole.rows.taken
+    if model.noise:
+        return tfp_series.NoisyRegression(loc, order, *state_space(series, params), df)
+    if model.continuous and not np.diff(series.elapsed).all():
+        raise ValueError(
+            "Without noise, rows at one time are one value, and the series has no density. Remove "
+            "the repeated or missing row at that time, and fit again."
+        )
+    taps = taps_by_row(series, params) / np.sqrt(params.sigma2)
+    return tfp_series.ARRegression(loc, order, taps, model.y.lower[: model.first_row], df)

@@ -14,7 +14,7 @@ from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.data.arguments import count, finite_array
 from cartjax.data.censored import Censored, as_censored
-from cartjax.models import validation
+from cartjax.models import own_times, validation
 from cartjax.models.fitting import Fitting, check_settings
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.models.schedule import Schedule
@@ -27,7 +27,8 @@ class CensoredAR:
     """Regression with autoregressive errors on a series that is partly censored or missing.
 
     y_t = x_t'β + ξ_t, with ξ_t = φ_1 ξ_{t−1} + … + φ_p ξ_{t−p} + η_t and η_t ~ t(0, σ², ν) or
-    N(0, σ²).
+    N(0, σ²). With `times`, ξ has order 1 in continuous time. With `noise`, ξ is normal, and
+    independent t or normal noise is added to it.
 
     Parameters
     ----------
@@ -37,7 +38,11 @@ class CensoredAR:
     dist : "t" or "normal"
     nu : fixes ν, which is otherwise estimated in [1, 200]
     initial : "conditional" (on the first p rows, which must be observed), "stationary", or
-        "auto": the first where it can be
+        "auto": the first where it can be. With `times` or `noise` it is always stationary.
+    times : a date or a number for each row, in any order. The memory is then a `timescale`, in
+        days for dates, and `sigma2` is the squared scale of ξ itself.
+    noise : whether each value has measurement noise, of squared scale `sigma2.noise`. `dist` and
+        ν then belong to the noise, and rows may share a time.
 
     Examples
     --------
@@ -61,6 +66,8 @@ class CensoredAR:
         dist: str = "t",
         nu: float | None = None,
         initial: str = "auto",
+        times: Any = None,
+        noise: bool = False,
     ) -> None:
         self.y: Censored = as_censored(y)
         self.order = count("order", order, least=0, most=validation.MAX_ORDER)
@@ -68,6 +75,10 @@ class CensoredAR:
         self.dist = dist
         self.exog, self.exog_names = validation.read_exog(exog, len(self.y))
         self.index = validation.shared_index(self.y, exog)
+        self.times = own_times.check_times(times, self.order, self.index, self.y, exog)
+        self.noise = own_times.check_noise(noise, self.order)
+        if self.noise or self.times is not None:
+            initial = own_times.stationary_start(initial, self.order)
         self.initial = validation.resolve_start(initial, self.y, self.order, self.index)
         self.spec: FormulaSpec | None = None
         self.notes: list[str] = []
@@ -77,6 +88,7 @@ class CensoredAR:
         validation.check_names(self.param_names)
         validation.check_response(self.y, self.nobs, len(self.param_names), self.index)
         validation.check_covariates(self.exog, self.exog_names, self.y, self.index)
+        own_times.check_ties(specification)
         self.exog[~np.isfinite(self.exog)] = np.nan
         self.exog.flags.writeable = False
 
@@ -90,6 +102,7 @@ class CensoredAR:
         dist: str = "t",
         nu: float | None = None,
         initial: str = "auto",
+        noise: bool = False,
         remark: str | None = None,
         codes: Mapping[Any, str] | None = None,
         limit: str | float | None = None,
@@ -113,7 +126,7 @@ class CensoredAR:
         ----------
         formula : such as "log(p) ~ log(flow) + trend()"
         data : a data frame, such as `read_table` gives
-        order, dist, nu, initial : as for `CensoredAR`
+        order, dist, nu, initial, noise : as for `CensoredAR`
         remark : the column of marks such as ``<``, ``>``, 1 or "Not Detected"
         codes : what other marks mean: "left", "right", "observed", "missing", or a result
         limit : the limit of marked rows: a number or a column
@@ -122,7 +135,8 @@ class CensoredAR:
         missing : cells that stand for no value, such as -999
         units : the column of each result's unit, or False not to check units
         to_unit : the unit to convert the results to, such as "mg/L"
-        time : the column of dates or times
+        time : the column of dates or times. If they are uneven and there is no `freq`, the model is
+            in continuous time.
         freq : the period to lay the rows out by, such as "M" or "2W", or a number
         duplicates : for several samples in a period: "first", "last" or "mean"
         decimal : "." or ",", to settle numbers such as 2.300
@@ -140,6 +154,7 @@ class CensoredAR:
         design = build_design(
             formula,
             data,
+            ties=bool(noise) or order == 0,
             remark=remark,
             codes=codes,
             limit=limit,
@@ -157,7 +172,8 @@ class CensoredAR:
             dayfirst=dayfirst,
             **misspelt,
         )
-        model = cls(design.y, design.exog, order=order, dist=dist, nu=nu, initial=initial)
+        form: dict[str, Any] = {"order": order, "dist": dist, "nu": nu, "initial": initial}
+        model = cls(design.y, design.exog, times=design.times, noise=noise, **form)
         model.spec, model.notes = design.spec, list(design.notes)
         return model
 
@@ -192,6 +208,11 @@ class CensoredAR:
         """
         if schedule is not None and not isinstance(schedule, Schedule):
             raise ValueError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
+        if schedule is not None and (self.noise or self._specification.continuous):
+            raise ValueError(
+                "A Schedule is the paper's scheme for the paper's model, which has no times or "
+                "noise. Leave it out, and set the precision with tol."
+            )
         check_settings(tol, max_sweeps)
         start = None if start_params is None else self._unpack(start_params, "start_params")
         fitting = Fitting(self._specification, count("seed", seed, least=0), tol, max_sweeps, start)
@@ -218,7 +239,8 @@ class CensoredAR:
     def __repr__(self) -> str:
         return (
             f"CensoredAR({len(self.y)} rows, exog={self.exog_names}, order={self.order}, "
-            f"dist={self.dist!r}, nu={self.nu}, initial={self.initial!r})"
+            f"dist={self.dist!r}, nu={self.nu}, initial={self.initial!r}"
+            f"{', times=…' * (self.times is not None)}{', noise=True' * self.noise})"
         )
 
     @property
@@ -245,6 +267,12 @@ class CensoredAR:
                 f"In {name}, sigma2 must be positive and nu at least 1; found sigma2 = "
                 f"{theta.sigma2:g} and nu = {theta.nu:g}."
             )
+        if (self.noise and theta.noise < 0) or (
+            theta.timescale is not None and theta.timescale <= 0
+        ):
+            raise ValueError(
+                f"In {name}, timescale must be positive and sigma2.noise not negative."
+            )
         if self._specification.stationary_start and spectral_radius(theta.phi) >= 1:
             raise ValueError(
                 f"In {name}, the AR coefficients {theta.phi} are not stationary, which a "
@@ -256,7 +284,10 @@ class CensoredAR:
         """A model like this one but for `changes`: its arguments, `spec` or `notes`."""
         spec, notes = changes.pop("spec", self.spec), changes.pop("notes", self.notes)
         exog = pd.DataFrame(self.exog, index=self.index, columns=self.exog_names)
-        kept = {name: getattr(self, name) for name in ("y", "order", "dist", "nu", "initial")}
+        kept = {
+            name: getattr(self, name)
+            for name in ("y", "order", "dist", "nu", "initial", "times", "noise")
+        }
         model = type(self)(**{**kept, "exog": exog, **changes})
         model.spec, model.notes = spec, list(notes)
         return model

@@ -1,5 +1,6 @@
 """One model's way through the core: pad its arrays, run the host loop, read the estimate."""
 
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -39,7 +40,7 @@ def check_settings(tol: float, max_sweeps: int | None) -> None:
 
 
 def shape_of(model: Specification) -> programs.Shape:
-    return programs.shape_for(bucket(len(model.y)), len(model.exog_names), model.process)
+    return programs.shape_for(bucket(len(model.series.y)), len(model.exog_names), model.process)
 
 
 class Fitting:
@@ -53,10 +54,11 @@ class Fitting:
         max_sweeps: int | None = None,
         start: Params | None = None,
     ) -> None:
+        model = model.series
         self._model, self._seed, shape = model, seed, shape_of(model)
         self._separated = bool(separating_columns(model.y, model.exog))
         observed = int(np.isfinite(model.y.upper - model.y.lower).sum())
-        cap = max_sweeps or default_max_sweeps(shape.size, observed, tol)
+        cap = max_sweeps or default_max_sweeps(shape.size, observed, tol, model.process.sweep_cost)
         cap = min(cap, _SEPARATED_SWEEPS if self._separated else 2**30)
 
         first = np.full(shape.parameters, np.nan)
@@ -71,7 +73,7 @@ class Fitting:
             first,
         ]
         rule: list[Any] = [np.float64(tol), np.int32(cap), np.False_]
-        long_runs = model.order > 0 and model.y.longest_run >= LONG_RUN
+        long_runs = model.order > 0 and not model.noise and model.y.longest_run >= LONG_RUN
         self.job = loop.Job(Data(*data), StoppingRule(*rule), shape, long_runs)
 
     def estimate(self, state: State) -> Estimate:
@@ -84,7 +86,7 @@ class Fitting:
             cov=np.asarray(found.cov)[:k, :k] + blank,
             mcse=np.asarray(found.mcse)[:k] + blank,
             status=int(Status.SEPARATION if self._separated else state.status),
-            nu_at_bound=bool(np.asarray(found.at_bound)[-1]),
+            at_bound=tuple(compress(self._model.param_names, np.asarray(found.at_bound))),
             sweeps=int(state.sweeps),
             trace=trace[:, :k].copy(),
             trace_sweeps=trace_sweeps.copy(),

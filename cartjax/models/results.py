@@ -76,7 +76,7 @@ class CensoredARResults(Generic[ModelT]):
 
     @property
     def params(self) -> pd.Series:
-        """The estimates: β, then ar.L1 … ar.Lp, sigma2, and nu when it is estimated.
+        """The estimates: β; ar.L1 … ar.Lp or timescale; sigma2; sigma2.noise; and nu.
 
         Examples
         --------
@@ -87,7 +87,7 @@ class CensoredARResults(Generic[ModelT]):
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors from the observed information; NaN for a ν at its bound.
+        """Standard errors from the observed information; NaN for what `at_bound` affects.
 
         Examples
         --------
@@ -140,7 +140,7 @@ class CensoredARResults(Generic[ModelT]):
         return pd.DataFrame(self._fit.estimate.cov, self._labels, self._labels, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals. Those of σ² and ν are built on log σ² and 1/ν, and stay in range.
+        """Wald intervals. Those of scales and of ν are built on logarithms and 1/ν, to stay in range.
 
         Parameters
         ----------
@@ -184,7 +184,21 @@ class CensoredARResults(Generic[ModelT]):
         >>> res.nu_at_bound
         False
         """
-        return self._fit.estimate.nu_at_bound
+        return self._fit.nu_at_bound
+
+    @property
+    def at_bound(self) -> list[str]:
+        """The parameters estimated at a bound: no noise, no memory, no process, or ν at 1 or 200.
+
+        They have no standard error, nor has a parameter that they leave without meaning. The
+        other errors treat them as fixed.
+
+        Examples
+        --------
+        >>> res.at_bound
+        []
+        """
+        return list(self._fit.estimate.at_bound)
 
     @property
     def stationary(self) -> bool:
@@ -370,6 +384,26 @@ class CensoredARResults(Generic[ModelT]):
         """
         return imputation.imputed_interval(self._fit, alpha, draws, seed)
 
+    def smoothed(
+        self, alpha: float = 0.05, *, draws: int | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """The series less its noise, x'β + ξ: each row's mean and interval given all the data.
+
+        With no noise it is the imputed series.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+        draws, seed : the joint draws, at the estimates, whose quantiles are the ends; by default
+            1,000, and fewer beyond 2,000 rows
+
+        Examples
+        --------
+        >>> list(res.smoothed())
+        ['mean', 'lower', 'upper']
+        """
+        return imputation.smoothed(self._fit, alpha, draws, seed)
+
     @property
     def fittedvalues(self) -> pd.Series:
         """E[y_t | the rows before t]; NaN on rows conditioned on.
@@ -381,21 +415,25 @@ class CensoredARResults(Generic[ModelT]):
         """
         return self._by_row(self._fit.one_step_means, "fittedvalues")
 
-    def forecast(self, steps: int | None = None, exog: Any = None) -> pd.Series:
+    def forecast(
+        self, steps: int | None = None, exog: Any = None, *, times: Any = None
+    ) -> pd.Series:
         """The paper's recursion for the next rows, from the series with latent rows at their means.
 
         Parameters
         ----------
-        steps : by default the number of rows of `exog`, or 1
+        steps : by default the number of rows of `times` or `exog`, or 1
         exog : the covariates of those rows; for a formula model, a data frame of the raw columns.
             It is not needed for a constant, or for terms that depend on time alone.
+        times : for a model on its own times, those of the new rows; a formula model also finds
+            them in its time column
 
         Examples
         --------
         >>> res.forecast(exog={"const": [1, 1], "flow": [0.5, -0.5]}).index.tolist()
         [120, 121]
         """
-        return forecasting.forecast(self._fit, steps, exog)
+        return forecasting.forecast(self._fit, steps, exog, times)
 
     def get_forecast(
         self,
@@ -405,6 +443,7 @@ class CensoredARResults(Generic[ModelT]):
         parameter_uncertainty: bool = False,
         draws: int = 4000,
         seed: int = 0,
+        times: Any = None,
     ) -> Forecast:
         """The distribution of the next rows.
 
@@ -414,7 +453,7 @@ class CensoredARResults(Generic[ModelT]):
 
         Parameters
         ----------
-        steps, exog : as for `forecast`
+        steps, exog, times : as for `forecast`
         parameter_uncertainty : whether to carry that of the estimates too
         draws, seed : the parts of the mixture
 
@@ -423,9 +462,11 @@ class CensoredARResults(Generic[ModelT]):
         >>> res.get_forecast(2, [[1, 0.5], [1, -0.5]])
         <Forecast of rows 120 to 121>
         """
-        return forecasting.get_forecast(self._fit, steps, exog, parameter_uncertainty, draws, seed)
+        return forecasting.get_forecast(
+            self._fit, steps, exog, times, parameter_uncertainty, draws, seed
+        )
 
-    def append(self, y_new: Any, exog_new: Any = None) -> Self:
+    def append(self, y_new: Any, exog_new: Any = None, *, times: Any = None) -> Self:
         """Results for the longer series, with the same estimate and the same kind of start.
 
         Their `fittedvalues` predict each new row from those before it.
@@ -434,14 +475,16 @@ class CensoredARResults(Generic[ModelT]):
         ----------
         y_new : on the model's scale, and perhaps censored. A formula model also takes one data
             frame alone, with the new rows in the columns that were fitted.
-        exog_new : its covariates, as for `forecast`
+        exog_new, times : its covariates and times, as for `forecast`
 
         Examples
         --------
         >>> len(res.append([1.5], [[1, 0.5]]).fittedvalues)
         121
         """
-        longer = self.model._replace(**appending.lengthened(self._fit.model, y_new, exog_new))
+        longer = self.model._replace(
+            **appending.lengthened(self._fit.model, y_new, exog_new, times)
+        )
         estimate, added = self._fit.estimate, len(longer._specification.y) - len(self._fit.model.y)
         return type(self)(longer, estimate._replace(appended=estimate.appended + added))
 
@@ -500,7 +543,7 @@ class CensoredARResults(Generic[ModelT]):
 
     @property
     def weights(self) -> pd.Series:
-        """E[u_t | data]: small where an innovation is outlying; NaN on rows conditioned on.
+        """E[u_t | data]: small where an innovation or the noise is wild; NaN if conditioned on.
 
         Examples
         --------
@@ -563,7 +606,7 @@ class CensoredARResults(Generic[ModelT]):
         original_scale: bool = False,
         alpha: float = 0.05,
     ) -> Axes:
-        """The series with its limits, its imputed values and the regression x'β.
+        """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
 
         Parameters
         ----------
@@ -627,7 +670,7 @@ class CensoredARResults(Generic[ModelT]):
         It describes the n rows before censoring, at the fitted covariates. Under a conditional
         start `sample` keeps the first p rows of the data, and `log_prob` is conditional on the
         first p rows of its argument. It computes in JAX's default precision at the time of this
-        call.
+        call. With t noise it can be sampled, but has no `log_prob`.
 
         Examples
         --------

@@ -50,9 +50,13 @@ def _number(value: float, digits: int = 4) -> str:
 
 def facts(fit: FitRecord) -> dict[str, str]:
     model = fit.model
-    family = "normal innovations"
+    part = "noise" if model.noise else "innovations"
+    family = f"normal {part}"
     if model.dist == "t":
-        family = "Student-t innovations" + (f", nu fixed at {model.nu:g}" if model.nu else "")
+        family = f"Student-t {part}" + (f", nu fixed at {model.nu:g}" if model.nu else "")
+    process = f"AR({model.order})"
+    if model.times is not None and model.order:
+        process += " in continuous time" + " (timescale in days)" * (model.times.dtype.kind in "Mm")
     start = model.initial
     if model.first_row:
         start += " on the first " + ("row" if model.order == 1 else f"{model.order} rows")
@@ -61,10 +65,10 @@ def facts(fit: FitRecord) -> dict[str, str]:
     work = f"{fit.estimate.sweeps:,} sweeps, seed {fit.estimate.seed}"
     found = {
         "Response": "y" if model.y.name is None else str(model.y.name),
-        "Errors": f"AR({model.order}), {family}",
+        "Errors": f"{process}{' plus' if model.noise else ','} {family}",
         "Start": start,
         "Rows": f"{len(model.y)}: {kinds}",
-        "Status": f"{ending}; {'exact' if model.y.observed.all() else work}",
+        "Status": f"{ending}; {'exact' if model.exact else work}",
     }
     if fit.near_maximum:
         error = f" (Monte Carlo error {fit.likelihood.mcse:.2f})" if fit.likelihood.mcse else ""
@@ -76,8 +80,7 @@ def facts(fit: FitRecord) -> dict[str, str]:
 
 def _coefficients(fit: FitRecord, alpha: float) -> list[str]:
     interval = wald.intervals(fit, alpha)
-    # Zero is not a possible value of sigma2 or nu, so a test of it would mislead.
-    tested = np.arange(len(interval)) < fit.model.param_names.index("sigma2")
+    tested = wald.testable(fit)
     columns = {
         "coef": map(_number, fit.estimate.params),
         "std err": map(_number, fit.estimate.bse),
@@ -100,16 +103,31 @@ def _coefficients(fit: FitRecord, alpha: float) -> list[str]:
     return lines
 
 
+def _at_bound(fit: FitRecord, name: str) -> str:
+    """What it means that a parameter is at its bound."""
+    value = fit.estimate.params[fit.model.param_names.index(name)]
+    if name == "nu":
+        meaning = "the noise looks normal" if fit.model.noise else "the innovations look normal"
+        if value < sum(NU_RANGE) / 2:
+            meaning = "the tails are very heavy, or many values tie"
+        return f"nu is at its bound of {value:g}: {meaning}. The other errors treat it as fixed."
+    if name == "sigma2.noise":
+        meaning = "the data show no noise"
+    elif name == "sigma2":
+        meaning = "the data show no memory, and all the scatter is noise"
+    elif name == "timescale" and value < np.ptp(fit.model.elapsed):
+        meaning = "the data show no memory, even between the nearest samples"
+    else:
+        meaning = "the process never forgets, as far as this record shows"
+    idle = fit.idle if name.startswith("sigma2") else []
+    lost = f" That leaves {', '.join(idle)} without meaning, and so without an error." * bool(idle)
+    return f"{name} is at its bound: {meaning}.{lost} The other errors treat it as fixed."
+
+
 def cautions(fit: FitRecord) -> list[str]:
     found = [] if fit.converged else [fit.advice]
-    if fit.converged and fit.estimate.nu_at_bound:
-        nu = fit.params.nu
-        meaning = "the innovations look normal"
-        if nu < sum(NU_RANGE) / 2:
-            meaning = "the tails are very heavy, or many values tie"
-        found.append(
-            f"nu is at its bound of {nu:g}: {meaning}. The other errors treat it as fixed."
-        )
+    if fit.converged:
+        found += [_at_bound(fit, name) for name in fit.estimate.at_bound]
     if fit.converged and not fit.stationary:
         found.append("The maximum is not stationary, so long forecasts diverge.")
     if appended := fit.estimate.appended:

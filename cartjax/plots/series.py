@@ -24,6 +24,14 @@ class Readings(NamedTuple):
     regression: np.ndarray
 
 
+class Band(NamedTuple):
+    """The series less its noise, and the ends of its interval. All have length n."""
+
+    centre: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
 class Fan(NamedTuple):
     """A forecast: its centre, and the (lower, upper) ends of intervals by their coverage."""
 
@@ -39,6 +47,7 @@ def plot_series(
     name: str,
     coverage: float,
     fan: Fan | None = None,
+    band: Band | None = None,
     logarithmic: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
@@ -50,7 +59,12 @@ def plot_series(
     dense = marks["rasterized"]
     lines = {"linewidth": marks["markersize"] / 4.5, "rasterized": dense}
 
-    ax.plot(time, readings.imputed, color=style.GREY, alpha=0.6, **lines)
+    if band is None:
+        ax.plot(time, readings.imputed, color=style.GREY, alpha=0.6, **lines)
+    else:
+        ax.fill_between(time, *band[1:], color=style.BLUE, alpha=0.15, lw=0, rasterized=dense)
+        label = f"less noise, {_percent(coverage)} band"
+        ax.plot(time, band.centre, color=style.BLUE, label=label, zorder=1.8, **lines)
     _draw_readings(ax, time, readings)
     latent = (kinds != "observed") & np.isfinite(readings.imputed)
     if latent.any():

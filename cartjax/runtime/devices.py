@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 
-from cartjax.core.gibbs.target import CHAINS
+from cartjax.core.processes.process import HiddenProcess
 from cartjax.runtime import loop
 from cartjax.runtime.programs import Shape
 from cartjax.runtime.progress import progress_bar
@@ -21,7 +21,11 @@ _POLL_SECONDS = 0.1
 def working_bytes(shape: Shape) -> int:
     """An upper estimate of the memory that one fit in progress takes."""
     d, span = shape.parameters, shape.process.lags + 1
-    return 8 * shape.size * (CHAINS * (5 * d + 3 * span + 8) + 4 * span**2) + 2**17 + 2**10 * d**2
+    per_chain = 5 * d + 3 * span + 8
+    if isinstance(shape.process, HiddenProcess):
+        per_chain = 2 * d + 12 * span**2 + 60  # what second derivatives keep of the Kalman filter
+    cells = shape.size * (shape.process.chains * per_chain + 4 * span**2)
+    return 8 * cells + 2**17 + 2**10 * d**2
 
 
 def _workers() -> list[Any]:

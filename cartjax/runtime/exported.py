@@ -18,16 +18,17 @@ from jax import export
 from cartjax import core
 from cartjax.core import problem
 from cartjax.core.gibbs import layout, target
-from cartjax.core.information import complete, louis
-from cartjax.core.processes.process import Process
+from cartjax.core.information import filtered, hidden, louis
+from cartjax.core.processes import autoregression, continuous, noise
 from cartjax.core.solver import newton, state, stopping
 from cartjax.data.files.atomic import replacing
 
 _RECORDS = (
     *(problem.Data, problem.Problem, layout.Layout, target.Chains, stopping.StoppingRule),
-    *(complete.Curvatures, louis.Scores, newton.Solution),
+    *(filtered.Curvatures, hidden.Curvatures, louis.Scores, newton.Solution),
     *(state.Probes, state.State, state.StepControl, state.Totals, state.Trace),
 )
+_PROCESSES = autoregression.Autoregression, continuous.ContinuousAR, noise.Noisy
 _DIGEST_BYTES = 32
 
 
@@ -36,9 +37,9 @@ def _release() -> str:
     """What a program depends on besides its shape; empty where the source cannot be read."""
     for record in _RECORDS:
         export.register_namedtuple_serialization(
-            record, serialized_name=f"cartjax.{record.__name__}"
+            record, serialized_name=f"{record.__module__}.{record.__name__}"
         )
-    for process in Process.__subclasses__():
+    for process in _PROCESSES:
         export.register_pytree_node_serialization(
             process,
             serialized_name=f"{process.__module__}.{process.__qualname__}",

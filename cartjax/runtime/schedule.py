@@ -5,7 +5,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from cartjax.core.gibbs.target import CHAINS
 from cartjax.core.saem.approximation import Statistics
 from cartjax.core.solver.state import TRACE_ROWS, Trace, begin
 from cartjax.core.solver.warm_up import follow_schedule
@@ -24,9 +23,10 @@ def follow(
 ) -> tuple[Run, np.ndarray]:
     """A run that is held at the last iterate, and the parameters after each iteration."""
     size, span, steps = job.shape.size, job.shape.process.lags + 1, programs.steps_for(job.shape)
+    usual = job.shape.process.chains
     problem, state = programs.compiled(begin, size, "chains")(job.data, chains=samples)
     zeros: list[Any] = [np.zeros((span,) * rank + (size,)) for rank in range(3)]
-    average, pieces, work = Statistics(*zeros), [], size * samples // CHAINS
+    average, pieces, work = Statistics(*zeros), [], size * samples // usual
     stride = min(TRACE_ROWS, programs.sweeps_per_call(work))
     iterate = programs.compiled(follow_schedule, work)
     for done in range(0, iterations, stride):
@@ -36,7 +36,7 @@ def follow(
         report(until)
 
     # The errors need several chains whatever M is, and have a work cap of their own.
-    picked = np.arange(CHAINS) % samples
+    picked = np.arange(usual) % samples
     chains = jax.tree.map(lambda array: np.asarray(array)[:, picked], state.chains)
     state = steps.begin(job.data)[1]._replace(theta=state.theta, chains=chains)
     held = job._replace(rule=job.rule._replace(hold=np.True_))  # type: ignore[arg-type]

@@ -1,8 +1,7 @@
 """Save a result to one file and load it again, with no pickle.
 
 The file is a zip archive of `header.json` and NumPy `.npy` arrays. It holds the series (`lower`,
-`upper`, `exog`), the estimate, and whatever had been computed from it by then. Version 1 also held
-each row's `variance`, which nothing reads.
+`upper`, `exog`), the estimate, and whatever had been computed from it by then.
 """
 
 import json
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.latent import Moments
+from cartjax.analysis.latent.sampling import Moments
 from cartjax.analysis.likelihood.integration import Likelihood
 from cartjax.analysis.record import Estimate, FitRecord
 from cartjax.core.status import Status
@@ -52,7 +51,7 @@ def read(path: str | os.PathLike[str], build: Callable[[Saved], _Loaded]) -> _Lo
             with zipfile.ZipFile(file) as archive:
                 header = json.loads(archive.read(_HEADER))
                 if (refusal := _refusal(header)) is None:
-                    return build(_restore(header, _read_arrays(archive)))
+                    return build(_restore(*_migrate(header, _read_arrays(archive))))
         # Damage can surface as nearly any error, in zipfile, JSON, NumPy, pandas or the model.
         except Exception as error:
             raise ValueError(
@@ -84,6 +83,17 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     return arrays
 
 
+def _migrate(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[dict, dict]:
+    """The contents of a file of any version, as the latest would hold them."""
+    if header["version"] == 1:
+        estimate = header["estimate"]
+        estimate["at_bound"] = ["nu"] * estimate.pop("nu_at_bound")
+        header["times"] = None
+        if "mean" in arrays:
+            arrays["signal"] = arrays["mean"]
+    return header, arrays
+
+
 def _describe(fit: FitRecord) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     model, estimate, computed = fit.model, fit.estimate, vars(fit)
     header = {
@@ -93,12 +103,13 @@ def _describe(fit: FitRecord) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "response": {"name": model.y.name, "transform": model.y.transform},
         "index": encode_index(model.index),
         "exog_names": list(model.exog_names),
-        "model": {key: getattr(model, key) for key in ("order", "dist", "nu", "initial")},
+        "model": {key: getattr(model, key) for key in ("order", "dist", "nu", "initial", "noise")},
+        "times": None if model.times is None else encode_index(model.times),
         "spec": None if model.spec is None else model.spec.to_dict(),
         "notes": list(model.notes),
         "estimate": {
             "status": fit.status.name,
-            "nu_at_bound": bool(estimate.nu_at_bound),
+            "at_bound": list(estimate.at_bound),
             "sweeps": int(estimate.sweeps),
             "seed": int(estimate.seed),
             "tol": float(estimate.tol),
@@ -125,14 +136,21 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Saved:
     exog = pd.DataFrame(arrays["exog"], index, header["exog_names"])
 
     fields = header["estimate"] | {name: arrays[name] for name in _ESTIMATE_ARRAYS}
-    estimate = Estimate(**fields | {"status": Status[fields["status"]]})
+    estimate = Estimate(
+        **fields | {"status": Status[fields["status"]], "at_bound": tuple(fields["at_bound"])}
+    )
+    times = None if header["times"] is None else decode_index(header["times"])
     computed: dict[str, Any] = {}
     if "mean" in arrays:
         computed["moments"] = Moments(*(arrays[name] for name in Moments._fields))
     if "likelihood" in arrays:
         computed["likelihood"] = Likelihood(*arrays["likelihood"].tolist())
     return Saved(
-        {"y": y, "exog": exog, **header["model"]}, spec, header["notes"], estimate, computed
+        {"y": y, "exog": exog, "times": times, **header["model"]},
+        spec,
+        header["notes"],
+        estimate,
+        computed,
     )
 
 

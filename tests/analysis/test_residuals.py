@@ -9,7 +9,7 @@ from tests.given import case_results, results_at
 
 def test_imputed_residuals_follow_the_papers_formula():
     res = case_results("left_n100")
-    beta, phi, sigma2, nu = res._fit.params
+    beta, phi, sigma2, nu = res._fit.params[:4]
     errors = res.imputed.to_numpy() - res.model.exog @ beta
     innovations = errors[2:] - phi[0] * errors[1:-1] - phi[1] * errors[:-2]
     expected = stats.norm.ppf(stats.t.cdf(innovations, nu, scale=np.sqrt(sigma2)))

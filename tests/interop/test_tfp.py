@@ -32,7 +32,7 @@ def test_log_prob_is_the_likelihood_of_a_complete_series(tfp, name):
 
 def test_a_conditional_sample_keeps_the_first_rows_and_has_t_innovations(tfp):
     results = case_results("left_n100")
-    beta, phi, sigma2, nu = results._fit.params
+    beta, phi, sigma2, nu = results._fit.params[:4]
     draws = np.asarray(
         jax.jit(lambda key: results.to_tfp().sample(300, seed=key))(jax.random.key(0))
     )

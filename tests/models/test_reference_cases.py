@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from tests.reference import EASY, FIXTURES, HARD, case_model, load_case
+from tests.reference import EASY, FIXTURES, HARD, OWN_TIMES_OR_NOISE, case_model, load_case
 
 # For an estimate, a standard error, ν's standard error, and the root mean square of the estimates.
 LIMITS = {"easy": (0.2, 0.1, 0.25, 0.06), "hard": (0.3, 0.2, 0.35, 0.09)}
@@ -88,3 +88,16 @@ def test_imputed_values_and_weights(name):
         assert_unbiased(weights[:, case["order"] :], case["weights"])
     observed = case["lower"] == case["upper"]
     np.testing.assert_array_equal(results[0].imputed[observed], case["lower"][observed])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OWN_TIMES_OR_NOISE)
+def test_own_times_and_noise_over_ten_seeds(name):
+    case, results = fits(name, 10)
+    estimate_limit, bse_limit, nu_limit, _ = LIMITS["hard"]
+    for fit in results:
+        assert fit.converged and (fit.mcse <= 0.05 * fit.bse).all()
+        assert np.all(np.abs(fit.params - case["params"]) < estimate_limit * case["bse"])
+        limits = np.where(fit.params.index == "nu", nu_limit, bse_limit)
+        assert np.all(np.abs(fit.bse / case["bse"] - 1) < limits)
+        assert fit.llf == pytest.approx(case["llf"], abs=0.3)

@@ -20,7 +20,7 @@ PIECE = 1024
 # Where a cut falls inside a block, the guide sees this many innovations beyond it.
 _MARGIN = 64
 # Across a narrower interval, in units of σ, the density is flat and a difference of CDFs is lost.
-_SLIVER = 6e-6
+SLIVER = 6e-6
 
 
 class ScaledErrors(NamedTuple):
@@ -56,7 +56,7 @@ def standardise(model: Specification, params: Params) -> ScaledErrors:
     lower, upper = (bound / sigma for bound in model.error_bounds(params))
     # Taken before subtracting x_t'β could round it away.
     width = model.y.upper - model.y.lower
-    latent = width > _SLIVER * sigma
+    latent = width > SLIVER * sigma
     width[latent] = 0
     known = np.where(latent, 0, lower + width / (2 * sigma))
     log_unit = np.where(latent, 0, np.log(np.where(width > 0, width, 1) / sigma))

@@ -8,16 +8,25 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
+from cartjax.analysis.prediction.future_times import given_times, refuse_times
 from cartjax.analysis.specification import Specification
 from cartjax.data.censored import Censored, as_censored
 from cartjax.data.messages import warn
 
 
-def lengthened(model: Specification, y_new: Any, exog_new: Any) -> dict[str, Any]:
-    """What the new rows change in the model: `y`, `exog`, and perhaps `spec` and `notes`."""
+def lengthened(model: Specification, y_new: Any, exog_new: Any, times: Any) -> dict[str, Any]:
+    """What the new rows change in the model: `y`, `exog`, perhaps `times`, `spec` and `notes`."""
     exog_new = as_frame(exog_new)
-    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new)
-    if model.spec is not None and model.spec.has_time:
+    refuse_times(model, times)
+    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new, times)
+    labelled_by_time = model.spec is not None and model.spec.has_time
+    if model.times is not None:
+        labels = exog.index if labelled_by_time else _new_labels(y, exog_new)
+        added = given_times(model, None if labelled_by_time else times, labels, len(y))
+        changes["times"] = model.times.append(added)
+        by_time = model.index.equals(model.times)
+        index = changes["times"] if by_time else _joined_index(model, len(y), labels)
+    elif labelled_by_time:
         _check_follows(model, y.index)
         index = model.index.append(exog.index)
     else:
@@ -35,23 +44,25 @@ def lengthened(model: Specification, y_new: Any, exog_new: Any) -> dict[str, Any
 
 
 def _read_rows(
-    model: Specification, y_new: Any, exog_new: Any
+    model: Specification, y_new: Any, exog_new: Any, times: Any
 ) -> tuple[Censored, pd.DataFrame, dict[str, Any]]:
     """The new rows' series and covariates, and what else they change in the model."""
     if model.spec is not None and isinstance(y_new, pd.DataFrame):
-        if exog_new is not None:
+        if exog_new is not None or times is not None:
             raise ValueError(
-                "y_new is a data frame, so the covariates are read from it too; leave out exog_new."
+                "y_new is a data frame, so the covariates and times are read from it too; leave out "
+                "exog_new and times."
             )
-        y, exog, spec, notes = model.spec.extend(y_new)
-        return y, exog, {"spec": spec, "notes": list(dict.fromkeys([*model.notes, *notes]))}
+        frame = model.spec.extend(y_new)
+        notes = list(dict.fromkeys([*model.notes, *frame.notes]))
+        return frame.y, frame.exog, {"spec": frame.spec, "notes": notes}
     y = as_censored(y_new)
     if not len(y):
         raise ValueError("y_new has no rows; give at least one.")
     _check_scale(model.y, y)
     if model.spec is None:
         return y, pd.DataFrame(next_exog(model, len(y), exog_new, "exog_new")), {}
-    exog, spec = model.spec.advance(len(y), exog_new)
+    exog, spec = model.spec.advance(len(y), exog_new, times)
     return y, exog, {"spec": spec}
 
 

@@ -10,48 +10,47 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cartjax.analysis.imputation import mean_errors
-from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
-from cartjax.analysis.prediction.mixtures import (
-    Scenarios,
-    continue_errors,
-    draw_scenarios,
-    marginals,
-)
+from cartjax.analysis.imputation import mean_signal
+from cartjax.analysis.prediction.design import future_design
+from cartjax.analysis.prediction.future_times import gaps_after
+from cartjax.analysis.prediction.mixtures import Horizon, centres, marginals, paths
+from cartjax.analysis.prediction.scenarios import Scenarios, draw_scenarios
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.specification import Specification
-from cartjax.analysis.student import standard_draws
 from cartjax.data.arguments import count, finite_array, generator, probability
-from cartjax.data.messages import quote, warn
-from cartjax.data.rows import name_rows
+from cartjax.data.messages import warn
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import ConvergenceWarning
 
 if TYPE_CHECKING:
     from cartjax.data.censored import Censored
 
-_MOST_STEPS = 100_000
 _MOST_CELLS = 20_000_000
 _MOST_SKIPPED = 1000
 
 
-def forecast(fit: FitRecord, steps: int | None, exog: Any) -> pd.Series:
-    design = _future_design(fit.model, steps, exog)
+def forecast(fit: FitRecord, steps: int | None, exog: Any, times: Any) -> pd.Series:
+    horizon, index = _horizon(fit.model, steps, exog, times)
     _warn_unless_converged(fit)
-    return _recursion(fit, design)
+    return _recursion(fit, horizon, index)
 
 
 def get_forecast(
-    fit: FitRecord, steps: int | None, exog: Any, parameter_uncertainty: bool, draws: int, seed: int
+    fit: FitRecord,
+    steps: int | None,
+    exog: Any,
+    times: Any,
+    parameter_uncertainty: bool,
+    draws: int,
+    seed: int,
 ) -> Forecast:
-    design = _future_design(fit.model, steps, exog)
+    horizon, index = _horizon(fit.model, steps, exog, times)
     draws, rng = count("draws", draws, least=100), generator(seed)
-    _check_size(len(design), draws, "draws")
+    _check_size(len(index), draws, "draws")
     _warn_unless_converged(fit)
-    skipped = _missing_at_end(fit.model)
-    origin = len(fit.model.y) - skipped
+    origin = len(fit.model.series.y) - horizon.skipped
     scenarios = draw_scenarios(fit, origin, draws, rng, parameter_uncertainty=parameter_uncertainty)
-    return Forecast(fit, design, scenarios, skipped, draws, rng)
+    return Forecast(fit, horizon, index, scenarios, draws, rng)
 
 
 class Forecast:
@@ -74,16 +73,15 @@ class Forecast:
     def __init__(
         self,
         fit: FitRecord,
-        design: pd.DataFrame,
+        horizon: Horizon,
+        index: pd.Index,
         scenarios: Scenarios,
-        skipped: int,
         draws: int,
         rng: np.random.Generator,
     ) -> None:
-        self._fit, self._design = fit, design
-        self._y, self._index, self._exog = fit.model.y, design.index, design.to_numpy()
-        self._scenarios, self._skipped = scenarios, skipped
-        self._mixtures, between, within = marginals(scenarios, self._exog, skipped, draws, rng)
+        self._fit, self._y, self._index = fit, fit.model.y, index
+        self._scenarios, self._horizon = scenarios, horizon
+        self._mixtures, between, within = marginals(scenarios, horizon, draws, rng)
         nu = float(fit.params.nu)
         inflation = 1 / (1 - 2 / nu) if nu > 2 else np.inf
         self.se_mean = pd.Series(np.sqrt(between + inflation * within), self._index, name="mean_se")
@@ -98,7 +96,7 @@ class Forecast:
         >>> len(forecast.predicted_mean)
         2
         """
-        return _recursion(self._fit, self._design)
+        return _recursion(self._fit, self._horizon, self._index)
 
     def quantile(self, q: float = 0.5, *, original_scale: bool = False) -> pd.Series:
         """The value that each future row stays below with probability `q`.
@@ -212,13 +210,8 @@ class Forecast:
         (500, 2)
         """
         size, rng = count("size", size), generator(seed)
-        steps = self._skipped + len(self._index)
-        _check_size(steps, size, "size")
-        chosen = rng.integers(len(self._scenarios.sigma), size=size)
-        beta, phi, sigma, nu, recent = (field[chosen] for field in self._scenarios)
-        innovations = sigma[:, None] * standard_draws(rng, nu[:, None], (size, steps))
-        paths = beta @ self._exog.T + continue_errors(phi, recent, innovations)[:, self._skipped :]
-        return to_scale(self._y, original_scale)(paths)
+        _check_size(self._horizon.length, size, "size")
+        return to_scale(self._y, original_scale)(paths(self._scenarios, self._horizon, size, rng))
 
     def __repr__(self) -> str:
         return f"<Forecast of rows {self._index[0]} to {self._index[-1]}>"
@@ -237,44 +230,21 @@ def _missing_at_end(model: Specification) -> int:
     return min(trailing, len(model.y) - model.order, _MOST_SKIPPED)
 
 
-def _recursion(fit: FitRecord, design: pd.DataFrame) -> pd.Series:
-    model, params = fit.model, fit.params
-    skipped = _missing_at_end(model)
-    origin = len(model.y) - skipped
-    recent = mean_errors(fit, slice(origin - model.order, origin))[::-1]
-    calm = np.zeros((1, skipped + len(design)))
-    errors = continue_errors(np.atleast_2d(params.phi), recent[None], calm)[0, skipped:]
-    return pd.Series(design.to_numpy() @ params.beta + errors, design.index, name="predicted_mean")
+def _recursion(fit: FitRecord, horizon: Horizon, index: pd.Index) -> pd.Series:
+    origin = len(fit.model.series.y) - horizon.skipped
+    recent = mean_signal(fit, slice(origin - fit.model.order, origin))[None, ::-1]
+    means = centres(fit.model.named(fit.estimate.params[None]), recent, horizon)[0]
+    return pd.Series(means, index, name="predicted_mean")
 
 
-def _future_design(model: Specification, steps: int | None, exog: Any) -> pd.DataFrame:
-    exog = as_frame(exog)
-    if steps is None:
-        one_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.exog_names) > 1)
-        steps = 1 if one_row else len(exog)
-    steps = count("steps", steps, most=_MOST_STEPS)
-    if model.spec is not None:
-        design = model.spec.future(steps, exog).astype(float)
-    else:
-        labelled = isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == steps
-        values = next_exog(model, steps, exog, "exog")
-        design = pd.DataFrame(values, exog.index if labelled else None, model.exog_names)
-    if model.spec is None or not model.spec.has_time:
-        if fault := out_of_step(model.index, design.index):
-            warn(
-                f"The labels of exog do not follow the last row, {model.index[-1]}: {fault}. "
-                "Its rows are taken, in order, as the next ones."
-            )
-        index = next_labels(model.index, steps, design.index)
-        design.index = pd.RangeIndex(len(model.y), len(model.y) + steps) if index is None else index
-    unknown = ~np.isfinite(design.to_numpy())
-    if unknown.any():
-        column = int(unknown.any(axis=0).argmax())
-        raise ValueError(
-            f"exog has no finite value of {quote(design.columns[column])} at "
-            f"{name_rows(design.index, unknown[:, column])}; a forecast needs every covariate."
-        )
-    return design
+def _horizon(
+    model: Specification, steps: int | None, exog: Any, times: Any
+) -> tuple[Horizon, pd.Index]:
+    """The steps of a forecast, and their labels."""
+    design = future_design(model, steps, exog, times)
+    if not model.continuous:
+        return Horizon(design.to_numpy(), _missing_at_end(model), None), design.index
+    return Horizon(design.to_numpy(), 0, gaps_after(model, design.index)), design.index
 
 
 def _warn_unless_converged(fit: FitRecord) -> None:

@@ -1,31 +1,27 @@
 """The distribution of future rows, as a mixture over what is uncertain at the last row."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cartjax.analysis.filtering import run_forward
-from cartjax.analysis.imputation import error_batches
-from cartjax.analysis.record import FitRecord
-from cartjax.analysis.stationarity import spectral_radius
-from cartjax.core.theta import NU_RANGE
-
-_MOST_REDRAWS = 200
-# A joint draw of the last rows is costly, so several parts of a mixture share each.
-_USES_OF_A_DRAW = 4
+from cartjax.analysis.prediction.scenarios import Scenarios
+from cartjax.analysis.specification import Params
+from cartjax.analysis.student import standard_draws
+from cartjax.analysis.timing import decay
 
 
-class Scenarios(NamedTuple):
-    """m equally likely sets of parameters and latest errors; m is 1 when all are known."""
+class Horizon(NamedTuple):
+    """The steps from the last row that bears on a forecast to its end."""
 
-    beta: np.ndarray  # (m, q)
-    phi: np.ndarray  # (m, p)
-    sigma: np.ndarray  # (m,)
-    nu: np.ndarray  # (m,)
-    recent: np.ndarray  # (m, p), the latest first
+    exog: np.ndarray  # (steps, q) of the rows to forecast
+    skipped: int  # missing rows before them
+    gaps: np.ndarray | None  # (steps,) in continuous time
+
+    @property
+    def length(self) -> int:
+        return self.skipped + len(self.exog)
 
 
 class Mixture(NamedTuple):
@@ -57,8 +53,16 @@ class Mixture(NamedTuple):
         return brentq(lambda x: self.survival(x) - (1 - q), low, high, xtol=tolerance, maxiter=500)
 
 
-def continue_errors(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-    """`run_forward`, which must not overflow."""
+def _dynamics(params: Params, horizon: Horizon) -> tuple[np.ndarray, np.ndarray]:
+    """Each step's coefficients (m, steps, p) and squared scale (m, steps); on even time one step
+    stands for all."""
+    if horizon.gaps is None:
+        return params.phi[:, None], params.sigma2[:, None]
+    correlations, new = decay(horizon.gaps, params.timescale[:, None])
+    return correlations[..., None], params.sigma2[:, None] * new
+
+
+def _continue(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) -> np.ndarray:
     errors = run_forward(phi, recent, innovations)
     if not (np.abs(errors) < 1e100).all():
         raise ValueError(
@@ -68,63 +72,85 @@ def continue_errors(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray
     return errors
 
 
-def draw_scenarios(
-    fit: FitRecord,
-    origin: int,
-    draws: int,
-    rng: np.random.Generator,
-    *,
-    parameter_uncertainty: bool,
-) -> Scenarios:
-    """Scenarios for a forecast from the p rows before row `origin`."""
-    model, params = fit.model, fit.params
-    last = np.arange(origin - 1, origin - 1 - model.order, -1)
-    if model.y.observed[last].all():
-        recent = (model.y.lower[last] - model.exog[last] @ params.beta)[None]
-    else:
-        start = _last_anchor(model.y.observed[:origin], model.order)
-        batches = error_batches(fit, draws // _USES_OF_A_DRAW, int(rng.integers(2**31)), start)
-        recent = np.concatenate([batch[:, last - start] for batch in batches])
-        recent = np.resize(recent, (draws, model.order))
+def centres(params: Params, recent: np.ndarray, horizon: Horizon) -> np.ndarray:
+    """The paper's recursion (m, steps), for m sets of `params` and `recent` errors."""
+    errors = _continue(
+        _dynamics(params, horizon)[0], recent, np.zeros((len(recent), horizon.length))
+    )
+    return params.beta @ horizon.exog.T + errors[:, horizon.skipped :]
 
-    if parameter_uncertainty:
-        beta, phi, sigma2, nu = _draw_params(fit, draws, rng)
-        # Under another β the same reading is another error; a missing row has no reading.
-        exog = np.where(model.y.missing[last, None], 0.0, model.exog[last])
-        return Scenarios(beta, phi, np.sqrt(sigma2), nu, recent + (params.beta - beta) @ exog.T)
-    known = (params.beta, params.phi, np.sqrt(params.sigma2), params.nu)
-    beta, phi, sigma, nu = (np.broadcast_to(x, (len(recent), *np.shape(x))) for x in known)
-    return Scenarios(beta, phi, sigma, nu, recent)
+
+def paths(
+    scenarios: Scenarios, horizon: Horizon, size: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Joint draws (size, steps) of the future rows."""
+    chosen = rng.integers(len(scenarios.recent), size=size)
+    params = Params._make(None if part is None else part[chosen] for part in scenarios.params)
+    (phi, variances), shape = _dynamics(params, horizon), (size, horizon.length)
+    recent, tails = scenarios.recent[chosen], standard_draws(rng, params.nu[:, None], shape)
+    if params.noise is None:
+        errors = _continue(phi, recent, np.sqrt(variances) * tails)
+    else:
+        recent += np.einsum(
+            "mij,mj->mi", scenarios.doubt[chosen], rng.standard_normal(recent.shape)
+        )
+        errors = _continue(phi, recent, np.sqrt(variances) * rng.standard_normal(shape))
+        errors += np.sqrt(params.noise)[:, None] * tails
+    return params.beta @ horizon.exog.T + errors[:, horizon.skipped :]
 
 
 def marginals(
-    scenarios: Scenarios, exog: np.ndarray, skipped: int, draws: int, rng: np.random.Generator
+    scenarios: Scenarios, horizon: Horizon, draws: int, rng: np.random.Generator
 ) -> tuple[list[Mixture], np.ndarray, np.ndarray]:
-    """The distribution of each future row, which lies `skipped` rows further on than its step.
+    """The distribution of each future row.
 
-    Also returns two parts of each row's variance: that of the locations, and the squared scale
-    that the innovations add.
+    Also returns two parts of each row's variance: that of the locations and of what is normal, and
+    the squared scale of what has the model's tails.
     """
-    beta, phi, sigma, nu, recent = scenarios
-    calm = np.zeros((len(phi), skipped + len(exog)))
-    locations = beta @ exog.T + continue_errors(phi, recent, calm)[:, skipped:]
-    impulse = calm.copy()
-    impulse[:, 0] = sigma
-    squares = continue_errors(phi, np.zeros_like(recent), impulse) ** 2
+    params, skipped = scenarios.params, horizon.skipped
+    locations = centres(params, scenarios.recent, horizon)
+    weights = _stratified_weights(params.nu, draws, rng)
+    unweighted = np.column_stack(list(_gathered(scenarios, horizon, None)))[:, skipped:]
+    if params.noise is not None:
+        phi, calm = _dynamics(params, horizon)[0], np.zeros((len(locations), horizon.length))
+        for root in np.moveaxis(scenarios.doubt, -1, 0):
+            unweighted += _continue(phi, root, calm)[:, skipped:] ** 2
+        mixtures = [
+            Mixture(location, np.sqrt(variance + params.noise / next(weights)), np.inf)
+            for location, variance in zip(locations.T, unweighted.T, strict=True)
+        ]
+        return mixtures, locations.var(axis=0) + unweighted.mean(axis=0), params.noise.mean()
 
-    # Given their weights u, the innovations sum to a normal of variance Σ σ²ψ_j²/u_j.
-    mixtures, variance, weights = [], np.zeros(1), _stratified_weights(nu, draws, rng)
-    for lag, square in enumerate(squares.T):
-        if (square > 1e-16 * sigma**2).any() and phi.size:
-            variance = variance + square / next(weights)
-        if lag < skipped:
+    mixtures, memory = [], scenarios.recent.shape[1] > 0
+    for lag, variance in enumerate(_gathered(scenarios, horizon, weights if memory else None)):
+        if (step := lag - skipped) < 0:
             continue
-        location = locations[:, lag - skipped]
-        if lag == 0 or not phi.size:
-            mixtures.append(Mixture(location, sigma, nu))
+        if lag and memory:
+            mixtures.append(Mixture(locations[:, step], np.sqrt(variance), np.inf))
         else:
-            mixtures.append(Mixture(location, np.sqrt(variance), np.inf))
-    return mixtures, locations.var(axis=0), squares.mean(axis=0).cumsum()[skipped:]
+            mixtures.append(Mixture(locations[:, step], np.sqrt(unweighted[:, step]), params.nu))
+    return mixtures, locations.var(axis=0), unweighted.mean(axis=0)
+
+
+def _gathered(
+    scenarios: Scenarios, horizon: Horizon, weights: Iterator[np.ndarray] | None
+) -> Iterator[np.ndarray]:
+    """The variance that the innovations have added by each step, given their `weights` u.
+
+    On even time it is Σ σ²ψ_j²/u_j, with ψ_j the effect of an innovation j steps later.
+    """
+    phi, squares = _dynamics(scenarios.params, horizon)
+    carried, least = np.ones((horizon.length, 1)), 1e-16 * scenarios.params.sigma2
+    if horizon.gaps is None:
+        impulse = np.pad(np.sqrt(squares), [(0, 0), (0, horizon.length - 1)])
+        squares = _continue(phi, np.zeros_like(scenarios.recent), impulse) ** 2
+    else:
+        carried = phi[..., 0].T ** 2
+    variance = np.zeros(1)
+    for kept, square in zip(carried, squares.T, strict=True):
+        weighted = weights is not None and (square > least).any()
+        variance = kept * variance + (square / next(weights) if weights and weighted else square)
+        yield variance
 
 
 def _stratified_weights(
@@ -140,45 +166,3 @@ def _stratified_weights(
     weights = np.ones(1) if np.isinf(nu[0]) else gammaincinv(nu[0] / 2, levels) / (nu[0] / 2)
     while True:
         yield rng.permutation(weights)
-
-
-def _last_anchor(observed: np.ndarray, order: int) -> int:
-    """The start of the last `order` observed rows in a row; nothing earlier adds to them."""
-    totals = np.append(0, np.cumsum(observed))
-    starts = np.flatnonzero(totals[order:] - totals[:-order] == order)
-    return int(starts[-1]) if starts.size else 0
-
-
-def _draw_params(
-    fit: FitRecord, draws: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Draws from the estimate's normal approximation in (β, φ, log σ², 1/ν)."""
-    params = fit.params
-    q, p = len(params.beta), len(params.phi)
-    centre = np.concatenate([params.beta, params.phi, [np.log(params.sigma2)]])
-    slopes = np.append(np.ones(q + p), 1 / params.sigma2)
-    nu_varies = len(fit.estimate.params) > len(centre) and not fit.estimate.nu_at_bound
-    if nu_varies:
-        centre, slopes = np.append(centre, 1 / params.nu), np.append(slopes, -1 / params.nu**2)
-    cov = fit.estimate.cov[: len(centre), : len(centre)] * np.outer(slopes, slopes)
-    if not np.isfinite(cov).all() or (np.diag(cov) <= 0).any():
-        raise ValueError(
-            "parameter_uncertainty needs standard errors, and this fit has none. "
-            f"{fit.status.advice}"
-        )
-    errors = np.sqrt(np.diag(cov))
-    correlation = cov / np.outer(errors, errors)
-
-    # A few explosive draws would swamp the far steps of a stationary fit.
-    sample, pending = np.empty((draws, len(centre))), np.arange(draws)
-    for _ in range(_MOST_REDRAWS):
-        scatter = rng.multivariate_normal(0 * centre, correlation, len(pending), method="eigh")
-        sample[pending] = centre + errors * scatter
-        pending = pending[spectral_radius(sample[pending, q : q + p]) >= 1]
-        if not pending.size or not fit.stationary:
-            break
-
-    nu = np.full(draws, params.nu)
-    if nu_varies:
-        nu = 1 / sample[:, -1].clip(1 / NU_RANGE[1], 1 / NU_RANGE[0])
-    return sample[:, :q], sample[:, q : q + p], np.exp(sample[:, q + p]), nu

@@ -56,10 +56,16 @@ def chi_squared_test(statistic: float, df: int) -> ChiSquaredTest:
 def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
     matrix, values = read_restrictions(restrictions, fit.model.param_names)
     involved = np.count_nonzero(matrix, axis=0) > 0
-    if fit.estimate.nu_at_bound and involved[-1]:
+    if fit.nu_at_bound and involved[-1]:
         raise ValueError(
             "nu is at its bound, where it has no standard error. Fit again with nu fixed, or with "
             "dist='normal', and pass that fit to compare_lr_test."
+        )
+    held = [*fit.estimate.at_bound, *fit.idle]
+    if named := [name for name in np.array(fit.model.param_names)[involved] if name in held]:
+        raise ValueError(
+            f"{named[0]} has no standard error, since {fit.estimate.at_bound[0]} is at its bound. "
+            "Fit the model without it, and pass that fit to compare_lr_test."
         )
     cov = fit.estimate.cov[np.ix_(involved, involved)]
     if not np.isfinite(cov).all():
@@ -95,14 +101,22 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
     df = len(fit.estimate.params) - len(restricted.estimate.params)
     frees_nu = fit.model.free_nu and not restricted.model.free_nu
     boundary = frees_nu and not NU_RANGE[0] < (restricted.model.nu or np.inf) < NU_RANGE[1]
+    # No noise, like no memory in continuous time, is at the edge of what is possible.
+    boundary |= fit.model.noise > restricted.model.noise
+    boundary |= fit.model.continuous > restricted.model.continuous
     # A ν held at its bound can fall just short of the normal.
-    if statistic < -4 * mcse - 1e-4 and not (boundary and fit.estimate.nu_at_bound):
+    if statistic < -4 * mcse - 1e-4 and not (boundary and fit.nu_at_bound):
         warn(
             f"The larger model has the lower likelihood, by {-statistic / 2:.3g}, so its fit is at "
             "a local maximum. Fit it again with start_params near the restricted estimates.",
             ConvergenceWarning,
         )
-    statistic = max(statistic, 0.0)
+    # At a bound the two maxima are the same, and what is left is Monte Carlo error.
+    reduced = {"sigma2.noise", "timescale"} & set(fit.estimate.at_bound) - set(
+        restricted.model.param_names
+    )
+    same = df == len(reduced) + (bool(reduced) and frees_nu and "nu" in fit.idle)
+    statistic = 0.0 if same else max(statistic, 0.0)
     mixture = [chi_squared_test(statistic, part).pvalue for part in (df, df - boundary)]
     return LikelihoodRatioTest(statistic, float(np.mean(mixture)), df, mcse, boundary)
 

@@ -33,6 +33,10 @@ def check_nested(full: Specification, restricted: Specification) -> None:
             f"initial='stationary', or drop the first {plural(abs(used[0] - used[1]), 'row')} from "
             f"the data of {'this' if used[0] > used[1] else 'the restricted'} fit."
         )
+    if full.nobs != restricted.nobs:
+        raise ValueError(
+            "One fit counts a repeated row once, and the other twice. Remove the repeat from both."
+        )
     if len(full.param_names) < len(restricted.param_names):
         raise ValueError(
             "The restricted fit has more parameters than this one. Swap them: call "
@@ -53,7 +57,16 @@ def check_nested(full: Specification, restricted: Specification) -> None:
 def _why_not_nested(full: Specification, restricted: Specification, shared: int) -> str:
     if restricted.order > full.order:
         return f"its order is {restricted.order}, against {full.order}"
-    if not full.free_nu and (full.dist, full.nu) != (restricted.dist, restricted.nu):
+    if restricted.order and not _same_times(full, restricted):
+        return "their rows are not on the same times"
+    if restricted.noise > full.noise:
+        return "it has noise, and this one has none"
+    if full.noise > restricted.noise:
+        if not restricted.order:
+            return "with no process the memory has no meaning, and the test no known distribution"
+        if restricted.dist != "normal":
+            return "its innovations are t, where a process with noise has normal ones"
+    elif not full.free_nu and (full.dist, full.nu) != (restricted.dist, restricted.nu):
         return f"its innovations are {_family(restricted)}, against {_family(full)}"
     present = ~full.y.missing[-shared:]
     wide, narrow = (_unit_columns(model.exog[-shared:][present]) for model in (full, restricted))
@@ -63,6 +76,12 @@ def _why_not_nested(full: Specification, restricted: Specification, shared: int)
         names = np.array(restricted.exog_names)[outside]
         return f"this one's covariates cannot make up its {listing(names)}"
     return ""
+
+
+def _same_times(full: Specification, restricted: Specification) -> bool:
+    if not (full.continuous and restricted.continuous):
+        return full.continuous == restricted.continuous
+    return len(full.y) == len(restricted.y) and np.allclose(full.elapsed, restricted.elapsed)
 
 
 def _family(model: Specification) -> str:

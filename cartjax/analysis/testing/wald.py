@@ -18,16 +18,21 @@ def p_values(fit: FitRecord) -> np.ndarray:
     return 2 * ndtr(-np.abs(z_values(fit)))
 
 
+def testable(fit: FitRecord) -> np.ndarray:
+    """True for β and φ. Zero is no possible value of the others, so a test of it would mislead."""
+    return np.cumsum(fit.model.positive) == 0
+
+
 def intervals(fit: FitRecord, alpha: float) -> np.ndarray:
-    """(k, 2). Those of σ² and ν are built on log σ² and 1/ν, and stay in range."""
+    """(k, 2). Those of a scale are built on its logarithm and that of ν on 1/ν, to stay in range."""
     from scipy.special import ndtri
 
     estimates = fit.estimate.params
     margins = -ndtri(probability("alpha", alpha) / 2) * fit.estimate.bse[:, None] * [-1, 1]
     ends = estimates[:, None] + margins
-    scale = fit.model.param_names.index("sigma2")
+    scale, logged = fit.model.positive, estimates[fit.model.positive, None]
     with np.errstate(over="ignore"):
-        ends[scale] = estimates[scale] * np.exp(margins[scale] / estimates[scale])
+        ends[scale] = logged * np.exp(margins[scale] / logged)
     if fit.model.free_nu:
         inverses = (1 - margins[-1] / estimates[-1]) / estimates[-1]
         ends[-1] = 1 / np.clip(inverses, 1 / NU_RANGE[1], 1 / NU_RANGE[0])

@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from cartjax.core.densities import expected_weight
 from cartjax.core.gibbs.layout import Layout, lay_out
+from cartjax.core.gibbs.noise import draw_signal, smooth
 from cartjax.core.gibbs.streams import stream_from, substream
 from cartjax.core.gibbs.sweep import has_long_runs, sweep
 from cartjax.core.gibbs.target import Chains, Target, initial_chains, target_at
@@ -25,8 +26,9 @@ class Sampler(NamedTuple):
 
 
 class Averages(NamedTuple):
-    error: Array  # (n,) E[ξ_t]
+    error: Array  # (n,) E[y_t − x_t'β]
     weight: Array  # (n,) E[u_t]
+    signal: Array  # (n,) E[ξ_t], which is the error less any noise
 
 
 def prepare(
@@ -36,12 +38,30 @@ def prepare(
     length: Array,
     process: Process,
     theta: Theta,
-    chains: int,
 ) -> Sampler:
     """A sampler for errors that lie between `lower` and `upper`, each (n,)."""
-    layout = lay_out(lower != upper, length, process)
+    layout = lay_out(lower, upper, length, process)
     target = target_at(process, theta, layout, lower, upper)
-    return Sampler(stream_from(key), target, layout, initial_chains(target, chains), jnp.int32(0))
+    chains = initial_chains(target, process.chains)
+    return Sampler(stream_from(key), target, layout, chains, jnp.int32(0))
+
+
+def _expected(chains: Chains, target: Target, layout: Layout) -> Averages:
+    """Each of the averages given one sweep's draws, (n, chains)."""
+    if target.space is None:
+        weights = expected_weight(convolve_rows(target.taps, chains.errors), target.inv_nu)
+        return Averages(chains.errors, weights, chains.errors)
+    signal = smooth(chains, target.space, layout).mean
+    return Averages(
+        jnp.where(layout.active[:, None], chains.errors, signal), chains.weights, signal
+    )
+
+
+def signal(sampler: Sampler) -> Array:
+    """A joint draw (n, chains) of ξ under noise, to go with the chains as they stand."""
+    assert sampler.target.space is not None
+    stream = substream(substream(sampler.stream, sampler.sweeps), 3)
+    return draw_signal(stream, sampler.chains, sampler.target.space, sampler.layout)
 
 
 def run(sampler: Sampler, sweeps: Array) -> tuple[Sampler, Averages]:
@@ -50,11 +70,9 @@ def run(sampler: Sampler, sweeps: Array) -> tuple[Sampler, Averages]:
 
     def step(number: Array, carry: tuple[Chains, Averages]) -> tuple[Chains, Averages]:
         chains = sweep(substream(stream, number), carry[0], target, layout, has_long_runs(layout))
-        weights = expected_weight(convolve_rows(target.taps, chains.errors), target.inv_nu)
-        seen = Averages(chains.errors, weights)
-        return chains, jax.tree.map(jnp.add, carry[1], seen)
+        return chains, jax.tree.map(jnp.add, carry[1], _expected(chains, target, layout))
 
     zeros = jnp.zeros_like(chains.errors)
-    chains, totals = lax.fori_loop(done, done + sweeps, step, (chains, Averages(*[zeros] * 2)))
+    chains, totals = lax.fori_loop(done, done + sweeps, step, (chains, Averages(*[zeros] * 3)))
     averages = jax.tree.map(lambda total: total.mean(1) / sweeps, totals)
     return sampler._replace(chains=chains, sweeps=done + sweeps), averages

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.processes.process import Process
+from cartjax.core.processes.process import HiddenProcess, Process
 
 STRETCHES = 32
 
@@ -21,12 +21,16 @@ class Layout(NamedTuple):
     stretches: Array  # (n,) in [0, STRETCHES): innovations of different ones share no latent row
 
 
-def lay_out(latent: Array, length: Array, process: Process) -> Layout:
-    """The layout of a series whose `latent` (n,) rows are censored or missing."""
-    size, lags = latent.shape[0], process.lags
+def lay_out(lower: Array, upper: Array, length: Array, process: Process) -> Layout:
+    """The layout of a series with bounds `lower` and `upper`, each (n,)."""
+    size, lags = len(lower), process.lags
     rows = jnp.arange(size, dtype=jnp.int32)
     length = jnp.asarray(length, jnp.int32)
-    latent = latent & (rows < length)
+    present = rows < length
+    if isinstance(process, HiddenProcess):
+        # Its filter passes over a missing row, which so need not be drawn.
+        present &= jnp.isfinite(lower) | jnp.isfinite(upper)
+    latent = present & (lower != upper)
 
     # One sequential pass compiles far faster than a cumulative sum and several running maxima.
     def visit(seen: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -46,7 +50,7 @@ def lay_out(latent: Array, length: Array, process: Process) -> Layout:
     run_stop = jnp.zeros_like(rows).at[run_start].max(rows + 1)[run_start]
     return Layout(
         length=length,
-        active=(rows >= process.conditioned) & (rows < length),
+        active=(rows >= process.conditioned) & present,
         latent_rows=jnp.full_like(rows, size).at[jnp.where(latent, rank, size)].set(rows),
         latent_count=seen[0],
         run_start=run_start,

@@ -44,6 +44,11 @@ def _high_word(x: Array) -> Array:
     return high * top + (first >> 16) + (second >> 16)
 
 
+def normals(stream: Array, shape: tuple[int, ...]) -> Array:
+    """float32 standard normal draws."""
+    return math.sqrt(2) * lax.erf_inv(2 * uniforms(stream, shape) - 1)
+
+
 @partial(jax.jit, static_argnums=1)
 def uniforms(stream: Array, shape: tuple[int, ...]) -> Array:
     """float32 draws strictly inside (0, 1) and symmetric about ½."""

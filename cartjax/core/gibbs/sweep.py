@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.layout import Layout
+from cartjax.core.gibbs.noise import sweep_noisy
 from cartjax.core.gibbs.rows import bend_runs, draw_rows
 from cartjax.core.gibbs.streams import substream
 from cartjax.core.gibbs.target import Chains, Target
@@ -11,6 +12,7 @@ from cartjax.core.gibbs.weights import draw_weights
 from cartjax.core.processes.filtering import convolve_rows
 
 LONG_RUN = 8
+_NOISY_PASSES = 2  # one is cheap beside the score that follows it
 
 
 def has_long_runs(layout: Layout) -> Array:
@@ -24,6 +26,13 @@ def sweep(
 
     One flag serves a whole `vmap`, so that `bend_runs` can be skipped; None leaves it uncompiled.
     """
+    if target.space is not None:
+        space = target.space
+
+        def one_pass(number: Array, chains: Chains) -> Chains:
+            return sweep_noisy(substream(stream, number), chains, target, space, layout)
+
+        return lax.fori_loop(0, _NOISY_PASSES, one_pass, chains)
     innovations = convolve_rows(target.taps, chains.errors)
     weights = draw_weights(substream(stream, 0), chains.weights, innovations, target.inv_nu)
     chains = Chains(chains.errors, weights)

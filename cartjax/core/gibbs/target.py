@@ -5,12 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from cartjax.core.densities import expected_weight
 from cartjax.core.gibbs.layout import Layout
 from cartjax.core.processes.filtering import row_taps
-from cartjax.core.processes.process import Process
+from cartjax.core.processes.kalman import StateSpace
+from cartjax.core.processes.process import FilterProcess, HiddenProcess, Process
 from cartjax.core.theta import Theta
-
-CHAINS = 8
 
 
 class Target(NamedTuple):
@@ -18,8 +18,9 @@ class Target(NamedTuple):
 
     lower: Array  # (n,) bounds on the errors ξ = y − Xβ
     upper: Array  # (n,)
-    taps: Array  # (n, p+1) turn errors into innovations of unit scale
+    taps: Array  # (n, p+1) turn errors into innovations of unit scale; empty under noise
     inv_nu: Array  # (); 0 for the normal
+    space: StateSpace | None = None  # under noise
 
 
 class Chains(NamedTuple):
@@ -31,9 +32,12 @@ class Chains(NamedTuple):
 
 def target_at(process: Process, theta: Theta, layout: Layout, lower: Array, upper: Array) -> Target:
     """The target for errors between `lower` and `upper`, each (n,)."""
-    return Target(
-        lower, upper, row_taps(process.scaled_filters(theta), layout.active), theta.inv_nu
-    )
+    if isinstance(process, HiddenProcess):
+        space = process.state_space(theta, len(lower))
+        return Target(lower, upper, jnp.zeros_like(lower, shape=0), theta.inv_nu, space)
+    assert isinstance(process, FilterProcess)
+    taps = row_taps(process.scaled_filters(theta), layout.active)
+    return Target(lower, upper, taps, theta.inv_nu)
 
 
 def confine(errors: Array, target: Target) -> Array:
@@ -42,4 +46,9 @@ def confine(errors: Array, target: Target) -> Array:
 
 def initial_chains(target: Target, count: int) -> Chains:
     ones = jnp.ones((target.lower.shape[0], count), target.lower.dtype)
-    return Chains(confine(0 * ones, target), ones)
+    errors = confine(0 * ones, target)
+    if target.space is None:
+        return Chains(errors, ones)
+    # A wild value begins as noise. A chain leaves that reading far sooner than it would find it.
+    spread = jnp.sqrt(target.space.variances[0] + target.space.noise)
+    return Chains(errors, expected_weight(errors / spread, target.inv_nu))

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.gibbs.layout import STRETCHES
-from cartjax.core.problem import Problem
-
 
 class Scores(NamedTuple):
-    """Totals over the sweeps of a Newton iteration; d is the length of theta."""
+    """Totals over the sweeps of a Newton iteration; d is the length of theta.
+
+    A (d+1)-th score, if there is one, is the complete data's own for the last coordinate, and the
+    d-th is then a steadier one with the same mean.
+    """
 
     sweeps: Array  # ()
-    by_stretch: Array  # (chains, d, STRETCHES) the part of the score that depends on the draws
+    by_stretch: Array  # (chains, d, stretches) the part of the score that depends on the draws
     squares: Array  # (chains, d, d) its outer product, summed over the stretches
 
 
@@ -39,12 +40,6 @@ class Derivatives(NamedTuple):
     metric: Array  # (d, d) positive definite; the length of a step is measured in it
 
 
-def no_scores(problem: Problem, chains: int) -> Scores:
-    d = len(problem.free)
-    shapes = (), (chains, d, STRETCHES), (chains, d, d)
-    return Scores(*(jnp.zeros(shape, problem.exog.dtype) for shape in shapes))
-
-
 def louis(scores: Scores, complete: Complete, exact: Array) -> Derivatives:
     """Turn totals into estimates, with errors from the spread between chains.
 
@@ -56,6 +51,10 @@ def louis(scores: Scores, complete: Complete, exact: Array) -> Derivatives:
     means = by_stretch.mean(0)
     between = (by_stretch - means) @ (by_stretch - means).mT
     variances = squares - by_stretch @ by_stretch.mT + between
+    d = len(complete.score)
+    if len(means) > d:
+        upper = jnp.triu(jnp.delete(variances[:, :d], d - 1, axis=2))
+        variances, means, between = upper + jnp.triu(upper, 1).mT, means[:d], between[:, :d, :d]
     # With nothing drawn these are zero but for rounding.
     random = ~exact
     by_chain = -complete.hessian - variances * random

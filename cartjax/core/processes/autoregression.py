@@ -1,19 +1,22 @@
 """The autoregression of order p on evenly spaced rows: equation 2 of the paper."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.linalg import solve_positive
 from cartjax.core.processes.filtering import fold
-from cartjax.core.processes.process import Process, static
+from cartjax.core.processes.process import FilterProcess, static
 from cartjax.core.theta import Theta
 
 _MOST_PERSISTENT_START = 0.995
 _LBFGS_STEPS = 6
+_FIRST_PARTIALS = (-0.8, -0.4, 0.2, 0.5, 0.7, 0.85, 0.93, 0.98)
 
 
-class Autoregression(Process):
+class Autoregression(FilterProcess):
     """Its structure is φ under a conditional start, and under a stationary one the atanh of the
     partial autocorrelations, which keeps φ stationary."""
 
@@ -48,6 +51,11 @@ class Autoregression(Process):
         later = jnp.arange(self.order) >= jnp.arange(self.order + 1)[:, None]
         log_variances = jnp.where(later, jnp.log1p(-(partial**2)), 0).sum(1, keepdims=True)
         return _predictors(partial) * jnp.exp(log_variances / 2)
+
+    def candidates(self, dtype: Any) -> Array:
+        first = jnp.array(_FIRST_PARTIALS, dtype)[:, None]
+        first = jnp.arctanh(first) if self.stationary else first
+        return jnp.pad(first, [(0, 0), (0, self.order)])[:, : self.order]
 
     def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
         """Equation 6, which conditions on the first p rows. With them there is no closed form."""

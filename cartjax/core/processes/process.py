@@ -6,14 +6,17 @@ its errors become independent standard normals, and the engine derives the rest 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.processes.filtering import convolve_rows, row_taps
+from cartjax.core.processes.kalman import StateSpace
 from cartjax.core.theta import Theta
+
+Range = tuple[Array | float, Array | float]
 
 
 def static() -> Any:
@@ -23,11 +26,14 @@ def static() -> Any:
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
 class Process(ABC):
-    """Errors whose innovations, t or normal, are a filter of each row and the p rows before it.
+    """A subclass is a frozen dataclass and a pytree.
 
-    A subclass is a frozen dataclass and a pytree. Its own parameters, the `structure` of a `Theta`,
-    are in coordinates of its choice, in which a step of 1 should be a long one.
+    Its own parameters, the `structure` (m,) of a `Theta`, are in coordinates of its choice, in
+    which a step of 1 should be a long one.
     """
+
+    chains: ClassVar[int] = 8
+    sweep_cost: ClassVar[int] = 1  # of a sweep and its score, roughly, in those of an AR(1)
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_dataclass(dataclass(frozen=True)(cls))
@@ -35,7 +41,7 @@ class Process(ABC):
     @property
     @abstractmethod
     def lags(self) -> int:
-        """p: how many earlier rows an innovation involves."""
+        """p: how many earlier rows the process remembers."""
 
     @property
     @abstractmethod
@@ -49,11 +55,39 @@ class Process(ABC):
 
     @abstractmethod
     def to_user(self, structure: Array, sigma2: Array) -> Array:
-        """The values of `names`, from `structure` (m,) and the squared scale."""
+        """The values of `names`, from `structure` and the squared scale."""
 
     @abstractmethod
     def from_user(self, values: Array) -> tuple[Array, Array]:
         """The inverse of `to_user`."""
+
+    @abstractmethod
+    def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        """Σ^(−½)·`columns` (n, k), and each row's term (n,) of log|Σ|.
+
+        Σ is the covariance of the errors given the `weights` (n,). A row of weight 0 is not in
+        the likelihood, and is 0 in both.
+        """
+
+    def bounds(self, dtype: Any) -> dict[int, Range]:
+        """The range of each coordinate of `structure` that has one, by its place."""
+        return {}
+
+    def at_bound(self, sides: Array) -> Array:
+        """Which of `names` are at a bound, from the `sides` (m,) at which the structure is:
+        −1 for the lower, 1 for the upper and 0 for neither."""
+        return jnp.append(sides != 0, False)
+
+    def idle(self, sides: Array) -> tuple[Array, Array]:
+        """Which of the structure (m,), and whether ν, has no meaning at those `sides`."""
+        return jnp.zeros(sides.shape, bool), jnp.zeros((), bool)
+
+
+class FilterProcess(Process):
+    """Errors whose innovations, t or normal, are a filter of each row and the p rows before it.
+
+    The engine can then integrate the weights out, and redraw many latent rows at once.
+    """
 
     @abstractmethod
     def filters(self, structure: Array) -> Array:
@@ -71,17 +105,40 @@ class Process(ABC):
         `exact`, the step only starts Newton's method off, and a rough one will do.
         """
 
+    def transitions(self, structure: Array) -> tuple[Array, Array]:
+        """`filters` as each row's coefficients (k, p) on the earlier rows, and its variance (k,)."""
+        table = self.filters(structure)
+        return -table[:, 1:] / table[:, :1], table[:, 0] ** -2
+
+    def candidates(self, dtype: Any) -> Array:
+        """(k, m) structures that span the plausible ones, among which to look for a start."""
+        return jnp.zeros((1, len(self.names) - 1), dtype)
+
     def scaled_filters(self, theta: Theta) -> Array:
         """`filters` for innovations of unit scale."""
         return self.filters(theta.structure) * jnp.exp(-theta.log_sigma2 / 2)
 
     def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
-        """Σ^(−½)·`columns` (n, k), and each row's term (n,) of log|Σ|.
-
-        Σ is the covariance of the errors given the `weights` (n,). A row of weight 0 is not in
-        the likelihood, and is 0 in both.
-        """
         counted = weights > 0
         roots = jnp.sqrt(jnp.where(counted, weights, 1))
         taps = row_taps(self.scaled_filters(theta), counted) * roots[:, None]
         return convolve_rows(taps, columns), -2 * jnp.log(jnp.where(counted, taps[:, 0], 1))
+
+
+class HiddenProcess(Process):
+    """Errors with a part that no row shows by itself, which `whiten` integrates out.
+
+    The weights are then drawn, and are missing data to Louis' identity.
+    """
+
+    # The score is one sum over the whole series, so its error is known from the chains alone.
+    chains: ClassVar[int] = 16
+    sweep_cost: ClassVar[int] = 8
+
+    @abstractmethod
+    def state_space(self, theta: Theta, rows: int) -> StateSpace:
+        """The process and its noise, from which the latent rows and the weights are redrawn."""
+
+    @abstractmethod
+    def candidates(self, dtype: Any) -> Array:
+        """(k, m) structures that span the plausible ones, among which to look for a start."""

@@ -8,6 +8,7 @@ from cartjax.core.densities import log_constant, log_kernel, scale_and_tail_info
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import convolve_rows, row_taps, windows
+from cartjax.core.processes.process import FilterProcess
 from cartjax.core.saem.approximation import Statistics
 from cartjax.core.theta import Theta
 
@@ -58,8 +59,9 @@ def tail_step(innovations: Array, inv_nu: Array, nobs: Array) -> Array:
 def maximise(
     problem: Problem, theta: Array, stats: Statistics, nu_step: Array, *, exact: bool
 ) -> Array:
-    """The next theta (d,). `exact` is passed to `Process.maximise`."""
+    """The next theta (d,). `exact` is passed to `FilterProcess.maximise`."""
     old, process = problem.named(theta), problem.process
+    assert isinstance(process, FilterProcess)
     moments = error_moments(stats, problem.exog @ old.beta)
     structure = process.maximise(old, moments, problem.nobs, exact=exact)
     taps = row_taps(process.filters(structure), problem.layout.active)

@@ -177,7 +177,7 @@ def take_step(problem: Problem, state: State, proposal: Proposal) -> State:
 
 def disclose(state: State, solution: newton.Solution, status: Array) -> State:
     """Record the solution so far, with NaN for the errors that do not exist."""
-    known = solution.positive & (status <= Status.WORK_CAP) & ~solution.at_bound
+    known = solution.positive & (status <= Status.WORK_CAP) & ~(solution.at_bound | solution.idle)
     solution = solution._replace(
         cov=jnp.where(known[:, None] & known, solution.cov, jnp.nan),
         mcse=jnp.where(known, solution.mcse, jnp.nan),
@@ -189,7 +189,7 @@ def disclose(state: State, solution: newton.Solution, status: Array) -> State:
 def _at_checkpoint(problem: Problem, state: State, rule: StoppingRule) -> State:
     count = state.totals.scores.sweeps
     # Many sweeps are costly to repeat.
-    patience = jnp.minimum(rule.tol * jnp.sqrt(count / 5), 2)
+    patience = jnp.minimum(rule.tol * jnp.sqrt(count * problem.process.sweep_cost / 5), 2)
     proposal = propose(problem, state, rule, derivatives_so_far(problem, state), patience)
     switching = ~problem.exact & _wants_differences(state, rule, proposal)
     status = ending(problem, state, rule, proposal, jnp.where(switching, DIFFERENCING, RUNNING))

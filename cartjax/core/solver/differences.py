@@ -105,7 +105,7 @@ def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
         state.totals.scores,
         state.probes,
     )
-    by_stretch = scores.by_stretch / scores.sweeps
+    by_stretch = scores.by_stretch[:, : len(state.theta)] / scores.sweeps
     by_chain = derivatives.score + (by_stretch - by_stretch.mean(0)).sum(-1)
     probes = probes._replace(
         done=probes.done + 1,

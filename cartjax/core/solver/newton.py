@@ -10,6 +10,7 @@ from jax.scipy.linalg import solve_triangular
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import cholesky, solve_positive
 from cartjax.core.problem import Problem
+from cartjax.core.processes.process import HiddenProcess
 
 # An eigenvalue counts as positive when it is this many Monte Carlo errors above zero.
 _SIGNIFICANT = 2.0
@@ -19,7 +20,7 @@ class Step(NamedTuple):
     direction: Array  # (d,)
     inverse: Array  # (d, d) the information's inverse; zero for a coordinate that is held
     positive: Array  # () bool: no eigenvalue needed its floor, so `inverse` is a covariance
-    at_bound: Array  # (d,) bool: free coordinates that end the step at a bound
+    sides: Array  # (d,) the bound at which each free coordinate ends the step, as `Problem.sides`
     axes: Array  # (d, d) uncorrelated directions, a standard error long, as in `axis_order`
 
 
@@ -32,6 +33,7 @@ class Solution(NamedTuple):
     score_mcse: Array  # (d,) the part of `mcse` that a shorter step would not remove
     positive: Array  # () bool
     at_bound: Array  # (d,) bool
+    idle: Array  # (d,) bool: without meaning, since another is at a bound
     distance: Array  # (d,) the Newton step that led here
     bse_error: Array  # () the largest relative Monte Carlo error of a standard error; ν's halved
 
@@ -78,49 +80,62 @@ def _ridges(
 ) -> tuple[_Curvatures, Array]:
     """For each bounded coordinate, how those before it that are not `held` (d,) follow it along
     the ridge of the likelihood; and `inverse` (d, d), extended to all that are not held."""
-    information, found = derivatives.information, []
+    information = derivatives.information
     least = jnp.finfo(inverse.dtype).eps ** 0.5 * problem.nobs
-    for place in sorted(problem.bounds):
-        ridge = (-inverse @ information[:, place]).at[place].set(1)[None]
+
+    def extend(inverse: Array, place: Array) -> tuple[Array, _Curvatures]:
+        ridge = jnp.where(jnp.arange(len(held)) == place, 1, -inverse @ information[:, place])[None]
         floor = _SIGNIFICANT * _error(derivatives, ridge) + least
-        found.append(_Curvatures(ridge, (ridge @ information * ridge).sum(1), floor))
-        inverse += found[-1].inverse(~held[place])
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found), inverse
+        found = _Curvatures(ridge, (ridge @ information * ridge).sum(1), floor)
+        return inverse + found.inverse(~held[place]), jax.tree.map(lambda part: part[0], found)
+
+    places = jnp.array(sorted(problem.bounds))
+    inverse, ridges = lax.scan(extend, inverse, places, unroll=len(places) == 1)
+    return ridges, inverse
 
 
 def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Step:
     """Maximise the quadratic model within the bounds, with every curvature above its floor.
 
-    A coordinate is held if it is not free, if it is at a bound and its slope points outward, or
-    once the step has carried it to a bound; the others then follow it.
+    A coordinate is held if it is not free or has no meaning, if it is at a bound and its slope
+    points outward, or once the step has carried it to a bound; the others then follow it.
     """
     information, score = derivatives.information, derivatives.score
     unbounded = _unbounded(problem, derivatives)
     profiled, (low, high) = unbounded.inverse(), problem.limits()
-    slope = score - information @ (profiled @ score)
-    pressed = ((theta <= low) & (slope <= 0)) | ((theta >= high) & (slope >= 0))
+    slope, at = score - information @ (profiled @ score), problem.sides(theta)
+    resting = ~problem.free | problem.idle(at)
 
-    def solve(held: Array, shift: Array) -> tuple[_Curvatures, Array, Array]:
+    def solve(sides: Array, shift: Array) -> tuple[Array, _Curvatures, Array, Array]:
+        held = resting | (sides != 0) | problem.idle(sides)
         ridges, inverse = _ridges(problem, derivatives, profiled, held)
-        return ridges, inverse, shift + inverse @ (score - information @ shift)
+        return held, ridges, inverse, shift + inverse @ (score - information @ shift)
 
-    held, shift = pressed | ~problem.free, jnp.zeros_like(theta)
-    for _ in problem.bounds:
-        direction = solve(held, shift)[2]
-        room = jnp.where(direction < 0, low, high) - theta
+    def stop_first(_: Array, stopped: tuple[Array, Array]) -> tuple[Array, Array]:
+        held, _, _, direction = solve(*stopped)
+        # A hair too far, so that rounding cannot leave the step short of its bound.
+        room = (jnp.where(direction < 0, low, high) - theta) * (1 + 8 * jnp.finfo(theta.dtype).eps)
         reached = jnp.where(held | (direction == 0), jnp.inf, room / direction)
         first = (reached <= 1) & (reached == reached.min())
-        held, shift = held | first, jnp.where(first, room, shift)
-    ridges, inverse, direction = solve(held, shift)
+        side = jnp.where(direction < 0, -1, 1).astype(at.dtype)
+        return jnp.where(first, side, stopped[0]), jnp.where(first, room, stopped[1])
+
+    pressed = jnp.where(problem.free & (resting | (at * slope >= 0)), at, 0), jnp.zeros_like(theta)
+    count = len(problem.bounds)
+    sides, shift = lax.fori_loop(0, count, stop_first, pressed, unroll=count == 1)
+    held, ridges, inverse, direction = solve(sides, shift)
+    # One that this step gives a meaning again has yet to be estimated.
+    settled = ~problem.free | (sides != 0) | problem.idle(sides)
 
     axes, values, floors = map(jnp.concatenate, zip(unbounded, ridges, strict=True))
     # A floor overstates the information; a lower one is the better guess at a standard error.
     guesses = jnp.maximum(jnp.abs(values), floors / 4)
+    order = jnp.array(axis_order(problem))
     return Step(
         direction=direction,
         inverse=inverse,
-        positive=jnp.all(held[jnp.array(axis_order(problem))] | (values > floors)),
-        at_bound=held & problem.free,
+        positive=jnp.all(jnp.where(held[order], settled[order], values > floors)),
+        sides=sides,
         axes=axes * lax.rsqrt(guesses)[:, None],
     )
 
@@ -128,9 +143,15 @@ def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Ste
 def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array]:
     """Theta (d,) after a step, and the matrix (q, q) that was applied to the step in β.
 
-    A step in β counts by its effect on the innovations, which the new φ and σ² would change. This
-    straightens the valley along which a constant trades against φ near a unit root.
+    Under a filter, a step in β counts by its effect on the innovations, which the new φ and σ²
+    would change. This straightens the valley along which a constant trades against φ near a unit
+    root.
     """
+    if isinstance(problem.process, HiddenProcess):
+        moved = problem.advance(theta, direction)
+        # With no noise, ν has no meaning. At its lightest, the slope away from there is steadiest.
+        lightest = jnp.where(problem.idle(problem.sides(moved)).at[:-1].set(False), -1, 0)
+        return problem.advance(moved, lightest), jnp.eye(problem.exog.shape[1], dtype=theta.dtype)
     alpha, new_alpha = problem.filtered_exog(theta), problem.filtered_exog(theta + direction)
     carry = solve_positive(new_alpha.T @ new_alpha, new_alpha.T @ alpha)
     step = problem.named(direction)
@@ -157,7 +178,8 @@ def solution(
         mcse=jnp.sqrt(from_score + from_information),
         score_mcse=jnp.sqrt(from_score),
         positive=step.positive,
-        at_bound=step.at_bound,
+        at_bound=problem.at_bound(step.sides),
+        idle=problem.idle(step.sides),
         distance=jacobian @ step.direction,
         # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.
         bse_error=relative.at[-1].divide(2).max(),

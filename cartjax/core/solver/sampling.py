@@ -9,7 +9,7 @@ from jax import Array, lax
 from cartjax.core.gibbs.streams import substream
 from cartjax.core.gibbs.sweep import sweep
 from cartjax.core.gibbs.target import Chains
-from cartjax.core.information import complete
+from cartjax.core.information.complete import complete_data
 from cartjax.core.information.louis import Derivatives, Scores, louis
 from cartjax.core.problem import Problem
 from cartjax.core.solver.state import State, Totals
@@ -35,7 +35,8 @@ def sample(
 ) -> State:
     """Sweep until the checkpoint, or for `rounds` rounds. Pausing changes no result."""
     round_length = jnp.where(problem.exact, 1, ROUND)
-    target, rows = problem.target(state.theta), complete.row_terms(problem, state.theta)
+    target = problem.target(state.theta)
+    observer = complete_data(problem.process).observer(problem, state.theta)
 
     def run_round(carry: tuple[State, Array]) -> tuple[State, Array]:
         state = carry[0]
@@ -47,11 +48,10 @@ def sample(
         def step(number: Array, carry: tuple[Chains, Scores]) -> tuple[Chains, Scores]:
             stream = substream(state.stream, state.sweeps + number)
             chains = sweep(stream, carry[0], target, problem.layout, long_runs)
-            seen = complete.observe_score(chains.errors, rows, target.inv_nu)
-            return chains, _add(carry[1], seen, number >= burn_in)
+            return chains, _add(carry[1], observer.score(chains), number >= burn_in)
 
         chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.totals.scores))
-        seen = complete.observe_curvature(chains.errors, rows, target.inv_nu)
+        seen = observer.curvature(chains, state.totals.curvatures, scores.sweeps)
         state = state._replace(
             chains=chains,
             totals=Totals(scores, _add(state.totals.curvatures, seen, sweeps > burn_in)),
@@ -67,5 +67,6 @@ def sample(
 
 
 def derivatives_so_far(problem: Problem, state: State) -> Derivatives:
+    complete = complete_data(problem.process)
     terms = complete.complete_terms(problem, state.theta, state.totals.curvatures)
     return louis(state.totals.scores, terms, problem.exact)

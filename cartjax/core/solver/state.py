@@ -6,10 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.gibbs.streams import stream_from
-from cartjax.core.gibbs.target import CHAINS, Chains, confine, initial_chains
-from cartjax.core.information.complete import Curvatures, no_curvatures
-from cartjax.core.information.louis import Scores, no_scores
+from cartjax.core.gibbs.target import Chains, confine, initial_chains
+from cartjax.core.information.complete import Curvatures, complete_data
+from cartjax.core.information.louis import Scores
 from cartjax.core.problem import Data, Problem, standardise
+from cartjax.core.processes.process import HiddenProcess
 from cartjax.core.solver.newton import Solution
 from cartjax.core.status import RUNNING, Status
 
@@ -52,7 +53,7 @@ class Probes(NamedTuple):
     centre: Array  # (d,)
     points: Array  # (2d, d) a pair for each axis
     scores: Array  # (2d, chains, d)
-    by_stretch: Array  # (chains, d, STRETCHES) totals over the points
+    by_stretch: Array  # (chains, d, stretches) totals over the points
 
 
 class State(NamedTuple):
@@ -61,7 +62,7 @@ class State(NamedTuple):
     chains: Chains
     sweeps: Array  # ()
     status: Array  # () RUNNING, DIFFERENCING or a Status
-    robust: Array  # () bool: the first iterations discount rows that follow an outlier
+    given: Array  # () bool: the user gave the start
     totals: Totals
     control: StepControl
     probes: Probes
@@ -83,14 +84,21 @@ def moved_to(problem: Problem, state: State, theta: Array) -> State:
 
 def _starting_theta(problem: Problem, data: Data, given: Array) -> Array:
     start = problem.named(jnp.where(given, problem.from_user(data.start), 0))
+    if isinstance(problem.process, HiddenProcess):
+        choices = problem.process.candidates(start.beta.dtype)
+        start = start._replace(
+            structure=jnp.where(given, start.structure, choices[len(choices) // 2])
+        )
     estimated = jnp.where(given, start.inv_nu, 1 / _STARTING_NU)
-    return start._replace(inv_nu=jnp.where(jnp.isnan(data.nu), estimated, 1 / data.nu)).vector
+    theta = start._replace(inv_nu=jnp.where(jnp.isnan(data.nu), estimated, 1 / data.nu)).vector
+    return problem.advance(theta, jnp.zeros_like(theta))
 
 
-def begin(data: Data, chains: int = CHAINS) -> tuple[Problem, State]:
+def begin(data: Data, chains: int | None = None) -> tuple[Problem, State]:
     problem, given = standardise(data), ~jnp.isnan(data.start[0])
     theta = _starting_theta(problem, data, given)
-    d, scores = len(theta), no_scores(problem, chains)
+    d, chains = len(theta), chains or problem.process.chains
+    totals = Totals(*complete_data(problem.process).no_totals(problem, chains))
 
     def zeros(*shape: int) -> Array:
         return jnp.zeros(shape, theta.dtype)
@@ -103,8 +111,8 @@ def begin(data: Data, chains: int = CHAINS) -> tuple[Problem, State]:
         chains=initial_chains(problem.target(theta), chains),
         sweeps=nothing,
         status=jnp.where(problem.valid, RUNNING, Status.INVALID_INPUT).astype(jnp.int32),
-        robust=~given & (problem.named(theta).inv_nu > 0),
-        totals=Totals(scores, no_curvatures(problem, chains)),
+        given=given,
+        totals=totals,
         control=StepControl(nothing, zero, nothing, zero + jnp.inf, zeros(d), zero, zero - jnp.inf),
         probes=Probes(
             done=jnp.int32(2 * d - 1),
@@ -112,7 +120,7 @@ def begin(data: Data, chains: int = CHAINS) -> tuple[Problem, State]:
             centre=zeros(d),
             points=zeros(2 * d, d),
             scores=zeros(2 * d, chains, d),
-            by_stretch=scores.by_stretch,
+            by_stretch=totals.scores.by_stretch[:, :d],
         ),
         solution=Solution(
             params=unknown,
@@ -121,6 +129,7 @@ def begin(data: Data, chains: int = CHAINS) -> tuple[Problem, State]:
             score_mcse=unknown,
             positive=no,
             at_bound=jnp.zeros(d, bool),
+            idle=jnp.zeros(d, bool),
             distance=unknown,
             bse_error=zero,
         ),

@@ -4,10 +4,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.streams import substream
+from cartjax.core.gibbs.sweep import sweep
+from cartjax.core.gibbs.target import Chains
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import windows
+from cartjax.core.processes.process import HiddenProcess
 from cartjax.core.saem.approximation import Statistics, step_size
 from cartjax.core.saem.iteration import iterate, latent_share
+from cartjax.core.saem.search import best_of
 from cartjax.core.solver.state import State, moved_to, record
 from cartjax.core.solver.stopping import StoppingRule
 from cartjax.core.status import RUNNING
@@ -25,7 +29,8 @@ def _row_weights(problem: Problem, state: State) -> Array:
     """
     lags = windows(state.chains.errors[:, 0], problem.process.lags)[1:]
     leverage = jnp.max(jnp.abs(lags), axis=0, initial=_OUTLYING) / _OUTLYING
-    discount = state.robust & (state.sweeps < _ROBUST_ITERATIONS)
+    heavy_tails = problem.named(state.theta).inv_nu > 0
+    discount = ~state.given & heavy_tails & (state.sweeps < _ROBUST_ITERATIONS)
     return problem.layout.active / jnp.where(discount, leverage**4, 1)
 
 
@@ -36,8 +41,23 @@ def _iterate(
     theta, chains, stats = iterate(
         stream, problem, state.theta, state.chains, weights, average, delta
     )
+    return _after(problem, state, theta, chains), stats
+
+
+def _after(problem: Problem, state: State, theta: Array, chains: Chains) -> State:
     state = moved_to(problem, state._replace(chains=chains, sweeps=state.sweeps + 1), theta)
-    return state._replace(trace=record(state.trace, problem.to_user(theta), state.sweeps)), stats
+    return state._replace(trace=record(state.trace, problem.to_user(theta), state.sweeps))
+
+
+def _memoryless(problem: Problem, state: State) -> State:
+    if not isinstance(problem.process, HiddenProcess):
+        return _iterate(problem, state, None, 1.0)[0]
+    stream, target = substream(state.stream, state.sweeps), problem.target(state.theta)
+    chains = sweep(stream, state.chains, target, problem.layout, None)
+    current = problem.named(state.theta).structure
+    choices = jnp.where(state.given, current, problem.process.candidates(current.dtype))
+    theta = best_of(problem, state.theta, choices, chains.errors[:, 0], chains.weights[:, 0])
+    return _after(problem, state, theta, chains)
 
 
 def warm_up(problem: Problem, state: State, rule: StoppingRule) -> State:
@@ -53,7 +73,7 @@ def warm_up(problem: Problem, state: State, rule: StoppingRule) -> State:
         )
 
     def step(carry: tuple[State, Array]) -> tuple[State, Array]:
-        state = _iterate(problem, carry[0], None, 1.0)[0]
+        state = _memoryless(problem, carry[0])
         return state, jnp.abs(problem.named(state.theta - carry[0].theta).log_sigma2)
 
     return lax.while_loop(unsettled, step, (state, jnp.zeros((), state.theta.dtype)))[0]

@@ -42,6 +42,7 @@ class ModelFrame(NamedTuple):
     exog: pd.DataFrame
     spec: "FormulaSpec"
     notes: list[str]
+    times: pd.Index | None = None  # in continuous time
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,13 @@ class FormulaSpec(FormulaState):
         fields.update(options=check_options(fields["options"]), grid=Grid(**fields["grid"]))
         return cls(**fields)
 
-    def future(self, steps: int, frame: Any = None) -> pd.DataFrame:
+    def future(self, steps: int, frame: Any = None, times: Any = None) -> pd.DataFrame:
         """The covariates of the next `steps` periods. Terms of time alone need no `frame`."""
-        return self.advance(steps, frame)[0]
+        return self.advance(steps, frame, times)[0]
 
-    def advance(self, steps: int, frame: Any = None) -> tuple[pd.DataFrame, "FormulaSpec"]:
+    def advance(
+        self, steps: int, frame: Any = None, times: Any = None
+    ) -> tuple[pd.DataFrame, "FormulaSpec"]:
         """What `future` gives, and a spec that ends after those periods."""
         needed = [name for name, kind in self.kinds.items() if kind != "time"]
         table = pd.DataFrame(index=range(steps)) if frame is None else _as_table(frame, "exog")
@@ -115,7 +118,7 @@ class FormulaSpec(FormulaState):
         return replace(self, rows=rows, levels=built.levels, learned=built.learned)
 
 
-def build_design(formula: str, data: Any, **given: Any) -> ModelFrame:
+def build_design(formula: str, data: Any, *, ties: bool = False, **given: Any) -> ModelFrame:
     """Read the series of `formula` from a table. The options are the fields of `Options`."""
     options, table = check_options(given), _as_table(data, "data")
     text = spell_out(formula, table.columns)

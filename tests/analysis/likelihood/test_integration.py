@@ -5,6 +5,7 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
 import cartjax as cj
+from cartjax.analysis.likelihood import innovations
 from cartjax.analysis.likelihood import integration as likelihood
 from cartjax.analysis.likelihood.pieces import PIECE
 from cartjax.core.likelihood import particle_filter as core
@@ -125,7 +126,7 @@ def test_other_lengths_and_families_do_not_compile():
     def evaluate(rows, nu):
         results = at(hide(series([0.5], nu, rows), [5, 6], upper=0), [0.5], nu)
         assert np.isfinite(results.llf + results.fittedvalues[1:].sum())
-        return [likelihood._compiled(step)._cache_size() for step in (core.make_plan, core.run)]
+        return [innovations._compiled(step)._cache_size() for step in (core.make_plan, core.run)]
 
     assert evaluate(50, 4) == evaluate(5000, INF)
 

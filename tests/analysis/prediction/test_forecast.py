@@ -17,7 +17,7 @@ def ar1(last=(LAST, LAST), **options):
 
 def parts(res):
     """The regression at the future rows, the last two of the data, φ, σ and ν."""
-    beta, phi, sigma2, nu = res._fit.params
+    beta, phi, sigma2, nu = res._fit.params[:4]
     return FUTURE @ beta, res.model.exog[-2:] @ beta, phi[0], np.sqrt(sigma2), float(nu)
 
 

@@ -94,7 +94,7 @@ def test_bad_restrictions(restrictions, message):
 def test_wald_with_nu_at_its_bound():
     cov = np.eye(6)
     cov[-1] = cov[:, -1] = np.nan
-    results = changed(given(), cov=cov, nu_at_bound=True)
+    results = changed(given(), cov=cov, at_bound=("nu",))
     assert results.wald_test("const").statistic == pytest.approx(1)
     with pytest.raises(ValueError, match="compare_lr_test"):
         results.wald_test("nu = 4")
@@ -136,7 +136,7 @@ def test_nu_on_and_off_its_boundary(options, degrees):
 def test_a_t_no_better_than_the_normal():
     y = Y.clip(0, 2)
     normal = changed(given(y=y, dist="normal"), params=np.array([1, 0.3, 0, 0.3, 0.5]))
-    heavy = changed(given(y=y), params=np.append(normal.params, 200), nu_at_bound=True)
+    heavy = changed(given(y=y), params=np.append(normal.params, 200), at_bound=("nu",))
     assert heavy.llf < normal.llf
     assert tuple(heavy.compare_lr_test(normal)) == (0, 1, 1)
 

@@ -68,11 +68,15 @@ def test_weights_are_gamma(nu, z):
     assert stats.kstest(np.ravel(weights), exact.cdf).pvalue > LEVEL
 
 
+class ManyChains(Autoregression):
+    chains = 4000
+
+
 def draws_after(sweeps, lower, upper, phi, nu):
     """One draw from each of many independent chains."""
     theta = Theta(np.zeros(0), np.array(phi), np.float64(0), np.float64(1 / nu))
-    prepare = jax.jit(imputation.prepare, static_argnames="chains")
-    sampler = prepare(KEY, lower, upper, len(lower), Autoregression(1, False), theta, chains=4000)
+    prepare = jax.jit(imputation.prepare)
+    sampler = prepare(KEY, lower, upper, len(lower), ManyChains(1, False), theta)
     return np.asarray(jax.jit(imputation.run)(sampler, sweeps)[0].chains.errors)
 
 

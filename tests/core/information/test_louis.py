@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from cartjax.core.information import complete
+from cartjax.core.gibbs.target import Chains
+from cartjax.core.information import filtered
 from cartjax.core.information.louis import louis
 from tests.core.complete_series import (
     LAGS,
@@ -24,15 +25,14 @@ from tests.core.complete_series import (
 
 
 def observe(problem, theta, errors):
-    rows = complete.row_terms(problem, theta)
-    steps = complete.observe_score, complete.observe_curvature
-    return [step(errors, rows, theta[-1]) for step in steps]
+    observer, chains = filtered.observer(problem, theta), Chains(errors, None)
+    return observer.score(chains), observer.curvature(chains, None, None)
 
 
 @jax.jit
 def derivatives_at(problem, theta):
     scores, curvatures = observe(problem, theta, jnp.tile(problem.target(theta).lower[:, None], 2))
-    return louis(scores, complete.complete_terms(problem, theta, curvatures), problem.exact)
+    return louis(scores, filtered.complete_terms(problem, theta, curvatures), problem.exact)
 
 
 def appendix(params, y, x):
@@ -94,6 +94,6 @@ def test_tiles_of_a_long_series_add_up_to_the_whole(monkeypatch):
         return jax.tree.leaves(jax.jit(lambda *arrays: observe(*arrays))(problem, theta, errors))
 
     whole = totals()
-    monkeypatch.setattr(complete, "_TILE", 32)
+    monkeypatch.setattr(filtered, "_TILE", 32)
     for expected, found in zip(whole, totals(), strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-10)

@@ -1,0 +1,1 @@
+"""What the rows do not show, given the data and the parameters."""

@@ -1,0 +1,111 @@
+"""The latent rows of a `series` given its data, by Gibbs sampling at fixed parameters."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from cartjax.analysis.filtering import unit_theta
+from cartjax.analysis.specification import Params, Specification
+from cartjax.core.gibbs.imputation import Averages, Sampler, prepare, run, signal
+from cartjax.data.arguments import generator
+from cartjax.runtime import programs
+from cartjax.runtime.padding import bucket, pad
+
+_BURN_IN_GAPS = 10
+_CELLS_AT_ONCE = 2**23
+
+
+class Moments(NamedTuple):
+    """By row, given all the data."""
+
+    mean: np.ndarray  # E[y_t − x_t'β]
+    weights: np.ndarray  # E[u_t]; NaN on rows conditioned on
+    signal: np.ndarray  # E[ξ_t], which is `mean` unless there is noise
+
+
+class Draws(NamedTuple):
+    """Joint draws, each (m, n)."""
+
+    errors: np.ndarray  # y_t − x_t'β; under noise, of no meaning on a missing row
+    weights: np.ndarray  # of the noise; of no meaning without it
+    signal: np.ndarray  # ξ_t
+
+
+def _gap(model: Specification, params: Params) -> int:
+    """Sweeps between nearly independent draws: more for long runs and for heavy tails."""
+    depth = np.log2(1 + model.y.longest_run) if model.order else 1.0
+    return 1 if model.exact else int(np.ceil((1 + depth**2 / 2) * (1.5 + 4 / params.nu)))
+
+
+def _advance(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
+    return programs.compiled(run, len(sampler.target.lower), quick=False)(sampler, np.int32(sweeps))
+
+
+def _run(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
+    stride = programs.sweeps_per_call(len(sampler.target.lower))
+    totals = np.zeros((len(Averages._fields), 1))
+    for done in range(0, sweeps, stride):
+        share = min(stride, sweeps - done)
+        sampler, averages = _advance(sampler, share)
+        totals = totals + np.array(averages) * (share / sweeps)
+    return sampler, Averages(*totals)
+
+
+def _burnt_in(model: Specification, params: Params, seed: int) -> tuple[Sampler, float]:
+    """A sampler that is ready to draw, and the scale by which its errors are divided."""
+    size, (theta, scale) = bucket(len(model.y)), unit_theta(model, params)
+    lower, upper = (pad(bound / scale, size, 0) for bound in model.error_bounds(params))
+    sampler = programs.compiled(prepare, size)(
+        programs.key_for(seed, purpose=1),
+        lower,
+        upper,
+        np.int32(len(model.y)),
+        model.process,
+        theta,
+    )
+    # Under noise no step moves a whole run at once.
+    sweeps = _BURN_IN_GAPS * _gap(model, params) * (3 if model.noise else 1)
+    return (sampler if model.exact else _run(sampler, sweeps)[0]), scale
+
+
+def sweeps_for(model: Specification, tol: float, fit_sweeps: int) -> int:
+    """How long to average: as `tol` asks, longer after a slow fit, and less on a long series."""
+    wanted = min(1000 * (0.05 / tol) ** 3, 50 / tol) / (1 + model.noise)
+    wanted = min(max(wanted, fit_sweeps), 10 * wanted)
+    return int(max(min(wanted, 1e7 / len(model.y) / (1 + model.noise)), 50))
+
+
+def moments(model: Specification, params: Params, *, seed: int, sweeps: int) -> Moments:
+    with jax.enable_x64(True):
+        sampler, scale = _burnt_in(model, params, seed)
+        averages = _run(sampler, 1 if model.exact else sweeps)[1]
+    error, weight, hidden = (np.array(average[: len(model.y)]) for average in averages)
+    weight[: model.first_row] = np.nan
+    error = np.clip(error * scale, *model.error_bounds(params))
+    return Moments(error, weight, hidden * scale if model.noise else error)
+
+
+def draw(model: Specification, params: Params, m: int, seed: int) -> Draws:
+    (lower, upper), rows = model.error_bounds(params), len(model.y)
+    if model.exact and not model.noise:
+        errors = np.tile(lower, (m, 1))
+        return Draws(errors, np.ones_like(errors), errors)
+    found, gap = [], _gap(model, params)
+    with jax.enable_x64(True):
+        sampler, scale = _burnt_in(model, params, seed)
+        for _ in range(0, m, model.process.chains):
+            sampler = _advance(sampler, gap)[0]
+            hidden = [programs.compiled(signal, bucket(rows))(sampler)] if model.noise else []
+            found.append([np.asarray(part)[:rows].T for part in (*sampler.chains, *hidden)])
+    errors, weights, *hidden = (np.concatenate(parts)[:m] for parts in zip(*found, strict=True))
+    errors = np.clip(errors * scale, lower, upper)
+    return Draws(errors, weights, hidden[0] * scale if hidden else errors)
+
+
+def batches(model: Specification, params: Params, draws: int, seed: int) -> Iterator[Draws]:
+    """`draws` joint draws, in batches of bounded memory."""
+    rng, size = generator(seed), max(16, _CELLS_AT_ONCE // len(model.y))
+    for done in range(0, draws, size):
+        yield draw(model, params, min(size, draws - done), int(rng.integers(2**31)))

@@ -1,0 +1,55 @@
+"""The covariates and the labels of the rows that a forecast is for."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
+from cartjax.analysis.prediction.future_times import given_times, refuse_times
+from cartjax.analysis.specification import Specification
+from cartjax.data.arguments import count
+from cartjax.data.messages import quote, warn
+from cartjax.data.rows import name_rows
+
+_MOST_STEPS = 100_000
+
+
+def future_design(model: Specification, steps: int | None, exog: Any, times: Any) -> pd.DataFrame:
+    """A row for each step. In continuous time, its index is their times."""
+    exog = as_frame(exog)
+    refuse_times(model, times)
+    if steps is None and times is not None:
+        steps = np.size(times)
+    if steps is None:
+        one_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.exog_names) > 1)
+        steps = 1 if one_row else len(exog)
+    steps = count("steps", steps, most=_MOST_STEPS)
+    if model.spec is not None:
+        design = model.spec.future(steps, exog, times).astype(float)
+    else:
+        labelled = isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == steps
+        values = next_exog(model, steps, exog, "exog")
+        design = pd.DataFrame(values, exog.index if labelled else None, model.exog_names)
+    if model.spec is None or not model.spec.has_time:
+        design.index = _labels(model, design.index, times)
+    unknown = ~np.isfinite(design.to_numpy())
+    if unknown.any():
+        column = int(unknown.any(axis=0).argmax())
+        raise ValueError(
+            f"exog has no finite value of {quote(design.columns[column])} at "
+            f"{name_rows(design.index, unknown[:, column])}; a forecast needs every covariate."
+        )
+    return design
+
+
+def _labels(model: Specification, given: pd.Index, times: Any) -> pd.Index:
+    if model.continuous or times is not None:
+        return given_times(model, times, given)
+    if fault := out_of_step(model.index, given):
+        warn(
+            f"The labels of exog do not follow the last row, {model.index[-1]}: {fault}. "
+            "Its rows are taken, in order, as the next ones."
+        )
+    index = next_labels(model.index, len(given), given)
+    return pd.RangeIndex(len(model.y), len(model.y) + len(given)) if index is None else index

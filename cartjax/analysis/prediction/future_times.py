@@ -1,0 +1,54 @@
+"""The times of rows that come after the last, for a model that has `times`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.specification import Specification
+from cartjax.analysis.timing import elapsed
+from cartjax.data.time.own_times import like, read_times
+
+
+def refuse_times(model: Specification, times: Any) -> None:
+    if times is not None and model.times is None:
+        raise ValueError(
+            "times was given, but this model's rows are evenly spaced, and new ones simply follow "
+            "the last. Leave it out, or fit a model with times."
+        )
+
+
+def given_times(
+    model: Specification, times: Any, labels: pd.Index | None, rows: int = 0
+) -> pd.Index:
+    """The `times` of new rows, or failing that their `labels`, if those are times too."""
+    assert model.times is not None
+    if times is None:
+        # Numbers are as likely to count the rows, unless the model's own labels are its times.
+        dated = labels is not None and labels.dtype.kind == model.times.dtype.kind == "M"
+        numbered = labels is not None and not isinstance(labels, pd.RangeIndex)
+        if not (dated or (numbered and model.index.equals(model.times))):
+            raise ValueError(
+                "This model's rows are on their own times, so the new ones need theirs: give "
+                f"times=[...], from {model.times.max()} on."
+            )
+        times = labels
+    found = read_times(
+        times if np.ndim(times) else [times], rows if labels is None else len(labels)
+    )
+    return like(found, model.times)
+
+
+def gaps_after(model: Specification, times: pd.Index) -> np.ndarray:
+    """The time to each of `times` from the one before, beginning at the last row with a value."""
+    fitted = model.series.times
+    assert fitted is not None
+    gaps = np.diff(elapsed(times, fitted[-1]), prepend=0)
+    if (early := gaps < 0 if model.noise else gaps <= 0).any():
+        step = int(early.argmax())
+        raise ValueError(
+            f"The times of a forecast must increase from the last sample, {fitted[-1]}, but "
+            f"{times[step]} follows {times[step - 1] if step else fitted[-1]}. Sort them; for a "
+            "time inside the record, append a missing row there and read imputed."
+        )
+    return gaps

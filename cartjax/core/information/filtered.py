@@ -1,0 +1,209 @@
+"""Derivatives of the complete-data log-likelihood of a `FilterProcess`, by autodiff.
+
+The paper's Appendix A.2 has them given the weights. With the weights integrated out, it is
+
+    ℓ(θ) = Σ_t k(z_t(θ), 1/ν) + Σ_t log taps[t, 0] + n·c(1/ν),
+
+z_t being the standardised innovation. Autodiff differentiates k, z and the rest separately and the
+chain rule joins them, which costs one matrix product rather than a Hessian. The score is taken at
+every sweep, and the curvature, which costs more and varies less, once a round.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax, ops
+
+from cartjax.core.densities import (
+    expected_weight,
+    log_constant,
+    log_kernel,
+    scale_and_tail_information,
+)
+from cartjax.core.gibbs.layout import STRETCHES
+from cartjax.core.gibbs.target import Chains
+from cartjax.core.information.louis import Complete, Scores
+from cartjax.core.linalg import solve_positive
+from cartjax.core.problem import Problem
+from cartjax.core.processes.filtering import (
+    convolve,
+    convolve_rows,
+    fold,
+    lead_in,
+    row_taps,
+    windows,
+)
+from cartjax.core.processes.process import FilterProcess
+
+_TILE = 2048
+_Sum = TypeVar("_Sum")
+
+
+class RowTerms(NamedTuple):
+    """What each row's derivatives need that does not depend on the draws."""
+
+    taps: Array  # (n, p+1)
+    alpha: Array  # (n, q) the filtered covariates, −∂z/∂β
+    tap_slopes: Array  # (n, m, p+1) ∂taps/∂structure
+    stretches: Array  # (n,)
+
+
+class Curvatures(NamedTuple):
+    """Totals over the rounds of a Newton iteration."""
+
+    rounds: Array  # ()
+    kernel: Array  # (chains, d, d) Σk'' with z taken as linear in theta
+    weighted: Array  # (d−2, d−2) Σ E[u | z]·∂z∂z' over β and the structure
+    pull: Array  # (p+2, n) ∂k/∂z times (ξ_t … ξ_{t−p}, 1), which weighs the curvature of z
+
+
+class Observer(NamedTuple):
+    """Takes the complete data's derivatives at a held theta."""
+
+    rows: RowTerms
+    inv_nu: Array  # ()
+
+    def score(self, chains: Chains) -> Scores:
+        return _score(chains.errors, *self)
+
+    def curvature(self, chains: Chains, totals: Curvatures, sweeps: Array) -> Curvatures:
+        """What to add to the `totals` of these `sweeps`, at the end of a round."""
+        return _curvature(chains.errors, *self)
+
+
+def observer(problem: Problem, theta: Array) -> Observer:
+    named, active, process = problem.named(theta), problem.layout.active, problem.process
+    assert isinstance(process, FilterProcess)
+
+    def filters(structure: Array) -> Array:
+        return process.scaled_filters(named._replace(structure=structure))
+
+    rows = RowTerms(
+        taps=row_taps(filters(named.structure), active),
+        alpha=problem.filtered_exog(theta),
+        tap_slopes=jax.vmap(row_taps, (2, None), 1)(jax.jacfwd(filters)(named.structure), active),
+        stretches=problem.layout.stretches,
+    )
+    return Observer(rows, named.inv_nu)
+
+
+def no_totals(problem: Problem, chains: int) -> tuple[Scores, Curvatures]:
+    d, size = len(problem.free), len(problem.exog)
+
+    def zeros(*shapes: tuple[int, ...]) -> list[Array]:
+        return [jnp.zeros(shape, problem.exog.dtype) for shape in shapes]
+
+    return (
+        Scores(*zeros((), (chains, d, STRETCHES), (chains, d, d))),
+        Curvatures(*zeros((), (chains, d, d), (d - 2, d - 2), (problem.process.lags + 2, size))),
+    )
+
+
+def _slopes(led: Array, z: Array, rows: RowTerms) -> list[Array]:
+    """∂z/∂β, ∂z/∂structure and ∂z/∂log σ², each (n, parameters, chains)."""
+    by_beta = jnp.broadcast_to(-rows.alpha[:, :, None], (*rows.alpha.shape, z.shape[1]))
+    return [by_beta, jax.vmap(convolve, (1, None), 1)(rows.tap_slopes, led), -z[:, None] / 2]
+
+
+def _kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
+    """The derivatives of k by z and by 1/ν, row by row."""
+    by_z = jax.jvp(lambda z: log_kernel(z, inv_nu), (z,), (jnp.ones_like(z),))[1]
+    by_tail = jax.jvp(lambda tail: log_kernel(z, tail), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+    return by_z, by_tail
+
+
+def _sum_over_tiles(
+    terms: Callable[[Array, RowTerms], _Sum], errors: Array, rows: RowTerms
+) -> _Sum:
+    """Add up `terms` a tile of rows at a time, so that a long series needs little memory."""
+    size, lags = rows.taps.shape[0], rows.taps.shape[1] - 1
+    led = lead_in(errors, lags)
+    if size <= _TILE:
+        return terms(led, rows)
+
+    def tile(start: Array) -> _Sum:
+        # The last tile steps back to fit, and blanks the rows that are already counted.
+        first = jnp.minimum(start, size - _TILE)
+        part = RowTerms(*(lax.dynamic_slice_in_dim(array, first, _TILE) for array in rows))
+        fresh = jnp.arange(_TILE) >= start - first
+        part = RowTerms(*((array.T * fresh).T for array in part))._replace(stretches=part.stretches)
+        return terms(lax.dynamic_slice_in_dim(led, first, _TILE + lags), part)
+
+    return jax.tree.map(lambda each: each.sum(0), lax.map(tile, jnp.arange(0, size, _TILE)))
+
+
+def _score(errors: Array, rows: RowTerms, inv_nu: Array) -> Scores:
+    """One sweep's score, from its `errors` (n, chains)."""
+
+    def terms(led: Array, rows: RowTerms) -> Array:
+        z = convolve(rows.taps, led)
+        k_z, k_t = (part[:, None] for part in _kernel_gradient(z, inv_nu))
+        # Joined only once they are small: XLA does not vectorise a concatenation.
+        parts = [*(k_z * slope for slope in _slopes(led, z, rows)), k_t]
+        return jnp.hstack([ops.segment_sum(part, rows.stretches, STRETCHES) for part in parts])
+
+    by_stretch = _sum_over_tiles(terms, errors, rows).T
+    return Scores(jnp.ones((), errors.dtype), by_stretch, by_stretch @ by_stretch.mT)
+
+
+def _curvature(errors: Array, rows: RowTerms, inv_nu: Array) -> Curvatures:
+    """One round's second derivatives, from its last `errors` (n, chains)."""
+
+    def terms(led: Array, rows: RowTerms) -> tuple[Array, Array]:
+        z = convolve(rows.taps, led)
+        k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))[1]
+        k_zt, k_tt = jax.jvp(partial(_kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+        jacobian, weights = jnp.hstack(_slopes(led, z, rows)), expected_weight(z, inv_nu)
+        left = [k_zz[:, None] * jacobian, k_zt[:, None], weights[:, None] * jacobian[:, :-1]]
+        return jnp.concatenate(left, axis=1).T @ jacobian.transpose(2, 0, 1), k_tt.sum(0)
+
+    product, k_tt = _sum_over_tiles(terms, errors, rows)
+    d, lags = product.shape[2] + 1, rows.taps.shape[1] - 1
+    last = jnp.concatenate([product[:, d - 1], k_tt[:, None]], axis=1)
+    k_z = _kernel_gradient(convolve_rows(rows.taps, errors), inv_nu)[0]
+    lagged = jnp.concatenate([windows(errors, lags), jnp.ones_like(errors)[None]])
+    return Curvatures(
+        rounds=jnp.ones((), errors.dtype),
+        kernel=jnp.concatenate([product[:, :d], last[:, :, None]], axis=2),
+        weighted=product[:, d:, :-1].mean(0),
+        pull=(k_z * lagged).mean(-1),
+    )
+
+
+def _remainder(problem: Problem, theta: Array, pull: Array) -> tuple[Array, Array]:
+    """The score (d,) of ℓ − Σk, and the Hessian terms (d, d) that `_curvature` leaves out.
+
+    The Hessian is taken in the coordinates of `newton.move`, where a step in β counts by its
+    effect on the innovations. At a maximum that changes nothing. Away from one it removes a term
+    in the score of β that, near a unit root, swamps the rest.
+    """
+    process, held, alpha = problem.process, problem.named(theta), problem.filtered_exog(theta)
+    assert isinstance(process, FilterProcess)
+    active = problem.layout.active.astype(theta.dtype)
+    residual = pull[-1] - alpha @ solve_positive(alpha.T @ alpha, alpha.T @ pull[-1])
+    lagged_exog = windows(problem.exog, process.lags).swapaxes(0, 1)
+    by_row = active, (active * pull[:-1]).T, (active * residual)[:, None, None] * lagged_exog
+    kinds = len(process.filters(held.structure))
+    counts, with_errors, with_exog = (fold(values, kinds) for values in by_row)
+
+    def terms(theta: Array, z_share: Array) -> Array:
+        named = problem.named(theta)
+        table = process.scaled_filters(named)
+        linear = jnp.sum(table * (with_errors - (with_exog * (named.beta - held.beta)).sum(-1)))
+        constants = (counts * jnp.log(table[:, 0])).sum() + problem.nobs * log_constant(
+            named.inv_nu
+        )
+        return constants + z_share * linear
+
+    zero = jnp.zeros((), theta.dtype)
+    return jax.grad(terms)(theta, zero), jax.hessian(terms)(theta, zero + 1)
+
+
+def complete_terms(problem: Problem, theta: Array, totals: Curvatures) -> Complete:
+    _, kernel, weighted, pull = (total / totals.rounds for total in totals)
+    score, hessian = _remainder(problem, theta, pull)
+    tails = problem.nobs * scale_and_tail_information(problem.named(theta).inv_nu)
+    return Complete(score, kernel + hessian, jax.scipy.linalg.block_diag(weighted, tails))

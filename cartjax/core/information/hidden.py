@@ -1,0 +1,146 @@
+"""Derivatives of the complete-data log-likelihood of a `HiddenProcess`, by autodiff of `whiten`.
+
+The complete data are the latent rows and the weights: ℓ(θ) = −(|z|² + log|Σ|)/2 + log p(u | ν).
+
+Weights that stand still while ν changes say so much about ν that Louis' identity would be lost in
+Monte Carlo error. So here λ = log u moves with 1/ν, at a rate that nearly keeps its quantile. Any
+rate gives the same identity, once the score has the change in the density that remains. That score,
+S, still has a variance that grows as ν. Integrating by parts again gives a steadier one, s, with
+the same mean; and the information on ν is −E[∂s] − Cov(s, S).
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cartjax.core.gibbs.target import Chains
+from cartjax.core.information.louis import Complete, Scores
+from cartjax.core.problem import Problem
+from cartjax.core.theta import NU_RANGE, Theta
+
+_SHIFT = 8
+_SWEEPS_A_CURVATURE = 16
+# A row's complete-data information on the structure, log σ² and 1/ν, roughly: it sizes steps.
+_ROW_INFORMATION = (1.0, 0.5, 3.5)
+
+
+class Curvatures(NamedTuple):
+    """Totals over the rounds of a Newton iteration."""
+
+    rounds: Array  # ()
+    hessian: Array  # (chains, d, d)
+
+
+class Observer(NamedTuple):
+    """Takes the complete data's derivatives at a held theta."""
+
+    problem: Problem
+    theta: Array  # (d,)
+
+    def score(self, chains: Chains) -> Scores:
+        scores = jax.vmap(partial(self._scores, self.theta), 1)(*chains)[..., None]
+        return Scores(jnp.ones((), scores.dtype), scores, scores * scores.mT)
+
+    def curvature(self, chains: Chains, totals: Curvatures, sweeps: Array) -> Curvatures:
+        """Its error is about √n times smaller than that of the score's variance, and it costs
+        ten scores. So it is taken seldom."""
+
+        def observe() -> Curvatures:
+            return Curvatures(jnp.ones_like(totals.rounds), jax.vmap(self._hessian, 1)(*chains))
+
+        due = sweeps > _SWEEPS_A_CURVATURE * totals.rounds
+        return lax.cond(due, observe, lambda: jax.tree.map(jnp.zeros_like, totals))
+
+    def _scores(self, theta: Array, errors: Array, weights: Array) -> Array:
+        """(d + 1,): the score with s for 1/ν, and then S. `errors` and `weights` are (n,)."""
+        problem, active = self.problem, self.problem.layout.active
+        named = problem.named(theta)
+        errors -= problem.exog @ problem.named(theta - self.theta).beta
+
+        def terms(named: Theta, errors: Array, weights: Array) -> Array:
+            z, log_terms = problem.process.whiten(named, weights * active, errors[:, None])
+            return jnp.stack([jnp.sum(z**2), log_terms.sum()])
+
+        by_theta, by_errors, by_weights = jax.jacrev(terms, (0, 1, 2))(named, errors, weights)
+        score = jax.tree.map(lambda both: -both.sum(0) / 2, by_theta)
+        # A weight changes Σ by a matrix of rank one, so these two give L′/L and L″/L by its λ.
+        square, share = by_weights[0] * weights, -by_weights[1] * weights
+        first = (share - square) / 2
+        second = (square**2 - 6 * square * share + 3 * share**2) / 4 - first
+        half_nu = _half_nu(named)
+        rate, remainder = _transport(weights, half_nu)
+        whole = jnp.sum(rate * first + active * remainder)
+        steady = whole + jnp.sum(second + first * half_nu * (1 - weights))
+        return jnp.append(score._replace(beta=by_errors[0] @ problem.exog / 2, inv_nu=steady).vector, whole)
+
+    def _hessian(self, errors: Array, weights: Array) -> Array:
+        problem, named = self.problem, self.problem.named(self.theta)
+
+        def scores(theta: Array, weights: Array) -> Array:
+            return self._scores(theta, errors, weights)[:-1]
+
+        def slope(*tangents: Array) -> Array:
+            return jax.jvp(scores, (self.theta, weights), tangents)[1]
+
+        rate, d, q = weights * _transport(weights, _half_nu(named))[0], len(self.theta), len(named.beta)
+        axes = jnp.eye(d, dtype=weights.dtype)[q:]
+        columns = lax.map(lambda axis: slope(axis, axis[-1] * rate), axes).T
+        alpha = problem.process.whiten(named, weights * problem.layout.active, problem.exog)[0]
+        upper = jnp.triu(jnp.hstack([jnp.pad(-alpha.T @ alpha, [(0, d - q), (0, 0)]), columns]))
+        return upper + jnp.triu(upper, 1).T
+
+
+def _half_nu(theta: Theta) -> Array:
+    """The weights' shape. Beyond its range ν is fixed, and its score need only be finite."""
+    return 0.5 / jnp.maximum(theta.inv_nu, 0.5 / NU_RANGE[1])
+
+
+def _transport(weights: Array, half_nu: Array) -> tuple[Array, Array]:
+    """∂λ/∂(1/ν) for each of `weights`, and the rate at which its log density then changes."""
+
+    def parts(logs: Array) -> tuple[Array, Array]:
+        small = jnp.abs(logs) < 0.5
+        safe, squares = jnp.where(small, 1, logs), logs**2
+        series = logs - squares * (1 / 6 - squares * (1 / 360 - squares / 15120))
+        leading = jnp.where(small, series, 2 - 2 * safe / (jnp.exp(safe) - 1))
+        # This second term cancels the remainder to two more orders in λ.
+        return leading, -1 / (1 + 2 * jnp.exp(0.75 * logs))
+
+    logs = jnp.log(jnp.maximum(weights, 1e-30).astype(jnp.float32))  # as precise as their draws
+    (leading, rest), slopes = jax.jvp(parts, (logs,), (jnp.ones_like(logs),))
+    remainder = half_nu * (slopes[0] - 1 + rest * (1 - weights)) + slopes[1]
+    return half_nu * leading + rest, remainder - _digamma_excess(half_nu)
+
+
+def _digamma_excess(a: Array) -> Array:
+    """2a²(log a − ψ(a)) − a, which tends to 1/6."""
+
+    def series(x: Array) -> Array:
+        return 1 / 6 - (1 / 60 - (1 / 126 - 1 / (120 * x**2)) / x**2) / x**2
+
+    shifted = a + _SHIFT
+    gap = (shifted + series(shifted)) / (2 * shifted**2) - jnp.log1p(_SHIFT / a)
+    gap += jnp.sum(1 / (a + jnp.arange(_SHIFT, dtype=a.dtype)))
+    return jnp.where(a > _SHIFT, series(a), 2 * a**2 * gap - a)
+
+
+def no_totals(problem: Problem, chains: int) -> tuple[Scores, Curvatures]:
+    d = len(problem.free)
+    shapes = (), (chains, d + 1, 1), (chains, d + 1, d + 1), (), (chains, d, d)
+    zeros = [jnp.zeros(shape, problem.exog.dtype) for shape in shapes]
+    return Scores(*zeros[:3]), Curvatures(*zeros[3:])
+
+
+def observer(problem: Problem, theta: Array) -> Observer:
+    return Observer(problem, theta)
+
+
+def complete_terms(problem: Problem, theta: Array, totals: Curvatures) -> Complete:
+    hessian, q = totals.hessian / totals.rounds, problem.exog.shape[1]
+    of_structure, *others = _ROW_INFORMATION
+    rough = jnp.array([of_structure] * (len(theta) - q - 2) + others, theta.dtype)
+    metric = jax.scipy.linalg.block_diag(-hessian.mean(0)[:q, :q], jnp.diag(problem.nobs * rough))
+    return Complete(jnp.zeros_like(theta), hessian, metric)

@@ -1,0 +1,104 @@
+"""The likelihood under noise, by a mixture of Kalman filters (Chen and Liu, 2000).
+
+A particle is the Kalman belief given one history of weights and latent values. At each row every
+particle meets every node of a randomly shifted grid of log weights, which integrates the row's own
+weight almost exactly, and the pairs are then resampled in order. Particles lie on the trailing axis.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cartjax.core.gibbs.truncated import truncated_normal
+from cartjax.core.likelihood.proposal import ROOT_TWO_PI, log_normal_mass
+from cartjax.core.processes import kalman
+
+# Neighbouring Fibonacci numbers make the most even lattice.
+PARTICLES, _LATTICE_STRIDE = 144, 89
+_NODES = 20
+_NEGLIGIBLE = 13.0  # the fall in the log density at which the grid ends
+
+
+class Readings(NamedTuple):
+    """The rows of one piece of a series."""
+
+    coefficients: Array  # (n, p) as in `StateSpace`
+    variances: Array  # (n,)
+    lower: Array  # (n,) bounds of the error
+    upper: Array  # (n,)
+    shifts: Array  # (n, 3) uniform draws
+
+
+def _reach(half_nu: Array, fall: Array | float) -> Array:
+    """How far below 0 the log weight lies whose log density has fallen by at least `fall`."""
+    return fall / half_nu + jnp.sqrt(2 * fall / half_nu)
+
+
+def _nodes(inv_nu: Array, outlying: Array, noisy: Array, shift: Array) -> tuple[Array, Array]:
+    """Weights (k,) and the log of each one's share of the prior.
+
+    The row's squared distance from its prediction is `outlying` times its variance, and `noisy`
+    times the noise's. The first bounds what a small weight can gain, and the second says how small
+    it need be.
+    """
+    half_nu = 0.5 / jnp.maximum(inv_nu, 1e-8)
+    low = -jnp.minimum(
+        _reach(half_nu, _NEGLIGIBLE + outlying / 2),
+        _reach(half_nu, _NEGLIGIBLE) + jnp.log1p(inv_nu * noisy),
+    )
+    spacing = (jnp.log1p(_reach(half_nu, _NEGLIGIBLE)) - low) / _NODES
+    logs = low + spacing * (jnp.arange(_NODES) + shift)
+    constant = half_nu * (jnp.log(half_nu) - 1) - lax.lgamma(half_nu) + jnp.log(spacing)
+    shares, normal = constant + half_nu * (logs - jnp.expm1(logs)), inv_nu == 0
+    return jnp.where(normal, 1, jnp.exp(logs)), jnp.where(normal, -jnp.log(_NODES), shares)
+
+
+def _take_in(
+    belief: kalman.Belief, row: Readings, noise: Array, inv_nu: Array
+) -> tuple[kalman.Belief, Array]:
+    """The particles after a row that is not missing, and the log of its density or probability."""
+    ranking = jnp.argsort(belief.mean[0])
+    mean, variance = belief.mean[0, ranking], belief.cov[0, 0, ranking]
+    distances = (jnp.clip(mean, row.lower, row.upper) - mean) ** 2
+    outlying = jnp.max(distances / (variance + noise))
+    weights, shares = _nodes(inv_nu, outlying, distances.max() / noise, row.shifts[0])
+    scales = jnp.sqrt(variance + noise / weights[:, None])
+    low, high = (row.lower - mean) / scales, (row.upper - mean) / scales
+    logs = shares[:, None] + lax.cond(
+        row.lower == row.upper,
+        lambda: -(low**2) / 2 - jnp.log(ROOT_TWO_PI * scales),
+        lambda: log_normal_mass(low, high),
+    )
+
+    cumulative = jnp.cumsum(jnp.exp(logs - logs.max()).ravel())
+    steps = jnp.arange(PARTICLES, dtype=mean.dtype)
+    pairs = jnp.searchsorted(cumulative, (steps + row.shifts[1]) / PARTICLES * cumulative[-1])
+    node, parent = jnp.divmod(pairs, PARTICLES)
+    lattice = (steps * (_LATTICE_STRIDE / PARTICLES) + row.shifts[2]) % 1
+    z = truncated_normal(lattice.clip(1e-12), low[node, parent], high[node, parent])
+    value = jnp.clip(mean[parent] + scales[node, parent] * z, row.lower, row.upper)
+    parents = jax.tree.map(lambda part: part[..., ranking[parent]], belief)
+    log_mean = logs.max() + jnp.log(cumulative[-1] / PARTICLES)
+    return kalman.update(parents, value, weights[node] / noise), log_mean
+
+
+def run(
+    belief: kalman.Belief, rows: Readings, count: Array, noise: Array, inv_nu: Array
+) -> tuple[kalman.Belief, Array]:
+    """Take in the first `count` rows. Also returns (n, 3): each row's log density given those
+    before it, and the mean of its ξ before and after it is seen."""
+
+    def step(number: Array, carry: tuple[kalman.Belief, Array]) -> tuple[kalman.Belief, Array]:
+        row = Readings(*(array[number] for array in rows))
+        before = kalman.predict(carry[0], row.coefficients, row.variances)
+        after, log_density = lax.cond(
+            jnp.isinf(row.lower) & jnp.isinf(row.upper),
+            lambda: (before, jnp.zeros_like(noise)),
+            lambda: _take_in(before, row, noise, inv_nu),
+        )
+        found = jnp.stack([log_density, before.mean[0].mean(), after.mean[0].mean()])
+        return after, carry[1].at[number].set(found)
+
+    return lax.fori_loop(0, count, step, (belief, jnp.zeros_like(rows.shifts)))

@@ -1,0 +1,83 @@
+"""The autoregression of order 1 in continuous time, for rows on their own dates.
+
+ξ_i = a_i ξ_{i−1} + η_i, where a_i = exp(−Δ_i / timescale) and η_i has squared scale σ²(1 − a_i²).
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cartjax.core.processes.process import FilterProcess, Range
+from cartjax.core.theta import Theta
+
+NEVER = 1e30  # the gap before a first row
+_FORGOTTEN = 60.0  # timescales
+_LEAST_CORRELATION = 1e-6  # across the shortest gap: what stands for no memory
+_LONGEST_MEMORY = 1000.0  # records
+_CANDIDATES = 16
+
+
+class ContinuousAR(FilterProcess):
+    """Its structure is the atanh of the correlation across the shortest gap.
+
+    The likelihood is linear in that near no memory, so a Newton step can end there, and it is half
+    the log of the timescale where the memory is long.
+    """
+
+    gaps: Array  # (n,) since the row before, in `unit`s; NEVER on the first row and on padding
+    unit: Array  # () the shortest gap above zero, in the units of the times
+
+    @property
+    def lags(self) -> int:
+        return 1
+
+    @property
+    def names(self) -> list[str]:
+        return ["timescale", "sigma2"]
+
+    def to_user(self, structure: Array, sigma2: Array) -> Array:
+        return jnp.append(self.unit / _involution(2 * structure), sigma2)
+
+    def from_user(self, values: Array) -> tuple[Array, Array]:
+        return _involution(jnp.minimum(self.unit / values[:1], _FORGOTTEN)) / 2, values[1]
+
+    def bounds(self, dtype: Any) -> dict[int, Range]:
+        return {0: (_LEAST_CORRELATION, _involution(1 / (_LONGEST_MEMORY * self._span)) / 2)}
+
+    @property
+    def _span(self) -> Array:
+        return jnp.where(self.gaps < NEVER, self.gaps, 0).sum() + 1
+
+    def transitions(self, structure: Array) -> tuple[Array, Array]:
+        decays = jnp.minimum(self.gaps * _involution(2 * structure), _FORGOTTEN)
+        return jnp.where(self.gaps < NEVER, jnp.exp(-decays), 0)[:, None], -jnp.expm1(-2 * decays)
+
+    def filters(self, structure: Array) -> Array:
+        correlations, variances = self.transitions(structure)
+        return (
+            jnp.pad(-correlations, [(0, 0), (1, 0)], constant_values=1) * variances[:, None] ** -0.5
+        )
+
+    def candidates(self, dtype: Any) -> Array:
+        """Timescales from a third of the shortest gap to a third of the record."""
+        shares = jnp.linspace(0, 1, _CANDIDATES, dtype=dtype)[:, None]
+        return _involution(3 / self._span**shares) / 2
+
+    def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
+        """The best of the candidates, with σ² at its own best for each."""
+        counted = jnp.arange(len(self.gaps)) < nobs
+
+        def profile(structure: Array) -> Array:
+            taps = self.filters(structure).T
+            squares = jnp.sum(taps[:, None] * moments * taps)
+            return jnp.sum(counted * jnp.log(taps[0])) - nobs * jnp.log(jnp.abs(squares)) / 2
+
+        choices = jnp.vstack([self.candidates(moments.dtype), theta.structure])
+        return choices[jnp.nanargmax(jax.lax.map(profile, choices))]
+
+
+def _involution(x: Array) -> Array:
+    """−log tanh(x/2), its own inverse: from twice the structure to the decay in a unit, or back."""
+    return jnp.log1p(2 / jnp.expm1(x))

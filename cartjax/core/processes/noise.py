@@ -1,0 +1,94 @@
+"""A normal process plus independent measurement noise ε, which is t or normal."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from cartjax.core.processes import kalman
+from cartjax.core.processes.process import FilterProcess, HiddenProcess, Range
+from cartjax.core.theta import Theta
+
+_MOST_PERSISTENT = 7.0  # the atanh of a partial autocorrelation
+_STARTING_SHARES = (0.05, 0.25, 0.5, 0.75, 0.93)
+
+
+class Noisy(HiddenProcess):
+    """Its structure is that of the `signal`, which must start stationary, and then the noise's
+    share of σ². Here σ² is the signal's variance plus the noise's squared scale.
+
+    Observed rows at one time rule out a share of zero, so then it is held as its logarithm.
+    """
+
+    signal: FilterProcess
+    replicated: Array  # () bool: whether there are such rows
+
+    @property
+    def lags(self) -> int:
+        return self.signal.lags
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.signal.names, "sigma2.noise"]
+
+    def share(self, structure: Array) -> Array:
+        return jnp.where(self.replicated, jnp.exp(structure[-1]), structure[-1])
+
+    def coordinate(self, share: Array) -> Array:
+        """The inverse of `share`."""
+        return jnp.where(self.replicated, jnp.log(share), share)
+
+    def _inflation(self, memory: Array) -> Array:
+        """The signal's variance over its own `sigma2`."""
+        return self.signal.transitions(memory)[1][0]
+
+    def to_user(self, structure: Array, sigma2: Array) -> Array:
+        memory, share = structure[:-1], self.share(structure)
+        own = self.signal.to_user(memory, (1 - share) * sigma2 / self._inflation(memory))
+        return jnp.append(own, share * sigma2)
+
+    def from_user(self, values: Array) -> tuple[Array, Array]:
+        memory, sigma2 = self.signal.from_user(values[:-1])
+        total = sigma2 * self._inflation(memory) + values[-1]
+        share = jnp.maximum(values[-1] / total, _least_share(values.dtype) / 2)
+        return jnp.append(memory, self.coordinate(share)), total
+
+    def bounds(self, dtype: Any) -> dict[int, Range]:
+        last, least = len(self.signal.names) - 1, jnp.asarray(_least_share(dtype), dtype)
+        ranges: dict[int, Range] = dict.fromkeys(range(last), (-_MOST_PERSISTENT, _MOST_PERSISTENT))
+        share = self.coordinate(least), self.coordinate(1 - least)
+        return ranges | self.signal.bounds(dtype) | {last: share}
+
+    def at_bound(self, sides: Array) -> Array:
+        return jnp.concatenate([sides[:-1] != 0, sides[-1:] > 0, sides[-1:] < 0])
+
+    def idle(self, sides: Array) -> tuple[Array, Array]:
+        """With no signal there is no memory to speak of, and with no noise no tails."""
+        return jnp.full(sides.shape, sides[-1] > 0).at[-1].set(False), sides[-1] < 0
+
+    def candidates(self, dtype: Any) -> Array:
+        memories = self.signal.candidates(dtype)
+        shares = self.coordinate(jnp.array(_STARTING_SHARES, dtype))
+        return jnp.column_stack([memories.repeat(len(shares), 0), jnp.tile(shares, len(memories))])
+
+    def state_space(self, theta: Theta, rows: int) -> kalman.StateSpace:
+        coefficients, variances = self.signal.transitions(theta.structure[:-1])
+        share, total = self.share(theta.structure), jnp.exp(theta.log_sigma2)
+        variances = variances * ((1 - share) * total / variances[0])
+        return kalman.StateSpace(_by_row(coefficients, rows), _by_row(variances, rows), share * total)
+
+    def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        space, counted = self.state_space(theta, len(weights)), weights[:, None] > 0
+        mean, _, inverse = kalman.forward(space, weights[:, None] / space.noise, columns)[1]
+        inverse = jnp.where(counted, inverse, 1)
+        return jnp.where(counted, columns - mean, 0) * jnp.sqrt(inverse), -jnp.log(inverse[:, 0])
+
+
+def _by_row(table: Array, rows: int) -> Array:
+    """`table` with its last row repeated."""
+    return jnp.concatenate([table[:rows], table[-1:].repeat(max(rows - len(table), 0), 0)])
+
+
+def _least_share(dtype: Any) -> float:
+    """What stands for none: small enough to change no figure, and large enough to divide by."""
+    return float(jnp.finfo(dtype).eps) ** 0.55

@@ -1,0 +1,65 @@
+"""The `times` of a model: a date, a duration or a number for each row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.rows import name_rows
+from cartjax.data.time.dates import is_date, read_dates
+
+_KINDS = {"M": "dates", "m": "durations"}
+
+
+def read_times(times: Any, rows: int, labels: pd.Index | None = None) -> pd.Index:
+    """`times` as an index, checked. `labels` name the rows in a message."""
+    if np.ndim(times) != 1 or len(times) != rows:
+        raise ValueError(
+            f"times must hold a time for each of the {rows} rows, but its shape is "
+            f"{np.shape(times)}. For a column's name, use from_formula with time=COLUMN."
+        )
+    index = _as_index(times)
+    unusable = (
+        ~np.isfinite(index.to_numpy()) if index.dtype.kind == "f" else np.asarray(index.isna())
+    )
+    if unusable.any():
+        raise ValueError(
+            f"times is {index[unusable][0]} at {name_rows(labels, unusable)}. Give every row a "
+            "finite time, or remove the row."
+        )
+    return index
+
+
+def _as_index(times: Any) -> pd.Index:
+    index = pd.Index(
+        times if isinstance(times, pd.Series | pd.Index) else list(times)
+    ).infer_objects()
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype.kind in "Mm":
+        return index
+    if index.dtype.kind not in "iuf" and any(map(is_date, index[:20])):
+        return pd.Index(read_dates(pd.Series(index, name="times")).universal, name=index.name)
+    try:
+        if index.dtype.kind in "bc":
+            raise TypeError
+        whole = index.dtype.kind in "iu" and not index.hasnans
+        values = index.to_numpy(np.int64) if whole else index.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"times must hold dates or numbers, but holds {index.dtype} such as {index[0]!r}."
+        ) from None
+    return pd.Index(values, name=index.name)
+
+
+def like(times: pd.Index, fitted: pd.Index) -> pd.Index:
+    """New `times` in the zone and under the name of the `fitted` ones, whose kind they must be."""
+    kinds = [_KINDS.get(index.dtype.kind, "numbers") for index in (times, fitted)]
+    if kinds[0] != kinds[1]:
+        raise ValueError(
+            f"The new times are {kinds[0]}, but the model's are {kinds[1]}. Give those."
+        )
+    if isinstance(times, pd.DatetimeIndex):
+        zone = getattr(fitted, "tz", None)
+        times = times.tz_localize(zone) if None in (times.tz, zone) else times.tz_convert(zone)
+    return times.rename(fitted.name)
