@@ -52,8 +52,7 @@ def test_itchen(code, rows, left):
     table = read("england_itchen.csv")
     table = table[table["det_id"] == code]
     assert tally(series(table, "result", remark="qualifier")) == (rows, left, 0, 0)
-    with pytest.raises(ValueError, match="freq='M'"):
-        series(table, "result", remark="qualifier", time="date_time")
+    assert series(table, "result", remark="qualifier", time="date_time").index.dtype.kind == "M"
 
 
 def test_new_zealand():
@@ -93,8 +92,7 @@ def test_gwsdat():
 def test_niagara():
     table = read("niagara.csv")
     assert tally(series(table, "toxic", remark="cQ")) == (144, 21, 0, 0)
-    with pytest.raises(ValueError, match="freq=14"):
-        series(table, "toxic", remark="cQ", time="jday")
+    assert "freq=14" in build_design("toxic ~ 1", table, remark="cQ", time="jday").notes[0]
 
 
 def test_federal_funds():

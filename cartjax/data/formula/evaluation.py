@@ -13,7 +13,7 @@ from cartjax.data.formula.syntax import label
 from cartjax.data.formula.terms import FUNCTIONS, OPERATORS, Call, Category, numbers
 from cartjax.data.messages import listing, quote
 from cartjax.data.rows import name_rows
-from cartjax.data.time.grid import Grid
+from cartjax.data.time.clocks import Clock
 from cartjax.messages import Message
 
 _PI = ("pi", "np.pi", "numpy.pi", "math.pi")
@@ -26,11 +26,10 @@ def is_constant(name: str) -> bool:
 
 @dataclass
 class Evaluator:
-    """Evaluates expressions on the rows at `positions` of a grid."""
+    """Evaluates expressions on the rows whose times `clock` tells."""
 
     columns: dict[str, np.ndarray | Category]
-    grid: Grid
-    positions: np.ndarray
+    clock: Clock
     used: np.ndarray  # rows on which an undefined value is an error, and not just unknown
     sources: pd.Index  # how a message names each row
     learned: dict[str, dict[str, Any]]  # by call, what it learned; updated in place
@@ -67,7 +66,7 @@ class Evaluator:
         operands = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
         arguments = [self._value(child) for child in operands if isinstance(child, ast.expr)]
         name = label(node)
-        call = Call(self.grid, self.positions, self.used, self.learned.get(name, {}))
+        call = Call(self.clock, self.used, self.learned.get(name, {}))
         try:
             with np.errstate(all="ignore"):
                 value = _apply(node, call, arguments, keywords)

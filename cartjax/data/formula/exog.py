@@ -10,6 +10,7 @@ import pandas as pd
 from cartjax.data.cells import cell_text, find_column, fold, matching_columns
 from cartjax.data.formula.covariates import is_category, read_category, read_measure
 from cartjax.data.formula.evaluation import Evaluator, is_constant
+from cartjax.data.formula.layout import Layout
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.matrix import build_matrix, choose_levels, encode, known_rows
 from cartjax.data.formula.response import response_columns
@@ -18,7 +19,7 @@ from cartjax.data.formula.syntax import Formula, column_names, parse_formula
 from cartjax.data.formula.terms import Category
 from cartjax.data.messages import quote
 from cartjax.data.options import Options
-from cartjax.data.time.periods import Periods
+from cartjax.data.time.grid import Grid
 from cartjax.messages import Message, bare_option
 
 
@@ -64,18 +65,18 @@ class Exog(NamedTuple):
 def build_exog(
     spec: FormulaState,
     table: pd.DataFrame,
-    periods: Periods,
+    layout: Layout,
     sampled_rows: np.ndarray,
     sampled_periods: np.ndarray,
 ) -> Exog:
     """The covariates of the periods that follow `spec`, needed wherever there is a sample."""
     formula = parse_formula(spec.formula)
-    positions = spec.rows + np.arange(len(periods.labels))
-    columns, notes = _read_columns(spec, table, periods, sampled_rows, positions)
+    periods = layout.periods
+    columns, notes = _read_columns(spec, table, layout, sampled_rows)
     complete = np.all([sampled_periods, *map(known_rows, columns.values())], axis=0)
     sources = periods.sources(table.index)
     learned = copy.deepcopy(spec.learned)
-    evaluator = Evaluator(columns, spec.grid, positions, complete, sources, learned)
+    evaluator = Evaluator(columns, layout.clock, complete, sources, learned)
     factors = {name: evaluator.factor(factor) for name, factor in formula.factors.items()}
     lacking = {name: sampled_periods & ~known_rows(factor) for name, factor in factors.items()}
     used = sampled_periods & ~np.any([np.zeros_like(complete), *lacking.values()], axis=0)
@@ -90,19 +91,15 @@ def build_exog(
         if isinstance(factor, Category):
             levels[name] = levels.get(name) or choose_levels(name, factor, used)
             factors[name] = encode(name, factor, levels[name], used, sources)
-    exog = build_matrix(formula.terms, factors, len(positions)).set_axis(periods.labels)
+    exog = build_matrix(formula.terms, factors, len(layout.clock)).set_axis(periods.labels)
     return Exog(exog, levels, learned, lacking, notes)
 
 
 def _read_columns(
-    spec: FormulaState,
-    table: pd.DataFrame,
-    periods: Periods,
-    sampled_rows: np.ndarray,
-    positions: np.ndarray,
+    spec: FormulaState, table: pd.DataFrame, layout: Layout, sampled_rows: np.ndarray
 ) -> tuple[dict[str, Any], list[str]]:
     """The value of each raw covariate in each period, and notes on how they were read."""
-    options = spec.options
+    options, periods = spec.options, layout.periods
     in_use = sampled_rows & np.isin(np.arange(len(table)), periods.rows)
     response = read_left_side(parse_formula(spec.formula).response).column
     taken = response_columns(table, response, options)
@@ -111,11 +108,7 @@ def _read_columns(
     notes = []
     for name, kind in spec.kinds.items():
         if kind == "time":
-            starts = spec.grid.starts(positions)
-            if spec.grid.unit not in (None, "Y"):
-                raise ValueError(f"{quote(name)} holds dates; write trend() or season() instead.")
-            is_year = spec.grid.unit == "Y"
-            columns[name] = starts.astype("M8[Y]").astype(float) + 1970 if is_year else 1.0 * starts
+            columns[name] = _time_as_number(name, layout)
             continue
         column = find_column(table, name)
         if kind == "category":
@@ -127,3 +120,11 @@ def _read_columns(
             columns[name] = periods.mean(values)
         notes += found
     return columns, notes
+
+
+def _time_as_number(name: str, layout: Layout) -> np.ndarray:
+    if not layout.clock.dated:
+        return 1.0 * layout.clock.local
+    if isinstance(layout.grid, Grid) and layout.grid.unit == "Y":
+        return layout.clock.local.astype("M8[Y]").astype(float) + 1970
+    raise ValueError(f"{quote(name)} holds dates; write trend() or season() instead.")

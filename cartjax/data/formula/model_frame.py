@@ -11,6 +11,7 @@ from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.censored import Censored
 from cartjax.data.formula.evaluation import is_constant
 from cartjax.data.formula.exog import Exog, build_exog, covariate_kinds
+from cartjax.data.formula.layout import Layout, first_layout, future_layout, later_layout
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.response import period_response, read_response
 from cartjax.data.formula.state import FormulaState
@@ -28,11 +29,12 @@ from cartjax.data.options import Options, check_options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import evident_dayfirst
 from cartjax.data.time.grid import Grid
-from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
-from cartjax.data.time.timing import MAX_PERIODS, place_rows, time_column, unnamed_grid
-from cartjax.messages import Message, bare_option, wording
+from cartjax.data.time.timeline import Timeline
+from cartjax.data.time.timing import MAX_PERIODS, time_column
+from cartjax.messages import Message, wording
 
-VERSION = 1
+# Version 2 has a `Timeline` in place of the `Grid`. A formula on a grid is still stored as 1.
+VERSION = 2
 
 
 class ModelFrame(NamedTuple):
@@ -49,13 +51,8 @@ class ModelFrame(NamedTuple):
 class FormulaSpec(FormulaState):
     """A formula, and all that is needed to read later rows as the first ones were read."""
 
-    @property
-    def has_time(self) -> bool:
-        """Whether rows are labelled by their periods, and not as in the table."""
-        return self.options.time is not None or self.options.freq is not None
-
     def to_dict(self) -> dict[str, Any]:
-        return {"version": VERSION, **asdict(self)}
+        return {"version": VERSION if self.continuous else 1, **asdict(self)}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "FormulaSpec":
@@ -64,11 +61,15 @@ class FormulaSpec(FormulaState):
         if (version := fields.pop("version")) > VERSION:
             raise ValueError(f"The formula has version {version}; upgrade cartjax to read it.")
         read_left_side(parse_formula(fields["formula"]).response)
-        fields.update(options=check_options(fields["options"]), grid=Grid(**fields["grid"]))
+        grid = (Grid if version == 1 else Timeline)(**fields["grid"])
+        fields.update(options=check_options(fields["options"]), grid=grid)
         return cls(**fields)
 
     def future(self, steps: int, frame: Any = None, times: Any = None) -> pd.DataFrame:
-        """The covariates of the next `steps` periods. Terms of time alone need no `frame`."""
+        """The covariates of the next `steps` rows. Terms of time alone need no `frame`.
+
+        In continuous time the rows are at `times`, or else at those in `frame`.
+        """
         return self.advance(steps, frame, times)[0]
 
     def advance(
@@ -78,6 +79,8 @@ class FormulaSpec(FormulaState):
         needed = [name for name, kind in self.kinds.items() if kind != "time"]
         table = pd.DataFrame(index=range(steps)) if frame is None else _as_table(frame, "exog")
         if frame is None and needed:
+            if self.continuous and times is None:
+                needed.insert(0, str(self.options.time))
             raise ValueError(
                 Message(
                     f"A forecast needs the future values of {listing(needed)}: give ",
@@ -91,19 +94,7 @@ class FormulaSpec(FormulaState):
                 f"{plural(len(table), 'row')}; give one row for each step."
             )
         every = np.ones(steps, dtype=bool)
-        periods = row_by_row(table.index)
-        if self.has_time:
-            labels = self.grid.labels(self.rows + np.arange(steps), self.options.time)
-            periods = periods._replace(labels=labels)
-            if time_column(table, self.options.time) is not None:
-                periods = _lay_out(table, replace(self.options, duplicates=None), every, self)[1]
-                if len(periods.labels) != steps:
-                    skipped = np.setdiff1d(np.arange(steps), periods.places)[0]
-                    raise ValueError(
-                        f"The future rows must follow the last fitted period without a gap, but "
-                        f"there is none for {name_period(labels, skipped)}."
-                    )
-        built = build_exog(self, table, periods, every, every)
+        built = build_exog(self, table, future_layout(self, table, times), every, every)
         return built.exog, self._after(built)
 
     def extend(self, frame: Any) -> ModelFrame:
@@ -111,7 +102,7 @@ class FormulaSpec(FormulaState):
         table = _as_table(frame, "The new rows")
         bounds, unit = _read_response(parse_formula(self.formula), table, self.options)
         check_same_unit(unit, self.unit)
-        return _assemble(self, table, bounds, _lay_out(table, self.options, bounds.known, self)[1])
+        return _assemble(self, table, bounds, later_layout(self, table, bounds.known))
 
     def _after(self, built: Exog) -> "FormulaSpec":
         rows = self.rows + len(built.exog)
@@ -119,7 +110,11 @@ class FormulaSpec(FormulaState):
 
 
 def build_design(formula: str, data: Any, *, ties: bool = False, **given: Any) -> ModelFrame:
-    """Read the series of `formula` from a table. The options are the fields of `Options`."""
+    """Read the series of `formula` from a table. The options are the fields of `Options`.
+
+    Uneven times with no `freq` are continuous time. So are even ones that repeat, if there is no
+    `duplicates` and the model allows `ties`.
+    """
     options, table = check_options(given), _as_table(data, "data")
     text = spell_out(formula, table.columns)
     # With bounds from two columns, the response is only a name.
@@ -129,13 +124,13 @@ def build_design(formula: str, data: Any, *, ties: bool = False, **given: Any) -
     parsed = parse_formula(text)
     kinds = covariate_kinds(parsed, table, options)
     bounds, unit = _read_response(parsed, table, options)
-    grid, periods = _lay_out(table, options, bounds.known, None)
+    layout = first_layout(table, options, bounds.known, ties)
     if options.dayfirst is None and options.time is not None:
         # Later rows may be too few to show the order of day and month.
         dayfirst = evident_dayfirst(time_column(table, options.time))
         options = replace(options, dayfirst=dayfirst)
     return _assemble(
-        FormulaSpec(text, options, grid, 0, unit, kinds, {}, {}), table, bounds, periods
+        FormulaSpec(text, options, layout.grid, 0, unit, kinds, {}, {}), table, bounds, layout
     )
 
 
@@ -165,46 +160,13 @@ def _read_response(
     return read_response(table, read_left_side(formula.response).column, options, covariates)
 
 
-def _lay_out(
-    table: pd.DataFrame, options: Options, sampled: np.ndarray, earlier: FormulaSpec | None
-) -> tuple[Grid, Periods]:
-    """The grid, and the rows of each period after those of an `earlier` table."""
-    if options.time is None and options.freq is None:
-        if options.duplicates is not None:
-            raise ValueError(
-                Message(
-                    "duplicates applies to periods; give ",
-                    bare_option("time", "COLUMN"),
-                    " and ",
-                    bare_option("freq", "PERIOD"),
-                    " too.",
-                )
-            )
-        return unnamed_grid(table) if earlier is None else earlier.grid, row_by_row(table.index)
-    known_grid = earlier.grid if earlier else None
-    grid, times, positions, notes = place_rows(table, options, sampled, known_grid)
-    start, dated = earlier.rows if earlier else 0, pd.notna(times)
-    if (early := dated & (positions < start)).any():
-        last = name_period(grid.labels(np.array([start - 1]), None), 0)
-        raise ValueError(
-            f"New rows must come after the last fitted period, {last}, but "
-            f"{name_rows(table.index, early)} does not."
-        )
-    if positions.max() >= start + MAX_PERIODS:
-        raise ValueError(f"The new rows end over {MAX_PERIODS:,} periods on; check their times.")
-    labels = grid.labels(np.arange(start, positions.max() + 1), options.time or table.index.name)
-    periods = gather(table.index, labels, positions - start, times, sampled, options.duplicates)
-    return grid, periods._replace(notes=notes + periods.notes)
-
-
-def _assemble(
-    spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, periods: Periods
-) -> ModelFrame:
+def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, layout: Layout) -> ModelFrame:
+    periods = layout.periods
     response = read_left_side(parse_formula(spec.formula).response)
     if not spec.rows and not bounds.known.any():
         raise ValueError(f"The response {quote(response.column)} is blank on every row.")
     sampled = periods.first(bounds.known, False)
-    built = build_exog(spec, table, periods, bounds.known, sampled)
+    built = build_exog(spec, table, layout, bounds.known, sampled)
     notes = [*table.attrs.get("notes", []), *bounds.notes, *periods.notes, *built.notes]
     unusable = np.any([np.zeros_like(sampled), *built.lacking.values()], axis=0)
     if unusable.any():
@@ -216,4 +178,6 @@ def _assemble(
     y = period_response(response, bounds, periods, table.index, unusable)
     if opened := int((y.missing & sampled & ~unusable).sum()):
         notes.append(f"In {plural(opened, 'period')}, the mean has no bound and is missing.")
-    return ModelFrame(y, built.exog, spec._after(built), notes)
+    return ModelFrame(
+        y, built.exog, spec._after(built), notes, periods.labels if spec.continuous else None
+    )

@@ -5,6 +5,7 @@ from typing import Any
 
 from cartjax.data.options import Options
 from cartjax.data.time.grid import Grid
+from cartjax.data.time.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -13,9 +14,19 @@ class FormulaState:
 
     formula: str
     options: Options
-    grid: Grid
+    grid: Grid | Timeline
     rows: int  # the periods so far
     unit: str | None
     kinds: dict[str, str]  # for each covariate, "number", "category" or "time"
     levels: dict[str, list[str]]  # for each categorical factor
     learned: dict[str, dict[str, Any]]  # for each call such as center(x)
+
+    @property
+    def has_time(self) -> bool:
+        """Whether rows are labelled by their periods or times, and not as in the table."""
+        return self.options.time is not None or self.options.freq is not None
+
+    @property
+    def continuous(self) -> bool:
+        """Whether each row is on its own time."""
+        return isinstance(self.grid, Timeline)

@@ -12,8 +12,8 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text
 from cartjax.data.messages import quote
+from cartjax.data.time.clocks import Clock, GridClock, OwnClock
 from cartjax.data.time.dates import read_dates
-from cartjax.data.time.grid import Grid
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.messages import Message, bare_option
 
@@ -35,8 +35,7 @@ class Category(NamedTuple):
 class Call:
     """What a function knows besides its arguments."""
 
-    grid: Grid
-    positions: np.ndarray
+    clock: Clock
     used: np.ndarray  # the rows that a function may learn from
     state: dict[str, Any]  # what it learned from the fitted rows, as JSON values
 
@@ -48,7 +47,7 @@ def numbers(value: Any, call: Call) -> np.ndarray:
         raise ValueError(f"it needs numbers, but is given names such as {example}")
     if isinstance(value, str | dict):
         raise ValueError("it needs one column of numbers")
-    return np.broadcast_to(np.asarray(value, dtype=float), call.positions.shape)
+    return np.broadcast_to(np.asarray(value, dtype=float), len(call.clock))
 
 
 def _whole(value: Any, name: str, least: int, most: int) -> int:
@@ -89,6 +88,12 @@ def _scale(call: Call, x: Any) -> np.ndarray:
 
 
 def _lag(call: Call, x: Any, offset: Any = 1.0) -> np.ndarray:
+    if isinstance(call.clock, OwnClock):
+        raise ValueError(
+            "samples on their own times have no period before them. Put the earlier value in a "
+            "column of its own, or lay the rows on an even grid with "
+            + bare_option("freq", "PERIOD")
+        )
     offset = _whole(offset, "the offset", 1, 1000)
     before = np.array(call.state.get("last", [None] * offset), dtype=float)
     series = np.concatenate([before, numbers(x, call)])
@@ -133,18 +138,16 @@ def _natural_spline(call: Call, x: Any, df: Any) -> Columns:
 
 
 def _trend(call: Call) -> np.ndarray:
-    if call.grid.unit is None:
-        return call.positions * float(call.grid.step)
-    return call.grid.years(call.positions) - call.grid.years(np.zeros(1))
+    return call.clock.elapsed
 
 
-def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
-    harmonics = _whole(harmonics, "the number of harmonics", 1, _LARGEST_BASIS)
+def _grid_cycles(clock: GridClock, period: Any) -> tuple[np.ndarray, float]:
+    """How many cycles have passed at each row, and the rows in one."""
     if period is not None:
         if not isinstance(period, float) or not period > 0:
             raise ValueError("period must be a positive number of rows")
-        cycles = call.positions / period
-    elif call.grid.unit is None:
+        return clock.positions / period, period
+    if not clock.dated:
         raise ValueError(
             Message(
                 "there are no dates to tell the year by. Name them with ",
@@ -152,8 +155,33 @@ def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
                 ", or give the number of rows in a cycle, as in season(1, period = 12)",
             )
         )
+    return clock.years, clock.grid.periods_a_year
+
+
+def _own_cycles(clock: OwnClock, period: Any) -> np.ndarray:
+    if not clock.dated:
+        if not isinstance(period, float) or not period > 0:
+            raise ValueError(
+                "the times are numbers, so it needs the length of a cycle in their units, as in "
+                "season(1, period = 365.25)"
+            )
+        return clock.elapsed / period
+    if period is not None:
+        # Read as days, the 12 of a monthly series would change its meaning when a month is absent.
+        raise ValueError(
+            "period counts rows, and these are on their own dates. Write season() for the year, or "
+            "weekday() or hour() for a shorter cycle; or lay the rows on an even grid with "
+            + bare_option("freq", "PERIOD")
+        )
+    return clock.years
+
+
+def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
+    harmonics = _whole(harmonics, "the number of harmonics", 1, _LARGEST_BASIS)
+    if isinstance(call.clock, OwnClock):
+        cycles, period = _own_cycles(call.clock, period), np.inf
     else:
-        period, cycles = call.grid.periods_a_year, call.grid.years(call.positions)
+        cycles, period = _grid_cycles(call.clock, period)
     if 2 * harmonics >= period:
         raise ValueError(
             f"a cycle of {period:.4g} rows has room for fewer than {period / 2:.4g} pairs of "
@@ -171,18 +199,18 @@ def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]
     order = tuple(levels.split())
 
     def term(call: Call) -> Category:
-        if call.grid.unit is None:
+        if not call.clock.dated:
             raise ValueError(
                 Message("there are no dates; name them with ", bare_option("time", "COLUMN"))
             )
-        starts = pd.DatetimeIndex(call.grid.starts(call.positions))
+        starts = pd.DatetimeIndex(call.clock.local)
         return Category(np.array(order, dtype=object)[getattr(starts, field) - first], order)
 
     return term
 
 
 def _after(call: Call, time: Any) -> np.ndarray:
-    if call.grid.unit is None:
+    if not call.clock.dated:
         if not isinstance(time, float):
             raise ValueError(
                 Message(
@@ -199,7 +227,7 @@ def _after(call: Call, time: Any) -> np.ndarray:
             moment = np.array(["NaT"], dtype="datetime64[s]")
         if np.isnat(moment[0]):
             raise ValueError("it needs a date in quotes, as in after('2020-03-01')")
-    return (call.positions >= call.grid.positions(moment)).astype(float)
+    return call.clock.reached(moment).astype(float)
 
 
 TIME_FUNCTIONS: dict[str, Callable[..., Any]] = {

@@ -27,9 +27,9 @@ _FREQ = re.compile(
 )
 _MONTHS = {"Y": 12, "Q": 3, "M": 1}
 _DAY = 86_400
-_YEAR = 365.2425 * _DAY
+YEAR = 365.2425 * _DAY
 _SECONDS = {
-    **{unit: months * _YEAR / 12 for unit, months in _MONTHS.items()},
+    **{unit: months * YEAR / 12 for unit, months in _MONTHS.items()},
     **{"W": 7 * _DAY, "B": 1.4 * _DAY, "D": _DAY, "h": 3600, "min": 60, "s": 1},
 }
 _EPOCH = np.datetime64("1970-01-01")
@@ -58,12 +58,16 @@ class Grid:
         return self.unit if self.step == 1 else f"{self.step:g}{self.unit}"
 
     @property
+    def dated(self) -> bool:
+        return self.unit is not None
+
+    @property
     def within_day(self) -> bool:
         return self.unit in ("h", "min", "s")
 
     @property
     def periods_a_year(self) -> float:
-        return round(_YEAR / (self.step * _SECONDS[str(self.unit).partition("-")[0]]), 6)
+        return round(YEAR / (self.step * _SECONDS[str(self.unit).partition("-")[0]]), 6)
 
     def positions(self, times: np.ndarray) -> np.ndarray:
         """The period of each time, as floats since a stray time can lie very far away."""
@@ -97,7 +101,7 @@ class Grid:
         if self.unit in _MONTHS:
             return (self.origin + self.step * (positions + 0.5)) * _MONTHS[self.unit] / 12
         ends = positions + (self.unit != "B")
-        return (self.starts(positions).astype(float) + self.starts(ends).astype(float)) / 2 / _YEAR
+        return (self.starts(positions).astype(float) + self.starts(ends).astype(float)) / 2 / YEAR
 
 
 def read_freq(freq: str | float) -> tuple[str | None, float]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cartjax.data.messages import SELECT_SERIES, listing, plural, quote
 from cartjax.data.rows import name_row
-from cartjax.messages import Message, option
+from cartjax.messages import Message, option, option_name, wording
 
 
 class Periods(NamedTuple):
@@ -80,12 +80,16 @@ def gather(
     times: np.ndarray,
     sampled: np.ndarray,
     rule: str | None,
+    *,
+    instants: bool = False,
 ) -> Periods:
     """Choose the rows of each period, by `rule` where it has several samples.
 
     `places` is negative for a row that belongs to none. A row that is not `sampled` has no value,
     so it competes with none that has; it only lends its covariates to a period with no sample.
+    With `instants`, each period is one moment of continuous time.
     """
+    within, noun = ("at", "time") if instants else ("in", "period")
     rows = np.lexsort((times, places))
     rows = rows[places[rows] >= 0]
     samples = np.bincount(places[rows[sampled[rows]]], minlength=len(labels))
@@ -93,7 +97,9 @@ def gather(
     if empty := len(labels) - len(np.unique(places[rows])):
         notes.append(f"Added {plural(empty, 'missing row')} for periods with no sample.")
     if idle := int((~sampled[rows] & (samples[places[rows]] > 0)).sum()):
-        notes.append(f"Passed over {plural(idle, 'row')} with no value in periods that have one.")
+        notes.append(
+            f"Passed over {plural(idle, 'row')} with no value {within} {noun}s that have one."
+        )
     rows = rows[sampled[rows] | (samples[places[rows]] == 0)]
 
     crowded = samples > 1
@@ -105,7 +111,11 @@ def gather(
                 f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first "
                 f"in {name_period(labels, place)} ({one} and {other}). Give ",
                 option("duplicates", "mean"),
-                " (or first, or last); if the rows are of several sites or substances, ",
+                " (or first, or last), or keep every sample with ",
+                wording("noise=True", "--noise"),
+                " and no ",
+                option_name("freq"),
+                "; if the rows are of several sites or substances, ",
                 SELECT_SERIES,
                 ".",
             )
@@ -113,14 +123,15 @@ def gather(
     if crowded.any():
         verb = "Averaged the samples" if rule == "mean" else f"Kept the {rule} sample"
         notes.append(
-            f"{verb} in {plural(int(crowded.sum()), 'period')} with several "
+            f"{verb} {within} {plural(int(crowded.sum()), noun)} with several "
             f"({samples[crowded].sum():,} samples)."
         )
     if rule != "mean":
         rows, tied = _one_each(rows[::-1] if rule == "last" else rows, places, times)
         if ties := int(sampled[tied].sum()):
             notes.append(
-                f"In {plural(ties, 'period')}, the rows' order decided between equal times."
+                f"{within.title()} {plural(ties, noun)}, the rows' order decided between "
+                "equal times."
             )
     return Periods(labels, rows, places[rows], notes)
 

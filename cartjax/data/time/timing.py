@@ -1,7 +1,6 @@
 """Read a table's time column, and find the period of each row."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from cartjax.data.options import Options
 from cartjax.data.rows import name_row, name_rows
 from cartjax.data.time.dates import SERIAL_RANGE, Dates, is_date, read_dates
 from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, suggest_freq
+from cartjax.data.time.timeline import Timeline
 from cartjax.messages import Message, bare_option, option
 
 MAX_PERIODS = 1_000_000
@@ -21,15 +21,6 @@ _SPARSEST = 50
 _DATE_NAME = re.compile(r"date|datum|fecha|_dt$|^tag$")
 _CELLS_SAMPLED = 20
 _ROW_COUNT = Grid(None, 1, 0)
-
-
-class Timing(NamedTuple):
-    """Where the rows of a table lie on a grid."""
-
-    grid: Grid
-    times: np.ndarray  # NaT or NaN on a row that has none
-    positions: np.ndarray  # the period of each row, or -1 where it has no time
-    notes: list[str]
 
 
 def time_column(table: pd.DataFrame, name: str | None) -> pd.Series | None:
@@ -41,10 +32,10 @@ def time_column(table: pd.DataFrame, name: str | None) -> pd.Series | None:
     return table.index.to_series() if is_dated or is_named else None
 
 
-def place_rows(
-    table: pd.DataFrame, options: Options, needed: np.ndarray, grid: Grid | None = None
-) -> Timing:
-    """Put the rows on `grid`, or else on one of their own. The `needed` ones must have a time."""
+def read_time_column(
+    table: pd.DataFrame, options: Options, needed: np.ndarray, grid: Grid | Timeline | None = None
+) -> tuple[pd.Series, Dates]:
+    """The column and its times, which the `needed` rows must have. Later rows have a `grid`."""
     column = time_column(table, options.time)
     # Later rows may bring their dates as an index, but the first table must have the column named.
     is_named = column is not None and fold(column.name) == fold(options.time)
@@ -57,11 +48,14 @@ def place_rows(
         )
         raise ValueError(Message("freq needs the column of times as well; give ", example, "."))
 
-    unit, step = (None, None) if options.freq is None else read_freq(options.freq)
-    calendar = None if step is None else unit is not None
-    if grid is not None:
-        unit, calendar = grid.unit, grid.unit is not None
-    local, universal, notes = _read_times(column, options, calendar, unit)
+    if isinstance(grid, Timeline):
+        local, universal, notes = _read_like(column, options, grid)
+    elif grid is not None:
+        local, universal, notes = _read_times(column, options, grid.dated, grid.unit)
+    else:
+        unit, step = (None, None) if options.freq is None else read_freq(options.freq)
+        calendar = None if step is None else unit is not None
+        local, universal, notes = _read_times(column, options, calendar, unit)
     blank = pd.isna(local)
     if (lacking := blank & needed).any() or blank.all():
         raise ValueError(
@@ -72,18 +66,34 @@ def place_rows(
     if blank.any():
         where = name_rows(column.index, blank)
         notes.append(f"Skipped {plural(int(blank.sum()), 'row')} with no time or value: {where}.")
+    return column, Dates(local, universal, notes)
 
-    if grid is None and step is not None:
-        within_day = Grid(unit, step, 0).within_day
-        grid = grid_from((universal if within_day else local)[~blank], unit, step)
-    grid = grid or _own_grid(column, local[~blank], universal[~blank])
+
+def choose_grid(times: Dates, options: Options, sampled: np.ndarray, ties: bool) -> Grid | None:
+    """That of `freq`, or of even times; None where the rows must keep their own times."""
+    known = pd.notna(times.local)
+    local, universal = times.local[known], times.universal[known]
+    if options.freq is not None:
+        unit, step = read_freq(options.freq)
+        return grid_from(universal if Grid(unit, step, 0).within_day else local, unit, step)
+    grid = _even_grid(local, universal)
+    if grid is None or not ties or options.duplicates is not None:
+        return grid
+    positions = grid.positions((times.universal if grid.within_day else times.local)[sampled])
+    return grid if len(np.unique(positions)) == len(positions) else None
+
+
+def place_rows(column: pd.Series, dates: Dates, grid: Grid) -> tuple[np.ndarray, list[str]]:
+    """The period of each row, or -1 where it has no time; and notes."""
+    local, universal, notes = dates
+    blank = pd.isna(local)
     times = universal if grid.within_day else local
     if grid.within_day and not np.array_equal(local, universal, equal_nan=True):
-        notes.append("Times are in UTC.")
+        notes = [*notes, "Times are in UTC."]
     positions = np.full(len(times), -1.0)
     positions[~blank] = grid.positions(times[~blank])
     _check_span(column, times, positions, blank, grid)
-    return Timing(grid, universal, positions.astype(np.int64), notes)
+    return positions.astype(np.int64), notes
 
 
 def unnamed_grid(table: pd.DataFrame) -> Grid:
@@ -112,7 +122,7 @@ def unnamed_grid(table: pd.DataFrame) -> Grid:
                 "lay them out in time, give ",
                 named,
                 option("freq", freq),
-                ".",
+                "; with the first alone, each sample keeps its own date." if named else ".",
             )
         )
         break
@@ -177,8 +187,13 @@ def _read_times(
         marks, numbers, _ = read_results(column, decimal=options.decimal)
     except ValueError:
         marks = None
-    if marks is None or marks.any() or np.isinf(numbers).any():
+    if marks is None or marks.any():
         return read_dates(column, dayfirst=options.dayfirst)  # which names the cell at fault
+    if (infinite := np.isinf(numbers)).any():
+        raise ValueError(
+            f"The time in {name_column(column)} is infinite at "
+            f"{name_rows(column.index, infinite)}. Correct it, or remove the row."
+        )
     filled = numbers[~np.isnan(numbers)]
     if calendar is False or not len(filled):
         return Dates(numbers, numbers, [])
@@ -206,19 +221,17 @@ def _read_times(
     )
 
 
-def _own_grid(column: pd.Series, local: np.ndarray, universal: np.ndarray) -> Grid:
-    grid = _even_grid(local, universal)
-    if grid is None:
-        freq = suggest_freq(local)
+def _read_like(column: pd.Series, options: Options, timeline: Timeline) -> Dates:
+    """Later times, which must be of the kind that the first were."""
+    dated = timeline.dated or (column.dtype.kind not in "iuf" and holds_dates(column))
+    times = _read_times(column, options, None if dated else False, None)
+    if (times.local.dtype.kind == "M") != timeline.dated and pd.notna(times.local).any():
+        found, fitted = ("numbers", "dates") if timeline.dated else ("dates", "numbers")
         raise ValueError(
-            Message(
-                f"The times in {name_column(column)} are not evenly spaced. Give the length of a "
-                "period, such as ",
-                option("freq", freq) if local.dtype.kind == "M" else bare_option("freq", freq),
-                "; periods with no sample then become missing rows.",
-            )
+            f"The new times in {name_column(column)} are {found}, but the fitted ones are "
+            f"{fitted}. Give those."
         )
-    return grid
+    return times
 
 
 def _check_span(

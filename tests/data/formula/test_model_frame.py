@@ -28,7 +28,7 @@ def on_dates(dates, formula="y ~ 1", **options):
     ("rule", "january", "x"), [("first", (4, 4), 4), ("last", (-inf, 2), 2), ("mean", (-inf, 3), 3)]
 )
 def test_rows_are_sorted_and_laid_on_the_grid(rule, january, x):
-    y, exog, _, notes = build_design("y ~ x", SAMPLES, duplicates=rule, **MONTHLY)
+    y, exog, _, notes, _ = build_design("y ~ x", SAMPLES, duplicates=rule, **MONTHLY)
     assert bounds(y) == [january, (5, 5), MISSING, (3, 3)]
     np.testing.assert_array_equal(exog["x"], [x, 16, nan, 1])
     assert y.index.equals(pd.period_range("2020-01", periods=4, freq="M"))
@@ -61,7 +61,7 @@ def test_a_zero_under_the_log_is_named_by_its_row_in_the_table():
 
 def test_a_row_with_a_blank_covariate_keeps_its_place_and_is_counted():
     table = {"y": [1, 2, 3, 4], "x": [1, nan, 3, 5], "g": ["a", "b", "", "b"]}
-    y, _, _, notes = build_design("y ~ x + g", table)
+    y, _, _, notes, _ = build_design("y ~ x + g", table)
     assert y.missing.tolist() == [False, True, True, False]
     assert "missing in 2 rows with no value of 'x', 'g': row 1" in notes[0]
 
@@ -75,7 +75,7 @@ def test_a_row_with_a_blank_covariate_keeps_its_place_and_is_counted():
     ],
 )
 def test_even_dates_need_no_freq(source, freq):
-    y, _, spec, _ = on_dates(pd.date_range("2019-12-01", periods=12, freq=source))
+    y, _, spec, *_ = on_dates(pd.date_range("2019-12-01", periods=12, freq=source))
     assert spec.grid.freq == freq
     assert y.lower.tolist() == list(range(1, 13))
 
@@ -92,11 +92,9 @@ def test_periods_are_those_of_pandas(freq):
     assert y.index[y.observed].tolist() == dates.to_period(freq).unique().tolist()
 
 
-def test_uneven_times_are_an_error_that_suggests_a_freq():
-    with pytest.raises(ValueError, match="freq='M'"):
-        on_dates(["2020-01-05", "2020-02-11", "2020-03-02", "2020-05-09"])
-    with pytest.raises(ValueError, match="freq=14;"):
-        on_dates([1, 15, 29, 44, 71])
+def test_uneven_times_have_a_note_that_suggests_a_freq():
+    assert "freq='M'" in on_dates(["2020-01-05", "2020-02-11", "2020-03-02", "2020-05-09"]).notes[0]
+    assert "freq=14." in on_dates([1, 15, 29, 44, 71]).notes[0]
     y = on_dates([1, 15, 29, 44, 71], freq=14).y
     assert y.index[y.missing].tolist() == [57]
 
@@ -178,7 +176,7 @@ def test_future_rows_must_be_the_next_periods():
 
 def test_appended_rows_fill_the_gap_since_the_last():
     spec = build_design("y ~ trend()", SAMPLES, duplicates="mean", **MONTHLY).spec
-    y, exog, later, _ = spec.extend(pd.DataFrame({"date": ["2020-06-09"], "y": ["<1"]}))
+    y, exog, later, *_ = spec.extend(pd.DataFrame({"date": ["2020-06-09"], "y": ["<1"]}))
     assert bounds(y) == [MISSING, (-inf, 1)]
     np.testing.assert_allclose(exog["trend()"], [4 / 12, 5 / 12])
     assert str(later.future(1).index[0]) == "2020-07"

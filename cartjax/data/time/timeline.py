@@ -1,0 +1,116 @@
+"""Continuous time, in which each row keeps its own date or number."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import cell_text, distinct, name_column
+from cartjax.data.messages import quote
+from cartjax.data.rows import name_row
+from cartjax.data.time.dates import Dates
+from cartjax.data.time.grid import suggest_freq
+from cartjax.messages import bare_option, option
+
+_OFFSET = re.compile(r":\d\d(\.\d+)? ?([ap]m)? ?(z|utc|([a-z]{3,4})?[+-]\d\d(:?\d\d)?)$", re.I)
+# An end this many times further from the other rows than they span is probably mistyped.
+_STRAY = 5
+_FEWEST_TO_JUDGE = 8
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What later rows must share with the first ones."""
+
+    dated: bool
+    origin: float  # the first sample's time; for a date, in seconds since 1970 in UTC
+    zone: str | float | None  # an IANA name, or an offset from UTC in seconds
+
+    def place(self, column: pd.Series, times: Dates) -> Dates:
+        """The `times` read from `column`, on this line's clock."""
+        local, universal, notes = times
+        if not self.dated:
+            return times
+        if column.dtype.kind == "M":
+            # A grid has no use for parts of a second, but here they tell samples apart.
+            parts = pd.to_timedelta(column.dt.microsecond, "us").to_numpy()
+            local, universal = local + parts, universal + parts
+        local, universal = local.astype("M8[us]"), universal.astype("M8[us]")
+        if self.zone is None:
+            return Dates(local, local, notes)
+        if not _has_zone(column):
+            # Of an hour that the clocks repeat, this takes the first.
+            stamps = pd.DatetimeIndex(local).tz_localize(
+                self._tzinfo, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward"
+            )
+            universal = stamps.tz_convert(None).to_numpy()
+        elif isinstance(self.zone, str):
+            local = self.labels(universal, None).tz_localize(None).to_numpy()
+        return Dates(local, universal, notes)
+
+    def labels(self, universal: np.ndarray, name: str | None) -> pd.Index:
+        if not self.dated:
+            whole = (universal % 1 == 0).all() and np.abs(universal).max() < 2**53
+            return pd.Index(universal.astype(np.int64) if whole else universal, name=name)
+        index = pd.DatetimeIndex(universal, name=name)
+        return index if self.zone is None else index.tz_localize("UTC").tz_convert(self._tzinfo)
+
+    @property
+    def _tzinfo(self) -> datetime.tzinfo:
+        if isinstance(self.zone, str):
+            return ZoneInfo(self.zone)
+        return datetime.timezone(datetime.timedelta(seconds=self.zone or 0))
+
+
+def as_numbers(times: np.ndarray) -> np.ndarray:
+    """Dates as seconds since 1970, and numbers as they are."""
+    if times.dtype.kind != "M":
+        return times
+    return (times - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+
+
+def timeline_from(
+    column: pd.Series, times: Dates, sampled: np.ndarray
+) -> tuple[Timeline, list[str]]:
+    """The line that starts at the first sample, and notes on how the times are taken."""
+    known, dated = pd.notna(times.local), times.local.dtype.kind == "M"
+    freq = suggest_freq(times.local[known])
+    notes: list[str] = [
+        f"The samples are fitted on their own {'dates' if dated else 'times'}, which are uneven or "
+        "repeated. For an even grid, give " + (option if dated else bare_option)("freq", freq) + "."
+    ]
+    zone: str | float | None = None
+    if dated and _has_zone(column):
+        given = getattr(column.dtype, "tz", None)
+        offsets = np.unique((times.local - times.universal)[known]) / np.timedelta64(1, "s")
+        zone = getattr(given, "key", None) or getattr(given, "zone", None)
+        if zone is None:
+            zone = float(offsets[0]) if len(offsets) == 1 else 0.0
+            notes += ["Times are in UTC."] * (len(offsets) > 1)
+    numbers = as_numbers(Timeline(dated, 0, zone).place(column, times).universal)
+    origin = float(numbers[sampled if sampled.any() else known].min())
+    return Timeline(dated, origin, zone), notes + _stray_note(column, numbers)
+
+
+def _has_zone(column: pd.Series) -> bool:
+    if column.dtype.kind == "M":
+        return column.dt.tz is not None
+    return any(_OFFSET.search(cell_text(cell)) for cell in distinct(column)[1])
+
+
+def _stray_note(column: pd.Series, numbers: np.ndarray) -> list[str]:
+    """No grid is there to overflow at a mistyped year, which would yet flatten the trend."""
+    times = np.unique(numbers[~np.isnan(numbers)])
+    if len(times) < _FEWEST_TO_JUDGE:
+        return []
+    for end, others in ((times[0], times[1:]), (times[-1], times[:-1])):
+        if np.abs(others - end).min() > _STRAY * np.ptp(others):
+            row = int((numbers == end).argmax())
+            return [
+                f"{quote(cell_text(column.iloc[row]))} in {name_column(column)} at "
+                f"{name_row(column.index, row)} is far from every other time; is it mistyped?"
+            ]
+    return []
