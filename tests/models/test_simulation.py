@@ -86,3 +86,40 @@ def test_censor_marks_each_side_and_keeps_labels():
 def test_censor_refuses_limits_that_do_not_fit(limits, message):
     with pytest.raises(ValueError, match=message):
         cj.censor(pd.Series([1.0, 2.0, 3.0]), **limits)
+
+
+def test_own_times_in_any_order_have_the_exact_covariance():
+    days, size = np.array([40, 0, 3, 3, 36_500, 11]), 20_000
+    dates = pd.Timestamp("1920-01-01") + pd.to_timedelta(days, "D")
+    y = cj.simulate(np.ones(6), [0], None, 2.0, size=size, times=dates, timescale=20, noise=0.5)
+    exact = 2 * np.exp(-np.abs(days - days[:, None]) / 20) + 0.5 * np.eye(6)
+    np.testing.assert_allclose(y.T @ y / size, exact, atol=4 * 2.5 * np.sqrt(2 / size))
+
+
+def test_nu_belongs_to_the_innovations_or_else_to_the_noise():
+    options = {"nu": 2, "size": 4000, "timescale": 1}
+    first, second = cj.simulate(np.ones(2), [0], [], 4.0, times=[0, 1], **options).T
+    innovation = (second - first / np.e) / np.sqrt(1 - np.e**-2)
+    noise = cj.simulate(np.ones(1), [0], [], 1e-12, times=[0], noise=4.0, **options)[:, 0]
+    process = cj.simulate(np.ones(1), [0], [0.5], 3.0, nu=2, size=4000, noise=1e-12)[:, 0]
+    for draws in (first, innovation, noise):
+        assert stats.kstest(draws, stats.t(2, scale=2).cdf).pvalue > 1e-3
+    assert stats.kstest(process, stats.norm(scale=2).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"phi": [0.5]}, "leave phi empty"),
+        ({"times": None}, "together"),
+        ({"timescale": None}, "together"),
+        ({"timescale": 0}, "timescale must be a positive"),
+        ({"times": [0, 1, 1]}, "only noise"),
+        ({"times": [0, 1, np.inf]}, "finite time"),
+        ({"noise": True}, "squared scale"),
+    ],
+)
+def test_faulty_times_and_noise_are_refused(options, message):
+    given = {"phi": None, "sigma2": 1, "times": [0, 1, 5], "timescale": 2}
+    with pytest.raises(ValueError, match=message):
+        cj.simulate(np.ones(3), [0], **given | options)

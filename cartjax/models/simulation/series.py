@@ -1,0 +1,121 @@
+"""Draw series from the model."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cartjax.analysis.student import standard_draws
+from cartjax.analysis.timing import elapsed
+from cartjax.data.arguments import count, finite_array, generator
+from cartjax.data.time.own_times import read_times
+from cartjax.models.simulation.processes import continuous_errors, stationary_errors
+
+
+def simulate(
+    exog: ArrayLike,
+    beta: ArrayLike,
+    phi: ArrayLike | None,
+    sigma2: float,
+    nu: float = math.inf,
+    seed: int | np.random.Generator = 0,
+    size: int | None = None,
+    *,
+    times: Any = None,
+    timescale: float | None = None,
+    noise: float = 0.0,
+) -> Any:
+    """Draw y = exog·β + ξ + ε: an autoregression ξ, stationary from its first row, and any noise ε.
+
+    Parameters
+    ----------
+    exog : the (n, q) covariates, used as given, with no constant added
+    beta : a coefficient for each
+    phi : the autoregressive coefficients; it may be empty or None, and with `times` must be
+    sigma2 : the squared scale of the innovations; with `times`, of ξ itself
+    nu : their degrees of freedom, infinite for the normal. With `noise`, ξ is normal, and these
+        are the noise's.
+    seed : a number, or a NumPy generator
+    size : how many series to draw
+    times : a date or a number for each row, in any order, for ξ of order 1 in continuous time.
+        Rows at one time share ξ, and need `noise`.
+    timescale : with `times`, the gap across which the correlation is 1/e; in days for dates
+    noise : the squared scale of ε
+
+    Returns
+    -------
+    n values, as a Series on the same index if `exog` is a pandas object; or a (`size`, n) array
+
+    Examples
+    --------
+    >>> cj.simulate(np.ones(100), [1.0], [0.5], 1.0, nu=4, size=3).shape
+    (3, 100)
+    >>> days = [0, 3, 3, 40]
+    >>> cj.simulate(np.ones(4), [1.0], None, 1.0, times=days, timescale=30, noise=0.5).shape
+    (4,)
+    """
+    design = finite_array("exog", exog)
+    if design.ndim not in (1, 2) or not len(design):
+        raise ValueError(
+            f"exog must have a row for each time, but its shape is {design.shape}; "
+            "for a constant alone pass numpy.ones(n)"
+        )
+    design = design.reshape(len(design), -1)
+    beta = finite_array("beta", beta).ravel()
+    phi = finite_array("phi", [] if phi is None else phi).ravel()
+    if len(beta) != design.shape[1]:
+        raise ValueError(
+            f"beta has {len(beta)} values but exog has {design.shape[1]} columns; "
+            "give one for each column (no constant is added)"
+        )
+    if not 0 < sigma2 < math.inf:
+        raise ValueError(f"sigma2 must be positive and finite, got {sigma2!r}")
+    if nu is None or not nu > 0:
+        raise ValueError(f"nu must be positive, or inf for normal innovations, got {nu!r}")
+    if not _is_number(noise) or not 0 <= noise < math.inf:
+        raise ValueError(f"noise is a squared scale, so must be a number from 0 up; got {noise!r}")
+
+    series, rng = 1 if size is None else count("size", size), generator(seed)
+    process_nu = math.inf if noise else nu
+    if times is None and timescale is None:
+        errors = stationary_errors(rng, phi, process_nu, series, len(design))
+    else:
+        if phi.size or times is None or timescale is None:
+            raise ValueError(
+                "the memory is either phi, for even rows, or a timescale with times; give times "
+                "and timescale together, and leave phi empty"
+            )
+        if not _is_number(timescale) or not 0 < timescale < math.inf:
+            raise ValueError(
+                f"timescale must be a positive number, of days for dates; got {timescale!r}"
+            )
+        since = _elapsed(times, exog, len(design), ties=noise > 0)
+        errors = continuous_errors(rng, since, timescale, process_nu, series)
+    values = design @ beta + math.sqrt(sigma2) * errors
+    if noise:
+        values += math.sqrt(noise) * standard_draws(rng, nu, values.shape)
+    if size is not None:
+        return values
+    if isinstance(exog, pd.Series | pd.DataFrame):
+        return pd.Series(values[0], index=exog.index, name="y")
+    return values[0]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _elapsed(times: Any, exog: Any, rows: int, *, ties: bool) -> np.ndarray:
+    found = read_times(times, rows)
+    labelled = isinstance(times, pd.Series) and isinstance(exog, pd.Series | pd.DataFrame)
+    if labelled and not times.index.equals(exog.index):
+        raise ValueError("times and exog have different indexes; align them first")
+    if not ties and found.has_duplicates:
+        raise ValueError(
+            f"times holds {found[found.duplicated()][0]} more than once, and only noise lets two "
+            "such values differ; give noise a squared scale above 0"
+        )
+    return elapsed(found, found.min())
