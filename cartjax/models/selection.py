@@ -1,4 +1,4 @@
-"""Choosing the order and the family by an information criterion."""
+"""Choosing the order, the family and the noise by an information criterion."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +8,11 @@ import pandas as pd
 
 from cartjax.analysis.testing.criteria import maximum_error
 from cartjax.data.arguments import choice, count
+from cartjax.data.messages import warn
 from cartjax.messages import Message, option
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
+from cartjax.models.own_times import stationary_start
 from cartjax.models.results import CensoredARResults
 from cartjax.models.validation import MAX_ORDER
 
@@ -31,11 +33,14 @@ def select_order(
     seed: int = 0,
     tol: float = 0.05,
     progress: bool | None = None,
+    times: Any = None,
+    noise: bool | Sequence[bool] = False,
 ) -> pd.DataFrame:
     """A table of the orders 0 to `max_order` in each family of `dist`, the best first.
 
     All likelihoods cover the same rows. A conditional start leaves out the first `max_order`, and
-    "auto" takes it when those are observed; otherwise every fit has a stationary start.
+    "auto" takes it when those are observed; otherwise, and always with `times` or `noise`, every
+    fit has a stationary start.
 
     `delta` is a model's criterion less the best one's, and `delta_mcse` the Monte Carlo error of
     that gap. `tied` marks the leaders when that error is too large to tell them apart. Fits that
@@ -49,6 +54,9 @@ def select_order(
     nu : fixes ν in the t models
     criterion : "aic", "aicc" or "bic"
     seed, tol, progress : as for `fit_many`
+    times : as for `CensoredAR`. The orders then stop at 1.
+    noise : True, False, or both, as in (False, True), to weigh noise against none. Order 0 is
+        always tried without it, and where samples share a time, order 1 only with it.
 
     Examples
     --------
@@ -58,10 +66,19 @@ def select_order(
     max_order = count("max_order", max_order, least=0, most=MAX_ORDER)
     choice("criterion", criterion, _CRITERIA)
     families = _families(dist, nu)
-    widest = CensoredAR(y, exog, order=max_order, initial=initial, **families[0])
+    noises = _noises(noise)
+    max_order = max_order if times is None else min(max_order, 1)
+    if any(noises):
+        initial = stationary_start(initial, max_order)
+    form: dict[str, Any] = {"times": times, "noise": any(noises) and max_order > 0, **families[0]}
+    widest = _without_repeats(CensoredAR(y, exog, order=max_order, initial=initial, **form))
+    if widest.noise and not all(noises) and _has_ties(widest):
+        warn("Some samples share a time, so order 1 is tried with noise only.")
+        noises = [True]
     models = [
-        _on_same_rows(widest, order, family)
+        _on_same_rows(widest, order, {**family, "noise": noisy})
         for order in range(max_order + 1)
+        for noisy in (noises if order else [False])
         for family in families
     ]
     fits = fit_many(models, seed=seed, tol=tol, progress=progress)
@@ -75,6 +92,7 @@ def select_order(
     )
     close = table["delta"] <= _TIE * table["delta_mcse"]
     table["tied"] = close & (close.sum() > 1)
+    table["noise"] = table.pop("noise")
     return table
 
 
@@ -86,11 +104,31 @@ def _families(dist: str | Sequence[str], nu: float | None) -> list[dict[str, Any
     return [{"dist": name, "nu": nu if name == names[0] else None} for name in names]
 
 
-def _on_same_rows(widest: CensoredAR, order: int, family: dict[str, Any]) -> CensoredAR:
+def _noises(noise: Any) -> list[bool]:
+    listed = noise if isinstance(noise, list | tuple) and noise else [noise]
+    if not all(isinstance(each, bool | np.bool_) for each in listed):
+        raise ValueError(f"noise must be True, False or (False, True); got {noise!r}.")
+    return sorted(set(map(bool, listed)))
+
+
+def _without_repeats(model: CensoredAR) -> CensoredAR:
+    """Order 1 counts an exactly repeated row once, and so order 0 must not see it either."""
+    kept = ~model._specification.rows.repeats
+    if kept.all() or model.times is None:
+        return model
+    exog = pd.DataFrame(model.exog, model.index, model.exog_names)[kept]
+    return model._replace(y=model.y[np.flatnonzero(kept)], exog=exog, times=model.times[kept])
+
+
+def _has_ties(model: CensoredAR) -> bool:
+    return model.times is not None and model.times[~model.y.missing].has_duplicates
+
+
+def _on_same_rows(widest: CensoredAR, order: int, form: dict[str, Any]) -> CensoredAR:
     skipped = max(widest._specification.first_row - order, 0)
     exog = pd.DataFrame(widest.exog, widest.index, widest.exog_names).iloc[skipped:]
     try:
-        return widest._replace(y=widest.y[skipped:], exog=exog, order=order, **family)
+        return widest._replace(y=widest.y[skipped:], exog=exog, order=order, **form)
     except ValueError as error:
         cause = f"The conditional start leaves out the first {widest.order} rows, and the rest "
         remedy = " Or keep all rows with " + option("initial", "stationary") + "."
@@ -103,6 +141,7 @@ def _describe(fit: CensoredARResults) -> dict[str, Any]:
     return {
         "order": model.order,
         "dist": model.dist,
+        "noise": model.noise,
         "initial": model.initial,
         "nobs": fit.nobs,
         "converged": fit.converged,

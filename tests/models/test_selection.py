@@ -21,7 +21,7 @@ def unfitted(monkeypatch):
 
     def fit_many(models, **_):
         seen.extend(models)
-        truth = {"const": 1, "x1": 0.5, "sigma2": 1, "nu": 4}
+        truth = {"const": 1, "x1": 0.5, "sigma2": 1, "nu": 4, "timescale": 1e-3}
         return [results_at(m, [truth.get(name, 0) for name in m.param_names]) for m in models]
 
     monkeypatch.setattr(selection, "fit_many", fit_many)
@@ -78,6 +78,9 @@ def test_a_failed_fit_comes_last(unfitted, monkeypatch):
         ({"criterion": "hqic"}, "criterion"),
         ({"dist": ["t", "cauchy"]}, "dist"),
         ({"dist": []}, "dist"),
+        ({"noise": [0.5]}, "noise must be"),
+        ({"noise": True, "initial": "conditional"}, "always stationary"),
+        ({"times": np.arange(ROWS) // 2}, "noise=True"),
         ({"dist": "normal", "nu": 4}, "nu"),
         ({"exog": np.column_stack([X, np.arange(ROWS) == 1])}, "initial='stationary'"),
     ],
@@ -86,3 +89,14 @@ def test_bad_arguments_are_refused_before_any_fit(unfitted, options, message):
     with pytest.raises(ValueError, match=message):
         cj.select_order(Y, **{"exog": X, **options})
     assert not unfitted
+
+
+@pytest.mark.filterwarnings("ignore:The sample at row 1 repeats")
+def test_noise_is_weighed_against_none_on_the_same_rows(unfitted):
+    rows = np.append(0, np.arange(ROWS))
+    table = cj.select_order(Y[rows], X[rows], dist="normal", times=rows**1.1, noise=(False, True))
+    assert [(model.order, model.noise) for model in unfitted] == [(0, 0), (1, 0), (1, 1)]
+    assert set(table["initial"]) == {"stationary"} and set(table["nobs"]) == {ROWS}
+    # With no memory and no noise the models coincide, unless their rows differ.
+    np.testing.assert_allclose(table["llf"], table["llf"][0], atol=0.01)
+    assert table.columns[-1] == "noise"
