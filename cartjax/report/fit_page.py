@@ -11,7 +11,7 @@ from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.models import summary
 from cartjax.models.results import CensoredARResults
 from cartjax.report.markup import facts, figure, heading, items, page, paragraph, table
-from cartjax.report.tables import coefficients, labelled
+from cartjax.report.tables import coefficients, labelled, order_taken
 
 _MOST_PLOTTED = 24
 _OUTLIERS_SHOWN = 5
@@ -71,6 +71,7 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
     if fit.orders is not None:
         yield heading("Orders compared, the lowest BIC first")
         yield table(fit.orders)
+        yield paragraph(order_taken(fit.orders))
     if fit.forecast_table is not None:
         yield heading("Forecast")
         yield table(fit.forecast_table)
@@ -111,7 +112,9 @@ def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
 def _fit_figure(fit: ShownFit, alpha: float) -> str:
     return figure(
         lambda: fit.results.plot_fit(forecast=fit.forecast, original_scale=True, alpha=alpha),
-        "The series with its limits, imputed values and regression.",
+        "The series with its limits, imputed values and regression."
+        + " The smoothed line and its band are the series less its noise."
+        * fit.results.model.noise,
     )
 
 
@@ -120,7 +123,7 @@ def _many(overview: Overview, source: str, alpha: float) -> Iterator[str]:
     yield items(overview.notes)
     yield heading("Estimates")
     yield table(overview.estimates, text_columns=overview.key_columns)
-    yield paragraph("Standard errors are in brackets; nu has none when it is at a bound.")
+    yield paragraph("Standard errors are in brackets; a parameter at a bound has none.")
     if overview.warnings:
         yield heading("Warnings")
         yield items(overview.warnings, caution=True)

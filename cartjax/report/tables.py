@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 
 
 def coefficients(results: CensoredARResults, alpha: float) -> pd.DataFrame:
-    """A row for each parameter. Zero is not a possible sigma2 or nu, so they have no p-value."""
-    tested = np.arange(len(results.params)) < results.model.param_names.index("sigma2")
+    """A row for each parameter. A timescale, a scale and nu get no p-value for being zero."""
+    from cartjax.analysis.testing import wald  # here, since a file is read before JAX loads
+
+    tested = wald.testable(results._fit)
     interval = results.conf_int(alpha)
     columns = {
         "estimate": results.params,
@@ -24,6 +26,14 @@ def coefficients(results: CensoredARResults, alpha: float) -> pd.DataFrame:
         "mcse": results.mcse,
     }
     return pd.DataFrame(columns).rename_axis("parameter")
+
+
+def order_taken(orders: pd.DataFrame) -> str:
+    """A sentence on the first of the models compared."""
+    noise = ""
+    if "noise" in orders:
+        noise = ", with noise" if orders["noise"].iloc[0] else ", with no noise"
+    return f"Took order {orders['order'].iloc[0]}{noise}."
 
 
 def labelled(frame: pd.DataFrame) -> pd.DataFrame:

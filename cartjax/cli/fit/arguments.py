@@ -14,6 +14,7 @@ examples:
   cartjax fit lab.csv "log(conc) ~ log(flow)"
   cartjax fit lab.xlsx "log(conc) ~ trend() + season()" --remark flag \\
       --time date --freq M --duplicates mean --forecast 12 --report conc.html
+  cartjax fit lab.csv "log(conc) ~ trend() + season()" --time date --noise
   cartjax fit sites.csv "log('Total P') ~ 1" --time date --freq W --by site
 """
 _OUTPUTS = ("report", "table", "imputed", "forecast_out", "save")
@@ -32,6 +33,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     add("--order", metavar="P", type=_order, default=1, help="the AR order (default 1), or auto")
     add("--max-order", metavar="P", type=whole(0), help="the largest that auto tries (default 4)")
+    add("--noise", action="store_true", help="add measurement noise; auto weighs it against none")
     add("--dist", choices=("t", "normal"), type=str.lower, default="t", help="default t")
     add("--nu", metavar="V", type=between(0, math.inf), help="fix the t's degrees of freedom")
     add(
@@ -59,7 +61,7 @@ def _output(parser: argparse.ArgumentParser) -> None:
     add("--imputed", metavar="OUT.csv", type=path, help="the series with its gaps filled in")
     add("--save", metavar="PATH", type=path, help="the fit, for cartjax.load; with --by, a folder")
     add("--forecast", metavar="STEPS", type=whole(1, 10_000), help="forecast this many periods")
-    add("--future", metavar="FILE", help="the covariates of the periods to forecast")
+    add("--future", metavar="FILE", help="the covariates, and any dates, of the rows to forecast")
     add("--forecast-out", metavar="OUT.csv", type=path, help="the forecasts")
     add(
         "--alpha",
@@ -77,6 +79,11 @@ def check_arguments(args: argparse.Namespace) -> None:
     check_local(args.file)
     if args.max_order is not None and args.order != "auto":
         raise ValueError("--max-order applies to --order auto; give that too.")
+    if args.noise and 0 in (args.order, args.max_order):
+        raise ValueError(
+            "At order 0 the errors are already independent, and noise cannot be told from them. "
+            "Allow order 1, or drop --noise."
+        )
     if args.nu is not None and args.dist == "normal":
         raise ValueError("--nu belongs to the t. Drop it, or drop --dist normal.")
     if args.nu is not None and args.nu < 1:

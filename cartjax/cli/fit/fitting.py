@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import pandas as pd
+
 from cartjax.cli.fit.series import FileSeries
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
@@ -51,30 +53,42 @@ def fit_series(found: list[FileSeries], args: argparse.Namespace) -> None:
 
 def _build_model(series: FileSeries, args: argparse.Namespace) -> None:
     assert series.frame is not None
-    y, exog, spec, notes = series.frame
-    order = _choose_order(series, args) if args.order == "auto" else args.order
-    model = CensoredAR(y, exog, order=order, dist=args.dist, nu=args.nu, initial=args.initial)
+    y, exog, spec, notes, times = series.frame
+    order, noise = _choose_order(series, args) if args.order == "auto" else (args.order, args.noise)
+    options = {name: getattr(args, name) for name in ("dist", "nu", "initial")}
+    if args.noise and options["initial"] == "auto":
+        options["initial"] = "stationary"  # as it was compared, even if noise lost
+    model = CensoredAR(y, exog, order=order, times=times, noise=noise, **options)
     model.spec, model.notes = spec, [in_flags(note) for note in notes]
     series.model = model
 
 
-def _choose_order(series: FileSeries, args: argparse.Namespace) -> int:
-    """The order with the lowest BIC. A short series is not tried at orders that it cannot bear."""
+def _choose_order(series: FileSeries, args: argparse.Namespace) -> tuple[int, bool]:
+    """The order and noise with the lowest BIC, of the orders that the series' length can bear."""
     assert series.frame is not None
     y, exog = series.frame.y, series.frame.exog
-    room = (int((~y.missing).sum()) - exog.shape[1] - 3) // 3
+    room = (int((~y.missing).sum()) - exog.shape[1] - 3 - args.noise) // 3
     most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
     options = {name: getattr(args, name) for name in ("dist", "nu", "initial", "seed", "tol")}
     with _quiet_fits():
-        table = select_order(y, exog, most, **options)
+        noise = (False, True) if args.noise else False
+        table = select_order(y, exog, most, times=series.frame.times, noise=noise, **options)
     if not table["converged"].any():
-        raise ValueError(f"No order from 0 to {most} converged. Give --order 1 to see the cause.")
-    if (failed := table["order"][~table["converged"]]).size:
-        warn(f"Left out of the choice, as not converged: order {', '.join(map(str, failed))}.")
-    if (tied := table["order"][table["tied"]]).size:
-        warn(f"Orders {' and '.join(map(str, tied))} tie within their Monte Carlo error.")
-    series.orders = table[["order", "converged", "llf", "aic", "bic", "delta"]]
-    return int(table["order"].iloc[0])
+        raise ValueError(
+            f"No order from 0 to {table['order'].max()} converged. Give --order 1 to see the cause."
+        )
+    if failed := _names(table[~table["converged"]]):
+        warn(f"Left out of the choice, as not converged: order {', '.join(failed)}.")
+    if tied := _names(table[table["tied"]]):
+        warn(f"Orders {' and '.join(tied)} tie within their Monte Carlo error.")
+    series.orders = table[
+        ["order", *["noise"] * args.noise, "converged", "llf", "aic", "bic", "delta"]
+    ]
+    return int(table["order"].iloc[0]), bool(table["noise"].iloc[0])
+
+
+def _names(models: pd.DataFrame) -> list[str]:
+    return [f"{row.order}{' with noise' if row.noise else ''}" for row in models.itertuples()]
 
 
 @contextmanager

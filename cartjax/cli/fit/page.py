@@ -40,7 +40,7 @@ def _shown(series: FileSeries, alpha: float) -> ShownFit:
         results=results,
         reading=reading_facts(frame),
         cautions=list(dict.fromkeys([*cautions, *series.warnings])),
-        yearly_trend=frame.spec.grid.unit is not None and "trend()" in frame.exog,
+        yearly_trend=frame.spec.grid.dated and "trend()" in frame.exog,
         orders=series.orders,
         forecast=series.forecast,
         forecast_table=None if series.forecast is None else forecast_rows(series, alpha),

@@ -5,7 +5,7 @@ from typing import Any
 
 from cartjax.cli.fit.series import FileSeries
 from cartjax.cli.fit.tables import forecast_rows
-from cartjax.cli.shared.description import limits
+from cartjax.cli.shared.description import limits, longest_run
 from cartjax.cli.shared.printing import json_line
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.censored import KINDS
@@ -28,14 +28,15 @@ def as_json(series: FileSeries, args: argparse.Namespace) -> str:
         "reason": series.reason,
         "counts": dict.fromkeys(KINDS) if y is None else y.counts,
         "limits": None if y is None else {kind: list(limits(y, kind)) for kind in KINDS[1:3]},
-        "longest_run": None if y is None else y.longest_run,
+        "longest_run": None if frame is None else longest_run(frame),
+        "continuous": None if frame is None else frame.spec.continuous,
     }
-    for name in ("order", "dist", "nu", "initial", "nobs"):
+    for name in ("order", "dist", "nu", "initial", "nobs", "noise"):
         record[name] = None if model is None else getattr(model, name)
     for name in ("params", "bse", "mcse"):
         record[name] = {} if results is None else getattr(results, name).to_dict()
     record["conf_int"] = {} if results is None else results.conf_int(args.alpha).T.to_dict("list")
-    for name in (*_CRITERIA, "nu_at_bound", "stationary"):
+    for name in (*_CRITERIA, "nu_at_bound", "at_bound", "stationary"):
         record[name] = getattr(results, name) if series.converged else None
     record |= {
         "alpha": args.alpha,

@@ -10,6 +10,7 @@ import pandas as pd
 from cartjax.cli.fit.series import FileSeries
 from cartjax.data.censored import KINDS
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.models.parameter_order import parameter_rank
 from cartjax.report.tables import labelled, show
 
 if TYPE_CHECKING:
@@ -47,16 +48,16 @@ def overview(found: list[FileSeries]) -> pd.DataFrame:
 
 
 def parameter_names(found: list[FileSeries]) -> list[str]:
-    """The parameters of any converged series: covariates, then lags, sigma2 and nu."""
+    """The parameters of any converged series: covariates, then the memory, the scales and nu."""
     models = [series.model for series in found if series.converged and series.model is not None]
     names = [name for model in models for name in model.exog_names]
-    for model in sorted(models, key=lambda model: -model.order):
-        names += model.param_names
+    others = [name for model in models for name in model.param_names[len(model.exog_names) :]]
+    names += sorted(others, key=parameter_rank)
     return list(dict.fromkeys(names))
 
 
 def imputed_rows(results: CensoredARResults, alpha: float, seed: int) -> pd.DataFrame:
-    """Each row's bounds, and its mean and interval given all the data."""
+    """Each row's bounds, and its mean and interval given all the data; then any smoothed series."""
     from cartjax.analysis.imputation import imputed_quantiles
 
     y = results.model.y
@@ -74,6 +75,13 @@ def imputed_rows(results: CensoredARResults, alpha: float, seed: int) -> pd.Data
     if y.transform is not None:
         original = {"original_median": median, "original_lower": low, "original_upper": high}
         columns |= {name: TRANSFORMS[y.transform].inverse(v) for name, v in original.items()}
+    if results.model.noise:
+        band = results.smoothed(alpha, seed=seed).to_numpy().T
+        smoothed = dict(zip(("smoothed", "smoothed_lower", "smoothed_upper"), band, strict=True))
+        columns |= smoothed
+        if y.transform is not None:
+            inverse = TRANSFORMS[y.transform].inverse
+            columns |= {f"original_{name}": inverse(values) for name, values in smoothed.items()}
     return labelled(pd.DataFrame(columns, results.model.index))
 
 

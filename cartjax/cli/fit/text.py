@@ -10,6 +10,7 @@ from cartjax.cli.shared.description import reading_facts
 from cartjax.cli.shared.printing import aligned
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import plural
+from cartjax.report.tables import order_taken
 
 if TYPE_CHECKING:
     from cartjax.models.results import CensoredARResults
@@ -49,6 +50,7 @@ def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
         if first.orders is not None:
             parts.append(
                 f"Orders compared on the same rows, the lowest BIC first\n{aligned(first.orders)}"
+                f"\n{order_taken(first.orders)}"
             )
         parts.append(_summary(first.results, args.alpha))
     if not (args.by and args.forecast_out):

@@ -26,13 +26,13 @@ def add_censoring(parser: argparse.ArgumentParser) -> None:
 
 def add_time(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("time").add_argument
-    add("--time", metavar="COLUMN", help="the date or time of each row")
+    add("--time", metavar="COLUMN", help="the date or time of each row; it may be uneven")
     add("--freq", metavar="PERIOD", help="Y, Q, M, W, D, B, h, a multiple such as 2W, or a number")
     add(
         "--duplicates",
         choices=("first", "last", "mean"),
         type=str.lower,
-        help="what to do with several samples in one period",
+        help="what to do with several samples in one period, or at one time",
     )
 
 

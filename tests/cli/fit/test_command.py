@@ -163,7 +163,7 @@ def test_where_reads_a_spreadsheet_s_day_numbers_as_dates(fit):
         ("lab.csv 'conc ~ 1' --by sight", "no column 'sight'"),
         ("lab.csv 'conc ~ 1' --tiem date", "did you mean --time"),
         ("lab.csv 'conc ~ 1' --where site=7", "Did you mean '007'"),
-        ("lab.csv 'conc ~ 1' --time date", "such as --freq M"),
+        ("lab.csv 'conc ~ lag(flow)' --time date", "even grid with --freq PERIOD"),
         ("sites.csv 'conc ~ 1' --time date", "--duplicates mean"),
         ("lab.csv 'conc ~ 1' --floor 1,000", "may be 1 or 1000"),
         ("lab.csv 'conc ~ 1' --order two", "neither a whole number nor auto"),

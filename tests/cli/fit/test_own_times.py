@@ -1,0 +1,108 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cartjax as cj
+from cartjax.models import selection
+from tests.cli.fit.test_command import Page, fit  # noqa: F401
+from tests.given import results_at
+from tests.reference import shared_file
+
+ROWS = 110
+OWN = "own.csv 'log(conc) ~ trend()' --time date"
+
+
+@pytest.fixture
+def run(fit):  # noqa: F811
+    """The command, beside a file of uneven dates, the latest first, of which two are equal."""
+    days = np.cumsum(np.random.default_rng(0).integers(1, 30, ROWS))
+    days[5] = days[4]
+    values = cj.simulate(np.ones(ROWS), [0], None, 0.5, 5, times=days, timescale=90, noise=0.1)
+    conc = np.exp(values).round(3)
+    table = pd.DataFrame({"date": pd.Timestamp("2010-01-01") + pd.to_timedelta(days, "D")})
+    table["conc"] = np.where(conc < 0.4, "<0.4", conc.astype(str))
+    table[::-1].to_csv("own.csv", index=False)
+    pd.DataFrame({"date": ["2016-03-01", "2016-01-15"]}).to_csv("dates.csv", index=False)
+    return fit
+
+
+@pytest.fixture
+def unfitted(monkeypatch):
+    """Stands fixed values in for the fits."""
+    values = {"timescale": 90, "ar.L1": 0.5, "sigma2": 0.5, "sigma2.noise": 0.1, "nu": 5}
+
+    def fit_many(models, **_):
+        return [results_at(m, [values.get(name, 0) for name in m.param_names]) for m in models]
+
+    monkeypatch.setattr(selection, "fit_many", fit_many)
+    monkeypatch.setattr("cartjax.cli.fit.fitting.fit_many", fit_many)
+    monkeypatch.setattr(cj.CensoredAR, "fit", lambda model, **_: fit_many([model])[0])
+
+
+def test_noise_on_own_dates_reaches_every_output(run):
+    files = "--imputed i.csv --forecast-out f.csv --table t.csv --save fit.bin"
+    record = json.loads(run(f"{OWN} --noise --future dates.csv --json {files}").out)
+    results = cj.load("fit.bin")
+    assert (record["converged"], record["noise"], record["continuous"]) == (True, True, True)
+    assert (record["params"], record["at_bound"]) == (results.params.to_dict(), results.at_bound)
+    imputed, forecast = pd.read_csv("i.csv"), pd.read_csv("f.csv")
+    assert imputed["date"].equals(pd.read_csv("own.csv")["date"])
+    band = imputed[["smoothed", "smoothed_lower", "smoothed_upper"]]
+    np.testing.assert_allclose(band, results.smoothed(), atol=1e-11)
+    assert forecast["date"].tolist() == ["2016-01-15", "2016-03-01"]
+    assert pd.read_csv("t.csv")["timescale"][0] == pytest.approx(results.params["timescale"])
+
+
+@pytest.mark.slow
+def test_the_report_tests_no_timescale_or_scale(run, tmp_path):
+    from cartjax.report.tables import coefficients
+
+    out, _ = run(f"{OWN} --noise --future dates.csv --report r.html --save fit.bin")
+    assert f"{ROWS} rows on their own dates" in out and "1 at the time of another" in out
+    assert "trend() is the change in a year" in Page(tmp_path / "r.html").text
+    tested = coefficients(cj.load("fit.bin"), 0.05)["p-value"].dropna()
+    assert list(tested.index) == ["Intercept", "trend()"]
+
+
+def test_order_auto_says_whether_it_took_noise(run, unfitted):
+    out, err = run(f"{OWN} --noise --order auto")
+    assert "Took order 1, with noise." in out
+    assert "tried with noise only" in err
+
+
+def test_by_lists_the_parameters_of_different_models_in_order(run, unfitted):
+    even = pd.read_csv("sites.csv", dtype=str).query("site == '007'")
+    pd.concat([even, pd.read_csv("own.csv").assign(site="own")]).to_csv("both.csv", index=False)
+    run("both.csv 'log(conc) ~ 1' --time date --noise --by site --table t.csv")
+    names = [name.removesuffix(" se") for name in pd.read_csv("t.csv") if name.endswith(" se")]
+    assert names == ["Intercept", "ar.L1", "timescale", "sigma2", "sigma2.noise", "nu"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "Give --noise, or --duplicates mean"),
+        ("--noise --order 2", "even grid with --freq PERIOD"),
+        ("--noise --order 0", "drop --noise"),
+        ("--noise --freq M", "with --noise and no --freq"),
+        ("--noise --forecast 3", "Give --future FILE with the column 'date'"),
+        ("--noise --future next.csv", "Give --future FILE with the column 'date'"),
+        ("--noise --future lab.csv", "--future has 2010-01-10, but"),
+    ],
+)
+def test_an_error_names_its_flag(run, arguments, message):
+    assert message in run(f"{OWN} {arguments}", code=1).err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("time", "rows"), [("date_time", 265), ("day", 264)])
+def test_itchen_phosphate_fits_despite_its_repeated_row(run, time, rows):
+    # The repeat is two minutes after its twin, and so is exact only by the day.
+    table = pd.read_csv(shared_file("data/england_itchen.csv"), dtype=str)
+    table.assign(day=table["date_time"].str[:10]).to_csv("itchen.csv", index=False)
+    flags = f"--where det_id=0180 --remark qualifier --time {time} --noise --json"
+    record = json.loads(run(f"itchen.csv 'log(result) ~ trend() + season()' {flags}").out)
+    assert (record["converged"], record["continuous"], record["nobs"]) == (True, True, rows)
+    assert any("repeats another exactly" in text for text in record["warnings"]) == (time == "day")
