@@ -80,7 +80,8 @@ def _design(document: dict[str, Any]) -> Design:
     for factor in scenarios[0]:
         if factor in data:
             raise ValueError(f"{factor} is under both [data] and [grid]; keep one")
-    generator = Generator(data, _largest_order(models))
+    noisy = any(isinstance(options, dict) and options.get("noise") for options in models.values())
+    generator = Generator(data, _largest_order(models), noisy)
     for scenario in scenarios:
         generator.check(scenario)
     return Design(

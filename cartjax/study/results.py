@@ -1,7 +1,6 @@
 """What a study gives: a row for each fit, their summary, tables and figures."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cartjax.models.parameter_order import parameter_rank
 from cartjax.study.columns import FIELDS, FIT_FACTS, FIT_KEY, STATISTICS
 from cartjax.study.designs import grid as grids
 from cartjax.study.summaries import figures, tables
@@ -202,13 +202,10 @@ def load(folder: str | PathLike[str]) -> StudyResults:
 
 
 def _parameter_names(fits: pd.DataFrame, measures: list[str]) -> list[str]:
-    """Over all models: coefficients, lags, the scale, ν, and then the measures."""
-    last = ["sigma2", "nu", *measures]
+    """Over all models: coefficients, the memory, the scales, ν, and then the measures."""
 
-    def rank(name: str) -> tuple[int, int]:
-        if lag := re.fullmatch(r"ar\.L(\d+)", name):
-            return 1, int(lag[1])
-        return (2, last.index(name)) if name in last else (0, 0)
+    def rank(name: str) -> tuple[int, tuple[int, int]]:
+        return measures.index(name) if name in measures else -1, parameter_rank(name)
 
     estimates = (column for column in fits if column.startswith("estimate."))
     return sorted((column.removeprefix("estimate.") for column in estimates), key=rank)

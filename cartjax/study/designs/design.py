@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from cartjax.models.results import CensoredARResults
 
 MOST_FITS = 10_000_000
-_MODEL_OPTIONS = ("order", "dist", "nu", "initial")
+_MODEL_OPTIONS = ("order", "dist", "nu", "initial", "noise", "times")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Sample:
     y, exog : as `CensoredAR` takes them
     truth : the generating value of each parameter or measure that has one, by name
     info : anything else that a model or a measure needs to know
+    times : as `CensoredAR` takes them. A model given by its options uses them, unless its `times`
+        is False.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Sample:
     _: KW_ONLY
     truth: Mapping[str, float] = field(default_factory=dict)
     info: Mapping[str, Any] = field(default_factory=dict)
+    times: Any = None
 
 
 Measure = Callable[["CensoredARResults", Sample], float]
@@ -56,7 +59,8 @@ class Design:
     Parameters
     ----------
     generate : ``generate(scenario, rng) -> Sample``, drawing from the NumPy generator `rng` alone
-    models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model
+    models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model. The
+        option `times` is True, the default, to use any that a sample has, or False to ignore them.
     grid : the levels of each factor; the factors of a nested mapping move together
     measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit
     replications : samples in each scenario; every model is fitted to every sample
@@ -161,7 +165,8 @@ def build_model(design: Design, name: str, sample: Sample) -> "CensoredAR":
 
     recipe = design.models[name]
     if not callable(recipe):
-        return CensoredAR(sample.y, sample.exog, **recipe)
+        times = sample.times if recipe.get("times", True) else None
+        return CensoredAR(sample.y, sample.exog, **{**recipe, "times": times})
     model = recipe(sample)
     if not isinstance(model, CensoredAR):
         raise TypeError(f"model {quote(name)} must return a CensoredAR, not {type(model).__name__}")
@@ -196,4 +201,10 @@ def _check_models(models: Any) -> None:
                 raise ValueError(
                     f"models.{name} has no option {quote(option)}. "
                     + suggestion(str(option), _MODEL_OPTIONS, "options")
+                )
+        for option in ("noise", "times"):
+            if not isinstance(recipe.get(option, False), bool | np.bool_):
+                raise ValueError(
+                    f"models.{name}.{option} must be true or false, got {recipe[option]!r}; it "
+                    f"says whether the model allows for the sample's {option}"
                 )

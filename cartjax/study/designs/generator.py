@@ -25,6 +25,12 @@ _COVARIATES: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "binary": lambda rng, n: rng.integers(2, size=n),
     "trend": lambda rng, n: np.linspace(0, 1, n),
 }
+# Each has a mean of 1, so a timescale is in mean gaps.
+_GAPS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
+    "exponential": lambda rng, n: rng.standard_exponential(n),
+    "uniform": lambda rng, n: rng.uniform(0.5, 1.5, n),
+    "even": lambda rng, n: np.ones(n),
+}
 _REQUIRED = ("n", "beta")
 _DEFAULTS: dict[str, Any] = {
     "covariates": [],
@@ -36,6 +42,10 @@ _DEFAULTS: dict[str, Any] = {
     "missing": 0.0,
     "outlier": 0.0,
     "keep_first": 0,
+    "timescale": None,
+    "gaps": None,
+    "ties": 0.0,
+    "noise": 0.0,
 }
 
 
@@ -45,14 +55,24 @@ class Generator:
 
     data: Mapping[str, Any]  # the settings that all scenarios share
     lags: int  # the largest order fitted; lags beyond `phi` have a true value of zero
+    noise_fitted: bool = False  # if so, no noise is a true value of zero too
 
     def __call__(self, scenario: Scenario, rng: np.random.Generator) -> Sample:
         settings = self.settings(scenario)
         n, beta, phi, sigma2 = (settings[name] for name in ("n", "beta", "phi", "sigma2"))
         nu = math.inf if settings["nu"] is None else settings["nu"]
-        draws = [_COVARIATES[kind](rng, n) for kind in settings["covariates"]]
+        timescale, noise = settings["timescale"], settings["noise"] or 0.0
+        times = None if timescale is None else _times(rng, settings)
+        draws = [
+            times / (times[-1] or 1)
+            if kind == "trend" and times is not None
+            else _COVARIATES[kind](rng, n)
+            for kind in settings["covariates"]
+        ]
         exog = np.column_stack([np.ones(n), *draws])
-        values = simulate(exog, beta, phi, sigma2, nu, seed=rng)
+        values = simulate(
+            exog, beta, phi, sigma2, nu, rng, times=times, timescale=timescale, noise=noise
+        )
 
         largest = int(values.argmax())
         values[largest] += settings["outlier"] * values.std(ddof=1)
@@ -65,14 +85,20 @@ class Generator:
 
         names = ["const", *(f"x{column}" for column in range(1, len(beta)))]
         truth = dict(zip(names, beta, strict=True))
-        for lag, value in enumerate([*phi, *[0.0] * (self.lags - len(phi))], start=1):
-            truth[f"ar.L{lag}"] = value
-        truth |= {"sigma2": sigma2, "nu": nu, "variance": _variance(sigma2, nu)}
+        if timescale is None:
+            for lag, value in enumerate([*phi, *[0.0] * (self.lags - len(phi))], start=1):
+                truth[f"ar.L{lag}"] = value
+        else:
+            truth["timescale"] = timescale
+        if noise or self.noise_fitted:
+            truth["sigma2.noise"] = noise
+        truth |= {"sigma2": sigma2, "nu": nu, "variance": _variance(sigma2, nu, noise or None)}
         return Sample(
             censor(values, lower=lower, upper=upper),
             pd.DataFrame(exog, columns=names),
             truth=truth,
             info={"outlier": largest},
+            times=times,
         )
 
     def settings(self, scenario: Scenario) -> dict[str, Any]:
@@ -91,13 +117,14 @@ class Generator:
                 raise ValueError(f"{name} is not set; give it under [data] or [grid]")
         n = count("n", settings["n"], least=2, most=MOST_ROWS)
         count("keep_first", settings["keep_first"], least=0, most=n)
-        for name in ("sigma2", "missing", "outlier"):
+        for name in ("sigma2", "missing", "outlier", "ties"):
             _check_number(name, settings[name])
         for name in ("nu", "left", "right"):
             if settings[name] is not None:
                 _check_number(name, settings[name], infinite=True)
         if not 0 <= settings["missing"] < 1:
             raise ValueError(f"missing is a share in [0, 1), got {settings['missing']!r}")
+        _check_time_and_noise(settings)
         for name in ("beta", "phi"):
             for value in _as_list(name, settings[name]):
                 _check_number(f"each value of {name}", value)
@@ -112,8 +139,9 @@ class Generator:
 
 
 def variance(results: "CensoredARResults", sample: Sample) -> float:
-    """The innovations' fitted variance, which is comparable across families."""
-    return _variance(float(results._fit.params.sigma2), float(results._fit.params.nu))
+    """The fitted variance of the innovations plus any noise, which compares across families."""
+    params = results._fit.params
+    return float(_variance(params.sigma2, params.nu, params.noise))
 
 
 def detected(results: "CensoredARResults", sample: Sample) -> float:
@@ -126,8 +154,34 @@ def detected(results: "CensoredARResults", sample: Sample) -> float:
 MEASURES = {"variance": variance, "detected": detected}
 
 
-def _variance(sigma2: float, nu: float) -> float:
-    return sigma2 / (1 - 2 / nu) if nu > 2 else math.nan
+def _variance(sigma2: float, nu: float, noise: float | None) -> float:
+    """`noise` is None in a model that has none, where ν belongs to the innovations."""
+    inflation = 1 - 2 / nu if nu > 2 else math.nan
+    if noise is None:
+        return sigma2 / inflation
+    return sigma2 + (noise / inflation if noise else 0)
+
+
+def _times(rng: np.random.Generator, settings: Mapping[str, Any]) -> np.ndarray:
+    steps = settings["n"] - 1
+    gaps = _GAPS[settings["gaps"] or "exponential"](rng, steps)
+    return np.append(0, np.cumsum(gaps * (rng.random(steps) >= settings["ties"])))
+
+
+def _check_time_and_noise(settings: Mapping[str, Any]) -> None:
+    for name in ("timescale", "noise"):
+        if settings[name] is not None:
+            _check_number(name, settings[name])
+    if settings["gaps"] is not None:
+        choice("gaps", settings["gaps"], _GAPS)
+    if not 0 <= settings["ties"] < 1:
+        raise ValueError(f"ties is a share in [0, 1), got {settings['ties']!r}")
+    if settings["timescale"] is None and (settings["gaps"] or settings["ties"]):
+        raise ValueError("gaps and ties apply to continuous time; set timescale too")
+    if settings["timescale"] is not None and settings["phi"]:
+        raise ValueError("the memory is either phi or timescale; keep one")
+    if settings["ties"] and not settings["noise"]:
+        raise ValueError("only noise lets the values at one time differ; set noise, or drop ties")
 
 
 def _check_number(name: str, value: Any, *, infinite: bool = False) -> None:

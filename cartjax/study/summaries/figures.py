@@ -21,7 +21,7 @@ _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, "#CC79A7", "#E69F00", "#56
 _MARKERS = "os^Dv"
 _LINES = ("-", "--", ":", "-.")
 # Their estimates span orders of magnitude.
-_LOGARITHMIC = ("nu", "variance")
+_LOGARITHMIC = ("timescale", "nu", "variance")
 
 
 class _FactorView(NamedTuple):

@@ -59,13 +59,17 @@ def difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
 
 def _check_options(design: Design) -> None:
     """Build each model on a harmless series, so that a bad option is not 3,600 failed fits."""
-    harmless = Sample(np.random.default_rng(0).standard_normal(5000))
+    values = np.random.default_rng(0).standard_normal(5000)
+    timed = all(design.sample(place, 0).times is not None for place in range(len(design.scenarios)))
+    harmless = Sample(values, times=np.arange(len(values)) if timed else None)
     for name, recipe in design.models.items():
         if not callable(recipe):
             try:
                 build_model(design, name, harmless)
             except ValueError as error:
-                raise ValueError(f"model {quote(name)}: {error}") from None
+                ignoring = " In a study, set the model's times to false to ignore the sample's."
+                advice = ignoring * (timed and "own times" in str(error))
+                raise ValueError(f"model {quote(name)}: {error}{advice}") from None
 
 
 def _checksums(design: Design, scenario: int) -> list[float]:
@@ -80,6 +84,11 @@ def _checksums(design: Design, scenario: int) -> list[float]:
                 continue
             options = [model.order, model.dist == "t", model.nu or 0, model.initial == "stationary"]
             sums += map(_checksum, (model.y.lower, model.y.upper, model.exog, options))
+            # Only where they apply, so that a design with neither keeps its checksums.
+            if model.noise:
+                sums.append(1.0)
+            if model.times is not None:
+                sums.append(_checksum(model._specification.elapsed))
     return sums
 
 
