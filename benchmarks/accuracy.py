@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from tests.reference import EASY, HARD, case_model, load_case
+from tests.reference import EASY, HARD, OWN_TIMES_OR_NOISE, case_model, load_case
 
 
 def measure(name: str, seeds: int) -> tuple[dict, np.ndarray]:
@@ -34,6 +34,7 @@ def measure(name: str, seeds: int) -> tuple[dict, np.ndarray]:
         "worst": np.abs(misses).max(),
         "worst bse": off.drop("nu", errors="ignore").max(),
         "nu's bse": off.get("nu", np.nan),
+        "worst llf": max(abs(fit.llf - case["llf"]) for fit in fits[:10]),
         "least sd/mcse": honesty.min(),
         "most sd/mcse": honesty.max(),
         "median s": np.median(seconds),
@@ -46,7 +47,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=30)
     seeds = parser.parse_args().seeds
     cj.enable_cache()
-    for level, names in (("easy", EASY), ("hard", HARD)):
+    for level, names in (("easy", EASY), ("hard", HARD), ("times, noise", OWN_TIMES_OR_NOISE)):
         measured = []
         for name in names:
             try:

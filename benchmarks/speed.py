@@ -14,16 +14,20 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
+import pytest
 
 import cartjax as cj
 from benchmarks import workloads
 from benchmarks.speed_plot import plot
+from tests.reference import case_model, load_case
 
 REPEATS = 40
 BATCH = 300
@@ -133,11 +137,30 @@ def shapes() -> list[dict]:
 
 def growth() -> list[dict]:
     """A process for each length. Errors are against the truth, so about 1.5 is right."""
-    plans = [(100, 30), (1000, 30), (10_000, 20), (100_000, 6), (1_000_000, 1)]
+    return _grown("plain", {100: 30, 1000: 30, 10_000: 20, 100_000: 6, 1_000_000: 1})
+
+
+def noise_growth() -> list[dict]:
+    """The same on uneven times with t noise."""
+    return _grown("noise", {1000: 5, 10_000: 6, 100_000: 3})
+
+
+def _grown(kind: str, plans: dict[int, int]) -> list[dict]:
     return [
-        json.loads(in_new_process("benchmarks.workloads", "growth", str(rows), str(fits))[1])
-        for rows, fits in plans
+        json.loads(in_new_process("benchmarks.workloads", "growth", kind, str(rows), str(fits))[1])
+        for rows, fits in plans.items()
     ]
+
+
+def noise() -> list[dict]:
+    """Warm fits of the reference cases with times or noise: the median of ten seeds."""
+    runs = []
+    for name in ("uneven_t", "noise_t", "choptank_noise"):
+        with suppress(pytest.skip.Exception):
+            model = case_model(load_case(name))
+            model.fit(tol=1)
+            runs += [(name, timed(partial(model.fit, seed=seed))[0]) for seed in range(10)]
+    return medians(runs, "case", "seconds")
 
 
 def ratios(report: dict) -> dict[str, float]:
@@ -147,13 +170,15 @@ def ratios(report: dict) -> dict[str, float]:
         times = {row["method"]: row[unit] for row in report.get(part, [])}
         for method in [method for method in times if method.startswith(("cartjax", "fit_many"))]:
             found[f"ARIMA's time over that of {method}"] = times[ARIMA] / times[method]
-    if rows := {row["rows"]: row for row in report.get("growth", [])}:
-        for unit in ("seconds", "peak GB"):
-            found[f"{unit}, 100,000 rows over 10,000"] = rows[100_000][unit] / rows[10_000][unit]
+    for part in ("growth", "noise_growth"):
+        if rows := {row["rows"]: row for row in report.get(part, [])}:
+            for unit in ("seconds", "peak GB"):
+                ratio = rows[100_000][unit] / rows[10_000][unit]
+                found[f"{part}: {unit}, 100,000 rows over 10,000"] = ratio
     return found
 
 
-PARTS = {part.__name__: part for part in (warm, batch, start, shapes, growth)}
+PARTS = {part.__name__: part for part in (warm, batch, noise, start, shapes, growth, noise_growth)}
 
 
 def main() -> None:

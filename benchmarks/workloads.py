@@ -17,6 +17,7 @@ FIXTURES = ROOT / "tests" / "fixtures" / "reference"
 SHARED = Path(os.environ.get("CARTJAX_SHARED", ROOT.parent / "shared"))
 # The paper's first simulation study.
 TRUTH = np.array([5, 0.5, 0.9, -0.4, 0.12, 2, 4])
+NOISY_TRUTH = np.array([*TRUTH[:3], 5, 1, 0.5, 4])
 
 
 def _read(folder: Path, name: str) -> tuple:
@@ -38,6 +39,17 @@ def simulated(rows: int, seed: int) -> cj.CensoredAR:
     limit = np.quantile(y, 0.2)
     censored = (y < limit) & (np.arange(rows) >= 2)
     return cj.CensoredAR(cj.Censored.left(np.where(censored, limit, y), censored), exog, order=2)
+
+
+def simulated_noisy(rows: int, seed: int) -> cj.CensoredAR:
+    """A process on uneven times plus t(4) noise, whose lowest fifth is censored."""
+    rng = np.random.default_rng([rows, seed])
+    exog = np.column_stack([np.ones(rows), rng.normal(size=rows), rng.uniform(size=rows)])
+    times, (timescale, sigma2, noise, nu) = rng.exponential(size=rows).cumsum(), NOISY_TRUTH[3:]
+    y = cj.simulate(
+        exog, TRUTH[:3], [], sigma2, nu, rng, times=times, timescale=timescale, noise=noise
+    )
+    return cj.CensoredAR(cj.censor(y, lower=np.quantile(y, 0.2)), exog, times=times, noise=True)
 
 
 def first() -> str:
@@ -70,18 +82,19 @@ def _peak_gigabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
-def growth(rows: str, fits: str) -> str:
+def growth(kind: str, rows: str, fits: str) -> str:
     """The mean time of warm fits; a lone fit includes its compilation."""
+    draw, truth = (simulated_noisy, NOISY_TRUTH) if kind == "noise" else (simulated, TRUTH)
     if int(fits) > 1:
-        simulated(int(rows), 0).fit(tol=1)
+        draw(int(rows), 0).fit(tol=1)
     seconds, errors = [], []
     for seed in range(int(fits)):
-        model = simulated(int(rows), seed)
+        model = draw(int(rows), seed)
         began = time.perf_counter()
         results = model.fit(seed=seed)
         seconds.append(time.perf_counter() - began)
         assert results.converged
-        errors.append((np.abs(results.params - TRUTH) / results.bse).max())
+        errors.append((np.abs(results.params - truth) / results.bse).max())
     measured = {
         "seconds": np.mean(seconds),
         "peak GB": _peak_gigabytes(),

@@ -115,7 +115,7 @@ class Specification:
         if self.continuous:
             times = self.series.elapsed
             gaps = np.diff(times)
-            unit = gaps[gaps > 0].min() if gaps.any() else np.float64(1)
+            unit: Any = gaps[gaps > 0].min() if gaps.any() else np.float64(1)
             padded: Any = pad(np.append(NEVER, gaps / unit), bucket(len(times)), NEVER)
             signal = ContinuousAR(padded, unit)
             replicated = (np.diff(times[self.series.y.observed]) == 0).any()

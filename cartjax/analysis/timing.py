@@ -55,7 +55,7 @@ def decay(gaps: np.ndarray, timescale: np.ndarray | float) -> tuple[np.ndarray, 
 def interpolate(
     known: np.ndarray, values: np.ndarray, at: np.ndarray, timescale: float
 ) -> np.ndarray:
-    """The process's mean at the times `at`, given its `values` (…, k) at the sorted `known` ones."""
+    """ξ's mean at the times `at`, given its `values` (…, k) at the sorted `known` ones."""
     after = np.searchsorted(known, at, side="right")
     ends = np.concatenate([[-np.inf], known, [np.inf]])
     (back, new_back), (on, new_on), (_, new) = (

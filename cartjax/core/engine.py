@@ -24,12 +24,11 @@ class Fit(NamedTuple):
     Attributes
     ----------
     params : (k,) the estimates
-    cov : (k, k) their covariance; NaN where there is no standard error
+    cov : (k, k) their covariance; NaN where there is no standard error, as at a bound
     status : () the code of a `Status`
     mcse : (k,) the Monte Carlo error of each estimate
     nu_at_bound : () whether ν was estimated at 1 or 200
     sweeps : () the Gibbs sweeps that the fit took
-    at_bound : (k,) whether each parameter was estimated at a bound
 
     Examples
     --------
@@ -45,7 +44,6 @@ class Fit(NamedTuple):
     mcse: Array
     nu_at_bound: Array
     sweeps: Array
-    at_bound: Array
 
 
 @partial(jax.jit, static_argnames="free_nu")
@@ -72,7 +70,6 @@ def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -
         mcse=solution.mcse[kept],
         nu_at_bound=solution.at_bound[-1],
         sweeps=state.sweeps,
-        at_bound=solution.at_bound[kept],
     )
 
 

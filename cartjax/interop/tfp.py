@@ -33,7 +33,8 @@ def to_tfp(fit: FitRecord) -> Any:
     series, df = whole.series, None if np.isinf(params.nu) else params.nu
     loc, order = fit.regression, whole.rows.taken
     if model.noise:
-        return tfp_series.NoisyRegression(loc, order, *state_space(series, params), df)
+        coefficients, variances, noise = state_space(series, params)
+        return tfp_series.NoisyRegression(loc, order, coefficients, variances, noise, df)
     if model.continuous and not np.diff(series.elapsed).all():
         raise ValueError(
             "Without noise, rows at one time are one value, and the series has no density. Remove "

@@ -18,7 +18,7 @@ class _Regression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-def
     `df` is None for the normal.
     """
 
-    _ranks: ClassVar[dict[str, int]]
+    _ranks: ClassVar[dict[str, int]] = {}
 
     def __init__(self, loc: Any, order: Any, df: Any, name: str, **arrays: Any) -> None:
         self.loc, self.order = jnp.asarray(loc), jnp.asarray(order)

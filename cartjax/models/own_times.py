@@ -91,6 +91,6 @@ def check_ties(model: Specification) -> None:
         )
     if repeats.any():
         warn(
-            f"The sample at {name_rows(model.index, repeats)} repeats another exactly, in its time, "
+            f"The sample at {name_rows(model.index, repeats)} repeats another exactly, in time, "
             "value and covariates, and enters the fit once."
         )

@@ -140,7 +140,7 @@ class CensoredARResults(Generic[ModelT]):
         return pd.DataFrame(self._fit.estimate.cov, self._labels, self._labels, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals. Those of scales and of ν are built on logarithms and 1/ν, to stay in range.
+        """Wald intervals, built on the logarithm of a scale, and on 1/ν, so as to stay in range.
 
         Parameters
         ----------

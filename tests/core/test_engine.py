@@ -87,3 +87,7 @@ def test_float32_fits_the_easy_cases(name):
 def test_static_arguments_are_checked(options, message):
     with pytest.raises(ValueError, match=message):
         cj.core.fit(jax.random.key(0), np.zeros(9), np.zeros(9), np.ones((9, 1)), **options)
+
+
+def test_a_fit_unpacks_as_it_was_released():
+    assert cj.core.Fit._fields == ("params", "cov", "status", "mcse", "nu_at_bound", "sweeps")

@@ -1,7 +1,6 @@
 """`core.fit` on own times and with noise, under `jit` and `vmap`."""
 
 import re
-from functools import partial
 
 import jax
 import numpy as np

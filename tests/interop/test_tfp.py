@@ -63,5 +63,6 @@ def test_unknown_covariates_are_refused():
 def test_without_the_extra_the_error_names_the_command(monkeypatch):
     monkeypatch.delitem(sys.modules, "cartjax.interop.tfp_series", raising=False)
     monkeypatch.setitem(sys.modules, "tensorflow_probability.substrates", None)
+    monkeypatch.delattr("cartjax.interop.tfp_series", raising=False)
     with pytest.raises(ImportError, match=r'pip install "cartjax\[tfp\]"'):
         case_results("left_n100").to_tfp()

@@ -75,6 +75,17 @@ def test_a_file_of_each_version_opens(version):
     assert res.append(later).model.y.kinds[-1] == "left"
 
 
+def test_a_file_of_version_2_with_noise_opens():
+    res = cj.load(FIXTURES / "results_v2_noise.cartjax")
+    np.testing.assert_allclose(
+        res.params, [1.1865, 1.9162, 23.4339, 1.4594, 0.3989, 4.2747], atol=5e-5
+    )
+    assert (res.llf, res.imputed.sum()) == pytest.approx((-145.6591, 101.2143), abs=5e-5)
+    assert res.model.noise and res.model.times[-1] == pd.Timestamp("2023-04-05 15:00:00")
+    far = res.forecast(exog={"date": ["2100-01-01"], "flow": [0.0]})
+    assert far.iloc[0] == pytest.approx(res.params.iloc[0])
+
+
 def test_values_already_computed_are_read_rather_than_computed_again(res, path):
     assert not {"moments", "likelihood"} & set(vars(cj.load(path)._fit))
     llf, imputed, weights = res.llf, res.imputed, res.weights

@@ -50,7 +50,7 @@ def _read_rows(
     if model.spec is not None and isinstance(y_new, pd.DataFrame):
         if exog_new is not None or times is not None:
             raise ValueError(
-                "y_new is a data frame, so the covariates and times are read from it too; leave out "
+                "y_new is a data frame, so covariates and times are read from it too; leave out "
                 "exog_new and times."
             )
         frame = model.spec.extend(y_new)

@@ -24,7 +24,7 @@ def testable(fit: FitRecord) -> np.ndarray:
 
 
 def intervals(fit: FitRecord, alpha: float) -> np.ndarray:
-    """(k, 2). Those of a scale are built on its logarithm and that of ν on 1/ν, to stay in range."""
+    """(k, 2). Built on the logarithm of a scale, and on 1/ν, so as to stay in range."""
     from scipy.special import ndtri
 
     estimates = fit.estimate.params

@@ -85,8 +85,36 @@ def bend_runs(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
     used = (stop - start >= shortest) & (rows < stop)
     bump = jnp.where(used & (place < extent), rise * fall, 0)[:, None]
     count = size // shortest + 1
-    segments = jnp.where(used, start // shortest, count)
+    return _shift_along(
+        stream, chains, target, bump, jnp.where(used, start // shortest, count), count
+    )
 
+
+def shift_clusters(stream: Array, chains: Chains, target: Target) -> Array:
+    """Move as one the latent rows that are close in time, since none can move far alone.
+
+    What counts as close is drawn afresh. Every other cluster stays, which keeps the rest
+    independent.
+    """
+    assert target.closeness is not None
+    latent, size = target.lower != target.upper, len(target.lower)
+    linked = latent & jnp.roll(latent, 1).at[0].set(False)
+    logs = jnp.log(jnp.where(linked, target.closeness, 1))
+    loosest, closest = (
+        logs.min(initial=jnp.inf, where=linked),
+        logs.max(initial=-jnp.inf, where=linked),
+    )
+    for_level, for_turn = uniforms(substream(stream, 0), (2,))
+    joined = linked & (logs >= loosest + (closest - loosest) * (1.25 * for_level - 0.25))
+    clusters = jnp.cumsum(~joined, dtype=jnp.int32) + (for_turn < 0.5)
+    bump = (latent & (clusters % 2 == 0)).astype(logs.dtype)[:, None]
+    return _shift_along(stream, chains, target, bump, clusters // 2, size // 2 + 2)
+
+
+def _shift_along(
+    stream: Array, chains: Chains, target: Target, bump: Array, segments: Array, count: int
+) -> Array:
+    """The errors, plus a drawn multiple of `bump` (n, 1) in each of the `segments` (n,)."""
     effect = convolve_rows(target.taps, bump)
     terms = jnp.stack(
         jnp.broadcast_arrays(effect, convolve_rows(target.taps, chains.errors)), axis=1

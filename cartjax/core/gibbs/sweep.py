@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from cartjax.core.gibbs.layout import Layout
 from cartjax.core.gibbs.noise import sweep_noisy
-from cartjax.core.gibbs.rows import bend_runs, draw_rows
+from cartjax.core.gibbs.rows import bend_runs, draw_rows, shift_clusters
 from cartjax.core.gibbs.streams import substream
 from cartjax.core.gibbs.target import Chains, Target
 from cartjax.core.gibbs.weights import draw_weights
@@ -47,4 +47,6 @@ def sweep(
             lambda: chains.errors,
         )
         chains = Chains(errors, weights)
+    if target.closeness is not None:
+        chains = Chains(shift_clusters(substream(stream, 4), chains, target), weights)
     return Chains(draw_rows(substream(stream, 2), chains, target, layout), weights)

@@ -21,6 +21,7 @@ class Target(NamedTuple):
     taps: Array  # (n, p+1) turn errors into innovations of unit scale; empty under noise
     inv_nu: Array  # (); 0 for the normal
     space: StateSpace | None = None  # under noise
+    closeness: Array | None = None  # (n,) of each row to the one before, where that varies
 
 
 class Chains(NamedTuple):
@@ -37,7 +38,7 @@ def target_at(process: Process, theta: Theta, layout: Layout, lower: Array, uppe
         return Target(lower, upper, jnp.zeros_like(lower, shape=0), theta.inv_nu, space)
     assert isinstance(process, FilterProcess)
     taps = row_taps(process.scaled_filters(theta), layout.active)
-    return Target(lower, upper, taps, theta.inv_nu)
+    return Target(lower, upper, taps, theta.inv_nu, None, taps[:, 0] if process.uneven else None)
 
 
 def confine(errors: Array, target: Target) -> Array:

@@ -23,6 +23,7 @@ from cartjax.core.theta import NU_RANGE, Theta
 
 _SHIFT = 8
 _SWEEPS_A_CURVATURE = 16
+_CURVED_CELLS = 2**18
 # A row's complete-data information on the structure, log σ² and 1/ν, roughly: it sizes steps.
 _ROW_INFORMATION = (1.0, 0.5, 3.5)
 
@@ -46,10 +47,12 @@ class Observer(NamedTuple):
 
     def curvature(self, chains: Chains, totals: Curvatures, sweeps: Array) -> Curvatures:
         """Its error is about √n times smaller than that of the score's variance, and it costs
-        ten scores. So it is taken seldom."""
+        ten scores. So it is taken seldom, and of a long series on only a few chains."""
 
         def observe() -> Curvatures:
-            return Curvatures(jnp.ones_like(totals.rounds), jax.vmap(self._hessian, 1)(*chains))
+            few = max(_CURVED_CELLS // len(chains.errors), 2)
+            found = jax.vmap(self._hessian, 1)(*(part[:, :few] for part in chains))
+            return Curvatures(jnp.ones_like(totals.rounds), jnp.resize(found, totals.hessian.shape))
 
         due = sweeps > _SWEEPS_A_CURVATURE * totals.rounds
         return lax.cond(due, observe, lambda: jax.tree.map(jnp.zeros_like, totals))
@@ -74,20 +77,23 @@ class Observer(NamedTuple):
         rate, remainder = _transport(weights, half_nu)
         whole = jnp.sum(rate * first + active * remainder)
         steady = whole + jnp.sum(second + first * half_nu * (1 - weights))
-        return jnp.append(score._replace(beta=by_errors[0] @ problem.exog / 2, inv_nu=steady).vector, whole)
+        score = score._replace(beta=by_errors[0] @ problem.exog / 2, inv_nu=steady)
+        return jnp.append(score.vector, whole)
 
     def _hessian(self, errors: Array, weights: Array) -> Array:
         problem, named = self.problem, self.problem.named(self.theta)
 
+        rate = weights * _transport(weights, _half_nu(named))[0]
+        d, q = len(self.theta), len(named.beta)
+
         def scores(theta: Array, weights: Array) -> Array:
             return self._scores(theta, errors, weights)[:-1]
 
-        def slope(*tangents: Array) -> Array:
-            return jax.jvp(scores, (self.theta, weights), tangents)[1]
+        def slope(axis: Array) -> Array:
+            return jax.jvp(scores, (self.theta, weights), (axis, axis[-1] * rate))[1]
 
-        rate, d, q = weights * _transport(weights, _half_nu(named))[0], len(self.theta), len(named.beta)
         axes = jnp.eye(d, dtype=weights.dtype)[q:]
-        columns = lax.map(lambda axis: slope(axis, axis[-1] * rate), axes).T
+        columns = lax.map(slope, axes).T
         alpha = problem.process.whiten(named, weights * problem.layout.active, problem.exog)[0]
         upper = jnp.triu(jnp.hstack([jnp.pad(-alpha.T @ alpha, [(0, d - q), (0, 0)]), columns]))
         return upper + jnp.triu(upper, 1).T

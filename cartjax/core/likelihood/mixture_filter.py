@@ -2,7 +2,7 @@
 
 A particle is the Kalman belief given one history of weights and latent values. At each row every
 particle meets every node of a randomly shifted grid of log weights, which integrates the row's own
-weight almost exactly, and the pairs are then resampled in order. Particles lie on the trailing axis.
+weight almost exactly, and the pairs are then resampled in order. Particles lie on the last axis.
 """
 
 from typing import NamedTuple

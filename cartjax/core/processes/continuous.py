@@ -3,7 +3,7 @@
 ξ_i = a_i ξ_{i−1} + η_i, where a_i = exp(−Δ_i / timescale) and η_i has squared scale σ²(1 − a_i²).
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,8 @@ class ContinuousAR(FilterProcess):
     The likelihood is linear in that near no memory, so a Newton step can end there, and it is half
     the log of the timescale where the memory is long.
     """
+
+    uneven: ClassVar[bool] = True
 
     gaps: Array  # (n,) since the row before, in `unit`s; NEVER on the first row and on padding
     unit: Array  # () the shortest gap above zero, in the units of the times
@@ -59,6 +61,13 @@ class ContinuousAR(FilterProcess):
         return (
             jnp.pad(-correlations, [(0, 0), (1, 0)], constant_values=1) * variances[:, None] ** -0.5
         )
+
+    def first_guess(self, dtype: Any) -> Array:
+        """A timescale of a typical gap. With none, two rows a second apart would be drawn far
+        apart, and would then hold the timescale under a second."""
+        apart = (self.gaps > 0) & (self.gaps < NEVER)
+        typical = jnp.exp(jnp.log(jnp.where(apart, self.gaps, 1)).sum() / apart.sum())
+        return _involution(1 / typical.astype(dtype))[None] / 2
 
     def candidates(self, dtype: Any) -> Array:
         """Timescales from a third of the shortest gap to a third of the record."""

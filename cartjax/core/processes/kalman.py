@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.processes.filtering import recur
-from cartjax.core.processes.loops import fused_scan
+from cartjax.core.processes.loops import scan_rows
 
 
 class StateSpace(NamedTuple):
@@ -73,9 +73,8 @@ def update(belief: Belief, value: Array, precision: Array) -> Belief:
     spread = belief.cov[0]
     gain = spread * row_precision(spread[0], precision)
     if len(spread) == 1:
-        cov = belief.cov / (
-            1 + precision * spread[0]
-        )  # which does not cancel as the noise vanishes
+        # This form does not cancel as the noise vanishes.
+        cov = belief.cov / (1 + precision * spread[0])
     else:
         cov = belief.cov - gain * spread[:, None]
     return Belief(belief.mean + gain * (value - belief.mean[0]), cov)
@@ -96,7 +95,8 @@ def forward(space: StateSpace, precisions: Array, values: Array) -> tuple[Belief
     lags = space.coefficients.shape[1]
     shapes = (lags, values.shape[1]), (lags, lags, precisions.shape[1])
     start = Belief(*(jnp.zeros(shape, values.dtype) for shape in shapes))
-    return fused_scan(step, start, (space.coefficients, space.variances, precisions, values))
+    rows = space.coefficients, space.variances, precisions, values
+    return scan_rows(step, start, rows, fused=lags == 1)
 
 
 def backward(
@@ -132,7 +132,8 @@ def backward(
     predictions = forward(space, precisions, values)[1]
     nothing = jnp.zeros_like(predictions.spread[0])
     rows = space.coefficients, predictions, precisions, values, extras
-    return fused_scan(step, (nothing, nothing * nothing[:, None]), rows, reverse=True)[1]
+    start = nothing, nothing * nothing[:, None]
+    return scan_rows(step, start, rows, fused=len(nothing) == 1, reverse=True)[1]
 
 
 def simulate(space: StateSpace, normals: Array) -> Array:

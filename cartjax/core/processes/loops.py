@@ -12,14 +12,18 @@ except ImportError:
     from jax.experimental.scheduling_groups import xla_metadata_call
 
 
-def fused_scan(step: Callable, start: Any, rows: Any, *, reverse: bool = False) -> Any:
-    """`lax.scan`, for a `step` of elementwise operations and sums alone.
+def scan_rows(step: Callable, start: Any, rows: Any, *, fused: bool, reverse: bool = False) -> Any:
+    """`lax.scan`. Its derivative repeats the small `step`, which is quicker than storing its parts.
 
     On a CPU, XLA launches each operation of a loop's body by itself, which takes seven times as
-    long as a Kalman step. It marks the loops that it does compile whole, and this is that mark.
+    long as a Kalman step. It marks the loops that it does compile whole, and `fused` is that mark.
+    It is for elementwise steps alone: XLA gives a large sum to a library, which such a loop cannot
+    call.
     """
 
     def scan(start: Any, rows: Any) -> Any:
         return lax.scan(jax.checkpoint(step, prevent_cse=False), start, rows, reverse=reverse)
 
+    if not fused:
+        return scan(start, rows)
     return xla_metadata_call(scan, xla_cpu_small_call="true", inlineable="false")(start, rows)

@@ -66,6 +66,9 @@ class Noisy(HiddenProcess):
         """With no signal there is no memory to speak of, and with no noise no tails."""
         return jnp.full(sides.shape, sides[-1] > 0).at[-1].set(False), sides[-1] < 0
 
+    def first_guess(self, dtype: Any) -> Array:
+        return jnp.append(self.signal.first_guess(dtype), self.coordinate(jnp.array(0.5, dtype)))
+
     def candidates(self, dtype: Any) -> Array:
         memories = self.signal.candidates(dtype)
         shares = self.coordinate(jnp.array(_STARTING_SHARES, dtype))
@@ -75,7 +78,9 @@ class Noisy(HiddenProcess):
         coefficients, variances = self.signal.transitions(theta.structure[:-1])
         share, total = self.share(theta.structure), jnp.exp(theta.log_sigma2)
         variances = variances * ((1 - share) * total / variances[0])
-        return kalman.StateSpace(_by_row(coefficients, rows), _by_row(variances, rows), share * total)
+        return kalman.StateSpace(
+            _by_row(coefficients, rows), _by_row(variances, rows), share * total
+        )
 
     def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         space, counted = self.state_space(theta, len(weights)), weights[:, None] > 0

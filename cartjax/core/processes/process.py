@@ -69,6 +69,10 @@ class Process(ABC):
         the likelihood, and is 0 in both.
         """
 
+    def first_guess(self, dtype: Any) -> Array:
+        """The structure (m,) under which the latent rows are first drawn."""
+        return jnp.zeros(len(self.names) - 1, dtype)
+
     def bounds(self, dtype: Any) -> dict[int, Range]:
         """The range of each coordinate of `structure` that has one, by its place."""
         return {}
@@ -89,6 +93,8 @@ class FilterProcess(Process):
     The engine can then integrate the weights out, and redraw many latent rows at once.
     """
 
+    uneven: ClassVar[bool] = False  # whether some rows are tied far closer than others
+
     @abstractmethod
     def filters(self, structure: Array) -> Array:
         """A (k, p+1) table F such that Σ_j F[t, j]·ξ_{t−j} is row t's innovation.
@@ -106,7 +112,7 @@ class FilterProcess(Process):
         """
 
     def transitions(self, structure: Array) -> tuple[Array, Array]:
-        """`filters` as each row's coefficients (k, p) on the earlier rows, and its variance (k,)."""
+        """`filters` as each row's coefficients (k, p) on earlier rows, and its variance (k,)."""
         table = self.filters(structure)
         return -table[:, 1:] / table[:, :1], table[:, 0] ** -2
 

@@ -111,7 +111,7 @@ def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Ste
         ridges, inverse = _ridges(problem, derivatives, profiled, held)
         return held, ridges, inverse, shift + inverse @ (score - information @ shift)
 
-    def stop_first(_: Array, stopped: tuple[Array, Array]) -> tuple[Array, Array]:
+    def stop_first(turn: Array, stopped: tuple[Array, Array]) -> tuple[Array, Array]:
         held, _, _, direction = solve(*stopped)
         # A hair too far, so that rounding cannot leave the step short of its bound.
         room = (jnp.where(direction < 0, low, high) - theta) * (1 + 8 * jnp.finfo(theta.dtype).eps)

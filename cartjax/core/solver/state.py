@@ -10,7 +10,6 @@ from cartjax.core.gibbs.target import Chains, confine, initial_chains
 from cartjax.core.information.complete import Curvatures, complete_data
 from cartjax.core.information.louis import Scores
 from cartjax.core.problem import Data, Problem, standardise
-from cartjax.core.processes.process import HiddenProcess
 from cartjax.core.solver.newton import Solution
 from cartjax.core.status import RUNNING, Status
 
@@ -84,11 +83,8 @@ def moved_to(problem: Problem, state: State, theta: Array) -> State:
 
 def _starting_theta(problem: Problem, data: Data, given: Array) -> Array:
     start = problem.named(jnp.where(given, problem.from_user(data.start), 0))
-    if isinstance(problem.process, HiddenProcess):
-        choices = problem.process.candidates(start.beta.dtype)
-        start = start._replace(
-            structure=jnp.where(given, start.structure, choices[len(choices) // 2])
-        )
+    guess = problem.process.first_guess(start.beta.dtype)
+    start = start._replace(structure=jnp.where(given, start.structure, guess))
     estimated = jnp.where(given, start.inv_nu, 1 / _STARTING_NU)
     theta = start._replace(inv_nu=jnp.where(jnp.isnan(data.nu), estimated, 1 / data.nu)).vector
     return problem.advance(theta, jnp.zeros_like(theta))

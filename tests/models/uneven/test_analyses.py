@@ -11,11 +11,17 @@ from scipy import stats
 import cartjax as cj
 from tests import dense
 from tests.dense import BETA, FORMS, ROWS
-from tests.given import case_results, results_at
+from tests.given import results_at
 
 MISSING = [0, 17, 18, ROWS - 1]
 AHEAD = np.array([[1, 0.5], [1, -1.0], [1, 0.0]])
-forms = pytest.mark.parametrize("form", ["uneven", "uneven_noise", "ar2_noise"])
+forms = pytest.mark.parametrize(
+    "form",
+    ["uneven_noise", *(pytest.param(f, marks=pytest.mark.slow) for f in ("uneven", "ar2_noise"))],
+)
+on_own_times = pytest.mark.parametrize(
+    "form", ["uneven_noise", pytest.param("uneven", marks=pytest.mark.slow)]
+)
 
 
 def normal_fit(form, missing=MISSING):
@@ -102,7 +108,7 @@ def censored_fit(form, order=None, wild=40):
     return results_at(model, np.r_[dense.truth(form), 4.0])
 
 
-@pytest.mark.parametrize("form", ["uneven", "uneven_noise"])
+@on_own_times
 def test_outputs_keep_the_callers_order(form):
     order = np.random.default_rng(1).permutation(ROWS)
     straight, shuffled = censored_fit(form), censored_fit(form, order)
@@ -118,7 +124,7 @@ def test_outputs_keep_the_callers_order(form):
         np.testing.assert_allclose(read(shuffled), np.asarray(read(straight))[order], atol=1e-8)
 
 
-@pytest.mark.parametrize("form", ["uneven", "uneven_noise"])
+@on_own_times
 def test_a_wild_value_stands_out_and_draws_stay_in_bounds(form):
     res = censored_fit(form)
     assert res.outliers(1)["row"].iloc[0] in ((40,) if "noise" in form else (40, 41))
@@ -129,9 +135,9 @@ def test_a_wild_value_stands_out_and_draws_stay_in_bounds(form):
         assert np.isfinite(values[~y.missing]).all()
 
 
-@pytest.mark.parametrize("name", ["uneven_t", "noise_t", "noise_ties"])
-def test_a_saved_fit_loads_and_plots_as_the_original(name, tmp_path):
-    res = case_results(name)
+@forms
+def test_a_saved_fit_loads_and_plots_as_the_original(form, tmp_path):
+    res = censored_fit(form)
     res.save(tmp_path / "fit")
     pictures = []
     for result in (res, cj.load(tmp_path / "fit")):
