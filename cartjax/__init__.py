@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from cartjax.exceptions import ConvergenceWarning as ConvergenceWarning
     from cartjax.exceptions import NonStationaryWarning as NonStationaryWarning
     from cartjax.models.batch import fit_many as fit_many
+    from cartjax.models.batch import sample_many as sample_many
     from cartjax.models.censored_ar import CensoredAR as CensoredAR
     from cartjax.models.loading import load as load
+    from cartjax.models.posterior.results import Posterior as Posterior
     from cartjax.models.results import CensoredARResults as CensoredARResults
     from cartjax.models.schedule import Schedule as Schedule
     from cartjax.models.selection import select_order as select_order
@@ -37,9 +39,11 @@ _HOMES = {
     "CensoredARResults": "models.results",
     "Forecast": "analysis.prediction.forecast",
     "Influence": "analysis.influence",
+    "Posterior": "models.posterior.results",
     "Schedule": "models.schedule",
     "Status": "core.status",
     "fit_many": "models.batch",
+    "sample_many": "models.batch",
     "select_order": "models.selection",
     "simulate": "models.simulation",
     "censor": "models.simulation",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,19 +28,42 @@ _MOST_NAMED_ROWS = 5
 _PLOT_DRAWS = 400
 
 
+class Heights(NamedTuple):
+    """What is drawn of a series besides its data, on the model's scale."""
+
+    imputed: np.ndarray  # (3, n) each row's centre, and the ends of its interval
+    regression: np.ndarray  # (n,)
+    smoothed: np.ndarray | None  # (3, n) the same, less the noise
+
+
 def plot_fit(
     fit: FitRecord, ax: Axes | None, forecast: Forecast | None, original_scale: bool, alpha: float
 ) -> Axes:
     model, alpha = fit.model, probability("alpha", alpha)
+    draws = default_draws(model, _PLOT_DRAWS)
+    imputed = imputed_quantiles(fit, [0.5, alpha / 2, 1 - alpha / 2], draws, 0)
+    if not original_scale or model.y.transform is None:
+        imputed[0] = fit.imputed
+    smooth = smoothed(fit, alpha, draws, 0).to_numpy().T if model.noise else None
+    heights = Heights(imputed, fit.regression, smooth)
+    return draw_series(model, heights, ax, forecast, original_scale, alpha)
+
+
+def draw_series(
+    model: Specification,
+    heights: Heights,
+    ax: Axes | None,
+    forecast: Forecast | None,
+    original_scale: bool,
+    alpha: float,
+) -> Axes:
     y, (order, index) = model.y, _in_time(model)
     if forecast is not None and not isinstance(forecast, Forecast):
         raise ValueError("forecast must be what get_forecast returns, such as get_forecast(12).")
     original = original_scale and y.transform is not None
-    draws, shown = default_draws(fit, _PLOT_DRAWS), to_scale(y, original)
-    low, median, high = imputed_quantiles(fit, [alpha / 2, 0.5, 1 - alpha / 2], draws, 0)
-    heights = (y.lower, y.upper, median if original else fit.imputed, low, high, fit.regression)
-    readings = Readings(y.kinds[order], *(shown(height[order]) for height in heights))
-    band = Band(*shown(smoothed(fit, alpha, draws, 0).to_numpy()[order].T)) if model.noise else None
+    shown, lines = to_scale(y, original), (y.lower, y.upper, *heights.imputed, heights.regression)
+    readings = Readings(y.kinds[order], *(shown(line[order]) for line in lines))
+    band = None if heights.smoothed is None else Band(*shown(heights.smoothed[:, order]))
 
     timeline, fan = _timeline(model, index), None
     if forecast is not None:

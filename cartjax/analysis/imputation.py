@@ -8,6 +8,7 @@ import pandas as pd
 from cartjax.analysis.latent import sampling
 from cartjax.analysis.latent.filling import fill_draws
 from cartjax.analysis.record import FitRecord
+from cartjax.analysis.specification import Specification
 from cartjax.data.arguments import count, probability
 
 _CELLS_BY_DEFAULT = 2_000_000
@@ -38,16 +39,16 @@ def imputed_quantiles(fit: FitRecord, levels: list[float], draws: int, seed: int
 
 def smoothed(fit: FitRecord, alpha: float, draws: int | None, seed: int) -> pd.DataFrame:
     tail = probability("alpha", alpha) / 2
-    draws = default_draws(fit, 1000) if draws is None else count("draws", draws, least=2)
+    draws = default_draws(fit.model, 1000) if draws is None else count("draws", draws, least=2)
     signal = _gather(fit, draws, seed, lambda batch: batch.signal)
     lower, upper = np.quantile(signal, [tail, 1 - tail], axis=0)
     columns = {"mean": fit.moments.signal, "lower": lower, "upper": upper}
     return pd.DataFrame(columns, fit.model.index) + fit.regression[:, None]
 
 
-def default_draws(fit: FitRecord, most: int) -> int:
+def default_draws(model: Specification, most: int) -> int:
     """`most` joint draws, and fewer of a long series, where each takes long."""
-    return int(np.clip(_CELLS_BY_DEFAULT // len(fit.model.y), 64, most))
+    return int(np.clip(_CELLS_BY_DEFAULT // len(model.y), 64, most))
 
 
 def mean_signal(fit: FitRecord, rows: slice = slice(None)) -> np.ndarray:

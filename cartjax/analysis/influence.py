@@ -100,7 +100,7 @@ def influence(
     if not (of_interest & varied).any():
         raise ValueError("Those params are at a bound, where no small change moves them.")
     shift = _exog_shift(model, scheme, columns)
-    draws = default_draws(fit, _DRAWS) if draws is None else count("draws", draws)
+    draws = default_draws(fit.model, _DRAWS) if draws is None else count("draws", draws)
 
     # An orthogonal basis keeps Q'' well conditioned. With the other covariates first, their
     # span is kept, and so the influence on the subset is too.

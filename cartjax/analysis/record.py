@@ -15,6 +15,13 @@ from cartjax.analysis.stationarity import spectral_radius
 from cartjax.core.status import Status
 
 
+class Rival(NamedTuple):
+    """The next highest maximum that a fit found."""
+
+    gap: float  # in the log-likelihood
+    phi: tuple[float, ...]
+
+
 class Estimate(NamedTuple):
     """All that a fit finds. With its model, it determines every other result."""
 
@@ -29,6 +36,7 @@ class Estimate(NamedTuple):
     seed: int
     tol: float
     appended: int = 0  # rows added after the fit, which it did not use
+    rival: Rival | None = None
 
     @property
     def bse(self) -> np.ndarray:

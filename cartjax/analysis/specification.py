@@ -40,6 +40,11 @@ class Params(NamedTuple):
         scalars = [each for each in (self.timescale, self.sigma2, self.noise) if each is not None]
         return np.concatenate([self.phi, np.stack(scalars, axis=-1)], axis=-1)
 
+    def as_columns(self) -> Params:
+        """m sets, with each scalar as (m, 1), so that it applies along the rows of a series."""
+        beta, phi, *scalars = self
+        return Params(beta, phi, *(None if each is None else each[:, None] for each in scalars))
+
 
 @dataclass(frozen=True, eq=False)
 class Specification:
@@ -115,9 +120,10 @@ class Specification:
         if self.continuous:
             times = self.series.elapsed
             gaps = np.diff(times)
-            unit: Any = gaps[gaps > 0].min() if gaps.any() else np.float64(1)
+            apart: Any = gaps[gaps > 0] if gaps.any() else np.ones(1)
+            unit = apart.min()
             padded: Any = pad(np.append(NEVER, gaps / unit), bucket(len(times)), NEVER)
-            signal = ContinuousAR(padded, unit)
+            signal = ContinuousAR(padded, unit, np.median(apart) / unit)
             replicated = (np.diff(times[self.series.y.observed]) == 0).any()
         return Noisy(signal, replicated) if self.noise else signal
 

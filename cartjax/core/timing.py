@@ -26,7 +26,8 @@ def in_time_order(data: Data, times: Array, *, noise: bool) -> Data:
     gaps = jnp.where(used & (rows > 0), times - jnp.roll(times, 1), jnp.inf)
     unit = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf))
     sound = jnp.all(~used | jnp.isfinite(times)) & jnp.isfinite(unit) & (noise | (gaps > 0).all())
-    process = ContinuousAR(jnp.where(jnp.isfinite(gaps), gaps / unit, NEVER), unit)
+    median = jnp.nanmedian(jnp.where(jnp.isfinite(gaps) & (gaps > 0), gaps, jnp.nan))
+    process = ContinuousAR(jnp.where(jnp.isfinite(gaps), gaps / unit, NEVER), unit, median / unit)
     observed_times = jnp.sort(jnp.where(used & (lower == upper), times, jnp.nan))
     return data._replace(
         lower=jnp.where(sound, lower, jnp.inf),

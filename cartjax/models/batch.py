@@ -1,14 +1,19 @@
-"""Many separate fits at once, on every core and device."""
+"""Many separate fits or posteriors at once, on every core and device."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
+from cartjax.analysis.jobs import shape_of
+from cartjax.analysis.posterior import chains
+from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.analysis.record import Estimate
 from cartjax.data.arguments import count
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.models.fitting import Fitting, check_settings, shape_of
+from cartjax.models.fitting import Fitting, check_settings
+from cartjax.models.posterior import results as posteriors
+from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.runtime.devices import Batch
 from cartjax.runtime.loop import Job, Run
@@ -48,18 +53,9 @@ def fit_many(
     >>> [fit.converged for fit in fits]
     [True, True]
     """
-    models = [models] if isinstance(models, CensoredAR) else list(models)
-    for place, model in enumerate(models):
-        if not isinstance(model, CensoredAR):
-            raise ValueError(
-                f"models[{place}] is a {type(model).__name__}; fit_many takes CensoredAR models."
-            )
+    models = _checked(models, "fit_many")
     check_settings(tol, max_sweeps)
     seeds, specifications = _seeds(seed, len(models)), [model._specification for model in models]
-    queues: dict[Shape, deque[int]] = defaultdict(deque)
-    # Long latent runs mean long fits, which should not be left until the other cores idle.
-    for place in sorted(range(len(models)), key=lambda place: -models[place].y.longest_run):
-        queues[shape_of(specifications[place])].append(place)
     running: dict[int, Fitting] = {}
     estimates: dict[int, Estimate] = {}
 
@@ -68,13 +64,84 @@ def fit_many(
         return running[place].job
 
     def keep(run: Run) -> None:
-        estimates[run.job.place] = running.pop(run.job.place).estimate(run.state)
+        estimates[run.job.place] = running.pop(run.job.place).highest(run.state)
 
-    width = None if lanes is None else count("lanes", lanes)
-    Batch(queues, make_job, keep).run(count("memory", memory), width, progress)
+    queues = _queues(models, [shape_of(model) for model in specifications])
+    _run(Batch(queues, make_job, keep), memory, lanes, progress)
     fits = [CensoredARResults(model, estimates[place]) for place, model in enumerate(models)]
     warn_about([fit._fit for fit in fits])
     return fits
+
+
+def sample_many(
+    models: Iterable[CensoredAR],
+    *,
+    seed: int | Sequence[int] = 0,
+    ess: int = 1000,
+    max_sweeps: int | None = None,
+    memory: int = DEFAULT_MEMORY,
+    lanes: int | None = None,
+    progress: bool | None = None,
+) -> list[Posterior[CensoredAR]]:
+    """Sample each model separately, and return the posteriors in order.
+
+    Each is that of `model.sample` with its seed. A model with no posterior is refused before any
+    is sampled, and one `ConvergenceWarning` counts those that do not converge.
+
+    Parameters
+    ----------
+    models, seed, memory, lanes, progress : as for `fit_many`
+    ess, max_sweeps : as for `CensoredAR.sample`
+
+    Examples
+    --------
+    >>> [post.converged for post in cj.sample_many([model, model])]
+    [True, True]
+    """
+    models = _checked(models, "sample_many")
+    settings = [
+        posteriors.read_settings(each, ess, max_sweeps) for each in _seeds(seed, len(models))
+    ]
+    tasks = [
+        (chains.stationary(m._specification), s) for m, s in zip(models, settings, strict=True)
+    ]
+    for place, (specification, _) in enumerate(tasks):
+        try:
+            check_proper(specification)
+        except ValueError as error:
+            raise ValueError(f"models[{place}]: " + error.args[0]) from None
+    found: dict[int, chains.Sampled] = {}
+
+    def keep(run: Run) -> None:
+        found[run.job.place] = chains.read(*tasks[run.job.place], run.state)
+
+    queues = _queues(models, [chains.shape(*task) for task in tasks])
+    _run(Batch(queues, lambda place: chains.job(*tasks[place]), keep), memory, lanes, progress)
+    results = [Posterior(model, found[place]) for place, model in enumerate(models)]
+    posteriors.warn_about(results)
+    return results
+
+
+def _checked(models: Any, caller: str) -> list[CensoredAR]:
+    models = [models] if isinstance(models, CensoredAR) else list(models)
+    for place, model in enumerate(models):
+        if not isinstance(model, CensoredAR):
+            raise ValueError(
+                f"models[{place}] is a {type(model).__name__}; {caller} takes CensoredAR models."
+            )
+    return models
+
+
+def _queues(models: list[CensoredAR], shapes: list[Shape]) -> dict[Shape, deque[int]]:
+    queues: dict[Shape, deque[int]] = defaultdict(deque)
+    # Long latent runs mean long fits, which should not be left until the other cores idle.
+    for place in sorted(range(len(models)), key=lambda place: -models[place].y.longest_run):
+        queues[shapes[place]].append(place)
+    return queues
+
+
+def _run(batch: Batch, memory: int, lanes: int | None, progress: bool | None) -> None:
+    batch.run(count("memory", memory), None if lanes is None else count("lanes", lanes), progress)
 
 
 def _seeds(seed: Any, models: int) -> list[int]:

@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.likelihood.integration import log_likelihood
+from cartjax.analysis.posterior import chains
+from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.data.arguments import count, finite_array
 from cartjax.data.censored import Censored, as_censored
 from cartjax.models import own_times, validation
 from cartjax.models.fitting import Fitting, check_settings
+from cartjax.models.posterior import results as posteriors
+from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.models.schedule import Schedule
 
@@ -219,6 +223,41 @@ class CensoredAR:
         results = CensoredARResults(self, fitting.run(schedule, progress))
         warn_about([results._fit])
         return results
+
+    def sample(
+        self,
+        *,
+        seed: int = 0,
+        ess: int = 1000,
+        max_sweeps: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior[Self]:
+        """The posterior, whose intervals allow for what is not known of the memory and the tails.
+
+        The start is stationary, whatever `initial` is. A run that does not converge is still
+        returned, with a `ConvergenceWarning`; data that leave no posterior are refused.
+
+        Parameters
+        ----------
+        seed, progress : as for `fit`
+        ess : the chains run until each coefficient has this effective size, and they all agree
+        max_sweeps : a cap on the work
+
+        Examples
+        --------
+        >>> post = model.sample()
+        >>> lower, upper = post.conf_int().loc["flow"]
+        >>> post.converged, lower < 2 < upper
+        (True, True)
+        """
+        settings = posteriors.read_settings(seed, ess, max_sweeps)
+        specification = chains.stationary(self._specification)
+        check_proper(specification)
+        ended = chains.run(specification, settings, progress)
+        posterior = Posterior(self, chains.read(specification, settings, ended.state))
+        vars(posterior._record)["ended"] = ended
+        posteriors.warn_about([posterior])
+        return posterior
 
     def loglike(self, params: Any, *, seed: int = 0) -> float:
         """The observed-data log-likelihood, with all its constants.

@@ -1,4 +1,4 @@
-"""One model's way through the core: pad its arrays, run the host loop, read the estimate."""
+"""One model's way through the core: run the host loop, and read the highest maximum."""
 
 from itertools import compress
 from numbers import Real
@@ -7,19 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 
-from cartjax.analysis.record import Estimate
+from cartjax.analysis.jobs import job_for, shape_of
+from cartjax.analysis.likelihood.rivals import other_starts
+from cartjax.analysis.record import Estimate, FitRecord, Rival
 from cartjax.analysis.separation import separating_columns
 from cartjax.analysis.specification import Params, Specification
-from cartjax.core.gibbs.sweep import LONG_RUN
-from cartjax.core.problem import Data
 from cartjax.core.solver.state import State
 from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
 from cartjax.core.status import Status
-from cartjax.core.theta import NU_RANGE
 from cartjax.data.arguments import count
 from cartjax.models.schedule import Schedule
-from cartjax.runtime import loop, programs
-from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime import loop
 from cartjax.runtime.progress import progress_bar
 from cartjax.runtime.schedule import filled_rows, follow
 
@@ -27,6 +25,8 @@ from cartjax.runtime.schedule import filled_rows, follow
 _SEPARATED_SWEEPS = 200
 # A Schedule that ends further than this from the maximum, in standard errors, has not converged.
 _SCHEDULE_MISS = 0.5
+# Two maxima differ by this many standard errors, and one this far below is no rival.
+_APART, _RIVALLING = 0.5, 4.0
 
 
 def check_settings(tol: float, max_sweeps: int | None) -> None:
@@ -39,8 +39,10 @@ def check_settings(tol: float, max_sweeps: int | None) -> None:
         count("max_sweeps", max_sweeps)
 
 
-def shape_of(model: Specification) -> programs.Shape:
-    return programs.shape_for(bucket(len(model.series.y)), len(model.exog_names), model.process)
+def _apart(fit: FitRecord, other: FitRecord) -> bool:
+    one, two = fit.estimate, other.estimate
+    allowed = _APART * np.minimum(one.bse, two.bse) + 3 * np.hypot(one.mcse, two.mcse)
+    return bool((np.abs(one.params - two.params) > allowed).any())
 
 
 class Fitting:
@@ -61,20 +63,9 @@ class Fitting:
         cap = max_sweeps or default_max_sweeps(shape.size, observed, tol, model.process.sweep_cost)
         cap = min(cap, _SEPARATED_SWEEPS if self._separated else 2**30)
 
-        first = np.full(shape.parameters, np.nan)
-        if start is not None:
-            first = np.concatenate([start.beta, start.of_process, [min(start.nu, NU_RANGE[1])]])
-        data: list[Any] = [
-            programs.key_for(seed),
-            *(pad(array, shape.size, 0) for array in (model.y.lower, model.y.upper, model.exog)),
-            np.int32(len(model.y)),
-            model.process,
-            np.float64(np.nan if model.free_nu else model.nu or np.inf),
-            first,
-        ]
         rule: list[Any] = [np.float64(tol), np.int32(cap), np.False_]
-        long_runs = model.order > 0 and not model.noise and model.y.longest_run >= LONG_RUN
-        self.job = loop.Job(Data(*data), StoppingRule(*rule), shape, long_runs)
+        self.job = job_for(model, shape, StoppingRule(*rule), seed, start)
+        self._settings, self._given = (seed, tol, max_sweeps), start is not None
 
     def estimate(self, state: State) -> Estimate:
         """The finished state, as NumPy values for the model's own parameters."""
@@ -91,14 +82,36 @@ class Fitting:
             trace=trace[:, :k].copy(),
             trace_sweeps=trace_sweeps.copy(),
             seed=self._seed,
-            tol=float(self.job.rule.tol),
+            tol=float(self._settings[1]),
         )
 
     def run(self, schedule: Schedule | None, progress: bool | None) -> Estimate:
         with jax.enable_x64(True):
             if schedule is not None:
                 return self._follow(schedule, progress)
-            return self.estimate(self._finish(next(loop.start(iter([self.job]))), progress))
+            return self.highest(self._finish(next(loop.start(iter([self.job]))), progress))
+
+    def highest(self, state: State) -> Estimate:
+        """The estimate, or one from another start that has a higher maximum.
+
+        A start that the user gave is the only one, since it may be meant to find a lower maximum.
+        """
+        first = FitRecord(self._model, self.estimate(state))
+        if self._given or not first.converged:
+            return first.estimate
+        maxima = [first]
+        for start in other_starts(self._model, first.params):
+            again = Fitting(self._model, *self._settings, start)
+            fit = FitRecord(self._model, again.run(None, False))
+            if fit.converged and all(_apart(fit, other) for other in maxima):
+                maxima.append(fit)
+        if len(maxima) == 1:
+            return first.estimate
+        best, second, *_ = sorted(maxima, key=lambda fit: -fit.likelihood.value)
+        rival = Rival(
+            best.likelihood.value - second.likelihood.value, tuple(second.params.phi.tolist())
+        )
+        return best.estimate._replace(rival=rival if rival.gap < _RIVALLING else None)
 
     def _finish(self, run: loop.Run, progress: bool | None) -> State:
         cap = int(self.job.rule.max_sweeps)

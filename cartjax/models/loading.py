@@ -1,15 +1,17 @@
-"""A saved file as results again."""
+"""A saved file as results or a posterior again."""
 
 import os
 import warnings
+from typing import Any
 
 from cartjax.models.censored_ar import CensoredAR
+from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults
-from cartjax.storage import results as storage
+from cartjax.storage import archive, posteriors, results
 
 
-def load(path: str | os.PathLike[str]) -> CensoredARResults[CensoredAR]:
-    """Read a result that `save` wrote, in this release or an earlier one. No code in it is run.
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read results or a posterior that this or an earlier release saved. No code in it is run.
 
     Parameters
     ----------
@@ -21,15 +23,26 @@ def load(path: str | os.PathLike[str]) -> CensoredARResults[CensoredAR]:
     >>> cj.load("fit.cartjax").params.equals(res.params)
     True
     """
-    return storage.read(path, _results)
+    return archive.read(path, {results.FORMAT: _results, posteriors.FORMAT: _posterior})
 
 
-def _results(saved: storage.Saved) -> CensoredARResults[CensoredAR]:
+def _model(contents: archive.Contents) -> CensoredAR:
+    saved = archive.restore_model(contents)
     # Whatever the data gave cause to say was said when they were fitted.
     with warnings.catch_warnings(action="ignore"):
         model = CensoredAR(**saved.arguments)
     model.spec, model.notes = saved.spec, saved.notes
-    results = CensoredARResults(model, saved.estimate)
-    vars(results._fit).update(saved.computed)
-    storage.check_shapes(results._fit)
-    return results
+    return model
+
+
+def _results(contents: archive.Contents) -> CensoredARResults[CensoredAR]:
+    model = _model(contents := results.migrate(contents))
+    estimate, computed = results.restore(contents, model._specification)
+    loaded = CensoredARResults(model, estimate)
+    vars(loaded._fit).update(computed)
+    return loaded
+
+
+def _posterior(contents: archive.Contents) -> Posterior[CensoredAR]:
+    model = _model(contents)
+    return Posterior(model, posteriors.restore(contents, model._specification))

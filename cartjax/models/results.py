@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis import figures, imputation, residuals
+from cartjax.analysis import cautions, figures, imputation, residuals
 from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
 from cartjax.analysis.prediction import forecast as forecasting
@@ -289,6 +289,17 @@ class CensoredARResults(Generic[ModelT]):
         """
         return criteria.bic(self._fit)
 
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Reasons to doubt the fit or its intervals, each with what to do.
+
+        Examples
+        --------
+        >>> res.cautions[0].partition(":")[0]
+        'The series is short or persistent'
+        """
+        return cautions.of_fit(self._fit)
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """The model, the rows of each kind, the estimates and any cautions, ready to print.
 
@@ -301,7 +312,7 @@ class CensoredARResults(Generic[ModelT]):
         >>> "converged" in res.summary()
         True
         """
-        return summarise(self._fit, alpha)
+        return summarise(self._fit, alpha, self.cautions)
 
     def wald_test(self, restrictions: Any) -> hypothesis.ChiSquaredTest:
         """The Wald test that linear restrictions on the parameters all hold.

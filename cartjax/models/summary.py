@@ -2,12 +2,15 @@
 
 import html
 import textwrap
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from cartjax.analysis.record import FitRecord
+from cartjax.analysis.specification import Specification
 from cartjax.analysis.testing import criteria, wald
+from cartjax.core.status import Status
 from cartjax.core.theta import NU_RANGE
 
 _WIDTH = 88
@@ -41,15 +44,18 @@ class Summary:
         return f"<pre>{html.escape(self.text)}</pre>"
 
 
-def _number(value: float, digits: int = 4) -> str:
+def number(value: float, digits: int = 4) -> str:
     if not np.isfinite(value):
         return "-"
     plain = value == 0 or 10.0 ** (1 - digits) <= abs(value) < 1e6
     return f"{value:.{digits}f}" if plain else f"{value:.{digits - 1}e}"
 
 
-def facts(fit: FitRecord) -> dict[str, str]:
-    model = fit.model
+def ending(status: Status) -> str:
+    return "converged" if status == Status.CONVERGED else f"NOT CONVERGED ({status.name})"
+
+
+def model_facts(model: Specification) -> dict[str, str]:
     part = "noise" if model.noise else "innovations"
     family = f"normal {part}"
     if model.dist == "t":
@@ -61,15 +67,18 @@ def facts(fit: FitRecord) -> dict[str, str]:
     if model.first_row:
         start += " on the first " + ("row" if model.order == 1 else f"{model.order} rows")
     kinds = ", ".join(f"{model.y.counts[kind]} {label}" for kind, label in _KIND_LABELS.items())
-    ending = "converged" if fit.converged else f"NOT CONVERGED ({fit.status.name})"
-    work = f"{fit.estimate.sweeps:,} sweeps, seed {fit.estimate.seed}"
-    found = {
+    return {
         "Response": "y" if model.y.name is None else str(model.y.name),
         "Errors": f"{process}{' plus' if model.noise else ','} {family}",
         "Start": start,
         "Rows": f"{len(model.y)}: {kinds}",
-        "Status": f"{ending}; {'exact' if model.exact else work}",
     }
+
+
+def facts(fit: FitRecord) -> dict[str, str]:
+    model, work = fit.model, f"{fit.estimate.sweeps:,} sweeps, seed {fit.estimate.seed}"
+    found = model_facts(model)
+    found["Status"] = f"{ending(fit.status)}; {'exact' if model.exact else work}"
     if fit.near_maximum:
         error = f" (Monte Carlo error {fit.likelihood.mcse:.2f})" if fit.likelihood.mcse else ""
         found["Log-lik."] = f"{fit.likelihood.value:.2f}{error} on {model.nobs} observations"
@@ -78,29 +87,22 @@ def facts(fit: FitRecord) -> dict[str, str]:
     return found
 
 
-def _coefficients(fit: FitRecord, alpha: float) -> list[str]:
+def _coefficients(fit: FitRecord, alpha: float) -> dict[str, Iterable[str]]:
     interval = wald.intervals(fit, alpha)
     tested = wald.testable(fit)
-    columns = {
-        "coef": map(_number, fit.estimate.params),
-        "std err": map(_number, fit.estimate.bse),
+    return {
+        "coef": map(number, fit.estimate.params),
+        "std err": map(number, fit.estimate.bse),
         "z": (
             "-" if np.isnan(z) else f"{z:.2f}" for z in np.where(tested, wald.z_values(fit), np.nan)
         ),
         "P>|z|": (
             "-" if np.isnan(p) else f"{p:.3f}" for p in np.where(tested, wald.p_values(fit), np.nan)
         ),
-        f"[{alpha / 2:g}": map(_number, interval[:, 0]),
-        f"{1 - alpha / 2:g}]": map(_number, interval[:, 1]),
-        "mcse": map(_number, fit.estimate.mcse),
+        f"[{alpha / 2:g}": map(number, interval[:, 0]),
+        f"{1 - alpha / 2:g}]": map(number, interval[:, 1]),
+        "mcse": map(number, fit.estimate.mcse),
     }
-    names = ["", *fit.model.param_names]
-    lines = [name.ljust(max(map(len, names))) for name in names]
-    for title, values in columns.items():
-        cells = [title, *values]
-        width = max(8, *map(len, cells)) + 2
-        lines = [line + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)]
-    return lines
 
 
 def _at_bound(fit: FitRecord, name: str) -> str:
@@ -124,12 +126,9 @@ def _at_bound(fit: FitRecord, name: str) -> str:
     return f"{name} is at its bound: {meaning}.{lost} The other errors treat it as fixed."
 
 
-def cautions(fit: FitRecord) -> list[str]:
-    found = [] if fit.converged else [fit.advice]
-    if fit.converged:
-        found += [_at_bound(fit, name) for name in fit.estimate.at_bound]
-    if fit.converged and not fit.stationary:
-        found.append("The maximum is not stationary, so long forecasts diverge.")
+def remarks(fit: FitRecord) -> list[str]:
+    """What is worth knowing of a fit, but is no reason to doubt it."""
+    found = [_at_bound(fit, name) for name in fit.estimate.at_bound if fit.converged]
     if appended := fit.estimate.appended:
         found.append(
             f"The last {appended} row(s) were appended after the fit: the estimates and their "
@@ -138,11 +137,24 @@ def cautions(fit: FitRecord) -> list[str]:
     return [*found, *fit.model.notes]
 
 
-def summarise(fit: FitRecord, alpha: float) -> Summary:
-    header, *rows = _coefficients(fit, alpha)
-    width = max(len(header), _WIDTH)
-    lines = ["Censored autoregressive regression", "=" * width]
-    lines += [f"{label + ':':<11}{value}" for label, value in facts(fit).items()]
-    lines += ["-" * width, header, *rows, "=" * width]
-    lines += [textwrap.fill(caution, width) for caution in cautions(fit)]
-    return Summary("\n".join(lines))
+def summarise(fit: FitRecord, alpha: float, cautions: list[str]) -> Summary:
+    title, columns = "Censored autoregressive regression", _coefficients(fit, alpha)
+    return lay_out(title, facts(fit), fit.model.param_names, columns, cautions + remarks(fit))
+
+
+def lay_out(
+    title: str,
+    facts: dict[str, str],
+    names: list[str],
+    columns: Mapping[str, Iterable[str]],
+    paragraphs: list[str],
+) -> Summary:
+    table = [name.ljust(max(map(len, names))) for name in ["", *names]]
+    for heading, values in columns.items():
+        cells = [heading, *values]
+        width = max(8, *map(len, cells)) + 2
+        table = [line + cell.rjust(width) for line, cell in zip(table, cells, strict=True)]
+    width = max(len(table[0]), _WIDTH)
+    lines = [title, "=" * width, *(f"{label + ':':<11}{value}" for label, value in facts.items())]
+    lines += ["-" * width, *table, "=" * width]
+    return Summary("\n".join(lines + [textwrap.fill(text, width) for text in paragraphs]))

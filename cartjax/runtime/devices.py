@@ -25,6 +25,7 @@ def working_bytes(shape: Shape) -> int:
     if isinstance(shape.process, HiddenProcess):
         per_chain = 2 * d + 12 * span**2 + 60  # what second derivatives keep of the Kalman filter
     cells = shape.size * (shape.process.chains * per_chain + 4 * span**2)
+    cells += 64 * shape.capacity * d  # a sampler's draws, and their ranks
     return 8 * cells + 2**17 + 2**10 * d**2
 
 

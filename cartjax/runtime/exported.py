@@ -19,6 +19,7 @@ from cartjax import core
 from cartjax.core import problem
 from cartjax.core.gibbs import layout, target
 from cartjax.core.information import filtered, hidden, louis
+from cartjax.core.posterior import iteration, proposals, steps
 from cartjax.core.processes import autoregression, continuous, noise
 from cartjax.core.solver import newton, state, stopping
 from cartjax.data.files.atomic import replacing
@@ -26,6 +27,7 @@ from cartjax.data.files.atomic import replacing
 _RECORDS = (
     *(problem.Data, problem.Problem, layout.Layout, target.Chains, stopping.StoppingRule),
     *(filtered.Curvatures, hidden.Curvatures, louis.Scores, newton.Solution),
+    *(iteration.Chain, proposals.Reference, steps.Goal, steps.Kept, steps.Walk),
     *(state.Probes, state.State, state.StepControl, state.Totals, state.Trace),
 )
 _PROCESSES = autoregression.Autoregression, continuous.ContinuousAR, noise.Noisy

@@ -13,9 +13,7 @@ import numpy as np
 
 from cartjax.core.problem import Data, Problem
 from cartjax.core.solver.sampling import ROUND
-from cartjax.core.solver.state import State
 from cartjax.core.solver.steps import is_running
-from cartjax.core.solver.stopping import StoppingRule
 from cartjax.runtime import programs
 from cartjax.runtime.progress import Report
 
@@ -28,7 +26,7 @@ class Job(NamedTuple):
     """A series made ready for the core."""
 
     data: Data
-    rule: StoppingRule
+    rule: Any  # a fit's `StoppingRule`, or a sampler's `Goal`
     shape: programs.Shape
     long_runs: bool
     place: int = 0  # in a batch
@@ -39,7 +37,7 @@ class Run(NamedTuple):
 
     job: Job
     problem: Problem
-    state: State
+    state: Any  # a fit's `State`, or a sampler's `Walk`
 
 
 def _stack(trees: list[Any], width: int) -> Any:

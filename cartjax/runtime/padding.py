@@ -3,6 +3,7 @@
 import numpy as np
 
 _SHORT = (128, 208, 320, 448, 640, 1024)
+_FINER = (40, 64, 160, 256)
 
 
 def bucket(count: int) -> int:
@@ -13,6 +14,11 @@ def bucket(count: int) -> int:
             return size
     step = 2 ** (int(count).bit_length() - (3 if count <= 8192 else 5))
     return -(-count // step) * step
+
+
+def fine_bucket(count: int) -> int:
+    """`bucket` with more sizes for short series, for work that is long beside its compilation."""
+    return min([bucket(count), *(size for size in _FINER if count <= size)])
 
 
 def pad(array: np.ndarray, size: int, fill: float) -> np.ndarray:

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from cartjax.core.posterior import steps as posterior
 from cartjax.core.problem import Data, Problem
 from cartjax.core.processes.process import Process
 from cartjax.core.solver.state import State
@@ -67,6 +68,7 @@ class Shape(NamedTuple):
     size: int
     columns: int
     process: Process  # with the shape and type of each array in place of the array
+    capacity: int = 0  # the draws that a sampler keeps of each chain; 0 for a fit
 
     @property
     def parameters(self) -> int:
@@ -89,7 +91,7 @@ class Compiling:
         return self.program.result()(*arguments)
 
 
-_steps: dict[Hashable, Steps] = {}
+_steps: dict[Hashable, Any] = {}
 _tracing = threading.Lock()
 
 
@@ -112,8 +114,8 @@ def _make_room() -> None:
         gc.collect()
 
 
-def steps_for(shape: Shape, width: int = 1) -> Steps:
-    """The steps for one series, or vmapped over `width` of them, on the default device."""
+def steps_for(shape: Shape, width: int = 1) -> Any:
+    """A fit's or a sampler's steps on the default device, vmapped if `width` is above 1."""
     key = shape, width, jax.config.values["jax_default_device"] or jax.local_devices()[0]
     with _tracing:
         if key not in _steps:
@@ -123,7 +125,7 @@ def steps_for(shape: Shape, width: int = 1) -> Steps:
         return _steps[key]
 
 
-def _inputs(shape: Shape, width: int) -> tuple[Data, StoppingRule]:
+def _inputs(shape: Shape, width: int) -> tuple[Data, Any]:
     def array(dtype: type, *dimensions: int) -> Any:
         return jax.ShapeDtypeStruct(dimensions, dtype)
 
@@ -137,14 +139,17 @@ def _inputs(shape: Shape, width: int) -> tuple[Data, StoppingRule]:
         nu=array(float),
         start=array(float, shape.parameters),
     )
-    inputs = data, StoppingRule(array(float), array(np.int32), array(bool))
+    rule = StoppingRule(array(float), array(np.int32), array(bool))
+    inputs = data, posterior.Goal(*rule[:2]) if shape.capacity else rule
     if width == 1:
         return inputs
     return jax.tree.map(lambda one: array(one.dtype, width, *one.shape), inputs)
 
 
-def _compile(shape: Shape, width: int) -> Steps:
-    pure, pool = Steps(), ThreadPoolExecutor(len(Steps._fields), "cartjax-compile")
+def _compile(shape: Shape, width: int) -> Steps | posterior.Steps:
+    sampler = posterior.Steps(functools.partial(posterior.begin, capacity=shape.capacity))
+    pure = sampler if shape.capacity else Steps()
+    pool = ThreadPoolExecutor(len(Steps._fields), "cartjax-compile")
     fast, quick = (options(shape.size * width, quick=choice) for choice in (False, True))
 
     def submit(name: str, chosen: dict, *own: Any, shared: tuple = ()) -> tuple[Compiling, Any]:
@@ -157,7 +162,10 @@ def _compile(shape: Shape, width: int) -> Steps:
     data, rule = _inputs(shape, width)
     begin, carried = submit("begin", quick, data)
     sample = submit("sample", fast, *carried, rule, shared=(np.False_, np.int32(0)))[0]
-    decide = submit("decide", quick, *carried, rule)[0]
+    decide = submit("decide", fast if shape.capacity else quick, *carried, rule)[0]
+    if not isinstance(pure, Steps):
+        pool.shutdown(wait=False)
+        return posterior.Steps(begin, sample, decide)
     warm_up = submit("warm_up", quick, *carried, rule)[0]
     pool.shutdown(wait=False)
 

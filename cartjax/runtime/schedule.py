@@ -39,5 +39,5 @@ def follow(
     picked = np.arange(usual) % samples
     chains = jax.tree.map(lambda array: np.asarray(array)[:, picked], state.chains)
     state = steps.begin(job.data)[1]._replace(theta=state.theta, chains=chains)
-    held = job._replace(rule=job.rule._replace(hold=np.True_))  # type: ignore[arg-type]
+    held = job._replace(rule=job.rule._replace(hold=np.True_))
     return Run(held, problem, state), np.concatenate(pieces)

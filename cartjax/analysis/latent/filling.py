@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cartjax.analysis.filtering import lagged, run_forward, taps_by_row
+from cartjax.analysis.filtering import run_forward
 from cartjax.analysis.latent.sampling import Draws, Moments
 from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.student import standard_draws
@@ -22,6 +22,7 @@ def fill_moments(model: Specification, params: Params, found: Moments) -> Moment
 def fill_draws(
     model: Specification, params: Params, found: Draws, rng: np.random.Generator
 ) -> Draws:
+    """`params` may be one set, or one for each draw `as_columns`."""
     errors, weights, signal = found
     if model.series is not model:
         errors, weights, signal = (model.rows.spread(part) for part in found)
@@ -50,14 +51,15 @@ def _bridge(
     correlations, new = decay(np.diff(times[order], prepend=-np.inf), params.timescale)
     shocks = np.sqrt(params.sigma2 * new) * rng.standard_normal((len(signal), len(times)))
     path = np.empty_like(shocks)
-    phi = np.broadcast_to(correlations[:, None], (*shocks.shape, 1))
+    phi = np.broadcast_to(correlations[..., None], (*shocks.shape, 1))
     path[:, order] = run_forward(phi, np.zeros((len(shocks), 1)), shocks)
     known, at = times[taken], times[absent]
     stray = path[:, absent] - interpolate(known, path[:, taken], at, params.timescale)
-    if not model.noise and np.isfinite(params.nu):
+    if not model.noise and np.isfinite(params.nu).all():
         # The t innovation that spans a gap has one weight; after the last row, a new one.
-        squares = np.einsum("mtj,tj->mt", lagged(signal, 1), taps_by_row(model.series, params)) ** 2
-        shapes = np.append(np.full(len(known), params.nu + 1), params.nu) / 2
+        kept, new = decay(np.diff(known, prepend=-np.inf), params.timescale)
+        squares = (signal - kept * np.roll(signal, 1, axis=1)) ** 2 / new
+        shapes = (params.nu + np.append(np.ones(len(known)), 0)) / 2
         rates = (params.nu + np.pad(squares / params.sigma2, [(0, 0), (0, 1)])) / 2
         stray /= np.sqrt(rng.gamma(shapes, 1 / rates)[:, np.searchsorted(known, at, side="right")])
     return interpolate(known, signal, at, params.timescale) + stray

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from cartjax.analysis.prediction.mixtures import Horizon, centres, marginals, pa
 from cartjax.analysis.prediction.scenarios import Scenarios, draw_scenarios
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.specification import Specification
+from cartjax.core.status import Status
 from cartjax.data.arguments import count, finite_array, generator, probability
 from cartjax.data.messages import warn
 from cartjax.data.transforms import TRANSFORMS
@@ -30,8 +31,8 @@ _MOST_SKIPPED = 1000
 
 
 def forecast(fit: FitRecord, steps: int | None, exog: Any, times: Any) -> pd.Series:
-    horizon, index = _horizon(fit.model, steps, exog, times)
-    _warn_unless_converged(fit)
+    horizon, index = horizon_of(fit.model, steps, exog, times)
+    warn_unless_converged(fit.status, fit.status.advice)
     return _recursion(fit, horizon, index)
 
 
@@ -44,13 +45,14 @@ def get_forecast(
     draws: int,
     seed: int,
 ) -> Forecast:
-    horizon, index = _horizon(fit.model, steps, exog, times)
+    horizon, index = horizon_of(fit.model, steps, exog, times)
     draws, rng = count("draws", draws, least=100), generator(seed)
-    _check_size(len(index), draws, "draws")
-    _warn_unless_converged(fit)
+    check_size(len(index), draws, "draws")
+    warn_unless_converged(fit.status, fit.status.advice)
     origin = len(fit.model.series.y) - horizon.skipped
     scenarios = draw_scenarios(fit, origin, draws, rng, parameter_uncertainty=parameter_uncertainty)
-    return Forecast(fit, horizon, index, scenarios, draws, rng)
+    mean = partial(_recursion, fit, horizon, index)
+    return Forecast(fit.model.y, horizon, index, scenarios, draws, rng, fit.params.nu, mean)
 
 
 class Forecast:
@@ -72,23 +74,24 @@ class Forecast:
 
     def __init__(
         self,
-        fit: FitRecord,
+        y: Censored,
         horizon: Horizon,
         index: pd.Index,
         scenarios: Scenarios,
         draws: int,
         rng: np.random.Generator,
+        nu: float,
+        mean: Callable[[], pd.Series],
     ) -> None:
-        self._fit, self._y, self._index = fit, fit.model.y, index
+        self._y, self._index, self._mean = y, index, mean
         self._scenarios, self._horizon = scenarios, horizon
         self._mixtures, between, within = marginals(scenarios, horizon, draws, rng)
-        nu = float(fit.params.nu)
         inflation = 1 / (1 - 2 / nu) if nu > 2 else np.inf
         self.se_mean = pd.Series(np.sqrt(between + inflation * within), self._index, name="mean_se")
 
     @cached_property
     def predicted_mean(self) -> pd.Series:
-        """The paper's recursion, as from `forecast`.
+        """The paper's recursion, as from `forecast`; of a posterior, its mean over the draws.
 
         Examples
         --------
@@ -96,7 +99,7 @@ class Forecast:
         >>> len(forecast.predicted_mean)
         2
         """
-        return _recursion(self._fit, self._horizon, self._index)
+        return self._mean()
 
     def quantile(self, q: float = 0.5, *, original_scale: bool = False) -> pd.Series:
         """The value that each future row stays below with probability `q`.
@@ -210,7 +213,7 @@ class Forecast:
         (500, 2)
         """
         size, rng = count("size", size), generator(seed)
-        _check_size(self._horizon.length, size, "size")
+        check_size(self._horizon.length, size, "size")
         return to_scale(self._y, original_scale)(paths(self._scenarios, self._horizon, size, rng))
 
     def __repr__(self) -> str:
@@ -237,7 +240,7 @@ def _recursion(fit: FitRecord, horizon: Horizon, index: pd.Index) -> pd.Series:
     return pd.Series(means, index, name="predicted_mean")
 
 
-def _horizon(
+def horizon_of(
     model: Specification, steps: int | None, exog: Any, times: Any
 ) -> tuple[Horizon, pd.Index]:
     """The steps of a forecast, and their labels."""
@@ -247,14 +250,14 @@ def _horizon(
     return Horizon(design.to_numpy(), 0, gaps_after(model, design.index)), design.index
 
 
-def _warn_unless_converged(fit: FitRecord) -> None:
+def warn_unless_converged(status: Status, advice: str) -> None:
     """A forecast may be made long after the fit's own warning, or from a saved file."""
-    if not fit.converged:
-        message = f"This forecast rests on a fit that did not converge ({fit.status.name})."
-        warn(f"{message} {fit.status.advice}", ConvergenceWarning)
+    if status != Status.CONVERGED:
+        message = f"This forecast rests on a fit that did not converge ({status.name})."
+        warn(f"{message} {advice}", ConvergenceWarning)
 
 
-def _check_size(steps: int, draws: int, argument: str) -> None:
+def check_size(steps: int, draws: int, argument: str) -> None:
     if steps * draws > _MOST_CELLS:
         raise ValueError(
             f"steps × {argument} is {steps * draws:,}, above the limit of {_MOST_CELLS:,}; "

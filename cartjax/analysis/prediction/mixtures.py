@@ -91,11 +91,10 @@ def paths(
     if params.noise is None:
         errors = _continue(phi, recent, np.sqrt(variances) * tails)
     else:
-        recent += np.einsum(
-            "mij,mj->mi", scenarios.doubt[chosen], rng.standard_normal(recent.shape)
-        )
+        doubt = scenarios.doubt[chosen]
+        recent += np.einsum("mij,mj->mi", doubt, rng.standard_normal(doubt.shape[::2]))
         errors = _continue(phi, recent, np.sqrt(variances) * rng.standard_normal(shape))
-        errors += np.sqrt(params.noise)[:, None] * tails
+        errors = errors + np.sqrt(params.noise)[:, None] * tails
     return params.beta @ horizon.exog.T + errors[:, horizon.skipped :]
 
 

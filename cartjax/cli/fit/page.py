@@ -32,7 +32,7 @@ def report_page(found: list[FileSeries], source: str, args: argparse.Namespace) 
 def _shown(series: FileSeries, alpha: float) -> ShownFit:
     frame, results = series.frame, series.results
     assert frame is not None and results is not None
-    remarks = summary.cautions(results._fit)
+    remarks = results.cautions + summary.remarks(results._fit)
     cautions = [in_flags(text) for text in remarks if text not in results.model.notes]
     cautions = cautions if series.converged else [str(series.reason)]
     return ShownFit(

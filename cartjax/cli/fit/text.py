@@ -65,13 +65,13 @@ def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
 
 def _summary(results: "CensoredARResults", alpha: float) -> str:
     """The library's summary, with the options in its closing remarks written as flags."""
-    from cartjax.models.summary import cautions
+    from cartjax.models.summary import remarks
 
     lines = str(results.summary(alpha)).split("\n")
     rule = max(place for place, line in enumerate(lines) if set(line) == {"="})
     remarks = [
         # A flag must not be broken at its hyphens.
         textwrap.fill(remark, len(lines[rule]), break_on_hyphens="--" not in remark)
-        for remark in map(in_flags, cautions(results._fit))
+        for remark in map(in_flags, results.cautions + remarks(results._fit))
     ]
     return "\n".join([*lines[: rule + 1], *remarks])

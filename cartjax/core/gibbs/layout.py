@@ -13,6 +13,7 @@ STRETCHES = 32
 class Layout(NamedTuple):
     length: Array  # (); rows from here on are padding
     active: Array  # (n,) bool: the row's innovation is in the likelihood
+    latent: Array  # (n,) bool: the row is drawn
     latent_rows: Array  # (n,) the latent rows in order, then n
     latent_count: Array  # ()
     run_start: Array  # (n,) first row of the latent run that holds the row, or ends just before it
@@ -51,6 +52,7 @@ def lay_out(lower: Array, upper: Array, length: Array, process: Process) -> Layo
     return Layout(
         length=length,
         active=(rows >= process.conditioned) & present,
+        latent=latent,
         latent_rows=jnp.full_like(rows, size).at[jnp.where(latent, rank, size)].set(rows),
         latent_count=seen[0],
         run_start=run_start,

@@ -53,7 +53,7 @@ def sweep_noisy(
         return error, precision, (error, precision)
 
     rows = (
-        layout.active & (target.lower != target.upper),
+        layout.latent,
         target.lower,
         target.upper,
         uniforms(substream(stream, 0), shape),

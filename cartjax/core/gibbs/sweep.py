@@ -20,7 +20,12 @@ def has_long_runs(layout: Layout) -> Array:
 
 
 def sweep(
-    stream: Array, chains: Chains, target: Target, layout: Layout, long_runs: Array | None
+    stream: Array,
+    chains: Chains,
+    target: Target,
+    layout: Layout,
+    long_runs: Array | None,
+    noisy_passes: int = _NOISY_PASSES,
 ) -> Chains:
     """One sweep. `long_runs` says whether any series of the batch has them.
 
@@ -32,7 +37,7 @@ def sweep(
         def one_pass(number: Array, chains: Chains) -> Chains:
             return sweep_noisy(substream(stream, number), chains, target, space, layout)
 
-        return lax.fori_loop(0, _NOISY_PASSES, one_pass, chains)
+        return lax.fori_loop(0, noisy_passes, one_pass, chains, unroll=noisy_passes == 1)
     innovations = convolve_rows(target.taps, chains.errors)
     weights = draw_weights(substream(stream, 0), chains.weights, innovations, target.inv_nu)
     chains = Chains(chains.errors, weights)

@@ -5,6 +5,8 @@ from jax import Array, lax
 
 from cartjax.core.gibbs.streams import normals, substream, uniforms
 
+_MOST_ATTEMPTS = 20  # each fails one time in 20 at most, unless ν is not a number
+
 
 def unit_weights(stream: Array, shape: tuple[int, ...], inv_nu: Array) -> Array:
     """Draws of u | z = 0, by one attempt each of Marsaglia and Tsang's method; 0 where it fails.
@@ -26,3 +28,18 @@ def draw_weights(stream: Array, weights: Array, innovations: Array, inv_nu: Arra
     """u | z ~ Gamma((ν+1)/2, rate (ν+z²)/2), for standardised `innovations` z (n, chains)."""
     unit = unit_weights(stream, weights.shape, inv_nu)
     return jnp.where(unit > 0, unit / (1 + inv_nu * innovations**2), weights)
+
+
+def fresh_weights(stream: Array, innovations: Array, inv_nu: Array) -> Array:
+    """`draw_weights` after a move that integrated them out, which leaves none to keep."""
+
+    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        unit, number = carry
+        drawn = unit_weights(substream(stream, number), unit.shape, inv_nu)
+        return jnp.where(unit > 0, unit, drawn), number + 1
+
+    start = jnp.zeros_like(innovations), jnp.zeros((), jnp.int32)
+    unit = lax.while_loop(lambda at: (at[0] == 0).any() & (at[1] < _MOST_ATTEMPTS), attempt, start)[
+        0
+    ]
+    return unit / (1 + inv_nu * innovations**2)

@@ -52,6 +52,15 @@ class Autoregression(FilterProcess):
         log_variances = jnp.where(later, jnp.log1p(-(partial**2)), 0).sum(1, keepdims=True)
         return _predictors(partial) * jnp.exp(log_variances / 2)
 
+    def at_prior(self, logits: Array) -> Array:
+        """Each partial autocorrelation is uniform on (−1, 1)."""
+        assert self.stationary or not self.order
+        return logits / 2
+
+    def at_noisy_prior(self, logits: Array) -> Array:
+        below, above = (jnp.sin(jnp.pi / 2 * jax.nn.sigmoid(side)) for side in (logits, -logits))
+        return jnp.log(below / above)
+
     def candidates(self, dtype: Any) -> Array:
         first = jnp.array(_FIRST_PARTIALS, dtype)[:, None]
         first = jnp.arctanh(first) if self.stationary else first

@@ -30,6 +30,7 @@ class ContinuousAR(FilterProcess):
 
     gaps: Array  # (n,) since the row before, in `unit`s; NEVER on the first row and on padding
     unit: Array  # () the shortest gap above zero, in the units of the times
+    median: Array  # () of the gaps above zero, in `unit`s
 
     @property
     def lags(self) -> int:
@@ -63,11 +64,19 @@ class ContinuousAR(FilterProcess):
         )
 
     def first_guess(self, dtype: Any) -> Array:
-        """A timescale of a typical gap. With none, two rows a second apart would be drawn far
+        """A timescale of the median gap. With none, two rows a second apart would be drawn far
         apart, and would then hold the timescale under a second."""
-        apart = (self.gaps > 0) & (self.gaps < NEVER)
-        typical = jnp.exp(jnp.log(jnp.where(apart, self.gaps, 1)).sum() / apart.sum())
-        return _involution(1 / typical.astype(dtype))[None] / 2
+        return self._at_decay(jnp.ones(1, dtype))
+
+    def _at_decay(self, across_median: Array) -> Array:
+        return _involution(across_median / self.median) / 2
+
+    def at_prior(self, logits: Array) -> Array:
+        """The correlation across the median gap is uniform on (0, 1)."""
+        return self._at_decay(jax.nn.softplus(-logits))
+
+    def at_noisy_prior(self, logits: Array) -> Array:
+        return self._at_decay(jnp.log1p(jnp.tan(jnp.pi / 2 * jax.nn.sigmoid(-logits)) ** 2) / 2)
 
     def candidates(self, dtype: Any) -> Array:
         """Timescales from a third of the shortest gap to a third of the record."""

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.processes.filtering import recur
 from cartjax.core.processes.loops import scan_rows
 
 
@@ -138,7 +137,11 @@ def backward(
 
 def simulate(space: StateSpace, normals: Array) -> Array:
     """Paths (n, k) of ξ, from standard `normals` (n, k)."""
+
+    def step(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        state = _move(row[0], state) + _first(state) * row[1]
+        return state, state[0]
+
     innovations = jnp.sqrt(space.variances)[:, None] * normals
-    taps = jnp.pad(-space.coefficients, [(0, 0), (1, 0)], constant_values=1)
     start = jnp.zeros_like(innovations, shape=(space.coefficients.shape[1], normals.shape[1]))
-    return recur(taps[..., None], start, innovations)
+    return scan_rows(step, start, (space.coefficients, innovations), fused=len(start) == 1)[1]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -68,6 +69,11 @@ class Noisy(HiddenProcess):
 
     def first_guess(self, dtype: Any) -> Array:
         return jnp.append(self.signal.first_guess(dtype), self.coordinate(jnp.array(0.5, dtype)))
+
+    def at_prior(self, logits: Array) -> Array:
+        """The share is uniform on (0, 1)."""
+        share = self.coordinate(jax.nn.sigmoid(logits[-1]))
+        return jnp.append(self.signal.at_noisy_prior(logits[:-1]), share)
 
     def candidates(self, dtype: Any) -> Array:
         memories = self.signal.candidates(dtype)

@@ -73,6 +73,10 @@ class Process(ABC):
         """The structure (m,) under which the latent rows are first drawn."""
         return jnp.zeros(len(self.names) - 1, dtype)
 
+    def at_prior(self, logits: Array) -> Array:
+        """The structure (m,) at those quantiles of its prior whose logits are these (m,)."""
+        raise NotImplementedError(f"{type(self).__name__} has no prior, and cannot be sampled.")
+
     def bounds(self, dtype: Any) -> dict[int, Range]:
         """The range of each coordinate of `structure` that has one, by its place."""
         return {}
@@ -119,6 +123,10 @@ class FilterProcess(Process):
     def candidates(self, dtype: Any) -> Array:
         """(k, m) structures that span the plausible ones, among which to look for a start."""
         return jnp.zeros((1, len(self.names) - 1), dtype)
+
+    def at_noisy_prior(self, logits: Array) -> Array:
+        """`at_prior` under noise, where a correlation ρ has a density ∝ (1 − ρ²)^(−1/2)."""
+        raise NotImplementedError(f"{type(self).__name__} has no prior under noise.")
 
     def scaled_filters(self, theta: Theta) -> Array:
         """`filters` for innovations of unit scale."""

@@ -59,6 +59,8 @@ def test_a_forecast_is_the_conditional_distribution(form):
     exact = stats.norm(AHEAD @ BETA + mean, sd).ppf([[0.05], [0.95]]).T
     # A mixture of 4,000 draws has its quantiles to about 0.03 SDs, or better.
     assert np.abs((ends - exact) / sd[:, None]).max() < 0.13
+    paths = res.get_forecast(exog=AHEAD, **when).sample_paths(4000)
+    np.testing.assert_allclose(paths.std(axis=0), sd, rtol=4.5 / np.sqrt(8000))
     wider = res.get_forecast(exog=AHEAD, parameter_uncertainty=True, **when).conf_int(0.1)
     np.testing.assert_allclose(wider, exact, atol=0.3)
 

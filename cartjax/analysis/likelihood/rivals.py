@@ -1,0 +1,86 @@
+"""Starts from which a fit might reach another maximum.
+
+A wild value is the lag of the next p rows. The t can take those as outliers too, or shrink a
+coefficient to explain them, and each choice is a maximum. The rough climbs here, on the rows that
+need no imputing, only choose where the engine starts.
+"""
+
+from itertools import combinations, islice
+
+import numpy as np
+
+from cartjax.analysis.filtering import lagged
+from cartjax.analysis.specification import Params, Specification
+from cartjax.analysis.stationarity import spectral_radius
+from cartjax.analysis.student import log_density
+
+_WILD = 3.5  # robust standard deviations
+_LEVERAGE = 0.4  # the wild values' sum of squares over that of the rest
+_WITHIN = 5.0  # log-likelihood units of the fit's own maximum
+_DISTINCT = 0.03
+_MOST_SUBSETS, _MOST_STARTS = 11, 3
+_ITERATIONS = 60
+_NUS = np.array([1, 1.3, 1.7, 2.2, 3, 4, 6, 10, 30])
+
+
+def other_starts(model: Specification, params: Params) -> list[Params]:
+    if model.dist != "t" or model.noise or model.continuous or not model.order:
+        return []
+    errors = np.clip(0, *model.error_bounds(params))
+    errors -= np.median(errors)
+    wild = np.abs(errors) > _WILD * 1.4826 * np.median(np.abs(errors[model.y.observed]))
+    if np.sum(errors[wild] ** 2) <= _LEVERAGE * np.sum(errors[~wild] ** 2):
+        return []
+    windows, calm = lagged(errors, model.order), ~lagged(wild, model.order).any(axis=1)
+    used = lagged(~model.y.missing, model.order).all(axis=1)
+    if np.sum(used & calm) < 4 * (model.order + 1):
+        return []
+    design = np.column_stack([windows[:, 1:], np.ones(len(errors))])
+    guesses = _guesses(design[used & calm], errors[used & calm])
+    nus = _NUS if model.free_nu else np.array([model.nu])
+    slopes, sigma2, nu, heights = _climb(
+        design[used], errors[used], np.vstack([np.append(params.phi, 0), guesses]), nus, params
+    )
+    phis, seen, starts = slopes[:, :-1], [slopes[0, :-1], params.phi], []
+    for best in np.argsort(-heights):
+        new = np.abs(np.array(seen) - phis[best]).max(axis=1).min() > _DISTINCT
+        if new and heights[best] > heights[0] - _WITHIN and spectral_radius(phis[best]) < 1:
+            seen.append(phis[best])
+            starts.append(params._replace(phi=phis[best], sigma2=sigma2[best], nu=nu[best]))
+    return starts[:_MOST_STARTS]
+
+
+def _guesses(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Least squares on rows far from any wild value, with all the lags and with some at zero."""
+    order = design.shape[1] - 1
+    dropped = (lags for size in range(order) for lags in combinations(range(order), size))
+    guesses = [np.zeros(order + 1)]
+    for lags in islice(dropped, _MOST_SUBSETS):
+        guesses.append(np.linalg.lstsq(design * ~np.isin(range(order + 1), lags), errors)[0])
+    return np.array([*guesses, guesses[1] / 2])
+
+
+def _climb(
+    design: np.ndarray, errors: np.ndarray, slopes: np.ndarray, nus: np.ndarray, params: Params
+) -> tuple[np.ndarray, ...]:
+    """EM from each row of `slopes`, the first being the fit's own; ν is the best of `nus`."""
+    squares = (errors - slopes @ design.T) ** 2
+    sigma2, nu = np.median(squares, axis=1, keepdims=True), np.full((len(slopes), 1), nus[0])
+    sigma2[0], nu[0], least = params.sigma2, params.nu, 1e-6 * params.sigma2
+    for iteration in range(_ITERATIONS):
+        weights = (nu + 1) / (nu + squares / np.maximum(sigma2, least))
+        weighted = weights[:, None] * design.T
+        slopes = (np.linalg.pinv(weighted @ design) @ (weighted @ errors)[..., None])[..., 0]
+        squares = (errors - slopes @ design.T) ** 2
+        sigma2 = np.maximum(np.average(squares, 1, weights, keepdims=True), least)
+        if iteration % 10 == 9:
+            heights = np.array(
+                [log_density(np.sqrt(squares / sigma2), each).sum(1) for each in nus]
+            )
+            nu = nus[heights.argmax(axis=0), None]
+    return (
+        slopes,
+        sigma2[:, 0],
+        nu[:, 0],
+        heights.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0]),
+    )

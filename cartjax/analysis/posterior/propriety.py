@@ -1,0 +1,48 @@
+"""Data under which the flat priors on β and the log scale leave no posterior."""
+
+import numpy as np
+
+from cartjax.analysis.separation import separating_columns
+from cartjax.analysis.specification import Specification
+from cartjax.data.messages import plural
+from cartjax.messages import option
+
+
+def check_proper(model: Specification) -> None:
+    y, exog = model.series.y, model.series.exog
+    columns, bounded = exog.shape[1], int(np.isfinite(y.upper - y.lower).sum())
+    if separating := separating_columns(y, exog):
+        names = ", ".join(repr(model.exog_names[column]) for column in separating)
+        raise ValueError(
+            f"There is no posterior: {names} can separate the censored rows from the observed "
+            "ones, so nothing bounds its coefficient. Drop it, or merge the category in which "
+            "every value is censored with another."
+        )
+    if bounded <= columns:
+        raise ValueError(
+            f"There is no posterior: {plural(bounded, 'observed value')} cannot bound "
+            f"{plural(columns, 'coefficient')} and the scale. Drop covariates, or add data."
+        )
+    if y.observed.sum() > columns:
+        _check_scatter(model.series)
+
+
+def _check_scatter(series: Specification) -> None:
+    """The density grows without bound as the scale shrinks, if enough rows can have no error."""
+    y, exog = series.y[~series.y.missing], series.exog[~series.y.missing]
+    values, counts = np.unique(y.lower[y.observed], return_counts=True)
+    commonest = values[counts.argmax()]
+    for target, rows in ((y.lower, y.observed), (np.full(len(y), commonest), ~y.missing)):
+        mean = exog @ np.linalg.lstsq(exog[rows], target[rows])[0]
+        met = np.abs(np.clip(mean, y.lower, y.upper) - mean) <= 1e-12 * np.abs(values).max()
+        exact, wild = int((met & y.observed).sum()), int((~met).sum())
+        # Under the t, a wild row costs only ν powers of the scale for each innovation it is in.
+        least_nu = np.inf if series.dist == "normal" else series.nu or 1.0
+        reach = 1 if series.noise else 1 + series.order
+        if exact > exog.shape[1] and (not wild or exact - exog.shape[1] >= least_nu * reach * wild):
+            raise ValueError(
+                f"There is no posterior: the covariates fit {exact} of the {y.observed.sum()} "
+                "observed values exactly, so the scale can shrink to zero. Give tied or rounded "
+                "values as intervals, or mark values at a limit as censored"
+                + ("; or give " + option("dist", "normal") + "." if wild else ".")
+            )

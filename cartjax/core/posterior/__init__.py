@@ -1,0 +1,1 @@
+"""The posterior of every parameter, by Markov chains over the same pieces as the fit."""

@@ -1,0 +1,61 @@
+"""Rank-normalised split R-hat and the bulk effective size, of Vehtari and others (2021)."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+
+def diagnose(draws: Array, filled: Array) -> tuple[Array, Array]:
+    """The effective size and R-hat, each (d,), of the first `filled` of `draws` (m, chains, d)."""
+    half, places = filled // 2, jnp.arange(len(draws) // 2)
+    halves = jnp.concatenate([draws[places], draws[filled - half + places]], axis=1)
+    # Single precision is ample for ranks, once a common level is taken off.
+    series = (halves - draws[0, 0]).T.astype(jnp.float32)
+    sizes, rhats = jax.vmap(_one_parameter, (0, None))(series, half)
+    return sizes.astype(draws.dtype), rhats.astype(draws.dtype)
+
+
+def _one_parameter(series: Array, length: Array) -> tuple[Array, Array]:
+    """`series` is (halves of chains, m), of which `length` columns are used."""
+    used = jnp.arange(series.shape[1]) < length
+    bulk, median = _normal_scores(series, used)
+    folded = _normal_scores(jnp.abs(series - median), used)[0]
+    count = length.astype(series.dtype)
+    (centred, within, pooled), (_, folded_within, folded_pooled) = (
+        _variances(scores, used, count) for scores in (bulk, folded)
+    )
+    rhat = jnp.sqrt(jnp.maximum(pooled / within, folded_pooled / folded_within))
+
+    size = series.shape[1]
+    power = jnp.abs(jnp.fft.rfft(centred, 2 * size)) ** 2
+    covariances = jnp.fft.irfft(power.mean(0))[:size] / count
+    correlations = (1 - (within - covariances) / pooled).at[0].set(1)
+    # Geyer's initial monotone sequence.
+    pairs = jnp.where(used, correlations, 0).reshape(-1, 2).sum(1)
+    time = 2 * jnp.maximum(lax.cummin(pairs), 0).sum() - 1
+    total = len(series) * count
+    return total / jnp.maximum(time, 1 / jnp.log10(total)), rhat
+
+
+def _variances(scores: Array, used: Array, count: Array) -> tuple[Array, Array, Array]:
+    means = jnp.where(used, scores, 0).sum(1, keepdims=True) / count
+    centred = jnp.where(used, scores - means, 0)
+    within = jnp.sum(centred**2) / (len(scores) * (count - 1))
+    return centred, within, within * (count - 1) / count + means.var(ddof=1)
+
+
+def _ordered_bits(bits: Array) -> Array:
+    """Between a float's bits and an integer in the same order, which sorts several times faster."""
+    return jnp.where(bits < 0, bits ^ 0x7FFFFFFF, bits)
+
+
+def _normal_scores(series: Array, used: Array) -> tuple[Array, Array]:
+    """The normal scores of the ranks, ties sharing theirs, and the median."""
+    keys = _ordered_bits(lax.bitcast_convert_type(jnp.where(used, series, jnp.inf), jnp.int32))
+    ordered, total = lax.sort(keys.ravel(), is_stable=False), len(series) * used.sum()
+    below, through = jnp.searchsorted(ordered, jnp.stack([keys, keys + 1]))
+    shares = ((below + through + 1) / 2 - 0.375) / (total + 0.25)
+    middle = _ordered_bits(ordered[total // 2 - jnp.arange(2)])
+    median = lax.bitcast_convert_type(middle, jnp.float32).mean()
+    return ndtri(shares.astype(jnp.float32)), median

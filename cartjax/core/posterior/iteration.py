@@ -1,0 +1,165 @@
+"""One iteration of one chain.
+
+It redraws the latent rows and the weights; then ν and the process's structure, with β, the scale
+and any hidden process integrated out; and then the scale and β exactly.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import logit
+
+from cartjax.core.densities import log_constant, log_kernel
+from cartjax.core.gibbs.noise import draw_signal
+from cartjax.core.gibbs.streams import normals, substream, uniforms
+from cartjax.core.gibbs.sweep import sweep
+from cartjax.core.gibbs.target import Chains, Target, confine
+from cartjax.core.gibbs.weights import fresh_weights
+from cartjax.core.linalg import cholesky
+from cartjax.core.posterior import tails
+from cartjax.core.posterior.proposals import Reference, propose
+from cartjax.core.problem import Problem
+from cartjax.core.processes.filtering import convolve_rows
+from cartjax.core.theta import NU_RANGE, Theta
+
+_LEAST, _MOST = 1 / NU_RANGE[1], 1 / NU_RANGE[0]
+_TAIL_CANDIDATES, _TAIL_STEP = 6, 1.3
+
+
+class Chain(NamedTuple):
+    position: Array  # (m + 1,) the logits of the prior quantiles of 1/ν and of the structure
+    theta: Array  # (d,)
+    errors: Array  # (n,)
+    weights: Array  # (n,)
+
+    @property
+    def latent(self) -> Chains:
+        return Chains(self.errors[:, None], self.weights[:, None])
+
+
+def placed(problem: Problem, theta: Theta, position: Array) -> Theta:
+    """`theta` with the structure, and ν if it is free, of `position`."""
+    inv_nu = _LEAST + (_MOST - _LEAST) * jax.nn.sigmoid(position[0])
+    return theta._replace(
+        structure=problem.process.at_prior(position[1:]),
+        inv_nu=jnp.where(problem.free[-1], inv_nu, theta.inv_nu),
+    )
+
+
+def _inside(logits: Array) -> Array:
+    """A prior ends a little before rounding would take its quantile for 0 or 1."""
+    return jnp.abs(logits) < -jnp.log(jnp.finfo(logits.dtype).eps) / 2.5
+
+
+def _log_prior(positions: Array) -> Array:
+    size = jnp.abs(positions)
+    return jnp.where(_inside(positions), -size - 2 * jnp.log1p(jnp.exp(-size)), -jnp.inf).sum(-1)
+
+
+def _reweighted(problem: Problem, chain: Chain, inv_nus: Array) -> tuple[Array, Array]:
+    """The weights (candidates, n) at each of `inv_nus`, and their log density."""
+
+    def moved() -> tuple[Array, Array]:
+        scores = tails.scores_of(chain.weights, chain.theta[-1])
+        weights, terms = tails.weights_at(scores, inv_nus[:, None])
+        return weights, jnp.where(problem.layout.active, terms, 0).sum(1)
+
+    def unmoved() -> tuple[Array, Array]:
+        return jnp.tile(chain.weights, (len(inv_nus), 1)), jnp.zeros_like(inv_nus)
+
+    return lax.cond(problem.free[-1], moved, unmoved)
+
+
+def _integrated(
+    problem: Problem, unit: Theta, weights: Array, errors: Array
+) -> tuple[Array, Array]:
+    """The log-likelihood with β and the scale integrated out, and the root (q+1, q+1) of the
+    whitened [X, errors]'[X, errors]. `unit` has a scale of 1."""
+    columns = jnp.column_stack([problem.exog, errors])
+    whitened, log_terms = problem.process.whiten(unit, weights * problem.layout.active, columns)
+    root = cholesky(whitened.T @ whitened)
+    logs = jnp.log(jnp.diag(root))
+    return -log_terms.sum() / 2 - logs[:-1].sum() - _degrees(problem) * logs[-1], root
+
+
+def _degrees(problem: Problem) -> Array:
+    return problem.nobs - problem.exog.shape[1]
+
+
+def _scale_and_shift(stream: Array, problem: Problem, root: Array) -> tuple[Array, Array]:
+    """A draw of the scale, and of the change (q,) in β."""
+    rows, columns = problem.exog.shape
+    noise = normals(stream, (rows,)).astype(root.dtype)
+    places = jnp.arange(rows)
+    squares = jnp.where((places >= columns) & (places < problem.nobs), noise**2, 0).sum()
+    scale = root[-1, -1] / jnp.sqrt(squares)
+    right = root[-1, :-1] + scale * noise[:columns]
+    return scale, solve_triangular(root[:-1, :-1], right, lower=True, trans="T")
+
+
+def _redraw_tails(stream: Array, problem: Problem, chain: Chain, target: Target) -> Chain:
+    """ν given the innovations or the noise, with the weights integrated out; then the weights."""
+    if target.space is None:
+        residuals = convolve_rows(target.taps, chain.latent.errors)[:, 0]
+    else:
+        signal = draw_signal(substream(stream, 0), chain.latent, target.space, problem.layout)
+        residuals = (chain.errors - signal[:, 0]) / jnp.sqrt(target.space.noise)
+    residuals = jnp.where(problem.layout.active, residuals, 0)
+
+    steps = normals(substream(stream, 1), (_TAIL_CANDIDATES,)) * _TAIL_STEP / jnp.sqrt(problem.nobs)
+    inv_nus = chain.theta[-1] + (steps[0] + steps).at[0].set(0)
+    quantiles = (inv_nus - _LEAST) / (_MOST - _LEAST)
+    kernels = log_kernel(*(part.astype(jnp.float32) for part in (residuals, inv_nus[:, None])))
+    odds = kernels.astype(inv_nus.dtype).sum(1) + problem.nobs * log_constant(inv_nus)
+    logits = logit(quantiles).at[0].set(chain.position[0])
+    chosen = _choose(substream(stream, 2), jnp.where(_inside(logits), odds, -jnp.inf))
+    return Chain(
+        chain.position.at[0].set(logits[chosen]),
+        chain.theta.at[-1].set(inv_nus[chosen]),
+        chain.errors,
+        fresh_weights(substream(stream, 3), residuals, inv_nus[chosen]),
+    )
+
+
+def _choose(stream: Array, odds: Array) -> Array:
+    """A candidate in proportion to the exponential of its `odds`."""
+    gumbel = -jnp.log(-jnp.log(uniforms(stream, odds.shape)))
+    return jnp.argmax(jnp.where(jnp.isfinite(odds), odds, -jnp.inf) + gumbel)
+
+
+def iterate(
+    stream: Array,
+    chain: Chain,
+    problem: Problem,
+    reference: Reference,
+    least_step: Array,
+    long_runs: Array,
+) -> Chain:
+    target, old = problem.target(chain.theta), problem.named(chain.theta)
+    latent = chain.latent._replace(errors=confine(chain.latent.errors, target))
+    errors, weights = sweep(substream(stream, 0), latent, target, problem.layout, long_runs, 1)
+    chain = chain._replace(errors=errors[:, 0], weights=weights[:, 0])
+    chain = lax.cond(
+        problem.free[-1],
+        lambda: _redraw_tails(substream(stream, 4), problem, chain, target),
+        lambda: chain,
+    )
+
+    positions, proposed = propose(substream(stream, 1), chain.position, reference, least_step)
+    unit = old._replace(log_sigma2=jnp.zeros_like(old.log_sigma2))
+    units = jax.vmap(lambda position: placed(problem, unit, position))(positions)
+    weights, of_weights = _reweighted(problem, chain, units.inv_nu)
+    likelihoods, roots = jax.vmap(_integrated, (None, 0, 0, None))(
+        problem, units, weights, chain.errors
+    )
+    odds = likelihoods + of_weights + _log_prior(positions) - proposed
+    chosen = _choose(substream(stream, 2), odds)
+
+    scale, shift = _scale_and_shift(substream(stream, 3), problem, roots[chosen])
+    new = Theta(old.beta + shift, units.structure[chosen], 2 * jnp.log(scale), units.inv_nu[chosen])
+    return Chain(
+        positions[chosen], new.vector, chain.errors - problem.exog @ shift, weights[chosen]
+    )

@@ -1,0 +1,360 @@
+"""Labels on a plain record of a posterior, and the way to each analysis of it."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic
+
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis import cautions
+from cartjax.analysis.posterior import chains, series
+from cartjax.analysis.posterior.record import PosteriorRecord
+from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.core.status import Status
+from cartjax.data.arguments import count
+from cartjax.data.messages import warn
+from cartjax.exceptions import ConvergenceWarning
+from cartjax.interop.arviz import to_arviz
+from cartjax.models.posterior import summary
+from cartjax.models.results import ModelT
+from cartjax.models.summary import Summary
+from cartjax.plots.draws import plot_draws
+from cartjax.storage import posteriors as storage
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_ESS = 1_000_000
+
+
+class Posterior(Generic[ModelT]):
+    """The posterior of a `CensoredAR`, from `sample`. Outputs are on the model's scale.
+
+    Attributes
+    ----------
+    model : the model that was sampled
+
+    Examples
+    --------
+    The other examples of a posterior go on from this `post`.
+
+    >>> post = model.sample()
+    >>> post.model is model
+    True
+    """
+
+    def __init__(self, model: ModelT, sampled: chains.Sampled) -> None:
+        self.model = model
+        self._record = PosteriorRecord(chains.stationary(model._specification), sampled)
+        self._labels = pd.Index(self._record.model.param_names)
+
+    def __repr__(self) -> str:
+        return f"<Posterior of {self.model!r}: {self.status.name}>"
+
+    def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, index=self._labels, name=name, copy=True)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A column for each parameter, indexed by chain and draw.
+
+        Examples
+        --------
+        >>> float((post.draws["flow"] > 0).mean())
+        1.0
+        """
+        places = map(range, self._record.sampled.draws.shape[:2])
+        index = pd.MultiIndex.from_product(list(places), names=["chain", "draw"])
+        return pd.DataFrame(self._record.pooled, index, self._labels, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The medians, in the order of `CensoredARResults.params`.
+
+        Examples
+        --------
+        >>> round(post.params["flow"])
+        2
+        """
+        return self._by_parameter(self._record.medians, "params")
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviations. In a short series a tail can inflate them; prefer `conf_int`.
+
+        Examples
+        --------
+        >>> bool(post.bse["flow"] < 0.5)
+        True
+        """
+        return self._by_parameter(self._record.pooled.std(axis=0), "bse")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Equal-tailed intervals.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> list(post.conf_int(0.1))
+        ['lower', 'upper']
+        """
+        ends = summary.intervals(self._record, alpha)
+        return pd.DataFrame(ends, self._labels, ["lower", "upper"])
+
+    @property
+    def ess(self) -> pd.Series:
+        """The bulk effective size of each parameter's draws.
+
+        Examples
+        --------
+        >>> bool(post.ess["flow"] >= 1000)
+        True
+        """
+        return self._by_parameter(self._record.sampled.ess, "ess")
+
+    @property
+    def rhat(self) -> pd.Series:
+        """Rank-normalised split R-hat, which is near 1 when the chains agree.
+
+        Examples
+        --------
+        >>> bool(post.rhat.max() < 1.01)
+        True
+        """
+        return self._by_parameter(self._record.sampled.rhat, "rhat")
+
+    @property
+    def status(self) -> Status:
+        """How the run ended. If it did not converge, the first of `cautions` says what to try.
+
+        Examples
+        --------
+        >>> post.status.name
+        'CONVERGED'
+        """
+        return self._record.status
+
+    @property
+    def converged(self) -> bool:
+        """Whether each coefficient has its effective size, and every R-hat is under 1.01.
+
+        Examples
+        --------
+        >>> post.converged
+        True
+        """
+        return self._record.converged
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Reasons to doubt the posterior, each with what to do.
+
+        Examples
+        --------
+        >>> post.cautions
+        []
+        """
+        return cautions.of_posterior(self._record)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The model, each parameter's median and interval, and any cautions, ready to print.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> "R-hat" in post.summary()
+        True
+        """
+        return summary.summarise(self._record, alpha, self.cautions)
+
+    @cached_property
+    def imputed(self) -> pd.Series:
+        """The median of each row's value given all the data, computed on first use.
+
+        Examples
+        --------
+        >>> bool((post.imputed[~y.observed] < -0.5).all())
+        True
+        """
+        return series.by_row(self._record, 0.05, None, 0)[0]["median"].rename("imputed")
+
+    def impute(self, m: int, *, seed: int = 0) -> np.ndarray:
+        """Joint draws of the completed series, each under its own draw of the parameters.
+
+        Parameters
+        ----------
+        m : the number of draws
+        seed : of the draws
+
+        Examples
+        --------
+        >>> post.impute(20).shape
+        (20, 120)
+        """
+        return series.impute(self._record, m, seed)
+
+    def imputed_interval(
+        self, alpha: float = 0.05, *, draws: int | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """For each row, the central interval of its value given all the data.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+        draws, seed : the joint draws whose quantiles are the ends; by default 1,000, and fewer
+            beyond 2,000 rows
+
+        Examples
+        --------
+        >>> list(post.imputed_interval())
+        ['lower', 'upper']
+        """
+        return series.by_row(self._record, alpha, draws, seed)[0][["lower", "upper"]]
+
+    def smoothed(
+        self, alpha: float = 0.05, *, draws: int | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """The series less its noise, x'β + ξ: each row's median and interval.
+
+        Parameters
+        ----------
+        alpha, draws, seed : as for `imputed_interval`
+
+        Examples
+        --------
+        >>> list(post.smoothed())
+        ['median', 'lower', 'upper']
+        """
+        return series.by_row(self._record, alpha, draws, seed)[1]
+
+    def get_forecast(
+        self,
+        steps: int | None = None,
+        exog: Any = None,
+        *,
+        times: Any = None,
+        draws: int = 2000,
+        seed: int = 0,
+    ) -> Forecast:
+        """The distribution of the next rows, with the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        steps, exog, times : as for `CensoredARResults.forecast`
+        draws, seed : the joint draws of the parameters and the last rows, over which it is mixed
+
+        Examples
+        --------
+        >>> post.get_forecast(2, [[1, 0.5], [1, -0.5]])
+        <Forecast of rows 120 to 121>
+        """
+        return series.get_forecast(self._record, steps, exog, times, draws, seed)
+
+    def forecast(
+        self, steps: int | None = None, exog: Any = None, *, times: Any = None
+    ) -> pd.Series:
+        """The `predicted_mean` of `get_forecast`.
+
+        Parameters
+        ----------
+        steps, exog, times : as for `CensoredARResults.forecast`
+
+        Examples
+        --------
+        >>> post.forecast(exog=[[1, 0.5]]).index.tolist()
+        [120]
+        """
+        return self.get_forecast(steps, exog, times=times).predicted_mean
+
+    def plot_fit(
+        self,
+        ax: Axes | None = None,
+        *,
+        forecast: Forecast | None = None,
+        original_scale: bool = False,
+        alpha: float = 0.05,
+    ) -> Axes:
+        """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
+
+        Parameters
+        ----------
+        ax, forecast, original_scale, alpha : as for `CensoredARResults.plot_fit`
+
+        Examples
+        --------
+        >>> post.plot_fit().figure.savefig("posterior.png")
+        """
+        return series.plot_fit(self._record, ax, forecast, original_scale, alpha)
+
+    def plot_draws(self, fig: Figure | None = None) -> Figure:
+        """Each parameter's chains, beside their histogram.
+
+        Parameters
+        ----------
+        fig : the figure to draw on; by default a new one
+
+        Examples
+        --------
+        >>> post.plot_draws().savefig("draws.png")
+        """
+        model = self._record.model
+        logged = model.positive.copy()
+        logged[-1] |= model.free_nu
+        return plot_draws(self._record.sampled.draws, model.param_names, logged, fig)
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ holds them, by chain and draw. It needs the extra `arviz`.
+
+        Examples
+        --------
+        >>> post.to_arviz().posterior["flow"].dims
+        ('chain', 'draw')
+        """
+        return to_arviz(self._record)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, its data and the draws to one file, which `cartjax.load` reads.
+
+        Parameters
+        ----------
+        path : used exactly as given. A file already there is replaced in one step.
+
+        Examples
+        --------
+        >>> post.save("posterior.cartjax")
+        >>> cj.load("posterior.cartjax").draws.equals(post.draws)
+        True
+        """
+        storage.save(self._record, path)
+
+
+def read_settings(seed: int, ess: int, max_sweeps: int | None) -> chains.Settings:
+    return chains.Settings(
+        count("seed", seed, least=0),
+        count("ess", ess, most=_MOST_ESS),
+        None if max_sweeps is None else count("max_sweeps", max_sweeps, least=8),
+    )
+
+
+def warn_about(posteriors: Sequence[Posterior]) -> None:
+    failed = [each._record for each in posteriors if not each.converged]
+    if failed and len(posteriors) == 1:
+        message = f"The sampler did not converge ({failed[0].status.name}). " + failed[0].advice
+        warn(message, ConvergenceWarning)
+    elif failed:
+        tally = Counter(each.status.name for each in failed)
+        kinds = ", ".join(f"{number} {name}" for name, number in tally.items())
+        message = f"{len(failed)} of {len(posteriors)} posteriors did not converge ({kinds})"
+        warn(f"{message}; see each one's cautions.", ConvergenceWarning)

@@ -1,0 +1,70 @@
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+import cartjax as cj
+from cartjax.core.posterior import tails
+from cartjax.core.posterior.diagnostics import diagnose
+from tests import dense
+
+
+@pytest.mark.parametrize("nu", [1, 2.5, 17, 200])
+def test_a_weight_and_its_score_determine_each_other_with_the_right_density(nu):
+    gamma, inv_nu = stats.gamma(nu / 2, scale=2 / nu), jnp.array(1 / nu)
+    weights = gamma.ppf(stats.norm.cdf(np.linspace(-6, 6, 6001)))
+    scores = np.asarray(tails.scores_of(jnp.array(weights), inv_nu), float)
+    again, terms = tails.weights_at(jnp.array(scores, "float32"), inv_nu)
+    np.testing.assert_allclose(again, weights, rtol=3e-5)
+    density = stats.norm.pdf(scores) * np.exp(terms)
+    below = np.cumsum(np.diff(scores) * (density[1:] + density[:-1]) / 2)
+    np.testing.assert_allclose(below, gamma.cdf(weights[1:]), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("filled", [1024, 601])
+def test_the_diagnostics_are_arvizs(filled):
+    arviz = pytest.importorskip("arviz")
+    draws = signal.lfilter([1], [1, -0.7], np.random.default_rng(0).normal(size=(1024, 4, 4)), 0)
+    draws[:, 0, 1] += 0.7
+    draws[:, 0, 2] *= 2
+    draws[..., 3] = 1e6 + np.round(np.exp(draws[..., 3]), 1) / 100
+    ess, rhat = jax.jit(diagnose)(draws, filled)
+    chains = draws[:filled].T
+    np.testing.assert_allclose(ess, [arviz.ess(each) for each in chains], rtol=0.03)
+    np.testing.assert_allclose(rhat, [arviz.rhat(each) for each in chains], atol=5e-4)
+
+
+def batch():
+    y, exog, times = dense.draw("uneven_noise", rows=40, nu=4)
+    y = cj.censor(y, lower=-1.0)
+
+    def sample(key, lower):
+        return cj.core.sample(key, lower, y.upper, exog, times=times, noise=True)
+
+    lower = np.stack([y.lower, y.lower, y.upper + 1])
+    model = cj.CensoredAR(y, exog, times=times, noise=True)
+    return model, jax.jit(jax.vmap(sample)), (jax.random.split(jax.random.PRNGKey(0), 3), lower)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("double", [True, False])
+def test_the_pure_sampler_runs_under_jit_and_vmap(double):
+    model, sample, arguments = batch()
+    with jax.enable_x64(double):
+        out = jax.device_get(sample(*arguments))
+    assert list(out.status) == [0, 0, cj.Status.INVALID_INPUT]
+    assert np.isfinite(out.draws[0, :, : out.length[0]]).all() and np.isnan(out.draws[2]).all()
+    shares = (out.draws[0, :, : out.length[0]] < model.sample().params.to_numpy()).mean((0, 1))
+    np.testing.assert_allclose(shares, 0.5, atol=4.5 * 0.5 * np.sqrt(2 / out.ess[0].min()))
+
+
+@pytest.mark.slow
+def test_the_batched_sampler_lowers_for_cuda_with_no_host_callback():
+    _, sample, arguments = batch()
+    text = jax.export.export(sample, platforms=["cuda"])(*arguments).mlir_module()
+    assert not re.search(r"custom_call @\w*(callback|lapack|ducc)", text)
+    assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)\b", text)
