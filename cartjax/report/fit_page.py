@@ -1,4 +1,4 @@
-"""The page of one fit, and the page of many."""
+"""The page of one fit or posterior, and the page of many."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +9,8 @@ import pandas as pd
 from cartjax import __version__
 from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.models import summary
+from cartjax.models.posterior import summary as posterior_summary
+from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults
 from cartjax.report.markup import facts, figure, heading, items, page, paragraph, table
 from cartjax.report.tables import coefficients, labelled, order_taken
@@ -19,12 +21,13 @@ _READ_ALREADY = ("Response", "Rows")
 
 
 class ShownFit(NamedTuple):
-    """A fit, and what is said beside it."""
+    """A fit or a posterior, and what is said beside it."""
 
     name: str
-    results: CensoredARResults
+    results: CensoredARResults | Posterior
     reading: dict[str, str]  # facts about the series as it was read
     cautions: list[str]
+    remarks: list[str]  # on the estimates, and no reason for doubt
     yearly_trend: bool = False  # whether trend() is in years
     orders: pd.DataFrame | None = None  # those compared
     forecast: Forecast | None = None
@@ -37,6 +40,8 @@ class Overview(NamedTuple):
     tally: str
     notes: list[str]
     estimates: pd.DataFrame  # a row for each series
+    legend: str
+    cautions: list[str]
     key_columns: int  # how many of its first columns name the series
     warnings: list[str]
     converged: list[ShownFit]
@@ -63,11 +68,19 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
     yield facts({"Source": source, **fit.reading})
     yield items(results.model.notes)
     yield heading("Estimates")
-    fitted = summary.facts(results._fit)
+    if isinstance(results, Posterior):
+        fitted = posterior_summary.facts(results._record)
+        legend = (
+            "P(>0) is the probability of being above zero, ess the effective number of draws, and "
+            "R-hat is near 1 when the chains agree."
+        )
+    else:
+        fitted, legend = summary.facts(results._fit), "mcse is the Monte Carlo error."
     yield facts({key: text for key, text in fitted.items() if key not in _READ_ALREADY})
     yield table(coefficients(results, alpha).reset_index())
     trend_unit = " trend() is the change in a year." if fit.yearly_trend else ""
-    yield paragraph(f"The intervals cover {coverage}; mcse is the Monte Carlo error.{trend_unit}")
+    yield paragraph(f"The intervals cover {coverage}; {legend}{trend_unit}")
+    yield items(fit.remarks)
     if fit.orders is not None:
         yield heading("Orders compared, the lowest BIC first")
         yield table(fit.orders)
@@ -76,11 +89,21 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
         yield heading("Forecast")
         yield table(fit.forecast_table)
         yield paragraph(f"Each interval holds its future value with {coverage} probability.")
+    if isinstance(results, Posterior):
+        yield from _draws(results)
+        return
     if results.converged:
         yield from _checks(results, seed)
     if len(results.trace) > 1 and np.isfinite(results.params).all():
         yield heading("Convergence")
         yield figure(results.plot_convergence, "The path of each parameter to its estimate.")
+
+
+def _draws(posterior: Posterior) -> Iterator[str]:
+    draws = posterior.draws.to_numpy()
+    if draws.size and np.isfinite(draws).all():
+        yield heading("Draws")
+        yield figure(posterior.plot_draws, "Each parameter's chains, beside their histogram.")
 
 
 def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
@@ -123,13 +146,18 @@ def _many(overview: Overview, source: str, alpha: float) -> Iterator[str]:
     yield items(overview.notes)
     yield heading("Estimates")
     yield table(overview.estimates, text_columns=overview.key_columns)
-    yield paragraph("Standard errors are in brackets; a parameter at a bound has none.")
+    yield paragraph(overview.legend)
+    if overview.cautions:
+        yield heading("Cautions")
+        yield items(overview.cautions, caution=True)
     if overview.warnings:
         yield heading("Warnings")
         yield items(overview.warnings, caution=True)
     for fit in overview.converged[:_MOST_PLOTTED]:
         yield heading(fit.name)
         yield _fit_figure(fit, alpha)
+        if isinstance(fit.results, Posterior):
+            yield table(coefficients(fit.results, alpha).reset_index())
         if fit.forecast_table is not None:
             yield table(fit.forecast_table)
     if len(overview.converged) > _MOST_PLOTTED:

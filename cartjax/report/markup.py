@@ -13,6 +13,7 @@ from cartjax.report.tables import show
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DPI = 140
+_FORMATS = {"P(>0)": ".3f", "ess": ".0f", "R-hat": ".3f"}
 
 
 def page(title: str, body: list[str], footer: str, *, wide: bool) -> str:
@@ -77,6 +78,8 @@ def table(frame: pd.DataFrame, text_columns: int = 1) -> str:
     def shown(place: int, value: Any) -> str:
         if titles[place] == "p-value" and pd.notna(value):
             return "<0.001" if value < 0.001 else f"{value:.3f}"
+        if titles[place] in _FORMATS and isinstance(value, float) and pd.notna(value):
+            return format(value, _FORMATS[titles[place]])
         return str(value) if place < text_columns else show(value)
 
     head = row([title.replace("original_", "original ") for title in titles], "th")

@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
+    from cartjax.models.posterior.results import Posterior
     from cartjax.models.results import CensoredARResults
 
 
-def coefficients(results: CensoredARResults, alpha: float) -> pd.DataFrame:
-    """A row for each parameter. A timescale, a scale and nu get no p-value for being zero."""
-    from cartjax.analysis.testing import wald  # here, since a file is read before JAX loads
+def coefficients(results: CensoredARResults | Posterior, alpha: float) -> pd.DataFrame:
+    """A row for each parameter. A timescale, a scale and nu are not compared with zero."""
+    # Here, since a file is read before JAX loads.
+    from cartjax.analysis.testing import wald
+    from cartjax.models.posterior.results import Posterior
 
+    if isinstance(results, Posterior):
+        return _of_posterior(results, alpha)
     tested = wald.testable(results._fit)
     interval = results.conf_int(alpha)
     columns = {
@@ -24,6 +29,21 @@ def coefficients(results: CensoredARResults, alpha: float) -> pd.DataFrame:
         "lower": interval["lower"],
         "upper": interval["upper"],
         "mcse": results.mcse,
+    }
+    return pd.DataFrame(columns).rename_axis("parameter")
+
+
+def _of_posterior(posterior: Posterior, alpha: float) -> pd.DataFrame:
+    signed = np.cumsum(posterior._record.model.positive) == 0
+    interval, draws = posterior.conf_int(alpha), posterior.draws
+    columns = {
+        "median": posterior.params,
+        "sd": posterior.bse,
+        "lower": interval["lower"],
+        "upper": interval["upper"],
+        "P(>0)": (draws > 0).mean().where(signed & draws.notna().all().to_numpy()),
+        "ess": posterior.ess,
+        "R-hat": posterior.rhat,
     }
     return pd.DataFrame(columns).rename_axis("parameter")
 

@@ -14,10 +14,12 @@ examples:
   cartjax fit lab.csv "log(conc) ~ log(flow)"
   cartjax fit lab.xlsx "log(conc) ~ trend() + season()" --remark flag \\
       --time date --freq M --duplicates mean --forecast 12 --report conc.html
-  cartjax fit lab.csv "log(conc) ~ trend() + season()" --time date --noise
+  cartjax fit lab.csv "log(conc) ~ trend() + season()" --time date --noise --method posterior
   cartjax fit sites.csv "log('Total P') ~ 1" --time date --freq W --by site
 """
 _OUTPUTS = ("report", "table", "imputed", "forecast_out", "save")
+_MOST_ESS = 1_000_000
+_FEWEST_SWEEPS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,13 +44,26 @@ def _model(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="how the first rows enter (default auto)",
     )
+    add(
+        "--method",
+        choices=("ml", "posterior"),
+        type=str.lower,
+        default="ml",
+        help="maximum likelihood (default), or sample the posterior: slower, but its intervals "
+        "allow for a short or persistent series",
+    )
+    add(
+        "--ess",
+        metavar="N",
+        type=whole(1, _MOST_ESS),
+        help="the posterior's effective draws of each coefficient (default 1000)",
+    )
     add("--seed", metavar="N", type=whole(0), default=0, help="default 0")
     add(
         "--tol",
         metavar="X",
         type=between(0, math.inf),
-        default=0.05,
-        help="the largest Monte Carlo error, in standard errors (default 0.05)",
+        help="a fit's largest Monte Carlo error, in standard errors (default 0.05)",
     )
     add("--max-sweeps", metavar="N", type=whole(1), help="a cap on the work of each fit")
 
@@ -88,6 +103,7 @@ def check_arguments(args: argparse.Namespace) -> None:
         raise ValueError("--nu belongs to the t. Drop it, or drop --dist normal.")
     if args.nu is not None and args.nu < 1:
         raise ValueError(f"--nu is {args.nu:g}; give 1 or more, or drop it to have nu estimated.")
+    _check_method(args)
     if args.forecast_out and not (args.forecast or args.future):
         raise ValueError("--forecast-out needs --forecast STEPS or --future FILE.")
     check_paths(
@@ -95,6 +111,19 @@ def check_arguments(args: argparse.Namespace) -> None:
         {f"--{name.replace('_', '-')}": getattr(args, name) for name in _OUTPUTS},
         folders=["--save"] if args.by else [],
     )
+
+
+def _check_method(args: argparse.Namespace) -> None:
+    if args.method == "ml":
+        if args.ess is not None:
+            raise ValueError("--ess applies to --method posterior; give that too, or use --tol.")
+        return
+    if args.tol is not None and args.order != "auto":
+        raise ValueError("--tol applies to fits. With --method posterior, give --ess instead.")
+    if args.initial == "conditional":
+        raise ValueError("A conditional start has no posterior. Drop --initial conditional.")
+    if args.max_sweeps is not None and args.max_sweeps < _FEWEST_SWEEPS:
+        raise ValueError(f"With --method posterior, --max-sweeps must be {_FEWEST_SWEEPS} or more.")
 
 
 def _order(text: str) -> int | str:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from cartjax.cli.fit.series import FileSeries
-from cartjax.cli.fit.tables import forecast_rows, imputed_rows, overview
+from cartjax.cli.fit.tables import forecast_rows, overview
 from cartjax.data.files.export import write_csv
 from cartjax.data.messages import warn
 
@@ -21,13 +21,15 @@ def write_files(found: list[FileSeries], source: str, args: argparse.Namespace) 
     """Write each file that was asked for, and yield its path."""
 
     def imputed(series: FileSeries) -> pd.DataFrame:
+        from cartjax.cli.fit.imputed import imputed_rows  # which loads JAX
+
         assert series.results is not None
         return imputed_rows(series.results, args.alpha, args.seed)
 
     converged = [series for series in found if series.converged]
     forecast = [series for series in found if series.forecast is not None]
     if args.table:
-        write_csv(overview(found), args.table, float_format=_DIGITS)
+        write_csv(overview(found, args.method, args.alpha), args.table, float_format=_DIGITS)
         yield args.table
     if args.imputed:
         yield from _write_rows(converged, imputed, args.imputed)

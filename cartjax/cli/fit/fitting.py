@@ -1,18 +1,22 @@
-"""Build and fit the model of each series."""
+"""Build, and fit or sample, the model of each series."""
 
 import argparse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import pandas as pd
 
+from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.shared.results import Results
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
-from cartjax.models.batch import fit_many
+from cartjax.models.batch import fit_many, sample_many
 from cartjax.models.censored_ar import CensoredAR
+from cartjax.models.posterior.results import Posterior
 from cartjax.models.selection import select_order
 from cartjax.runtime.cache import enable_cache
 
@@ -26,29 +30,45 @@ def fit_series(found: list[FileSeries], args: argparse.Namespace) -> None:
         if series.reason is None:
             with series.attempt():
                 _build_model(series, args)
-    ready = [(series, series.model) for series in found if series.model is not None]
+    ready = [(s, s.model) for s in found if s.model is not None and s.reason is None]
     if not ready:
         return
-    options = {"tol": args.tol, "max_sweeps": args.max_sweeps}
     with _quiet_fits():
-        models = [model for _, model in ready]
+        estimated = _estimate([model for _, model in ready], args)
+    for (series, _), results in zip(ready, estimated, strict=True):
+        with series.attempt():
+            _keep(series, results, args.seed)
+
+
+def _estimate(models: list[CensoredAR], args: argparse.Namespace) -> Sequence[Results]:
+    # With one seed for all, a series has the same result as when --where picks it alone.
+    seeds = [args.seed] * len(models)
+    if args.method == "posterior":
+        options = _given(args, "ess", "max_sweeps")
         if args.by:
-            # With one seed for all, a series has the same result as when --where picks it alone.
-            fits = fit_many(models, seed=[args.seed] * len(models), **options)
-        else:
-            fits = [models[0].fit(seed=args.seed, **options)]
-    for (series, _), results in zip(ready, fits, strict=True):
-        series.results = results
-        if not results.converged:
-            series.reason = in_flags(
-                f"Not converged ({results.status.name}). " + results._fit.advice
-            )
-            continue
-        if not results.stationary:
-            series.warnings.append("The maximum is not stationary, so long forecasts diverge.")
-        if series.steps:
-            with series.attempt():
-                series.forecast = results.get_forecast(series.steps, series.future, seed=args.seed)
+            return sample_many(models, seed=seeds, **options)
+        return [models[0].sample(seed=args.seed, **options)]
+    options = _given(args, "tol", "max_sweeps")
+    if args.by:
+        return fit_many(models, seed=seeds, **options)
+    return [models[0].fit(seed=args.seed, **options)]
+
+
+def _keep(series: FileSeries, results: Results, seed: int) -> None:
+    series.results = results
+    if not results.converged:
+        record = results._record if isinstance(results, Posterior) else results._fit
+        series.reason = in_flags(f"Not converged ({results.status.name}). " + record.advice)
+    elif not isinstance(results, Posterior) and not results.stationary:
+        series.warnings.append("The maximum is not stationary, so long forecasts diverge.")
+    series.cautions = [in_flags(text) for text in results.cautions]
+    if results.converged and series.steps:
+        series.forecast = results.get_forecast(series.steps, series.future, seed=seed)
+
+
+def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The flags that have a value, so that the others take the library's defaults."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
 def _build_model(series: FileSeries, args: argparse.Namespace) -> None:
@@ -58,9 +78,13 @@ def _build_model(series: FileSeries, args: argparse.Namespace) -> None:
     options = {name: getattr(args, name) for name in ("dist", "nu", "initial")}
     if args.noise and options["initial"] == "auto":
         options["initial"] = "stationary"  # as it was compared, even if noise lost
+    if args.method == "posterior":
+        options["initial"] = "stationary"  # the sampler's start, which the outputs should name
     model = CensoredAR(y, exog, order=order, times=times, noise=noise, **options)
     model.spec, model.notes = spec, [in_flags(note) for note in notes]
     series.model = model
+    if args.method == "posterior":
+        check_proper(model._specification)  # here, or one series would stop the whole batch
 
 
 def _choose_order(series: FileSeries, args: argparse.Namespace) -> tuple[int, bool]:
@@ -69,7 +93,7 @@ def _choose_order(series: FileSeries, args: argparse.Namespace) -> tuple[int, bo
     y, exog = series.frame.y, series.frame.exog
     room = (int((~y.missing).sum()) - exog.shape[1] - 3 - args.noise) // 3
     most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
-    options = {name: getattr(args, name) for name in ("dist", "nu", "initial", "seed", "tol")}
+    options = _given(args, "dist", "nu", "initial", "seed", "tol")
     with _quiet_fits():
         noise = (False, True) if args.noise else False
         table = select_order(y, exog, most, times=series.frame.times, noise=noise, **options)

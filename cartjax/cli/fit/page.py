@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
+from cartjax.cli.fit.cautions import numbered_cautions
 from cartjax.cli.fit.series import FileSeries
-from cartjax.cli.fit.tables import forecast_rows, overview_cells, tally
+from cartjax.cli.fit.tables import forecast_rows, overview_cells, overview_legend, tally
 from cartjax.cli.fit.text import shared_notes
 from cartjax.cli.shared.description import reading_facts
-from cartjax.cli.shared.wording import in_flags
-from cartjax.models import summary
+from cartjax.cli.shared.results import remarks
 from cartjax.report.fit_page import Overview, ShownFit, many_fits_page, one_fit_page
 
 
@@ -21,9 +21,11 @@ def report_page(found: list[FileSeries], source: str, args: argparse.Namespace) 
     overview = Overview(
         tally=tally(found),
         notes=shared_notes(found),
-        estimates=overview_cells(found),
+        estimates=overview_cells(found, args.method, args.alpha),
+        legend=overview_legend(args.method, args.alpha),
+        cautions=numbered_cautions(found).texts,
         key_columns=len(found[0].key),
-        warnings=[f"{series.name}: {text}" for series in found for text in series.warnings],
+        warnings=[f"{s.name}: {text}" for s in found for text in s.further_warnings],
         converged=[_shown(series, args.alpha) for series in found if series.converged],
     )
     return many_fits_page(args.formula, source, overview, **options)
@@ -32,14 +34,13 @@ def report_page(found: list[FileSeries], source: str, args: argparse.Namespace) 
 def _shown(series: FileSeries, alpha: float) -> ShownFit:
     frame, results = series.frame, series.results
     assert frame is not None and results is not None
-    remarks = results.cautions + summary.remarks(results._fit)
-    cautions = [in_flags(text) for text in remarks if text not in results.model.notes]
-    cautions = cautions if series.converged else [str(series.reason)]
+    cautions = filter(None, [series.reason, *series.further_cautions, *series.further_warnings])
     return ShownFit(
         name=series.name,
         results=results,
         reading=reading_facts(frame),
-        cautions=list(dict.fromkeys([*cautions, *series.warnings])),
+        cautions=list(cautions),
+        remarks=[text for text in remarks(results) if text not in results.model.notes],
         yearly_trend=frame.spec.grid.dated and "trend()" in frame.exog,
         orders=series.orders,
         forecast=series.forecast,

@@ -9,14 +9,18 @@ from cartjax.cli.shared.description import limits, longest_run
 from cartjax.cli.shared.printing import json_line
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.censored import KINDS
+from cartjax.report.tables import coefficients
 
 VERSION = 1
 _CRITERIA = ("llf", "llf_mcse", "aic", "aicc", "bic")
+_OF_DRAWS = {"ess": "ess", "rhat": "R-hat", "probability_positive": "P(>0)"}
 
 
 def as_json(series: FileSeries, args: argparse.Namespace) -> str:
-    """One line, with the same keys whether or not the series could be fitted."""
+    """One line, with the same keys for either method, and for a series that was not fitted."""
     frame, model, results = series.frame, series.model, series.results
+    fitted = results if args.method == "ml" else None
+    sampled = results if args.method == "posterior" else None
     y = None if frame is None else frame.y
     record: dict[str, Any] = {
         "version": VERSION,
@@ -33,11 +37,12 @@ def as_json(series: FileSeries, args: argparse.Namespace) -> str:
     }
     for name in ("order", "dist", "nu", "initial", "nobs", "noise"):
         record[name] = None if model is None else getattr(model, name)
-    for name in ("params", "bse", "mcse"):
+    for name in ("params", "bse"):
         record[name] = {} if results is None else getattr(results, name).to_dict()
+    record["mcse"] = {} if fitted is None else coefficients(fitted, args.alpha)["mcse"].to_dict()
     record["conf_int"] = {} if results is None else results.conf_int(args.alpha).T.to_dict("list")
     for name in (*_CRITERIA, "nu_at_bound", "at_bound", "stationary"):
-        record[name] = getattr(results, name) if series.converged else None
+        record[name] = getattr(fitted, name) if fitted is not None and series.converged else None
     record |= {
         "alpha": args.alpha,
         "seed": args.seed,
@@ -45,7 +50,12 @@ def as_json(series: FileSeries, args: argparse.Namespace) -> str:
         "forecast": series.forecast and _forecast(series, args.alpha),
         "notes": [] if frame is None else [in_flags(note) for note in frame.notes],
         "warnings": series.warnings,
+        "method": args.method,
+        "cautions": series.cautions,
     }
+    table = None if sampled is None else coefficients(sampled, args.alpha)
+    for key, column in _OF_DRAWS.items():
+        record[key] = {} if table is None else table[column].to_dict()
     return json_line(record)
 
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from cartjax.cli.shared.results import Results
 from cartjax.cli.shared.wording import in_flags
 
 if TYPE_CHECKING:
     from cartjax.analysis.prediction.forecast import Forecast
     from cartjax.data.formula.model_frame import ModelFrame
     from cartjax.models.censored_ar import CensoredAR
-    from cartjax.models.results import CensoredARResults
 
 
 @dataclass
@@ -30,9 +30,10 @@ class FileSeries:
     steps: int = 0
     orders: pd.DataFrame | None = None  # what --order auto compared
     model: CensoredAR | None = None
-    results: CensoredARResults | None = None
+    results: Results | None = None
     forecast: Forecast | None = None
     reason: str | None = None
+    cautions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -42,6 +43,16 @@ class FileSeries:
     @property
     def converged(self) -> bool:
         return self.results is not None and self.results.converged
+
+    @property
+    def further_cautions(self) -> list[str]:
+        """The cautions, less the advice that the `reason` gives already."""
+        return [text for text in self.cautions if text not in (self.reason or "")]
+
+    @property
+    def further_warnings(self) -> list[str]:
+        """The warnings that are not cautions too."""
+        return [text for text in self.warnings if text not in self.cautions]
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

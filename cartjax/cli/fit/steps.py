@@ -45,13 +45,16 @@ def _stop_at_shared_fault(found: list[FileSeries]) -> None:
 
 
 def _warn(found: list[FileSeries], args: argparse.Namespace) -> None:
+    def unsaid(series: FileSeries) -> list[str]:
+        return series.warnings if args.json else series.further_warnings
+
     if not args.by:
-        for message in filter(None, [*found[0].warnings, found[0].reason]):
+        for message in filter(None, [*unsaid(found[0]), found[0].reason]):
             warn(message)
         return
     sources: dict[str, list[FileSeries]] = {}
     for series in found:
-        for message in series.warnings:
+        for message in unsaid(series):
             sources.setdefault(message, []).append(series)
     for message, (first, *others) in list(sources.items())[:_WARNINGS_SHOWN]:
         warn(printable(f"{first.name}{f' and {len(others)} more' if others else ''}: {message}"))

@@ -1,25 +1,32 @@
 """What was found, as plain tables that the text, JSON, CSV and HTML outputs share."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cartjax.cli.fit.cautions import numbered_cautions
 from cartjax.cli.fit.series import FileSeries
 from cartjax.data.censored import KINDS
-from cartjax.data.transforms import TRANSFORMS
 from cartjax.models.parameter_order import parameter_rank
-from cartjax.report.tables import labelled, show
+from cartjax.report.tables import coefficients, labelled, show
 
-if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
+# The suffix of each parameter's column in --table, and the column of `coefficients` that fills it.
+_SUFFIXES = {
+    "ml": {"": "estimate", " se": "std err"},
+    "posterior": {
+        "": "median",
+        " se": "sd",
+        " lower": "lower",
+        " upper": "upper",
+        " probability_positive": "P(>0)",
+        " ess": "ess",
+        " rhat": "R-hat",
+    },
+}
 
-_IMPUTATIONS = 1000
 
-
-def overview(found: list[FileSeries]) -> pd.DataFrame:
+def overview(found: list[FileSeries], method: str, alpha: float) -> pd.DataFrame:
     """A row for each series: its counts, estimates and standard errors, or the reason for none."""
     rows = []
     for series in found:
@@ -27,8 +34,8 @@ def overview(found: list[FileSeries]) -> pd.DataFrame:
         if series.frame is not None:
             row |= {"rows": len(series.frame.y), **series.frame.y.counts}
         if series.results is not None and series.converged:
-            for name, value in series.results.params.items():
-                row |= {("estimate", name): value, ("se", name): series.results.bse[name]}
+            for name, values in coefficients(series.results, alpha).iterrows():
+                row |= {(part, name): value for part, value in values.items()}
         rows.append(row)
     counts = {
         name: pd.array([row.get(name) for row in rows], dtype="Int64") for name in ("rows", *KINDS)
@@ -36,12 +43,14 @@ def overview(found: list[FileSeries]) -> pd.DataFrame:
     estimates = {
         name + suffix: [row.get((part, name), np.nan) for row in rows]
         for name in parameter_names(found)
-        for part, suffix in (("estimate", ""), ("se", " se"))
+        for suffix, part in _SUFFIXES[method].items()
     }
     endings = {
         "converged": [series.converged for series in found],
         "reason": [series.reason or "" for series in found],
         "warnings": [" ".join(series.warnings) for series in found],
+        "cautions": [" ".join(series.cautions) for series in found],
+        "method": [method] * len(found),
     }
     parts = [[series.key for series in found], counts, estimates, endings]
     return pd.concat([pd.DataFrame(part) for part in parts], axis=1)
@@ -56,35 +65,6 @@ def parameter_names(found: list[FileSeries]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def imputed_rows(results: CensoredARResults, alpha: float, seed: int) -> pd.DataFrame:
-    """Each row's bounds, and its mean and interval given all the data; then any smoothed series."""
-    from cartjax.analysis.imputation import imputed_quantiles
-
-    y = results.model.y
-    low, median, high = imputed_quantiles(
-        results._fit, [alpha / 2, 0.5, 1 - alpha / 2], _IMPUTATIONS, seed
-    )
-    columns = {
-        "kind": y.kinds,
-        "lower": np.where(np.isinf(y.lower), np.nan, y.lower),
-        "upper": np.where(np.isinf(y.upper), np.nan, y.upper),
-        "imputed": results.imputed.to_numpy(),
-        "imputed_lower": low,
-        "imputed_upper": high,
-    }
-    if y.transform is not None:
-        original = {"original_median": median, "original_lower": low, "original_upper": high}
-        columns |= {name: TRANSFORMS[y.transform].inverse(v) for name, v in original.items()}
-    if results.model.noise:
-        band = results.smoothed(alpha, seed=seed).to_numpy().T
-        smoothed = dict(zip(("smoothed", "smoothed_lower", "smoothed_upper"), band, strict=True))
-        columns |= smoothed
-        if y.transform is not None:
-            inverse = TRANSFORMS[y.transform].inverse
-            columns |= {f"original_{name}": inverse(values) for name, values in smoothed.items()}
-    return labelled(pd.DataFrame(columns, results.model.index))
-
-
 def forecast_rows(series: FileSeries, alpha: float) -> pd.DataFrame:
     """Each step's mean and interval, and after a transform its quantiles on the original scale."""
     assert series.forecast is not None and series.frame is not None
@@ -97,26 +77,36 @@ def forecast_rows(series: FileSeries, alpha: float) -> pd.DataFrame:
     return labelled(frame)
 
 
-def overview_cells(found: list[FileSeries]) -> pd.DataFrame:
-    """`overview` to be read by eye: each estimate has its standard error in brackets."""
+def overview_cells(found: list[FileSeries], method: str, alpha: float) -> pd.DataFrame:
+    """`overview` to be read by eye, as `overview_legend` explains it."""
     names = parameter_names(found)
     rows = []
-    for series in found:
+    for series, mark in zip(found, numbered_cautions(found).marks, strict=True):
         counts, estimates = [""] * 4, [""] * len(names)
         if series.frame is not None:
             y = series.frame.y
             known, missing = int(y.observed.sum()), int(y.missing.sum())
             counts = [f"{n:,}" for n in (len(y), known, len(y) - known - missing, missing)]
         if series.results is not None and series.converged:
-            params, errors = series.results.params, series.results.bse
-            estimates = [
-                f"{show(params[name])} ({show(errors[name], 2)})" if name in params else ""
-                for name in names
-            ]
+            table = coefficients(series.results, alpha)
+            estimates = [_cell(table.loc[n], method) if n in table.index else "" for n in names]
         keys = [text or "(blank)" for text in series.key.values()]
-        rows.append([*keys, *counts, *estimates, series.reason or "converged"])
+        result = (series.reason or "converged") + (f" ({mark})" if mark else "")
+        rows.append([*keys, *counts, *estimates, result])
     titles = [*found[0].key, "rows", "observed", "censored", "missing", *names, "result"]
     return pd.DataFrame(rows, columns=titles)
+
+
+def _cell(row: Any, method: str) -> str:
+    if method == "posterior":
+        return f"{show(row['median'], 3)} [{show(row['lower'], 3)}, {show(row['upper'], 3)}]"
+    return f"{show(row['estimate'])} ({show(row['std err'], 2)})"
+
+
+def overview_legend(method: str, alpha: float) -> str:
+    if method == "posterior":
+        return f"Posterior medians, with {100 * (1 - alpha):g}% intervals in brackets."
+    return "Standard errors are in brackets; a parameter at a bound has none."
 
 
 def tally(found: list[FileSeries]) -> str:

@@ -1,19 +1,18 @@
 """The command's output for a terminal."""
 
 import argparse
-import textwrap
-from typing import TYPE_CHECKING
 
+from cartjax.cli.fit.cautions import numbered_cautions
 from cartjax.cli.fit.series import FileSeries
-from cartjax.cli.fit.tables import forecast_rows, overview_cells, tally
+from cartjax.cli.fit.tables import forecast_rows, overview_cells, overview_legend, tally
 from cartjax.cli.shared.description import reading_facts
 from cartjax.cli.shared.printing import aligned
+from cartjax.cli.shared.results import summary_text, wrapped
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import plural
 from cartjax.report.tables import order_taken
 
-if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
+_WIDTH = 88
 
 
 def source_line(found: list[FileSeries], file_rows: int, args: argparse.Namespace) -> str:
@@ -45,14 +44,18 @@ def reading_text(found: list[FileSeries], source: str, args: argparse.Namespace)
 def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
     first, parts = found[0], []
     if args.by:
-        parts += [aligned(overview_cells(found), text_columns=len(first.key)), tally(found) + "."]
+        table = aligned(overview_cells(found, args.method, args.alpha), len(first.key))
+        if args.method == "posterior":
+            table += "\n" + overview_legend(args.method, args.alpha)
+        cautions = [wrapped(text, _WIDTH) for text in numbered_cautions(found).texts]
+        parts += [table, *cautions, tally(found) + "."]
     elif first.results is not None:
         if first.orders is not None:
             parts.append(
                 f"Orders compared on the same rows, the lowest BIC first\n{aligned(first.orders)}"
                 f"\n{order_taken(first.orders)}"
             )
-        parts.append(_summary(first.results, args.alpha))
+        parts.append(summary_text(first.results, args.alpha))
     if not (args.by and args.forecast_out):
         parts += [
             f"Forecast{f' of {series.name}' if args.by else ''}, with {100 * (1 - args.alpha):g}% "
@@ -61,17 +64,3 @@ def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
             if series.forecast is not None
         ]
     return "\n\n".join(parts)
-
-
-def _summary(results: "CensoredARResults", alpha: float) -> str:
-    """The library's summary, with the options in its closing remarks written as flags."""
-    from cartjax.models.summary import remarks
-
-    lines = str(results.summary(alpha)).split("\n")
-    rule = max(place for place, line in enumerate(lines) if set(line) == {"="})
-    remarks = [
-        # A flag must not be broken at its hyphens.
-        textwrap.fill(remark, len(lines[rule]), break_on_hyphens="--" not in remark)
-        for remark in map(in_flags, results.cautions + remarks(results._fit))
-    ]
-    return "\n".join([*lines[: rule + 1], *remarks])

@@ -72,7 +72,8 @@ def test_it_prints_what_it_read_and_then_the_summary(fit):
     assert f"{left} left-censored, 0 right-censored, 0 interval-censored, 1 missing" in reading
     assert f"<0.5 ({left} rows)" in reading
     assert f"Longest run: {results.model.y.longest_run} rows" in reading
-    assert summary.strip() == str(results.summary())
+    expected = str(results.summary()).replace("model.sample()", "--method posterior")
+    assert summary.split() == expected.split()
     assert err == ""
 
 
