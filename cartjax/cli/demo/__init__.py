@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import textwrap
 from typing import TYPE_CHECKING
+
+from cartjax.cli.shared.results import summary_text, wrapped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     halves = {f"<{limit}": str(limit / 2) for limit in (_OLD_LIMIT, _NEW_LIMIT)}
     # With t errors the ties that substitution makes would distort its fit further still.
     censored, substituted = fit(river, "t"), fit(river.replace({"phosphorus": halves}), "normal")
-    print(censored.summary(), end="\n\n")
+    print(summary_text(censored, 0.05), end="\n\n")
     _say(
         "Beside the truth, and the usual shortcut: each non-detect replaced by half its limit, "
         "then a fit with AR(1) normal errors."
@@ -62,6 +63,18 @@ def run(args: argparse.Namespace) -> int:
         "2. Half the limit ignores the flow and the neighbouring months, and its error changes "
         "when the limit does. The more non-detects, the more that matters. Try another series "
         "with --seed."
+    )
+    _say("Sampling the posterior, for the trend. Its 95% intervals, where the truth is 0:")
+    for name, results in (("fit", censored), ("posterior", censored.model.sample())):
+        lower, upper = results.conf_int().loc["decades"]
+        verdict = "holds the truth" if lower <= _TRUTH["decades"] <= upper else "misses the truth"
+        doubt = "" if results.converged else " (not converged)"
+        print(f"{name:12}{lower:8.3f} to {upper:6.3f}  {verdict}{doubt}")
+    print()
+    _say(
+        "Caution: even a sound 95% interval misses in one series of 20. A fit's misses more often "
+        "when the series is short or persistent, as it takes the estimated memory as exact. The "
+        "posterior allows for that, so use --method posterior before you report a trend."
     )
     print('Your own file:  cartjax fit FILE "log(phosphorus) ~ log(flow)" --time date --freq M')
     return 0
@@ -106,4 +119,4 @@ def _comparison(censored: CensoredARResults, substituted: CensoredARResults) -> 
 
 
 def _say(paragraph: str) -> None:
-    print(textwrap.fill(paragraph, _WIDTH), end="\n\n", flush=True)
+    print(wrapped(paragraph, _WIDTH), end="\n\n", flush=True)

@@ -19,6 +19,12 @@ def test_the_demo_sets_its_fit_beside_the_truth(capsys, monkeypatch):
     # A value that does not follow the flow flattens the slope.
     assert rows["log(flow)"][3] < rows["log(flow)"][1]
 
+    trends = text[text.index("Sampling the posterior") :].splitlines()[2:4]
+    (fit, *narrow), (posterior, *wide) = (line.split() for line in trends)
+    assert (fit, posterior) == ("fit", "posterior")
+    assert float(narrow[2]) - float(narrow[0]) < float(wide[2]) - float(wide[0])
+    assert "Caution:" in text and "model.sample()" not in text
+
 
 def test_a_bad_seed_is_one_line(capsys, monkeypatch):
     monkeypatch.setattr(cj, "enable_cache", lambda: None)
