@@ -14,9 +14,10 @@ from cartjax.data.files.export import write_csv
 from cartjax.data.messages import DataWarning
 from cartjax.study.designs.design import Design
 from cartjax.study.results import StudyResults
-from cartjax.study.work.chunks import Chunk, Record, fit_chunk, remaining
+from cartjax.study.work.chunks import Chunk, fit_chunk, remaining
 from cartjax.study.work.folder import Folder
 from cartjax.study.work.identity import describe
+from cartjax.study.work.outcomes import Record
 
 # Alone, large chunks keep the batches full; with workers, small ones keep every worker busy.
 _REPLICATES_ALONE = 300

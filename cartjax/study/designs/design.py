@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cartjax.data.arguments import count, probability
+from cartjax.data.arguments import choice, count, probability
 from cartjax.data.messages import quote, suggestion
 from cartjax.study.columns import RESERVED
 from cartjax.study.designs import grid as grids
@@ -16,10 +16,12 @@ from cartjax.study.designs.grid import Scenario
 
 if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
-    from cartjax.models.results import CensoredARResults
 
 MOST_FITS = 10_000_000
-_MODEL_OPTIONS = ("order", "dist", "nu", "initial", "noise", "times")
+_MODEL_OPTIONS = ("order", "dist", "nu", "initial", "noise", "times", "method", "ess")
+_METHODS = ("ml", "posterior")
+_DEFAULT_ESS = 1000
+_MOST_ESS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,16 @@ class Sample:
     times: Any = None
 
 
-Measure = Callable[["CensoredARResults", Sample], float]
+@dataclass(frozen=True)
+class Baseline:
+    """A method that is no `CensoredAR`. `estimate` gives columns such as "lower.NAME"."""
+
+    estimate: Callable[[Sample], dict[str, float]]
+
+
+# Of a fit's results or a posterior, as the model's method has it.
+Measure = Callable[[Any, Sample], float]
+Recipe = Mapping[str, Any] | Callable[[Sample], "CensoredAR"] | Baseline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,8 +72,10 @@ class Design:
     generate : ``generate(scenario, rng) -> Sample``, drawing from the NumPy generator `rng` alone
     models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model. The
         option `times` is True, the default, to use any that a sample has, or False to ignore them.
+        With `method="posterior"` the model is sampled, to an effective size of `ess`.
     grid : the levels of each factor; the factors of a nested mapping move together
-    measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit
+    measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit or
+        posterior
     replications : samples in each scenario; every model is fitted to every sample
     seed : the study's seed
     tol : each fit's largest Monte Carlo error, in standard errors
@@ -79,7 +92,7 @@ class Design:
     """
 
     generate: Callable[[Scenario, np.random.Generator], Sample]
-    models: Mapping[str, Mapping[str, Any] | Callable[[Sample], "CensoredAR"]]
+    models: Mapping[str, Recipe]
     grid: Mapping[str, Any] = field(default_factory=dict)
     measures: Mapping[str, Measure] = field(default_factory=dict)
     replications: int = 300
@@ -164,13 +177,23 @@ def build_model(design: Design, name: str, sample: Sample) -> "CensoredAR":
     from cartjax.models.censored_ar import CensoredAR
 
     recipe = design.models[name]
+    if isinstance(recipe, Baseline):
+        raise TypeError(f"model {quote(name)} is a baseline, and has no CensoredAR")
     if not callable(recipe):
+        options = {key: value for key, value in recipe.items() if key not in ("method", "ess")}
         times = sample.times if recipe.get("times", True) else None
-        return CensoredAR(sample.y, sample.exog, **{**recipe, "times": times})
+        return CensoredAR(sample.y, sample.exog, **{**options, "times": times})
     model = recipe(sample)
     if not isinstance(model, CensoredAR):
         raise TypeError(f"model {quote(name)} must return a CensoredAR, not {type(model).__name__}")
     return model
+
+
+def posterior_ess(recipe: Recipe) -> int | None:
+    """The effective size to which a model is sampled, or None if it is not sampled."""
+    if isinstance(recipe, Mapping) and recipe.get("method") == "posterior":
+        return int(recipe.get("ess", _DEFAULT_ESS))
+    return None
 
 
 def _seeds(design: Design, scenario: int, replicate: int, *, stream: int) -> np.random.SeedSequence:
@@ -189,7 +212,7 @@ def _check_models(models: Any) -> None:
     for name, recipe in models.items():
         if not isinstance(name, str) or not name:
             raise ValueError(f"a model's name must be text, got {name!r}")
-        if callable(recipe):
+        if callable(recipe) or isinstance(recipe, Baseline):
             continue
         if not isinstance(recipe, Mapping):
             raise ValueError(
@@ -202,6 +225,10 @@ def _check_models(models: Any) -> None:
                     f"models.{name} has no option {quote(option)}. "
                     + suggestion(str(option), _MODEL_OPTIONS, "options")
                 )
+        method = choice(f"models.{name}.method", recipe.get("method", "ml"), _METHODS)
+        count(f"models.{name}.ess", recipe.get("ess", _DEFAULT_ESS), most=_MOST_ESS)
+        if "ess" in recipe and method != "posterior":
+            raise ValueError(f'models.{name}.ess applies to sampling; set method to "posterior"')
         for option in ("noise", "times"):
             if not isinstance(recipe.get(option, False), bool | np.bool_):
                 raise ValueError(

@@ -15,6 +15,7 @@ from cartjax.study.designs.design import Sample
 from cartjax.study.designs.grid import Scenario
 
 if TYPE_CHECKING:
+    from cartjax.models.posterior.results import Posterior
     from cartjax.models.results import CensoredARResults
 
 MOST_ROWS = 1_000_000
@@ -138,15 +139,18 @@ class Generator:
             )
 
 
-def variance(results: "CensoredARResults", sample: Sample) -> float:
+def variance(results: "CensoredARResults | Posterior", sample: Sample) -> float:
     """The fitted variance of the innovations plus any noise, which compares across families."""
-    params = results._fit.params
-    return float(_variance(params.sigma2, params.nu, params.noise))
+    params = results.params
+    nu = params.get("nu", results.model.nu or math.inf)
+    return float(_variance(params["sigma2"], nu, params.get("sigma2.noise")))
 
 
-def detected(results: "CensoredARResults", sample: Sample) -> float:
-    """Whether the perturbed row has the smallest weight. A normal fit has no weights to ask."""
-    if results.model.dist == "normal":
+def detected(results: "CensoredARResults | Posterior", sample: Sample) -> float:
+    """Whether the perturbed row has the smallest weight. Only a t fit has weights to ask."""
+    from cartjax.models.results import CensoredARResults
+
+    if not isinstance(results, CensoredARResults) or results.model.dist == "normal":
         return math.nan
     return float(np.nanargmin(np.asarray(results.weights)) == sample.info["outlier"])
 

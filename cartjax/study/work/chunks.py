@@ -1,19 +1,27 @@
 """The unit of work: consecutive replicates of one scenario, fitted in one batch."""
 
-import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cartjax import __version__
 from cartjax.data.censored import as_censored
-from cartjax.study.designs.design import Design, Sample, build_model, fit_seed
+from cartjax.study.designs.design import (
+    Baseline,
+    Design,
+    Sample,
+    build_model,
+    fit_seed,
+    posterior_ess,
+)
+from cartjax.study.work import outcomes
+from cartjax.study.work.outcomes import Record
 
 if TYPE_CHECKING:
-    from cartjax.models.results import CensoredARResults
-
-Record = dict[str, Any]
+    from cartjax.models.censored_ar import CensoredAR
 
 INVALID_MODEL = "INVALID_MODEL"
 
@@ -40,32 +48,47 @@ def remaining(design: Design, finished: Iterable[Chunk], size: Callable[[int], i
 
 def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     """A record for each fit, by replicate and then by model. This is what a worker runs."""
-    from cartjax.models.batch import fit_many
+    from cartjax.analysis.posterior.chains import stationary
+    from cartjax.analysis.posterior.propriety import check_proper
+    from cartjax.models.batch import fit_many, sample_many
 
     if release != __version__:
         raise ValueError(
             f"a worker has cartjax {__version__}, not {release}; install the same everywhere"
         )
-    records, pending, models = [], [], []
+    records = []
+    # By the effective size asked of a posterior, or None for a fit.
+    batches: dict[int | None, list[tuple[Record, Sample, CensoredAR]]] = defaultdict(list)
     for replicate in range(chunk.start, chunk.stop):
         sample = design.sample(chunk.scenario, replicate)
         seed = fit_seed(design, chunk.scenario, replicate)
-        for name in sorted(design.models):
+        for name, recipe in sorted(design.models.items()):
             record: Record = {"replicate": replicate, "model": name, "seed": seed}
             records.append(record)
             try:
                 record |= _shares(sample)
-                models.append(build_model(design, name, sample))
+                if isinstance(recipe, Baseline):
+                    record |= outcomes.of_baseline(recipe, sample)
+                    continue
+                model, ess = build_model(design, name, sample), posterior_ess(recipe)
+                if ess is not None:
+                    # One improper model would have the whole batch refused.
+                    check_proper(stationary(model._specification))
+                batches[ess].append((record, sample, model))
             except ValueError as error:
                 record |= {"converged": False, "status": INVALID_MODEL, "error": str(error)}
-            else:
-                pending.append((record, sample))
 
-    if models:
-        seeds = [record["seed"] for record, _ in pending]
-        fits = fit_many(models, seed=seeds, tol=design.tol, progress=False)
-        for (record, sample), results in zip(pending, fits, strict=True):
-            record |= _outcome(design, results, sample)
+    for ess, batch in batches.items():
+        kept, samples, models = zip(*batch, strict=True)
+        seeds = [record["seed"] for record in kept]
+        if ess is None:
+            fits = fit_many(models, seed=seeds, tol=design.tol, progress=False)
+            found = map(partial(outcomes.of_fit, design), fits, samples)
+        else:
+            posteriors = sample_many(models, seed=seeds, ess=ess, progress=False)
+            found = map(partial(outcomes.of_posterior, design), posteriors, samples)
+        for record, outcome in zip(kept, found, strict=True):
+            record |= outcome
     return records
 
 
@@ -76,32 +99,3 @@ def _shares(sample: Sample) -> Record:
         "share_censored": float(np.mean(~y.observed & ~missing)),
         "share_missing": float(np.mean(missing)),
     }
-
-
-def _outcome(design: Design, results: "CensoredARResults", sample: Sample) -> Record:
-    record: Record = {
-        "converged": bool(results.converged),
-        "status": results.status.name,
-        "nu_at_bound": bool(results.nu_at_bound),
-    }
-    names = list(results.model.param_names)
-    lower, upper = np.asarray(results.conf_int()).T
-    columns = {
-        "estimate": results.params,
-        "se": results.bse,
-        "mcse": results.mcse,
-        "lower": lower,
-        "upper": upper,
-    }
-    for field, values in columns.items():
-        keys = (f"{field}.{name}" for name in names)
-        record.update(zip(keys, np.asarray(values).tolist(), strict=True))
-    for name, measure in design.measures.items():
-        if name in names:
-            raise ValueError(f"the measure {name!r} has the name of a parameter; rename it")
-        value = measure(results, sample) if results.converged else math.nan
-        record[f"estimate.{name}"] = float(value)
-    for name in (*names, *design.measures):
-        if math.isfinite(truth := sample.truth.get(name, math.nan)):
-            record[f"truth.{name}"] = float(truth)
-    return record

@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from cartjax.data.files.atomic import replacing
-from cartjax.study.work.chunks import Chunk, Record
+from cartjax.study.work.chunks import Chunk
 from cartjax.study.work.identity import difference
+from cartjax.study.work.outcomes import Record
 
 FORMAT = "cartjax study"
 VERSION = 1

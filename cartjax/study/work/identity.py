@@ -6,6 +6,7 @@ of the first few replicates of each scenario, as each model sees them.
 
 import hashlib
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from cartjax import __version__
 from cartjax.data.messages import quote
 from cartjax.study.designs import grid as grids
-from cartjax.study.designs.design import Design, Measure, Sample, build_model
+from cartjax.study.designs.design import Baseline, Design, Measure, Sample, build_model
 from cartjax.study.designs.generator import MEASURES, Generator
 
 _PROBED_REPLICATES = 3
@@ -35,7 +36,7 @@ def describe(design: Design) -> dict[str, Any]:
         "grid": grids.axes(design.grid),
         "data": design.generate.data if isinstance(design.generate, Generator) else None,
         "models": {
-            name: "function" if callable(recipe) else dict(recipe)
+            name: dict(recipe) if isinstance(recipe, Mapping) else "function"
             for name, recipe in design.models.items()
         },
         "measures": {name: _code_digest(measure) for name, measure in design.measures.items()},
@@ -63,7 +64,7 @@ def _check_options(design: Design) -> None:
     timed = all(design.sample(place, 0).times is not None for place in range(len(design.scenarios)))
     harmless = Sample(values, times=np.arange(len(values)) if timed else None)
     for name, recipe in design.models.items():
-        if not callable(recipe):
+        if isinstance(recipe, Mapping):
             try:
                 build_model(design, name, harmless)
             except ValueError as error:
@@ -77,8 +78,11 @@ def _checksums(design: Design, scenario: int) -> list[float]:
     for replicate in range(_PROBED_REPLICATES):
         sample = design.sample(scenario, replicate)
         sums.append(_checksum([sample.truth[name] for name in sorted(sample.truth)]))
-        for name in sorted(design.models):
+        for name, recipe in sorted(design.models.items()):
             try:
+                if isinstance(recipe, Baseline):
+                    sums.append(_checksum(list(recipe.estimate(sample).values())))
+                    continue
                 model = build_model(design, name, sample)
             except ValueError:
                 continue
