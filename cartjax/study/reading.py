@@ -9,6 +9,7 @@ from typing import Any
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import quote, suggestion
 from cartjax.study import paper
+from cartjax.study.calibration import design as calibration
 from cartjax.study.designs import grid as grids
 from cartjax.study.designs.design import Design
 from cartjax.study.designs.generator import MEASURES, Generator
@@ -22,7 +23,7 @@ _KEYS = ("version", *_OPTIONS, "measures", *_TABLES)
 
 
 def read_design(source: str | PathLike[str]) -> Design:
-    """The design in a TOML file, or one of the paper's two: "paper-1" or "paper-2".
+    """The design in a TOML file, or a built-in one: "paper-1", "paper-2" or "calibration".
 
     Parameters
     ----------
@@ -34,10 +35,12 @@ def read_design(source: str | PathLike[str]) -> Design:
     >>> len(design.scenarios), design.replications
     (12, 300)
     """
+    if source == calibration.NAME:
+        return calibration.DESIGN
     built_in = source in paper.STUDIES
     path = paper.HOME / f"{source}.toml" if built_in else Path(source)
     if not path.exists() and path.suffix != ".toml":
-        studies = ", ".join(paper.STUDIES)
+        studies = ", ".join([*paper.STUDIES, calibration.NAME])
         raise ValueError(f"{source} is neither a file nor a built-in study ({studies})")
     try:
         return _design(tomllib.loads(_text(path)))

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "If it is stopped, the same command goes on from the work that was finished."
     )
     add = parser.add_argument
-    add("design", metavar="DESIGN", help="paper-1, paper-2, or a TOML file")
+    add("design", metavar="DESIGN", help="paper-1, paper-2, calibration, or a TOML file")
     add("--out", metavar="DIR", type=Path, required=True, help="the study's folder")
     add("--replications", metavar="N", type=int, help="samples in each scenario")
     add("--seed", type=int, help="the study's seed, in place of the design's")
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cartjax import study
     from cartjax.study import paper
+    from cartjax.study.calibration import rates, report
     from cartjax.study.work.cluster import dask_executor
 
     changes = {"replications": args.replications, "seed": args.seed}
@@ -50,11 +51,16 @@ def run(args: argparse.Namespace) -> int:
         results = study.run(design, args.out, executor=executor, chunk_size=args.chunk_size)
 
     texts = {"summary.md": results.to_markdown(), "summary.tex": results.to_latex()}
+    shown = texts["summary.md"]
+    if args.design == "calibration":
+        table = rates.by_scenario(results)
+        texts["calibration.csv"] = table.to_csv(index=False, lineterminator="\n")
+        shown = texts["calibration.md"] = report.markdown(table)
     if args.design in paper.STUDIES:
-        texts["comparison.md"] = paper.comparison_markdown(args.design, results)
+        shown = texts["comparison.md"] = paper.comparison_markdown(args.design, results)
     for name, text in texts.items():
         (args.out / name).write_text(text, encoding="utf-8")
-    print(texts.get("comparison.md", texts["summary.md"]))
+    print(shown)
     print(_failures(results), flush=True)
 
     written = ["summary.csv", "replicates.csv", *texts]

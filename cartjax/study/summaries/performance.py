@@ -32,18 +32,18 @@ def _cell(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[str, Any]]
             np.asarray(good.get(f"{field}.{name}", np.full(len(good), np.nan)), dtype=float)
             for field in ("estimate", "se", "lower", "upper", "truth")
         )
-        has_interval = ~np.isnan(lower + upper)
+        has_interval = ~np.isnan(lower) & ~np.isnan(upper)
         covered = np.where(
             has_interval & ~np.isnan(truth), (lower <= truth) & (truth <= upper), np.nan
         )
         figures = {
-            "mean": _mean(estimate),
-            "median": _median(estimate),
-            "bias": _mean(estimate - truth),
-            "mean_se": _mean(se),
-            "sd": _sd(estimate),
-            "mse": _mean((estimate - truth) ** 2),
-            "coverage": _mean(covered),
+            "mean": mean_of(estimate),
+            "median": median_of(estimate),
+            "bias": mean_of(estimate - truth),
+            "mean_se": mean_of(se),
+            "sd": sd_of(estimate),
+            "mse": mean_of((estimate - truth) ** 2),
+            "coverage": mean_of(covered),
         }
         row = {
             "parameter": name,
@@ -64,27 +64,27 @@ def _known(values: np.ndarray) -> np.ndarray:
 def _typical(truth: np.ndarray) -> float:
     """The true value, unrounded where it is constant; its mean where each replicate has its own."""
     distinct = np.unique(_known(truth))
-    return float(distinct[0]) if len(distinct) == 1 else _mean(truth)[0]
+    return float(distinct[0]) if len(distinct) == 1 else mean_of(truth)[0]
 
 
-def _mean(values: np.ndarray) -> _Figure:
+def mean_of(values: np.ndarray) -> _Figure:
     values = _known(values)
     if len(values) < 2:
         return (values[0] if len(values) else math.nan), math.nan
     return values.mean(), values.std(ddof=1) / math.sqrt(len(values))
 
 
-def _median(values: np.ndarray) -> _Figure:
+def median_of(values: np.ndarray) -> _Figure:
     """The error is read off the order statistics' 95% interval, so no shape is assumed."""
     values = _known(values)
     if len(values) < 2:
-        return _mean(values)
+        return mean_of(values)
     reach = min(0.5, 0.98 / math.sqrt(len(values)))
     low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
     return middle, (high - low) / (4 * reach * math.sqrt(len(values)))
 
 
-def _sd(values: np.ndarray) -> _Figure:
+def sd_of(values: np.ndarray) -> _Figure:
     """The error uses the fourth moment: the normal formula is far too small for skewed ν."""
     values = _known(values)
     n = len(values)
