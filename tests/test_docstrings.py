@@ -10,11 +10,11 @@ from matplotlib import pyplot
 
 import cartjax as cj
 from cartjax import messages
-from tests.test_public_names import RETURNED, Fit, members, public
+from tests.test_public_names import RECORDS, RETURNED, members, public
 
 
 def documented():
-    for name, value in (public() | {"Fit": Fit}).items():
+    for name, value in (public() | RECORDS).items():
         yield name, value
         for member, held in members(value).items() if inspect.isclass(value) else ():
             if isinstance(held, property | cached_property | classmethod) or inspect.isfunction(
@@ -48,7 +48,7 @@ def run_example(name, value, names):
 
 @pytest.fixture(scope="module")
 def first_example():
-    return run_example("CensoredAR", cj.CensoredAR, {})
+    return run_example("Posterior", cj.Posterior, run_example("CensoredAR", cj.CensoredAR, {}))
 
 
 @pytest.mark.slow

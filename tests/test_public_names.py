@@ -7,11 +7,21 @@ from pathlib import Path
 
 import cartjax as cj
 from cartjax.core.engine import Fit
+from cartjax.core.posterior.engine import Sample
 
 ROOT = Path(__file__).parents[1]
 PINNED = ROOT / "tests" / "fixtures" / "public_names.txt"
 # Users meet these as results, and never construct them.
-RETURNED = cj.CensoredARResults, cj.study.StudyResults, Fit, cj.Forecast, cj.Influence
+RECORDS = {"Fit": Fit, "Sample": Sample}
+RETURNED = (
+    cj.CensoredARResults,
+    cj.Posterior,
+    cj.study.StudyResults,
+    cj.Forecast,
+    cj.Influence,
+    Fit,
+    Sample,
+)
 
 
 def public():
@@ -45,7 +55,7 @@ def describe(name, value):
 
 
 def listing():
-    everything = public() | {"Fit": Fit}
+    everything = public() | RECORDS
     return [line for item in everything.items() for line in describe(*item)]
 
 
@@ -56,6 +66,6 @@ def test_names_and_signatures_are_as_pinned():
 def test_the_reference_lists_every_public_name():
     page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     names = [re.escape(name) for name in public()]
-    for kind in (cj.Censored, cj.CensoredAR, cj.CensoredARResults):
+    for kind in (cj.Censored, cj.CensoredAR, cj.CensoredARResults, cj.Posterior):
         names += [rf"\w*\.{member}" for member in members(kind)]
     assert [name for name in names if not re.search(rf"`{name}\b", page)] == []

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
+from cartjax.core.engine import Fit
 from cartjax.runtime import programs
 from tests.reference import EASY, load_case
 
@@ -90,4 +91,4 @@ def test_static_arguments_are_checked(options, message):
 
 
 def test_a_fit_unpacks_as_it_was_released():
-    assert cj.core.Fit._fields == ("params", "cov", "status", "mcse", "nu_at_bound", "sweeps")
+    assert Fit._fields == ("params", "cov", "status", "mcse", "nu_at_bound", "sweeps")

@@ -78,7 +78,9 @@ def go_on(model: Specification, ended: loop.Run, seed: int) -> Iterator[tuple[np
     work, problem, walk = ended
     rows, k, columns = len(model.series.y), len(model.param_names), len(model.exog_names)
     length = steps.CHAINS * int(walk.sweeps - walk.kept.since)
-    gap = min(np.ceil(length / np.nan_to_num(np.asarray(walk.ess)[:columns].min(), nan=1)), _LONGEST_GAP)
+    gap = min(
+        np.ceil(length / np.nan_to_num(np.asarray(walk.ess)[:columns].min(), nan=1)), _LONGEST_GAP
+    )
     stream = programs.key_for(seed, purpose=2)[:1]
     walk = walk._replace(stream=stream, status=np.int32(RUNNING), sweeps=np.int32(0))
     goal = work.rule._replace(max_sweeps=np.int32(2**30))
