@@ -46,7 +46,9 @@ def main() -> None:
     cj.enable_cache()
     series = [spiked(args.seed, number) for number in range(args.series)]
     fits = cj.fit_many(cj.CensoredAR(y, exog, order=2) for y, exog in series)
-    short = np.array([best_of_nine(*each) - fit.llf for each, fit in zip(series, fits, strict=True)])
+    short = np.array(
+        [best_of_nine(*each) - fit.llf for each, fit in zip(series, fits, strict=True)]
+    )
     rivals = sum(any("second maximum" in text for text in fit.cautions) for fit in fits)
     print(f"{len(fits)} series, {sum(fit.converged for fit in fits)} converged")
     print(f"under the best by more than {MISS}: {np.flatnonzero(short > MISS)}")

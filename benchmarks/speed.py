@@ -163,6 +163,28 @@ def noise() -> list[dict]:
     return medians(runs, "case", "seconds")
 
 
+def posterior() -> list[dict]:
+    """150 uneven, censored rows with t noise, warm: medians over 20 series, and 3 for NumPyro."""
+    from benchmarks.peers.nuts_noise import sampler
+    from cartjax.core.posterior.diagnostics import diagnose
+
+    runs = []
+    for seed in range(20):
+        y, exog, times = workloads.trend_series(seed)
+        model = cj.CensoredAR(y, exog, times=times, noise=True)
+        if not seed:
+            model.sample()
+        seconds, post = timed(partial(model.sample, seed=seed))
+        runs.append(("cartjax", seconds, post.ess.iloc[1], 1000 * seconds / post.ess.iloc[1]))
+        if seed < 3:
+            chain = sampler(y, exog, times)
+            chain(0)
+            seconds, draws = timed(partial(chain, 1))
+            ess = float(jax.jit(diagnose)(draws[:, None], len(draws))[0][1])
+            runs.append(("NumPyro NUTS", seconds, ess, 1000 * seconds / ess))
+    return medians(runs, "method", "seconds", "ess of the trend", "seconds for 1,000")
+
+
 def ratios(report: dict) -> dict[str, float]:
     """The comparisons within one run, which depend less on the machine than times do."""
     found = {}
@@ -178,7 +200,10 @@ def ratios(report: dict) -> dict[str, float]:
     return found
 
 
-PARTS = {part.__name__: part for part in (warm, batch, noise, start, shapes, growth, noise_growth)}
+PARTS = {
+    part.__name__: part
+    for part in (warm, batch, noise, posterior, start, shapes, growth, noise_growth)
+}
 
 
 def main() -> None:

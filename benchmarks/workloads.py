@@ -52,6 +52,15 @@ def simulated_noisy(rows: int, seed: int) -> cj.CensoredAR:
     return cj.CensoredAR(cj.censor(y, lower=np.quantile(y, 0.2)), exog, times=times, noise=True)
 
 
+def trend_series(seed: int) -> tuple[cj.Censored, np.ndarray, np.ndarray]:
+    """150 uneven rows with t(4) noise, 30% censored; with a constant and a trend, and the times."""
+    rng = np.random.default_rng([150, seed])
+    times = rng.exponential(size=150).cumsum()
+    exog = np.column_stack([np.ones(150), times / times[-1]])
+    y = cj.simulate(exog, [1, 0], None, 1.0, 4, rng, times=times, timescale=3, noise=0.5)
+    return cj.censor(y, lower=np.quantile(y, 0.3)), exog, times
+
+
 def first() -> str:
     """The phosphorus fit, or where its data are absent, a simulated one."""
     cj.enable_cache()

@@ -65,7 +65,8 @@ class FitRecord:
 
     @property
     def stationary(self) -> bool:
-        return bool(spectral_radius(self.model.named(self.estimate.params).phi) < 1)
+        phi = self.model.named(self.estimate.params).phi
+        return bool(np.abs(phi).sum() < 1 or spectral_radius(phi) < 1)
 
     @property
     def nu_at_bound(self) -> bool:

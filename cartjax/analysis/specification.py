@@ -147,9 +147,9 @@ class Specification:
         return int((~self.series.y.missing[self.first_row :]).sum())
 
     def named(self, values: np.ndarray) -> Params:
-        """`values` (…, k), which follow `param_names`, by their parts in the model."""
+        """`values` (k,) or (m, k), which follow `param_names`, by their parts in the model."""
         q, p = len(self.exog_names), 0 if self.continuous else self.order
-        own = dict(zip(self.param_names[q:], np.moveaxis(values[..., q:], -1, 0), strict=True))
+        own = dict(zip(self.param_names[q:], values[..., q:].T, strict=True))
         nu = own.get("nu", np.full(values.shape[:-1], self.nu or np.inf)[()])
         beta, phi = values[..., :q], values[..., q : q + p]
         return Params(beta, phi, own["sigma2"], nu, own.get("timescale"), own.get("sigma2.noise"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -43,6 +43,12 @@ class _Model(Protocol):
 ModelT = TypeVar("ModelT", bound=_Model)
 
 
+@lru_cache(maxsize=64)
+def _index_of(*names: str) -> pd.Index:
+    """Making one takes a fiftieth of a short fit, and a batch needs the same one each time."""
+    return pd.Index(list(names))
+
+
 class CensoredARResults(Generic[ModelT]):
     """A fitted `CensoredAR`. Names follow statsmodels; outputs are on the model's scale.
 
@@ -64,9 +70,9 @@ class CensoredARResults(Generic[ModelT]):
     def __repr__(self) -> str:
         return f"<CensoredARResults of {self.model!r}: {self.status.name}>"
 
-    @cached_property
+    @property
     def _labels(self) -> pd.Index:
-        return pd.Index(self._fit.model.param_names)
+        return _index_of(*self._fit.model.param_names).view()
 
     def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, index=self._labels, name=name, copy=True)

@@ -116,7 +116,7 @@ def _make_room() -> None:
 
 def steps_for(shape: Shape, width: int = 1) -> Any:
     """A fit's or a sampler's steps on the default device, vmapped if `width` is above 1."""
-    key = shape, width, jax.config.values["jax_default_device"] or jax.local_devices()[0]
+    key = shape, width, jax.default_device.value or jax.local_devices()[0]
     with _tracing:
         if key not in _steps:
             _make_room()

@@ -26,9 +26,10 @@ _NUS = np.array([1, 1.3, 1.7, 2.2, 3, 4, 6, 10, 30])
 def other_starts(model: Specification, params: Params) -> list[Params]:
     if model.dist != "t" or model.noise or model.continuous or not model.order:
         return []
-    errors = np.clip(0, *model.error_bounds(params))
-    errors -= np.median(errors)
-    wild = np.abs(errors) > _WILD * 1.4826 * np.median(np.abs(errors[model.y.observed]))
+    mean = np.where(model.y.missing, 0, model.exog @ params.beta)
+    errors = np.clip(mean, model.y.lower, model.y.upper) - mean
+    errors -= _middle(errors)
+    wild = np.abs(errors) > _WILD * 1.4826 * _middle(np.abs(errors[model.y.observed]))
     if np.sum(errors[wild] ** 2) <= _LEVERAGE * np.sum(errors[~wild] ** 2):
         return []
     windows, calm = lagged(errors, model.order), ~lagged(wild, model.order).any(axis=1)
@@ -48,6 +49,11 @@ def other_starts(model: Specification, params: Params) -> list[Params]:
             seen.append(phis[best])
             starts.append(params._replace(phi=phis[best], sigma2=sigma2[best], nu=nu[best]))
     return starts[:_MOST_STARTS]
+
+
+def _middle(values: np.ndarray) -> float:
+    """A median for what every fit runs: NumPy's takes ten times as long."""
+    return np.sort(values)[len(values) // 2] if len(values) else np.inf
 
 
 def _guesses(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
