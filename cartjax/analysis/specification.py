@@ -146,6 +146,16 @@ class Specification:
     def nobs(self) -> int:
         return int((~self.series.y.missing[self.first_row :]).sum())
 
+    @property
+    def detected(self) -> int:
+        """The rows of the `series` that have two finite bounds."""
+        y = self.series.y
+        return int(np.isfinite(y.upper - y.lower).sum())
+
+    @property
+    def missing_at_end(self) -> int:
+        return int(np.argmin(self.y.missing[::-1]))
+
     def named(self, values: np.ndarray) -> Params:
         """`values` (k,) or (m, k), which follow `param_names`, by their parts in the model."""
         q, p = len(self.exog_names), 0 if self.continuous else self.order

@@ -59,13 +59,13 @@ class Fitting:
         model = model.series
         self._model, self._seed, shape = model, seed, shape_of(model)
         self._separated = bool(separating_columns(model.y, model.exog))
-        observed = int(np.isfinite(model.y.upper - model.y.lower).sum())
-        cap = max_sweeps or default_max_sweeps(shape.size, observed, tol, model.process.sweep_cost)
+        cost = model.process.sweep_cost
+        cap = max_sweeps or default_max_sweeps(shape.size, model.detected, tol, cost)
         cap = min(cap, _SEPARATED_SWEEPS if self._separated else 2**30)
 
         rule: list[Any] = [np.float64(tol), np.int32(cap), np.False_]
         self.job = job_for(model, shape, StoppingRule(*rule), seed, start)
-        self._settings, self._given = (seed, tol, max_sweeps), start is not None
+        self._tol, self._max_sweeps, self._given = tol, max_sweeps, start is not None
 
     def estimate(self, state: State) -> Estimate:
         """The finished state, as NumPy values for the model's own parameters."""
@@ -82,7 +82,7 @@ class Fitting:
             trace=trace[:, :k].copy(),
             trace_sweeps=trace_sweeps.copy(),
             seed=self._seed,
-            tol=float(self._settings[1]),
+            tol=float(self._tol),
         )
 
     def run(self, schedule: Schedule | None, progress: bool | None) -> Estimate:
@@ -101,7 +101,7 @@ class Fitting:
             return first.estimate
         maxima = [first]
         for start in other_starts(self._model, first.params):
-            again = Fitting(self._model, *self._settings, start)
+            again = Fitting(self._model, self._seed, self._tol, self._max_sweeps, start)
             fit = FitRecord(self._model, again.run(None, False))
             if fit.converged and all(_apart(fit, other) for other in maxima):
                 maxima.append(fit)

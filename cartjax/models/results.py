@@ -711,6 +711,10 @@ class CensoredARResults(Generic[ModelT]):
         storage.save(self._fit, path)
 
 
+def tally(statuses: list[Status]) -> str:
+    return ", ".join(f"{number} {status.name}" for status, number in Counter(statuses).items())
+
+
 def warn_about(fits: Sequence[FitRecord]) -> None:
     """One warning for the fits that failed, and one for the maxima that are not stationary."""
     failed = [fit for fit in fits if not fit.converged]
@@ -718,8 +722,7 @@ def warn_about(fits: Sequence[FitRecord]) -> None:
         message = f"The fit did not converge ({failed[0].status.name}). {failed[0].advice}"
         warn(message, ConvergenceWarning)
     elif failed:
-        tally = Counter(fit.status.name for fit in failed)
-        kinds = ", ".join(f"{number} {name}" for name, number in tally.items())
+        kinds = tally([fit.status for fit in failed])
         message = f"{len(failed)} of {len(fits)} fits did not converge ({kinds}); see each status."
         warn(message, ConvergenceWarning)
     explosive = sum(fit.converged and not fit.stationary for fit in fits)

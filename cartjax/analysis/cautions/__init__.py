@@ -16,6 +16,7 @@ FEWEST_INDEPENDENT = 60
 FEWEST_DETECTED = 10
 LONGEST_MEMORY = 1 / 6
 NOISE_EVIDENCE = 2.5
+NOT_STATIONARY = "The maximum is not stationary, so long forecasts diverge."
 _NOISE = wording("noise=True", "--noise")
 
 
@@ -23,7 +24,7 @@ def of_fit(fit: FitRecord) -> list[str]:
     model = fit.model
     if not fit.converged:
         return [fit.advice, *_few_detected(model)]
-    found = [] if fit.stationary else ["The maximum is not stationary, so long forecasts diverge."]
+    found = [] if fit.stationary else [NOT_STATIONARY]
     params, seed = fit.params, fit.estimate.seed
     remembers = "sigma2" not in fit.estimate.at_bound
     return [
@@ -84,8 +85,7 @@ def _long_memory(model: Specification, params: Params) -> list[str]:
 
 
 def _few_detected(model: Specification) -> list[str]:
-    y = model.series.y
-    detected = int(np.isfinite(y.upper - y.lower).sum())
+    detected = model.detected
     if detected >= FEWEST_DETECTED + 2 * (len(model.exog_names) - 1):
         return []
     return [

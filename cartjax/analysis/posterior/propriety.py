@@ -10,7 +10,7 @@ from cartjax.messages import option
 
 def check_proper(model: Specification) -> None:
     y, exog = model.series.y, model.series.exog
-    columns, bounded = exog.shape[1], int(np.isfinite(y.upper - y.lower).sum())
+    columns, bounded = exog.shape[1], model.detected
     if separating := separating_columns(y, exog):
         names = ", ".join(repr(model.exog_names[column]) for column in separating)
         raise ValueError(

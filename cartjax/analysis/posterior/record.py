@@ -98,7 +98,7 @@ def _to_the_end(
 ) -> Draws:
     """Without noise the sampler stops at the last row with a value, so draw any that follow."""
     errors = found.errors
-    if series.noise or not (trailing := int(np.argmin(series.y.missing[::-1]))):
+    if series.noise or not (trailing := series.missing_at_end):
         return found
     tails = standard_draws(rng, params.nu[:, None], (len(errors), trailing))
     recent = errors[:, :-trailing][:, ::-1][:, : series.order]

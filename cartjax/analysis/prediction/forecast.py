@@ -227,10 +227,9 @@ def to_scale(y: Censored, original: bool) -> Callable[[np.ndarray], np.ndarray]:
     return np.errstate(over="ignore")(TRANSFORMS[y.transform].inverse)
 
 
-def _missing_at_end(model: Specification) -> int:
+def _skipped(model: Specification) -> int:
     """Missing last rows are forecast too, which is exact where sampling them is not."""
-    trailing = int(np.argmin(model.y.missing[::-1]))
-    return min(trailing, len(model.y) - model.order, _MOST_SKIPPED)
+    return min(model.missing_at_end, len(model.y) - model.order, _MOST_SKIPPED)
 
 
 def _recursion(fit: FitRecord, horizon: Horizon, index: pd.Index) -> pd.Series:
@@ -246,7 +245,7 @@ def horizon_of(
     """The steps of a forecast, and their labels."""
     design = future_design(model, steps, exog, times)
     if not model.continuous:
-        return Horizon(design.to_numpy(), _missing_at_end(model), None), design.index
+        return Horizon(design.to_numpy(), _skipped(model), None), design.index
     return Horizon(design.to_numpy(), 0, gaps_after(model, design.index)), design.index
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cartjax.analysis.cautions import NOT_STATIONARY
 from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.cli.fit.series import FileSeries
 from cartjax.cli.shared.results import Results
@@ -60,7 +61,7 @@ def _keep(series: FileSeries, results: Results, seed: int) -> None:
         record = results._record if isinstance(results, Posterior) else results._fit
         series.reason = in_flags(f"Not converged ({results.status.name}). " + record.advice)
     elif not isinstance(results, Posterior) and not results.stationary:
-        series.warnings.append("The maximum is not stationary, so long forecasts diverge.")
+        series.warnings.append(NOT_STATIONARY)
     series.cautions = [in_flags(text) for text in results.cautions]
     if results.converged and series.steps:
         series.forecast = results.get_forecast(series.steps, series.future, seed=seed)

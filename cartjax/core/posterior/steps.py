@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from cartjax.core.gibbs.noise import draw_signal
 from cartjax.core.gibbs.streams import normals, stream_from, substream
-from cartjax.core.gibbs.target import confine, initial_chains
+from cartjax.core.gibbs.target import initial_chains
 from cartjax.core.posterior import proposals
 from cartjax.core.posterior.diagnostics import diagnose
 from cartjax.core.posterior.iteration import Chain, iterate, placed
@@ -45,6 +45,10 @@ class Kept(NamedTuple):
     filled: Array  # ()
     thin: Array  # ()
     since: Array  # () sweeps
+
+    @property
+    def full_at(self) -> Array:
+        return self.since + len(self.params) * self.thin
 
 
 class Walk(NamedTuple):
@@ -79,9 +83,8 @@ def _dispersed(stream: Array, problem: Problem, nu: Array) -> Chain:
     position = jnp.append(noise.inv_nu, noise.structure / max(problem.process.lags, 1))
     theta = noise._replace(beta=noise.beta / (2 * columns**0.5), inv_nu=1 / nu)
     vector = placed(problem, theta, position).vector
-    target = problem.target(vector)
-    errors, weights = initial_chains(target, 1)
-    return Chain(position, vector, confine(errors, target)[:, 0], weights[:, 0])
+    errors, weights = initial_chains(problem.target(vector), 1)
+    return Chain(position, vector, errors[:, 0], weights[:, 0])
 
 
 def _window(problem: Problem, number: Array) -> Array:
@@ -119,9 +122,7 @@ def _streams(stream: Array, number: Array | int) -> Array:
 
 
 def _next_stop(walk: Walk, goal: Goal) -> Array:
-    kept = walk.kept
-    full = kept.since + len(kept.params) * kept.thin
-    return jnp.minimum(jnp.minimum(walk.checkpoint, goal.max_sweeps), full)
+    return jnp.minimum(jnp.minimum(walk.checkpoint, goal.max_sweeps), walk.kept.full_at)
 
 
 def sample(problem: Problem, walk: Walk, goal: Goal, long_runs: Array, rounds: Array) -> Walk:
@@ -200,7 +201,7 @@ def decide(problem: Problem, walk: Walk, goal: Goal) -> Walk:
     due = (walk.status == RUNNING) & (walk.sweeps >= jnp.minimum(walk.checkpoint, goal.max_sweeps))
     walk = lax.cond(due, lambda: _at_checkpoint(problem, walk, goal), lambda: walk)
     kept = walk.kept
-    full = (walk.status == RUNNING) & (walk.sweeps >= kept.since + len(kept.params) * kept.thin)
+    full = (walk.status == RUNNING) & (walk.sweeps >= kept.full_at)
     return walk._replace(kept=lax.cond(full, lambda: _thinned(kept), lambda: kept))
 
 

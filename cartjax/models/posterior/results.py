@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic
@@ -21,7 +20,7 @@ from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning
 from cartjax.interop.arviz import to_arviz
 from cartjax.models.posterior import summary
-from cartjax.models.results import ModelT
+from cartjax.models.results import ModelT, tally
 from cartjax.models.summary import Summary
 from cartjax.plots.draws import plot_draws
 from cartjax.storage import posteriors as storage
@@ -354,7 +353,6 @@ def warn_about(posteriors: Sequence[Posterior]) -> None:
         message = f"The sampler did not converge ({failed[0].status.name}). " + failed[0].advice
         warn(message, ConvergenceWarning)
     elif failed:
-        tally = Counter(each.status.name for each in failed)
-        kinds = ", ".join(f"{number} {name}" for name, number in tally.items())
+        kinds = tally([each.status for each in failed])
         message = f"{len(failed)} of {len(posteriors)} posteriors did not converge ({kinds})"
         warn(f"{message}; see each one's cautions.", ConvergenceWarning)

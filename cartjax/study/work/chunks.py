@@ -48,7 +48,6 @@ def remaining(design: Design, finished: Iterable[Chunk], size: Callable[[int], i
 
 def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     """A record for each fit, by replicate and then by model. This is what a worker runs."""
-    from cartjax.analysis.posterior.chains import stationary
     from cartjax.analysis.posterior.propriety import check_proper
     from cartjax.models.batch import fit_many, sample_many
 
@@ -73,7 +72,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
                 model, ess = build_model(design, name, sample), posterior_ess(recipe)
                 if ess is not None:
                     # One improper model would have the whole batch refused.
-                    check_proper(stationary(model._specification))
+                    check_proper(model._specification)
                 batches[ess].append((record, sample, model))
             except ValueError as error:
                 record |= {"converged": False, "status": INVALID_MODEL, "error": str(error)}
