@@ -15,6 +15,9 @@ from cartjax.core.gibbs.target import Chains, Target
 from cartjax.core.gibbs.truncated import truncated_normal
 from cartjax.core.processes.filtering import convolve_rows
 
+_ECHO = 256  # rows
+_DAMPING = 0.995  # a row, so that a unit root has a response too
+
 
 def _draw_shift(stream: Array, precision: Array, pull: Array, low: Array, high: Array) -> Array:
     """A draw from the density ∝ exp(−precision·δ²/2 − pull·δ) on [low, high]."""
@@ -61,12 +64,12 @@ def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
 
 
 def bend_runs(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
-    """Add to each stretch of a latent run a multiple of a smooth bump, drawn given the rest.
+    """Add to each stretch of a latent run a multiple of a shape, drawn given the rest.
 
-    Row by row, a persistent run of L rows takes about L² sweeps to cross. These are Gibbs steps
-    along its slow directions (Goodman and Sokal's multigrid Monte Carlo), on a grid whose width
-    and offset are drawn afresh. A bump stops p rows short of the next, which keeps them
-    independent.
+    Row by row, a persistent run of L rows takes about L² sweeps to cross, and an innovation of z
+    scales takes z². These are Gibbs steps along those slow directions: a smooth bump (Goodman and
+    Sokal's multigrid Monte Carlo), or the echo of the wildest innovation. The grid's width and
+    offset are drawn afresh. A shape stops p rows short of the next, which keeps them independent.
     """
     size, order = target.taps.shape[0], target.taps.shape[1] - 1
     shortest = order + 3
@@ -81,13 +84,37 @@ def bend_runs(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
     open_end = (stop == layout.length) & (target.lower != target.upper)[layout.length - 1]
     place, extent = rows - start, stop - start - jnp.where(open_end, 0, order)
     rise = (place + 1 + jnp.where(start == 0, extent, 0)).astype(target.taps.dtype)
-    fall = extent - place + jnp.where(open_end, extent, 0)
+    fall = (extent - place + jnp.where(open_end, extent, 0)).astype(rise.dtype)[:, None]
     used = (stop - start >= shortest) & (rows < stop)
-    bump = jnp.where(used & (place < extent), rise * fall, 0)[:, None]
-    count = size // shortest + 1
-    return _shift_along(
-        stream, chains, target, bump, jnp.where(used, start // shortest, count), count
-    )
+    inside, count = used & (place < extent), size // shortest + 1
+    segments, shape = jnp.where(used, start // shortest, count), rise[:, None] * fall
+    if target.closeness is None:
+        since = rows[:, None] - _shocks(chains.weights, inside, segments, count)
+        echo = _impulse_response(target.taps[layout.length - 1])
+        echo = echo.at[since].get(mode="fill", fill_value=0, wrap_negative_indices=False)
+        spent = jnp.where(open_end[:, None], 0, since / (since.clip(0) + fall))
+        share = jnp.minimum(0.25 + target.inv_nu, 0.85)
+        echoing = uniforms(substream(stream, 2), chains.weights.shape[1:]) < share
+        shape = jnp.where(echoing, echo * (1 - spent**2) ** 2, shape)
+    shape = jnp.where(inside[:, None], shape, 0)
+    return _shift_along(stream, chains, target, shape, segments, count)
+
+
+def _impulse_response(taps: Array) -> Array:
+    """The errors that follow one innovation, roughly. Any direction would be a valid one."""
+    damped = taps.astype(jnp.float32) * _DAMPING ** jnp.arange(len(taps), dtype=jnp.float32)
+    gains = damped[0] / jnp.fft.rfft(damped, _ECHO)
+    return jnp.fft.irfft(jnp.where(jnp.isfinite(gains), gains, 0)).astype(taps.dtype)
+
+
+def _shocks(weights: Array, inside: Array, segments: Array, count: int) -> Array:
+    """(n, chains): the row of the lowest weight in each row's segment."""
+    rows = jnp.arange(len(weights), dtype=jnp.int32)[:, None]
+    # One integer holds a coarse weight and its row, so that one pass finds both.
+    bits = len(weights).bit_length()
+    coarse = lax.bitcast_convert_type(weights.astype(jnp.float32), jnp.int32) >> bits
+    keys = jnp.where(inside[:, None], coarse << bits | rows, jnp.iinfo(jnp.int32).max)
+    return ops.segment_min(keys, segments, count).at[segments].get(mode="clip") & (2**bits - 1)
 
 
 def shift_clusters(stream: Array, chains: Chains, target: Target) -> Array:
@@ -114,16 +141,16 @@ def shift_clusters(stream: Array, chains: Chains, target: Target) -> Array:
 def _shift_along(
     stream: Array, chains: Chains, target: Target, bump: Array, segments: Array, count: int
 ) -> Array:
-    """The errors, plus a drawn multiple of `bump` (n, 1) in each of the `segments` (n,)."""
+    """The errors, plus a drawn multiple of `bump` (n, 1 or chains) in each of the `segments` (n,)."""
     effect = convolve_rows(target.taps, bump)
     terms = jnp.stack(
         jnp.broadcast_arrays(effect, convolve_rows(target.taps, chains.errors)), axis=1
     )
     sums = ops.segment_sum(terms * (chains.weights * effect)[:, None], segments, count)
-    room = jnp.stack(
-        [chains.errors - target.lower[:, None], target.upper[:, None] - chains.errors], axis=1
-    )
-    room = jnp.where(bump[:, None] > 0, jnp.maximum(room, 0) / bump[:, None], jnp.inf)
+    below, above = chains.errors - target.lower[:, None], target.upper[:, None] - chains.errors
+    room = jnp.stack([jnp.where(bump < 0, above, below), jnp.where(bump < 0, below, above)], axis=1)
+    reach = jnp.abs(bump)[:, None]
+    room = jnp.where(reach > 0, jnp.maximum(room, 0) / reach, jnp.inf)
     room = ops.segment_min(room, segments, count)
     shift = _draw_shift(substream(stream, 1), sums[:, 0], sums[:, 1], -room[:, 0], room[:, 1])
     return chains.errors + bump * shift.at[segments].get(mode="clip")
