@@ -1,8 +1,9 @@
-"""Fit hundreds of awkward simulated series twice, and list the fits that fail or disagree.
+"""Fit hundreds of awkward simulated series, and list the fits that fail or disagree.
 
     python -m benchmarks.robustness [--series 300] [--seed 0] [--out FILE]
 
-The second fit has another seed and other starting values.
+That many have even times and no noise, and a fifth as many are in each other form. Every third is
+fitted again, with another seed and other starting values.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import cartjax as cj
 
 AGREEMENT = 0.3  # standard errors
 ENOUGH_OBSERVED = 30
+FORMS = ("even", "uneven", "noise")
 
 
 def draw_phi(rng: np.random.Generator, order: int) -> np.ndarray:
@@ -34,13 +36,29 @@ def draw_phi(rng: np.random.Generator, order: int) -> np.ndarray:
     return -np.atleast_1d(np.poly(roots))[1:].real
 
 
-def draw_series(seed: int, number: int, rows=(20, 500), orders=(0, 4)) -> tuple:
-    """A series' description, response and covariates."""
+def draw_process(rng: np.random.Generator, form: str, n: int, phi: np.ndarray) -> dict:
+    """The arguments of `simulate` for the errors. Half of the noisy series are uneven too."""
+    found = {"phi": phi, "noise": 10 ** rng.uniform(-1, 0.5) if form == "noise" else 0.0}
+    if form == "uneven" or (form == "noise" and rng.random() < 0.5):
+        times = np.cumsum(rng.exponential(size=n))
+        found |= {"phi": None, "times": times, "timescale": -1 / np.log(largest_root(phi))}
+    return found
+
+
+def largest_root(phi: np.ndarray) -> float:
+    return max(np.abs(np.roots([1, *-phi])), default=0)
+
+
+def draw_series(seed: int, number: int, form="even", rows=(20, 500), orders=(0, 4)) -> tuple:
+    """A series' description, and the arguments of its model."""
     rng = np.random.default_rng([seed, number])
+    orders = orders if form == "even" else (1, 2)
     n, order = (int(rng.integers(low, high + 1)) for low, high in (rows, orders))
     nu = rng.choice([1.5, 2, 3, 4, 8, 30, np.inf])
     phi, exog = draw_phi(rng, order), np.column_stack([np.ones(n), rng.normal(size=n)])
-    y = np.array(cj.simulate(exog, [2, 1], phi, 1.0, nu=nu, seed=int(rng.integers(2**31))))
+    process = draw_process(rng, form, n, phi)
+    draws = int(rng.integers(2**31))
+    y = np.array(cj.simulate(exog, [2, 1], sigma2=1.0, nu=nu, seed=draws, **process))
     outliers = rng.integers(1, 4) if rng.random() < 0.3 else 0
     y[rng.choice(n, outliers)] += rng.choice([-1, 1], outliers) * rng.uniform(4, 15) * y.std()
 
@@ -57,15 +75,17 @@ def draw_series(seed: int, number: int, rows=(20, 500), orders=(0, 4)) -> tuple:
     lower[gaps], upper[gaps] = np.nan, np.nan
     facts = {
         "series": number,
+        "form": form,
         "n": n,
-        "order": order,
-        "root": max(np.abs(np.roots([1, *-phi])), default=0),
+        "order": 1 if "times" in process else order,
+        "root": largest_root(phi),
         "nu": nu,
         "dist": "normal" if nu == np.inf and rng.random() < 0.5 else "t",
         "observed": int((lower == upper).sum()),
         "outliers": outliers,
     }
-    return facts, cj.Censored(lower, upper), exog
+    model = {"y": cj.Censored(lower, upper), "exog": exog, "times": process.get("times")}
+    return facts, model | {"order": facts["order"], "dist": facts["dist"], "noise": form == "noise"}
 
 
 def other_start(model: cj.CensoredAR, rng: np.random.Generator) -> np.ndarray:
@@ -73,47 +93,51 @@ def other_start(model: cj.CensoredAR, rng: np.random.Generator) -> np.ndarray:
     values = model.y.lower[model.y.observed]
     phi = np.append(rng.uniform(-0.3, 0.7), np.zeros(model.order))[: model.order]
     sigma2 = values.var() * rng.uniform(0.3, 2) + 0.01
-    start = [np.median(values), rng.normal(0, 0.5), *phi, sigma2, rng.uniform(3, 20)]
+    memory = phi if model.times is None else [rng.uniform(0.3, 3)]
+    scales = [sigma2 / 2] * 2 if model.noise else [sigma2]
+    start = [np.median(values), rng.normal(0, 0.5), *memory, *scales, rng.uniform(3, 20)]
     return np.array(start[: len(model.param_names)])
 
 
 def has_stray_nan(results: cj.CensoredARResults) -> bool:
-    errors = np.concatenate([results.cov_params(), [results.mcse], results.conf_int().T])
-    errors = errors[:, : -1 if results.nu_at_bound else None]
-    if results.nu_at_bound:
-        errors = np.delete(errors, len(results.params) - 1, axis=0)
-    return not (np.isfinite(results.params).all() and not np.isnan(errors).any())
+    """Whether an error is NaN that no bound accounts for."""
+    excused = [*results.at_bound, *results._fit.idle]
+    errors = pd.concat([results.cov_params(), results.mcse, results.conf_int()], axis=1)
+    return errors.drop(index=excused, columns=excused).isna().any(axis=None) or not (
+        np.isfinite(results.params).all()
+    )
 
 
-def try_series(facts: dict, y: cj.Censored, exog: np.ndarray, cap: int | None) -> dict:
+def try_series(facts: dict, arguments: dict, cap: int | None, again: bool) -> dict:
     try:
-        model = cj.CensoredAR(y, exog, order=facts["order"], dist=facts["dist"])
+        model = cj.CensoredAR(**arguments)
     except ValueError:
         return facts | {"status": "REFUSED"}
     fit = partial(model.fit, max_sweeps=cap, progress=False)
     first = fit(seed=facts["series"])
     outcome = {"status": first.status.name, "sweeps": first.trace.index[-1]}
-    if first.converged:
+    outcome["stray_nan"] = first.converged and has_stray_nan(first)
+    if first.converged and again:
         start = other_start(model, np.random.default_rng(facts["series"]))
         second = fit(seed=facts["series"] + 10**6, start_params=start)
-        outcome |= {
-            "stray_nan": has_stray_nan(first) or (second.converged and has_stray_nan(second)),
-            "refit": second.status.name,
-            "gap": ((second.params - first.params).abs() / first.bse).max(),
-        }
+        outcome["stray_nan"] |= second.converged and has_stray_nan(second)
+        gap = ((second.params - first.params).abs() / first.bse).max()
+        outcome |= {"refit": second.status.name, "gap": gap}
     return facts | outcome
 
 
 def sweep(
-    count: int, seed: int = 0, cap: int | None = None, **ranges: tuple[int, int]
+    forms: list[str], seed: int = 0, cap: int | None = None, every: int = 1, **ranges: tuple
 ) -> pd.DataFrame:
-    def one(number: int) -> dict:
-        return try_series(*draw_series(seed, number, **ranges), cap)
+    """A series for each of `forms`, of which one in `every` is fitted again."""
+
+    def one(number: int, form: str) -> dict:
+        return try_series(*draw_series(seed, number, form, **ranges), cap, number % every == 0)
 
     with warnings.catch_warnings(), ThreadPoolExecutor(3) as pool:
         warnings.simplefilter("ignore", cj.ConvergenceWarning)
         warnings.simplefilter("ignore", cj.NonStationaryWarning)
-        return pd.DataFrame(pool.map(one, range(count)))
+        return pd.DataFrame(pool.map(one, range(len(forms)), forms))
 
 
 def main() -> None:
@@ -124,19 +148,21 @@ def main() -> None:
     args = parser.parse_args()
     cj.enable_cache()
     began = time.perf_counter()
-    table = sweep(args.series, args.seed)
-    converged = table["status"] == "CONVERGED"
-    enough = table["observed"] >= ENOUGH_OBSERVED
-    agree = table["gap"] <= AGREEMENT
+    forms = np.repeat(FORMS, [args.series, args.series // 5, args.series // 5]).tolist()
+    table = sweep(forms, args.seed, every=3)
     if args.out:
         table.to_csv(args.out, index=False)
+    converged, refitted = table["status"] == "CONVERGED", table["refit"].notna()
+    agree = table["gap"] <= AGREEMENT
     print("Failed, or disagreeing with the refit:")
-    print(table[~agree].drop(columns="stray_nan").round(2).to_string(index=False))
+    listed = table[~converged | (refitted & ~agree)]
+    print(listed.drop(columns="stray_nan").round(2).to_string(index=False))
     print(f"\n{len(table)} series in {time.perf_counter() - began:.0f} s")
-    print(f"converged, of {enough.sum()} with {ENOUGH_OBSERVED}+ observed values: ", end="")
-    print(f"{converged[enough].sum()} ({converged[enough].mean():.1%})")
-    print(f"within {AGREEMENT} standard errors of the refit, of {converged.sum()}: ", end="")
-    print(f"{agree.sum()} ({agree[converged].mean():.1%})")
+    enough = table["observed"] >= ENOUGH_OBSERVED
+    print(f"converged, of those with {ENOUGH_OBSERVED}+ observed values:")
+    for form, own in [*converged[enough].groupby(table["form"]), ("all", converged[enough])]:
+        print(f"  {form}: {own.sum()} of {len(own)} ({own.mean():.1%})")
+    print(f"within {AGREEMENT} standard errors of the refit: {agree.sum()} of {refitted.sum()}")
     print(f"converged with a NaN: {table['stray_nan'].eq(True).sum()}")
     print("sweeps:", table["sweeps"].quantile([0.5, 0.9, 0.99]).round().to_dict())
 

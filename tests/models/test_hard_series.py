@@ -138,7 +138,7 @@ def test_an_explosive_maximum_is_converged_with_a_warning():
 
 @pytest.mark.slow
 def test_a_slice_of_the_robustness_sweep():
-    table = robustness.sweep(24, cap=30_000, rows=(60, 128), orders=(1, 2))
+    table = robustness.sweep(["even"] * 24, cap=30_000, rows=(60, 128), orders=(1, 2))
     converged = table[table["status"] == "CONVERGED"]
     enough = table[table["observed"] >= robustness.ENOUGH_OBSERVED]
     assert not converged["stray_nan"].any()

@@ -141,7 +141,7 @@ def shift_clusters(stream: Array, chains: Chains, target: Target) -> Array:
 def _shift_along(
     stream: Array, chains: Chains, target: Target, bump: Array, segments: Array, count: int
 ) -> Array:
-    """The errors, plus a drawn multiple of `bump` (n, 1 or chains) in each of the `segments` (n,)."""
+    """The errors, plus a drawn multiple of `bump` (n, 1 or chains) in each of `segments` (n,)."""
     effect = convolve_rows(target.taps, bump)
     terms = jnp.stack(
         jnp.broadcast_arrays(effect, convolve_rows(target.taps, chains.errors)), axis=1

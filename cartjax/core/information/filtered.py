@@ -24,8 +24,9 @@ from cartjax.core.densities import (
     scale_and_tail_information,
 )
 from cartjax.core.gibbs.layout import STRETCHES
-from cartjax.core.gibbs.target import Chains
+from cartjax.core.gibbs.target import Chains, Target
 from cartjax.core.information.louis import Complete, Scores
+from cartjax.core.information.steadying import steadying
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import (
@@ -68,6 +69,18 @@ class Observer(NamedTuple):
 
     def score(self, chains: Chains) -> Scores:
         return _score(chains.errors, *self)
+
+    def steadied(self, scores: Scores, chains: Chains, target: Target) -> Scores:
+        """`scores` with the same mean and less variance, but of no use to Louis' identity."""
+        if target.closeness is not None or target.taps.shape[1] == 1:
+            return scores
+        (taps, alpha, tap_slopes, stretches), errors = self.rows, chains.errors
+        led = lead_in(errors, taps.shape[1] - 1)
+        z = convolve(taps, led)
+        by_innovation, by_tap = steadying(errors, _kernel_gradient(z, self.inv_nu)[0], target)
+        terms = by_innovation[:, None] * _slopes(led, z, self.rows)[1]
+        sums = ops.segment_sum(terms + by_tap[:, None] * tap_slopes[..., :1], stretches, STRETCHES)
+        return scores._replace(by_stretch=scores.by_stretch.at[:, alpha.shape[1] : -2].add(sums.T))
 
     def curvature(self, chains: Chains, totals: Curvatures, sweeps: Array) -> Curvatures:
         """What to add to the `totals` of these `sweeps`, at the end of a round."""

@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.target import Chains
+from cartjax.core.gibbs.target import Chains, Target
 from cartjax.core.information.louis import Complete, Scores
 from cartjax.core.problem import Problem
 from cartjax.core.theta import NU_RANGE, Theta
@@ -44,6 +44,9 @@ class Observer(NamedTuple):
     def score(self, chains: Chains) -> Scores:
         scores = jax.vmap(partial(self._scores, self.theta), 1)(*chains)[..., None]
         return Scores(jnp.ones((), scores.dtype), scores, scores * scores.mT)
+
+    def steadied(self, scores: Scores, chains: Chains, target: Target) -> Scores:
+        return scores
 
     def curvature(self, chains: Chains, totals: Curvatures, sweeps: Array) -> Curvatures:
         """Its error is about √n times smaller than that of the score's variance, and it costs

@@ -48,7 +48,14 @@ def sample(
         def step(number: Array, carry: tuple[Chains, Scores]) -> tuple[Chains, Scores]:
             stream = substream(state.stream, state.sweeps + number)
             chains = sweep(stream, carry[0], target, problem.layout, long_runs)
-            return chains, _add(carry[1], observer.score(chains), number >= burn_in)
+            # Once or never: under `vmap`, a loop can be skipped where a branch cannot.
+            scores = lax.fori_loop(
+                0,
+                (state.probes.length > 0).astype(jnp.int32),
+                lambda _, scores: observer.steadied(scores, chains, target),
+                observer.score(chains),
+            )
+            return chains, _add(carry[1], scores, number >= burn_in)
 
         chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.totals.scores))
         seen = observer.curvature(chains, state.totals.curvatures, scores.sweeps)

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from cartjax.core.gibbs import imputation
 from cartjax.core.gibbs.streams import stream_from, substream, uniforms
@@ -103,3 +103,19 @@ def test_a_long_persistent_gap_is_crossed_in_far_fewer_than_its_square_of_sweeps
     for row in (1, 31, 50):
         exact = stats.norm(mean[row - 1], np.sqrt(cov[row - 1, row - 1]))
         assert stats.kstest(draws[row], exact.cdf).pvalue > LEVEL
+
+
+def test_wild_innovations_in_a_censored_run_grow_to_their_full_size():
+    """Row by row, one of 100 scales would take 10,000 sweeps."""
+    phi, nu, run = -0.7, 1.0, slice(1, 13)
+    lower, upper = np.zeros(64), np.zeros(64)
+    lower[40:], upper[40:] = -np.inf, np.inf
+    lower[42], upper[45] = 1.0, 0.0
+    drawn = draws_after(150, lower, upper, [phi], nu)[39:52]
+
+    shocks = np.random.default_rng(0).standard_t(nu, (13, 40_000))
+    shocks[0] = 0
+    exact = signal.lfilter([1], [1, -phi], shocks, axis=0)
+    exact = exact[:, (exact[3] > 1) & (exact[6] < 0)]
+    for summary in (lambda paths: np.abs(paths[run]).max(0), lambda paths: paths[6]):
+        assert stats.ks_2samp(summary(drawn), summary(exact)).pvalue > LEVEL
