@@ -123,3 +123,81 @@ def test_faulty_times_and_noise_are_refused(options, message):
     given = {"phi": None, "sigma2": 1, "times": [0, 1, 5], "timescale": 2}
     with pytest.raises(ValueError, match=message):
         cj.simulate(np.ones(3), [0], **given | options)
+
+
+SITES = np.array(list("abacabaadb"))
+SAME_SITE = SITES[:, None] == SITES
+
+
+def assert_covariance(y, exact):
+    variances = np.diag(exact)
+    error = np.sqrt((np.outer(variances, variances) + exact**2) / len(y))
+    assert (np.abs(y.T @ y / len(y) - exact) < 4 * error).all()
+
+
+@pytest.mark.parametrize(("phi", "noise"), [([], 0), ([0.9], 0), ([1.2, -0.5], 0.5)])
+def test_each_group_has_its_own_coefficients_and_its_own_stationary_process(phi, noise):
+    from statsmodels.tsa.arima_process import arma_acovf
+
+    steps = np.tril(SAME_SITE, -1).sum(axis=1)
+    z, cov = np.column_stack([np.ones(10), steps]), np.array([[1.5, -0.4], [-0.4, 0.3]])
+    options = {"groups": SITES, "exog_re": z, "cov_re": cov, "noise": noise, "size": 20_000}
+    y = cj.simulate(np.arange(10), [2], phi, 2.0, **options) - 2 * np.arange(10)
+    process = arma_acovf(np.append(1, -np.array(phi)), [1], nobs=5, sigma2=2.0)
+    within = process[np.abs(steps - steps[:, None])] + z @ cov @ z.T
+    assert_covariance(y, SAME_SITE * within + noise * np.eye(10))
+
+
+@pytest.mark.parametrize(("third", "noise"), [(4, 0), (9, 0.5)])
+def test_groups_on_their_own_times_share_nothing_even_at_one_time(third, noise):
+    days = np.array([9, 9, third, 9, 0, 30, 2, 20, 9, 12])
+    options = {"times": days, "timescale": 10, "noise": noise, "size": 20_000}
+    y = cj.simulate(np.ones(10), [0], None, 2.0, groups=SITES, cov_re=0.7, **options)
+    within = 2 * np.exp(-np.abs(days - days[:, None]) / 10) + 0.7
+    assert_covariance(y, SAME_SITE * within + noise * np.eye(10))
+
+
+def test_groups_start_stationary_under_t_while_their_coefficients_are_normal():
+    groups = np.append(np.arange(4000), np.full(4000, -1))
+    first = cj.simulate(np.ones(8000), [0], [0.5], 1.0, nu=1, groups=groups, cov_re=0)[:4000]
+    assert stats.kstest(first, stats.cauchy(scale=2).cdf).pvalue > 1e-3
+    effects = cj.simulate(np.ones(8000), [0], [], 1e-12, nu=3, groups=groups, cov_re=9)[:4000]
+    assert stats.kstest(effects, stats.norm(scale=3).cdf).pvalue > 1e-3
+
+
+def test_cov_re_may_be_singular_and_of_very_different_scales():
+    z = pd.DataFrame({"one": 1.0, "seconds": [0, 1e9, -1e9]}, index=[7, 8, 9])
+    cov = np.outer([2, 2e-9], [2, 2e-9])
+    y = cj.simulate(z["one"], [0], [], 1e-20, groups=["a", " a", "a"], exog_re=z, cov_re=cov)
+    assert abs(y[7]) > 0.01
+    np.testing.assert_allclose(y[[8, 9]], [2 * y[7], 0], atol=1e-6)
+
+
+def test_a_seed_gives_the_series_that_it_always_has():
+    normal = np.random.default_rng(5).standard_normal(4)
+    start = 0.5 * normal[0] / np.sqrt(0.75) + normal[1]
+    y = cj.simulate(np.ones(3), [0], [0.5], 1.0, seed=5)
+    np.testing.assert_allclose([y[0], *(y[1:] - 0.5 * y[:-1])], [start, *normal[2:]])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"groups": None}, "give groups too"),
+        ({"groups": "site"}, "a label for each of the 3 rows"),
+        ({"groups": ["a", None, "b"]}, "no group in column 'groups' at row 1"),
+        ({"groups": pd.Series([1, 1, 2], [4, 5, 6])}, "groups and exog have different indexes"),
+        ({"cov_re": None}, "needs cov_re"),
+        ({"cov_re": -1}, "positive semi-definite"),
+        ({"cov_re": np.nan}, "cov_re must be finite"),
+        ({"exog_re": np.ones(2)}, "a row for each of the 3 rows"),
+        ({"exog_re": np.ones((3, 2))}, r"give a \(2, 2\) matrix"),
+        ({"exog_re": np.ones((3, 2)), "cov_re": [[1, 2], [2, 1]]}, "positive semi-definite"),
+        ({"exog_re": np.ones((3, 2)), "cov_re": [[1, 0.5], [0, 1]]}, "symmetric"),
+        ({"times": [1, 1, 1], "timescale": 2}, "times of group 'a' holds 1 more than once"),
+    ],
+)
+def test_faulty_groups_are_refused(options, message):
+    given = {"groups": ["a", "b", "a"], "cov_re": 1}
+    with pytest.raises(ValueError, match=message):
+        cj.simulate(pd.Series(np.ones(3)), [0], None, 1.0, **given | options)

@@ -7,6 +7,7 @@ import numpy as np
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.analysis.student import standard_draws
 from cartjax.analysis.timing import decay
+from cartjax.data.groups import steps_within
 
 # A t series is run in until its start has shrunk to this share of its size.
 _FORGOTTEN = 1e-5
@@ -15,13 +16,20 @@ _DRAWS_AT_ONCE = 2**22
 
 
 def continuous_errors(
-    rng: np.random.Generator, times: np.ndarray, timescale: float, nu: float, series: int
+    rng: np.random.Generator,
+    times: np.ndarray,
+    groups: np.ndarray,
+    timescale: float,
+    nu: float,
+    series: int,
 ) -> np.ndarray:
-    """A (series, rows) array of the continuous-time AR(1) at `times`, which are in any order."""
+    """A (series, rows) array of each group's continuous-time AR(1) at `times`, in any order."""
     from scipy.linalg.lapack import dtbtrs
 
-    order = np.argsort(times, kind="stable")
-    kept, new = decay(np.diff(times[order], prepend=-np.inf), timescale)
+    order = np.lexsort((times, groups))
+    gaps = np.diff(times[order], prepend=-np.inf)
+    gaps[np.diff(groups[order], prepend=-1) > 0] = np.inf
+    kept, new = decay(gaps, timescale)
     innovations = np.sqrt(new) * standard_draws(rng, nu, (series, len(times)))
     # Each row has its own coefficient, so the recursion is a bidiagonal system and not a filter.
     bands = np.stack([np.ones(len(times)), np.append(-kept[1:], 0)])
@@ -30,7 +38,24 @@ def continuous_errors(
     return errors
 
 
-def stationary_errors(
+def even_errors(
+    rng: np.random.Generator, phi: np.ndarray, groups: np.ndarray, nu: float, series: int
+) -> np.ndarray:
+    """A (series, rows) array in which each group's rows are an autoregression of their own."""
+    sizes, steps = np.bincount(groups), steps_within(groups)
+    # Groups within a factor of two in length are drawn together, so a long one pads no short ones.
+    classes = np.frexp(sizes)[1]
+    errors = np.empty((series, len(groups)))
+    for size_class in np.unique(classes):
+        chosen = classes == size_class
+        rows = chosen[groups]
+        drawn = _stationary_errors(rng, phi, nu, series * chosen.sum(), sizes[chosen].max())
+        places = (np.cumsum(chosen) - 1)[groups[rows]]
+        errors[:, rows] = drawn.reshape(series, chosen.sum(), -1)[:, places, steps[rows]]
+    return errors
+
+
+def _stationary_errors(
     rng: np.random.Generator, phi: np.ndarray, nu: float, series: int, rows: int
 ) -> np.ndarray:
     """A (series, rows) array of autoregressions whose innovations have unit scale."""

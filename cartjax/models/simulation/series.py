@@ -1,6 +1,7 @@
 """Draw series from the model."""
 
 import math
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -11,8 +12,10 @@ from numpy.typing import ArrayLike
 from cartjax.analysis.student import standard_draws
 from cartjax.analysis.timing import elapsed
 from cartjax.data.arguments import count, finite_array, generator
+from cartjax.data.groups import Groups, one_series, read_groups, repeats_within
 from cartjax.data.time.own_times import read_times
-from cartjax.models.simulation.processes import continuous_errors, stationary_errors
+from cartjax.models.simulation.effects import random_effects
+from cartjax.models.simulation.processes import continuous_errors, even_errors
 
 
 def simulate(
@@ -27,8 +30,13 @@ def simulate(
     times: Any = None,
     timescale: float | None = None,
     noise: float = 0.0,
+    groups: Any = None,
+    exog_re: ArrayLike | None = None,
+    cov_re: ArrayLike | None = None,
 ) -> Any:
     """Draw y = exog·β + ξ + ε: an autoregression ξ, stationary from its first row, and any noise ε.
+
+    With `groups`, each has its own ξ, and adds exog_re·b with its own b ~ N(0, `cov_re`).
 
     Parameters
     ----------
@@ -44,6 +52,10 @@ def simulate(
         Rows at one time share ξ, and need `noise`.
     timescale : with `times`, the gap across which the correlation is 1/e; in days for dates
     noise : the squared scale of ε
+    groups : a label for each row. A group's rows need not be adjacent; without `times`, they are
+        its consecutive steps.
+    exog_re : the (n, r) covariates of b, used as given; by default a constant
+    cov_re : the covariance of b: a positive semi-definite (r, r) matrix, or a number if r is 1
 
     Returns
     -------
@@ -56,6 +68,9 @@ def simulate(
     >>> days = [0, 3, 3, 40]
     >>> cj.simulate(np.ones(4), [1.0], None, 1.0, times=days, timescale=30, noise=0.5).shape
     (4,)
+    >>> y = cj.simulate(np.ones(4), [1.0], [0.5], 1e-12, groups=["a", "b", "a", "b"], cov_re=4.0)
+    >>> np.allclose(y[0], y[2], atol=1e-4), np.allclose(y[0], y[1], atol=1e-4)
+    (True, False)
     """
     design = finite_array("exog", exog)
     if design.ndim not in (1, 2) or not len(design):
@@ -77,11 +92,18 @@ def simulate(
         raise ValueError(f"nu must be positive, or inf for normal innovations, got {nu!r}")
     if not _is_number(noise) or not 0 <= noise < math.inf:
         raise ValueError(f"noise is a squared scale, so must be a number from 0 up; got {noise!r}")
+    if groups is None and (exog_re is not None or cov_re is not None):
+        raise ValueError(
+            "exog_re and cov_re describe each group's own coefficients; give groups too, a label "
+            "for each row"
+        )
+    _check_aligned(exog=exog, times=times, groups=groups, exog_re=exog_re)
+    members = _read_members(groups, len(design))
 
     series, rng = 1 if size is None else count("size", size), generator(seed)
     process_nu = math.inf if noise else nu
     if times is None and timescale is None:
-        errors = stationary_errors(rng, phi, process_nu, series, len(design))
+        errors = even_errors(rng, phi, members.codes, process_nu, series)
     else:
         if phi.size or times is None or timescale is None:
             raise ValueError(
@@ -92,11 +114,13 @@ def simulate(
             raise ValueError(
                 f"timescale must be a positive number, of days for dates; got {timescale!r}"
             )
-        since = _elapsed(times, exog, len(design), ties=noise > 0)
-        errors = continuous_errors(rng, since, timescale, process_nu, series)
+        since = _elapsed(times, members, ties=noise > 0)
+        errors = continuous_errors(rng, since, members.codes, timescale, process_nu, series)
     values = design @ beta + math.sqrt(sigma2) * errors
     if noise:
         values += math.sqrt(noise) * standard_draws(rng, nu, values.shape)
+    if groups is not None:
+        values += random_effects(rng, members.codes, exog_re, cov_re, series)
     if size is not None:
         return values
     if isinstance(exog, pd.Series | pd.DataFrame):
@@ -108,14 +132,34 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _elapsed(times: Any, exog: Any, rows: int, *, ties: bool) -> np.ndarray:
-    found = read_times(times, rows)
-    labelled = isinstance(times, pd.Series) and isinstance(exog, pd.Series | pd.DataFrame)
-    if labelled and not times.index.equals(exog.index):
-        raise ValueError("times and exog have different indexes; align them first")
-    if not ties and found.has_duplicates:
+def _check_aligned(**arguments: Any) -> None:
+    indexes = {
+        name: value.index
+        for name, value in arguments.items()
+        if isinstance(value, pd.Series | pd.DataFrame)
+    }
+    for (first, index), (name, other) in pairwise(indexes.items()):
+        if not other.equals(index):
+            raise ValueError(f"{name} and {first} have different indexes; align them first")
+
+
+def _read_members(groups: Any, rows: int) -> Groups:
+    if groups is None:
+        return one_series(rows)
+    if np.shape(groups) != (rows,):
         raise ValueError(
-            f"times holds {found[found.duplicated()][0]} more than once, and only noise lets two "
+            f"groups must hold a label for each of the {rows} rows, but its shape is "
+            f"{np.shape(groups)}; for a table's column, pass the column and not its name"
+        )
+    return read_groups(pd.Series(groups, name="groups"))
+
+
+def _elapsed(times: Any, groups: Groups, *, ties: bool) -> np.ndarray:
+    found = read_times(times, len(groups.codes))
+    if not ties and (repeats := repeats_within(groups.codes, found)).any():
+        row = int(repeats.argmax())
+        raise ValueError(
+            f"times{groups.of(row)} holds {found[row]} more than once, and only noise lets two "
             "such values differ; give noise a squared scale above 0"
         )
     return elapsed(found, found.min())
