@@ -368,8 +368,8 @@ def _row_labels(index: Any, length: int, **sources: Any) -> pd.Index | None:
         index = pd.Index(index)
     if isinstance(index, pd.MultiIndex):
         raise ValueError(
-            "The rows have a MultiIndex, but a model takes one series. Select one, or build a "
-            "model for each and use fit_many."
+            "The rows have a MultiIndex, but a model takes one series. Select one, build a "
+            "model for each and use fit_many, or pool them with a plain index and groups=."
         )
     if len(index) != length:
         raise ValueError(f"index has {len(index)} labels for {length} rows; give one for each.")

@@ -8,10 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cartjax.messages import Message, flag, wording
+from cartjax.messages import Message, bare_option, flag, option, wording
 from cartjax.messages import quote as quote
-
-SELECT_SERIES = wording("select one series", "select one with --where, or fit each with --by")
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
@@ -58,6 +56,17 @@ def suggestion(wanted: str, choices: Iterable[object], noun: str, limit: int = 1
 def plural(count: int, noun: str) -> str:
     """Such as "1 row" or "2,400 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def select_series(pooled: bool, column: object = None) -> Message:
+    """What to do with rows of several series, which `column` may tell apart."""
+    if pooled:
+        return wording("select one series", "select one with --where, or fit each with --by")
+    return Message(
+        wording("select one series", "select one with --where, fit each with --by"),
+        ", or pool them with ",
+        bare_option("groups", "COLUMN") if column is None else option("groups", str(column)),
+    )
 
 
 def codes_option(meanings: Mapping[Any, str]) -> Message:

@@ -1,5 +1,6 @@
 """Read the columns that a formula uses as covariates."""
 
+import ast
 import re
 from collections.abc import Collection, Hashable
 from typing import NamedTuple
@@ -10,11 +11,16 @@ import pandas as pd
 from cartjax.data.cells import (
     cell_text,
     distinct,
+    find_column,
+    fold,
     matching_columns,
     name_column,
     texts,
     usual_spellings,
 )
+from cartjax.data.formula.evaluation import is_constant
+from cartjax.data.formula.left_side import read_left_side
+from cartjax.data.formula.syntax import Formula, column_names
 from cartjax.data.messages import listing, quote
 from cartjax.data.notation.bounds import warn_of_sentinels
 from cartjax.data.notation.remarks import companion_remark, marks_censoring, parallel_remark
@@ -23,7 +29,7 @@ from cartjax.data.notation.units import unit_column, unit_powers
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import is_date
-from cartjax.messages import Message, option
+from cartjax.messages import Message, bare_option, option
 
 _WITH_UNIT = re.compile(r"[$€£] ?[\d.,]+|[+-]?[\d.,]+( \S+|[%°].?|[a-zµ]{1,3}(/\S+)?)")
 _CENSORED_REASON = (
@@ -37,6 +43,37 @@ class Covariate(NamedTuple):
 
     values: np.ndarray
     notes: list[str]
+
+
+def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> dict[str, str]:
+    """How each column on the formula's right side is to be read."""
+    response = read_left_side(formula.response).column
+    nodes = [node for factor in formula.factors.values() for node in ast.walk(factor)]
+    calls = [node for node in nodes if isinstance(node, ast.Call) and node.args]
+    declared = {ast.unparse(call.args[0]) for call in calls if ast.unparse(call.func) == "C"}
+    for name in formula.names:
+        if name != response and not is_constant(name):
+            find_column(table, name)
+    kinds = {}
+    for name in (name for factor in formula.factors.values() for name in column_names(factor)):
+        if is_constant(name) and not matching_columns(table, name):
+            continue
+        column = find_column(table, name)
+        if column.name in matching_columns(table, response):
+            raise ValueError(
+                Message(
+                    f"The response {quote(name)} cannot be a covariate too, since it may be "
+                    "censored. Its own past enters through the errors: give ",
+                    bare_option("order", "P"),
+                    ".",
+                )
+            )
+        if name in declared or is_category(column):
+            kinds[name] = "category"
+        else:
+            is_time = options.time is not None and fold(name) == fold(options.time)
+            kinds[name] = "time" if is_time else "number"
+    return kinds
 
 
 def is_category(column: pd.Series) -> bool:

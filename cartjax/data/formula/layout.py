@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cartjax.data.formula.panel import Roster
 from cartjax.data.formula.state import FormulaState
+from cartjax.data.groups import number_pairs, steps_within
 from cartjax.data.messages import plural, quote
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
@@ -14,15 +16,9 @@ from cartjax.data.time.clocks import Clock, GridClock, OwnClock
 from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import Grid
 from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
+from cartjax.data.time.placing import MAX_PERIODS, place_rows
 from cartjax.data.time.timeline import Timeline, timeline_from
-from cartjax.data.time.timing import (
-    MAX_PERIODS,
-    choose_grid,
-    place_rows,
-    read_time_column,
-    time_column,
-    unnamed_grid,
-)
+from cartjax.data.time.timing import choose_grid, read_time_column, time_column, unnamed_grid
 from cartjax.messages import bare_option, wording
 
 
@@ -30,9 +26,12 @@ class Layout(NamedTuple):
     grid: Grid | Timeline
     periods: Periods
     clock: Clock
+    roster: Roster  # with each group's origin, and its periods before these
 
 
-def first_layout(table: pd.DataFrame, options: Options, sampled: np.ndarray, ties: bool) -> Layout:
+def first_layout(
+    table: pd.DataFrame, options: Options, sampled: np.ndarray, ties: bool, roster: Roster
+) -> Layout:
     """That of the rows to be fitted. `ties` is whether the model lets samples share a time."""
     if options.time is None and options.freq is None:
         if options.duplicates is not None:
@@ -41,29 +40,33 @@ def first_layout(table: pd.DataFrame, options: Options, sampled: np.ndarray, tie
                 + bare_option("time", "COLUMN")
                 + " too."
             )
-        return _consecutive(unnamed_grid(table), 0, table.index)
+        return _consecutive(unnamed_grid(table, roster.groups), roster, table.index)
     column, times = read_time_column(table, options, sampled)
-    grid = choose_grid(times, options, sampled, ties)
+    grid = choose_grid(times, options, sampled, ties, roster.groups)
     if grid is not None:
-        return _on_grid(grid, 0, column, times, options, sampled)
-    timeline, notes = timeline_from(column, times, sampled)
-    return _on_timeline(
-        timeline, column, times._replace(notes=times.notes + notes), options, sampled
-    )
+        return _on_grid(grid, roster, column, times, options, sampled)
+    timeline, notes = timeline_from(column, times, sampled, roster.groups.codes)
+    times = times._replace(notes=times.notes + notes)
+    return _on_timeline(timeline, roster, column, times, options, sampled)
 
 
-def later_layout(spec: FormulaState, table: pd.DataFrame, sampled: np.ndarray) -> Layout:
+def later_layout(
+    spec: FormulaState, table: pd.DataFrame, sampled: np.ndarray, roster: Roster
+) -> Layout:
     """That of rows which are added to those of `spec`."""
     if isinstance(spec.grid, Grid) and not spec.has_time:
-        return _consecutive(spec.grid, spec.rows, table.index)
+        return _consecutive(spec.grid, roster, table.index)
     column, times = read_time_column(table, spec.options, sampled, spec.grid)
     if isinstance(spec.grid, Timeline):
-        return _on_timeline(spec.grid, column, times, spec.options, sampled)
-    return _on_grid(spec.grid, spec.rows, column, times, spec.options, sampled)
+        return _on_timeline(spec.grid, roster, column, times, spec.options, sampled)
+    return _on_grid(spec.grid, roster, column, times, spec.options, sampled)
 
 
-def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any) -> Layout:
-    """A row for each of the table's: the next periods, or in continuous time the times given."""
+def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roster) -> Layout:
+    """A row for each of the table's: one group's next periods, or in continuous time those given.
+
+    A new group starts at the table's first time, or with none after the last of any group.
+    """
     spec = replace(spec, options=replace(spec.options, duplicates=None))
     steps, name = len(table), spec.options.time
     every, has_times = np.ones(steps, dtype=bool), time_column(table, name) is not None
@@ -79,24 +82,25 @@ def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any) -> Layout
                 + bare_option("freq", "PERIOD")
                 + "."
             )
-        return later_layout(spec, table, every)
+        return later_layout(spec, table, every, roster)
     if times is not None:
         raise ValueError(
             "times was given, but the rows are on an even grid, and new ones are its next periods. "
             "Leave it out."
         )
-    layout = _consecutive(spec.grid, spec.rows, table.index)
     if not spec.has_time:
-        return layout
-    labels = spec.grid.labels(spec.rows + np.arange(steps), name)
+        return _consecutive(spec.grid, roster, table.index)
     if not has_times:
-        return layout._replace(periods=layout.periods._replace(labels=labels))
-    layout = later_layout(spec, table, every)
+        roster = _new_after_all(spec.grid, roster)
+        clock = _next_periods(spec.grid, roster)
+        periods = row_by_row(clock.own.labels(clock.positions, name), roster.groups)
+        return Layout(spec.grid, periods, clock, roster)
+    layout = later_layout(spec, table, every, roster)
     if len(layout.clock) != steps:
         skipped = np.setdiff1d(np.arange(steps), layout.periods.places)[0]
         raise ValueError(
             "The future rows must follow the last fitted period without a gap, but there is none "
-            f"for {name_period(labels, skipped)}."
+            f"for {name_period(layout.periods.labels, skipped)}."
         )
     return layout
 
@@ -111,41 +115,80 @@ def _as_column(times: Any, steps: int) -> pd.Series:
     return pd.Series(times).infer_objects()
 
 
-def _consecutive(grid: Grid, start: int, index: pd.Index) -> Layout:
-    return Layout(grid, row_by_row(index), GridClock(grid, start + np.arange(len(index))))
+def _new_after_all(grid: Grid, roster: Roster) -> Roster:
+    """`roster`, with any group that has no grid starting where the latest of the others ends."""
+    if roster.groups.labels is None:
+        return roster
+    end = np.nanmax(roster.origins + grid.step * roster.starts)
+    new = (roster.starts == 0) & np.isin(np.arange(roster.groups.size), roster.groups.codes)
+    return roster._replace(origins=np.where(new, end, roster.origins))
+
+
+def _next_periods(grid: Grid, roster: Roster) -> GridClock:
+    """Each row as the next period of its group, on `grid` itself if that has none of its own."""
+    codes = roster.groups.codes
+    origins = np.where(np.isnan(roster.origins), grid.origin, roster.origins)
+    return GridClock(grid, roster.starts[codes] + steps_within(codes), codes, origins[codes])
+
+
+def _consecutive(grid: Grid, roster: Roster, index: pd.Index) -> Layout:
+    return Layout(grid, row_by_row(index, roster.groups), _next_periods(grid, roster), roster)
 
 
 def _on_grid(
-    grid: Grid, start: int, column: pd.Series, times: Dates, options: Options, sampled: np.ndarray
+    grid: Grid,
+    roster: Roster,
+    column: pd.Series,
+    times: Dates,
+    options: Options,
+    sampled: np.ndarray,
 ) -> Layout:
-    positions, notes = place_rows(column, times, grid)
-    if (early := pd.notna(times.local) & (positions < start)).any():
-        last = name_period(grid.labels(np.array([start - 1]), None), 0)
+    """One group after another, each with every period from where it had come to its last row."""
+    groups, timed = roster.groups, pd.notna(times.local)
+    positions, origins, notes = place_rows(column, times, grid, groups, roster.origins)
+    steps = positions - roster.starts[groups.codes]
+    if (early := timed & (steps < 0)).any():
+        row = int(early.argmax())
+        code = groups.codes[[row]]
+        last = name_period(grid.at(origins[code]).labels(roster.starts[code] - 1, None), 0)
         raise ValueError(
-            f"New rows must come after the last fitted period, {last}, but "
+            f"New rows{groups.of(row)} must come after the last fitted period, {last}, but "
             f"{name_rows(column.index, early)} does not."
         )
-    if positions.max() >= start + MAX_PERIODS:
+    sizes = np.zeros(groups.size, dtype=np.int64)
+    np.maximum.at(sizes, groups.codes[timed], steps[timed] + 1)
+    if sizes.sum(dtype=float) > MAX_PERIODS:
         raise ValueError(f"The new rows end over {MAX_PERIODS:,} periods on; check their times.")
-    clock = GridClock(grid, np.arange(start, positions.max() + 1))
-    labels = grid.labels(clock.positions, options.time or column.index.name)
-    places, rule = positions - start, options.duplicates
-    periods = gather(column.index, labels, places, times.universal, sampled, rule)
-    return Layout(grid, periods._replace(notes=notes + periods.notes), clock)
+    owners = groups._replace(codes=np.repeat(np.arange(groups.size), sizes))
+    roster = roster._replace(origins=origins)
+    clock = _next_periods(grid, roster._replace(groups=owners))
+    labels = clock.own.labels(clock.positions, options.time or column.index.name)
+    places = np.where(timed, (np.cumsum(sizes) - sizes)[groups.codes] + steps, -1)
+    rule = options.duplicates
+    periods = gather(column.index, labels, owners, places, times.universal, sampled, rule)
+    return Layout(grid, periods._replace(notes=notes + periods.notes), clock, roster)
 
 
 def _on_timeline(
-    timeline: Timeline, column: pd.Series, times: Dates, options: Options, sampled: np.ndarray
+    timeline: Timeline,
+    roster: Roster,
+    column: pd.Series,
+    times: Dates,
+    options: Options,
+    sampled: np.ndarray,
 ) -> Layout:
     local, universal, notes = timeline.place(column, times)
-    if options.duplicates is None:
-        rows = np.flatnonzero(pd.notna(universal))
+    rows, rule = np.flatnonzero(pd.notna(universal)), options.duplicates
+    if rule is None:
         labels = timeline.labels(universal[rows], options.time)
-        periods = Periods(labels, rows, np.arange(len(rows)), [])
+        periods = Periods(labels, roster.groups.take(rows), rows, np.arange(len(rows)), [])
     else:
-        places, moments = pd.factorize(universal)
-        labels, rule = timeline.labels(moments, options.time), options.duplicates
-        periods = gather(column.index, labels, places, universal, sampled, rule, instants=True)
+        places = number_pairs(roster.groups.codes, universal)
+        rows = rows[np.unique(places[rows], return_index=True)[1]]
+        labels, owners = timeline.labels(universal[rows], options.time), roster.groups.take(rows)
+        periods = gather(
+            column.index, labels, owners, places, universal, sampled, rule, instants=True
+        )
         rows = periods.first(np.arange(len(column)), 0)
     clock = OwnClock(timeline, local[rows], universal[rows])
-    return Layout(timeline, periods._replace(notes=notes + periods.notes), clock)
+    return Layout(timeline, periods._replace(notes=notes + periods.notes), clock, roster)

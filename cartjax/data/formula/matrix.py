@@ -58,11 +58,14 @@ def encode(
     return pd.Series(pd.Categorical.from_codes(found[positions], levels))
 
 
-def build_matrix(terms: list[list[str]], factors: dict[str, Any], rows: int) -> pd.DataFrame:
-    """The columns of `terms`, which are NaN on a row where any factor is unknown."""
+def build_matrix(
+    terms: list[list[str]], factors: dict[str, Any], unknown: np.ndarray
+) -> pd.DataFrame:
+    """The columns of `terms`, all of which are NaN on the rows where a category is `unknown`."""
     from formulaic import ModelSpec, SimpleFormula
     from formulaic.parser.types import Factor, Term
 
+    rows = len(unknown)
     _check_size(terms, factors, rows)
     constant = [Factor("1", eval_method="literal")]
     lookups = [
@@ -71,9 +74,7 @@ def build_matrix(terms: list[list[str]], factors: dict[str, Any], rows: int) -> 
     spec = ModelSpec(formula=SimpleFormula(lookups), na_action="ignore", output="numpy")
     matrix = spec.get_model_matrix(pd.DataFrame(index=range(rows)), context=factors)
     values = np.array(matrix, dtype=float)
-    for factor in factors.values():
-        if isinstance(factor, pd.Series):
-            values[factor.isna().to_numpy()] = np.nan
+    values[unknown] = np.nan
     return pd.DataFrame(values, columns=list(matrix.model_spec.column_names))
 
 

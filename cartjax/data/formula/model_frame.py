@@ -1,18 +1,21 @@
 """From a formula and a table to a censored series and its covariates, now and for later rows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.censored import Censored
+from cartjax.data.formula.covariates import covariate_kinds
 from cartjax.data.formula.evaluation import is_constant
-from cartjax.data.formula.exog import Exog, build_exog, covariate_kinds
+from cartjax.data.formula.exog import Exog, build_exog
 from cartjax.data.formula.layout import Layout, first_layout, future_layout, later_layout
 from cartjax.data.formula.left_side import read_left_side
+from cartjax.data.formula.panel import Panel, first_panel, lone_roster, needs_groups, table_roster
+from cartjax.data.formula.random_side import parse_random
 from cartjax.data.formula.response import period_response, read_response
 from cartjax.data.formula.state import FormulaState
 from cartjax.data.formula.syntax import (
@@ -22,6 +25,7 @@ from cartjax.data.formula.syntax import (
     plain_columns,
     spell_out,
 )
+from cartjax.data.groups import Groups
 from cartjax.data.messages import listing, plural, quote
 from cartjax.data.notation.bounds import Bounds
 from cartjax.data.notation.units import check_same_unit
@@ -29,22 +33,31 @@ from cartjax.data.options import Options, check_options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import evident_dayfirst
 from cartjax.data.time.grid import Grid
+from cartjax.data.time.placing import MAX_PERIODS
 from cartjax.data.time.timeline import Timeline
-from cartjax.data.time.timing import MAX_PERIODS, time_column
+from cartjax.data.time.timing import time_column
 from cartjax.messages import Message, wording
 
-# Version 2 has a `Timeline` in place of the `Grid`. A formula on a grid is still stored as 1.
-VERSION = 2
+# Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `Panel`. A formula is
+# stored as the lowest version that holds it.
+VERSION = 3
 
 
-class ModelFrame(NamedTuple):
-    """A series ready to be fitted, and sentences on how it was read."""
+@dataclass(frozen=True, eq=False)
+class ModelFrame:
+    """A series or a panel ready to be fitted, and sentences on how it was read."""
 
     y: Censored
     exog: pd.DataFrame
     spec: "FormulaSpec"
     notes: list[str]
     times: pd.Index | None = None  # in continuous time
+    groups: pd.Index | None = None  # a panel's label for each row
+    exog_re: pd.DataFrame | None = None  # the covariates of a panel's random coefficients
+
+    def __iter__(self) -> Iterator[Any]:
+        """Unpack what one series has."""
+        return iter((self.y, self.exog, self.spec, self.notes, self.times))
 
 
 @dataclass(frozen=True)
@@ -52,7 +65,11 @@ class FormulaSpec(FormulaState):
     """A formula, and all that is needed to read later rows as the first ones were read."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {"version": VERSION if self.continuous else 1, **asdict(self)}
+        fields = asdict(self)
+        if self.panel is not None:
+            return {"version": VERSION, **fields}
+        del fields["panel"]
+        return {"version": 2 if self.continuous else 1, **fields}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "FormulaSpec":
@@ -60,25 +77,62 @@ class FormulaSpec(FormulaState):
         fields = dict(stored)
         if (version := fields.pop("version")) > VERSION:
             raise ValueError(f"The formula has version {version}; upgrade cartjax to read it.")
-        read_left_side(parse_formula(fields["formula"]).response)
-        grid = (Grid if version == 1 else Timeline)(**fields["grid"])
+        formula = parse_formula(fields["formula"])
+        read_left_side(formula.response)
+        grid = (Grid if "step" in fields["grid"] else Timeline)(**fields["grid"])
         fields.update(options=check_options(fields["options"]), grid=grid)
+        if version >= 3:
+            fields["panel"] = Panel(**fields["panel"])
+            parse_random(fields["panel"].re_formula, formula)
         return cls(**fields)
 
-    def future(self, steps: int, frame: Any = None, times: Any = None) -> pd.DataFrame:
-        """The covariates of the next `steps` rows. Terms of time alone need no `frame`.
+    def future(
+        self, steps: int, data: Any = None, times: Any = None, group: Any = None
+    ) -> pd.DataFrame:
+        """The covariates of the next `steps` rows. Terms of time alone need no `data`.
 
-        In continuous time the rows are at `times`, or else at those in `frame`.
+        In continuous time the rows are at `times`, or else at those in `data`. In a panel they
+        follow the last row of `group`, or with none are the first of a new group.
         """
-        return self.advance(steps, frame, times)[0]
+        return self._next(steps, data, times, group)[0].exog
+
+    def future_re(
+        self, steps: int, data: Any = None, times: Any = None, group: Any = None
+    ) -> pd.DataFrame:
+        """The covariates of the random coefficients, on the rows that `future` gives."""
+        exog_re = self._next(steps, data, times, group)[0].exog_re
+        if exog_re is None:
+            raise ValueError(needs_groups("A design of random coefficients"))
+        return exog_re
 
     def advance(
-        self, steps: int, frame: Any = None, times: Any = None
+        self, steps: int, data: Any = None, times: Any = None, group: Any = None
     ) -> tuple[pd.DataFrame, "FormulaSpec"]:
         """What `future` gives, and a spec that ends after those periods."""
-        needed = [name for name, kind in self.kinds.items() if kind != "time"]
-        table = pd.DataFrame(index=range(steps)) if frame is None else _as_table(frame, "exog")
-        if frame is None and needed:
+        if self.groups is not None and group is None:
+            raise ValueError(
+                "The new rows of a panel need their group. Name a known one, or give a table with "
+                f"the column {quote(self.groups)}."
+            )
+        built, layout = self._next(steps, data, times, group)
+        return built.exog, self._after(built, layout)
+
+    def extend(self, frame: Any) -> ModelFrame:
+        """The rows that follow, of any known or new groups, and a spec that ends after them."""
+        table = _as_table(frame, "The new rows")
+        roster = table_roster(self.panel, table, self.rows)
+        formulas = [formula for formula, _ in self.sides]
+        bounds, unit = _read_response(formulas, table, self.options, roster.groups)
+        check_same_unit(unit, self.unit)
+        return _assemble(self, table, bounds, later_layout(self, table, bounds.known, roster))
+
+    def _next(self, steps: int, data: Any, times: Any, group: Any) -> tuple[Exog, Layout]:
+        if self.panel is None and group is not None:
+            raise ValueError(needs_groups(f"The group {quote(group)}"))
+        pairs = (pair for _, kinds in self.sides for pair in kinds.items())
+        needed = list(dict.fromkeys(name for name, kind in pairs if kind != "time"))
+        table = pd.DataFrame(index=range(steps)) if data is None else _as_table(data, "exog")
+        if data is None and needed:
             if self.continuous and times is None:
                 needed.insert(0, str(self.options.time))
             raise ValueError(
@@ -94,26 +148,37 @@ class FormulaSpec(FormulaState):
                 f"{plural(len(table), 'row')}; give one row for each step."
             )
         every = np.ones(steps, dtype=bool)
-        built = build_exog(self, table, future_layout(self, table, times), every, every)
-        return built.exog, self._after(built)
+        roster = (
+            lone_roster(steps, self.rows)
+            if self.panel is None
+            else self.panel.roster_of(group, table)
+        )
+        layout = future_layout(self, table, times, roster)
+        return build_exog(self, table, layout, every, every), layout
 
-    def extend(self, frame: Any) -> ModelFrame:
-        """The series of the rows that follow, and a spec that ends after them."""
-        table = _as_table(frame, "The new rows")
-        bounds, unit = _read_response(parse_formula(self.formula), table, self.options)
-        check_same_unit(unit, self.unit)
-        return _assemble(self, table, bounds, later_layout(self, table, bounds.known))
-
-    def _after(self, built: Exog) -> "FormulaSpec":
+    def _after(self, built: Exog, layout: Layout) -> "FormulaSpec":
         rows = self.rows + len(built.exog)
-        return replace(self, rows=rows, levels=built.levels, learned=built.learned)
+        panel = self.panel and self.panel.after(layout.roster, layout.periods.groups.codes)
+        return replace(self, rows=rows, levels=built.levels, learned=built.learned, panel=panel)
 
 
-def build_design(formula: str, data: Any, *, ties: bool = False, **given: Any) -> ModelFrame:
-    """Read the series of `formula` from a table. The options are the fields of `Options`.
+def build_design(
+    formula: str,
+    data: Any,
+    *,
+    groups: str | None = None,
+    re_formula: str | None = None,
+    ties: bool = False,
+    **given: Any,
+) -> ModelFrame:
+    """Read the series of `formula` from a table. The other options are the fields of `Options`.
 
     Uneven times with no `freq` are continuous time. So are even ones that repeat, if there is no
     `duplicates` and the model allows `ties`.
+
+    The column `groups` makes a panel, with random coefficients for the terms of `re_formula`. On a
+    grid in time its rows are one group after another, in the order in which they first appear, and
+    each in time order. Otherwise they are in the table's order.
     """
     options, table = check_options(given), _as_table(data, "data")
     text = spell_out(formula, table.columns)
@@ -123,15 +188,17 @@ def build_design(formula: str, data: Any, *, ties: bool = False, **given: Any) -
             find_column(table, name)
     parsed = parse_formula(text)
     kinds = covariate_kinds(parsed, table, options)
-    bounds, unit = _read_response(parsed, table, options)
-    layout = first_layout(table, options, bounds.known, ties)
+    panel = first_panel(groups, re_formula, parsed, table, options)
+    roster = table_roster(panel, table, 0)
+    formulas = [parsed] if panel is None else [parsed, parse_random(panel.re_formula, parsed)]
+    bounds, unit = _read_response(formulas, table, options, roster.groups)
+    layout = first_layout(table, options, bounds.known, ties, roster)
     if options.dayfirst is None and options.time is not None:
         # Later rows may be too few to show the order of day and month.
         dayfirst = evident_dayfirst(time_column(table, options.time))
         options = replace(options, dayfirst=dayfirst)
-    return _assemble(
-        FormulaSpec(text, options, layout.grid, 0, unit, kinds, {}, {}), table, bounds, layout
-    )
+    spec = FormulaSpec(text, options, layout.grid, 0, unit, kinds, {}, {}, panel)
+    return _assemble(spec, table, bounds, layout)
 
 
 def _as_table(data: Any, argument: str) -> pd.DataFrame:
@@ -144,8 +211,8 @@ def _as_table(data: Any, argument: str) -> pd.DataFrame:
         )
     if isinstance(data.index, pd.MultiIndex):
         raise ValueError(
-            f"{argument} has a MultiIndex, but a model takes one series. Select one, or build a "
-            "model for each and use fit_many."
+            f"{argument} has a MultiIndex, but a model takes one series. Select one, build a "
+            "model for each and use fit_many, or pool them with reset_index() and groups=COLUMN."
         )
     if not 0 < len(data) <= 10 * MAX_PERIODS:
         raise ValueError(f"{argument} has {len(data):,} rows; give 1 to {10 * MAX_PERIODS:,}.")
@@ -153,11 +220,14 @@ def _as_table(data: Any, argument: str) -> pd.DataFrame:
 
 
 def _read_response(
-    formula: Formula, table: pd.DataFrame, options: Options
+    formulas: list[Formula], table: pd.DataFrame, options: Options, groups: Groups
 ) -> tuple[Bounds, str | None]:
-    names = [name for factor in formula.factors.values() for name in column_names(factor)]
-    covariates = [label for name in names for label in matching_columns(table, name)]
-    return read_response(table, read_left_side(formula.response).column, options, covariates)
+    factors = [factor for formula in formulas for factor in formula.factors.values()]
+    names = [name for factor in factors for name in column_names(factor)]
+    names += [] if groups.labels is None else [groups.labels.name]
+    taken = [label for name in names for label in matching_columns(table, name)]
+    response = read_left_side(formulas[0].response).column
+    return read_response(table, response, options, taken, groups)
 
 
 def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, layout: Layout) -> ModelFrame:
@@ -178,6 +248,8 @@ def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, layout: La
     y = period_response(response, bounds, periods, table.index, unusable)
     if opened := int((y.missing & sampled & ~unusable).sum()):
         notes.append(f"In {plural(opened, 'period')}, the mean has no bound and is missing.")
-    return ModelFrame(
-        y, built.exog, spec._after(built), notes, periods.labels if spec.continuous else None
-    )
+    later = spec._after(built, layout)
+    if spec.panel is not None and later.panel is not None:
+        notes += spec.panel.notes(later.panel)
+    times = periods.labels if spec.continuous else None
+    return ModelFrame(y, built.exog, later, notes, times, periods.groups.by_row, built.exog_re)

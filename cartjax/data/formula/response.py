@@ -9,7 +9,8 @@ import pandas as pd
 from cartjax.data.cells import find_column, fold, matching_columns, texts, usual_spellings
 from cartjax.data.censored import Censored, apply_transform
 from cartjax.data.formula.left_side import Response
-from cartjax.data.messages import SELECT_SERIES, listing, plural, quote, warn
+from cartjax.data.groups import Groups, repeats_within
+from cartjax.data.messages import listing, plural, quote, select_series, warn
 from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds, warn_of_ties
 from cartjax.data.notation.remarks import companion_remark
 from cartjax.data.notation.results import read_numbers, read_results
@@ -27,7 +28,11 @@ _SERIES_NAME = re.compile(
 
 
 def read_response(
-    table: pd.DataFrame, name: str, options: Options, covariates: Collection[Hashable]
+    table: pd.DataFrame,
+    name: str,
+    options: Options,
+    covariates: Collection[Hashable],
+    groups: Groups,
 ) -> tuple[Bounds, str | None]:
     """The bounds of each row of `table` before any transform, and their unit if it is named."""
 
@@ -58,7 +63,7 @@ def read_response(
     bounds, unit = _in_one_unit(table, column.name, bounds, options, covariates)
     bounds = clip_bounds(bounds, floor, ceiling)
     warn_of_ties(bounds.lower, bounds.upper)
-    _question_mixed_series(table, bounds.known, covariates)
+    _question_mixed_series(table, bounds.known, covariates, groups)
     return bounds, unit
 
 
@@ -138,22 +143,31 @@ def _question_unused_remark(
 
 
 def _question_mixed_series(
-    table: pd.DataFrame, sampled: np.ndarray, covariates: Collection[Hashable]
+    table: pd.DataFrame, sampled: np.ndarray, covariates: Collection[Hashable], groups: Groups
 ) -> None:
+    """Warn of a column such as `site` that changes within the series, or within a group."""
+    groups = groups.take(sampled)
     for place, label in enumerate(table.columns):
         name = re.sub(r"[\W_]", "", fold(label))
-        if label not in covariates and _SERIES_NAME.fullmatch(name):
-            found = usual_spellings(texts(table.iloc[sampled, place]))
-            if len(names := [spellings[0] for spellings in found if spellings[0]]) > 1:
-                warn(
-                    Message(
-                        f"The rows differ in column {quote(label)} ({listing(names, 3)}), but are "
-                        "taken as one. If they should not be, ",
-                        SELECT_SERIES,
-                        ".",
-                    )
+        if label in covariates or not _SERIES_NAME.fullmatch(name):
+            continue
+        written = texts(table.iloc[sampled, place])
+        usual = {text: names[0] for names in usual_spellings(written) for text in names}
+        values = np.array([usual[text] for text in written], dtype=object)
+        new = (values != "") & ~repeats_within(groups.codes, values)
+        if (mixed := new & (np.bincount(groups.codes, new)[groups.codes] > 1)).any():
+            row = int(mixed.argmax())
+            found = usual_spellings(written[groups.codes == groups.codes[row]])
+            names = [spellings[0] for spellings in found if spellings[0]]
+            warn(
+                Message(
+                    f"The rows{groups.of(row)} differ in column {quote(label)} "
+                    f"({listing(names, 3)}), but are taken as one. If they should not be, ",
+                    select_series(groups.labels is not None, label),
+                    ".",
                 )
-                return
+            )
+            return
 
 
 def _in_one_unit(

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from cartjax.data.formula.panel import Panel
+from cartjax.data.formula.random_side import parse_random
+from cartjax.data.formula.syntax import Formula, parse_formula
 from cartjax.data.options import Options
 from cartjax.data.time.grid import Grid
 from cartjax.data.time.timeline import Timeline
@@ -15,11 +18,25 @@ class FormulaState:
     formula: str
     options: Options
     grid: Grid | Timeline
-    rows: int  # the periods so far
+    rows: int  # the periods so far, of all groups together
     unit: str | None
     kinds: dict[str, str]  # for each covariate, "number", "category" or "time"
     levels: dict[str, list[str]]  # for each categorical factor
     learned: dict[str, dict[str, Any]]  # for each call such as center(x)
+    panel: Panel | None = None
+
+    @property
+    def groups(self) -> str | None:
+        """The name of a panel's column of groups."""
+        return None if self.panel is None else self.panel.column
+
+    @property
+    def sides(self) -> list[tuple[Formula, dict[str, str]]]:
+        """The formula and then any of random coefficients, each with its covariates' kinds."""
+        main = parse_formula(self.formula)
+        if self.panel is None:
+            return [(main, self.kinds)]
+        return [(main, self.kinds), (parse_random(self.panel.re_formula, main), self.panel.kinds)]
 
     @property
     def has_time(self) -> bool:

@@ -2,7 +2,8 @@
 
 import ast
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -29,6 +30,7 @@ _BEFORE_TEXT = re.compile(r"([=,]|\b(after|Treatment)\s*\()\s*$")
 _TYPOGRAPHY = str.maketrans("“”‘’−∼˜～\u00a0\n\r\t", "\"\"''-~~~    ")
 _PLACEHOLDER = re.compile(r"\b_(\d+)_\b")
 _EXAMPLE = '"log(conc) ~ log(flow) + trend()"'
+RIGHT_EXAMPLE = '"1 + trend()"'
 
 
 class Formula(NamedTuple):
@@ -76,6 +78,14 @@ def spell_out(text: str, columns: Iterable[object]) -> str:
     return re.sub(pattern, spell, text.translate(_TYPOGRAPHY), flags=re.IGNORECASE)
 
 
+def respell(text: str, spellings: Mapping[str, str]) -> str:
+    """`text` with each of its columns as in `spellings`."""
+    plain, names = _with_placeholders(text)
+    if all(spellings[name] == name for name in names):
+        return text
+    return _PLACEHOLDER.sub(lambda match: f"`{spellings[names[int(match[1])]]}`", plain)
+
+
 def plain_columns(text: str) -> list[str]:
     """The columns of a formula of names, sums and functions alone; none for any other.
 
@@ -90,10 +100,6 @@ def plain_columns(text: str) -> list[str]:
 @lru_cache(maxsize=32)
 def parse_formula(text: str) -> Formula:
     """Parse `text`, and refuse all but columns, numbers, arithmetic and the listed functions."""
-    from formulaic import Formula as Terms
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
-
     _check_text(text)
     plain, names = _with_placeholders(text)
     left, tilde, right = plain.partition("~")
@@ -102,20 +108,54 @@ def parse_formula(text: str) -> Formula:
             f"The formula {quote(text)} needs a response, one ~ and then covariates, as in "
             f'{_EXAMPLE}; "conc ~ 1" fits a constant alone.'
         )
+    with _explained(text, names, _EXAMPLE):
+        response = _expression(left.strip().replace("{", "(").replace("}", ")"), names)
+        terms, factors = _expand(right, names)
+    if not terms:
+        raise ValueError('The formula has no terms; "conc ~ 1" fits a constant alone.')
+    return Formula(response, terms, factors, names)
+
+
+@lru_cache(maxsize=32)
+def parse_right_side(text: str) -> tuple[list[list[str]], dict[str, ast.expr], list[str]]:
+    """The terms, factors and names of a `Formula`, from what would follow its ~."""
+    _check_text(text)
+    plain, names = _with_placeholders(text)
+    if "~" in plain or not plain.strip():
+        raise ValueError(f"{quote(text)} must be terms with no response, as in {RIGHT_EXAMPLE}.")
+    with _explained(text, names, RIGHT_EXAMPLE):
+        terms, factors = _expand(plain, names)
+    if not terms:
+        raise ValueError(f'{quote(text)} has no terms; "1" is a constant alone.')
+    return terms, factors, names
+
+
+def _expand(right: str, names: list[str]) -> tuple[list[list[str]], dict[str, ast.expr]]:
+    from formulaic import Formula as Terms
+    from formulaic.parser import DefaultFormulaParser
+
     if re.search(r"(?<![\w.)\]])\.(?![\w.])", right):
         raise ValueError("A dot for all other columns is not supported; name the covariates.")
+    parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
+    _count_terms(parser.get_ast(right), names)
+    terms: list[list[str]] = []
+    factors: dict[str, ast.expr] = {}
+    for term in Terms(right, _parser=parser):
+        found = [_expression(part.expr, names) for part in term.factors if part.expr != "1"]
+        if len(found) > _MOST_FACTORS:
+            raise ValueError(f"An interaction may have {_MOST_FACTORS} factors at most.")
+        factors |= {label(factor): factor for factor in found}
+        terms.append([label(factor) for factor in found])
+    return terms, factors
+
+
+@contextmanager
+def _explained(text: str, names: list[str], example: str) -> Iterator[None]:
+    """Turn a parser's failure on `text` into an error that shows how to write it."""
+    from formulaic.errors import FormulaicError
+
     try:
-        response = _expression(left.strip().replace("{", "(").replace("}", ")"), names)
-        parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
-        _count_terms(parser.get_ast(right), names)
-        terms: list[list[str]] = []
-        factors: dict[str, ast.expr] = {}
-        for term in Terms(right, _parser=parser):
-            found = [_expression(part.expr, names) for part in term.factors if part.expr != "1"]
-            if len(found) > _MOST_FACTORS:
-                raise ValueError(f"An interaction may have {_MOST_FACTORS} factors at most.")
-            factors |= {label(factor): factor for factor in found}
-            terms.append([label(factor) for factor in found])
+        yield
     # Formulaic meets some misplaced brackets and empty terms with a TypeError or AttributeError.
     except (
         FormulaicError,
@@ -129,11 +169,8 @@ def parse_formula(text: str) -> Formula:
         cause = _PLACEHOLDER.sub(lambda match: names[int(match[1])], cause).split(". ")[0]
         raise ValueError(
             f"Cannot read the formula {quote(text)}: {cause.rstrip('.')}. Write it as in "
-            f"{_EXAMPLE}, with quotes or backticks around a name that has spaces or signs."
+            f"{example}, with quotes or backticks around a name that has spaces or signs."
         ) from None
-    if not terms:
-        raise ValueError('The formula has no terms; "conc ~ 1" fits a constant alone.')
-    return Formula(response, terms, factors, names)
 
 
 def _needs_backticks(name: str) -> bool:

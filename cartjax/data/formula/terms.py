@@ -95,10 +95,16 @@ def _lag(call: Call, x: Any, offset: Any = 1.0) -> np.ndarray:
             + bare_option("freq", "PERIOD")
         )
     offset = _whole(offset, "the offset", 1, 1000)
-    before = np.array(call.state.get("last", [None] * offset), dtype=float)
-    series = np.concatenate([before, numbers(x, call)])
-    call.state["last"] = [None if np.isnan(value) else value for value in series[-offset:].tolist()]
-    return series[:-offset]
+    # The state holds each group's last `offset` values, one group after another.
+    last, groups = call.state.get("last", []), call.clock.groups
+    size = max(len(last) // offset, groups.max() + 1)
+    before = np.array(last + [None] * (size * offset - len(last)), dtype=float)
+    owners = np.concatenate([np.repeat(np.arange(size), offset), groups])
+    order = np.argsort(owners, kind="stable")
+    series = np.concatenate([before, numbers(x, call)])[order]
+    ends = np.cumsum(np.bincount(owners))[:, None] + np.arange(-offset, 0)
+    call.state["last"] = [None if np.isnan(v) else v for v in series[ends.ravel()].tolist()]
+    return series[np.argsort(order)[len(before) :] - offset]
 
 
 def _basis(call: Call, x: Any, function: str, size: int, **options: Any) -> Columns:
@@ -146,7 +152,7 @@ def _grid_cycles(clock: GridClock, period: Any) -> tuple[np.ndarray, float]:
     if period is not None:
         if not isinstance(period, float) or not period > 0:
             raise ValueError("period must be a positive number of rows")
-        return clock.positions / period, period
+        return clock.periods / period, period
     if not clock.dated:
         raise ValueError(
             Message(

@@ -10,10 +10,12 @@ from cartjax.data.time.timeline import Timeline, as_numbers
 
 @dataclass(frozen=True)
 class GridClock:
-    """Rows that are the periods at `positions` of a grid."""
+    """Rows that are the periods at `positions` of their groups' grids, each group's in order."""
 
-    grid: Grid
+    grid: Grid  # whose origin is that of elapsed time
     positions: np.ndarray
+    groups: np.ndarray  # the number of each row's group
+    origins: np.ndarray  # that of each row's own grid
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -23,22 +25,31 @@ class GridClock:
         return self.grid.dated
 
     @property
+    def own(self) -> Grid:
+        return self.grid.at(self.origins)
+
+    @property
     def local(self) -> np.ndarray:
-        return self.grid.starts(self.positions)
+        return self.own.starts(self.positions)
 
     @property
     def years(self) -> np.ndarray:
-        return self.grid.years(self.positions)
+        return self.own.years(self.positions)
+
+    @property
+    def periods(self) -> np.ndarray:
+        """How many have passed since the origin that all groups share."""
+        return self.positions + (self.origins - self.grid.origin) / self.grid.step
 
     @property
     def elapsed(self) -> np.ndarray:
         """In years for dates."""
         if not self.dated:
-            return self.positions * float(self.grid.step)
+            return self.positions * float(self.grid.step) + (self.origins - self.grid.origin)
         return self.years - self.grid.years(np.zeros(1))
 
     def reached(self, moment: np.ndarray) -> np.ndarray:
-        return self.positions >= self.grid.positions(moment)
+        return self.positions >= self.own.positions(moment)
 
 
 @dataclass(frozen=True)

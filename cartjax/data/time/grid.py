@@ -2,7 +2,8 @@
 
 import re
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ class Grid:
 
     unit: str | None
     step: float
-    origin: float
+    origin: Any  # a number; after `at`, one for each time or position that is asked about
 
     @property
     def freq(self) -> str:
@@ -69,6 +70,18 @@ class Grid:
     def periods_a_year(self) -> float:
         return round(YEAR / (self.step * _SECONDS[str(self.unit).partition("-")[0]]), 6)
 
+    def at(self, origins: np.ndarray) -> "Grid":
+        """The grids of a panel's rows, which differ only in where they start."""
+        return replace(self, origin=origins)
+
+    def origins(self, times: np.ndarray) -> np.ndarray:
+        """For each time, the origin of a grid like this that starts with it."""
+        if self.unit is None:
+            return times
+        ordinals = _ordinals(times, self.unit)
+        # Half-years start in January and six hours at midnight; runs of days have no such anchor.
+        return ordinals if self.unit[0] in "WDB" else ordinals - ordinals % self.step
+
     def positions(self, times: np.ndarray) -> np.ndarray:
         """The period of each time, as floats since a stray time can lie very far away."""
         if self.unit is None:
@@ -79,7 +92,9 @@ class Grid:
         """The time at which each period starts, or on which it is centred if time is a number."""
         numbers = self.origin + self.step * positions
         if self.unit is None:
-            whole = self.origin % 1 == self.step % 1 == 0 and abs(self.origin) < 2**53
+            whole = self.step % 1 == 0 and np.all(
+                (self.origin % 1 == 0) & (abs(self.origin) < 2**53)
+            )
             return numbers.astype(np.int64) if whole else numbers
         ordinals = numbers.astype(np.int64)
         if self.unit == "B":
@@ -123,45 +138,59 @@ def read_freq(freq: str | float) -> tuple[str | None, float]:
 
 def grid_from(times: np.ndarray, unit: str | None, step: float) -> Grid:
     """The grid whose period 0 holds the earliest of `times`."""
-    if unit is None:
-        return Grid(None, step, float(times.min()))
-    first = int(_ordinals(times.min(keepdims=True), unit)[0])
-    # Half-years start in January and six hours at midnight; runs of days have no such anchor.
-    anchored = unit[0] not in "WDB"
-    return Grid(unit, step, first - first % step if anchored else first)
+    first = Grid(unit, step, 0).origins(times.min(keepdims=True))[0]
+    return Grid(unit, step, float(first) if unit is None else int(first))
 
 
-def even_grid(times: np.ndarray) -> Grid | None:
-    """The grid on which `times`, in any order, fall one after another; None if they are uneven."""
-    times = np.unique(times)
-    if len(times) < 2:
+def even_grid(times: np.ndarray, groups: np.ndarray) -> Grid | None:
+    """The grid by whose step each group's `times`, in any order, follow one another, or None."""
+    earlier, later, owners = _neighbours(times, groups)
+    if not len(owners):
         return None
     if times.dtype.kind != "M":
-        gaps = np.diff(times)
-        step = float(times[-1] - times[0]) / len(gaps)
-        whole = (times % 1 == 0).all()
-        even = np.ptp(gaps) <= (0 if whole else _ROUNDING * step)
-        return grid_from(times, None, step) if even else None
-    dates = pd.DatetimeIndex(times)
-    gaps = np.diff(times).astype(np.int64)
-    candidates = ["Y", "Q", "M"] if dates.day.nunique() == 1 or dates.is_month_end.all() else []
+        step = _even_step(earlier, later, owners)
+        return None if step is None else grid_from(times, None, step)
+    before, after = pd.DatetimeIndex(earlier), pd.DatetimeIndex(later)
+    gaps = (later - earlier).astype(np.int64)
+    # A monthly group keeps to one day of the month, or to the last.
+    moved, early = before.day != after.day, ~(before.is_month_end & after.is_month_end)
+    candidates = [] if np.isin(owners[moved], owners[early]).any() else ["Y", "Q", "M"]
+    weekdays = max(before.day_of_week.max(), after.day_of_week.max()) < 5
     if np.ptp(gaps) == 0:
         candidates += [unit for unit in ("W", "D", "h", "min", "s") if not gaps[0] % _SECONDS[unit]]
-    elif not (gaps % _DAY).any() and (dates.day_of_week < 5).all() and gaps.min() == _DAY:
+    elif not (gaps % _DAY).any() and weekdays and gaps.min() == _DAY:
         candidates.append("B")
+    months = _ordinals(later, "M") - _ordinals(earlier, "M")
     for unit in candidates:
-        steps = np.diff(_ordinals(times, unit))
-        exact = (
-            unit not in _MONTHS or (np.diff(_ordinals(times, "M")) == steps * _MONTHS[unit]).all()
-        )
+        steps = _ordinals(later, unit) - _ordinals(earlier, unit)
+        exact = unit not in _MONTHS or (months == steps * _MONTHS[unit]).all()
         if exact and steps[0] > 0 and np.ptp(steps) == 0:
             return grid_from(times, unit, int(steps[0]))
     return None
 
 
-def suggest_freq(times: np.ndarray) -> str:
-    """The usual frequency that is nearest to the median gap between `times`."""
-    gaps = np.diff(np.unique(times)).astype(float)
+def _even_step(earlier: np.ndarray, later: np.ndarray, owners: np.ndarray) -> float | None:
+    _, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
+    spans = later[firsts + counts - 1] - earlier[firsts]
+    step = float(spans.sum()) / len(owners)
+    whole = (earlier % 1 == 0).all() and (later % 1 == 0).all()
+    even = np.ptp(later - earlier) <= (0 if whole else _ROUNDING * step)
+    # Steps that differ by no more than rounding could still carry a long group off its grid.
+    return step if even and (np.abs(spans - counts * step) < step / 2).all() else None
+
+
+def _neighbours(times: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The earlier time, the later time and the group of each gap within a group."""
+    order = np.lexsort((times, groups))
+    times, groups = times[order], groups[order]
+    gaps = (groups[1:] == groups[:-1]) & (times[1:] != times[:-1])
+    return times[:-1][gaps], times[1:][gaps], groups[1:][gaps]
+
+
+def suggest_freq(times: np.ndarray, groups: np.ndarray | None = None) -> str:
+    """The usual frequency that is nearest to the median gap between a group's `times`."""
+    earlier, later, _ = _neighbours(times, np.zeros(len(times)) if groups is None else groups)
+    gaps = (later - earlier).astype(float)
     if times.dtype.kind != "M":
         return f"{statistics.median_low(gaps) if len(gaps) else 1:.6g}"
     gap = np.median(gaps) if len(gaps) else _DAY

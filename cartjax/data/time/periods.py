@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.messages import SELECT_SERIES, listing, plural, quote
+from cartjax.data.groups import Groups
+from cartjax.data.messages import listing, plural, quote, select_series
 from cartjax.data.rows import name_row
 from cartjax.messages import Message, option, option_name, wording
 
@@ -14,6 +15,7 @@ class Periods(NamedTuple):
     """Which rows of a table make up each period."""
 
     labels: pd.Index
+    groups: Groups  # of each period
     rows: np.ndarray  # the rows in use, by period and then by time
     places: np.ndarray  # the period of each of `rows`
     notes: list[str]
@@ -52,8 +54,8 @@ class Periods(NamedTuple):
             found = listing(pd.unique(values[filled.rows[filled.places == place]]))
             raise ValueError(
                 Message(
-                    f"The samples of {name_period(self.labels, place)} differ in {quote(name)} "
-                    f"({found}), and a category has no mean. Give ",
+                    f"The samples of {name_period(self.labels, place)}{self.groups.of(place)} "
+                    f"differ in {quote(name)} ({found}), and a category has no mean. Give ",
                     option("duplicates", "first"),
                     " or ",
                     option("duplicates", "last"),
@@ -63,10 +65,10 @@ class Periods(NamedTuple):
         return result
 
 
-def row_by_row(index: pd.Index) -> Periods:
+def row_by_row(index: pd.Index, groups: Groups) -> Periods:
     """Each row as a period of its own."""
     rows = np.arange(len(index))
-    return Periods(index, rows, rows, [])
+    return Periods(index, groups, rows, rows, [])
 
 
 def name_period(labels: pd.Index, place: int) -> str:
@@ -76,6 +78,7 @@ def name_period(labels: pd.Index, place: int) -> str:
 def gather(
     index: pd.Index,
     labels: pd.Index,
+    groups: Groups,
     places: np.ndarray,
     times: np.ndarray,
     sampled: np.ndarray,
@@ -85,8 +88,9 @@ def gather(
 ) -> Periods:
     """Choose the rows of each period, by `rule` where it has several samples.
 
-    `places` is negative for a row that belongs to none. A row that is not `sampled` has no value,
-    so it competes with none that has; it only lends its covariates to a period with no sample.
+    `labels` and `groups` are the periods'. `places` is negative for a row that belongs to none.
+    A row that is not `sampled` has no value, so it competes with none that has; it only lends its
+    covariates to a period with no sample.
     With `instants`, each period is one moment of continuous time.
     """
     within, noun = ("at", "time") if instants else ("in", "period")
@@ -109,14 +113,14 @@ def gather(
         raise ValueError(
             Message(
                 f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first "
-                f"in {name_period(labels, place)} ({one} and {other}). Give ",
+                f"in {name_period(labels, place)}{groups.of(place)} ({one} and {other}). Give ",
                 option("duplicates", "mean"),
                 " (or first, or last), or keep every sample with ",
                 wording("noise=True", "--noise"),
                 " and no ",
                 option_name("freq"),
                 "; if the rows are of several sites or substances, ",
-                SELECT_SERIES,
+                select_series(groups.labels is not None),
                 ".",
             )
         )
@@ -133,7 +137,7 @@ def gather(
                 f"{within.title()} {plural(ties, noun)}, the rows' order decided between "
                 "equal times."
             )
-    return Periods(labels, rows, places[rows], notes)
+    return Periods(labels, groups, rows, places[rows], notes)
 
 
 def _one_each(
@@ -142,4 +146,6 @@ def _one_each(
     """The first of `rows` in each period, and those of them that the next row ties with."""
     leading = np.unique(places[rows], return_index=True)[1]
     followed = leading[leading + 1 < len(rows)]
-    return rows[leading], rows[followed][times[rows[followed]] == times[rows[followed + 1]]]
+    kept, following = rows[followed], rows[followed + 1]
+    tied = (places[kept] == places[following]) & (times[kept] == times[following])
+    return rows[leading], kept[tied]

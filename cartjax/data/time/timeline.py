@@ -73,11 +73,11 @@ def as_numbers(times: np.ndarray) -> np.ndarray:
 
 
 def timeline_from(
-    column: pd.Series, times: Dates, sampled: np.ndarray
+    column: pd.Series, times: Dates, sampled: np.ndarray, groups: np.ndarray
 ) -> tuple[Timeline, list[str]]:
     """The line that starts at the first sample, and notes on how the times are taken."""
     known, dated = pd.notna(times.local), times.local.dtype.kind == "M"
-    freq = suggest_freq(times.local[known])
+    freq = suggest_freq(times.local[known], groups[known])
     notes: list[str] = [
         f"The samples are fitted on their own {'dates' if dated else 'times'}, which are uneven or "
         "repeated. For an even grid, give " + (option if dated else bare_option)("freq", freq) + "."
@@ -92,7 +92,7 @@ def timeline_from(
             notes += ["Times are in UTC."] * (len(offsets) > 1)
     numbers = as_numbers(Timeline(dated, 0, zone).place(column, times).universal)
     origin = float(numbers[sampled if sampled.any() else known].min())
-    return Timeline(dated, origin, zone), notes + _stray_note(column, numbers)
+    return Timeline(dated, origin, zone), notes + stray_note(column, numbers)
 
 
 def _has_zone(column: pd.Series) -> bool:
@@ -101,8 +101,8 @@ def _has_zone(column: pd.Series) -> bool:
     return any(_OFFSET.search(cell_text(cell)) for cell in distinct(column)[1])
 
 
-def _stray_note(column: pd.Series, numbers: np.ndarray) -> list[str]:
-    """No grid is there to overflow at a mistyped year, which would yet flatten the trend."""
+def stray_note(column: pd.Series, numbers: np.ndarray) -> list[str]:
+    """Where no grid overflows at a mistyped year, it would yet flatten the trend."""
     times = np.unique(numbers[~np.isnan(numbers)])
     if len(times) < _FEWEST_TO_JUDGE:
         return []

@@ -1,23 +1,23 @@
-"""Read a table's time column, and find the period of each row."""
+"""Read a table's time column, and choose the grid that its rows are laid on."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import distinct, find_column, fold, matching_columns, name_column
-from cartjax.data.messages import plural, quote, warn
+from cartjax.data.groups import Groups, repeats_within
+from cartjax.data.messages import plural, warn
 from cartjax.data.notation.results import read_results
 from cartjax.data.options import Options
-from cartjax.data.rows import name_row, name_rows
+from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import SERIAL_RANGE, Dates, is_date, read_dates
 from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, suggest_freq
+from cartjax.data.time.placing import own_origins
 from cartjax.data.time.timeline import Timeline
 from cartjax.messages import Message, bare_option, option
 
-MAX_PERIODS = 1_000_000
-# With more periods than this for each row, a date is mistyped or the frequency far too fine.
-_SPARSEST = 50
 _DATE_NAME = re.compile(r"date|datum|fecha|_dt$|^tag$")
 _CELLS_SAMPLED = 20
 _ROW_COUNT = Grid(None, 1, 0)
@@ -69,59 +69,52 @@ def read_time_column(
     return column, Dates(local, universal, notes)
 
 
-def choose_grid(times: Dates, options: Options, sampled: np.ndarray, ties: bool) -> Grid | None:
+def choose_grid(
+    times: Dates, options: Options, sampled: np.ndarray, ties: bool, groups: Groups
+) -> Grid | None:
     """That of `freq`, or of even times; None where the rows must keep their own times."""
     known = pd.notna(times.local)
     local, universal = times.local[known], times.universal[known]
     if options.freq is not None:
         unit, step = read_freq(options.freq)
         return grid_from(universal if Grid(unit, step, 0).within_day else local, unit, step)
-    grid = _even_grid(local, universal)
+    grid = _even_grid(local, universal, groups.codes[known])
     if grid is None or not ties or options.duplicates is not None:
         return grid
-    positions = grid.positions((times.universal if grid.within_day else times.local)[sampled])
-    return grid if len(np.unique(positions)) == len(positions) else None
+    moments, codes = times.universal if grid.within_day else times.local, groups.codes[sampled]
+    positions = grid.at(own_origins(grid, moments, groups)[codes]).positions(moments[sampled])
+    return None if repeats_within(codes, positions).any() else grid
 
 
-def place_rows(column: pd.Series, dates: Dates, grid: Grid) -> tuple[np.ndarray, list[str]]:
-    """The period of each row, or -1 where it has no time; and notes."""
-    local, universal, notes = dates
-    blank = pd.isna(local)
-    times = universal if grid.within_day else local
-    if grid.within_day and not np.array_equal(local, universal, equal_nan=True):
-        notes = [*notes, "Times are in UTC."]
-    positions = np.full(len(times), -1.0)
-    positions[~blank] = grid.positions(times[~blank])
-    _check_span(column, times, positions, blank, grid)
-    return positions.astype(np.int64), notes
-
-
-def unnamed_grid(table: pd.DataFrame) -> Grid:
+def unnamed_grid(table: pd.DataFrame, groups: Groups) -> Grid:
     """The grid of rows that are taken as they stand: that of an index of dates, or their count.
 
-    Dates that say otherwise, in the index or in a column, draw a warning.
+    A panel's rows are always counted. Dates that say otherwise within a group, in the index or in a
+    column, draw a warning.
     """
     index = time_column(table, None)
     for column in _date_columns(table) if index is None else [index]:
         # Ambiguous dates are in order if they are so on either reading.
-        readings = [_known_dates(column, dayfirst) for dayfirst in (True, False)]
+        readings = [_known_dates(column, dayfirst, groups.codes) for dayfirst in (True, False)]
         if not (found := [dates for dates in readings if dates is not None]):
             continue
-        ordered = [dates for dates in found if (dates.universal[1:] > dates.universal[:-1]).all()]
-        for local, universal, _ in ordered:
-            if grid := _even_grid(local, universal):
-                return grid if index is not None and len(local) == len(table) else _ROW_COUNT
+        ordered = [dates for dates in found if dates.ordered]
+        for dates in ordered:
+            if grid := _even_grid(*dates):
+                whole = index is not None and len(dates.local) == len(table)
+                return grid if whole and groups.labels is None else _ROW_COUNT
         fault = "unevenly spaced" if ordered else "out of order or repeated"
+        fault += "" if groups.labels is None else " within a group"
         subject, named = name_column(column), Message(option("time", str(column.name)), " and ")
         if index is not None:
             subject, named = "the index", Message()
-        freq = suggest_freq((ordered or found)[0].local)
+        local, _, codes = (ordered or found)[0]
         warn(
             Message(
                 f"The dates in {subject} are {fault}, but the rows are taken as consecutive. To "
                 "lay them out in time, give ",
                 named,
-                option("freq", freq),
+                option("freq", suggest_freq(local, codes)),
                 "; with the first alone, each sample keeps its own date." if named else ".",
             )
         )
@@ -129,20 +122,35 @@ def unnamed_grid(table: pd.DataFrame) -> Grid:
     return _ROW_COUNT
 
 
-def _known_dates(column: pd.Series, dayfirst: bool) -> Dates | None:
+class _GroupedDates(NamedTuple):
+    """Dates with no blanks, one group after another, and each group's as in the table."""
+
+    local: np.ndarray
+    universal: np.ndarray
+    groups: np.ndarray
+
+    @property
+    def ordered(self) -> bool:
+        rising = self.universal[1:] > self.universal[:-1]
+        return bool((rising | (self.groups[1:] != self.groups[:-1])).all())
+
+
+def _known_dates(column: pd.Series, dayfirst: bool, groups: np.ndarray) -> _GroupedDates | None:
     """A column's dates less its blanks, if they can be read and are enough to show a spacing."""
     try:
-        local, universal, notes = read_dates(column, dayfirst=dayfirst)
+        local, universal, _ = read_dates(column, dayfirst=dayfirst)
     except ValueError:
         return None
-    known = ~np.isnat(local)
-    return Dates(local[known], universal[known], notes) if known.sum() >= 3 else None
+    rows = np.argsort(groups, kind="stable")
+    rows = rows[~np.isnat(local[rows])]
+    gaps = len(rows) - len(np.unique(groups[rows]))
+    return _GroupedDates(local[rows], universal[rows], groups[rows]) if gaps >= 2 else None
 
 
-def _even_grid(local: np.ndarray, universal: np.ndarray) -> Grid | None:
+def _even_grid(local: np.ndarray, universal: np.ndarray, groups: np.ndarray) -> Grid | None:
     """Days follow the wall clock, and hours go on evenly when it is put forward or back."""
-    grid = even_grid(local)
-    return even_grid(universal) if grid is None or grid.within_day else grid
+    grid = even_grid(local, groups)
+    return even_grid(universal, groups) if grid is None or grid.within_day else grid
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -232,26 +240,3 @@ def _read_like(column: pd.Series, options: Options, timeline: Timeline) -> Dates
             f"{fitted}. Give those."
         )
     return times
-
-
-def _check_span(
-    column: pd.Series, times: np.ndarray, positions: np.ndarray, blank: np.ndarray, grid: Grid
-) -> None:
-    rows = np.flatnonzero(~blank)
-    first, last = rows[positions[rows].argmin()], rows[positions[rows].argmax()]
-    periods = positions[last] - positions[first] + 1
-    if periods <= min(MAX_PERIODS, max(_SPARSEST * len(rows), 2000)):
-        return
-    ends = " to ".join(
-        f"{str(times[row]).removesuffix('T00:00:00')} ({name_row(column.index, row)})"
-        for row in (first, last)
-    )
-    raise ValueError(
-        Message(
-            f"From {ends} there are {periods:,.0f} periods of {quote(grid.freq)} for "
-            f"{plural(len(rows), 'row')}; the limit is {_SPARSEST} for each row, and "
-            f"{MAX_PERIODS:,} in all. Correct a mistyped time, or give a longer period with ",
-            bare_option("freq", "PERIOD"),
-            ".",
-        )
-    )

@@ -1,0 +1,167 @@
+"""What a formula remembers of a panel's groups, and which of them a table's rows belong to."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import cell_text, find_column, matching_columns, texts, usual_spellings
+from cartjax.data.formula.covariates import covariate_kinds
+from cartjax.data.formula.left_side import read_left_side
+from cartjax.data.formula.random_side import RE_FORMULA, parse_random, spell_random
+from cartjax.data.formula.syntax import Formula
+from cartjax.data.groups import Groups, one_series, read_groups
+from cartjax.data.messages import listing, plural, quote, suggestion
+from cartjax.data.options import Options
+from cartjax.data.rows import name_rows
+from cartjax.messages import Message, bare_option
+
+_PLAIN = (str, int, float)  # what JSON holds
+
+
+class Roster(NamedTuple):
+    """A table's groups, and how far each had come before its rows."""
+
+    groups: Groups  # numbered as in the panel, with any new ones last
+    starts: np.ndarray  # each group's periods so far
+    origins: np.ndarray  # that of each group's grid; NaN where it has none yet
+
+
+def lone_roster(rows: int, start: int) -> Roster:
+    """That of `rows` of one series which has `start` periods so far."""
+    return Roster(one_series(rows), np.array([start]), np.array([np.nan]))
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Plain values, which are saved with a fit under these names. Each list is by group."""
+
+    column: str
+    re_formula: str
+    kinds: dict[str, str]  # as in `FormulaState`, for the covariates of `re_formula`
+    labels: list[Any] = field(default_factory=list)  # as text, unless they are numbers
+    date_type: str | None = None  # the dtype of labels that are dates or periods
+    rows: list[int] = field(default_factory=list)  # the periods so far
+    origins: list[float | None] = field(default_factory=list)  # of the grids in time
+
+    def roster(self, groups: Groups) -> Roster:
+        """Match a table's `groups` to these by their text, since a file may hold 12 or "12"."""
+        assert groups.labels is not None
+        labels, known, codes = list(self.labels), self._places(), []
+        for label in groups.labels:
+            codes.append(place := known.get(cell_text(label), len(labels)))
+            if place == len(labels):
+                labels.append(label)
+            elif not isinstance(label, _PLAIN) and not self.date_type:
+                labels[place] = label
+        return self._roster(np.array(codes)[groups.codes], labels)
+
+    def roster_of(self, group: Any, table: pd.DataFrame) -> Roster:
+        """That of a table whose rows are all of one known `group`, or for None of a new one."""
+        if group is None:
+            return self._roster(np.full(len(table), len(self.labels)), [*self.labels, None])
+        known = {text: place for text, place in self._places().items() if self.rows[place]}
+        if (wanted := cell_text(group)) not in known:
+            raise ValueError(
+                f"There is no group {quote(wanted)} in column {quote(self.column)}. "
+                f"{suggestion(wanted, known, 'groups')} For a new one, leave the group out."
+            )
+        if matching_columns(table, self.column):
+            written = texts(find_column(table, self.column))
+            if (other := written != wanted).any():
+                raise ValueError(
+                    f"The new rows are to be of group {quote(wanted)}, but column "
+                    f"{quote(self.column)} has {quote(written[other][0])} at "
+                    f"{name_rows(table.index, other)}. Give that group's rows alone."
+                )
+        return self._roster(np.full(len(table), known[wanted]), self.labels)
+
+    def after(self, roster: Roster, added: np.ndarray) -> "Panel":
+        """The panel with the groups of `roster`, and a period more for each code in `added`."""
+        labels = roster.groups.labels
+        assert labels is not None
+        dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+        return replace(
+            self,
+            labels=[_plain(label) for label in labels],
+            date_type=str(labels.dtype) if dated else None,
+            rows=(roster.starts + np.bincount(added, minlength=len(labels))).tolist(),
+            origins=[None if np.isnan(origin) else origin for origin in roster.origins.tolist()],
+        )
+
+    def notes(self, later: "Panel") -> list[str]:
+        """On the groups that `later` adds, any of which may be a misspelling."""
+        written = np.array([cell_text(label) for label in later.labels], dtype=object)
+        if self.labels:
+            new = written[len(self.labels) :]
+            return [f"Added {plural(len(new), 'new group')}: {listing(new)}."] if len(new) else []
+        alike = [names for names in usual_spellings(written) if len(names) > 1]
+        return [
+            f"Labels such as {listing(names)} in column {quote(self.column)} are taken as "
+            "different groups. If they are one, spell them alike."
+            for names in alike[:1]
+        ]
+
+    def _places(self) -> dict[str, int]:
+        return {cell_text(label): place for place, label in enumerate(self.labels)}
+
+    def _roster(self, codes: np.ndarray, labels: list[Any]) -> Roster:
+        if self.date_type:
+            old = len(self.labels)
+            labels = [*pd.Index(labels[:old], dtype=self.date_type), *labels[old:]]
+        index = pd.Index(labels, name=self.column, tupleize_cols=False)
+        added = len(labels) - len(self.labels)
+        starts = np.array(self.rows + [0] * added)
+        return Roster(Groups(codes, index), starts, np.array(self.origins + [None] * added, float))
+
+
+def first_panel(
+    groups: str | None,
+    re_formula: str | None,
+    formula: Formula,
+    table: pd.DataFrame,
+    options: Options,
+) -> Panel | None:
+    """The panel before any rows are read."""
+    if groups is None:
+        if re_formula is not None:
+            raise ValueError(needs_groups(RE_FORMULA))
+        return None
+    if not isinstance(groups, str):
+        raise ValueError(
+            f"groups must be a column's name, but is a {type(groups).__name__}. Put the labels in "
+            "one column of the table, and name that."
+        )
+    column = find_column(table, groups).name
+    roles = {"response": read_left_side(formula.response).column, "time": options.time}
+    for role, name in roles.items():
+        if name is not None and column in matching_columns(table, name):
+            raise ValueError(
+                f"Column {quote(column)} cannot be both the groups and the {role}. For the groups, "
+                "name the column that tells the series apart, such as a site or a patient."
+            )
+    text = spell_random(re_formula, formula, table)
+    return Panel(str(column), text, covariate_kinds(parse_random(text, formula), table, options))
+
+
+def needs_groups(subject: str) -> Message:
+    return Message(
+        subject,
+        " needs a panel, but the rows are one series. Name the column that tells its series apart "
+        "with ",
+        bare_option("groups", "COLUMN"),
+        ".",
+    )
+
+
+def table_roster(panel: Panel | None, table: pd.DataFrame, start: int) -> Roster:
+    """That of a table with the column of groups, or with no `panel` of a series at `start`."""
+    if panel is None:
+        return lone_roster(len(table), start)
+    return panel.roster(read_groups(find_column(table, panel.column)))
+
+
+def _plain(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.number | np.bool_) else label
+    return label if isinstance(label, _PLAIN) else cell_text(label)
