@@ -122,3 +122,27 @@ def test_water_quality_portal():
     with pytest.raises(ValueError, match=r"units .* are mixed"):
         series(table, "ResultMeasureValue", **options)
     assert tally(series(table, "ResultMeasureValue", units=False, **options)) == (275, 48, 0, 0)
+
+
+def test_shellfish_stations():
+    table, options = read("shellfish.csv"), {"groups": "Station", "time": "SDate"}
+    frame = build_design("RawColi ~ trend()", table, **options)
+    assert (tally(frame.y), frame.groups.nunique()) == ((10130, 5186, 18, 684), 239)
+    assert frame.groups.tolist() == table["Station"].tolist()
+    monthly = build_design("RawColi ~ trend()", table, freq="M", duplicates="last", **options)
+    months = (12 * table["SDate"].dt.year + table["SDate"].dt.month).groupby(table["Station"])
+    assert monthly.groups.value_counts().to_dict() == (months.max() - months.min() + 1).to_dict()
+
+
+def test_platcov_patients():
+    options = {"remark": "censor", "codes": {"none": "observed", "left": "left"}, "time": "Time"}
+    table = read("platcov.csv")
+    frame = build_design("log10_viral_load ~ 1", table, groups="ID", re_formula="Time", **options)
+    assert (tally(frame.y), frame.groups.nunique()) == ((4360, 1203, 0, 0), 208)
+    assert frame.exog_re["Time"].tolist() == table["Time"].tolist()
+
+
+def test_uti_patients():
+    options = {"remark": "RNAcens", "codes": {2: "right"}, "groups": "Patid"}
+    frame = build_design("log10(RNA) ~ C(Fup)", read("uti_viral_load.csv"), **options)
+    assert (tally(frame.y), frame.groups.nunique()) == ((373, 26, 7, 11), 72)
