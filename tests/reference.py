@@ -49,6 +49,9 @@ OWN_TIMES_OR_NOISE = [
 ]
 
 
+PANELS = ["ovary", "panel_ar", "panel_noise", "panel_slopes", "platcov", "uti"]
+
+
 def shared_file(relative):
     """A file of the shared folder; skips the test where it is absent."""
     path = SHARED / relative
@@ -70,12 +73,14 @@ def load_case(name):
     case["exog"] = table.filter(regex=r"^x\d+$").to_numpy()
     if "time" in table:
         case["times"] = table["time"].to_numpy()
+    if "group" in table:
+        case["groups"], case["exog_re"] = table["group"].to_numpy(), case["exog"][:, case["random"]]
     case["params"], case["bse"] = np.array(case["params"]), np.array(case["bse"])
     return case
 
 
 def case_options(case):
-    keys = "order", "dist", "nu", "initial", "noise", "times"
+    keys = "order", "dist", "nu", "initial", "noise", "times", "groups", "exog_re"
     return {key: case[key] for key in keys if key in case}
 
 

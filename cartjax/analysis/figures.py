@@ -91,7 +91,7 @@ def draw_series(
 def plot_diagnostics(fit: FitRecord, fig: Figure | None, kind: str, seed: int) -> Figure:
     model, residuals = fit.model.series, in_time_order(fit, kind, seed)
     lags = int(np.clip(np.isfinite(residuals).sum() // 4, 1, 24))
-    correlations, _ = autocorrelations(residuals, lags)
+    correlations, _ = autocorrelations(residuals, lags, model.codes)
     order, index = _in_time(model)
     timeline = _timeline(model, index)
     return plot_residuals(timeline, residuals[order], model.y.kinds[order], correlations, fig=fig)

@@ -10,19 +10,15 @@ import numpy as np
 from cartjax.analysis.specification import Params, Specification
 from cartjax.core.processes import kalman
 from cartjax.core.processes.filtering import recur
-from cartjax.core.processes.process import FilterProcess, HiddenProcess, Process
+from cartjax.core.processes.noise import Noisy
+from cartjax.core.processes.process import FilterProcess, Process, theta_at
 from cartjax.core.theta import Theta
 from cartjax.runtime.padding import bucket, pad
 
 _recur = jax.jit(recur)
 
 
-def _theta(process: Process, values: jax.Array) -> Theta:
-    structure, sigma2 = process.from_user(values)
-    return Theta(values[:0], structure, jnp.log(sigma2), jnp.zeros_like(sigma2))
-
-
-_named = jax.jit(_theta)
+_named = jax.jit(theta_at)
 
 
 @jax.jit
@@ -31,19 +27,24 @@ def _table(process: FilterProcess, values: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _space(process: HiddenProcess, values: jax.Array, rows: jax.Array) -> kalman.StateSpace:
-    return process.state_space(_theta(process, values), len(rows))
+def _space(process: Noisy, values: jax.Array, rows: jax.Array) -> kalman.StateSpace:
+    return process.state_space(theta_at(process, values), len(rows))
 
 
 @jax.jit
-def _whiten(process: Process, values: jax.Array, weights: jax.Array, errors: jax.Array) -> Any:
-    return process.whiten(_theta(process, values), weights, errors[:, None])
+def _whiten(process: Noisy, values: jax.Array, weights: jax.Array, errors: jax.Array) -> Any:
+    return process.whiten(theta_at(process, values), weights, errors[:, None])
 
 
 @jax.jit
-def _last_beliefs(process: HiddenProcess, padding: jax.Array, *scenarios: jax.Array) -> Any:
+def _gram(process: Process, values: jax.Array, weights: jax.Array, errors: jax.Array) -> Any:
+    return process.gram(theta_at(process, values), weights, errors[:, None])
+
+
+@jax.jit
+def _last_beliefs(process: Noisy, padding: jax.Array, *scenarios: jax.Array) -> Any:
     def last(values: jax.Array, weights: jax.Array, errors: jax.Array) -> kalman.Belief:
-        space = process.state_space(_theta(process, values), len(weights))
+        space = process.state_space(theta_at(process, values), len(weights))
         # With the padding in front, the filter ends on the last real row.
         *dynamics, weights, errors = (
             jnp.roll(a, padding, 0) for a in (*space[:2], weights, errors)
@@ -55,21 +56,21 @@ def _last_beliefs(process: HiddenProcess, padding: jax.Array, *scenarios: jax.Ar
     return jax.vmap(last)(*scenarios)
 
 
-def _on_host(function: Callable[..., Any], *arguments: Any) -> Any:
+def on_host(function: Callable[..., Any], *arguments: Any) -> Any:
     with jax.enable_x64(True), jax.ensure_compile_time_eval():
         return jax.device_get(function(*arguments))
 
 
 def unit_theta(model: Specification, params: Params) -> tuple[Theta, float]:
     """`params` in the core's coordinates, less β, for errors divided by the scale that follows."""
-    theta = _on_host(_named, model.process, params.of_process)
+    theta = on_host(_named, model.process, params.of_process)
     unit: Any = {"log_sigma2": np.float64(0), "inv_nu": np.float64(1 / params.nu)}
     return theta._replace(**unit), float(np.exp(theta.log_sigma2 / 2))
 
 
 def filter_table(model: Specification, params: Params) -> np.ndarray:
     """The table (k, p+1) of `FilterProcess.filters`."""
-    return _on_host(_table, model.process, params.of_process)
+    return on_host(_table, model.within, params.of_within)
 
 
 def taps_by_row(model: Specification, params: Params) -> np.ndarray:
@@ -80,7 +81,7 @@ def taps_by_row(model: Specification, params: Params) -> np.ndarray:
 def state_space(model: Specification, params: Params) -> Any:
     """The `StateSpace` of a model with noise, as NumPy arrays."""
     rows = len(model.y)
-    space = _on_host(_space, model.process, params.of_process, np.zeros(bucket(rows)))
+    space = on_host(_space, model.within, params.of_within, np.zeros(bucket(rows)))
     return kalman.StateSpace(space.coefficients[:rows], space.variances[:rows], space.noise)
 
 
@@ -92,12 +93,17 @@ def _padded(model: Specification, weights: np.ndarray, errors: np.ndarray) -> li
 
 def whitened(
     model: Specification, params: Params, weights: np.ndarray, errors: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Independent standard normals (n,) from `errors` with these `weights`, and log|Σ|."""
-    z, log_terms = _on_host(
-        _whiten, model.process, params.of_process, *_padded(model, weights, errors)
-    )
-    return z[: len(errors), 0], float(log_terms.sum())
+) -> np.ndarray:
+    """Independent standard normals (n,) from a noisy process's `errors` with these `weights`."""
+    z = on_host(_whiten, model.within, params.of_within, *_padded(model, weights, errors))[0]
+    return z[: len(errors), 0]
+
+
+def normal_deviance(model: Specification, params: Params) -> float:
+    """−2 times the log density of normal errors, none of them censored."""
+    padded = _padded(model, np.ones(len(model.y)), model.error_bounds(params)[0])
+    squares, log_det = on_host(_gram, model.process, params.of_process, *padded)
+    return float(squares[0, 0] + log_det + model.nobs * np.log(2 * np.pi))
 
 
 def last_beliefs(
@@ -108,7 +114,7 @@ def last_beliefs(
     count, rows = errors.shape
     scenarios = [params.of_process, *_padded(model, weights, errors)]
     scenarios = [array.take(np.arange(bucket(count)), axis=0, mode="clip") for array in scenarios]
-    mean, cov = _on_host(_last_beliefs, model.process, np.int32(bucket(rows) - rows), *scenarios)
+    mean, cov = on_host(_last_beliefs, model.process, np.int32(bucket(rows) - rows), *scenarios)
     return mean[:count], cov[:count]
 
 
@@ -128,4 +134,4 @@ def run_forward(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) ->
     taps = np.pad(-phi, [more_paths, more_steps if phi.shape[1] > 1 else (0, 0), (1, 0)])
     taps[..., 0] = 1
     padded = np.pad(recent, [more_paths, (0, 0)]).T, np.pad(innovations, [more_paths, more_steps]).T
-    return _on_host(_recur, taps.transpose(1, 2, 0), *padded)[:steps, :paths].T
+    return on_host(_recur, taps.transpose(1, 2, 0), *padded)[:steps, :paths].T

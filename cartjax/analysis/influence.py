@@ -92,11 +92,11 @@ def influence(
     scheme = choice("scheme", scheme, ("response", "scale", "exog"))
     if finite_array("k", k).ndim or k < 0:
         raise ValueError(f"k must be one number, zero or more, got {k!r}")
-    names = [*model.exog_names, *model.process.names]
+    names = model.param_names[: model.between.stop]
     of_interest = _chosen("params", params, model.param_names)[: len(names)]
     if not of_interest.any():
         raise ValueError("No perturbation reaches nu in the Q-function; name other params.")
-    varied = ~np.isin(names, [*fit.estimate.at_bound, *fit.idle])
+    varied = fit.varied[: len(names)]
     if not (of_interest & varied).any():
         raise ValueError("Those params are at a bound, where no small change moves them.")
     shift = _exog_shift(model, scheme, columns)
@@ -134,12 +134,10 @@ def _slopes(
     """Q'' and Δ', for the covariates `basis` (n, q) and their `beta`, on a unit scale."""
     model, params = fit.model.series, fit.params
     size, scale = bucket(len(model.y)), unit_theta(model, params)[1]
-    unit = params._replace(sigma2=params.sigma2 / scale**2)
-    unit = unit._replace(noise=params.noise / scale**2) if model.noise else unit
-    at = model.process, beta / scale, unit.of_process, pad(basis, size, 0), change
+    at = model.process, beta / scale, params.over(scale).of_process, pad(basis, size, 0), change
     batches = sampling.batches(model, params, 1 if model.exact else draws, seed)
     with jax.enable_x64(True):
-        if model.noise:
+        if model.hidden:
             parts = (_hidden_slopes(*at, chains) for chains in _chains(model, batches, scale))
         else:
             padded = jax.tree.map(lambda array: pad(array, size, 0), _expectations(fit, batches))
@@ -151,11 +149,10 @@ def _slopes(
 def _chains(model: Specification, batches: Iterator[Draws], scale: float) -> Iterator[Chains]:
     """The draws a few at a time, padded with rows and chains of weight 0."""
     size, width = bucket(len(model.y)), model.process.chains
-    for errors, weights, _ in batches:
+    counted = ~(model.y.missing & model.noise)
+    for errors, weights, *_ in batches:
         for start in range(0, len(errors), width):
-            parts = (
-                part[start : start + width] * ~model.y.missing for part in (errors / scale, weights)
-            )
+            parts = (part[start : start + width] * counted for part in (errors / scale, weights))
             padded: list[Any] = [pad(pad(part, width, 0).T, size, 0) for part in parts]
             yield Chains(*padded)
 
@@ -208,7 +205,7 @@ def _expectations(fit: FitRecord, batches: Iterator[Draws]) -> Expectations:
     model, theta = fit.model.series, fit.params
     counted = in_likelihood(model).astype(float)
     totals, made = [0.0, 0.0, 0.0], 0
-    for errors, _, _ in batches:
+    for errors, *_ in batches:
         windows = lagged(errors, model.order)
         squares = standardised_innovations(fit, windows) ** 2
         weights = counted * (1 + 1 / theta.nu) / (1 + squares / theta.nu)

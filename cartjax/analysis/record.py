@@ -78,7 +78,14 @@ class FitRecord:
         model, at_bound = self.model, self.estimate.at_bound
         if "sigma2.noise" in at_bound:
             return ["nu"] * model.free_nu
-        return model.process.names[: model.order] if "sigma2" in at_bound else []
+        return model.within.names[: model.order] if "sigma2" in at_bound else []
+
+    @property
+    def varied(self) -> np.ndarray:
+        """(k,) the parameters that can move a little either way. None of a singular D can."""
+        varied = ~np.isin(self.model.param_names, [*self.estimate.at_bound, *self.idle])
+        varied[self.model.between] = varied[self.model.between].all()
+        return varied
 
     @property
     def advice(self) -> str:

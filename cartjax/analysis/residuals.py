@@ -23,17 +23,20 @@ def quantile_residuals(fit: FitRecord, kind: str, seed: int = 0) -> pd.Series:
 def in_time_order(fit: FitRecord, kind: str, seed: int) -> np.ndarray:
     """Equation 13 of the paper for the `series`, on one joint draw of it or on its means.
 
-    Under noise they are the Kalman filter's standardised errors, given the weights.
+    Under noise they are the Kalman filter's standardised errors, given the weights. In a panel
+    they are those within each group, given its effects.
     """
     series, params, taken = fit.model.series, fit.params, fit.model.rows.taken
     if arguments.choice("kind", kind, ("simulated", "imputed")) == "simulated":
-        errors, weights, _ = (part[0] for part in next(sampling.batches(series, params, 1, seed)))
-    elif series.noise:
-        errors, weights, _ = (part[taken] for part in fit.moments)
+        drawn = next(sampling.batches(series, params, 1, seed))
+        errors, weights = (drawn.errors - series.level(drawn.effects))[0], drawn.weights[0]
+    elif series.hidden:
+        errors, weights = fit.moments.mean[taken], fit.moments.weights[taken]
+        errors -= series.level(fit.moments.effects)
     else:
         errors = mean_signal(fit)
     if series.noise:
-        return np.where(series.y.missing, np.nan, whitened(series, params, weights, errors)[0])
+        return np.where(series.y.missing, np.nan, whitened(series, params, weights, errors))
     innovations = standardised_innovations(fit, lagged(errors, series.order))
     residuals = normal_scores(innovations, float(params.nu))
     residuals[~in_likelihood(series) | np.isnan(series.exog).any(axis=1)] = np.nan
@@ -44,10 +47,14 @@ def ljung_box(fit: FitRecord, lags: int | None, kind: str, seed: int) -> ChiSqua
     residuals, model = in_time_order(fit, kind, seed), fit.model.series
     # The noise's share, like φ, is fitted to the correlations.
     order, size = model.order + model.noise, int(np.isfinite(residuals).sum())
+    longest = int(np.bincount(model.codes).max())
     if lags is None:
         lags = order + int(np.clip(size // 5, 1, 10))
-    lags = arguments.count("lags", lags, least=order + 1, most=size - 1)
-    correlations, pairs = autocorrelations(residuals, lags)
+        lags = min(lags, max(longest - 1, order + 1))
+    if longest <= order + 1:
+        raise ValueError(f"The test needs a group of {order + 2} rows or more, and there is none.")
+    lags = arguments.count("lags", lags, least=order + 1, most=min(size, longest) - 1)
+    correlations, pairs = autocorrelations(residuals, lags, model.codes)
     statistic = size * (size + 2) * np.sum(correlations**2 / np.maximum(pairs, 1))
     # φ was fitted to the observed rows, and so takes no correlation out of the drawn ones.
     fitted = round(order * model.y.observed.mean()) if kind == "simulated" else order
@@ -98,11 +105,15 @@ def normal_scores(z: np.ndarray, nu: float) -> np.ndarray:
     return np.copysign(ndtri_exp(log_cdf(-np.abs(z), nu)), z)
 
 
-def autocorrelations(residuals: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
-    """Autocorrelations at 1 … `lags`, and the pairs behind each. A NaN keeps its place in time."""
+def autocorrelations(
+    residuals: np.ndarray, lags: int, codes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Autocorrelations at 1 … `lags` within the groups `codes`, and the pairs behind each. A NaN
+    keeps its place in time."""
     present = np.isfinite(residuals)
     centred = np.where(present, residuals - np.nanmean(residuals), 0.0)
-    shifts = range(1, lags + 1)
-    products = np.array([centred[lag:] @ centred[:-lag] for lag in shifts])
-    pairs = np.array([np.count_nonzero(present[lag:] & present[:-lag]) for lag in shifts])
+    products, pairs = np.zeros(lags), np.zeros(lags, int)
+    for lag in range(1, lags + 1):
+        paired = present[lag:] & present[:-lag] & (codes[lag:] == codes[:-lag])
+        products[lag - 1], pairs[lag - 1] = (paired * centred[lag:]) @ centred[:-lag], paired.sum()
     return products / (centred @ centred), pairs

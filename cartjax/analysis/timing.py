@@ -1,4 +1,8 @@
-"""Rows on their own times: the order in which the engine takes them, and what lies between."""
+"""Rows on their own times: the order in which the engine takes them, and what lies between.
+
+A clock gives each row a complex number, whose real part is its group and whose imaginary part is
+its time. NumPy sorts and searches those by group first.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.censored import Censored
+
+_NO_GROUP = -1
 
 
 class Arrangement(NamedTuple):
@@ -30,16 +36,25 @@ def elapsed(times: pd.Index, origin: object) -> np.ndarray:
     return np.asarray(since / pd.Timedelta(days=1) if since.dtype.kind == "m" else since, float)
 
 
-def arrange(y: Censored, exog: np.ndarray, times: np.ndarray) -> Arrangement:
-    """Sort by time, and leave out missing rows and the exact repeats of observed ones."""
+def apart(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """The time between two clocks' readings, which is infinite between groups."""
+    return np.where(earlier.real == later.real, later.imag - earlier.imag, np.inf)
+
+
+def gaps_before(clock: np.ndarray) -> np.ndarray:
+    return apart(np.append(_NO_GROUP, clock)[:-1], clock)
+
+
+def arrange(y: Censored, exog: np.ndarray, clock: np.ndarray) -> Arrangement:
+    """Sort by the clock, and leave out missing rows and the exact repeats of observed ones."""
     rows = np.flatnonzero(~y.missing)
-    rows = rows[np.argsort(times[rows], kind="stable")]
+    rows = rows[np.argsort(clock[rows], kind="stable")]
     twins = np.arange(len(y))
-    tied = np.diff(times[rows]) == 0
+    tied = np.diff(clock[rows]) == 0
     if (
         suspects := rows[(np.append(tied, False) | np.append(False, tied)) & y.observed[rows]]
     ).size:
-        table = np.column_stack([times, y.lower, exog])[suspects]
+        table = np.column_stack([clock.real, clock.imag, y.lower, exog])[suspects]
         _, first, kinds = np.unique(table, axis=0, return_index=True, return_inverse=True)
         twins[suspects] = suspects[first][kinds.ravel()]
     taken, places = rows[twins[rows] == rows], np.full(len(y), -1)
@@ -55,12 +70,12 @@ def decay(gaps: np.ndarray, timescale: np.ndarray | float) -> tuple[np.ndarray, 
 def interpolate(
     known: np.ndarray, values: np.ndarray, at: np.ndarray, timescale: float
 ) -> np.ndarray:
-    """ξ's mean at the times `at`, given its `values` (…, k) at the sorted `known` ones."""
+    """ξ's mean at the readings `at`, given its `values` (…, k) at the sorted `known` ones."""
     after = np.searchsorted(known, at, side="right")
-    ends = np.concatenate([[-np.inf], known, [np.inf]])
+    ends = np.concatenate([[_NO_GROUP], known, [_NO_GROUP]])
+    since, until = apart(ends[after], at), apart(at, ends[after + 1])
     (back, new_back), (on, new_on), (_, new) = (
-        decay(gaps, timescale)
-        for gaps in (at - ends[after], ends[after + 1] - at, ends[after + 1] - ends[after])
+        decay(gaps, timescale) for gaps in (since, until, since + until)
     )
     earlier, later = (values.take(rows, axis=-1, mode="clip") for rows in (after - 1, after))
     return (back * new_on * earlier + on * new_back * later) / new

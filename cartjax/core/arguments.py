@@ -1,13 +1,23 @@
 """The arguments of `core.fit` and `core.sample`, as the engine's `Data`."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from cartjax.core.panels import in_group_order, with_effects
 from cartjax.core.problem import Data
 from cartjax.core.processes.autoregression import Autoregression
+from cartjax.core.processes.grouped import MOST_RANDOM
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.timing import in_time_order
+
+
+class PanelArguments(NamedTuple):
+    groups: ArrayLike | None
+    exog_re: ArrayLike | None
+    max_groups: int | None
 
 
 def data_from(
@@ -22,6 +32,7 @@ def data_from(
     length: ArrayLike | None,
     times: ArrayLike | None,
     noise: bool,
+    panel: PanelArguments,
 ) -> Data:
     if dist not in ("t", "normal") or (dist == "normal" and nu is not None):
         raise ValueError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
@@ -57,10 +68,30 @@ def data_from(
         length=jnp.asarray(rows if length is None else length, jnp.int32),
         process=process,
         nu=jnp.asarray(nu, dtype),
-        start=jnp.full(columns + len(process.names) + 1, jnp.nan, dtype),
+        start=jnp.zeros(0, dtype),
     )
-    if times is not None and order:
-        if jnp.shape(times) != low.shape:
-            raise ValueError(f"times must be (n,) like lower; found {jnp.shape(times)}.")
-        data = in_time_order(data, jnp.asarray(times, dtype), noise=noise)
-    return data
+    data = _arranged(data, times if order else None, noise, panel)
+    return data._replace(start=jnp.full(columns + len(data.process.names) + 1, jnp.nan, dtype))
+
+
+def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArguments) -> Data:
+    shape, dtype = data.lower.shape, data.lower.dtype
+    for name, values in (("times", times), ("groups", panel.groups)):
+        if values is not None and jnp.shape(values) != shape:
+            raise ValueError(f"{name} must be (n,) like lower; found {jnp.shape(values)}.")
+    if panel.groups is None and panel.exog_re is not None:
+        raise ValueError("exog_re holds the covariates of each group's coefficients; give groups.")
+    groups = jnp.zeros(shape, jnp.int32) if panel.groups is None else jnp.asarray(panel.groups)
+    if times is not None:
+        data, order = in_time_order(data, jnp.asarray(times, dtype), groups, noise=noise)
+    if panel.groups is None:
+        return data
+    if times is None:
+        data, order = in_group_order(data, groups)
+    exog_re = jnp.ones((*shape, 1)) if panel.exog_re is None else jnp.asarray(panel.exog_re)
+    if exog_re.shape[:-1] != shape or not 0 < exog_re.shape[-1] <= MOST_RANDOM:
+        raise ValueError(
+            f"exog_re must be (n, r), with r from 1 to {MOST_RANDOM}; found {exog_re.shape}."
+        )
+    capacity = panel.max_groups or shape[0]
+    return with_effects(data, groups[order], exog_re[order].astype(dtype), capacity)

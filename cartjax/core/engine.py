@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from cartjax.core.arguments import data_from
+from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.problem import Data
 from cartjax.core.solver.steps import Steps, is_running
@@ -87,6 +87,9 @@ def fit(
     max_sweeps: ArrayLike | None = None,
     times: ArrayLike | None = None,
     noise: bool = False,
+    groups: ArrayLike | None = None,
+    exog_re: ArrayLike | None = None,
+    max_groups: int | None = None,
 ) -> Fit:
     """Fit one series by maximum likelihood; pure, and usable under `jit` and `vmap`.
 
@@ -108,8 +111,11 @@ def fit(
         changes neither the result nor the cost of any other series.
     max_sweeps : a cap on the work
     times : (n,) numbers in any order, for continuous time; the order is then 1, or 0 to ignore them
-    noise : whether to add measurement noise; static. With it or with `times`, the start is
+    noise : whether to add measurement noise; static. With it, `times` or `groups`, the start is
         stationary whatever `initial` says.
+    groups : (n,) a number for each row's group, in any order
+    exog_re : (n, r) the covariates whose coefficients vary by group; by default a constant
+    max_groups : room for this many groups; static. The default, n, always suffices, but is slower.
 
     Examples
     --------
@@ -118,7 +124,8 @@ def fit(
     >>> cj.Status(int(out.status)).name
     'CONVERGED'
     """
-    data = data_from(key, lower, upper, exog, order, dist, nu, initial, length, times, noise)
+    panel = PanelArguments(groups, exog_re, max_groups)
+    data = data_from(key, lower, upper, exog, order, dist, nu, initial, length, times, noise, panel)
     rows, dtype, free_nu = len(data.lower), data.lower.dtype, dist == "t" and nu is None
     if max_sweeps is None:
         known_tol = tol if isinstance(tol, int | float) else 0.05

@@ -14,8 +14,7 @@ from jax import Array
 
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.processes.filtering import row_taps, windows
-from cartjax.core.processes.process import FilterProcess, Process
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import FilterProcess, Process, theta_at
 
 
 class Expectations(NamedTuple):
@@ -93,14 +92,13 @@ def hidden_slopes(
     """`filter_slopes` for any process, summed over `draws` of the errors and the weights."""
 
     def q_function(point: Array, omega: Array) -> Array:
-        structure, sigma2 = process.from_user(point[len(beta) :])
-        theta = Theta(beta, structure, jnp.log(sigma2), jnp.zeros_like(sigma2))
+        theta = theta_at(process, point[len(beta) :])
         shift = _shift(beta, point[: len(beta)], exog, omega, perturbation)
 
         def deviance(errors: Array, weights: Array) -> Array:
             weights *= 1 + perturbation.precision * omega
-            z, log_terms = process.whiten(theta, weights, (errors + shift)[:, None])
-            return jnp.sum(z**2) + log_terms.sum()
+            squares, log_det = process.gram(theta, weights, (errors + shift)[:, None])
+            return squares[0, 0] + log_det
 
         return -jax.vmap(deviance, 1)(*draws).sum() / 2
 

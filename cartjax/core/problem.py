@@ -14,7 +14,8 @@ from jax.scipy.linalg import solve_triangular
 from cartjax.core.gibbs.layout import Layout, lay_out
 from cartjax.core.gibbs.target import Target, target_at
 from cartjax.core.linalg import solve_positive
-from cartjax.core.processes.process import HiddenProcess, Process, Range
+from cartjax.core.processes.grouped import Grouped
+from cartjax.core.processes.process import FilterProcess, HiddenProcess, Process, Range
 from cartjax.core.theta import NU_RANGE, Theta
 
 _ROBUST_PASSES = 12
@@ -84,16 +85,16 @@ class Problem(NamedTuple):
         structure, tails = self.process.idle(self.named(sides).structure)
         return named._replace(structure=structure, inv_nu=tails).vector
 
-    def at_bound(self, sides: Array) -> Array:
-        """(d,) bool: which of `to_user` are at a bound, when theta is at these `sides`."""
+    def at_bound(self, theta: Array, sides: Array) -> Array:
+        """(d,) bool: which of `to_user` are at a bound, when `theta` is at these `sides`."""
         named = self.named(sides)
         tails = (named.inv_nu != 0) & ~self.named(self.idle(sides)).inv_nu
-        return jnp.concatenate(
-            [named.beta != 0, self.process.at_bound(named.structure), tails[None]]
-        )
+        own = self.process.at_bound(self.named(theta).structure, named.structure)
+        return jnp.concatenate([named.beta != 0, own, tails[None]])
 
     def filtered_exog(self, theta: Array) -> Array:
         """The paper's α (equation 8), over σ: (n, q)."""
+        assert isinstance(self.process, FilterProcess)
         weights = self.layout.active.astype(self.exog.dtype)
         return self.process.whiten(self.named(theta), weights, self.exog)[0]
 
@@ -164,8 +165,9 @@ def standardise(data: Data) -> Problem:
     informative = (lower != -jnp.inf) | (upper != jnp.inf)
     bounded, exact = jnp.isfinite(lower) & jnp.isfinite(upper), lower == upper
 
-    # Missing rows at the end integrate to one.
-    length = jnp.max(jnp.where(informative, rows + 1, 0))
+    if not isinstance(process, Grouped):
+        # Missing rows at the end integrate to one.
+        length = jnp.max(jnp.where(informative, rows + 1, 0))
     layout = lay_out(lower, upper, length, process)
     known = jnp.where(informative[:, None], exog, 0)
     count = informative.sum().astype(exog.dtype)

@@ -82,6 +82,7 @@ _ADVICE = {
     Status.INVALID_INPUT: (
         "The arrays do not describe a series that can be fitted. Look for lower above upper, "
         "covariates that are collinear or not finite, nu below 1, too few rows, no observed "
-        "value, or a conditional start on rows that are not observed; CensoredAR names the cause."
+        "value, too few groups or more than max_groups, or a conditional start on rows that are "
+        "not observed; CensoredAR names the cause."
     ),
 }

@@ -8,31 +8,45 @@ from cartjax.core.processes.continuous import NEVER, ContinuousAR
 from cartjax.core.processes.noise import Noisy
 
 
-def in_time_order(data: Data, times: Array, *, noise: bool) -> Data:
-    """`data` in continuous time, without its missing rows and exact repeats. `times` is (n,).
+def taking(data: Data, rows: Array) -> Data:
+    return data._replace(lower=data.lower[rows], upper=data.upper[rows], exog=data.exog[rows])
+
+
+def is_missing(data: Data) -> Array:
+    """(n,) true on missing rows and on padding."""
+    unknown = jnp.isnan(data.lower) & jnp.isnan(data.upper)
+    unbounded = (data.lower == -jnp.inf) & (data.upper == jnp.inf)
+    return unknown | unbounded | (jnp.arange(len(unknown)) >= data.length)
+
+
+def in_time_order(data: Data, times: Array, groups: Array, *, noise: bool) -> tuple[Data, Array]:
+    """`data` in continuous time, group by group, without its missing rows and exact repeats; and
+    the row that each came from. `times` and `groups` are (n,).
 
     Times that are not finite, or tied where there is no `noise`, make the data invalid.
     """
-    rows = jnp.arange(len(times))
-    unknown = (jnp.isnan(data.lower) & jnp.isnan(data.upper)) | (rows >= data.length)
-    unused = unknown | ((data.lower == -jnp.inf) & (data.upper == jnp.inf))
-    order = jnp.lexsort((data.upper, data.lower, times, unused))
+    rows, unused = jnp.arange(len(times)), is_missing(data)
+    order = jnp.lexsort((data.upper, data.lower, times, groups, unused))
     table = jnp.column_stack([times, data.lower, data.upper, data.exog])[order]
-    repeated = (table == jnp.roll(table, 1, 0)).all(1) & (table[:, 1] == table[:, 2]) & (rows > 0)
-    unused = unused[order] | repeated
-    table, length = table[jnp.argsort(unused, stable=True)], jnp.sum(~unused, dtype=jnp.int32)
+    repeated = (table == jnp.roll(table, 1, 0)).all(1) & (table[:, 1] == table[:, 2])
+    unused = unused[order] | (repeated & ~opens(groups[order]))
+    order, length = order[jnp.argsort(unused, stable=True)], jnp.sum(~unused, dtype=jnp.int32)
 
-    times, lower, upper, used = table[:, 0], table[:, 1], table[:, 2], rows < length
-    gaps = jnp.where(used & (rows > 0), times - jnp.roll(times, 1), jnp.inf)
+    data, times, used = taking(data, order), times[order], rows < length
+    gaps = jnp.where(used & ~opens(groups[order]), times - jnp.roll(times, 1), jnp.inf)
     unit = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf))
     sound = jnp.all(~used | jnp.isfinite(times)) & jnp.isfinite(unit) & (noise | (gaps > 0).all())
     median = jnp.nanmedian(jnp.where(jnp.isfinite(gaps) & (gaps > 0), gaps, jnp.nan))
     process = ContinuousAR(jnp.where(jnp.isfinite(gaps), gaps / unit, NEVER), unit, median / unit)
-    observed_times = jnp.sort(jnp.where(used & (lower == upper), times, jnp.nan))
+    observed = used & (data.lower == data.upper)
+    replicated = (jnp.bincount(jnp.cumsum(gaps > 0) - 1, observed * 1, length=len(rows)) > 1).any()
     return data._replace(
-        lower=jnp.where(sound, lower, jnp.inf),
-        upper=upper,
-        exog=table[:, 3:],
+        lower=jnp.where(sound, data.lower, jnp.inf),
         length=length,
-        process=Noisy(process, (jnp.diff(observed_times) == 0).any()) if noise else process,
-    )
+        process=Noisy(process, replicated) if noise else process,
+    ), order
+
+
+def opens(groups: Array) -> Array:
+    """(n,) true on the first row of each of the sorted `groups`."""
+    return (groups != jnp.roll(groups, 1)).at[0].set(True)

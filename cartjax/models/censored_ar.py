@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.likelihood.integration import log_likelihood
+from cartjax.analysis.panel import Panel
 from cartjax.analysis.posterior import chains
 from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.data.arguments import count, finite_array
 from cartjax.data.censored import Censored, as_censored
-from cartjax.models import own_times, validation
+from cartjax.models import own_times, panels, validation
 from cartjax.models.fitting import Fitting, check_settings
 from cartjax.models.posterior import results as posteriors
 from cartjax.models.posterior.results import Posterior
@@ -32,7 +33,8 @@ class CensoredAR:
 
     y_t = x_t'β + ξ_t, with ξ_t = φ_1 ξ_{t−1} + … + φ_p ξ_{t−p} + η_t and η_t ~ t(0, σ², ν) or
     N(0, σ²). With `times`, ξ has order 1 in continuous time. With `noise`, ξ is normal, and
-    independent t or normal noise is added to it.
+    independent t or normal noise is added to it. With `groups`, each has its own ξ, and z_t'b is
+    added, where the group's b is N(0, D).
 
     Parameters
     ----------
@@ -42,11 +44,14 @@ class CensoredAR:
     dist : "t" or "normal"
     nu : fixes ν, which is otherwise estimated in [1, 200]
     initial : "conditional" (on the first p rows, which must be observed), "stationary", or
-        "auto": the first where it can be. With `times` or `noise` it is always stationary.
+        "auto": the first where it can be. With `times`, `noise` or `groups` it is stationary.
     times : a date or a number for each row, in any order. The memory is then a `timescale`, in
         days for dates, and `sigma2` is the squared scale of ξ itself.
     noise : whether each value has measurement noise, of squared scale `sigma2.noise`. `dist` and
         ν then belong to the noise, and rows may share a time.
+    groups : a label for each row, such as its site. A group's rows need not be adjacent; without
+        `times` they are its consecutive steps.
+    exog_re : the covariates z whose coefficients vary by group, at most five; None is a constant
 
     Examples
     --------
@@ -59,6 +64,14 @@ class CensoredAR:
     >>> res = model.fit()
     >>> model.param_names
     ['const', 'flow', 'ar.L1', 'sigma2', 'nu']
+
+    Those of a panel go on from this one.
+
+    >>> sites = np.arange(120) // 10
+    >>> values = cj.simulate(exog, [1, 2], [], 1.0, groups=sites, cov_re=2.0)
+    >>> panel = cj.CensoredAR(values, exog, order=0, dist="normal", groups=sites)
+    >>> panel.param_names
+    ['const', 'flow', 'sigma2', 'var(const)']
     """
 
     def __init__(
@@ -72,6 +85,8 @@ class CensoredAR:
         initial: str = "auto",
         times: Any = None,
         noise: bool = False,
+        groups: Any = None,
+        exog_re: Any = None,
     ) -> None:
         self.y: Censored = as_censored(y)
         self.order = count("order", order, least=0, most=validation.MAX_ORDER)
@@ -79,13 +94,24 @@ class CensoredAR:
         self.dist = dist
         self.exog, self.exog_names = validation.read_exog(exog, len(self.y))
         self.index = validation.shared_index(self.y, exog)
-        self.times = own_times.check_times(times, self.order, self.index, self.y, exog)
+        labelled = self.y.index is not None or isinstance(exog, pd.Series | pd.DataFrame)
+        self.times = own_times.check_times(times, self.order, self.index, labelled=labelled)
         self.noise = own_times.check_noise(noise, self.order)
-        if self.noise or self.times is not None:
+        if self.noise or self.times is not None or groups is not None:
             initial = own_times.stationary_start(initial, self.order)
         self.initial = validation.resolve_start(initial, self.y, self.order, self.index)
         self.spec: FormulaSpec | None = None
         self.notes: list[str] = []
+
+        self._panel: Panel | None = None
+        if groups is not None or exog_re is not None:
+            validation.check_response(
+                self.y, int((~self.y.missing).sum()), len(self.exog_names), self.index
+            )
+            validation.check_covariates(self.exog, self.exog_names, self.y, self.index)
+            self._panel = panels.read_panel(groups, exog_re, self.y, self._frame, labelled=labelled)
+        self.groups = self._panel and self._panel.groups
+        self.exog_re = self._panel and self._panel.exog
 
         specification = self._specification
         self.param_names, self.nobs = specification.param_names, specification.nobs
@@ -94,6 +120,8 @@ class CensoredAR:
         validation.check_covariates(self.exog, self.exog_names, self.y, self.index)
         own_times.check_ties(specification)
         self.exog[~np.isfinite(self.exog)] = np.nan
+        if self._panel is not None:
+            self.exog[np.isnan(self._panel.exog).any(axis=1)] = np.nan
         self.exog.flags.writeable = False
 
     @classmethod
@@ -107,6 +135,8 @@ class CensoredAR:
         nu: float | None = None,
         initial: str = "auto",
         noise: bool = False,
+        groups: str | None = None,
+        re_formula: str | None = None,
         remark: str | None = None,
         codes: Mapping[Any, str] | None = None,
         limit: str | float | None = None,
@@ -131,6 +161,10 @@ class CensoredAR:
         formula : such as "log(p) ~ log(flow) + trend()"
         data : a data frame, such as `read_table` gives
         order, dist, nu, initial, noise : as for `CensoredAR`
+        groups : the column that says whose each row is, such as its site. With `freq`, each group
+            has its own grid, while `trend()` has one origin for all.
+        re_formula : the terms whose coefficients vary by group, such as "1 + trend()"; by default
+            the intercept
         remark : the column of marks such as ``<``, ``>``, 1 or "Not Detected"
         codes : what other marks mean: "left", "right", "observed", "missing", or a result
         limit : the limit of marked rows: a number or a column
@@ -159,6 +193,8 @@ class CensoredAR:
             formula,
             data,
             ties=bool(noise) or order == 0,
+            groups=groups,
+            re_formula=re_formula,
             remark=remark,
             codes=codes,
             limit=limit,
@@ -177,6 +213,7 @@ class CensoredAR:
             **misspelt,
         )
         form: dict[str, Any] = {"order": order, "dist": dist, "nu": nu, "initial": initial}
+        form |= {"groups": design.groups, "exog_re": design.exog_re}
         model = cls(design.y, design.exog, times=design.times, noise=noise, **form)
         model.spec, model.notes = design.spec, list(design.notes)
         return model
@@ -212,10 +249,10 @@ class CensoredAR:
         """
         if schedule is not None and not isinstance(schedule, Schedule):
             raise ValueError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
-        if schedule is not None and (self.noise or self._specification.continuous):
+        if schedule is not None and (self._specification.hidden or self._specification.continuous):
             raise ValueError(
-                "A Schedule is the paper's scheme for the paper's model, which has no times or "
-                "noise. Leave it out, and set the precision with tol."
+                "A Schedule is the paper's scheme for the paper's model, which has no times, "
+                "noise or groups. Leave it out, and set the precision with tol."
             )
         check_settings(tol, max_sweeps)
         start = None if start_params is None else self._unpack(start_params, "start_params")
@@ -279,14 +316,18 @@ class CensoredAR:
         return (
             f"CensoredAR({len(self.y)} rows, exog={self.exog_names}, order={self.order}, "
             f"dist={self.dist!r}, nu={self.nu}, initial={self.initial!r}"
-            f"{', times=…' * (self.times is not None)}{', noise=True' * self.noise})"
+            f"{', times=…' * (self.times is not None)}{', noise=True' * self.noise}"
+            f"{', groups=…' * (self.groups is not None)})"
         )
 
     @property
     def _specification(self) -> Specification:
-        return Specification(
-            **{part.name: getattr(self, part.name) for part in fields(Specification)}
-        )
+        names = (part.name for part in fields(Specification) if part.name != "panel")
+        return Specification(**{name: getattr(self, name) for name in names}, panel=self._panel)
+
+    @property
+    def _frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.exog, self.index, self.exog_names)
 
     def _unpack(self, params: Any, name: str = "params") -> Params:
         """A user's parameters, checked. A Series or dict is matched by name."""
@@ -317,16 +358,27 @@ class CensoredAR:
                 f"In {name}, the AR coefficients {theta.phi} are not stationary, which a "
                 "stationary start requires. Shrink them, or use initial='conditional'."
             )
+        if self._panel is not None:
+            panels.check_covariance(self._panel, theta.between, name)
         return theta
 
-    def _replace(self, **changes: Any) -> Self:
-        """A model like this one but for `changes`: its arguments, `spec` or `notes`."""
+    def _replace(self, rows: np.ndarray | slice | None = None, **changes: Any) -> Self:
+        """This model on some `rows`, with `changes` to its arguments, `spec` or `notes`."""
         spec, notes = changes.pop("spec", self.spec), changes.pop("notes", self.notes)
-        exog = pd.DataFrame(self.exog, index=self.index, columns=self.exog_names)
         kept = {
             name: getattr(self, name)
-            for name in ("y", "order", "dist", "nu", "initial", "times", "noise")
+            for name in ("y", "order", "dist", "nu", "initial", "times", "noise", "groups")
         }
-        model = type(self)(**{**kept, "exog": exog, **changes})
+        if self._panel is not None:
+            kept["exog_re"] = pd.DataFrame(self._panel.exog, self.index, self._panel.names)
+        kept["exog"] = self._frame
+        if rows is not None:
+            for name in {"y", "exog", "times", "groups", "exog_re"} & set(kept):
+                kept[name] = (
+                    getattr(kept[name], "iloc", kept[name])[rows]
+                    if kept[name] is not None
+                    else None
+                )
+        model = type(self)(**kept | changes)
         model.spec, model.notes = spec, list(notes)
         return model

@@ -6,25 +6,21 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.specification import Specification
-from cartjax.data.censored import Censored
+from cartjax.analysis.timing import gaps_before
 from cartjax.data.messages import plural, warn
 from cartjax.data.rows import name_row, name_rows
 from cartjax.data.time.own_times import read_times
 from cartjax.messages import bare_option, option, wording
+from cartjax.models.validation import check_aligned
 
 NOISE = wording("noise=True", "--noise")
 
 
-def check_times(times: Any, order: int, index: pd.Index, y: Censored, exog: Any) -> pd.Index | None:
+def check_times(times: Any, order: int, index: pd.Index, *, labelled: bool) -> pd.Index | None:
     if times is None:
         return None
     found = read_times(times, len(index), index)
-    labelled = y.index is not None or isinstance(exog, pd.Series | pd.DataFrame)
-    if labelled and isinstance(times, pd.Series) and not times.index.equals(index):
-        raise ValueError(
-            "y and times have different indexes, so their rows may not match. Align them, or pass "
-            "times.to_numpy() to pair them by position."
-        )
+    check_aligned("times", times, index if labelled else None)
     if order > 1:
         raise ValueError(
             f"Rows on their own times have a memory of order 1, or none, but the order is {order}. "
@@ -53,7 +49,7 @@ def check_noise(noise: Any, order: int) -> bool:
 def stationary_start(initial: str, order: int) -> str:
     if initial == "conditional" and order:
         raise ValueError(
-            "With noise or uneven times the start is always stationary. Leave out "
+            "With noise, groups or uneven times the start is always stationary. Leave out "
             + option("initial", "conditional")
             + "."
         )
@@ -65,10 +61,12 @@ def check_ties(model: Specification) -> None:
     if not model.continuous:
         return
     taken, repeats = model.rows.taken, model.rows.repeats
-    tied = np.flatnonzero(np.diff(model.elapsed[taken]) == 0)
-    if len(tied) == len(taken) - 1:
+    gaps = gaps_before(model.clock[taken])[1:]
+    tied, within = np.flatnonzero(gaps == 0), "" if model.panel is None else " of a group"
+    if len(tied) == np.isfinite(gaps).sum():
         raise ValueError(
-            "Every row has the same time, so they show no memory. Check the times, or give "
+            f"Every row{within} has the same time, so they show no memory. Check the times, or "
+            + "give "
             + option("order", 0)
             + "."
         )
@@ -80,7 +78,7 @@ def check_ties(model: Specification) -> None:
             "" if labels is None else f" ({name_row(labels, first)} and {name_row(labels, second)})"
         )
         raise ValueError(
-            f"{plural(len(tied), 'sample')} came at the time of another, first at "
+            f"{plural(len(tied), 'sample')} came at the time of another{within}, first at "
             f"{name_row(model.times, first).removeprefix('row ')}{rows}, and only noise lets two "
             "such values differ. Give "
             + NOISE

@@ -12,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis import cautions, figures, imputation, residuals
+from cartjax.analysis.groups import effects
+from cartjax.analysis.groups import forecast as group_forecast
 from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
 from cartjax.analysis.prediction import forecast as forecasting
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.analysis.prediction.whose import Whose, refuse_groups
 from cartjax.analysis.record import Estimate, FitRecord
 from cartjax.analysis.specification import Specification
 from cartjax.analysis.testing import criteria, hypothesis, wald
@@ -82,7 +85,7 @@ class CensoredARResults(Generic[ModelT]):
 
     @property
     def params(self) -> pd.Series:
-        """The estimates: β; ar.L1 … ar.Lp or timescale; sigma2; sigma2.noise; and nu.
+        """The estimates: β; ar.L1 … ar.Lp or timescale; sigma2; sigma2.noise; var; cov; and nu.
 
         Examples
         --------
@@ -194,7 +197,8 @@ class CensoredARResults(Generic[ModelT]):
 
     @property
     def at_bound(self) -> list[str]:
-        """The parameters estimated at a bound: no noise, no memory, no process, or ν at 1 or 200.
+        """The parameters estimated at a bound: no noise, memory, process or variance between
+        groups, or ν at 1 or 200.
 
         They have no standard error, nor has a parameter that they leave without meaning. The
         other errors treat them as fixed.
@@ -357,6 +361,33 @@ class CensoredARResults(Generic[ModelT]):
         return hypothesis.compare_lr_test(self._fit, restricted._fit)
 
     @property
+    def random_effects(self) -> pd.DataFrame:
+        """A row for each group: the mean of its b at the estimates, and then each `se(NAME)`.
+
+        Examples
+        --------
+        >>> list(panel.fit().random_effects)
+        ['const', 'se(const)']
+        """
+        return effects.of_fit(self._fit)
+
+    def group_params(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each group's own coefficients, shared plus own, by group and term.
+
+        The intervals allow for the error of β, but take the variances as known.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> list(panel.fit().group_params())
+        ['estimate', 'se', 'lower', 'upper']
+        """
+        return effects.own_of_fit(self._fit, alpha)
+
+    @property
     def imputed(self) -> pd.Series:
         """E[y_t | data] for every row, computed on first use.
 
@@ -404,7 +435,7 @@ class CensoredARResults(Generic[ModelT]):
     def smoothed(
         self, alpha: float = 0.05, *, draws: int | None = None, seed: int = 0
     ) -> pd.DataFrame:
-        """The series less its noise, x'β + ξ: each row's mean and interval given all the data.
+        """The series less its noise, x'β + z'b + ξ: each row's mean and interval given the data.
 
         With no noise it is the imputed series.
 
@@ -433,7 +464,14 @@ class CensoredARResults(Generic[ModelT]):
         return self._by_row(self._fit.one_step_means, "fittedvalues")
 
     def forecast(
-        self, steps: int | None = None, exog: Any = None, *, times: Any = None
+        self,
+        steps: int | None = None,
+        exog: Any = None,
+        *,
+        times: Any = None,
+        group: Any = None,
+        new_group: bool = False,
+        exog_re: Any = None,
     ) -> pd.Series:
         """The paper's recursion for the next rows, from the series with latent rows at their means.
 
@@ -444,12 +482,18 @@ class CensoredARResults(Generic[ModelT]):
             It is not needed for a constant, or for terms that depend on time alone.
         times : for a model on its own times, those of the new rows; a formula model also finds
             them in its time column
+        group, new_group : in a panel, the label of the group to forecast, which a formula model
+            also finds in its column of `exog`; or True, for a group with no data yet
+        exog_re : in a panel, the new rows of `exog_re`, unless they are constant or in `exog`
 
         Examples
         --------
         >>> res.forecast(exog={"const": [1, 1], "flow": [0.5, -0.5]}).index.tolist()
         [120, 121]
         """
+        refuse_groups(self._fit.model, whose := Whose(group, new_group, exog_re))
+        if self._fit.model.panel is not None:
+            return group_forecast.forecast(self._fit, steps, exog, times, whose)
         return forecasting.forecast(self._fit, steps, exog, times)
 
     def get_forecast(
@@ -461,6 +505,9 @@ class CensoredARResults(Generic[ModelT]):
         draws: int = 4000,
         seed: int = 0,
         times: Any = None,
+        group: Any = None,
+        new_group: bool = False,
+        exog_re: Any = None,
     ) -> Forecast:
         """The distribution of the next rows.
 
@@ -470,7 +517,7 @@ class CensoredARResults(Generic[ModelT]):
 
         Parameters
         ----------
-        steps, exog, times : as for `forecast`
+        steps, exog, times, group, new_group, exog_re : as for `forecast`
         parameter_uncertainty : whether to carry that of the estimates too
         draws, seed : the parts of the mixture
 
@@ -479,11 +526,21 @@ class CensoredARResults(Generic[ModelT]):
         >>> res.get_forecast(2, [[1, 0.5], [1, -0.5]])
         <Forecast of rows 120 to 121>
         """
-        return forecasting.get_forecast(
-            self._fit, steps, exog, times, parameter_uncertainty, draws, seed
-        )
+        refuse_groups(self._fit.model, whose := Whose(group, new_group, exog_re))
+        settings = parameter_uncertainty, draws, seed
+        if self._fit.model.panel is not None:
+            return group_forecast.get_forecast(self._fit, steps, exog, times, whose, *settings)
+        return forecasting.get_forecast(self._fit, steps, exog, times, *settings)
 
-    def append(self, y_new: Any, exog_new: Any = None, *, times: Any = None) -> Self:
+    def append(
+        self,
+        y_new: Any,
+        exog_new: Any = None,
+        *,
+        times: Any = None,
+        group: Any = None,
+        exog_re: Any = None,
+    ) -> Self:
         """Results for the longer series, with the same estimate and the same kind of start.
 
         Their `fittedvalues` predict each new row from those before it.
@@ -492,7 +549,7 @@ class CensoredARResults(Generic[ModelT]):
         ----------
         y_new : on the model's scale, and perhaps censored. A formula model also takes one data
             frame alone, with the new rows in the columns that were fitted.
-        exog_new, times : its covariates and times, as for `forecast`
+        exog_new, times, group, exog_re : its covariates, times and group, as for `forecast`
 
         Examples
         --------
@@ -500,7 +557,9 @@ class CensoredARResults(Generic[ModelT]):
         121
         """
         longer = self.model._replace(
-            **appending.lengthened(self._fit.model, y_new, exog_new, times)
+            **appending.lengthened(
+                self._fit.model, y_new, exog_new, times, Whose(group, exog_re=exog_re)
+            )
         )
         estimate, added = self._fit.estimate, len(longer._specification.y) - len(self._fit.model.y)
         return type(self)(longer, estimate._replace(appended=estimate.appended + added))

@@ -35,12 +35,14 @@ def select_order(
     progress: bool | None = None,
     times: Any = None,
     noise: bool | Sequence[bool] = False,
+    groups: Any = None,
+    exog_re: Any = None,
 ) -> pd.DataFrame:
     """A table of the orders 0 to `max_order` in each family of `dist`, the best first.
 
     All likelihoods cover the same rows. A conditional start leaves out the first `max_order`, and
-    "auto" takes it when those are observed; otherwise, and always with `times` or `noise`, every
-    fit has a stationary start.
+    "auto" takes it when those are observed; otherwise, and always with `times`, `noise` or
+    `groups`, every fit has a stationary start.
 
     `delta` is a model's criterion less the best one's, and `delta_mcse` the Monte Carlo error of
     that gap. `tied` marks the leaders when that error is too large to tell them apart. Fits that
@@ -48,7 +50,7 @@ def select_order(
 
     Parameters
     ----------
-    y, exog, initial : as for `CensoredAR`
+    y, exog, initial, groups, exog_re : as for `CensoredAR`
     max_order : the highest order to try
     dist : "t", "normal", or both
     nu : fixes ν in the t models
@@ -71,6 +73,7 @@ def select_order(
     if any(noises):
         initial = stationary_start(initial, max_order)
     form: dict[str, Any] = {"times": times, "noise": any(noises) and max_order > 0, **families[0]}
+    form |= {"groups": groups, "exog_re": exog_re}
     widest = _without_repeats(CensoredAR(y, exog, order=max_order, initial=initial, **form))
     if widest.noise and not all(noises) and _has_ties(widest):
         warn("Some samples share a time, so order 1 is tried with noise only.")
@@ -114,21 +117,17 @@ def _noises(noise: Any) -> list[bool]:
 def _without_repeats(model: CensoredAR) -> CensoredAR:
     """Order 1 counts an exactly repeated row once, and so order 0 must not see it either."""
     kept = ~model._specification.rows.repeats
-    if kept.all() or model.times is None:
-        return model
-    exog = pd.DataFrame(model.exog, model.index, model.exog_names)[kept]
-    return model._replace(y=model.y[np.flatnonzero(kept)], exog=exog, times=model.times[kept])
+    return model if kept.all() else model._replace(np.flatnonzero(kept))
 
 
 def _has_ties(model: CensoredAR) -> bool:
-    return model.times is not None and model.times[~model.y.missing].has_duplicates
+    return model.times is not None and not np.diff(model._specification.series.clock).all()
 
 
 def _on_same_rows(widest: CensoredAR, order: int, form: dict[str, Any]) -> CensoredAR:
     skipped = max(widest._specification.first_row - order, 0)
-    exog = pd.DataFrame(widest.exog, widest.index, widest.exog_names).iloc[skipped:]
     try:
-        return widest._replace(y=widest.y[skipped:], exog=exog, order=order, **form)
+        return widest._replace(slice(skipped, None), order=order, **form)
     except ValueError as error:
         cause = f"The conditional start leaves out the first {widest.order} rows, and the rest "
         remedy = " Or keep all rows with " + option("initial", "stationary") + "."

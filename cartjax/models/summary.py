@@ -67,12 +67,18 @@ def model_facts(model: Specification) -> dict[str, str]:
     if model.first_row:
         start += " on the first " + ("row" if model.order == 1 else f"{model.order} rows")
     kinds = ", ".join(f"{model.y.counts[kind]} {label}" for kind, label in _KIND_LABELS.items())
-    return {
+    found = {
         "Response": "y" if model.y.name is None else str(model.y.name),
         "Errors": f"{process}{' plus' if model.noise else ','} {family}",
         "Start": start,
         "Rows": f"{len(model.y)}: {kinds}",
     }
+    if (panel := model.panel) is not None:
+        least, most = panel.sizes.min(), panel.sizes.max()
+        rows = f"{least} to {most} rows" if least < most else f"{most} rows"
+        by = "" if panel.groups.name is None else f" by {panel.groups.name}"
+        found["Groups"] = f"{len(panel.labels)}{by}, of {rows}; random {', '.join(panel.names)}"
+    return found
 
 
 def facts(fit: FitRecord) -> dict[str, str]:
@@ -113,7 +119,11 @@ def _at_bound(fit: FitRecord, name: str) -> str:
         if value < sum(NU_RANGE) / 2:
             meaning = "the tails are very heavy, or many values tie"
         return f"nu is at its bound of {value:g}: {meaning}. The other errors treat it as fixed."
-    if name == "sigma2.noise":
+    if name.startswith("var("):
+        meaning = "the groups differ in this no more than chance would make them"
+    elif name.startswith("cov("):
+        meaning = "the groups differ in fewer ways than there are random coefficients"
+    elif name == "sigma2.noise":
         meaning = "the data show no noise"
     elif name == "sigma2":
         meaning = "the data show no memory, and all the scatter is noise"

@@ -16,28 +16,28 @@ MAX_ORDER = 60
 _LARGEST = 1e100
 
 
-def read_exog(exog: Any, rows: int) -> tuple[np.ndarray, list[str]]:
+def read_exog(exog: Any, rows: int, argument: str = "exog") -> tuple[np.ndarray, list[str]]:
     """The covariates as a float64 (n, q) array of their own, and the columns' names."""
     if exog is None:
         return np.ones((rows, 1)), ["const"]
     if isinstance(exog, pd.Series):
         exog = exog.to_frame("x1" if exog.name is None else exog.name)
     if isinstance(exog, pd.DataFrame):
-        values, names = _frame_values(exog), [str(name) for name in exog.columns]
+        values, names = _frame_values(exog, argument), [str(name) for name in exog.columns]
     else:
-        values = _array_values(exog)
+        values = _array_values(exog, argument)
         names = _default_names(values)
     if len(values) != rows:
         raise ValueError(
-            f"y has {rows} rows but exog has {len(values)}. Give one row of covariates for each "
-            "value of y, the missing ones included."
+            f"y has {rows} rows but {argument} has {len(values)}. Give one row of covariates "
+            "for each value of y, the missing ones included."
         )
     if not names:
-        raise ValueError("exog has no columns. Pass exog=None for a constant alone.")
+        raise ValueError(f"{argument} has no columns. Pass {argument}=None for a constant alone.")
     return values, names
 
 
-def _frame_values(frame: pd.DataFrame) -> np.ndarray:
+def _frame_values(frame: pd.DataFrame, argument: str) -> np.ndarray:
     values = np.empty(frame.shape)
     for place, (name, column) in enumerate(frame.items()):
         try:
@@ -46,25 +46,25 @@ def _frame_values(frame: pd.DataFrame) -> np.ndarray:
             values[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):
             raise ValueError(
-                f"exog column {name!r} is not numeric ({column.dtype}). Convert it to numbers, "
-                "or use CensoredAR.from_formula, which codes categories and time."
+                f"{argument} column {name!r} is not numeric ({column.dtype}). Convert it to "
+                "numbers, or use CensoredAR.from_formula, which codes categories and time."
             ) from None
     return values
 
 
-def _array_values(exog: Any) -> np.ndarray:
+def _array_values(exog: Any, argument: str) -> np.ndarray:
     try:
         if np.asarray(exog).dtype.kind in "mMc":
             raise TypeError("it holds dates or complex numbers")
         values: np.ndarray = np.array(np.ma.filled(np.ma.asarray(exog, dtype=float), np.nan))
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"exog must be a table of real numbers with rows of equal length ({error}). "
+            f"{argument} must be a table of real numbers with rows of equal length ({error}). "
             "CensoredAR.from_formula codes categories and time."
         ) from None
     if values.ndim not in (1, 2):
         raise ValueError(
-            f"exog must have one row for each value of y; its shape is {values.shape}."
+            f"{argument} must have one row for each value of y; its shape is {values.shape}."
         )
     return values[:, None] if values.ndim == 1 else values
 
@@ -82,8 +82,8 @@ def shared_index(y: Censored, exog: Any) -> pd.Index:
     index = exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None
     if isinstance(index, pd.MultiIndex):
         raise ValueError(
-            "exog has a MultiIndex, but a model is of one series. Select one, or fit each with "
-            "fit_many."
+            "exog has a MultiIndex, but a model's rows have plain labels. Select one series, "
+            "fit each with fit_many, or pool them: reset the index, and give its level as groups."
         )
     if y.index is not None and index is not None and not y.index.equals(index):
         raise ValueError(
@@ -93,6 +93,16 @@ def shared_index(y: Censored, exog: Any) -> pd.Index:
     if y.index is not None:
         return y.index
     return pd.RangeIndex(len(y)) if index is None else index
+
+
+def check_aligned(name: str, given: Any, index: pd.Index | None) -> None:
+    """`index` is that of the rows, if the caller labelled them."""
+    labelled = isinstance(given, pd.Series | pd.DataFrame)
+    if index is not None and labelled and not given.index.equals(index):
+        raise ValueError(
+            f"y and {name} have different indexes, so their rows may not match. Align them, or "
+            f"pass {name}.to_numpy() to pair them by position."
+        )
 
 
 def read_family(dist: str, nu: Any) -> float | None:
@@ -161,7 +171,9 @@ def check_response(y: Censored, nobs: int, parameters: int, index: pd.Index) -> 
             )
 
 
-def check_covariates(exog: np.ndarray, names: list[str], y: Censored, index: pd.Index) -> None:
+def check_covariates(
+    exog: np.ndarray, names: list[str], y: Censored, index: pd.Index, argument: str = "exog"
+) -> None:
     """Covariates are needed wherever y is not missing, and there must be of full rank."""
     needed = ~y.missing
     unusable = ~(np.abs(exog) <= _LARGEST) & needed[:, None]
@@ -170,7 +182,7 @@ def check_covariates(exog: np.ndarray, names: list[str], y: Censored, index: pd.
         rows = unusable[:, column]
         raise ValueError(
             Message(
-                _name_covariate(names, column),
+                _name_covariate(names, column, argument),
                 f" is {exog[rows.argmax(), column]} at {name_rows(index, rows)}, where y is not "
                 "missing. Give it a finite value, or mark y as missing there.",
             )
@@ -189,16 +201,16 @@ def check_covariates(exog: np.ndarray, names: list[str], y: Censored, index: pd.
         cause = "is collinear with " + ", ".join(repr(names[other]) for other in others)
     raise ValueError(
         Message(
-            _name_covariate(names, column),
+            _name_covariate(names, column, argument),
             f" {cause}, so its coefficient is undetermined. Drop it.",
         )
     )
 
 
-def _name_covariate(names: list[str], column: int) -> Message:
+def _name_covariate(names: list[str], column: int, argument: str) -> Message:
     """On the command line a covariate is a formula's term, which has no number."""
-    name = repr(names[column])
-    return wording(f"exog column {name} (number {column}, from 0)", f"The covariate {name}")
+    name, kind = repr(names[column]), "covariate" if argument == "exog" else "random term"
+    return wording(f"{argument} column {name} (number {column}, from 0)", f"The {kind} {name}")
 
 
 def _rank_tolerance(values: np.ndarray) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from cartjax.core.processes.grouped import Grouped
 from cartjax.core.processes.process import HiddenProcess
 from cartjax.runtime import loop
 from cartjax.runtime.programs import Shape
@@ -24,6 +25,8 @@ def working_bytes(shape: Shape) -> int:
     per_chain = 5 * d + 3 * span + 8
     if isinstance(shape.process, HiddenProcess):
         per_chain = 2 * d + 12 * span**2 + 60  # what second derivatives keep of the Kalman filter
+    if isinstance(shape.process, Grouped):
+        per_chain += 6 * shape.process.size * (shape.process.size + shape.columns)
     cells = shape.size * (shape.process.chains * per_chain + 4 * span**2)
     cells += 64 * shape.capacity * d  # a sampler's draws, and their ranks
     return 8 * cells + 2**17 + 2**10 * d**2

@@ -20,7 +20,7 @@ from cartjax.core import problem
 from cartjax.core.gibbs import layout, target
 from cartjax.core.information import filtered, hidden, louis
 from cartjax.core.posterior import iteration, proposals, steps
-from cartjax.core.processes import autoregression, continuous, noise
+from cartjax.core.processes import autoregression, continuous, grouped, noise
 from cartjax.core.solver import newton, state, stopping
 from cartjax.data.files.atomic import replacing
 
@@ -30,7 +30,10 @@ _RECORDS = (
     *(iteration.Chain, proposals.Reference, steps.Goal, steps.Kept, steps.Walk),
     *(state.Probes, state.State, state.StepControl, state.Totals, state.Trace),
 )
-_PROCESSES = autoregression.Autoregression, continuous.ContinuousAR, noise.Noisy
+_PROCESSES = (
+    *(autoregression.Autoregression, autoregression.Restarting, continuous.ContinuousAR),
+    *(noise.Noisy, grouped.Grouped),
+)
 _DIGEST_BYTES = 32
 
 

@@ -34,7 +34,7 @@ class SavedModel(NamedTuple):
 
 
 def write(path: str | os.PathLike[str], form: Format, model: Specification, own: Contents) -> None:
-    header = {
+    header: dict[str, Any] = {
         "format": form.name,
         "version": form.version,
         "kind": _KIND,
@@ -47,6 +47,10 @@ def write(path: str | os.PathLike[str], form: Format, model: Specification, own:
         "notes": list(model.notes),
     }
     arrays = {"lower": model.y.lower, "upper": model.y.upper, "exog": model.exog}
+    if (panel := model.panel) is not None:
+        labels = encode_index(panel.groups.categories.rename(panel.groups.name))
+        header["panel"] = {"labels": labels, "names": panel.names}
+        arrays |= {"groups": panel.codes, "exog_re": panel.exog}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header | own.header))
         for name, array in (arrays | own.arrays).items():
@@ -105,6 +109,11 @@ def restore_model(contents: Contents) -> SavedModel:
     exog = pd.DataFrame(arrays["exog"], index, header["exog_names"])
     times = None if header["times"] is None else decode_index(header["times"])
     arguments = {"y": y, "exog": exog, "times": times, **header["model"]}
+    if panel := header.get("panel"):
+        labels = decode_index(panel["labels"])
+        groups = pd.Categorical.from_codes(arrays["groups"], labels)
+        arguments["groups"] = pd.CategoricalIndex(groups, name=labels.name)
+        arguments["exog_re"] = pd.DataFrame(arrays["exog_re"], index, panel["names"])
     return SavedModel(arguments, spec, header["notes"])
 
 

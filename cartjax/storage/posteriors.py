@@ -9,7 +9,7 @@ from cartjax.core.status import Status
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
-FORMAT = Format("cartjax posterior", 1)
+FORMAT = Format("cartjax posterior", 2)
 _ARRAYS = ("draws", "ess", "rhat")
 
 

@@ -13,7 +13,7 @@ from cartjax.core.status import Status
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
-FORMAT = Format("cartjax results", 2)
+FORMAT = Format("cartjax results", 3)
 _ESTIMATE_ARRAYS = ("params", "cov", "mcse", "trace", "trace_sweeps")
 
 
@@ -46,6 +46,8 @@ def migrate(contents: Contents) -> Contents:
         header["times"] = None
         if "mean" in arrays:
             arrays["signal"] = arrays["mean"]
+    if header["version"] <= 2 and "mean" in arrays:
+        arrays["effects"] = arrays["effects_sd"] = np.zeros((0, 0))
     return contents
 
 
@@ -54,7 +56,9 @@ def restore(contents: Contents, model: Specification) -> tuple[Estimate, dict[st
     (header, arrays), size = contents, len(model.param_names)
     shapes = {"params": (size,), "mcse": (size,), "cov": (size, size)}
     shapes |= {"trace": (len(arrays["trace_sweeps"]), size)}
-    archive.check_shapes(arrays, shapes | dict.fromkeys(Moments._fields, (len(model.y),)))
+    effects = (0, 0) if model.panel is None else (len(model.panel.labels), len(model.panel.names))
+    shapes |= dict(zip(Moments._fields, [(len(model.y),)] * 3 + [effects] * 2, strict=True))
+    archive.check_shapes(arrays, shapes)
 
     fields = header["estimate"] | {name: arrays[name] for name in _ESTIMATE_ARRAYS}
     fields |= {"status": Status[fields["status"]], "at_bound": tuple(fields["at_bound"])}

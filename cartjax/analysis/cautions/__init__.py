@@ -13,10 +13,12 @@ from cartjax.data.messages import plural
 from cartjax.messages import wording
 
 FEWEST_INDEPENDENT = 60
+FEWEST_GROUPS = 30
 FEWEST_DETECTED = 10
 LONGEST_MEMORY = 1 / 6
 NOISE_EVIDENCE = 2.5
 NOT_STATIONARY = "The maximum is not stationary, so long forecasts diverge."
+_SAMPLE = wording("model.sample()", "--method posterior")
 _NOISE = wording("noise=True", "--noise")
 
 
@@ -29,7 +31,7 @@ def of_fit(fit: FitRecord) -> list[str]:
     remembers = "sigma2" not in fit.estimate.at_bound
     return [
         *found,
-        *_narrow(model, params),
+        *(_narrow(model, params) if model.panel is None else _few_groups(model)),
         *_noisy(model, params, seed),
         *(_long_memory(model, params) if remembers else []),
         *_few_detected(model),
@@ -60,8 +62,20 @@ def _narrow(model: Specification, params: Params) -> list[str]:
     return [
         f"The series is short or persistent: it is worth about {values}, "
         "so these intervals are too narrow and these p-values too small. Use "
-        + wording("model.sample()", "--method posterior")
+        + _SAMPLE
         + ", which allows for what is not known of the errors."
+    ]
+
+
+def _few_groups(model: Specification) -> list[str]:
+    groups = len(np.unique(model.codes[~model.y.missing]))
+    if groups >= FEWEST_GROUPS:
+        return []
+    return [
+        f"There are only {groups} groups, which say little of how groups differ, so these "
+        "intervals are too narrow and these p-values too small. Use "
+        + _SAMPLE
+        + ", which allows for that."
     ]
 
 

@@ -4,15 +4,20 @@ import numpy as np
 
 from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
+from cartjax.analysis.timing import gaps_before
 
 
 def share_of_record(model: Specification, params: Params) -> np.ndarray:
-    """The time in which the process forgets by a factor of e, over the length of the record."""
+    """The time in which the process forgets by a factor of e, over the length of the record,
+    which in a panel is that of all its groups together."""
     if model.continuous:
-        return params.timescale / np.ptp(model.series.elapsed)
+        gaps = gaps_before(model.series.clock)
+        return params.timescale / gaps[np.isfinite(gaps)].sum()
+    present = np.flatnonzero(~model.series.y.missing)
+    gaps = gaps_before(model.series.codes[present] + 1j * present)
     with np.errstate(divide="ignore"):
         decay = np.abs(np.log(np.minimum(spectral_radius(params.phi), 1)))
-        return 1 / (decay * np.ptp(np.flatnonzero(~model.y.missing)))
+        return 1 / (decay * gaps[np.isfinite(gaps)].sum())
 
 
 def independent_values(model: Specification, params: Params) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from cartjax.analysis.filtering import lagged, taps_by_row
 from cartjax.analysis.latent import sampling
 from cartjax.analysis.specification import Params, Specification
+from cartjax.data.groups import steps_within
 
 _OLDER_ROWS = 12
 _FADING = 0.8
@@ -18,7 +19,8 @@ def evidence(model: Specification, params: Params, seed: int) -> float:
     innovations too. One joint draw fills the latent rows, and wild values are clipped.
     """
     series, order = model.series, model.order
-    errors = sampling.draw(series, params, 1, seed).errors[0]
+    drawn = sampling.draw(series, params, 1, seed)
+    errors = (drawn.errors - series.level(drawn.effects))[0]
     taps = taps_by_row(series, params)
     innovations = _clipped(np.sum(lagged(errors, order) * taps, axis=1))
     past = lagged(_clipped(errors), order + _OLDER_ROWS)
@@ -28,7 +30,7 @@ def evidence(model: Specification, params: Params, seed: int) -> float:
     absorbed = [recent, np.ones((len(errors), 1))]
     if model.continuous:
         absorbed.append(recent * carried * np.log(np.maximum(carried, 1e-30)) * taps[:, :1])
-    used = ~series.y.missing & (np.arange(len(errors)) > order)
+    used = ~series.y.missing & (steps_within(series.codes) > order)
     controls, pair = np.hstack(absorbed)[used], np.column_stack([older, innovations])[used]
     older, innovations = (pair - controls @ np.linalg.lstsq(controls, pair)[0]).T
     return float(older @ innovations / np.sqrt(np.sum((older * innovations) ** 2) + 1e-300))

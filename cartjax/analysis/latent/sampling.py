@@ -1,14 +1,15 @@
 """The latent rows of a `series` given its data, by Gibbs sampling at fixed parameters."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from cartjax.analysis.filtering import unit_theta
 from cartjax.analysis.specification import Params, Specification
-from cartjax.core.gibbs.imputation import Averages, Sampler, prepare, run, signal
+from cartjax.core.gibbs.imputation import Averages, Sampler, hidden, prepare, run
 from cartjax.data.arguments import generator
 from cartjax.runtime import programs
 from cartjax.runtime.padding import bucket, pad
@@ -22,7 +23,9 @@ class Moments(NamedTuple):
 
     mean: np.ndarray  # E[y_t − x_t'β]
     weights: np.ndarray  # E[u_t]; NaN on rows conditioned on
-    signal: np.ndarray  # E[ξ_t], which is `mean` unless there is noise
+    signal: np.ndarray  # `mean`, less any noise
+    effects: np.ndarray  # (groups, r) E[b]; empty for one series
+    effects_sd: np.ndarray  # (groups, r)
 
 
 class Draws(NamedTuple):
@@ -30,12 +33,14 @@ class Draws(NamedTuple):
 
     errors: np.ndarray  # y_t − x_t'β; under noise, of no meaning on a missing row
     weights: np.ndarray  # of the noise; of no meaning without it
-    signal: np.ndarray  # ξ_t
+    signal: np.ndarray  # `errors`, less any noise
+    effects: np.ndarray  # (m, groups, r) b; empty for one series
 
 
 def _gap(model: Specification, params: Params) -> int:
     """Sweeps between nearly independent draws: more for long runs and for heavy tails."""
     depth = np.log2(1 + model.y.longest_run) if model.order else 1.0
+    depth += model.panel is not None
     return 1 if model.exact else int(np.ceil((1 + depth**2 / 2) * (1.5 + 4 / params.nu)))
 
 
@@ -45,12 +50,12 @@ def _advance(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
 
 def _run(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
     stride = programs.sweeps_per_call(len(sampler.target.lower))
-    totals = np.zeros((len(Averages._fields), 1))
+    parts = []
     for done in range(0, sweeps, stride):
         share = min(stride, sweeps - done)
         sampler, averages = _advance(sampler, share)
-        totals = totals + np.array(averages) * (share / sweeps)
-    return sampler, Averages(*totals)
+        parts.append(jax.tree.map(partial(np.multiply, share / sweeps), jax.device_get(averages)))
+    return sampler, jax.tree.map(lambda *each: sum(each), *parts)
 
 
 def _burnt_in(model: Specification, params: Params, seed: int) -> tuple[Sampler, float]:
@@ -65,43 +70,51 @@ def _burnt_in(model: Specification, params: Params, seed: int) -> tuple[Sampler,
         model.process,
         theta,
     )
-    # Under noise no step moves a whole run at once.
-    sweeps = _BURN_IN_GAPS * _gap(model, params) * (3 if model.noise else 1)
+    # Under noise no step moves a whole run at once, nor in a panel a whole group.
+    sweeps = _BURN_IN_GAPS * _gap(model, params) * (3 if model.hidden else 1)
     return (sampler if model.exact else _run(sampler, sweeps)[0]), scale
 
 
 def sweeps_for(model: Specification, tol: float, fit_sweeps: int) -> int:
     """How long to average: as `tol` asks, longer after a slow fit, and less on a long series."""
-    wanted = min(1000 * (0.05 / tol) ** 3, 50 / tol) / (1 + model.noise)
+    wanted = min(1000 * (0.05 / tol) ** 3, 50 / tol) / (1 + model.hidden)
     wanted = min(max(wanted, fit_sweeps), 10 * wanted)
-    return int(max(min(wanted, 1e7 / len(model.y) / (1 + model.noise)), 50))
+    return int(max(min(wanted, 1e7 / len(model.y) / (1 + model.hidden)), 50))
 
 
 def moments(model: Specification, params: Params, *, seed: int, sweeps: int) -> Moments:
     with jax.enable_x64(True):
         sampler, scale = _burnt_in(model, params, seed)
         averages = _run(sampler, 1 if model.exact else sweeps)[1]
-    error, weight, hidden = (np.array(average[: len(model.y)]) for average in averages)
+    error, weight, signal = (np.array(average[: len(model.y)]) for average in averages[:3])
     weight[: model.first_row] = np.nan
     error = np.clip(error * scale, *model.error_bounds(params))
-    return Moments(error, weight, hidden * scale if model.noise else error)
+    mean, square = (part[: group_count(model)] for part in averages.effects)
+    effects: tuple[Any, Any] = mean * scale, np.sqrt((square - mean**2).clip(0)) * scale
+    return Moments(error, weight, signal * scale if model.noise else error, *effects)
+
+
+def group_count(model: Specification) -> int:
+    return 0 if model.panel is None else len(model.panel.labels)
 
 
 def draw(model: Specification, params: Params, m: int, seed: int) -> Draws:
     (lower, upper), rows = model.error_bounds(params), len(model.y)
-    if model.exact and not model.noise:
+    if model.exact and not model.hidden:
         errors = np.tile(lower, (m, 1))
-        return Draws(errors, np.ones_like(errors), errors)
-    found, gap = [], _gap(model, params)
+        return Draws(errors, np.ones_like(errors), errors, np.zeros((m, 0, 0)))
+    found, gap, kept = [], _gap(model, params), (rows, rows, rows, group_count(model))
     with jax.enable_x64(True):
         sampler, scale = _burnt_in(model, params, seed)
         for _ in range(0, m, model.process.chains):
             sampler = _advance(sampler, gap)[0]
-            hidden = [programs.compiled(signal, bucket(rows))(sampler)] if model.noise else []
-            found.append([np.asarray(part)[:rows].T for part in (*sampler.chains, *hidden)])
-    errors, weights, *hidden = (np.concatenate(parts)[:m] for parts in zip(*found, strict=True))
+            more = programs.compiled(hidden, bucket(rows))(sampler)[:2] if model.hidden else ()
+            parts = zip((*sampler.chains, *more), kept, strict=False)
+            found.append([np.moveaxis(np.asarray(part)[:count], -1, 0) for part, count in parts])
+    errors, weights, *unseen = (np.concatenate(parts)[:m] for parts in zip(*found, strict=True))
     errors = np.clip(errors * scale, lower, upper)
-    return Draws(errors, weights, hidden[0] * scale if hidden else errors)
+    signal = unseen[0] * scale if model.noise else errors
+    return Draws(errors, weights, signal, unseen[1] * scale if unseen else np.zeros((m, 0, 0)))
 
 
 def batches(model: Specification, params: Params, draws: int, seed: int) -> Iterator[Draws]:

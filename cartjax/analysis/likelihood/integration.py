@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cartjax.analysis.likelihood import innovations, noise
+from cartjax.analysis.likelihood import innovations, mixture
 from cartjax.analysis.likelihood.pieces import PIECE
 from cartjax.analysis.specification import Params, Specification
-from cartjax.analysis.timing import decay
+from cartjax.analysis.timing import apart, decay
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning
 
@@ -20,7 +20,7 @@ class Likelihood(NamedTuple):
 
 
 def log_likelihood(model: Specification, params: Params, *, seed: int) -> Likelihood:
-    method = noise if model.noise else innovations
+    method = mixture if model.hidden else innovations
     with np.errstate(over="ignore", invalid="ignore"):
         value, variance, filtered = method.integrate(model.series, params, seed)
     if not variance < _ROUGH_ERROR**2 * max(1, filtered / PIECE):
@@ -34,11 +34,18 @@ def log_likelihood(model: Specification, params: Params, *, seed: int) -> Likeli
 
 def one_step_means(model: Specification, params: Params, *, seed: int) -> np.ndarray:
     """E[y_t | the rows before t]; NaN on rows conditioned on. Later rows have no effect at all."""
-    method = noise if model.noise else innovations
+    rows, series, regression = model.rows, model.series, model.exog @ params.beta
+    if model.hidden:
+        predicted, filtered, effects = mixture.followed(series, params, seed)
+    elif model.continuous:
+        filtered = innovations.filtered(series, params, seed)
+    else:
+        return regression + innovations.predictions(model, params, seed)
+    known = model.clock[rows.taken]
+    last = np.where(rows.places < 0, np.searchsorted(known, model.clock), rows.places) - 1
+    gaps = np.where(last < 0, np.inf, apart(known[last], model.clock))
+    if model.panel is not None:
+        regression += np.sum(model.panel.exog * effects[last], axis=1) * np.isfinite(gaps)
     if not model.continuous:
-        return model.exog @ params.beta + method.predictions(model, params, seed)
-    rows, times = model.rows, model.elapsed
-    known, filtered = times[rows.taken], method.filtered(model.series, params, seed)
-    last = np.where(rows.places < 0, np.searchsorted(known, times), rows.places) - 1
-    gaps = np.where(last < 0, np.inf, times - known[last])
-    return model.exog @ params.beta + decay(gaps, params.timescale)[0] * filtered[last]
+        return regression + rows.spread(predicted)
+    return regression + decay(gaps, params.timescale)[0] * filtered[last]

@@ -24,7 +24,7 @@ _NUS = np.array([1, 1.3, 1.7, 2.2, 3, 4, 6, 10, 30])
 
 
 def other_starts(model: Specification, params: Params) -> list[Params]:
-    if model.dist != "t" or model.noise or model.continuous or not model.order:
+    if model.dist != "t" or model.hidden or model.continuous or not model.order:
         return []
     mean = np.where(model.y.missing, 0, model.exog @ params.beta)
     errors = np.clip(mean, model.y.lower, model.y.upper) - mean

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from cartjax.analysis.jobs import job_for, shape_of
-from cartjax.analysis.latent.sampling import Draws
+from cartjax.analysis.latent.sampling import Draws, group_count
 from cartjax.analysis.specification import Specification
 from cartjax.core.posterior import steps
 from cartjax.core.status import RUNNING
@@ -93,4 +93,5 @@ def go_on(model: Specification, ended: loop.Run, seed: int) -> Iterator[tuple[np
                 problem, walk, goal, np.bool_(work.long_runs), np.int32(_LONGEST_GAP)
             )
             params, *parts = programs.compiled(steps.joint_draw, work.shape.size)(problem, walk)
-        yield np.asarray(params)[:, :k], Draws(*(np.array(part)[:, :rows] for part in parts))
+        kept = zip(parts, (rows, rows, rows, group_count(model)), strict=True)
+        yield np.asarray(params)[:, :k], Draws(*(np.array(part)[:, :count] for part, count in kept))

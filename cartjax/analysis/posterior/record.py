@@ -87,7 +87,7 @@ class PosteriorRecord:
         """Batches (m, n) of all the caller's rows: their values, and those less any noise."""
         y, rng = self.model.y, np.random.default_rng([count("seed", seed, least=0), 1])
         for params, found in self.joint(draws, seed):
-            errors, _, signal = fill_draws(self.model, params.as_columns(), found, rng)
+            errors, _, signal, _ = fill_draws(self.model, params.as_columns(), found, rng)
             mean = params.beta @ self.model.exog.T
             values = np.clip(mean + errors, y.lower, y.upper)
             yield values, mean + signal if self.model.noise else values
@@ -96,9 +96,9 @@ class PosteriorRecord:
 def _to_the_end(
     series: Specification, params: Params, found: Draws, rng: np.random.Generator
 ) -> Draws:
-    """Without noise the sampler stops at the last row with a value, so draw any that follow."""
+    """With nothing hidden, the sampler stops at the last row with a value; so draw the rest."""
     errors = found.errors
-    if series.noise or not (trailing := series.missing_at_end):
+    if series.hidden or not (trailing := series.missing_at_end):
         return found
     tails = standard_draws(rng, params.nu[:, None], (len(errors), trailing))
     recent = errors[:, :-trailing][:, ::-1][:, : series.order]

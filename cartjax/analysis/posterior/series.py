@@ -12,9 +12,9 @@ from cartjax.analysis.imputation import default_draws
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.prediction import forecast as forecasting
 from cartjax.analysis.prediction.forecast import Forecast
-from cartjax.analysis.prediction.mixtures import centres
+from cartjax.analysis.prediction.mixtures import Horizon, centres
 from cartjax.analysis.prediction.scenarios import Scenarios
-from cartjax.analysis.specification import Params
+from cartjax.analysis.specification import joined
 from cartjax.data.arguments import count, generator, probability
 
 if TYPE_CHECKING:
@@ -65,13 +65,19 @@ def get_forecast(
     model, draws = posterior.model, count("draws", draws, least=100)
     horizon, index = forecasting.horizon_of(model, steps, exog, times)
     forecasting.check_size(len(index), draws, "draws")
-    forecasting.warn_unless_converged(posterior.status, posterior.advice)
     last = len(model.series.y) - horizon.skipped - 1 - np.arange(model.order)
     found = [(params, batch.signal[:, last]) for params, batch in posterior.joint(draws, seed)]
-    fields = zip(*(params for params, _ in found), strict=True)
-    params = Params._make(None if parts[0] is None else np.concatenate(parts) for parts in fields)
     recent = np.concatenate([rows for _, rows in found])
+    params = joined(params for params, _ in found)
     scenarios = Scenarios(params, recent, np.zeros((*recent.shape, 0)))
+    return mixed_forecast(posterior, horizon, index, scenarios, seed)
+
+
+def mixed_forecast(
+    posterior: PosteriorRecord, horizon: Horizon, index: pd.Index, scenarios: Scenarios, seed: int
+) -> Forecast:
+    forecasting.warn_unless_converged(posterior.status, posterior.advice)
+    (params, recent, _), y = scenarios, posterior.model.y
 
     def mean() -> pd.Series:
         return pd.Series(
@@ -79,4 +85,4 @@ def get_forecast(
         )
 
     rng, least_nu = generator(seed), params.nu.min()
-    return Forecast(model.y, horizon, index, scenarios, draws, rng, least_nu, mean)
+    return Forecast(y, horizon, index, scenarios, len(recent), rng, least_nu, mean)

@@ -9,17 +9,25 @@ import pandas as pd
 
 from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
 from cartjax.analysis.prediction.future_times import given_times, refuse_times
+from cartjax.analysis.prediction.whose import Whose, next_exog_re, refuse_groups
 from cartjax.analysis.specification import Specification
 from cartjax.data.censored import Censored, as_censored
 from cartjax.data.messages import warn
 
 
-def lengthened(model: Specification, y_new: Any, exog_new: Any, times: Any) -> dict[str, Any]:
-    """What the new rows change in the model: `y`, `exog`, perhaps `times`, `spec` and `notes`."""
+def lengthened(
+    model: Specification, y_new: Any, exog_new: Any, times: Any, whose: Whose
+) -> dict[str, Any]:
+    """What the new rows change in the model: `y`, `exog`, perhaps others, `spec` and `notes`."""
     exog_new = as_frame(exog_new)
     refuse_times(model, times)
-    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new, times)
+    refuse_groups(model, whose)
+    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new, times, whose)
     labelled_by_time = model.spec is not None and model.spec.has_time
+    if model.panel is not None:
+        changes["groups"] = np.append(np.asarray(model.panel.groups, object), changes["groups"])
+        changes["groups"] = pd.Index(list(changes["groups"]), name=model.panel.groups.name)
+        exog_re = np.vstack([model.panel.exog, changes["exog_re"]])
     if model.times is not None:
         labels = exog.index if labelled_by_time else _new_labels(y, exog_new)
         added = given_times(model, None if labelled_by_time else times, labels, len(y))
@@ -40,30 +48,46 @@ def lengthened(model: Specification, y_new: Any, exog_new: Any, times: Any) -> d
         transform=model.y.transform,
     )
     frame = pd.DataFrame(np.vstack([model.exog, exog]), index, list(model.exog_names))
+    if model.panel is not None:
+        changes["exog_re"] = pd.DataFrame(exog_re, index, model.panel.names)
     return {"y": longer, "exog": frame, **changes}
 
 
 def _read_rows(
-    model: Specification, y_new: Any, exog_new: Any, times: Any
+    model: Specification, y_new: Any, exog_new: Any, times: Any, whose: Whose
 ) -> tuple[Censored, pd.DataFrame, dict[str, Any]]:
     """The new rows' series and covariates, and what else they change in the model."""
     if model.spec is not None and isinstance(y_new, pd.DataFrame):
-        if exog_new is not None or times is not None:
+        if any(each is not None for each in (exog_new, times, whose.group, whose.exog_re)):
             raise ValueError(
-                "y_new is a data frame, so covariates and times are read from it too; leave out "
-                "exog_new and times."
+                "y_new is a data frame, so covariates, times and groups are read from it too; "
+                "leave out exog_new and the rest."
             )
         frame = model.spec.extend(y_new)
         notes = list(dict.fromkeys([*model.notes, *frame.notes]))
-        return frame.y, frame.exog, {"spec": frame.spec, "notes": notes}
+        return (
+            frame.y,
+            frame.exog,
+            {"spec": frame.spec, "notes": notes} | _of_panel(frame.groups, frame.exog_re),
+        )
     y = as_censored(y_new)
     if not len(y):
         raise ValueError("y_new has no rows; give at least one.")
     _check_scale(model.y, y)
+    if model.panel is not None and (whose.group is None or np.ndim(whose.group)):
+        raise ValueError("The new rows of a panel need their group: give one label as group.")
+    groups = None if model.panel is None else [whose.group] * len(y)
     if model.spec is None:
-        return y, pd.DataFrame(next_exog(model, len(y), exog_new, "exog_new")), {}
-    exog, spec = model.spec.advance(len(y), exog_new, times)
-    return y, exog, {"spec": spec}
+        values = next_exog(model, len(y), exog_new, "exog_new")
+        exog_re = groups and next_exog_re(model, values, whose.exog_re)
+        return y, pd.DataFrame(values), _of_panel(groups, exog_re)
+    exog_re = groups and model.spec.future_re(len(y), exog_new, times, whose.group)
+    exog, spec = model.spec.advance(len(y), exog_new, times, whose.group)
+    return y, exog, {"spec": spec} | _of_panel(groups, exog_re)
+
+
+def _of_panel(groups: Any, exog_re: Any) -> dict[str, Any]:
+    return {} if groups is None else {"groups": np.asarray(groups, object), "exog_re": exog_re}
 
 
 def _check_scale(old: Censored, new: Censored) -> None:
@@ -91,7 +115,7 @@ def _new_labels(y: Censored, exog: Any) -> pd.Index | None:
 
 
 def _check_follows(model: Specification, given: pd.Index | None) -> None:
-    if fault := out_of_step(model.index, given):
+    if model.panel is None and (fault := out_of_step(model.index, given)):
         raise ValueError(
             f"The new rows must follow the last one, {model.index[-1]}: {fault}. Give a row for "
             "every later time, in order, or drop their labels to take them as the next ones."
@@ -101,6 +125,8 @@ def _check_follows(model: Specification, given: pd.Index | None) -> None:
 def _joined_index(model: Specification, steps: int, given: pd.Index | None) -> pd.Index:
     _check_follows(model, given)
     labels = next_labels(model.index, steps, given)
+    if labels is None and model.panel is not None:
+        labels = given
     if labels is None:
         raise ValueError(
             "The fitted rows are not evenly labelled, so the new rows need labels of their own: "

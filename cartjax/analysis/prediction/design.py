@@ -15,8 +15,16 @@ from cartjax.data.rows import name_rows
 _MOST_STEPS = 100_000
 
 
-def future_design(model: Specification, steps: int | None, exog: Any, times: Any) -> pd.DataFrame:
-    """A row for each step. In continuous time, its index is their times."""
+def future_design(
+    model: Specification,
+    steps: int | None,
+    exog: Any,
+    times: Any,
+    past: Specification | None = None,
+    group: Any = None,
+) -> pd.DataFrame:
+    """A row for each step. In continuous time, its index is their times. In a panel they follow
+    the rows `past` of a `group`."""
     exog = as_frame(exog)
     refuse_times(model, times)
     if steps is None and times is not None:
@@ -26,14 +34,18 @@ def future_design(model: Specification, steps: int | None, exog: Any, times: Any
         steps = 1 if one_row else len(exog)
     steps = count("steps", steps, most=_MOST_STEPS)
     if model.spec is not None:
-        design = model.spec.future(steps, exog, times).astype(float)
+        design = model.spec.future(steps, exog, times, group).astype(float)
     else:
         labelled = isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == steps
         values = next_exog(model, steps, exog, "exog")
         design = pd.DataFrame(values, exog.index if labelled else None, model.exog_names)
     if model.spec is None or not model.spec.has_time:
-        design.index = _labels(model, design.index, times)
-    unknown = ~np.isfinite(design.to_numpy())
+        design.index = _labels(model, past or model, design.index, times)
+    return check_known(design)
+
+
+def check_known(design: pd.DataFrame) -> pd.DataFrame:
+    unknown = ~np.isfinite(design.to_numpy(float))
     if unknown.any():
         column = int(unknown.any(axis=0).argmax())
         raise ValueError(
@@ -43,13 +55,15 @@ def future_design(model: Specification, steps: int | None, exog: Any, times: Any
     return design
 
 
-def _labels(model: Specification, given: pd.Index, times: Any) -> pd.Index:
+def _labels(model: Specification, past: Specification, given: pd.Index, times: Any) -> pd.Index:
     if model.continuous or times is not None:
         return given_times(model, times, given)
-    if fault := out_of_step(model.index, given):
+    if not len(past.y):
+        return given
+    if fault := out_of_step(past.index, given):
         warn(
-            f"The labels of exog do not follow the last row, {model.index[-1]}: {fault}. "
+            f"The labels of exog do not follow the last row, {past.index[-1]}: {fault}. "
             "Its rows are taken, in order, as the next ones."
         )
-    index = next_labels(model.index, len(given), given)
-    return pd.RangeIndex(len(model.y), len(model.y) + len(given)) if index is None else index
+    index = next_labels(past.index, len(given), given)
+    return pd.RangeIndex(len(past.y), len(past.y) + len(given)) if index is None else index

@@ -41,14 +41,17 @@ def given_times(
 
 def gaps_after(model: Specification, times: pd.Index) -> np.ndarray:
     """The time to each of `times` from the one before, beginning at the last row with a value."""
-    fitted = model.series.times
-    assert fitted is not None
-    gaps = np.diff(elapsed(times, fitted[-1]), prepend=0)
+    assert model.times is not None
+    fitted = model.times[~model.y.missing]
+    last = fitted.max() if len(fitted) else None
+    gaps = np.diff(elapsed(times, times[0] if last is None else last), prepend=0)
+    gaps[0] = np.inf if last is None else gaps[0]
     if (early := gaps < 0 if model.noise else gaps <= 0).any():
         step = int(early.argmax())
+        since = "" if last is None else f" from the last sample, {last}"
         raise ValueError(
-            f"The times of a forecast must increase from the last sample, {fitted[-1]}, but "
-            f"{times[step]} follows {times[step - 1] if step else fitted[-1]}. Sort them; for a "
+            f"The times of a forecast must increase{since}, but "
+            f"{times[step]} follows {times[step - 1] if step else last}. Sort them; for a "
             "time inside the record, append a missing row there and read imputed."
         )
     return gaps

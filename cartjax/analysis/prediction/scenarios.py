@@ -14,7 +14,7 @@ from cartjax.core.theta import NU_RANGE
 
 _MOST_REDRAWS = 200
 # A joint draw of the last rows is costly, so several parts of a mixture share each.
-_USES_OF_A_DRAW = 4
+USES_OF_A_DRAW = 4
 # Under noise no observed rows close off the past, but a filter has forgotten it after these.
 _REMEMBERED = 2048
 
@@ -44,7 +44,7 @@ def draw_scenarios(
         weights = np.ones_like(errors)
     else:
         batches = sampling.batches(
-            past, estimate, draws // _USES_OF_A_DRAW, int(rng.integers(2**31))
+            past, estimate, draws // USES_OF_A_DRAW, int(rng.integers(2**31))
         )
         found = [(batch.errors[:, kept], batch.weights[:, kept]) for batch in batches]
         errors, weights = (
@@ -53,7 +53,7 @@ def draw_scenarios(
         )
 
     if parameter_uncertainty:
-        params = fit.model.named(_draw_params(fit, draws, rng))
+        params = fit.model.named(draw_params(fit, draws, rng))
         # Under another β the same reading is another error; a missing row has no reading.
         exog = np.where(past.y.missing[kept, None], 0.0, past.exog[kept])
         errors = errors + (estimate.beta - params.beta) @ exog.T
@@ -78,11 +78,11 @@ def _past(series: Specification, origin: int) -> Specification:
     return replace(series.select(slice(starts[-1], origin)), initial="conditional")
 
 
-def _draw_params(fit: FitRecord, draws: int, rng: np.random.Generator) -> np.ndarray:
+def draw_params(fit: FitRecord, draws: int, rng: np.random.Generator) -> np.ndarray:
     """(draws, k) from the estimate's normal approximation, in which scales are logarithms and ν is
     1/ν. A parameter at a bound, or without meaning, stays as it is."""
     model, estimate = fit.model, fit.estimate
-    varied = ~np.isin(model.param_names, [*estimate.at_bound, *fit.idle])
+    varied = fit.varied
     tails = model.free_nu & (np.arange(len(varied)) == len(varied) - 1)
     values, logged, tails = estimate.params[varied], model.positive[varied], tails[varied]
     centre, slopes = values.copy(), np.ones_like(values)
@@ -105,8 +105,11 @@ def _draw_params(fit: FitRecord, draws: int, rng: np.random.Generator) -> np.nda
         drawn[:, tails] = 1 / drawn[:, tails].clip(1 / NU_RANGE[1], 1 / NU_RANGE[0])
         sample[np.ix_(pending, varied)] = drawn
         # A few explosive draws would swamp the far steps of a stationary fit.
-        pending = pending[spectral_radius(model.named(sample[pending]).phi) >= 1]
-        if not pending.size or not fit.stationary:
+        params = model.named(sample[pending])
+        refused = (spectral_radius(params.phi) >= 1) & fit.stationary
+        if model.panel is not None and varied[model.between].all():
+            refused |= np.linalg.eigvalsh(model.panel.covariance(params.between))[:, 0] < 0
+        if not (pending := pending[refused]).size:
             return sample
     sample[pending] = estimate.params
     return sample

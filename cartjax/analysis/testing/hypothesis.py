@@ -101,9 +101,12 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
     df = len(fit.estimate.params) - len(restricted.estimate.params)
     frees_nu = fit.model.free_nu and not restricted.model.free_nu
     boundary = frees_nu and not NU_RANGE[0] < (restricted.model.nu or np.inf) < NU_RANGE[1]
-    # No noise, like no memory in continuous time, is at the edge of what is possible.
+    # No noise, no memory in continuous time and no variance between groups are
+    # at the edge of what is possible.
     boundary |= fit.model.noise > restricted.model.noise
     boundary |= fit.model.continuous > restricted.model.continuous
+    sizes = [len(each.model.panel.names) if each.model.panel else 0 for each in (fit, restricted)]
+    boundary |= sizes[0] > sizes[1]
     # A ν held at its bound can fall just short of the normal.
     if statistic < -4 * mcse - 1e-4 and not (boundary and fit.nu_at_bound):
         warn(
@@ -112,9 +115,8 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
             ConvergenceWarning,
         )
     # At a bound the two maxima are the same, and what is left is Monte Carlo error.
-    reduced = {"sigma2.noise", "timescale"} & set(fit.estimate.at_bound) - set(
-        restricted.model.param_names
-    )
+    edges = {"sigma2.noise", "timescale", *fit.model.param_names[fit.model.between]}
+    reduced = edges & set(fit.estimate.at_bound) - set(restricted.model.param_names)
     same = df == len(reduced) + (bool(reduced) and frees_nu and "nu" in fit.idle)
     statistic = 0.0 if same else max(statistic, 0.0)
     mixture = [chi_squared_test(statistic, part).pvalue for part in (df, df - boundary)]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
+import pandas as pd
 
 from cartjax.analysis.specification import Specification
 from cartjax.data.messages import listing, plural
@@ -69,13 +72,32 @@ def _why_not_nested(full: Specification, restricted: Specification, shared: int)
     elif not full.free_nu and (full.dist, full.nu) != (restricted.dist, restricted.nu):
         return f"its innovations are {_family(restricted)}, against {_family(full)}"
     present = ~full.y.missing[-shared:]
-    wide, narrow = (_unit_columns(model.exog[-shared:][present]) for model in (full, restricted))
-    basis = np.linalg.qr(wide)[0]
-    outside = np.linalg.norm(narrow - basis @ (basis.T @ narrow), axis=0) > 1e-6
-    if outside.any():
-        names = np.array(restricted.exog_names)[outside]
+    wide, narrow = (model.exog[-shared:][present] for model in (full, restricted))
+    if names := _outside(wide, narrow, restricted.exog_names):
         return f"this one's covariates cannot make up its {listing(names)}"
+    return _why_not_same_groups(full, restricted)
+
+
+def _why_not_same_groups(full: Specification, restricted: Specification) -> str:
+    if full.panel is None or restricted.panel is None:
+        if restricted.panel is not None:
+            return "it has groups, and this one has none"
+        runs_on = full.panel is not None and restricted.order
+        return "its process runs on from one group to the next" if runs_on else ""
+    if not np.array_equal(*(pd.factorize(model.codes)[0] for model in (full, restricted))):
+        return "their groups differ"
+    present = ~full.y.missing
+    if names := _outside(
+        full.panel.exog[present], restricted.panel.exog[present], restricted.panel.names
+    ):
+        return f"this one's random coefficients cannot make up its {listing(names)}"
     return ""
+
+
+def _outside(wide: np.ndarray, narrow: np.ndarray, names: list[str]) -> list[str]:
+    """The `names` of the columns of `narrow` that those of `wide` do not span."""
+    basis, narrow = np.linalg.qr(_unit_columns(wide))[0], _unit_columns(narrow)
+    return list(compress(names, np.linalg.norm(narrow - basis @ (basis.T @ narrow), axis=0) > 1e-6))
 
 
 def _same_times(full: Specification, restricted: Specification) -> bool:

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.densities import expected_weight
+from cartjax.core.gibbs.effects import Moments, expected_effects
+from cartjax.core.gibbs.hidden import Hidden, reveal
 from cartjax.core.gibbs.layout import Layout, lay_out
-from cartjax.core.gibbs.noise import draw_signal, smooth
+from cartjax.core.gibbs.noise import smooth
 from cartjax.core.gibbs.streams import stream_from, substream
 from cartjax.core.gibbs.sweep import has_long_runs, sweep
 from cartjax.core.gibbs.target import Chains, Target, initial_chains, target_at
-from cartjax.core.processes.filtering import convolve_rows
 from cartjax.core.processes.process import Process
 from cartjax.core.theta import Theta
 
@@ -29,6 +30,7 @@ class Averages(NamedTuple):
     error: Array  # (n,) E[y_t − x_t'β]
     weight: Array  # (n,) E[u_t]
     signal: Array  # (n,) E[ξ_t], which is the error less any noise
+    effects: Moments  # empty for one series
 
 
 def prepare(
@@ -47,21 +49,25 @@ def prepare(
 
 
 def _expected(chains: Chains, target: Target, layout: Layout) -> Averages:
-    """Each of the averages given one sweep's draws, (n, chains)."""
-    if target.space is None:
-        weights = expected_weight(convolve_rows(target.taps, chains.errors), target.inv_nu)
-        return Averages(chains.errors, weights, chains.errors)
-    signal = smooth(chains, target.space, layout).mean
-    return Averages(
-        jnp.where(layout.active[:, None], chains.errors, signal), chains.weights, signal
-    )
+    """Each of the averages given one sweep's draws, with the chains on a last axis."""
+    errors, weights = chains
+    moments = Moments(*[jnp.zeros_like(errors, shape=(0, 0, errors.shape[1]))] * 2)
+    if target.groups is not None:
+        level, moments = expected_effects(chains, target.groups, layout)
+        target = target._replace(level=level)
+    if target.space is not None:
+        within = target.within(errors)
+        signal = smooth(Chains(within, weights), target.space, layout).mean + (errors - within)
+        return Averages(jnp.where(layout.active[:, None], errors, signal), weights, signal, moments)
+    if target.groups is None:
+        weights = expected_weight(target.innovations(errors), target.inv_nu)
+    return Averages(errors, weights, errors, moments)
 
 
-def signal(sampler: Sampler) -> Array:
-    """A joint draw (n, chains) of ξ under noise, to go with the chains as they stand."""
-    assert sampler.target.space is not None
+def hidden(sampler: Sampler) -> Hidden:
+    """A joint draw to go with the chains as they stand."""
     stream = substream(substream(sampler.stream, sampler.sweeps), 3)
-    return draw_signal(stream, sampler.chains, sampler.target.space, sampler.layout)
+    return reveal(stream, sampler.chains, sampler.target, sampler.layout)
 
 
 def run(sampler: Sampler, sweeps: Array) -> tuple[Sampler, Averages]:
@@ -72,7 +78,7 @@ def run(sampler: Sampler, sweeps: Array) -> tuple[Sampler, Averages]:
         chains = sweep(substream(stream, number), carry[0], target, layout, has_long_runs(layout))
         return chains, jax.tree.map(jnp.add, carry[1], _expected(chains, target, layout))
 
-    zeros = jnp.zeros_like(chains.errors)
-    chains, totals = lax.fori_loop(done, done + sweeps, step, (chains, Averages(*[zeros] * 3)))
-    averages = jax.tree.map(lambda total: total.mean(1) / sweeps, totals)
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(_expected, chains, target, layout))
+    chains, totals = lax.fori_loop(done, done + sweeps, step, (chains, zeros))
+    averages = jax.tree.map(lambda total: total.mean(-1) / sweeps, totals)
     return sampler._replace(chains=chains, sweeps=done + sweeps), averages

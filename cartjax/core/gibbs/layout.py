@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.processes.process import HiddenProcess, Process
+from cartjax.core.processes.process import Process
 
 STRETCHES = 32
 
@@ -28,8 +28,7 @@ def lay_out(lower: Array, upper: Array, length: Array, process: Process) -> Layo
     rows = jnp.arange(size, dtype=jnp.int32)
     length = jnp.asarray(length, jnp.int32)
     present = rows < length
-    if isinstance(process, HiddenProcess):
-        # Its filter passes over a missing row, which so need not be drawn.
+    if process.skips_missing:
         present &= jnp.isfinite(lower) | jnp.isfinite(upper)
     latent = present & (lower != upper)
 

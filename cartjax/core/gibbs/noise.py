@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from cartjax.core.gibbs.layout import Layout
 from cartjax.core.gibbs.streams import normals, substream, uniforms
-from cartjax.core.gibbs.target import Chains, Target
+from cartjax.core.gibbs.target import Chains, Target, confine
 from cartjax.core.gibbs.truncated import truncated_normal
 from cartjax.core.gibbs.weights import unit_weights
 from cartjax.core.processes import kalman
@@ -54,14 +54,16 @@ def sweep_noisy(
 
     rows = (
         layout.latent,
-        target.lower,
-        target.upper,
+        *(target.within(bound[:, None]) for bound in (target.lower, target.upper)),
         uniforms(substream(stream, 0), shape),
         normals(substream(stream, 1), shape),
         unit_weights(substream(stream, 2), shape, inv_nu),
     )
     precisions = _precisions(chains.weights, space, layout)
-    errors, precisions = kalman.backward(space, precisions, chains.errors, visit, rows)
+    within = target.within(chains.errors)
+    errors, precisions = kalman.backward(space, precisions, within, visit, rows)
+    if target.level is not None:
+        errors = confine(errors + target.level, target)
     return Chains(errors, jnp.where(precisions > 0, precisions * space.noise, 1))
 
 

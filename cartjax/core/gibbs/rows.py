@@ -19,7 +19,7 @@ _ECHO = 256  # rows
 _DAMPING = 0.995  # a row, so that a unit root has a response too
 
 
-def _draw_shift(stream: Array, precision: Array, pull: Array, low: Array, high: Array) -> Array:
+def draw_shift(stream: Array, precision: Array, pull: Array, low: Array, high: Array) -> Array:
     """A draw from the density ∝ exp(−precision·δ²/2 − pull·δ) on [low, high]."""
     root = jnp.sqrt(jnp.where(precision > 0, precision, 1))
     offset = pull / root
@@ -50,7 +50,7 @@ def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
         taps = pick(target.taps, (touched, lags[:, None]))[..., None]
         weighted = taps * pick(chains.weights, touched)
         current = pick(errors, rows)
-        shift = _draw_shift(
+        shift = draw_shift(
             substream(stream, colour),
             reduce(jnp.add, weighted * taps),
             reduce(jnp.add, weighted * pick(innovations, touched)),
@@ -59,7 +59,7 @@ def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
         )
         return errors.at[rows].add(shift), innovations.at[touched].add(taps * shift)
 
-    start = (chains.errors, convolve_rows(target.taps, chains.errors))
+    start = (chains.errors, target.innovations(chains.errors))
     return lax.fori_loop(0, jnp.minimum(colours, layout.latent_count), update, start)[0]
 
 
@@ -143,14 +143,20 @@ def _shift_along(
 ) -> Array:
     """The errors, plus a drawn multiple of `bump` (n, 1 or chains) in each of `segments` (n,)."""
     effect = convolve_rows(target.taps, bump)
-    terms = jnp.stack(
-        jnp.broadcast_arrays(effect, convolve_rows(target.taps, chains.errors)), axis=1
-    )
+    terms = jnp.stack(jnp.broadcast_arrays(effect, target.innovations(chains.errors)), axis=1)
     sums = ops.segment_sum(terms * (chains.weights * effect)[:, None], segments, count)
-    below, above = chains.errors - target.lower[:, None], target.upper[:, None] - chains.errors
-    room = jnp.stack([jnp.where(bump < 0, above, below), jnp.where(bump < 0, below, above)], axis=1)
-    reach = jnp.abs(bump)[:, None]
-    room = jnp.where(reach > 0, jnp.maximum(room, 0) / reach, jnp.inf)
-    room = ops.segment_min(room, segments, count)
-    shift = _draw_shift(substream(stream, 1), sums[:, 0], sums[:, 1], -room[:, 0], room[:, 1])
+    low, high = room(chains.errors, target, bump, segments, count)
+    shift = draw_shift(substream(stream, 1), sums[:, 0], sums[:, 1], low, high)
     return chains.errors + bump * shift.at[segments].get(mode="clip")
+
+
+def room(
+    errors: Array, target: Target, bump: Array, segments: Array, count: int
+) -> tuple[Array, Array]:
+    """The least and the most (count, chains) of `bump` that each segment's bounds allow."""
+    below, above = errors - target.lower[:, None], target.upper[:, None] - errors
+    gaps = jnp.stack([jnp.where(bump < 0, above, below), jnp.where(bump < 0, below, above)], axis=1)
+    reach = jnp.abs(bump)[:, None]
+    multiples = jnp.where(reach > 0, jnp.maximum(gaps, 0) / reach, jnp.inf)
+    least = ops.segment_min(multiples, segments, count)
+    return -least[:, 0], least[:, 1]

@@ -3,13 +3,13 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core.gibbs.effects import hold_effects
 from cartjax.core.gibbs.layout import Layout
 from cartjax.core.gibbs.noise import sweep_noisy
 from cartjax.core.gibbs.rows import bend_runs, draw_rows, shift_clusters
 from cartjax.core.gibbs.streams import substream
 from cartjax.core.gibbs.target import Chains, Target
 from cartjax.core.gibbs.weights import draw_weights
-from cartjax.core.processes.filtering import convolve_rows
 
 LONG_RUN = 8
 _NOISY_PASSES = 2  # one is cheap beside the score that follows it
@@ -31,6 +31,8 @@ def sweep(
 
     One flag serves a whole `vmap`, so that `bend_runs` can be skipped; None leaves it uncompiled.
     """
+    if target.groups is not None:
+        chains, target = hold_effects(substream(stream, 5), chains, target, layout)
     if target.space is not None:
         space = target.space
 
@@ -38,7 +40,7 @@ def sweep(
             return sweep_noisy(substream(stream, number), chains, target, space, layout)
 
         return lax.fori_loop(0, noisy_passes, one_pass, chains, unroll=noisy_passes == 1)
-    innovations = convolve_rows(target.taps, chains.errors)
+    innovations = target.innovations(chains.errors)
     weights = draw_weights(substream(stream, 0), chains.weights, innovations, target.inv_nu)
     chains = Chains(chains.errors, weights)
     if long_runs is not None and target.taps.shape[1] > 1:

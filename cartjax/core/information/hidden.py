@@ -1,4 +1,4 @@
-"""Derivatives of the complete-data log-likelihood of a `HiddenProcess`, by autodiff of `whiten`.
+"""Derivatives of the complete-data log-likelihood of a `HiddenProcess`, by autodiff of `gram`.
 
 The complete data are the latent rows and the weights: ℓ(θ) = −(|z|² + log|Σ|)/2 + log p(u | ν).
 
@@ -67,8 +67,7 @@ class Observer(NamedTuple):
         errors -= problem.exog @ problem.named(theta - self.theta).beta
 
         def terms(named: Theta, errors: Array, weights: Array) -> Array:
-            z, log_terms = problem.process.whiten(named, weights * active, errors[:, None])
-            return jnp.stack([jnp.sum(z**2), log_terms.sum()])
+            return jnp.append(*problem.process.gram(named, weights * active, errors[:, None]))
 
         by_theta, by_errors, by_weights = jax.jacrev(terms, (0, 1, 2))(named, errors, weights)
         score = jax.tree.map(lambda both: -both.sum(0) / 2, by_theta)
@@ -97,8 +96,8 @@ class Observer(NamedTuple):
 
         axes = jnp.eye(d, dtype=weights.dtype)[q:]
         columns = lax.map(slope, axes).T
-        alpha = problem.process.whiten(named, weights * problem.layout.active, problem.exog)[0]
-        upper = jnp.triu(jnp.hstack([jnp.pad(-alpha.T @ alpha, [(0, d - q), (0, 0)]), columns]))
+        of_beta = problem.process.gram(named, weights * problem.layout.active, problem.exog)[0]
+        upper = jnp.triu(jnp.hstack([jnp.pad(-of_beta, [(0, d - q), (0, 0)]), columns]))
         return upper + jnp.triu(upper, 1).T
 
 

@@ -1,4 +1,4 @@
-"""The likelihood under noise, by a mixture of Kalman filters (Chen and Liu, 2000).
+"""The likelihood under noise or in a panel, by a mixture of Kalman filters (Chen and Liu, 2000).
 
 A particle is the Kalman belief given one history of weights and latent values. At each row every
 particle meets every node of a randomly shifted grid of log weights, which integrates the row's own
@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.truncated import truncated_normal
+from cartjax.core.likelihood import effects
 from cartjax.core.likelihood.proposal import ROOT_TWO_PI, log_normal_mass
 from cartjax.core.processes import kalman
 
@@ -25,7 +26,10 @@ class Readings(NamedTuple):
     """The rows of one piece of a series."""
 
     coefficients: Array  # (n, p) as in `StateSpace`
-    variances: Array  # (n,)
+    variances: Array  # (n,) of the innovation, if it is normal whatever ν is; or else 0
+    squared_scales: Array  # (n,) of what has the model's tails: the noise, or the innovation
+    loadings: Array  # (n, r) of the group's effects, which follow ξ's lags in the state
+    opens: Array  # (n,) bool: the first row of a group
     lower: Array  # (n,) bounds of the error
     upper: Array  # (n,)
     shifts: Array  # (n, 3) uniform draws
@@ -55,12 +59,11 @@ def _nodes(inv_nu: Array, outlying: Array, noisy: Array, shift: Array) -> tuple[
     return jnp.where(normal, 1, jnp.exp(logs)), jnp.where(normal, -jnp.log(_NODES), shares)
 
 
-def _take_in(
-    belief: kalman.Belief, row: Readings, noise: Array, inv_nu: Array
-) -> tuple[kalman.Belief, Array]:
-    """The particles after a row that is not missing, and the log of its density or probability."""
-    ranking = jnp.argsort(belief.mean[0])
-    mean, variance = belief.mean[0, ranking], belief.cov[0, 0, ranking]
+def _select(mean: Array, variance: Array, row: Readings, inv_nu: Array) -> tuple[Array, ...]:
+    """From each particle's prediction of the row: each new one's parent, value and precision, and
+    the log of the row's density or probability."""
+    ranking, noise = jnp.argsort(mean), row.squared_scales
+    mean, variance = mean[ranking], variance[ranking]
     distances = (jnp.clip(mean, row.lower, row.upper) - mean) ** 2
     outlying = jnp.max(distances / (variance + noise))
     weights, shares = _nodes(inv_nu, outlying, distances.max() / noise, row.shifts[0])
@@ -79,26 +82,54 @@ def _take_in(
     lattice = (steps * (_LATTICE_STRIDE / PARTICLES) + row.shifts[2]) % 1
     z = truncated_normal(lattice.clip(1e-12), low[node, parent], high[node, parent])
     value = jnp.clip(mean[parent] + scales[node, parent] * z, row.lower, row.upper)
-    parents = jax.tree.map(lambda part: part[..., ranking[parent]], belief)
     log_mean = logs.max() + jnp.log(cumulative[-1] / PARTICLES)
-    return kalman.update(parents, value, weights[node] / noise), log_mean
+    return ranking[parent], value, weights[node] / noise, log_mean
+
+
+def _of(belief: kalman.Belief, parents: Array) -> kalman.Belief:
+    return jax.tree.map(lambda part: part[..., parents], belief)
+
+
+def _in_series(
+    belief: kalman.Belief, row: Readings, missing: Array, inv_nu: Array
+) -> tuple[kalman.Belief, kalman.Belief, Array]:
+    """The particles before and after a row, and the log of its density or probability."""
+    before = kalman.predict(belief, row.coefficients, row.variances)
+
+    def take_in() -> tuple[kalman.Belief, Array]:
+        parents, value, precision, log_mean = _select(before.mean[0], before.cov[0, 0], row, inv_nu)
+        return kalman.update(_of(before, parents), value, precision), log_mean
+
+    after, log_density = lax.cond(missing, lambda: (before, jnp.zeros_like(inv_nu)), take_in)
+    return before, after, log_density
+
+
+def _in_panel(
+    belief: kalman.Belief, row: Readings, missing: Array, inv_nu: Array, lingers: Array
+) -> tuple[kalman.Belief, kalman.Belief, Array]:
+    """`_in_series`. A missing row still needs a weight, if its innovation `lingers`."""
+    before = effects.predict(belief, row.coefficients, row.variances, row.opens)
+    parents, value, precision, log_mean = _select(
+        *effects.reading(before, row.loadings), row, inv_nu
+    )
+    after = effects.update(_of(before, parents), row.loadings, value, precision, lingers, ~missing)
+    return before, after, jnp.where(missing, 0, log_mean)
 
 
 def run(
-    belief: kalman.Belief, rows: Readings, count: Array, noise: Array, inv_nu: Array
+    belief: kalman.Belief, rows: Readings, count: Array, inv_nu: Array, lingers: Array
 ) -> tuple[kalman.Belief, Array]:
-    """Take in the first `count` rows. Also returns (n, 3): each row's log density given those
-    before it, and the mean of its ξ before and after it is seen."""
+    """Take in the first `count` rows. Also returns (n, 3 + r): each row's log density given those
+    before it, the mean of its ξ before and after it is seen, and that of the effects after."""
+    lags, size = rows.coefficients.shape[1], rows.loadings.shape[1]
 
     def step(number: Array, carry: tuple[kalman.Belief, Array]) -> tuple[kalman.Belief, Array]:
         row = Readings(*(array[number] for array in rows))
-        before = kalman.predict(carry[0], row.coefficients, row.variances)
-        after, log_density = lax.cond(
-            jnp.isinf(row.lower) & jnp.isinf(row.upper),
-            lambda: (before, jnp.zeros_like(noise)),
-            lambda: _take_in(before, row, noise, inv_nu),
-        )
-        found = jnp.stack([log_density, before.mean[0].mean(), after.mean[0].mean()])
+        given = carry[0], row, jnp.isinf(row.lower) & jnp.isinf(row.upper), inv_nu
+        before, after, log_density = _in_panel(*given, lingers) if size else _in_series(*given)
+        means = after.mean.mean(1)
+        found = jnp.hstack([log_density, before.mean[0].mean(), means[0], means[lags:]])
         return after, carry[1].at[number].set(found)
 
-    return lax.fori_loop(0, count, step, (belief, jnp.zeros_like(rows.shifts)))
+    nothing = jnp.zeros_like(rows.lower, shape=(len(rows.lower), 3 + size))
+    return lax.fori_loop(0, count, step, (belief, nothing))

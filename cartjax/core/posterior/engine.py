@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from cartjax.core.arguments import data_from
+from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.posterior.steps import Goal, Steps, begin, capacity_for, default_max_sweeps
 from cartjax.core.problem import Data
@@ -72,6 +72,9 @@ def sample(
     max_sweeps: ArrayLike | None = None,
     times: ArrayLike | None = None,
     noise: bool = False,
+    groups: ArrayLike | None = None,
+    exog_re: ArrayLike | None = None,
+    max_groups: int | None = None,
 ) -> Sample:
     """Sample one series' posterior; pure, and usable under `jit` and `vmap`.
 
@@ -81,6 +84,7 @@ def sample(
     Parameters
     ----------
     key, lower, upper, exog, order, dist, nu, length, max_sweeps, times, noise : as for `core.fit`
+    groups, exog_re, max_groups : as for `core.fit`
     ess : the effective size wanted for each coefficient; static
 
     Examples
@@ -90,7 +94,10 @@ def sample(
     >>> cj.Status(int(out.status)).name
     'CONVERGED'
     """
-    data = data_from(key, lower, upper, exog, order, dist, nu, "stationary", length, times, noise)
+    panel = PanelArguments(groups, exog_re, max_groups)
+    data = data_from(
+        key, lower, upper, exog, order, dist, nu, "stationary", length, times, noise, panel
+    )
     cap = default_max_sweeps(len(data.lower), ess) if max_sweeps is None else max_sweeps
     goal = Goal(jnp.asarray(ess, data.lower.dtype), jnp.asarray(cap, jnp.int32))
     return _run(data, goal, capacity=capacity_for(ess), free_nu=dist == "t" and nu is None)

@@ -13,7 +13,7 @@ from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import logit
 
 from cartjax.core.densities import log_constant, log_kernel
-from cartjax.core.gibbs.noise import draw_signal
+from cartjax.core.gibbs.hidden import reveal
 from cartjax.core.gibbs.streams import normals, substream, uniforms
 from cartjax.core.gibbs.sweep import sweep
 from cartjax.core.gibbs.target import Chains, Target, confine
@@ -22,7 +22,6 @@ from cartjax.core.linalg import cholesky
 from cartjax.core.posterior import tails
 from cartjax.core.posterior.proposals import Reference, propose
 from cartjax.core.problem import Problem
-from cartjax.core.processes.filtering import convolve_rows
 from cartjax.core.theta import NU_RANGE, Theta
 
 _LEAST, _MOST = 1 / NU_RANGE[1], 1 / NU_RANGE[0]
@@ -79,10 +78,10 @@ def _integrated(
     """The log-likelihood with β and the scale integrated out, and the root (q+1, q+1) of the
     whitened [X, errors]'[X, errors]. `unit` has a scale of 1."""
     columns = jnp.column_stack([problem.exog, errors])
-    whitened, log_terms = problem.process.whiten(unit, weights * problem.layout.active, columns)
-    root = cholesky(whitened.T @ whitened)
+    gram, log_det = problem.process.gram(unit, weights * problem.layout.active, columns)
+    root = cholesky(gram)
     logs = jnp.log(jnp.diag(root))
-    return -log_terms.sum() / 2 - logs[:-1].sum() - _degrees(problem) * logs[-1], root
+    return -log_det / 2 - logs[:-1].sum() - _degrees(problem) * logs[-1], root
 
 
 def _degrees(problem: Problem) -> Array:
@@ -102,11 +101,7 @@ def _scale_and_shift(stream: Array, problem: Problem, root: Array) -> tuple[Arra
 
 def _redraw_tails(stream: Array, problem: Problem, chain: Chain, target: Target) -> Chain:
     """ν given the innovations or the noise, with the weights integrated out; then the weights."""
-    if target.space is None:
-        residuals = convolve_rows(target.taps, chain.latent.errors)[:, 0]
-    else:
-        signal = draw_signal(substream(stream, 0), chain.latent, target.space, problem.layout)
-        residuals = (chain.errors - signal[:, 0]) / jnp.sqrt(target.space.noise)
+    residuals = reveal(substream(stream, 0), chain.latent, target, problem.layout).residuals[:, 0]
     residuals = jnp.where(problem.layout.active, residuals, 0)
 
     steps = normals(substream(stream, 1), (_TAIL_CANDIDATES,)) * _TAIL_STEP / jnp.sqrt(problem.nobs)
@@ -155,7 +150,8 @@ def iterate(
     likelihoods, roots = jax.vmap(_integrated, (None, 0, 0, None))(
         problem, units, weights, chain.errors
     )
-    odds = likelihoods + of_weights + _log_prior(positions) - proposed
+    prior = _log_prior(positions) + jax.vmap(problem.process.prior_tilt)(positions[:, 1:])
+    odds = likelihoods + of_weights + prior - proposed
     chosen = _choose(substream(stream, 2), odds)
 
     scale, shift = _scale_and_shift(substream(stream, 3), problem, roots[chosen])

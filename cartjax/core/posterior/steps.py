@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.noise import draw_signal
+from cartjax.core.gibbs.hidden import reveal
 from cartjax.core.gibbs.streams import normals, stream_from, substream
 from cartjax.core.gibbs.target import initial_chains
 from cartjax.core.posterior import proposals
@@ -80,7 +80,7 @@ def _dispersed(stream: Array, problem: Problem, nu: Array) -> Chain:
     """A start about as far from the others as the prior, or a plain fit to the limits, allows."""
     d, columns = len(problem.free), problem.exog.shape[1]
     noise = problem.named(normals(stream, (d,)).astype(nu.dtype))
-    position = jnp.append(noise.inv_nu, noise.structure / max(problem.process.lags, 1))
+    position = jnp.append(noise.inv_nu, noise.structure / problem.process.breadth)
     theta = noise._replace(beta=noise.beta / (2 * columns**0.5), inv_nu=1 / nu)
     vector = placed(problem, theta, position).vector
     errors, weights = initial_chains(problem.target(vector), 1)
@@ -88,7 +88,9 @@ def _dispersed(stream: Array, problem: Problem, nu: Array) -> Chain:
 
 
 def _window(problem: Problem, number: Array) -> Array:
-    slowness = jnp.minimum(1 / (1 - latent_share(problem)), 10) * max(problem.process.lags / 2, 1)
+    slowness = jnp.minimum(1 / (1 - latent_share(problem)), 10) * max(
+        problem.process.breadth / 2, 1
+    )
     return (_WARM_UP * slowness).astype(jnp.int32) << number
 
 
@@ -130,7 +132,7 @@ def sample(problem: Problem, walk: Walk, goal: Goal, long_runs: Array, rounds: A
     stop = walk.sweeps + jnp.minimum(_next_stop(walk, goal) - walk.sweeps, rounds * ROUND)
     # At first the proposals are as wide as the prior, which is far too wide for a long series.
     least_step = jnp.where(walk.windows < 2, problem.nobs**-0.5, _LEAST_STEP)
-    least_step /= max(problem.process.lags, 1)
+    least_step /= problem.process.breadth
 
     def step(sweeps: Array, carry: tuple[Chain, Kept]) -> tuple[Chain, Kept]:
         chains, kept = carry
@@ -205,16 +207,15 @@ def decide(problem: Problem, walk: Walk, goal: Goal) -> Walk:
     return walk._replace(kept=lax.cond(full, lambda: _thinned(kept), lambda: kept))
 
 
-def joint_draw(problem: Problem, walk: Walk) -> tuple[Array, Array, Array, Array]:
-    """Each chain's parameters (chains, d) with its errors, weights and ξ (chains, n), on the data's
-    scale."""
+def joint_draw(problem: Problem, walk: Walk) -> tuple[Array, ...]:
+    """Each chain's parameters (chains, d) with its errors, weights and signal (chains, n) and its
+    effects (chains, groups, r), on the data's scale."""
 
-    def of_chain(stream: Array, chain: Chain) -> tuple[Array, Array, Array, Array]:
-        space, signal = problem.target(chain.theta).space, chain.errors
-        if space is not None:
-            signal = draw_signal(stream, chain.latent, space, problem.layout)[:, 0]
-        scale = problem.scale
-        return problem.to_user(chain.theta), scale * chain.errors, chain.weights, scale * signal
+    def of_chain(stream: Array, chain: Chain) -> tuple[Array, ...]:
+        hidden = reveal(stream, chain.latent, problem.target(chain.theta), problem.layout)
+        signal, effects = (problem.scale * part[..., 0] for part in hidden[:2])
+        errors = problem.scale * chain.errors
+        return problem.to_user(chain.theta), errors, chain.weights, signal, effects
 
     return jax.vmap(of_chain)(_streams(~walk.stream, walk.sweeps), walk.chains)
 

@@ -101,6 +101,16 @@ class Autoregression(FilterProcess):
         return jnp.where(loss(climbed) <= loss(start), climbed, start)
 
 
+class Restarting(Autoregression):
+    """Several stationary series, end to end."""
+
+    places: Array  # (n,) how many earlier rows each row's own series has
+
+    def filters(self, structure: Array) -> Array:
+        kinds = jnp.minimum(self.places, self.order)[:, None] == jnp.arange(self.order + 1)
+        return kinds.astype(structure.dtype) @ super().filters(structure)
+
+
 def partial_from_phi(phi: Array) -> Array:
     """The partial autocorrelations (p,) of the coefficients `phi` (p,)."""
 

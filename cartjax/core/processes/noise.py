@@ -7,7 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.processes import kalman
-from cartjax.core.processes.process import FilterProcess, HiddenProcess, Range
+from cartjax.core.processes.process import (
+    FilterProcess,
+    HiddenProcess,
+    Range,
+    cross_products,
+    least_share,
+)
 from cartjax.core.theta import Theta
 
 _MOST_PERSISTENT = 7.0  # the atanh of a partial autocorrelation
@@ -32,6 +38,10 @@ class Noisy(HiddenProcess):
     def names(self) -> list[str]:
         return [*self.signal.names, "sigma2.noise"]
 
+    @property
+    def skips_missing(self) -> bool:
+        return True
+
     def share(self, structure: Array) -> Array:
         return jnp.where(self.replicated, jnp.exp(structure[-1]), structure[-1])
 
@@ -39,28 +49,27 @@ class Noisy(HiddenProcess):
         """The inverse of `share`."""
         return jnp.where(self.replicated, jnp.log(share), share)
 
-    def _inflation(self, memory: Array) -> Array:
-        """The signal's variance over its own `sigma2`."""
-        return self.signal.transitions(memory)[1][0]
+    def variance(self, structure: Array) -> float:
+        return 1.0
 
     def to_user(self, structure: Array, sigma2: Array) -> Array:
         memory, share = structure[:-1], self.share(structure)
-        own = self.signal.to_user(memory, (1 - share) * sigma2 / self._inflation(memory))
+        own = self.signal.to_user(memory, (1 - share) * sigma2 / self.signal.variance(memory))
         return jnp.append(own, share * sigma2)
 
     def from_user(self, values: Array) -> tuple[Array, Array]:
         memory, sigma2 = self.signal.from_user(values[:-1])
-        total = sigma2 * self._inflation(memory) + values[-1]
-        share = jnp.maximum(values[-1] / total, _least_share(values.dtype) / 2)
+        total = sigma2 * self.signal.variance(memory) + values[-1]
+        share = jnp.maximum(values[-1] / total, least_share(values.dtype) / 2)
         return jnp.append(memory, self.coordinate(share)), total
 
     def bounds(self, dtype: Any) -> dict[int, Range]:
-        last, least = len(self.signal.names) - 1, jnp.asarray(_least_share(dtype), dtype)
+        last, least = len(self.signal.names) - 1, jnp.asarray(least_share(dtype), dtype)
         ranges: dict[int, Range] = dict.fromkeys(range(last), (-_MOST_PERSISTENT, _MOST_PERSISTENT))
         share = self.coordinate(least), self.coordinate(1 - least)
         return ranges | self.signal.bounds(dtype) | {last: share}
 
-    def at_bound(self, sides: Array) -> Array:
+    def at_bound(self, structure: Array, sides: Array) -> Array:
         return jnp.concatenate([sides[:-1] != 0, sides[-1:] > 0, sides[-1:] < 0])
 
     def idle(self, sides: Array) -> tuple[Array, Array]:
@@ -80,6 +89,9 @@ class Noisy(HiddenProcess):
         shares = self.coordinate(jnp.array(_STARTING_SHARES, dtype))
         return jnp.column_stack([memories.repeat(len(shares), 0), jnp.tile(shares, len(memories))])
 
+    def choices(self, structure: Array) -> Array:
+        return self.candidates(structure.dtype)
+
     def state_space(self, theta: Theta, rows: int) -> kalman.StateSpace:
         coefficients, variances = self.signal.transitions(theta.structure[:-1])
         share, total = self.share(theta.structure), jnp.exp(theta.log_sigma2)
@@ -88,7 +100,12 @@ class Noisy(HiddenProcess):
             _by_row(coefficients, rows), _by_row(variances, rows), share * total
         )
 
+    def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        whitened, log_terms = self.whiten(theta, weights, columns)
+        return cross_products(whitened), log_terms.sum()
+
     def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        """As a `FilterProcess`'s, by the Kalman filter."""
         space, counted = self.state_space(theta, len(weights)), weights[:, None] > 0
         mean, _, inverse = kalman.forward(space, weights[:, None] / space.noise, columns)[1]
         inverse = jnp.where(counted, inverse, 1)
@@ -98,8 +115,3 @@ class Noisy(HiddenProcess):
 def _by_row(table: Array, rows: int) -> Array:
     """`table` with its last row repeated."""
     return jnp.concatenate([table[:rows], table[-1:].repeat(max(rows - len(table), 0), 0)])
-
-
-def _least_share(dtype: Any) -> float:
-    """What stands for none: small enough to change no figure, and large enough to divide by."""
-    return float(jnp.finfo(dtype).eps) ** 0.55

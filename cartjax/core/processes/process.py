@@ -1,7 +1,7 @@
 """The seam between the engine and an error process. docs/architecture.md shows how to add one.
 
 Given the latent rows and the weights u, every model here is linear and normal. A process says how
-its errors become independent standard normals, and the engine derives the rest from that.
+its errors become independent standard normals, and the engine derives the rest from their products.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.processes.filtering import convolve_rows, row_taps
-from cartjax.core.processes.kalman import StateSpace
 from cartjax.core.theta import Theta
 
 Range = tuple[Array | float, Array | float]
@@ -22,6 +21,16 @@ Range = tuple[Array | float, Array | float]
 def static() -> Any:
     """Marks a field that is fixed when a program is compiled. The other fields are arrays."""
     return field(metadata={"static": True})
+
+
+def cross_products(columns: Array) -> Array:
+    """Of `columns` (n, k). One is summed, since a product of matrices is a call to a library."""
+    return columns.T @ columns if columns.shape[1] > 1 else jnp.sum(columns**2, keepdims=True)
+
+
+def least_share(dtype: Any) -> float:
+    """What stands for no variance: too small to change a figure, and large enough to divide by."""
+    return float(jnp.finfo(dtype).eps) ** 0.55
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
@@ -53,6 +62,16 @@ class Process(ABC):
         """How many first rows the likelihood is conditional on."""
         return 0
 
+    @property
+    def skips_missing(self) -> bool:
+        """Whether it passes over a missing row, which then need not be drawn."""
+        return False
+
+    @property
+    def breadth(self) -> int:
+        """How many times harder than one correlation its structure is to sample."""
+        return max(self.lags, 1)
+
     @abstractmethod
     def to_user(self, structure: Array, sigma2: Array) -> Array:
         """The values of `names`, from `structure` and the squared scale."""
@@ -62,11 +81,11 @@ class Process(ABC):
         """The inverse of `to_user`."""
 
     @abstractmethod
-    def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
-        """Σ^(−½)·`columns` (n, k), and each row's term (n,) of log|Σ|.
+    def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        """`columns`'·Σ⁻¹·`columns` (k, k) for `columns` (n, k), and log|Σ|.
 
         Σ is the covariance of the errors given the `weights` (n,). A row of weight 0 is not in
-        the likelihood, and is 0 in both.
+        the likelihood.
         """
 
     def first_guess(self, dtype: Any) -> Array:
@@ -77,12 +96,16 @@ class Process(ABC):
         """The structure (m,) at those quantiles of its prior whose logits are these (m,)."""
         raise NotImplementedError(f"{type(self).__name__} has no prior, and cannot be sampled.")
 
+    def prior_tilt(self, logits: Array) -> Array | float:
+        """What to add to the log prior, where `at_prior` alone cannot express it."""
+        return 0.0
+
     def bounds(self, dtype: Any) -> dict[int, Range]:
         """The range of each coordinate of `structure` that has one, by its place."""
         return {}
 
-    def at_bound(self, sides: Array) -> Array:
-        """Which of `names` are at a bound, from the `sides` (m,) at which the structure is:
+    def at_bound(self, structure: Array, sides: Array) -> Array:
+        """Which of `names` are at a bound, from the `sides` (m,) at which the `structure` is:
         −1 for the lower, 1 for the upper and 0 for neither."""
         return jnp.append(sides != 0, False)
 
@@ -132,7 +155,16 @@ class FilterProcess(Process):
         """`filters` for innovations of unit scale."""
         return self.filters(theta.structure) * jnp.exp(-theta.log_sigma2 / 2)
 
+    def variance(self, structure: Array) -> Array:
+        """That of the errors over σ², under a stationary start."""
+        return self.transitions(structure)[1][0]
+
+    def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        whitened, log_terms = self.whiten(theta, weights, columns)
+        return cross_products(whitened), log_terms.sum()
+
     def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        """Σ^(−½)·`columns` (n, k), and each row's term (n,) of log|Σ|; 0 on a row of weight 0."""
         counted = weights > 0
         roots = jnp.sqrt(jnp.where(counted, weights, 1))
         taps = row_taps(self.scaled_filters(theta), counted) * roots[:, None]
@@ -140,7 +172,7 @@ class FilterProcess(Process):
 
 
 class HiddenProcess(Process):
-    """Errors with a part that no row shows by itself, which `whiten` integrates out.
+    """Errors with a part that no row shows by itself, which `gram` integrates out.
 
     The weights are then drawn, and are missing data to Louis' identity.
     """
@@ -150,9 +182,11 @@ class HiddenProcess(Process):
     sweep_cost: ClassVar[int] = 8
 
     @abstractmethod
-    def state_space(self, theta: Theta, rows: int) -> StateSpace:
-        """The process and its noise, from which the latent rows and the weights are redrawn."""
+    def choices(self, structure: Array) -> Array:
+        """(k, m) structures among which to look for a better start than `structure`."""
 
-    @abstractmethod
-    def candidates(self, dtype: Any) -> Array:
-        """(k, m) structures that span the plausible ones, among which to look for a start."""
+
+def theta_at(process: Process, values: Array) -> Theta:
+    """Theta with no β and normal tails, from the `values` of the process's names."""
+    structure, sigma2 = process.from_user(values)
+    return Theta(values[:0], structure, jnp.log(sigma2), jnp.zeros_like(sigma2))

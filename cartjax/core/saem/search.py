@@ -16,13 +16,12 @@ def best_of(problem: Problem, theta: Array, choices: Array, errors: Array, weigh
 
     def profile(structure: Array) -> tuple[Array, Array]:
         unit = old._replace(structure=structure, log_sigma2=jnp.zeros_like(old.log_sigma2))
-        whitened, log_terms = problem.process.whiten(unit, weights * problem.layout.active, columns)
-        alpha, z = whitened[:, :-1], whitened[:, -1]
-        step = solve_positive(alpha.T @ alpha, alpha.T @ z)
-        squares = jnp.sum((z - alpha @ step) ** 2)
+        gram, log_det = problem.process.gram(unit, weights * problem.layout.active, columns)
+        step = solve_positive(gram[:-1, :-1], gram[:-1, -1])
+        squares = jnp.abs(gram[-1, -1] - gram[-1, :-1] @ step)
         log_sigma2 = jnp.maximum(jnp.log(squares / problem.nobs), problem.resolution)
         new = unit._replace(beta=old.beta + step, log_sigma2=log_sigma2)
-        return problem.nobs * log_sigma2 + log_terms.sum(), new.vector
+        return problem.nobs * log_sigma2 + log_det, new.vector
 
     together = len(choices) * columns.size <= _CELLS_AT_ONCE
     deviances, thetas = lax.map(profile, choices, batch_size=len(choices) if together else None)

@@ -169,7 +169,10 @@ def solution(
     response = jacobian @ step.inverse
     cov = response @ jacobian.T
     variances = jnp.diag(cov)
-    relative = jnp.where(variances > 0, _error(derivatives, response) / variances / 2, 0)
+    at_bound = problem.at_bound(theta, step.sides)
+    relative = jnp.where(
+        (variances > 0) & ~at_bound, _error(derivatives, response) / variances / 2, 0
+    )
     from_score = jnp.maximum(((response @ derivatives.score_cov) * response).sum(1), 0)
     from_information = (((derivatives.scatter @ step.direction) @ response.T) ** 2).sum(0)
     return Solution(
@@ -178,7 +181,7 @@ def solution(
         mcse=jnp.sqrt(from_score + from_information),
         score_mcse=jnp.sqrt(from_score),
         positive=step.positive,
-        at_bound=problem.at_bound(step.sides),
+        at_bound=at_bound,
         idle=problem.idle(step.sides),
         distance=jacobian @ step.direction,
         # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.

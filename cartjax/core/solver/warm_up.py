@@ -55,7 +55,7 @@ def _memoryless(problem: Problem, state: State) -> State:
     stream, target = substream(state.stream, state.sweeps), problem.target(state.theta)
     chains = sweep(stream, state.chains, target, problem.layout, None)
     current = problem.named(state.theta).structure
-    choices = jnp.where(state.given, current, problem.process.candidates(current.dtype))
+    choices = jnp.where(state.given, current, problem.process.choices(current))
     theta = best_of(problem, state.theta, choices, chains.errors[:, 0], chains.weights[:, 0])
     return _after(problem, state, theta, chains)
 

@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis import cautions
+from cartjax.analysis.groups import effects
+from cartjax.analysis.groups.forecast import of_posterior
 from cartjax.analysis.posterior import chains, series
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.analysis.prediction.whose import Whose, refuse_groups
 from cartjax.core.status import Status
 from cartjax.data.arguments import count
 from cartjax.data.messages import warn
@@ -179,6 +182,36 @@ class Posterior(Generic[ModelT]):
         return summary.summarise(self._record, alpha, self.cautions)
 
     @cached_property
+    def _effects(self) -> tuple[np.ndarray, ...]:
+        return effects.drawn(self._record)
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """A row for each group: the median of its b, and then each SD as `se(NAME)`.
+
+        Examples
+        --------
+        >>> list(panel.sample().random_effects)
+        ['const', 'se(const)']
+        """
+        return effects.of_draws(self._record.model, self._effects[0])
+
+    def group_params(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each group's own coefficients, shared plus own, by group and term: medians, SDs and
+        intervals from 1,000 joint draws, or beyond 2,000 rows from as few as 400.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> list(panel.sample().group_params())
+        ['estimate', 'se', 'lower', 'upper']
+        """
+        return effects.own_of_draws(self._record.model, self._effects[1], alpha)
+
+    @cached_property
     def imputed(self) -> pd.Series:
         """The median of each row's value given all the data, computed on first use.
 
@@ -225,7 +258,7 @@ class Posterior(Generic[ModelT]):
     def smoothed(
         self, alpha: float = 0.05, *, draws: int | None = None, seed: int = 0
     ) -> pd.DataFrame:
-        """The series less its noise, x'β + ξ: each row's median and interval.
+        """The series less its noise, x'β + z'b + ξ: each row's median and interval.
 
         Parameters
         ----------
@@ -246,12 +279,15 @@ class Posterior(Generic[ModelT]):
         times: Any = None,
         draws: int = 2000,
         seed: int = 0,
+        group: Any = None,
+        new_group: bool = False,
+        exog_re: Any = None,
     ) -> Forecast:
         """The distribution of the next rows, with the uncertainty of the parameters.
 
         Parameters
         ----------
-        steps, exog, times : as for `CensoredARResults.forecast`
+        steps, exog, times, group, new_group, exog_re : as for `CensoredARResults.forecast`
         draws, seed : the joint draws of the parameters and the last rows, over which it is mixed
 
         Examples
@@ -259,23 +295,34 @@ class Posterior(Generic[ModelT]):
         >>> post.get_forecast(2, [[1, 0.5], [1, -0.5]])
         <Forecast of rows 120 to 121>
         """
+        refuse_groups(self._record.model, whose := Whose(group, new_group, exog_re))
+        if self._record.model.panel is not None:
+            return of_posterior(self._record, steps, exog, times, whose, draws, seed)
         return series.get_forecast(self._record, steps, exog, times, draws, seed)
 
     def forecast(
-        self, steps: int | None = None, exog: Any = None, *, times: Any = None
+        self,
+        steps: int | None = None,
+        exog: Any = None,
+        *,
+        times: Any = None,
+        group: Any = None,
+        new_group: bool = False,
+        exog_re: Any = None,
     ) -> pd.Series:
         """The `predicted_mean` of `get_forecast`.
 
         Parameters
         ----------
-        steps, exog, times : as for `CensoredARResults.forecast`
+        steps, exog, times, group, new_group, exog_re : as for `CensoredARResults.forecast`
 
         Examples
         --------
         >>> post.forecast(exog=[[1, 0.5]]).index.tolist()
         [120]
         """
-        return self.get_forecast(steps, exog, times=times).predicted_mean
+        whose = Whose(group, new_group, exog_re)._asdict()
+        return self.get_forecast(steps, exog, times=times, **whose).predicted_mean
 
     def plot_fit(
         self,

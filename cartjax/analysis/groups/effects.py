@@ -1,0 +1,82 @@
+"""Each group's random effects b, and its own coefficients: the shared ones plus those."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.filtering import on_host
+from cartjax.analysis.imputation import default_draws
+from cartjax.analysis.panel import Panel, same_columns
+from cartjax.analysis.posterior.record import PosteriorRecord
+from cartjax.analysis.record import FitRecord
+from cartjax.analysis.specification import Specification, panel_in
+from cartjax.core.processes.grouped import Grouped
+from cartjax.core.processes.process import theta_at
+from cartjax.data.arguments import probability
+from cartjax.runtime.padding import bucket, pad
+
+
+def _wide(panel: Panel, centres: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
+    columns = [*panel.names, *(f"se({name})" for name in panel.names)]
+    return pd.DataFrame(np.hstack([centres, errors]), panel.labels, columns)
+
+
+def _long(panel: Panel, columns: list[np.ndarray]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([panel.labels, pd.Index(panel.names, name="term")])
+    table = np.stack(columns, axis=-1).reshape(len(index), -1)
+    return pd.DataFrame(table, index, ["estimate", "se", "lower", "upper"])
+
+
+def _shared(model: Specification) -> np.ndarray:
+    """(r, q): picks from β what each random coefficient varies about, which may be nothing."""
+    places = same_columns(panel_in(model).exog, model.exog)
+    return np.array([np.arange(len(model.exog_names)) == place for place in places], float)
+
+
+def of_fit(fit: FitRecord) -> pd.DataFrame:
+    return _wide(panel_in(fit.model), fit.moments.effects, fit.moments.effects_sd)
+
+
+@jax.jit
+def _absorbed(process: Grouped, values: jax.Array, weights: jax.Array, exog: jax.Array) -> Any:
+    theta = theta_at(process, values)
+    given = process.conditional(theta, weights, exog)
+    root = process.on_users_design(process.root(theta))
+    return root @ given.solve(given.pulls).transpose(2, 0, 1)
+
+
+def own_of_fit(fit: FitRecord, alpha: float) -> pd.DataFrame:
+    """The error allows for that of β, less what the group's effects would make up of it."""
+    from scipy.special import ndtri
+
+    panel, shared, series = panel_in(fit.model), _shared(fit.model), fit.model.series
+    reach, size, q = -ndtri(probability("alpha", alpha) / 2), bucket(len(series.y)), shared.shape[1]
+    # A latent row follows a change in β by itself, rather than through its group's effects.
+    weights = np.where(series.y.observed, fit.moments.weights[fit.model.rows.taken], 1e-6)
+    arrays = pad(weights, size, 0), pad(np.nan_to_num(series.exog), size, 0)
+    left = shared - on_host(_absorbed, series.process, fit.params.of_process, *arrays)
+    of_beta = np.einsum("gjp,pq,gjq->gj", left, fit.estimate.cov[:q, :q], left)[: len(panel.labels)]
+    centres = shared @ fit.params.beta + fit.moments.effects
+    errors = np.sqrt(fit.moments.effects_sd**2 + of_beta)
+    return _long(panel, [centres, errors, centres - reach * errors, centres + reach * errors])
+
+
+def drawn(posterior: PosteriorRecord) -> tuple[np.ndarray, ...]:
+    """Joint draws (m, groups, r) of b, and of the groups' own coefficients."""
+    model, shared = posterior.model, _shared(posterior.model)
+    draws = max(default_draws(model, 1000), 400)
+    found = [(params.beta, batch.effects) for params, batch in posterior.joint(draws, 0)]
+    beta, effects = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    return effects, effects + (beta @ shared.T)[:, None]
+
+
+def of_draws(model: Specification, effects: np.ndarray) -> pd.DataFrame:
+    return _wide(panel_in(model), np.median(effects, axis=0), effects.std(axis=0))
+
+
+def own_of_draws(model: Specification, own: np.ndarray, alpha: float) -> pd.DataFrame:
+    tail = probability("alpha", alpha) / 2
+    median, lower, upper = np.quantile(own, [0.5, tail, 1 - tail], axis=0)
+    return _long(panel_in(model), [median, own.std(axis=0), lower, upper])

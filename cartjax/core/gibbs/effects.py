@@ -1,0 +1,91 @@
+"""A panel's random effects, given the completed series and the weights, with ξ integrated out."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cartjax.core.gibbs.layout import Layout
+from cartjax.core.gibbs.rows import draw_shift, room
+from cartjax.core.gibbs.streams import normals, substream
+from cartjax.core.gibbs.target import Chains, Groups, Target
+
+
+class Moments(NamedTuple):
+    """Of each group's b, on the user's design."""
+
+    mean: Array  # (groups, r, chains)
+    square: Array  # (groups, r, chains)
+
+
+def _solved(chains: Chains, groups: Groups, layout: Layout, added: Array, kept: Array) -> Array:
+    """(groups, r, k, chains): U⁻¹(`kept`·pulls + `added`), for (k,) and (r, k, groups, chains)."""
+
+    def of_chain(errors: Array, weights: Array, added: Array) -> Array:
+        given = groups.process.conditional(groups.theta, weights * layout.active, errors[:, None])
+        return given.solve(kept[:, None] * given.pulls + added).transpose(2, 0, 1)
+
+    return jax.vmap(of_chain, -1, -1)(*chains, added)
+
+
+def draw_effects(stream: Array, chains: Chains, groups: Groups, layout: Layout) -> Array:
+    """(groups, r, chains): the effects a = Λ⁻¹b, which are standard normal before the data."""
+    shape = groups.process.size, 1, groups.process.capacity, chains.errors.shape[1]
+    return _solved(chains, groups, layout, normals(stream, shape), jnp.ones(1, bool))[:, :, 0]
+
+
+def _loadings(groups: Groups) -> Array:
+    return groups.process.design @ groups.process.root(groups.theta)
+
+
+def level_of(effects: Array, groups: Groups) -> Array:
+    """Z·b (n, chains), from the `effects` a."""
+    loadings, codes = _loadings(groups), groups.process.codes
+    return sum(loading[:, None] * effects[:, j][codes] for j, loading in enumerate(loadings.T))  # type: ignore[return-value]
+
+
+def coefficients(effects: Array, groups: Groups) -> Array:
+    """b on the user's design, from the `effects` a (groups, r, …)."""
+    root = groups.process.on_users_design(groups.process.root(groups.theta))
+    return jnp.einsum("ij,gj...->gi...", root, effects)
+
+
+def expected_effects(chains: Chains, groups: Groups, layout: Layout) -> tuple[Array, Moments]:
+    """The mean of Z·b (n, chains), and the moments of b."""
+    size, shape = groups.process.size, (groups.process.capacity, chains.errors.shape[1])
+    units = jnp.eye(size, size + 1, 1, dtype=chains.errors.dtype)[..., None, None]
+    added = jnp.broadcast_to(units, (size, size + 1, *shape))
+    parts = _solved(chains, groups, layout, added, jnp.arange(size + 1) == 0)
+    found = coefficients(parts, groups)
+    return level_of(parts[:, :, 0], groups), Moments(found[:, :, 0], (found**2).sum(2))
+
+
+def hold_effects(
+    stream: Array, chains: Chains, target: Target, layout: Layout
+) -> tuple[Chains, Target]:
+    """Draw the effects, for the rest of a sweep to be given them.
+
+    In a group with nothing observed, they and the rows would then hold each other almost still. So
+    there they also move together, along a random direction.
+    """
+    assert target.groups is not None
+    groups, process = target.groups, target.groups.process
+    effects = draw_effects(substream(stream, 0), chains, groups, layout)
+
+    def together() -> tuple[Array, Array]:
+        direction = normals(substream(stream, 1), (process.size,)).astype(effects.dtype)
+        direction /= jnp.linalg.norm(direction)
+        reach = (_loadings(groups) @ direction)[:, None]
+        low, high = room(chains.errors, target, reach, process.codes, process.capacity)
+        pull = (effects * direction[:, None]).sum(1)
+        shift = draw_shift(substream(stream, 2), jnp.ones_like(pull), pull, low, high)
+        moved = jnp.where(layout.latent[:, None], reach * shift[process.codes], 0)
+        return chains.errors + moved, effects + direction[:, None] * shift[:, None]
+
+    observed, latent = process.totals(
+        jnp.stack([layout.active & ~layout.latent, layout.latent], 1) * 1
+    ).T
+    wanted = ((observed == 0) & (latent > 0)).any()
+    errors, effects = lax.cond(wanted, together, lambda: (chains.errors, effects))
+    return chains._replace(errors=errors), target._replace(level=level_of(effects, groups))

@@ -1,0 +1,189 @@
+"""Many series with one set of parameters, and random coefficients b of their own.
+
+The groups lie end to end, and the process `within` them starts afresh in each. So the cost follows
+the total number of rows, and b is integrated out by a small Woodbury correction in each group.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, ops
+from jax.scipy.linalg import solve_triangular
+
+from cartjax.core.processes import covariance
+from cartjax.core.processes.noise import Noisy
+from cartjax.core.processes.process import (
+    FilterProcess,
+    HiddenProcess,
+    Range,
+    cross_products,
+    least_share,
+    static,
+)
+from cartjax.core.theta import Theta
+
+MOST_RANDOM = 5
+_LARGEST = 20.0
+_NEGLIGIBLE = 0.03  # of the least standard error that so many groups could give a variance
+_RESCALINGS = (0.4, 0.75, 1.3, 2.0)
+_WARM_RANGE = (0.15, 10.0)
+
+
+class Conditional(NamedTuple):
+    """The groups' effects a = Λ⁻¹b, if each of k columns were the errors. The groups lie on the
+    last axis. U·a is normal about `pulls`, with unit covariance."""
+
+    upper: Array  # (r, r, groups) U
+    pulls: Array  # (r, k, groups)
+
+    def solve(self, right: Array) -> Array:
+        """U⁻¹·`right`, for (r, k, groups)."""
+        found: list[Array] = []
+        for row in reversed(range(len(right))):
+            known = sum(
+                tie * later for tie, later in zip(self.upper[row, row + 1 :], found, strict=True)
+            )
+            found.insert(0, (right[row] - known) / self.upper[row, row])
+        return jnp.stack(found)
+
+
+class Grouped(HiddenProcess):
+    """Its structure is that of the process `within`, and then the `covariance` of the effects on
+    the `design`, over σ²."""
+
+    within: FilterProcess | Noisy
+    codes: Array  # (n,) each row's group, from 0 and never falling
+    design: Array  # (n, r) Z·triangle⁻¹, whose cross product in a mean group is the identity
+    triangle: Array  # (r, r) upper
+    spreads: Array  # (r,) the root mean square of each column of Z
+    count: Array  # () groups
+    capacity: int = static()  # at least `count`
+
+    @property
+    def size(self) -> int:
+        """r"""
+        return self.triangle.shape[-1]
+
+    @property
+    def _split(self) -> int:
+        return len(self.within.names) - 1
+
+    @property
+    def lags(self) -> int:
+        return self.within.lags
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.within.names, *effect_names([f"z{place}" for place in range(self.size)])]
+
+    @property
+    def skips_missing(self) -> bool:
+        return self.within.skips_missing
+
+    @property
+    def breadth(self) -> int:
+        return max(self.within.breadth, self.size * (self.size + 1) // 3)
+
+    def inner(self, theta: Theta) -> Theta:
+        """`theta` as the process within takes it."""
+        return theta._replace(structure=theta.structure[: self._split])
+
+    def _unit_root(self, structure: Array) -> Array:
+        return covariance.root_at(structure[self._split :], self.size)
+
+    def root(self, theta: Theta) -> Array:
+        """Λ (r, r), on the `design`."""
+        return self._unit_root(theta.structure) * jnp.exp(theta.log_sigma2 / 2)
+
+    def on_users_design(self, effects: Array) -> Array:
+        """`effects` (r, k) on the `design`, as coefficients of Z."""
+        return solve_triangular(self.triangle, effects)
+
+    def _coordinates(self, cov: Array) -> Array:
+        standard = self.triangle @ cov @ self.triangle.T
+        return covariance.coordinates_of(standard, least_share(cov.dtype))
+
+    def to_user(self, structure: Array, sigma2: Array) -> Array:
+        root = self.on_users_design(self._unit_root(structure))
+        own = self.within.to_user(structure[: self._split], sigma2)
+        return jnp.append(own, covariance.packed(sigma2 * root @ root.T))
+
+    def from_user(self, values: Array) -> tuple[Array, Array]:
+        structure, sigma2 = self.within.from_user(values[: self._split + 1])
+        cov = covariance.unpacked(values[self._split + 1 :], self.size)
+        return jnp.append(structure, self._coordinates(cov / sigma2)), sigma2
+
+    def bounds(self, dtype: Any) -> dict[int, Range]:
+        return self.within.bounds(dtype) | {len(self.names) - 2: (least_share(dtype), _LARGEST)}
+
+    def at_bound(self, structure: Array, sides: Array) -> Array:
+        """Where the covariance is singular: each covariance, and any variance of nothing."""
+        root, nothing = self._unit_root(structure), _NEGLIGIBLE / jnp.sqrt(self.count)
+        singular = (sides[-1] < 0) | (jnp.diag(root)[:-1] ** 2 < nothing).any()
+        variances = (self.on_users_design(root) ** 2).sum(1) * (self.triangle**2).sum(0)
+        own = jnp.append(variances < nothing, jnp.ones(len(covariance.pairs(self.size)), bool))
+        inner = self.within.at_bound(structure[: self._split], sides[: self._split])
+        return jnp.append(inner, own & singular)
+
+    def idle(self, sides: Array) -> tuple[Array, Array]:
+        structure, tails = self.within.idle(sides[: self._split])
+        return jnp.pad(structure, (0, len(sides) - self._split)), tails
+
+    def first_guess(self, dtype: Any) -> Array:
+        under = jnp.zeros(len(covariance.pairs(self.size)), dtype)
+        return jnp.concatenate([self.within.first_guess(dtype), under, jnp.ones(self.size, dtype)])
+
+    def choices(self, structure: Array) -> Array:
+        """Another process within, or other variances: each alone, and all together."""
+        others = self.within.candidates(structure.dtype)
+        processes = jnp.tile(structure, (len(others), 1)).at[:, : self._split].set(others)
+        which = jnp.vstack([jnp.eye(self.size, dtype=bool), jnp.ones(self.size, bool)])
+        factors = jnp.where(which, jnp.array(_RESCALINGS, structure.dtype)[:, None, None], 1)
+        scaled = jnp.clip(factors.reshape(-1, self.size) * structure[-self.size :], *_WARM_RANGE)
+        variances = jnp.tile(structure, (len(scaled), 1)).at[:, -self.size :].set(scaled)
+        return jnp.vstack([structure, processes, variances])
+
+    def at_prior(self, logits: Array) -> Array:
+        """Each SD is half-Cauchy, on the scale of the errors' own over its column's spread."""
+        within = self.within.at_prior(logits[: self._split])
+        root = covariance.root_at_prior(logits[self._split :], self.size) / self.spreads[:, None]
+        return jnp.append(within, self._coordinates(self.within.variance(within) * root @ root.T))
+
+    def prior_tilt(self, logits: Array) -> Array | float:
+        return covariance.prior_tilt(logits[self._split :], self.size)
+
+    def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        (upper, pulls), products, log_det = self._integrate(theta, weights, columns)
+        explained = cross_products(pulls.swapaxes(1, 2).reshape(-1, columns.shape[1]))
+        return products - explained, log_det + 2 * jnp.log(jnp.diagonal(upper)).sum()
+
+    def conditional(self, theta: Theta, weights: Array, columns: Array) -> Conditional:
+        return self._integrate(theta, weights, columns)[0]
+
+    def _integrate(
+        self, theta: Theta, weights: Array, columns: Array
+    ) -> tuple[Conditional, Array, Array]:
+        """The effects given the `columns` (n, k), and the `gram` of the process within alone."""
+        size, root = self.size, self.root(theta)
+        both = jnp.hstack([self.design, columns])
+        whitened, log_terms = self.within.whiten(self.inner(theta), weights, both)
+        sums = self.totals(whitened[:, :size, None] * whitened[:, None]).transpose(1, 2, 0)
+        table: Any = sum(root[row, :, None, None] * sums[row] for row in range(size))
+        own: Any = sum(table[:, row, None] * root[row, :, None] for row in range(size))
+        table = jnp.hstack([own + jnp.eye(size, dtype=own.dtype)[..., None], table[:, size:]])
+        # Cholesky's elimination, on all the groups at once.
+        rows = []
+        for row in range(size):
+            rows.append(table[0] / jnp.sqrt(table[0, row]))
+            table = table[1:] - rows[-1][row + 1 : size, None] * rows[-1]
+        found = Conditional(*jnp.split(jnp.stack(rows), [size], axis=1))
+        return found, cross_products(whitened[:, size:]), log_terms.sum()
+
+    def totals(self, values: Array) -> Array:
+        """`values` (n, …) summed within each group."""
+        return ops.segment_sum(values, self.codes, self.capacity, indices_are_sorted=True)
+
+
+def effect_names(columns: list[str]) -> list[str]:
+    covariances = (f"cov({columns[a]}, {columns[b]})" for a, b in covariance.pairs(len(columns)))
+    return [*(f"var({name})" for name in columns), *covariances]
