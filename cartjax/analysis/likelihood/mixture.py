@@ -6,11 +6,12 @@ import jax
 import numpy as np
 
 from cartjax.analysis import filtering
+from cartjax.analysis.likelihood import independent
 from cartjax.analysis.likelihood.pieces import PIECE, SLIVER
 from cartjax.analysis.likelihood.pooling import pool
 from cartjax.analysis.specification import Params, Specification
-from cartjax.analysis.timing import gaps_before
 from cartjax.core.likelihood import mixture_filter
+from cartjax.core.likelihood.mixture_filter import Readings
 from cartjax.core.processes.kalman import Belief
 from cartjax.data.groups import steps_within
 from cartjax.runtime import programs
@@ -20,8 +21,53 @@ from cartjax.runtime.padding import pad
 _BUDGET = 6000
 _RUNS, _FEWEST_RUNS = 8, 2
 _PREDICTION_RUNS = 2
-# A panel's error is a sum over many groups, and a row of it matters more.
-_PANEL_BUDGET, _FEWEST_PANEL_RUNS = 20_000, 3
+# The groups of a panel whose runs disagree most are run again, to this error or this many steps.
+_TARGET_ERROR, _PANEL_BUDGET = 0.04, 30_000
+
+
+class _Filter:
+    """Independent runs over the rows of a series, or over those of some of its groups."""
+
+    def __init__(self, model: Specification, params: Params, seed: int) -> None:
+        rows, (lower, upper) = len(model.y), model.error_bounds(params)
+        if model.noise:
+            coefficients, variances, noise = filtering.state_space(model, params)
+            squared_scales = np.full(rows, noise)
+        else:
+            taps, variances = filtering.taps_by_row(model, params), np.zeros(rows)
+            coefficients = -taps[:, 1:] / taps[:, :1] if model.order else np.zeros((rows, 1))
+            squared_scales = params.sigma2 / taps[:, 0] ** 2
+        self.root, loadings = np.zeros((0, 0)), np.zeros((rows, 0))
+        if model.panel is not None:
+            self.root = model.panel.root(params.between)
+            loadings = np.nan_to_num(model.panel.exog) @ self.root
+        width = model.y.upper - model.y.lower
+        sliver = (width > 0) & (width < SLIVER * np.sqrt(squared_scales + variances))
+        lower[sliver] = upper[sliver] = lower[sliver] + width[sliver] / 2
+        self.of_slivers = np.log(width[sliver]).sum()
+        opens = np.diff(model.codes, prepend=-1) > 0
+        parts = coefficients, variances, squared_scales, loadings, opens, lower, upper
+        self.rows: Any = Readings(*parts, np.zeros((rows, 3)))  # type: ignore[arg-type]
+        self._tails = np.float64(1 / params.nu), np.bool_(model.order and not model.noise)
+        self.rng = np.random.default_rng(programs.key_for(seed, purpose=2))
+
+    def run(self, runs: int, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """(runs, rows, k): what `mixture_filter.run` finds."""
+        columns, size = [array[chosen] for array in self.rows[:-1]], len(self.root)
+        run = programs.compiled(mixture_filter.run, PIECE, quick=False)
+        found = np.empty((runs, len(columns[0]), 3 + size + size**2))
+        state = self.rows.coefficients.shape[1] + size
+        with jax.enable_x64(True):
+            for own, rng in zip(found, self.rng.spawn(runs), strict=True):
+                cov: Any = np.zeros((state, state, mixture_filter.PARTICLES))
+                belief = Belief(cov[0], cov)
+                for start in range(0, len(own), PIECE):
+                    piece = own[start : start + PIECE]
+                    parts = [pad(array[start : start + PIECE], PIECE, 0) for array in columns]
+                    rows = Readings._make([*parts, rng.random((PIECE, 3))])
+                    belief, seen = run(belief, rows, np.int32(len(piece)), *self._tails)
+                    piece[:] = np.asarray(seen)[: len(piece)]
+        return found
 
 
 def integrate(model: Specification, params: Params, seed: int) -> tuple[float, float, int]:
@@ -29,62 +75,37 @@ def integrate(model: Specification, params: Params, seed: int) -> tuple[float, f
     rows = len(model.y)
     if model.exact:
         return -filtering.normal_deviance(model, params) / 2, 0.0, 0
-    budget, fewest = (_PANEL_BUDGET, _FEWEST_PANEL_RUNS) if model.panel else (_BUDGET, _FEWEST_RUNS)
-    found = _filter(model, params, seed, int(np.clip(budget // rows, fewest, _RUNS)))
-    # Groups are independent. And the filter forgets, so that long pieces are all but so.
-    starts = np.flatnonzero(steps_within(model.codes) % PIECE == 0)
-    logs = np.add.reduceat(found[..., 0], starts, axis=1)
-    estimates, variances = pool(logs, np.ones(logs.shape, bool))
-    return estimates.sum(), variances.sum(), rows
+    runner = _Filter(model, params, seed)
+    if model.order:
+        estimates, variances = _by_block(runner, model)
+    else:
+        ends = runner.run(1)[0, np.roll(runner.rows.opens, -1), 3:]
+        mean, cov = np.split(ends, [size := len(runner.root)], axis=1)
+        guide = mean, cov.reshape(-1, size, size)
+        estimates, variances = independent.by_group(runner.rows, params.nu, *guide, runner.rng)
+    return estimates.sum() + runner.of_slivers, variances.sum(), rows
+
+
+def _by_block(runner: _Filter, model: Specification) -> tuple[np.ndarray, np.ndarray]:
+    """Groups are independent. And the filter forgets, so that long pieces are all but so."""
+    rows, starts = len(model.y), np.flatnonzero(steps_within(model.codes) % PIECE == 0)
+    runs = int(np.clip(_BUDGET // rows, _FEWEST_RUNS + (model.panel is not None), _RUNS))
+    logs = np.add.reduceat(runner.run(runs)[..., 0], starts, axis=1)
+    ran, lengths = np.ones(logs.shape, bool), np.diff(starts, append=rows)
+    estimates, variances = pool(logs, ran)
+    whole = (np.bincount(model.codes)[model.codes[starts]] <= PIECE) & (model.panel is not None)
+    while variances[whole].sum() > _TARGET_ERROR**2 and np.sum(ran * lengths) < _PANEL_BUDGET:
+        gain = whole * variances / np.sum(ran * lengths, axis=0)
+        again, more = gain >= gain.max() / 8, np.zeros((runs, len(starts)))
+        found = runner.run(runs, np.repeat(again, lengths))[..., 0]
+        more[:, again] = np.add.reduceat(found, np.cumsum(lengths[again]) - lengths[again], axis=1)
+        logs, ran = np.vstack([logs, more]), np.vstack([ran, np.tile(again, (runs, 1))])
+        estimates, variances = pool(logs, ran)
+    return estimates, variances
 
 
 def followed(model: Specification, params: Params, seed: int) -> tuple[np.ndarray, ...]:
     """E[ξ_t | the rows before t], and given the rows up to t, E[ξ_t] and (n, r) E[b]."""
-    means = _filter(model, params, seed, _PREDICTION_RUNS).mean(axis=0)
-    root = np.zeros((0, 0)) if model.panel is None else model.panel.root(params.between)
-    return means[:, 1], means[:, 2], means[:, 3:] @ root.T
-
-
-def _dynamics(model: Specification, params: Params) -> list[np.ndarray]:
-    """The `Readings` up to `opens`."""
-    rows, panel = len(model.y), model.panel
-    if model.noise:
-        coefficients, variances, noise = filtering.state_space(model, params)
-        squared_scales = np.full(rows, noise)
-    else:
-        taps, variances = filtering.taps_by_row(model, params), np.zeros(rows)
-        coefficients = -taps[:, 1:] / taps[:, :1] if model.order else np.zeros((rows, 1))
-        squared_scales = params.sigma2 / taps[:, 0] ** 2
-    loadings = np.zeros((rows, 0))
-    if panel is not None:
-        loadings = np.nan_to_num(panel.exog) @ panel.root(params.between)
-    return [coefficients, variances, squared_scales, loadings, np.isinf(gaps_before(model.clock))]
-
-
-def _filter(model: Specification, params: Params, seed: int, runs: int) -> np.ndarray:
-    """(runs, n, 3 + r): what `mixture_filter.run` finds."""
-    dynamics, (lower, upper) = _dynamics(model, params), model.error_bounds(params)
-    coefficients, variances, squared_scales, loadings, _ = dynamics
-    width = model.y.upper - model.y.lower
-    sliver = (width > 0) & (width < SLIVER * np.sqrt(squared_scales + variances))
-    lower[sliver] = upper[sliver] = lower[sliver] + width[sliver] / 2
-    run = programs.compiled(mixture_filter.run, PIECE, quick=False)
-    tails = np.float64(1 / params.nu), np.bool_(model.order and not model.noise)
-    found = np.empty((runs, len(lower), 3 + loadings.shape[1]))
-    generators = np.random.default_rng(programs.key_for(seed, purpose=2)).spawn(runs)
-    size = coefficients.shape[1] + loadings.shape[1]
-    with jax.enable_x64(True):
-        for own, rng in zip(found, generators, strict=True):
-            cov: Any = np.zeros((size, size, mixture_filter.PARTICLES))
-            belief = Belief(cov[0], cov)
-            for start in range(0, len(lower), PIECE):
-                piece = own[start : start + PIECE]
-                parts: list[Any] = [
-                    pad(array[start : start + PIECE], PIECE, 0)
-                    for array in (*dynamics, lower, upper)
-                ]
-                rows = mixture_filter.Readings(*parts, rng.random((PIECE, 3)))  # type: ignore
-                belief, seen = run(belief, rows, np.int32(len(piece)), *tails)
-                piece[:] = np.asarray(seen)[: len(piece)]
-    found[:, sliver, 0] += np.log(width[sliver])
-    return found
+    runner = _Filter(model, params, seed)
+    means = runner.run(_PREDICTION_RUNS).mean(axis=0)
+    return means[:, 1], means[:, 2], means[:, 3 : 3 + len(runner.root)] @ runner.root.T

@@ -23,7 +23,7 @@ from cartjax.core.theta import NU_RANGE, Theta
 
 _SHIFT = 8
 _SWEEPS_A_CURVATURE = 16
-_CURVED_CELLS = 2**18
+_CURVED_CELLS = 2**14
 # A row's complete-data information on the structure, log σ² and 1/ν, roughly: it sizes steps.
 _ROW_INFORMATION = (1.0, 0.5, 3.5)
 

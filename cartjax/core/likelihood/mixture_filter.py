@@ -119,8 +119,9 @@ def _in_panel(
 def run(
     belief: kalman.Belief, rows: Readings, count: Array, inv_nu: Array, lingers: Array
 ) -> tuple[kalman.Belief, Array]:
-    """Take in the first `count` rows. Also returns (n, 3 + r): each row's log density given those
-    before it, the mean of its ξ before and after it is seen, and that of the effects after."""
+    """Take in the first `count` rows. Also returns (n, 3 + r + r²): each row's log density given
+    those before it, the mean of its ξ before and after it is seen, and the mean and covariance of
+    the effects after."""
     lags, size = rows.coefficients.shape[1], rows.loadings.shape[1]
 
     def step(number: Array, carry: tuple[kalman.Belief, Array]) -> tuple[kalman.Belief, Array]:
@@ -128,8 +129,10 @@ def run(
         given = carry[0], row, jnp.isinf(row.lower) & jnp.isinf(row.upper), inv_nu
         before, after, log_density = _in_panel(*given, lingers) if size else _in_series(*given)
         means = after.mean.mean(1)
-        found = jnp.hstack([log_density, before.mean[0].mean(), means[0], means[lags:]])
+        apart = (after.mean - means[:, None])[lags:]
+        cov = (after.cov[lags:, lags:] + apart * apart[:, None]).mean(2).ravel()
+        found = jnp.hstack([log_density, before.mean[0].mean(), means[0], means[lags:], cov])
         return after, carry[1].at[number].set(found)
 
-    nothing = jnp.zeros_like(rows.lower, shape=(len(rows.lower), 3 + size))
+    nothing = jnp.zeros_like(rows.lower, shape=(len(rows.lower), 3 + size + size**2))
     return lax.fori_loop(0, count, step, (belief, nothing))

@@ -153,9 +153,12 @@ class Grouped(HiddenProcess):
         return covariance.prior_tilt(logits[self._split :], self.size)
 
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
-        (upper, pulls), products, log_det = self._integrate(theta, weights, columns)
+        # With the scale taken out, its derivative need not pass through every row.
+        unit = theta._replace(log_sigma2=jnp.zeros((), weights.dtype))
+        (upper, pulls), products, log_det = self._integrate(unit, weights, columns)
+        log_det += 2 * jnp.log(jnp.diagonal(upper)).sum() + theta.log_sigma2 * jnp.sum(weights > 0)
         explained = cross_products(pulls.swapaxes(1, 2).reshape(-1, columns.shape[1]))
-        return products - explained, log_det + 2 * jnp.log(jnp.diagonal(upper)).sum()
+        return (products - explained) * jnp.exp(-theta.log_sigma2), log_det
 
     def conditional(self, theta: Theta, weights: Array, columns: Array) -> Conditional:
         return self._integrate(theta, weights, columns)[0]
@@ -165,23 +168,48 @@ class Grouped(HiddenProcess):
     ) -> tuple[Conditional, Array, Array]:
         """The effects given the `columns` (n, k), and the `gram` of the process within alone."""
         size, root = self.size, self.root(theta)
-        both = jnp.hstack([self.design, columns])
-        whitened, log_terms = self.within.whiten(self.inner(theta), weights, both)
-        sums = self.totals(whitened[:, :size, None] * whitened[:, None]).transpose(1, 2, 0)
+        design, whitened, log_terms = self._whitened(self.inner(theta), weights, columns)
+        own = {
+            (a, b): self.totals(design[a] * design[b]) for a in range(size) for b in range(a + 1)
+        }
+        sums = [
+            jnp.vstack(
+                [
+                    *(own[max(a, b), min(a, b)] for b in range(size)),
+                    self.totals(z[:, None] * whitened).T,
+                ]
+            )
+            for a, z in enumerate(design)
+        ]
         table: Any = sum(root[row, :, None, None] * sums[row] for row in range(size))
-        own: Any = sum(table[:, row, None] * root[row, :, None] for row in range(size))
-        table = jnp.hstack([own + jnp.eye(size, dtype=own.dtype)[..., None], table[:, size:]])
+        left: Any = sum(table[:, row, None] * root[row, :, None] for row in range(size))
+        table = jnp.hstack([left + jnp.eye(size, dtype=left.dtype)[..., None], table[:, size:]])
         # Cholesky's elimination, on all the groups at once.
         rows = []
         for row in range(size):
             rows.append(table[0] / jnp.sqrt(table[0, row]))
             table = table[1:] - rows[-1][row + 1 : size, None] * rows[-1]
         found = Conditional(*jnp.split(jnp.stack(rows), [size], axis=1))
-        return found, cross_products(whitened[:, size:]), log_terms.sum()
+        return found, cross_products(whitened), log_terms.sum()
+
+    def _whitened(
+        self, theta: Theta, weights: Array, columns: Array
+    ) -> tuple[list[Array], Array, Array]:
+        """Each column of the design, and `columns`, by the process within; and its log terms.
+
+        Apart, they vectorise along the rows. But a Kalman pass is too costly to repeat.
+        """
+        if isinstance(self.within, Noisy):
+            both, log_terms = self.within.whiten(theta, weights, jnp.hstack([self.design, columns]))
+            return list(both.T[: self.size]), both[:, self.size :], log_terms
+        design = [self.within.whiten(theta, weights, z[:, None])[0][:, 0] for z in self.design.T]
+        return design, *self.within.whiten(theta, weights, columns)
 
     def totals(self, values: Array) -> Array:
         """`values` (n, …) summed within each group."""
-        return ops.segment_sum(values, self.codes, self.capacity, indices_are_sorted=True)
+        return ops.segment_sum(
+            values, self.codes, self.capacity, indices_are_sorted=True, mode="promise_in_bounds"
+        )
 
 
 def effect_names(columns: list[str]) -> list[str]:
