@@ -177,7 +177,8 @@ class Specification:
             apart = apart if apart.size else np.ones(1)
             unit = apart.min()
             padded: Any = pad(np.minimum(gaps / unit, NEVER), bucket(len(gaps)), NEVER)
-            signal = ContinuousAR(padded, unit, np.median(apart) / unit)
+            span = np.bincount(series.codes, np.nan_to_num(gaps, posinf=0)).max()
+            signal = ContinuousAR(padded, unit, np.median(apart) / unit, span / unit)
             replicated = (gaps_before(series.clock[series.y.observed]) == 0).any()
         elif self.panel is not None and self.order:
             places: Any = pad(steps_within(series.codes).astype(np.int32), bucket(len(series.y)), 0)

@@ -37,7 +37,11 @@ def in_time_order(data: Data, times: Array, groups: Array, *, noise: bool) -> tu
     unit = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf))
     sound = jnp.all(~used | jnp.isfinite(times)) & jnp.isfinite(unit) & (noise | (gaps > 0).all())
     median = jnp.nanmedian(jnp.where(jnp.isfinite(gaps) & (gaps > 0), gaps, jnp.nan))
-    process = ContinuousAR(jnp.where(jnp.isfinite(gaps), gaps / unit, NEVER), unit, median / unit)
+    steps = jnp.where(jnp.isfinite(gaps), gaps / unit, NEVER)
+    span = jnp.bincount(
+        jnp.cumsum(steps == NEVER) - 1, steps * (steps < NEVER), length=len(rows)
+    ).max()
+    process = ContinuousAR(steps, unit, median / unit, span)
     observed = used & (data.lower == data.upper)
     replicated = (jnp.bincount(jnp.cumsum(gaps > 0) - 1, observed * 1, length=len(rows)) > 1).any()
     return data._replace(

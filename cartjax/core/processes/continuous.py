@@ -28,9 +28,10 @@ class ContinuousAR(FilterProcess):
 
     uneven: ClassVar[bool] = True
 
-    gaps: Array  # (n,) since the row before, in `unit`s; NEVER on the first row and on padding
+    gaps: Array  # (n,) since the row before, in `unit`s; NEVER on a first row and on padding
     unit: Array  # () the shortest gap above zero, in the units of the times
     median: Array  # () of the gaps above zero, in `unit`s
+    span: Array  # () of the record, or of a panel's longest, in `unit`s
 
     @property
     def lags(self) -> int:
@@ -47,11 +48,7 @@ class ContinuousAR(FilterProcess):
         return _involution(jnp.minimum(self.unit / values[:1], _FORGOTTEN)) / 2, values[1]
 
     def bounds(self, dtype: Any) -> dict[int, Range]:
-        return {0: (_LEAST_CORRELATION, _involution(1 / (_LONGEST_MEMORY * self._span)) / 2)}
-
-    @property
-    def _span(self) -> Array:
-        return jnp.where(self.gaps < NEVER, self.gaps, 0).sum() + 1
+        return {0: (_LEAST_CORRELATION, _involution(1 / (_LONGEST_MEMORY * (self.span + 1))) / 2)}
 
     def transitions(self, structure: Array) -> tuple[Array, Array]:
         decays = jnp.minimum(self.gaps * _involution(2 * structure), _FORGOTTEN)
@@ -81,7 +78,7 @@ class ContinuousAR(FilterProcess):
     def candidates(self, dtype: Any) -> Array:
         """Timescales from a third of the shortest gap to a third of the record."""
         shares = jnp.linspace(0, 1, _CANDIDATES, dtype=dtype)[:, None]
-        return _involution(3 / self._span**shares) / 2
+        return _involution(3 / (self.span + 1) ** shares) / 2
 
     def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
         """The best of the candidates, with σ² at its own best for each."""

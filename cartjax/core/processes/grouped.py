@@ -130,8 +130,10 @@ class Grouped(HiddenProcess):
         return jnp.pad(structure, (0, len(sides) - self._split)), tails
 
     def first_guess(self, dtype: Any) -> Array:
-        under = jnp.zeros(len(covariance.pairs(self.size)), dtype)
-        return jnp.concatenate([self.within.first_guess(dtype), under, jnp.ones(self.size, dtype)])
+        """Groups that plainly differ. Or else a long memory would be chosen, to stand for that."""
+        rows = (self.triangle[0, 0] / self.spreads[0]) ** 2
+        cov = jnp.eye(self.size, dtype=dtype) * rows / 2
+        return jnp.append(self.within.first_guess(dtype), covariance.coordinates_of(cov, 0.0))
 
     def choices(self, structure: Array) -> Array:
         """Another process within, or other variances: each alone, and all together."""
