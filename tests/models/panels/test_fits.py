@@ -27,16 +27,17 @@ def test_a_reference_panel_holds_over_ten_seeds(name):
         )
 
 
-def dense_maximum(y, rows):
+def dense_maximum(y, rows, between):
     """Of the form "ar1", over every covariance, singular or not."""
 
     def loss(free):
         root = np.array([[free[4], 0], [free[5], free[6]]])
         cov = root @ root.T
-        params = [*free[:2], np.tanh(free[2]), np.exp(free[3]), *np.diag(cov), cov[0, 1]]
+        params = [*free[:2], 0.999 * np.tanh(free[2]), np.exp(free[3]), *np.diag(cov), cov[0, 1]]
         return -dense.loglike("ar1", y, rows, np.array(params))
 
-    return -optimize.minimize(loss, [1, 0, 0.3, 0, 0.5, 0.1, 0.5], method="BFGS").fun
+    first, second = np.sqrt(between[:2]) + 0.3
+    return -optimize.minimize(loss, [1, 0, 0.3, 0, first, 0.1, second], method="BFGS").fun
 
 
 @pytest.mark.parametrize(
@@ -51,7 +52,7 @@ def test_an_uncensored_normal_fit_is_the_dense_maximum(between):
         assert res.llf == pytest.approx(
             dense.loglike("ar1", y, rows, res.params.to_numpy()), abs=1e-5
         )
-        assert res.llf > dense_maximum(y, rows) - 1e-4
+        assert res.llf > dense_maximum(y, rows, between) - 1e-4
         assert list(res.bse.index[res.bse.isna()]) == res.at_bound
         bounds |= set(res.at_bound)
     assert between[2] or "cov(const, x1)" in bounds
