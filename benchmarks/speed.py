@@ -27,6 +27,7 @@ import pytest
 import cartjax as cj
 from benchmarks import workloads
 from benchmarks.speed_plot import plot
+from cartjax.core.posterior.diagnostics import diagnose
 from tests.reference import case_model, load_case
 
 REPEATS = 40
@@ -145,6 +146,11 @@ def noise_growth() -> list[dict]:
     return _grown("noise", {1000: 5, 10_000: 6, 100_000: 3})
 
 
+def panel_growth() -> list[dict]:
+    """The same for groups of ten rows. In the last, half the rows are one group."""
+    return _grown("panel", {2000: 4, 20_000: 3}) + _grown("lopsided", {20_000: 3})
+
+
 def _grown(kind: str, plans: dict[int, int]) -> list[dict]:
     return [
         json.loads(in_new_process("benchmarks.workloads", "growth", kind, str(rows), str(fits))[1])
@@ -166,7 +172,6 @@ def noise() -> list[dict]:
 def posterior() -> list[dict]:
     """150 uneven, censored rows with t noise, warm: medians over 20 series, and 3 for NumPyro."""
     from benchmarks.peers.nuts_noise import sampler
-    from cartjax.core.posterior.diagnostics import diagnose
 
     runs = []
     for seed in range(20):
@@ -185,6 +190,32 @@ def posterior() -> list[dict]:
     return medians(runs, "method", "seconds", "ess of the trend", "seconds for 1,000")
 
 
+def panels() -> list[dict]:
+    """Warm medians on public data, then the shellfish in a new process with an empty cache."""
+    from benchmarks.peers.nuts_panel import sampler
+
+    try:
+        uti, platcov = (case_model(load_case(name)) for name in ("uti", "platcov"))
+    except pytest.skip.Exception:
+        return []
+    runs = []
+    for name, model in (("uti", uti), ("platcov", platcov)):
+        model.fit(tol=1)
+        runs += [
+            (f"{name}, fit", timed(partial(model.fit, seed=seed))[0], None) for seed in range(5)
+        ]
+    platcov.sample(ess=100)
+    for seed in range(3):
+        seconds, post = timed(partial(platcov.sample, seed=seed))
+        runs.append(("platcov, sample", seconds, post.ess.iloc[:4].min()))
+    chain = sampler(platcov.y, platcov.exog, platcov.groups.codes, platcov.exog_re)
+    seconds, draws = timed(partial(chain, 0))
+    ess = float(jax.jit(diagnose)(draws[:, None], len(draws))[0].min())
+    runs.append(("platcov, NumPyro NUTS, with compiling", seconds, ess))
+    cold = json.loads(in_new_process("benchmarks.workloads", "shellfish")[1])
+    return [*medians(runs, "work", "seconds", "least ess"), {"work": "shellfish, fit", **cold}]
+
+
 def ratios(report: dict) -> dict[str, float]:
     """The comparisons within one run, which depend less on the machine than times do."""
     found = {}
@@ -197,13 +228,16 @@ def ratios(report: dict) -> dict[str, float]:
             for unit in ("seconds", "peak GB"):
                 ratio = rows[100_000][unit] / rows[10_000][unit]
                 found[f"{part}: {unit}, 100,000 rows over 10,000"] = ratio
+    if report.get("panel_growth"):
+        few, many, lopsided = report["panel_growth"]
+        for unit in ("seconds", "peak GB"):
+            found[f"panel_growth: {unit}, ten times the groups"] = many[unit] / few[unit]
+            found[f"panel_growth: {unit}, with one long group"] = lopsided[unit] / many[unit]
     return found
 
 
-PARTS = {
-    part.__name__: part
-    for part in (warm, batch, noise, posterior, start, shapes, growth, noise_growth)
-}
+WARM = (warm, batch, noise, posterior, panels)
+PARTS = {part.__name__: part for part in (*WARM, start, shapes, growth, noise_growth, panel_growth)}
 
 
 def main() -> None:

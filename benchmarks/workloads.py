@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ SHARED = Path(os.environ.get("CARTJAX_SHARED", ROOT.parent / "shared"))
 # The paper's first simulation study.
 TRUTH = np.array([5, 0.5, 0.9, -0.4, 0.12, 2, 4])
 NOISY_TRUTH = np.array([*TRUTH[:3], 5, 1, 0.5, 4])
+PANEL_TRUTH = np.array([*TRUTH[:3], 0.5, 2, 3, 4])
 
 
 def _read(folder: Path, name: str) -> tuple:
@@ -50,6 +52,15 @@ def simulated_noisy(rows: int, seed: int) -> cj.CensoredAR:
         exog, TRUTH[:3], [], sigma2, nu, rng, times=times, timescale=timescale, noise=noise
     )
     return cj.CensoredAR(cj.censor(y, lower=np.quantile(y, 0.2)), exog, times=times, noise=True)
+
+
+def simulated_panel(rows: int, seed: int, longest: int = 10) -> cj.CensoredAR:
+    """The same in groups of ten rows, after one of `longest`, with random intercepts."""
+    rng = np.random.default_rng([rows, seed])
+    exog = np.column_stack([np.ones(rows), rng.normal(size=rows), rng.uniform(size=rows)])
+    groups = np.maximum(np.arange(rows) - longest + 10, 0) // 10
+    y = cj.simulate(exog, TRUTH[:3], [0.5], 2, 4, rng, groups=groups, cov_re=3)
+    return cj.CensoredAR(cj.censor(y, lower=np.quantile(y, 0.2)), exog, groups=groups)
 
 
 def trend_series(seed: int) -> tuple[cj.Censored, np.ndarray, np.ndarray]:
@@ -93,7 +104,12 @@ def _peak_gigabytes() -> float:
 
 def growth(kind: str, rows: str, fits: str) -> str:
     """The mean time of warm fits; a lone fit includes its compilation."""
-    draw, truth = (simulated_noisy, NOISY_TRUTH) if kind == "noise" else (simulated, TRUTH)
+    draw, truth = {
+        "plain": (simulated, TRUTH),
+        "noise": (simulated_noisy, NOISY_TRUTH),
+        "panel": (simulated_panel, PANEL_TRUTH),
+        "lopsided": (partial(simulated_panel, longest=int(rows) // 2), PANEL_TRUTH),
+    }[kind]
     if int(fits) > 1:
         draw(int(rows), 0).fit(tol=1)
     seconds, errors = [], []
@@ -112,5 +128,14 @@ def growth(kind: str, rows: str, fits: str) -> str:
     return json.dumps({"rows": int(rows), "fits": int(fits), **measured})
 
 
+def shellfish() -> str:
+    """From the file to the fit, compilation included."""
+    began, table = time.perf_counter(), cj.read_table(SHARED / "data" / "shellfish.csv")
+    options = {"time": "SDate", "noise": True, "groups": "Station", "re_formula": "1 + trend()"}
+    assert cj.CensoredAR.from_formula("log(RawColi) ~ trend()", table, **options).fit().converged
+    return json.dumps({"seconds": time.perf_counter() - began, "peak GB": _peak_gigabytes()})
+
+
 if __name__ == "__main__":
-    print({"first": first, "shapes": shapes, "growth": growth}[sys.argv[1]](*sys.argv[2:]))
+    works = {work.__name__: work for work in (first, shapes, growth, shellfish)}
+    print(works[sys.argv[1]](*sys.argv[2:]))

@@ -13,6 +13,7 @@ Join with `+` or `Message(...)`. An f-string or `str.join` keeps the library's w
 """
 
 import shlex
+import textwrap
 from typing import Any
 
 _LONGEST_QUOTE = 60
@@ -78,3 +79,8 @@ def quote(value: object) -> str:
     """A user's text in quotes, shortened, with control characters made visible."""
     text = str(value)
     return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
+
+
+def wrapped(text: str, width: int = 88) -> str:
+    # A flag must not be broken at its hyphens.
+    return textwrap.fill(text, width, break_on_hyphens="--" not in text)

@@ -8,7 +8,8 @@ import numpy as np
 import numpyro
 from numpyro import distributions as dist
 from numpyro.distributions import constraints
-from numpyro.infer import MCMC, NUTS
+
+from benchmarks.peers.chains import compiled_chain, flat
 
 
 def sampler(y, exog, times, *, warmup=500, draws=1000) -> Callable[[int], np.ndarray]:
@@ -20,8 +21,8 @@ def sampler(y, exog, times, *, warmup=500, draws=1000) -> Callable[[int], np.nda
     median = np.median(gaps[1:])
 
     def model():
-        beta = numpyro.sample("beta", dist.ImproperUniform(constraints.real, (), exog.shape[1:]))
-        total = jnp.exp(2 * numpyro.sample("log_s", dist.ImproperUniform(constraints.real, (), ())))
+        beta = flat("beta", exog.shape[1:])
+        total = jnp.exp(2 * flat("log_s"))
         share = numpyro.sample("share", dist.Uniform(0, 1))
         timescale = -median / jnp.log(jnp.sin(numpyro.sample("angle", dist.Uniform(0, np.pi / 2))))
         nu = 1 / numpyro.sample("inv_nu", dist.Uniform(1 / 200, 1))
@@ -38,15 +39,4 @@ def sampler(y, exog, times, *, warmup=500, draws=1000) -> Callable[[int], np.nda
         own = jnp.array([timescale, (1 - share) * total, share * total, nu])
         numpyro.deterministic("params", jnp.append(beta, own))
 
-    @jax.jit
-    def chain(key):
-        kernel = NUTS(model, target_accept_prob=0.9)
-        mcmc = MCMC(kernel, num_warmup=warmup, num_samples=draws, progress_bar=False)
-        mcmc.run(key)
-        return mcmc.get_samples()["params"]
-
-    def run(seed: int) -> np.ndarray:
-        with jax.enable_x64(True):
-            return np.asarray(chain(jax.random.key(seed)))
-
-    return run
+    return compiled_chain(model, warmup, draws, target_accept_prob=0.9)

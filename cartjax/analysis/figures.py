@@ -9,10 +9,12 @@ import pandas as pd
 
 from cartjax.analysis.imputation import default_draws, imputed_quantiles, smoothed
 from cartjax.analysis.prediction.forecast import Forecast, to_scale
+from cartjax.analysis.prediction.whose import alone, code_of
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.residuals import autocorrelations, in_time_order, outliers
-from cartjax.analysis.specification import Specification
+from cartjax.analysis.specification import Specification, panel_in
 from cartjax.data.arguments import probability
+from cartjax.data.censored import Censored
 from cartjax.plots.convergence import plot_traces
 from cartjax.plots.diagnostics import plot_residuals
 from cartjax.plots.rows import plot_rows
@@ -32,21 +34,19 @@ class Heights(NamedTuple):
     """What is drawn of a series besides its data, on the model's scale."""
 
     imputed: np.ndarray  # (3, n) each row's centre, and the ends of its interval
-    regression: np.ndarray  # (n,)
+    regression: np.ndarray  # (n,) with any group's effects
     smoothed: np.ndarray | None  # (3, n) the same, less the noise
 
 
-def plot_fit(
-    fit: FitRecord, ax: Axes | None, forecast: Forecast | None, original_scale: bool, alpha: float
-) -> Axes:
+def heights_of(fit: FitRecord, original_scale: bool, alpha: float) -> Heights:
     model, alpha = fit.model, probability("alpha", alpha)
     draws = default_draws(model, _PLOT_DRAWS)
     imputed = imputed_quantiles(fit, [0.5, alpha / 2, 1 - alpha / 2], draws, 0)
     if not original_scale or model.y.transform is None:
         imputed[0] = fit.imputed
     smooth = smoothed(fit, alpha, draws, 0).to_numpy().T if model.noise else None
-    heights = Heights(imputed, fit.regression, smooth)
-    return draw_series(model, heights, ax, forecast, original_scale, alpha)
+    level = 0 if model.panel is None else model.level(fit.moments.effects)
+    return Heights(imputed, fit.regression + level, smooth)
 
 
 def draw_series(
@@ -56,7 +56,14 @@ def draw_series(
     forecast: Forecast | None,
     original_scale: bool,
     alpha: float,
+    group: Any = None,
 ) -> Axes:
+    if group is not None:
+        code = code_of(model, group)
+        own = (None if part is None else part[..., model.codes == code] for part in heights)
+        model, heights = alone(model, code), Heights._make(own)
+    elif forecast is not None and model.panel is not None:
+        raise ValueError("A panel's forecast is drawn after its own group; give group=LABEL too.")
     y, (order, index) = model.y, _in_time(model)
     if forecast is not None and not isinstance(forecast, Forecast):
         raise ValueError("forecast must be what get_forecast returns, such as get_forecast(12).")
@@ -72,20 +79,24 @@ def draw_series(
         fan = _fan(forecast, timeline.positions[len(y) :], alpha, original)
         timeline = timeline._replace(positions=timeline.positions[: len(y)])
 
-    name = y.name or "y"
-    if original and name.startswith(f"{y.transform}(") and name.endswith(")"):
-        name = name[len(f"{y.transform}(") : -1]
     logarithmic = original and y.transform in ("log", "log10", "log2")
     return plot_series(
         timeline,
         readings,
-        name=name,
+        name=response_name(y, original),
         coverage=1 - alpha,
         fan=fan,
         band=band,
         logarithmic=logarithmic,
         ax=ax,
     )
+
+
+def response_name(y: Censored, original_scale: bool) -> str:
+    name = y.name or "y"
+    if original_scale and name.startswith(f"{y.transform}(") and name.endswith(")"):
+        return name[len(f"{y.transform}(") : -1]
+    return name
 
 
 def plot_diagnostics(fit: FitRecord, fig: Figure | None, kind: str, seed: int) -> Figure:
@@ -126,6 +137,8 @@ def plot_influence(
 def _plot_rows(model: Specification, values: np.ndarray, named: np.ndarray, **options: Any) -> Axes:
     order, index = _in_time(model)
     places, labels = np.argsort(order)[named], model.index[named].astype(str)
+    if model.panel is not None:
+        labels = model.panel.groups[named].astype(str) + ": " + labels
     names = dict(zip(places.tolist(), map(str, labels), strict=True))
     timeline = _timeline(model, index)
     return plot_rows(timeline, values[order], model.y.kinds[order], named=names, **options)
@@ -141,11 +154,21 @@ def _fan(forecast: Forecast, positions: np.ndarray, alpha: float, original: bool
 
 
 def _in_time(model: Specification) -> tuple[np.ndarray, pd.Index]:
-    """The order in which to draw the rows, and what places them: their times, or their labels."""
+    """The order in which to draw the rows, and what places them: their times, or their labels.
+
+    Several groups lie end to end, under their names.
+    """
+    if _several_groups(model):
+        order = np.argsort(model.clock, kind="stable")
+        return order, panel_in(model).groups[order]
     if model.times is None:
         return np.arange(len(model.y)), model.index
     order = np.argsort(model.elapsed, kind="stable")
     return order, model.times[order]
+
+
+def _several_groups(model: Specification) -> bool:
+    return model.panel is not None and len(model.panel.labels) > 1
 
 
 def _timeline(model: Specification, index: pd.Index) -> Timeline:
@@ -157,7 +180,7 @@ def _timeline(model: Specification, index: pd.Index) -> Timeline:
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
         return Timeline(index.tz_localize(None).to_numpy(), title)
-    if model.times is not None:
+    if model.times is not None and not _several_groups(model):
         days = index.dtype.kind == "m"
         return Timeline(
             np.asarray(index / pd.Timedelta(days=1) if days else index), title or "time"

@@ -81,6 +81,8 @@ def outliers(fit: FitRecord, count: int) -> pd.DataFrame:
         "weight": weights[rows],
         "residual": residuals[rows],
     }
+    if fit.model.panel is not None:
+        columns = {"group": np.asarray(fit.model.panel.groups[rows]), **columns}
     return pd.DataFrame(columns, fit.model.index[rows])
 
 

@@ -32,13 +32,17 @@ def to_tfp(fit: FitRecord) -> Any:
     whole = replace(model, y=as_censored(np.arange(len(model.y))))
     series, df = whole.series, None if np.isinf(params.nu) else params.nu
     loc, order = fit.regression, whole.rows.taken
+    codes = design = None
+    if (panel := series.panel) is not None:
+        codes, design = panel.codes, panel.exog @ panel.root(params.between)
     if model.noise:
-        coefficients, variances, noise = state_space(series, params)
-        return tfp_series.NoisyRegression(loc, order, coefficients, variances, noise, df)
-    if model.continuous and not np.diff(series.elapsed).all():
+        space = state_space(series, params)
+        return tfp_series.NoisyRegression(loc, order, *space, df, codes, design)
+    if model.continuous and not np.diff(series.clock).all():
         raise ValueError(
             "Without noise, rows at one time are one value, and the series has no density. Remove "
             "the repeated or missing row at that time, and fit again."
         )
     taps = taps_by_row(series, params) / np.sqrt(params.sigma2)
-    return tfp_series.ARRegression(loc, order, taps, model.y.lower[: model.first_row], df)
+    first_rows = model.y.lower[: model.first_row]
+    return tfp_series.ARRegression(loc, order, taps, first_rows, df, codes, design)

@@ -25,7 +25,7 @@ from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.models.schedule import Schedule
 
 if TYPE_CHECKING:
-    from cartjax.data.formula.model_frame import FormulaSpec
+    from cartjax.data.formula.model_frame import FormulaSpec, ModelFrame
 
 
 class CensoredAR:
@@ -212,10 +212,13 @@ class CensoredAR:
             dayfirst=dayfirst,
             **misspelt,
         )
-        form: dict[str, Any] = {"order": order, "dist": dist, "nu": nu, "initial": initial}
-        form |= {"groups": design.groups, "exog_re": design.exog_re}
-        model = cls(design.y, design.exog, times=design.times, noise=noise, **form)
-        model.spec, model.notes = design.spec, list(design.notes)
+        return cls._from_frame(design, order=order, dist=dist, nu=nu, initial=initial, noise=noise)
+
+    @classmethod
+    def _from_frame(cls, frame: ModelFrame, **form: Any) -> Self:
+        layout = {name: getattr(frame, name) for name in ("times", "groups", "exog_re")}
+        model = cls(frame.y, frame.exog, **layout, **form)
+        model.spec, model.notes = frame.spec, list(frame.notes)
         return model
 
     def fit(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from cartjax.analysis import cautions, figures, imputation, residuals
 from cartjax.analysis.groups import effects
+from cartjax.analysis.groups import figures as group_figures
 from cartjax.analysis.groups import forecast as group_forecast
 from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
@@ -26,7 +27,7 @@ from cartjax.core.status import Status
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.interop.tfp import to_tfp
-from cartjax.models.summary import Summary, summarise
+from cartjax.models.summary import Summary, remarks, summarise
 from cartjax.storage import results as storage
 
 if TYPE_CHECKING:
@@ -72,6 +73,11 @@ class CensoredARResults(Generic[ModelT]):
 
     def __repr__(self) -> str:
         return f"<CensoredARResults of {self.model!r}: {self.status.name}>"
+
+    @property
+    def _record(self) -> FitRecord:
+        """Under the name that a posterior has for its own."""
+        return self._fit
 
     @property
     def _labels(self) -> pd.Index:
@@ -322,7 +328,14 @@ class CensoredARResults(Generic[ModelT]):
         >>> "converged" in res.summary()
         True
         """
-        return summarise(self._fit, alpha, self.cautions)
+        return self._summary(alpha, self.cautions + self._remarks)
+
+    @property
+    def _remarks(self) -> list[str]:
+        return remarks(self._fit)
+
+    def _summary(self, alpha: float, paragraphs: list[str]) -> Summary:
+        return summarise(self._fit, alpha, paragraphs)
 
     def wald_test(self, restrictions: Any) -> hypothesis.ChiSquaredTest:
         """The Wald test that linear restrictions on the parameters all hold.
@@ -681,6 +694,7 @@ class CensoredARResults(Generic[ModelT]):
         forecast: Forecast | None = None,
         original_scale: bool = False,
         alpha: float = 0.05,
+        group: Any = None,
     ) -> Axes:
         """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
 
@@ -691,12 +705,55 @@ class CensoredARResults(Generic[ModelT]):
         original_scale : the scale before a transform, on which imputed values and forecasts are
             medians, and a series that was logged gets a logarithmic axis
         alpha : the probability left outside the interval
+        group : in a panel, the one to draw, with its own regression; by default all, end to end
 
         Examples
         --------
         >>> res.plot_fit().figure.savefig("fit.png")
         """
-        return figures.plot_fit(self._fit, ax, forecast, original_scale, alpha)
+        model, heights = self._fit.model, figures.heights_of(self._fit, original_scale, alpha)
+        return figures.draw_series(model, heights, ax, forecast, original_scale, alpha, group)
+
+    def plot_groups(self, fig: Figure | None = None, *, alpha: float = 0.05) -> Figure:
+        """Each of `group_params`, with the groups in order, beside the shared coefficient.
+
+        Parameters
+        ----------
+        fig : the figure to draw on; by default a new one
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> panel.fit().plot_groups().savefig("groups.png")
+        """
+        own, params = self.group_params(alpha), self.params.to_numpy()
+        return group_figures.plot_groups(self._fit.model, params, own, fig, alpha)
+
+    def plot_panel(
+        self,
+        groups: Any = None,
+        fig: Figure | None = None,
+        *,
+        original_scale: bool = False,
+        alpha: float = 0.05,
+    ) -> Figure:
+        """Small multiples: `plot_fit` of each group, on one scale.
+
+        Parameters
+        ----------
+        groups : the labels of up to 100; by default the 24 with the most rows
+        fig : the figure to draw on; by default a new one
+        original_scale, alpha : as for `plot_fit`
+
+        Examples
+        --------
+        >>> len(panel.fit().plot_panel([0, 1, 2]).axes)
+        3
+        """
+        model = self._fit.model
+        labels = group_figures.chosen_labels(model, groups)
+        heights = figures.heights_of(self._fit, original_scale, alpha)
+        return group_figures.plot_panel(model, heights, labels, fig, original_scale, alpha)
 
     def plot_diagnostics(
         self, fig: Figure | None = None, *, kind: str = "simulated", seed: int = 0
@@ -746,7 +803,7 @@ class CensoredARResults(Generic[ModelT]):
         It describes the n rows before censoring, at the fitted covariates. Under a conditional
         start `sample` keeps the first p rows of the data, and `log_prob` is conditional on the
         first p rows of its argument. It computes in JAX's default precision at the time of this
-        call. With t noise it can be sampled, but has no `log_prob`.
+        call. With t errors and noise or groups it can be sampled, but has no `log_prob`.
 
         Examples
         --------

@@ -1,7 +1,6 @@
 """A fit as text."""
 
 import html
-import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from cartjax.analysis.specification import Specification
 from cartjax.analysis.testing import criteria, wald
 from cartjax.core.status import Status
 from cartjax.core.theta import NU_RANGE
+from cartjax.messages import wrapped
 
 _WIDTH = 88
 _KIND_LABELS = {
@@ -147,9 +147,9 @@ def remarks(fit: FitRecord) -> list[str]:
     return [*found, *fit.model.notes]
 
 
-def summarise(fit: FitRecord, alpha: float, cautions: list[str]) -> Summary:
+def summarise(fit: FitRecord, alpha: float, paragraphs: list[str]) -> Summary:
     title, columns = "Censored autoregressive regression", _coefficients(fit, alpha)
-    return lay_out(title, facts(fit), fit.model.param_names, columns, cautions + remarks(fit))
+    return lay_out(title, facts(fit), fit.model.param_names, columns, paragraphs)
 
 
 def lay_out(
@@ -167,4 +167,4 @@ def lay_out(
     width = max(len(table[0]), _WIDTH)
     lines = [title, "=" * width, *(f"{label + ':':<11}{value}" for label, value in facts.items())]
     lines += ["-" * width, *table, "=" * width]
-    return Summary("\n".join(lines + [textwrap.fill(text, width) for text in paragraphs]))
+    return Summary("\n".join(lines + [wrapped(text, width) for text in paragraphs]))

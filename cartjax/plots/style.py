@@ -83,6 +83,17 @@ def set_time_axis(ax: Axes, timeline: Timeline) -> None:
         )
 
 
+def thin_time_axis(ax: Axes) -> None:
+    """Fewer ticks, for a small panel."""
+    from matplotlib import dates
+
+    locator = ax.xaxis.get_major_locator()
+    if isinstance(locator, dates.AutoDateLocator):
+        locator.minticks, locator.maxticks = 1, dict.fromkeys(locator.maxticks, 5)
+    else:
+        ax.locator_params(axis="x", nbins=4)
+
+
 def point_style(points: int) -> dict[str, Any]:
     """Marks shrink as the series grows."""
     size = float(np.clip(50 / np.sqrt(points), 1.2, _LARGEST_MARK))

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from cartjax import __version__
+from cartjax.analysis.groups.figures import SHOWN_BY_DEFAULT
 from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.models import summary
 from cartjax.models.posterior import summary as posterior_summary
 from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults
 from cartjax.report.markup import facts, figure, heading, items, page, paragraph, table
-from cartjax.report.tables import coefficients, labelled, order_taken
+from cartjax.report.tables import coefficients, group_cells, labelled, order_taken
 
 _MOST_PLOTTED = 24
 _OUTLIERS_SHOWN = 5
-_READ_ALREADY = ("Response", "Rows")
+_READ_ALREADY = ("Response", "Rows", "Groups")
 
 
 class ShownFit(NamedTuple):
@@ -81,6 +82,11 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
     trend_unit = " trend() is the change in a year." if fit.yearly_trend else ""
     yield paragraph(f"The intervals cover {coverage}; {legend}{trend_unit}")
     yield items(fit.remarks)
+    if results.converged and results.model.groups is not None:
+        yield heading("Each group's own coefficients")
+        caption = "The shared coefficient plus the group's effect, with the groups in order."
+        yield figure(lambda: results.plot_groups(alpha=alpha), caption)
+        yield table(group_cells(results, alpha))
     if fit.orders is not None:
         yield heading("Orders compared, the lowest BIC first")
         yield table(fit.orders)
@@ -133,6 +139,13 @@ def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
 
 
 def _fit_figure(fit: ShownFit, alpha: float) -> str:
+    if (groups := fit.results.model.groups) is not None:
+        some = len(groups.categories) > SHOWN_BY_DEFAULT
+        return figure(
+            lambda: fit.results.plot_panel(original_scale=True, alpha=alpha),
+            (f"The {SHOWN_BY_DEFAULT} groups with the most rows, each" if some else "Each group")
+            + " with its limits, imputed values and own regression.",
+        )
     return figure(
         lambda: fit.results.plot_fit(forecast=fit.forecast, original_scale=True, alpha=alpha),
         "The series with its limits, imputed values and regression."

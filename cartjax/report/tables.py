@@ -48,6 +48,23 @@ def _of_posterior(posterior: Posterior, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("parameter")
 
 
+def group_cells(results: CensoredARResults | Posterior, alpha: float) -> pd.DataFrame:
+    """A row for each group of a panel: its own coefficients, with their intervals in brackets."""
+    own, groups, y = results.group_params(alpha), results.model.groups, results.model.y
+    assert groups is not None
+    cells = own.apply(lambda row: with_interval(*row[["estimate", "lower", "upper"]]), axis=1)
+    terms = own.index.unique("term")
+    table = pd.DataFrame(cells.to_numpy().reshape(-1, len(terms)), own.index.unique(0), terms)
+    for name, rows in (("observed", y.observed), ("values", ~y.missing)):
+        counts = np.bincount(groups.codes[rows], minlength=len(table))
+        table.insert(0, name, counts, allow_duplicates=True)
+    return labelled(table)
+
+
+def with_interval(centre: float, lower: float, upper: float) -> str:
+    return f"{show(centre, 3)} [{show(lower, 3)}, {show(upper, 3)}]"
+
+
 def order_taken(orders: pd.DataFrame) -> str:
     """A sentence on the first of the models compared."""
     noise = ""

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import cartjax as cj
+from tests import dense_panels as dense
 from tests.given import case_results, results_at
 
 
@@ -66,3 +67,19 @@ def test_without_the_extra_the_error_names_the_command(monkeypatch):
     monkeypatch.delattr("cartjax.interop.tfp_series", raising=False)
     with pytest.raises(ImportError, match=r'pip install "cartjax\[tfp\]"'):
         case_results("left_n100").to_tfp()
+
+
+@pytest.mark.parametrize("form", ["plain", pytest.param("uneven_noise", marks=pytest.mark.slow)])
+def test_a_panel_has_its_dense_density_and_covariance(tfp, form):
+    y, rows = dense.draw(form)
+    results, exact = (
+        results_at(dense.model_of(form, y, rows), dense.truth(form)),
+        dense.covariance(form, rows),
+    )
+    with jax.enable_x64(True):
+        distribution = results.to_tfp()
+        density = float(jax.jit(distribution.log_prob)(y))
+        draws = jax.jit(lambda key: distribution.sample(4000, seed=key))(jax.random.key(0))
+    assert density == pytest.approx(dense.loglike(form, y, rows, dense.truth(form)))
+    errors = np.sqrt((np.outer(*[np.diag(exact)] * 2) + exact**2) / 4000)
+    assert (np.abs(np.cov(np.asarray(draws).T) - exact) < 5.5 * errors).all()

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.filtering import on_host
-from cartjax.analysis.imputation import default_draws
 from cartjax.analysis.panel import Panel, same_columns
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.record import FitRecord
@@ -63,20 +62,23 @@ def own_of_fit(fit: FitRecord, alpha: float) -> pd.DataFrame:
     return _long(panel, [centres, errors, centres - reach * errors, centres + reach * errors])
 
 
-def drawn(posterior: PosteriorRecord) -> tuple[np.ndarray, ...]:
-    """Joint draws (m, groups, r) of b, and of the groups' own coefficients."""
-    model, shared = posterior.model, _shared(posterior.model)
-    draws = max(default_draws(model, 1000), 400)
-    found = [(params.beta, batch.effects) for params, batch in posterior.joint(draws, 0)]
-    beta, effects = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    return effects, effects + (beta @ shared.T)[:, None]
+def of_posterior(posterior: PosteriorRecord) -> pd.DataFrame:
+    panel, effects = panel_in(posterior.model), posterior.effects[1]
+    return _wide(panel, np.median(effects, axis=0), effects.std(axis=0))
 
 
-def of_draws(model: Specification, effects: np.ndarray) -> pd.DataFrame:
-    return _wide(panel_in(model), np.median(effects, axis=0), effects.std(axis=0))
+def own_draws(posterior: PosteriorRecord) -> np.ndarray:
+    """(m, groups, r) of the groups' own coefficients."""
+    shared, (beta, effects) = _shared(posterior.model), posterior.effects
+    return effects + (beta @ shared.T)[:, None]
 
 
-def own_of_draws(model: Specification, own: np.ndarray, alpha: float) -> pd.DataFrame:
-    tail = probability("alpha", alpha) / 2
+def own_of_posterior(posterior: PosteriorRecord, alpha: float) -> pd.DataFrame:
+    tail, own = probability("alpha", alpha) / 2, own_draws(posterior)
     median, lower, upper = np.quantile(own, [0.5, tail, 1 - tail], axis=0)
-    return _long(panel_in(model), [median, own.std(axis=0), lower, upper])
+    return _long(panel_in(posterior.model), [median, own.std(axis=0), lower, upper])
+
+
+def shared_values(model: Specification, params: np.ndarray) -> np.ndarray:
+    """(r,) what the groups' own coefficients vary about."""
+    return _shared(model) @ model.named(params).beta

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from cartjax.analysis.filtering import run_forward
+from cartjax.analysis.imputation import default_draws
 from cartjax.analysis.latent.filling import fill_draws
 from cartjax.analysis.latent.sampling import Draws
 from cartjax.analysis.posterior import chains
@@ -82,6 +83,13 @@ class PosteriorRecord:
             params = self.model.named(np.concatenate(values)[:wanted])
             parts = (np.concatenate(part)[:wanted] for part in zip(*found, strict=True))
             yield params, _to_the_end(series, params, Draws(*parts), rng)
+
+    @cached_property
+    def effects(self) -> tuple[np.ndarray, ...]:
+        """Joint draws of β (m, q) and of a panel's b (m, groups, r)."""
+        draws = max(default_draws(self.model, 1000), 400)
+        found = [(params.beta, batch.effects) for params, batch in self.joint(draws, 0)]
+        return tuple(np.concatenate(parts) for parts in zip(*found, strict=True))
 
     def completions(self, draws: int, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Batches (m, n) of all the caller's rows: their values, and those less any noise."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis import figures
+from cartjax.analysis.figures import Heights
 from cartjax.analysis.imputation import default_draws
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.prediction import forecast as forecasting
@@ -16,9 +16,6 @@ from cartjax.analysis.prediction.mixtures import Horizon, centres
 from cartjax.analysis.prediction.scenarios import Scenarios
 from cartjax.analysis.specification import joined
 from cartjax.data.arguments import count, generator, probability
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def impute(posterior: PosteriorRecord, m: int, seed: int) -> np.ndarray:
@@ -45,18 +42,13 @@ def by_row(
     return values, smooth
 
 
-def plot_fit(
-    posterior: PosteriorRecord,
-    ax: Axes | None,
-    forecast: Forecast | None,
-    original_scale: bool,
-    alpha: float,
-) -> Axes:
+def heights_of(posterior: PosteriorRecord, alpha: float) -> Heights:
     model = posterior.model
     values, smooth = (frame.to_numpy().T for frame in by_row(posterior, alpha, None, 0))
     regression = model.exog @ model.named(posterior.medians).beta
-    heights = figures.Heights(values, regression, smooth if model.noise else None)
-    return figures.draw_series(model, heights, ax, forecast, original_scale, alpha)
+    if model.panel is not None:
+        regression += model.level(np.median(posterior.effects[1], axis=0))
+    return Heights(values, regression, smooth if model.noise else None)
 
 
 def get_forecast(

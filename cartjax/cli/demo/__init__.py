@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from cartjax.cli.shared.results import summary_text, wrapped
+from cartjax.cli.shared.results import summary_text
+from cartjax.messages import wrapped
 
 if TYPE_CHECKING:
     import pandas as pd

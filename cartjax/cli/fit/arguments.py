@@ -16,6 +16,7 @@ examples:
       --time date --freq M --duplicates mean --forecast 12 --report conc.html
   cartjax fit lab.csv "log(conc) ~ trend() + season()" --time date --noise --method posterior
   cartjax fit sites.csv "log('Total P') ~ 1" --time date --freq W --by site
+  cartjax fit sites.csv "log(conc) ~ trend()" --time date --groups site --random "1 + trend()"
 """
 _OUTPUTS = ("report", "table", "imputed", "forecast_out", "save")
 _MOST_ESS = 1_000_000
@@ -36,6 +37,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add("--order", metavar="P", type=_order, default=1, help="the AR order (default 1), or auto")
     add("--max-order", metavar="P", type=whole(0), help="the largest that auto tries (default 4)")
     add("--noise", action="store_true", help="add measurement noise; auto weighs it against none")
+    add("--random", metavar="FORMULA", help="with --groups, the terms that vary (default 1)")
     add("--dist", choices=("t", "normal"), type=str.lower, default="t", help="default t")
     add("--nu", metavar="V", type=between(0, math.inf), help="fix the t's degrees of freedom")
     add(
@@ -72,11 +74,13 @@ def _output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object for each series, and no more")
     add("--report", metavar="OUT.html", type=path, help="a page with the tables and plots")
-    add("--table", metavar="OUT.csv", type=path, help="the estimates, a row for each series")
+    add("--table", metavar="OUT.csv", type=path, help="the estimates, a row for a series or group")
     add("--imputed", metavar="OUT.csv", type=path, help="the series with its gaps filled in")
     add("--save", metavar="PATH", type=path, help="the fit, for cartjax.load; with --by, a folder")
     add("--forecast", metavar="STEPS", type=whole(1, 10_000), help="forecast this many periods")
     add("--future", metavar="FILE", help="the covariates, and any dates, of the rows to forecast")
+    add("--group", metavar="LABEL", action="append", default=[], help="a group to forecast")
+    add("--new-group", action="store_true", help="forecast a group that has no data yet")
     add("--forecast-out", metavar="OUT.csv", type=path, help="the forecasts")
     add(
         "--alpha",
@@ -104,6 +108,7 @@ def check_arguments(args: argparse.Namespace) -> None:
     if args.nu is not None and args.nu < 1:
         raise ValueError(f"--nu is {args.nu:g}; give 1 or more, or drop it to have nu estimated.")
     _check_method(args)
+    _check_groups(args)
     if args.forecast_out and not (args.forecast or args.future):
         raise ValueError("--forecast-out needs --forecast STEPS or --future FILE.")
     check_paths(
@@ -124,6 +129,15 @@ def _check_method(args: argparse.Namespace) -> None:
         raise ValueError("A conditional start has no posterior. Drop --initial conditional.")
     if args.max_sweeps is not None and args.max_sweeps < _FEWEST_SWEEPS:
         raise ValueError(f"With --method posterior, --max-sweeps must be {_FEWEST_SWEEPS} or more.")
+
+
+def _check_groups(args: argparse.Namespace) -> None:
+    named = {"--random": args.random, "--group": args.group, "--new-group": args.new_group}
+    for flag in (flag for flag, value in named.items() if value):
+        if args.groups is None:
+            raise ValueError(f"{flag} needs --groups COLUMN, the column of sites or patients.")
+        if flag != "--random" and not (args.forecast or args.future):
+            raise ValueError(f"{flag} says whose forecast; give --forecast STEPS or --future FILE.")
 
 
 def _order(text: str) -> int | str:

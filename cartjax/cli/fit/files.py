@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from cartjax.cli.fit.forecasts import forecast_rows
 from cartjax.cli.fit.series import FileSeries
-from cartjax.cli.fit.tables import forecast_rows, overview
+from cartjax.cli.fit.tables import overview
 from cartjax.data.files.export import write_csv
 from cartjax.data.messages import warn
 
@@ -27,7 +28,7 @@ def write_files(found: list[FileSeries], source: str, args: argparse.Namespace) 
         return imputed_rows(series.results, args.alpha, args.seed)
 
     converged = [series for series in found if series.converged]
-    forecast = [series for series in found if series.forecast is not None]
+    forecast = [series for series in found if series.forecasts]
     if args.table:
         write_csv(overview(found, args.method, args.alpha), args.table, float_format=_DIGITS)
         yield args.table

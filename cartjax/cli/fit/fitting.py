@@ -17,7 +17,6 @@ from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.models.batch import fit_many, sample_many
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.models.posterior.results import Posterior
 from cartjax.models.selection import select_order
 from cartjax.runtime.cache import enable_cache
 
@@ -58,13 +57,20 @@ def _estimate(models: list[CensoredAR], args: argparse.Namespace) -> Sequence[Re
 def _keep(series: FileSeries, results: Results, seed: int) -> None:
     series.results = results
     if not results.converged:
-        record = results._record if isinstance(results, Posterior) else results._fit
-        series.reason = in_flags(f"Not converged ({results.status.name}). " + record.advice)
-    elif not isinstance(results, Posterior) and not results.stationary:
+        series.reason = in_flags(
+            f"Not converged ({results.status.name}). " + results._record.advice
+        )
+    elif NOT_STATIONARY in results.cautions:
         series.warnings.append(NOT_STATIONARY)
     series.cautions = [in_flags(text) for text in results.cautions]
-    if results.converged and series.steps:
-        series.forecast = results.get_forecast(series.steps, series.future, seed=seed)
+    if results.converged:
+        pooled = results.model.groups is not None
+        series.forecasts = [
+            results.get_forecast(
+                steps, future, seed=seed, group=group, new_group=pooled and group is None
+            )
+            for steps, future, group in series.wanted
+        ]
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -74,16 +80,15 @@ def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def _build_model(series: FileSeries, args: argparse.Namespace) -> None:
     assert series.frame is not None
-    y, exog, spec, notes, times = series.frame
+    frame = series.frame
     order, noise = _choose_order(series, args) if args.order == "auto" else (args.order, args.noise)
     options = {name: getattr(args, name) for name in ("dist", "nu", "initial")}
     if args.noise and options["initial"] == "auto":
         options["initial"] = "stationary"  # as it was compared, even if noise lost
     if args.method == "posterior":
         options["initial"] = "stationary"  # the sampler's start, which the outputs should name
-    model = CensoredAR(y, exog, order=order, times=times, noise=noise, **options)
-    model.spec, model.notes = spec, [in_flags(note) for note in notes]
-    series.model = model
+    series.model = model = CensoredAR._from_frame(frame, order=order, noise=noise, **options)
+    model.notes = [in_flags(note) for note in frame.notes]
     if args.method == "posterior":
         check_proper(model._specification)  # here, or one series would stop the whole batch
 
@@ -95,9 +100,10 @@ def _choose_order(series: FileSeries, args: argparse.Namespace) -> tuple[int, bo
     room = (int((~y.missing).sum()) - exog.shape[1] - 3 - args.noise) // 3
     most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
     options = _given(args, "dist", "nu", "initial", "seed", "tol")
+    options |= {name: getattr(series.frame, name) for name in ("times", "groups", "exog_re")}
     with _quiet_fits():
         noise = (False, True) if args.noise else False
-        table = select_order(y, exog, most, times=series.frame.times, noise=noise, **options)
+        table = select_order(y, exog, most, noise=noise, **options)
     if not table["converged"].any():
         raise ValueError(
             f"No order from 0 to {table['order'].max()} converged. Give --order 1 to see the cause."

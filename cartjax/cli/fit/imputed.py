@@ -44,4 +44,7 @@ def imputed_rows(results: Results, alpha: float, seed: int) -> pd.DataFrame:
         if y.transform is not None:
             inverse = TRANSFORMS[y.transform].inverse
             columns |= {f"original_{name}": inverse(ends) for name, ends in smoothed.items()}
-    return labelled(pd.DataFrame(columns, results.model.index))
+    table = labelled(pd.DataFrame(columns, results.model.index))
+    if (groups := results.model.groups) is not None:
+        table.insert(0, groups.name, np.asarray(groups), allow_duplicates=True)
+    return table

@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 
 from cartjax.cli.fit.cautions import numbered_cautions
+from cartjax.cli.fit.forecasts import forecast_rows
 from cartjax.cli.fit.series import FileSeries
-from cartjax.cli.fit.tables import forecast_rows, overview_cells, overview_legend, tally
+from cartjax.cli.fit.tables import overview_cells, overview_legend, tally
 from cartjax.cli.fit.text import shared_notes
 from cartjax.cli.shared.description import reading_facts
 from cartjax.cli.shared.results import remarks
@@ -43,6 +44,6 @@ def _shown(series: FileSeries, alpha: float) -> ShownFit:
         remarks=[text for text in remarks(results) if text not in results.model.notes],
         yearly_trend=frame.spec.grid.dated and "trend()" in frame.exog,
         orders=series.orders,
-        forecast=series.forecast,
-        forecast_table=None if series.forecast is None else forecast_rows(series, alpha),
+        forecast=series.forecasts[0] if series.forecasts and frame.groups is None else None,
+        forecast_table=forecast_rows(series, alpha) if series.forecasts else None,
     )

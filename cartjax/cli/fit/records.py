@@ -3,11 +3,13 @@
 import argparse
 from typing import Any
 
+from cartjax.cli.fit.forecasts import forecast_rows
 from cartjax.cli.fit.series import FileSeries
-from cartjax.cli.fit.tables import forecast_rows
 from cartjax.cli.shared.description import limits, longest_run
 from cartjax.cli.shared.printing import json_line
+from cartjax.cli.shared.results import Results
 from cartjax.cli.shared.wording import in_flags
+from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
 from cartjax.report.tables import coefficients
 
@@ -47,11 +49,13 @@ def as_json(series: FileSeries, args: argparse.Namespace) -> str:
         "alpha": args.alpha,
         "seed": args.seed,
         "orders": None if series.orders is None else series.orders.to_dict("records"),
-        "forecast": series.forecast and _forecast(series, args.alpha),
+        "forecast": _forecast(series, args.alpha) if series.forecasts else None,
         "notes": [] if frame is None else [in_flags(note) for note in frame.notes],
         "warnings": series.warnings,
         "method": args.method,
         "cautions": series.cautions,
+        "groups": args.groups,
+        "group_params": _groups(results, args.alpha) if results and series.converged else None,
     }
     table = None if sampled is None else coefficients(sampled, args.alpha)
     for key, column in _OF_DRAWS.items():
@@ -61,4 +65,15 @@ def as_json(series: FileSeries, args: argparse.Namespace) -> str:
 
 def _forecast(series: FileSeries, alpha: float) -> list[dict[str, Any]]:
     rows = forecast_rows(series, alpha)
-    return rows.set_axis(["time", *rows.columns[1:]], axis=1).to_dict("records")
+    labels = ["group", "time"] if series.frame and series.frame.spec.groups else ["time"]
+    return rows.set_axis([*labels, *rows.columns[len(labels) :]], axis=1).to_dict("records")
+
+
+def _groups(results: Results, alpha: float) -> list[dict[str, Any]] | None:
+    if results.model.groups is None:
+        return None
+    own = results.group_params(alpha).rename_axis(["group", "term"]).reset_index()
+    effects = results.random_effects.to_numpy()
+    size = effects.shape[1] // 2
+    own["effect"], own["effect_se"] = effects[:, :size].ravel(), effects[:, size:].ravel()
+    return own.assign(group=own["group"].map(cell_text)).to_dict("records")

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -19,6 +19,17 @@ if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
 
 
+NEW_GROUP = "(new)"
+
+
+class Wanted(NamedTuple):
+    """A forecast that was asked for."""
+
+    steps: int
+    future: pd.DataFrame | None
+    group: Any = None  # in a panel, None for a new one
+
+
 @dataclass
 class FileSeries:
     """Each field is filled by a step of the command, until one fails and gives the `reason`."""
@@ -26,12 +37,11 @@ class FileSeries:
     key: dict[str, str]  # the text of each --by column
     table_rows: int
     frame: ModelFrame | None = None
-    future: pd.DataFrame | None = None
-    steps: int = 0
+    wanted: list[Wanted] = field(default_factory=list)
     orders: pd.DataFrame | None = None  # what --order auto compared
     model: CensoredAR | None = None
     results: Results | None = None
-    forecast: Forecast | None = None
+    forecasts: list[Forecast] = field(default_factory=list)  # one for each of `wanted`
     reason: str | None = None
     cautions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

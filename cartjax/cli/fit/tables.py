@@ -1,5 +1,6 @@
 """What was found, as plain tables that the text, JSON, CSV and HTML outputs share."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 
 from cartjax.cli.fit.cautions import numbered_cautions
 from cartjax.cli.fit.series import FileSeries
+from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
 from cartjax.models.parameter_order import parameter_rank
-from cartjax.report.tables import coefficients, labelled, show
+from cartjax.report.tables import coefficients, show, with_interval
 
 # The suffix of each parameter's column in --table, and the column of `coefficients` that fills it.
 _SUFFIXES = {
@@ -27,33 +29,54 @@ _SUFFIXES = {
 
 
 def overview(found: list[FileSeries], method: str, alpha: float) -> pd.DataFrame:
-    """A row for each series: its counts, estimates and standard errors, or the reason for none."""
-    rows = []
-    for series in found:
-        row: dict[Any, Any] = {}
-        if series.frame is not None:
-            row |= {"rows": len(series.frame.y), **series.frame.y.counts}
-        if series.results is not None and series.converged:
-            for name, values in coefficients(series.results, alpha).iterrows():
-                row |= {(part, name): value for part, value in values.items()}
-        rows.append(row)
+    """A row for each series: its counts, estimates and standard errors, or the reason for none.
+
+    That of a panel is followed by one for each group, with its own coefficients.
+    """
+    lines = [(series, row) for series in found for row in _rows(series, alpha)]
+    owners, rows = [series for series, _ in lines], [row for _, row in lines]
+    suffixes, names = _SUFFIXES[method], parameter_names(found)
+    labels = {}
+    if columns := [s.frame.spec.groups for s in found if s.frame and s.frame.spec.groups]:
+        labels = {columns[0]: [row.get("label", "") for row in rows]}
+        suffixes = suffixes | {" lower": "lower", " upper": "upper"}
+        names = list(dict.fromkeys([*names, *(term for r in rows for term in r.get("terms", ()))]))
     counts = {
         name: pd.array([row.get(name) for row in rows], dtype="Int64") for name in ("rows", *KINDS)
     }
     estimates = {
         name + suffix: [row.get((part, name), np.nan) for row in rows]
-        for name in parameter_names(found)
-        for suffix, part in _SUFFIXES[method].items()
+        for name in names
+        for suffix, part in suffixes.items()
     }
     endings = {
-        "converged": [series.converged for series in found],
-        "reason": [series.reason or "" for series in found],
-        "warnings": [" ".join(series.warnings) for series in found],
-        "cautions": [" ".join(series.cautions) for series in found],
-        "method": [method] * len(found),
+        "converged": [series.converged for series in owners],
+        "reason": [series.reason or "" for series in owners],
+        "warnings": [" ".join(series.warnings) for series in owners],
+        "cautions": [" ".join(series.cautions) for series in owners],
+        "method": [method] * len(owners),
     }
-    parts = [[series.key for series in found], counts, estimates, endings]
+    parts = [[series.key for series in owners], labels, counts, estimates, endings]
     return pd.concat([pd.DataFrame(part) for part in parts], axis=1)
+
+
+def _rows(series: FileSeries, alpha: float) -> Iterator[dict[Any, Any]]:
+    if series.frame is None:
+        yield {}
+        return
+    y = series.frame.y
+    if series.results is None or not series.converged:
+        yield {"rows": len(y), **y.counts}
+        return
+    table = coefficients(series.results, alpha)
+    yield {"rows": len(y), **y.counts, **table.unstack()}
+    if (groups := series.results.model.groups) is not None:
+        parts = [*table.columns[:2], "lower", "upper"]
+        own = series.results.group_params(alpha).set_axis(parts, axis=1)
+        for code, label in enumerate(groups.categories):
+            mine, values = y[groups.codes == code], own.loc[label]
+            named = {"label": cell_text(label), "terms": list(values.index)}
+            yield {**named, "rows": len(mine), **mine.counts, **values.unstack()}
 
 
 def parameter_names(found: list[FileSeries]) -> list[str]:
@@ -63,18 +86,6 @@ def parameter_names(found: list[FileSeries]) -> list[str]:
     others = [name for model in models for name in model.param_names[len(model.exog_names) :]]
     names += sorted(others, key=parameter_rank)
     return list(dict.fromkeys(names))
-
-
-def forecast_rows(series: FileSeries, alpha: float) -> pd.DataFrame:
-    """Each step's mean and interval, and after a transform its quantiles on the original scale."""
-    assert series.forecast is not None and series.frame is not None
-    frame = series.forecast.summary_frame(alpha).set_axis(["mean", "se", "lower", "upper"], axis=1)
-    if series.frame.y.transform is not None:
-        original = series.forecast.summary_frame(alpha, original_scale=True)
-        frame = frame.assign(**{f"original_{name}": v.to_numpy() for name, v in original.items()})
-    if not series.frame.spec.has_time:
-        frame.index = pd.RangeIndex(1, len(frame) + 1, name="step")
-    return labelled(frame)
 
 
 def overview_cells(found: list[FileSeries], method: str, alpha: float) -> pd.DataFrame:
@@ -99,7 +110,7 @@ def overview_cells(found: list[FileSeries], method: str, alpha: float) -> pd.Dat
 
 def _cell(row: Any, method: str) -> str:
     if method == "posterior":
-        return f"{show(row['median'], 3)} [{show(row['lower'], 3)}, {show(row['upper'], 3)}]"
+        return with_interval(row["median"], row["lower"], row["upper"])
     return f"{show(row['estimate'])} ({show(row['std err'], 2)})"
 
 

@@ -3,16 +3,18 @@
 import argparse
 
 from cartjax.cli.fit.cautions import numbered_cautions
+from cartjax.cli.fit.forecasts import forecast_rows
 from cartjax.cli.fit.series import FileSeries
-from cartjax.cli.fit.tables import forecast_rows, overview_cells, overview_legend, tally
+from cartjax.cli.fit.tables import overview_cells, overview_legend, tally
 from cartjax.cli.shared.description import reading_facts
 from cartjax.cli.shared.printing import aligned
-from cartjax.cli.shared.results import summary_text, wrapped
+from cartjax.cli.shared.results import Results, summary_text
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import plural
-from cartjax.report.tables import order_taken
+from cartjax.messages import wrapped
+from cartjax.report.tables import group_cells, order_taken
 
-_WIDTH = 88
+_GROUPS_SHOWN = 40
 
 
 def source_line(found: list[FileSeries], file_rows: int, args: argparse.Namespace) -> str:
@@ -47,7 +49,7 @@ def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
         table = aligned(overview_cells(found, args.method, args.alpha), len(first.key))
         if args.method == "posterior":
             table += "\n" + overview_legend(args.method, args.alpha)
-        cautions = [wrapped(text, _WIDTH) for text in numbered_cautions(found).texts]
+        cautions = [wrapped(text) for text in numbered_cautions(found).texts]
         parts += [table, *cautions, tally(found) + "."]
     elif first.results is not None:
         if first.orders is not None:
@@ -56,11 +58,24 @@ def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
                 f"\n{order_taken(first.orders)}"
             )
         parts.append(summary_text(first.results, args.alpha))
+        if args.groups and first.converged:
+            parts.append(_groups_text(first.results, args.alpha))
     if not (args.by and args.forecast_out):
         parts += [
             f"Forecast{f' of {series.name}' if args.by else ''}, with {100 * (1 - args.alpha):g}% "
             f"intervals\n{aligned(forecast_rows(series, args.alpha))}"
             for series in found
-            if series.forecast is not None
+            if series.forecasts
         ]
     return "\n\n".join(parts)
+
+
+def _groups_text(results: Results, alpha: float) -> str:
+    table = group_cells(results, alpha)
+    text = f"Each group's own coefficients, with {100 * (1 - alpha):g}% intervals\n"
+    text += aligned(table[:_GROUPS_SHOWN])
+    if len(table) > _GROUPS_SHOWN:
+        text += (
+            f"\n{len(table) - _GROUPS_SHOWN:,} more; --table, --json and --report have them all."
+        )
+    return text

@@ -29,18 +29,29 @@ def limits(y: Censored, kind: str) -> dict[float, int]:
 
 def longest_run(frame: ModelFrame) -> int:
     """Of censored or missing rows, in the order of time and not of the file."""
-    y = frame.y if frame.times is None else frame.y[frame.times.argsort(kind="stable")]
-    return y.longest_run
+    return max(frame.y[rows].longest_run for rows in _each_group(frame))
+
+
+def _each_group(frame: ModelFrame) -> list[np.ndarray]:
+    """Its rows, in the order of time."""
+    rows = np.arange(len(frame.y)) if frame.times is None else frame.times.argsort(kind="stable")
+    if frame.groups is None:
+        return [rows]
+    return [own.to_numpy() for _, own in pd.Series(rows).groupby(frame.groups[rows], sort=False)]
 
 
 def reading_facts(frame: ModelFrame) -> dict[str, str]:
     """The series as read: its periods, the rows of each kind, the limits, the longest run."""
     y, spec, index = frame.y, frame.spec, frame.exog.index
     facts = {"Response": str(y.name) + (f", measured in {spec.unit}" if spec.unit else "")}
+    groups = _each_group(frame)
+    if frame.groups is not None:
+        sizes = " to ".join(dict.fromkeys(f"{end(map(len, groups)):,}" for end in (min, max)))
+        facts["Groups"] = f"{len(groups):,} by {spec.groups}, of {sizes} rows"
     if frame.times is not None:
-        facts["Time"] = _own_times(frame.times.sort_values())
+        facts["Time"] = _own_times(frame.times, groups)
     elif spec.has_time and isinstance(spec.grid, Grid):
-        span = f"{name_period(index, 0)} to {name_period(index, -1)}"
+        span = _span(index)
         facts["Time"] = f"{plural(len(y), 'period')} of {spec.grid.freq}, {span}"
     kinds = (f"{count:,} {_KIND_LABELS.get(kind, kind)}" for kind, count in y.counts.items())
     facts["Rows"] = f"{len(y):,}: {', '.join(kinds)}"
@@ -57,15 +68,18 @@ def reading_facts(frame: ModelFrame) -> dict[str, str]:
     return facts
 
 
-def _own_times(times: pd.Index) -> str:
+def _span(times: pd.Index) -> str:
+    return " to ".join(name_period(times, int(row)) for row in (times.argmin(), times.argmax()))
+
+
+def _own_times(times: pd.Index, groups: list[np.ndarray]) -> str:
     """Such as "96 rows on their own dates, 2010-01-09 to 2017-12-02; gaps of 3 to 61 days"."""
     dated = times.dtype.kind == "M"
-    text = (
-        f"{plural(len(times), 'row')} on their own {'dates' if dated else 'times'}, "
-        f"{name_period(times, 0)} to {name_period(times, -1)}"
-    )
-    steps = times[1:] - times[:-1]
-    gaps = np.asarray(steps / pd.Timedelta(days=1) if dated else steps, float)
+    kind = "dates" if dated else "times"
+    text = f"{plural(len(times), 'row')} on their own {kind}, {_span(times)}"
+    since = times - times.min()
+    elapsed = np.asarray(since / pd.Timedelta(days=1) if dated else since, float)
+    gaps = np.concatenate([np.diff(elapsed[rows]) for rows in groups])
     if (apart := gaps[gaps > 0]).size:
         text += f"; gaps of {apart.min():.4g} to {apart.max():.5g}{' days' * dated}"
     if tied := len(gaps) - len(apart):

@@ -47,6 +47,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
         help="keep the rows with this text; also !=, and >= or <= for numbers and dates",
     )
     add("--by", metavar="COLUMN", action="append", default=[], help="fit each series on its own")
+    add("--groups", metavar="COLUMN", help="pool the series of these sites or patients")
 
 
 def add_file_layout(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cartjax.cli.shared.selection import Key, groups, selected
+from cartjax.cli.shared.selection import Key, selected, split_by, with_labels
 from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.files.tables import convert_cells, read_cells
 from cartjax.data.messages import quote
@@ -36,7 +36,9 @@ def chosen_series(file: FileTable, args: argparse.Namespace) -> Iterator[tuple[K
     """The rows that --where keeps, split by --by."""
     keep = selected(file.cells, file.table, args.where, args.dayfirst)
     chosen = file.table[keep]
-    for key, rows in groups(file.cells[keep], args.by):
+    if args.groups is not None:
+        chosen = with_labels(file.cells[keep], chosen, args.groups)
+    for key, rows in split_by(file.cells[keep], args.by):
         yield key, chosen.iloc[rows]
 
 

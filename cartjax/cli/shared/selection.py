@@ -43,7 +43,7 @@ def selected(
     return keep
 
 
-def groups(cells: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[Key, np.ndarray]]:
+def split_by(cells: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[Key, np.ndarray]]:
     """Each series that the columns `names` tell apart, in order, with the positions of its rows."""
     if not names:
         yield {}, np.arange(len(cells))
@@ -58,6 +58,17 @@ def groups(cells: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[Key, np.
         )
     labelled = [(keys.iloc[rows[0]].to_dict(), rows) for rows in found.values()]
     yield from sorted(labelled, key=lambda group: [_natural(text) for text in group[0].values()])
+
+
+def with_labels(cells: pd.DataFrame, table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """`table` with the column of groups as it was written, and each label in one spelling."""
+    column = find_column(cells, name)
+    labels = _one_spelling(column)
+    if (texts(table[column.name]) == labels).all():
+        return table  # numbers stay numbers, and sort as such
+    table = table.copy()
+    table[column.name] = labels
+    return table
 
 
 def rows_of(key: Key, cells: pd.DataFrame) -> np.ndarray:

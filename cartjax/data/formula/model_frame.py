@@ -1,6 +1,6 @@
 """From a formula and a table to a censored series and its covariates, now and for later rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -54,10 +54,6 @@ class ModelFrame:
     times: pd.Index | None = None  # in continuous time
     groups: pd.Index | None = None  # a panel's label for each row
     exog_re: pd.DataFrame | None = None  # the covariates of a panel's random coefficients
-
-    def __iter__(self) -> Iterator[Any]:
-        """Unpack what one series has."""
-        return iter((self.y, self.exog, self.spec, self.notes, self.times))
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Generic
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis import cautions
+from cartjax.analysis import cautions, figures
 from cartjax.analysis.groups import effects
+from cartjax.analysis.groups import figures as group_figures
 from cartjax.analysis.groups.forecast import of_posterior
 from cartjax.analysis.posterior import chains, series
 from cartjax.analysis.posterior.record import PosteriorRecord
@@ -179,11 +180,14 @@ class Posterior(Generic[ModelT]):
         >>> "R-hat" in post.summary()
         True
         """
-        return summary.summarise(self._record, alpha, self.cautions)
+        return self._summary(alpha, self.cautions + self._remarks)
 
-    @cached_property
-    def _effects(self) -> tuple[np.ndarray, ...]:
-        return effects.drawn(self._record)
+    @property
+    def _remarks(self) -> list[str]:
+        return self._record.model.notes
+
+    def _summary(self, alpha: float, paragraphs: list[str]) -> Summary:
+        return summary.summarise(self._record, alpha, paragraphs)
 
     @property
     def random_effects(self) -> pd.DataFrame:
@@ -194,7 +198,7 @@ class Posterior(Generic[ModelT]):
         >>> list(panel.sample().random_effects)
         ['const', 'se(const)']
         """
-        return effects.of_draws(self._record.model, self._effects[0])
+        return effects.of_posterior(self._record)
 
     def group_params(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each group's own coefficients, shared plus own, by group and term: medians, SDs and
@@ -209,7 +213,7 @@ class Posterior(Generic[ModelT]):
         >>> list(panel.sample().group_params())
         ['estimate', 'se', 'lower', 'upper']
         """
-        return effects.own_of_draws(self._record.model, self._effects[1], alpha)
+        return effects.own_of_posterior(self._record, alpha)
 
     @cached_property
     def imputed(self) -> pd.Series:
@@ -331,18 +335,61 @@ class Posterior(Generic[ModelT]):
         forecast: Forecast | None = None,
         original_scale: bool = False,
         alpha: float = 0.05,
+        group: Any = None,
     ) -> Axes:
         """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
 
         Parameters
         ----------
-        ax, forecast, original_scale, alpha : as for `CensoredARResults.plot_fit`
+        ax, forecast, original_scale, alpha, group : as for `CensoredARResults.plot_fit`
 
         Examples
         --------
         >>> post.plot_fit().figure.savefig("posterior.png")
         """
-        return series.plot_fit(self._record, ax, forecast, original_scale, alpha)
+        model, heights = self._record.model, series.heights_of(self._record, alpha)
+        return figures.draw_series(model, heights, ax, forecast, original_scale, alpha, group)
+
+    def plot_groups(self, fig: Figure | None = None, *, alpha: float = 0.05) -> Figure:
+        """Each of `group_params`, with the groups in order, beside the shared coefficient.
+
+        Parameters
+        ----------
+        fig : the figure to draw on; by default a new one
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> panel.sample().plot_groups().savefig("groups.png")
+        """
+        own, params = self.group_params(alpha), self.params.to_numpy()
+        return group_figures.plot_groups(self._record.model, params, own, fig, alpha)
+
+    def plot_panel(
+        self,
+        groups: Any = None,
+        fig: Figure | None = None,
+        *,
+        original_scale: bool = False,
+        alpha: float = 0.05,
+    ) -> Figure:
+        """Small multiples: `plot_fit` of each group, on one scale.
+
+        Parameters
+        ----------
+        groups : the labels of up to 100; by default the 24 with the most rows
+        fig : the figure to draw on; by default a new one
+        original_scale, alpha : as for `plot_fit`
+
+        Examples
+        --------
+        >>> len(panel.sample().plot_panel([0, 1, 2]).axes)
+        3
+        """
+        model = self._record.model
+        labels = group_figures.chosen_labels(model, groups)
+        heights = series.heights_of(self._record, alpha)
+        return group_figures.plot_panel(model, heights, labels, fig, original_scale, alpha)
 
     def plot_draws(self, fig: Figure | None = None) -> Figure:
         """Each parameter's chains, beside their histogram.

@@ -18,7 +18,7 @@ def intervals(posterior: PosteriorRecord, alpha: float) -> np.ndarray:
     return np.quantile(posterior.pooled, [tail, 1 - tail], axis=0).T
 
 
-def summarise(posterior: PosteriorRecord, alpha: float, cautions: list[str]) -> Summary:
+def summarise(posterior: PosteriorRecord, alpha: float, paragraphs: list[str]) -> Summary:
     model, sampled, draws = posterior.model, posterior.sampled, posterior.pooled
     (lower, upper), signed = intervals(posterior, alpha).T, (draws > 0).mean(axis=0)
     unsigned = model.positive | (np.arange(len(signed)) >= len(signed) - model.free_nu)
@@ -31,5 +31,5 @@ def summarise(posterior: PosteriorRecord, alpha: float, cautions: list[str]) -> 
         "ess": (f"{size:.0f}" for size in sampled.ess),
         "R-hat": (f"{rhat:.3f}" for rhat in sampled.rhat),
     }
-    title, remarks = "Posterior of a censored autoregressive regression", cautions + model.notes
-    return lay_out(title, facts(posterior), model.param_names, columns, remarks)
+    title = "Posterior of a censored autoregressive regression"
+    return lay_out(title, facts(posterior), model.param_names, columns, paragraphs)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
 
 MOST_FITS = 10_000_000
-_MODEL_OPTIONS = ("order", "dist", "nu", "initial", "noise", "times", "method", "ess")
+_MODEL_OPTIONS = ("order", "dist", "nu", "initial", "noise", "times", "groups", "method", "ess")
 _METHODS = ("ml", "posterior")
 _DEFAULT_ESS = 1000
 _MOST_ESS = 1_000_000
@@ -33,8 +33,8 @@ class Sample:
     y, exog : as `CensoredAR` takes them
     truth : the generating value of each parameter or measure that has one, by name
     info : anything else that a model or a measure needs to know
-    times : as `CensoredAR` takes them. A model given by its options uses them, unless its `times`
-        is False.
+    times, groups, exog_re : as `CensoredAR` takes them. A model given by its options uses them,
+        unless its `times` or its `groups` is False.
 
     Examples
     --------
@@ -49,6 +49,8 @@ class Sample:
     truth: Mapping[str, float] = field(default_factory=dict)
     info: Mapping[str, Any] = field(default_factory=dict)
     times: Any = None
+    groups: Any = None
+    exog_re: Any = None
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,8 @@ class Design:
     ----------
     generate : ``generate(scenario, rng) -> Sample``, drawing from the NumPy generator `rng` alone
     models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model. The
-        option `times` is True, the default, to use any that a sample has, or False to ignore them.
-        With `method="posterior"` the model is sampled, to an effective size of `ess`.
+        options `times` and `groups` are True, the default, to use any that a sample has, or False
+        to ignore them. With `method="posterior"` it is sampled, to an effective size of `ess`.
     grid : the levels of each factor; the factors of a nested mapping move together
     measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit or
         posterior
@@ -181,8 +183,10 @@ def build_model(design: Design, name: str, sample: Sample) -> "CensoredAR":
         raise TypeError(f"model {quote(name)} is a baseline, and has no CensoredAR")
     if not callable(recipe):
         options = {key: value for key, value in recipe.items() if key not in ("method", "ess")}
-        times = sample.times if recipe.get("times", True) else None
-        return CensoredAR(sample.y, sample.exog, **{**options, "times": times})
+        options["times"] = sample.times if recipe.get("times", True) else None
+        if options.pop("groups", True):
+            options |= {"groups": sample.groups, "exog_re": sample.exog_re}
+        return CensoredAR(sample.y, sample.exog, **options)
     model = recipe(sample)
     if not isinstance(model, CensoredAR):
         raise TypeError(f"model {quote(name)} must return a CensoredAR, not {type(model).__name__}")
@@ -229,7 +233,7 @@ def _check_models(models: Any) -> None:
         count(f"models.{name}.ess", recipe.get("ess", _DEFAULT_ESS), most=_MOST_ESS)
         if "ess" in recipe and method != "posterior":
             raise ValueError(f'models.{name}.ess applies to sampling; set method to "posterior"')
-        for option in ("noise", "times"):
+        for option in ("noise", "times", "groups"):
             if not isinstance(recipe.get(option, False), bool | np.bool_):
                 raise ValueError(
                     f"models.{name}.{option} must be true or false, got {recipe[option]!r}; it "

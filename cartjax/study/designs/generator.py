@@ -47,6 +47,8 @@ _DEFAULTS: dict[str, Any] = {
     "gaps": None,
     "ties": 0.0,
     "noise": 0.0,
+    "groups": None,
+    "random": [],
 }
 
 
@@ -63,29 +65,34 @@ class Generator:
         n, beta, phi, sigma2 = (settings[name] for name in ("n", "beta", "phi", "sigma2"))
         nu = math.inf if settings["nu"] is None else settings["nu"]
         timescale, noise = settings["timescale"], settings["noise"] or 0.0
-        times = None if timescale is None else _times(rng, settings)
-        draws = [
-            times / (times[-1] or 1)
-            if kind == "trend" and times is not None
-            else _COVARIATES[kind](rng, n)
-            for kind in settings["covariates"]
-        ]
-        exog = np.column_stack([np.ones(n), *draws])
+        names = ["const", *(f"x{column}" for column in range(1, len(beta)))]
+        parts = [_covariates(rng, settings) for _ in range(settings["groups"] or 1)]
+        exog = pd.DataFrame(np.vstack([part for part, _ in parts]), columns=names)
+        layout: dict[str, Any] = {}
+        if timescale is not None:
+            layout["times"] = np.concatenate([times for _, times in parts])
+        variances = settings["random"]
+        if settings["groups"]:
+            layout["groups"] = np.arange(len(exog)) // n
+            layout["exog_re"] = exog.iloc[:, : len(variances)]
+        spread = {"timescale": timescale, "cov_re": np.diag(variances) if variances else None}
         values = simulate(
-            exog, beta, phi, sigma2, nu, rng, times=times, timescale=timescale, noise=noise
+            exog.to_numpy(), beta, phi, sigma2, nu, rng, noise=noise, **spread, **layout
         )
 
         largest = int(values.argmax())
         values[largest] += settings["outlier"] * values.std(ddof=1)
-        exposed = np.arange(n) >= settings["keep_first"]
-        values[exposed & (rng.random(n) < settings["missing"])] = np.nan
+        exposed = np.arange(len(values)) % n >= settings["keep_first"]
+        values[exposed & (rng.random(len(values)) < settings["missing"])] = np.nan
         lower, upper = (
             None if settings[side] is None else np.where(exposed, settings[side], np.nan)
             for side in ("left", "right")
         )
 
-        names = ["const", *(f"x{column}" for column in range(1, len(beta)))]
         truth = dict(zip(names, beta, strict=True))
+        for place, value in enumerate(variances):
+            truth[f"var({names[place]})"] = value
+            truth |= {f"cov({earlier}, {names[place]})": 0.0 for earlier in names[:place]}
         if timescale is None:
             for lag, value in enumerate([*phi, *[0.0] * (self.lags - len(phi))], start=1):
                 truth[f"ar.L{lag}"] = value
@@ -94,13 +101,8 @@ class Generator:
         if noise or self.noise_fitted:
             truth["sigma2.noise"] = noise
         truth |= {"sigma2": sigma2, "nu": nu, "variance": _variance(sigma2, nu, noise or None)}
-        return Sample(
-            censor(values, lower=lower, upper=upper),
-            pd.DataFrame(exog, columns=names),
-            truth=truth,
-            info={"outlier": largest},
-            times=times,
-        )
+        y = censor(values, lower=lower, upper=upper)
+        return Sample(y, exog, truth=truth, info={"outlier": largest}, **layout)
 
     def settings(self, scenario: Scenario) -> dict[str, Any]:
         return {**_DEFAULTS, **self.data, **scenario}
@@ -126,7 +128,7 @@ class Generator:
         if not 0 <= settings["missing"] < 1:
             raise ValueError(f"missing is a share in [0, 1), got {settings['missing']!r}")
         _check_time_and_noise(settings)
-        for name in ("beta", "phi"):
+        for name in ("beta", "phi", "random"):
             for value in _as_list(name, settings[name]):
                 _check_number(f"each value of {name}", value)
         for kind in _as_list("covariates", settings["covariates"]):
@@ -137,6 +139,7 @@ class Generator:
                 f"beta has {len(settings['beta'])} values but needs {wanted}: the constant, "
                 "then one for each of covariates"
             )
+        _check_groups(settings)
 
 
 def variance(results: "CensoredARResults | Posterior", sample: Sample) -> float:
@@ -166,6 +169,18 @@ def _variance(sigma2: float, nu: float, noise: float | None) -> float:
     return sigma2 + (noise / inflation if noise else 0)
 
 
+def _covariates(rng: np.random.Generator, settings: Mapping[str, Any]) -> tuple[np.ndarray, Any]:
+    """Those of one series or group, and its times if it has any."""
+    n, times = settings["n"], None if settings["timescale"] is None else _times(rng, settings)
+    draws = [
+        times / (times[-1] or 1)
+        if kind == "trend" and times is not None
+        else _COVARIATES[kind](rng, n)
+        for kind in settings["covariates"]
+    ]
+    return np.column_stack([np.ones(n), *draws]), times
+
+
 def _times(rng: np.random.Generator, settings: Mapping[str, Any]) -> np.ndarray:
     steps = settings["n"] - 1
     gaps = _GAPS[settings["gaps"] or "exponential"](rng, steps)
@@ -186,6 +201,18 @@ def _check_time_and_noise(settings: Mapping[str, Any]) -> None:
         raise ValueError("the memory is either phi or timescale; keep one")
     if settings["ties"] and not settings["noise"]:
         raise ValueError("only noise lets the values at one time differ; set noise, or drop ties")
+
+
+def _check_groups(settings: Mapping[str, Any]) -> None:
+    if (settings["groups"] is None) != (not settings["random"]):
+        raise ValueError(
+            "a panel needs both groups, their number, and random, the variance between them of "
+            "the constant and then of any further coefficients"
+        )
+    if settings["groups"] is not None:
+        count("groups", settings["groups"], least=2, most=MOST_ROWS // settings["n"])
+    if len(settings["random"]) > len(settings["beta"]):
+        raise ValueError("random has more values than beta; give one for each of its first ones")
 
 
 def _check_number(name: str, value: Any, *, infinite: bool = False) -> None:

@@ -88,11 +88,13 @@ def _checksums(design: Design, scenario: int) -> list[float]:
                 continue
             options = [model.order, model.dist == "t", model.nu or 0, model.initial == "stationary"]
             sums += map(_checksum, (model.y.lower, model.y.upper, model.exog, options))
-            # Only where they apply, so that a design with neither keeps its checksums.
+            # Only where they apply, so that a design with none keeps its checksums.
             if model.noise:
                 sums.append(1.0)
             if model.times is not None:
                 sums.append(_checksum(model._specification.elapsed))
+            if model.groups is not None:
+                sums += map(_checksum, (model.groups.codes, model.exog_re))
     return sums
 
 

@@ -105,7 +105,8 @@ def read(tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("way", WAYS)
 def test_a_table_saved_in_any_way_gives_the_same_series(read, way):
-    y, exog, *_ = build_design("Nitrat µg ~ flow + weather", read(WAYS[way]), time="date", freq="M")
+    frame = build_design("Nitrat µg ~ flow + weather", read(WAYS[way]), time="date", freq="M")
+    y, exog = frame.y, frame.exog
     assert y.lower.tolist() == [0.31, -np.inf, -np.inf, -np.inf, 2.5, 0.125]
     assert y.upper.tolist() == [0.31, 0.05, np.inf, np.inf, np.inf, 0.125]
     assert y.index.equals(pd.period_range("2020-01", "2020-06", freq="M"))

@@ -28,7 +28,8 @@ def on_dates(dates, formula="y ~ 1", **options):
     ("rule", "january", "x"), [("first", (4, 4), 4), ("last", (-inf, 2), 2), ("mean", (-inf, 3), 3)]
 )
 def test_rows_are_sorted_and_laid_on_the_grid(rule, january, x):
-    y, exog, _, notes, _ = build_design("y ~ x", SAMPLES, duplicates=rule, **MONTHLY)
+    frame = build_design("y ~ x", SAMPLES, duplicates=rule, **MONTHLY)
+    y, exog, notes = frame.y, frame.exog, frame.notes
     assert bounds(y) == [january, (5, 5), MISSING, (3, 3)]
     np.testing.assert_array_equal(exog["x"], [x, 16, nan, 1])
     assert y.index.equals(pd.period_range("2020-01", periods=4, freq="M"))
@@ -44,7 +45,8 @@ def test_two_samples_in_a_period_need_a_rule():
 def test_a_mean_is_taken_before_the_log_with_a_non_detect_from_zero():
     table = {"date": ["2020-01-01", "2020-01-02", "2020-02-01", "2020-02-02"]}
     table |= {"y": ["<2", "4", "<2", "<4"], "x": [1, 3, 5, 5]}
-    y, exog, *_ = build_design("log(y) ~ log(x)", table, duplicates="mean", **MONTHLY)
+    frame = build_design("log(y) ~ log(x)", table, duplicates="mean", **MONTHLY)
+    y, exog = frame.y, frame.exog
     assert bounds(y) == [(np.log(2), np.log(3)), (-inf, np.log(3))]
     assert exog["log(x)"].tolist() == [np.log(2), np.log(5)]
 
@@ -61,7 +63,8 @@ def test_a_zero_under_the_log_is_named_by_its_row_in_the_table():
 
 def test_a_row_with_a_blank_covariate_keeps_its_place_and_is_counted():
     table = {"y": [1, 2, 3, 4], "x": [1, nan, 3, 5], "g": ["a", "b", "", "b"]}
-    y, _, _, notes, _ = build_design("y ~ x + g", table)
+    frame = build_design("y ~ x + g", table)
+    y, notes = frame.y, frame.notes
     assert y.missing.tolist() == [False, True, True, False]
     assert "missing in 2 rows with no value of 'x', 'g': row 1" in notes[0]
 
@@ -176,7 +179,8 @@ def test_future_rows_must_be_the_next_periods():
 
 def test_appended_rows_fill_the_gap_since_the_last():
     spec = build_design("y ~ trend()", SAMPLES, duplicates="mean", **MONTHLY).spec
-    y, exog, later, *_ = spec.extend(pd.DataFrame({"date": ["2020-06-09"], "y": ["<1"]}))
+    frame = spec.extend(pd.DataFrame({"date": ["2020-06-09"], "y": ["<1"]}))
+    y, exog, later = frame.y, frame.exog, frame.spec
     assert bounds(y) == [MISSING, (-inf, 1)]
     np.testing.assert_allclose(exog["trend()"], [4 / 12, 5 / 12])
     assert str(later.future(1).index[0]) == "2020-07"

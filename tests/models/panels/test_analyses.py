@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from scipy import stats
 
 import cartjax as cj
@@ -191,3 +192,25 @@ def test_a_variance_between_groups_is_tested_on_its_boundary():
     other = dense.model_of("ar1", y, rows._replace(groups=rows.groups % 5))
     with pytest.raises(ValueError, match="their groups differ"):
         results_at(other, dense.truth("ar1")).compare_lr_test(res)
+
+
+def test_the_figures_draw_each_group_s_own_rows_and_coefficients():
+    res, y, rows = given("plain")
+    own = res.group_params()["estimate"].to_numpy()
+    (ranked,) = res.plot_groups().axes
+    np.testing.assert_allclose(ranked.lines[0].get_xdata(), np.sort(own))
+    assert [label.get_text() for label in ranked.get_yticklabels()] == [*map(str, np.argsort(own))]
+    for ax, group in zip(res.plot_panel([11, 0]).axes, (11, 0), strict=True):
+        lines, mine = (
+            {line.get_label(): line.get_ydata() for line in ax.lines},
+            rows.groups == group,
+        )
+        np.testing.assert_allclose(lines["observed"], y[mine])
+        expected = own[group] + dense.BETA[1] * rows.design[mine, 1]
+        np.testing.assert_allclose(lines["regression"], expected)
+    for ax in (res.plot_fit(), res.plot_diagnostics().axes[0]):
+        assert ax.get_xlim()[1] >= 119 and ax.xaxis.get_major_formatter()(119, 0) == "11"
+    assert res.outliers(3)["group"].tolist() == rows.groups[res.outliers(3)["row"]].tolist()
+    with pytest.raises(ValueError, match="give group=LABEL"):
+        res.plot_fit(forecast=res.get_forecast(1, [[1, 0]], new_group=True))
+    pyplot.close("all")
