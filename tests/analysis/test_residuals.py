@@ -82,7 +82,7 @@ def test_a_wrong_model_fails_its_tests():
 
 
 def test_a_gap_keeps_its_place_in_the_autocorrelations():
-    correlations, pairs = autocorrelations(np.array([1, -1, np.nan, -1, 1.0]), 2)
+    correlations, pairs = autocorrelations(np.array([1, -1, np.nan, -1, 1.0]), 2, np.zeros(5))
     np.testing.assert_allclose(correlations, [-0.5, 0.25])
     assert list(pairs) == [2, 1]
 

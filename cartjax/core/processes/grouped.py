@@ -129,6 +129,11 @@ class Grouped(HiddenProcess):
         structure, tails = self.within.idle(sides[: self._split])
         return jnp.pad(structure, (0, len(sides) - self._split)), tails
 
+    def confounded(self, sides: Array) -> Array:
+        if not isinstance(self.within, Noisy):
+            return jnp.zeros(sides.shape, bool)
+        return jnp.pad(self.within.confounded(sides[: self._split]), (0, len(sides) - self._split))
+
     def first_guess(self, dtype: Any) -> Array:
         """Groups that plainly differ. Or else a long memory would be chosen, to stand for that."""
         rows = (self.triangle[0, 0] / self.spreads[0]) ** 2

@@ -76,6 +76,11 @@ class Noisy(HiddenProcess):
         """With no signal there is no memory to speak of, and with no noise no tails."""
         return jnp.full(sides.shape, sides[-1] > 0).at[-1].set(False), sides[-1] < 0
 
+    def confounded(self, sides: Array) -> Array:
+        """A normal process with no memory is noise, unless some rows share it."""
+        forgotten = self.signal.uneven & (sides[0] < 0) & ~self.replicated
+        return jnp.zeros(sides.shape, bool).at[-1].set(forgotten)
+
     def first_guess(self, dtype: Any) -> Array:
         return jnp.append(self.signal.first_guess(dtype), self.coordinate(jnp.array(0.5, dtype)))
 

@@ -185,6 +185,11 @@ class HiddenProcess(Process):
     def choices(self, structure: Array) -> Array:
         """(k, m) structures among which to look for a better start than `structure`."""
 
+    @abstractmethod
+    def confounded(self, sides: Array) -> Array:
+        """Which of the structure (m,) has no effect at these `sides` if the errors are normal.
+        Its upper bound is then the way to say so."""
+
 
 def theta_at(process: Process, values: Array) -> Theta:
     """Theta with no β and normal tails, from the `values` of the process's names."""

@@ -149,6 +149,10 @@ def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array
     """
     if isinstance(problem.process, HiddenProcess):
         moved = problem.advance(theta, direction)
+        new, high = problem.named(moved), problem.limits()[1]
+        lost = problem.process.confounded(problem.named(problem.sides(moved)).structure)
+        lost = problem.named(0 * theta)._replace(structure=lost * (new.inv_nu == 0)).vector
+        moved = jnp.where((lost > 0) & (theta < high), high, moved)
         # With no noise, ν has no meaning. At its lightest, the slope away from there is steadiest.
         lightest = jnp.where(problem.idle(problem.sides(moved)).at[:-1].set(False), -1, 0)
         return problem.advance(moved, lightest), jnp.eye(problem.exog.shape[1], dtype=theta.dtype)

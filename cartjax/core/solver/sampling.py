@@ -48,13 +48,16 @@ def sample(
         def step(number: Array, carry: tuple[Chains, Scores]) -> tuple[Chains, Scores]:
             stream = substream(state.stream, state.sweeps + number)
             chains = sweep(stream, carry[0], target, problem.layout, long_runs)
+
+            def steady(zero: Array, scores: Scores) -> Scores:
+                # Tied to the counter, or the compiler would move this work out of the loop.
+                return observer.steadied(
+                    scores, chains._replace(errors=chains.errors + zero), target
+                )
+
             # Once or never: under `vmap`, a loop can be skipped where a branch cannot.
-            scores = lax.fori_loop(
-                0,
-                (state.probes.length > 0).astype(jnp.int32),
-                lambda _, scores: observer.steadied(scores, chains, target),
-                observer.score(chains),
-            )
+            probing = (state.probes.length > 0).astype(jnp.int32)
+            scores = lax.fori_loop(0, probing, steady, observer.score(chains))
             return chains, _add(carry[1], scores, number >= burn_in)
 
         chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.totals.scores))

@@ -71,8 +71,9 @@ def test_a_smooth_series_has_no_noise_and_says_so():
         assert "no noise" in str(res.summary()).lower()
 
 
-def test_a_series_that_alternates_has_no_memory_and_says_so():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(15))
+def test_a_series_that_alternates_has_no_memory_and_says_so(seed):
+    rng = np.random.default_rng(seed)
     _, exog, times = dense.draw("uneven")
     y = exog @ dense.BETA + (-1) ** np.arange(100) * np.abs(rng.normal(size=100))
     for values in (y, cj.censor(y, lower=-1.0)):
