@@ -36,8 +36,10 @@ def to_tfp(fit: FitRecord) -> Any:
     if (panel := series.panel) is not None:
         codes, design = panel.codes, panel.exog @ panel.root(params.between)
     if model.noise:
-        space = state_space(series, params)
-        return tfp_series.NoisyRegression(loc, order, *space, df, codes, design)
+        coefficients, variances, noise = state_space(series, params)
+        return tfp_series.NoisyRegression(
+            loc, order, coefficients, variances, noise, df, codes, design
+        )
     if model.continuous and not np.diff(series.clock).all():
         raise ValueError(
             "Without noise, rows at one time are one value, and the series has no density. Remove "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -54,7 +54,8 @@ def plot_multiples(
     columns = min(len(titles), 3 if len(titles) <= 9 else 4)
     rows = math.ceil(len(titles) / columns)
     fig = style.get_figure(fig, (10, 0.9 + 1.9 * rows))
-    panels, entries = list(fig.subplots(rows, columns, sharey=True, squeeze=False).flat), {}
+    panels = list(fig.subplots(rows, columns, sharey=True, squeeze=False).flat)
+    entries: dict[str, Any] = {}
     for place, (ax, title) in enumerate(zip(panels, titles, strict=False)):
         draw(place, ax)
         entries |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
@@ -68,8 +69,8 @@ def plot_multiples(
         ax.remove()
     fig.supxlabel(names[0], fontsize="medium")
     fig.supylabel(names[1], fontsize="medium")
-    options = {"loc": "outside upper right", "ncols": 4, "frameon": False, "fontsize": "small"}
-    fig.legend(entries.values(), entries, **options)
+    options: dict[str, Any] = {"ncols": 4, "frameon": False, "fontsize": "small"}
+    fig.legend(entries.values(), entries, loc="outside upper right", **options)
     return fig
 
 
