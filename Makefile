@@ -5,7 +5,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 .PHONY: demo test test-slow test-all lint bench
 
 demo: .venv/installed
-	$(BIN)/cartjax demo
+	$(BIN)/cartjax demo --out out/demo
 
 test: .venv/installed-test
 	$(PYTEST) -m "not slow"

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cartjax import datasets as datasets
     from cartjax import study as study
     from cartjax.analysis.influence import Influence as Influence
+    from cartjax.analysis.posterior.prediction import Prediction as Prediction
     from cartjax.analysis.prediction.forecast import Forecast as Forecast
     from cartjax.core.status import Status as Status
     from cartjax.data.censored import Censored as Censored
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from cartjax.models.simulation import censor as censor
     from cartjax.models.simulation import simulate as simulate
     from cartjax.runtime.cache import enable_cache as enable_cache
+    from cartjax.trend.asking import trend as trend
+    from cartjax.trend.result import Trend as Trend
 
 __version__ = "0.1.0"
 
@@ -40,6 +43,9 @@ _HOMES = {
     "Forecast": "analysis.prediction.forecast",
     "Influence": "analysis.influence",
     "Posterior": "models.posterior.results",
+    "Prediction": "analysis.posterior.prediction",
+    "Trend": "trend.result",
+    "trend": "trend.asking",
     "Schedule": "models.schedule",
     "Status": "core.status",
     "fit_many": "models.batch",
@@ -56,6 +62,10 @@ _HOMES = {
 _SUBMODULES = ("core", "datasets", "study")
 
 __all__ = sorted(_HOMES)
+
+# The first import of the package `trend` would put it in the place of the function. So do that now.
+import_module(f"{__name__}.trend")
+del globals()["trend"]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.imputation import default_draws, imputed_quantiles, smoothed
-from cartjax.analysis.prediction.forecast import Forecast, to_scale
+from cartjax.analysis.prediction.distribution import to_scale
+from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.analysis.prediction.whose import alone, code_of
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.residuals import autocorrelations, in_time_order, outliers

@@ -14,8 +14,9 @@ from cartjax import __version__
 
 # Each is a package here with `add_arguments(parser)` and `run(args) -> int`.
 _COMMANDS = {
+    "trend": "say whether a column of a laboratory's file is rising, and how sure that is",
     "fit": "fit a regression to a censored series in a CSV, TSV, Excel or RDB file",
-    "demo": "fit an example series and explain the output",
+    "demo": "go from a simulated laboratory's file to a trend and a report",
     "study": "run a simulation study",
 }
 _INTERRUPTED = 130

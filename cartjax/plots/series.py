@@ -65,7 +65,7 @@ def plot_series(
         ax.fill_between(time, *band[1:], color=style.BLUE, alpha=0.15, lw=0, rasterized=dense)
         label = f"less noise, {_percent(coverage)} band"
         ax.plot(time, band.centre, color=style.BLUE, label=label, zorder=1.8, **lines)
-    _draw_readings(ax, time, readings)
+    draw_readings(ax, time, kinds, readings.lower, readings.upper, readings.imputed)
     latent = (kinds != "observed") & np.isfinite(readings.imputed)
     if latent.any():
         ax.vlines(
@@ -88,7 +88,7 @@ def plot_series(
         _draw_fan(ax, fan)
 
     if logarithmic:
-        _set_log_axis(ax)
+        set_log_axis(ax)
     ax.set_ylabel(style.literal(name))
     ax.margins(x=0.015)
     style.set_time_axis(ax, timeline)
@@ -96,10 +96,16 @@ def plot_series(
     return ax
 
 
-def _draw_readings(ax: Axes, time: np.ndarray, readings: Readings) -> None:
-    kinds, lower, upper = readings.kinds, readings.lower, readings.upper
+def draw_readings(
+    ax: Axes,
+    time: np.ndarray,
+    kinds: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    imputed: np.ndarray,
+) -> None:
     heights = np.where(kinds == "left", upper, lower)
-    heights[kinds == "missing"] = readings.imputed[kinds == "missing"]
+    heights[kinds == "missing"] = imputed[kinds == "missing"]
     bounded = kinds == "interval"
     if bounded.any():
         heights[bounded] = (lower[bounded] + upper[bounded]) / 2
@@ -120,7 +126,7 @@ def _draw_fan(ax: Axes, fan: Fan) -> None:
     ax.plot(fan.positions, fan.centre, color=style.BLUE, linewidth=1.8, marker=marker, label=label)
 
 
-def _set_log_axis(ax: Axes) -> None:
+def set_log_axis(ax: Axes) -> None:
     """A logarithmic axis labelled with plain numbers, as a laboratory writes them."""
     from matplotlib import ticker
 

@@ -1,1 +1,1 @@
-"""The HTML report: one page that needs no other file and runs no script."""
+"""The HTML report: one page that needs no other file, and no network."""

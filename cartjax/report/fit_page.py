@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax import __version__
 from cartjax.analysis.groups.figures import SHOWN_BY_DEFAULT
 from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.models import summary
@@ -14,9 +13,11 @@ from cartjax.models.posterior import summary as posterior_summary
 from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults
 from cartjax.report.markup import facts, figure, heading, items, page, paragraph, table
+from cartjax.report.readings import readings
 from cartjax.report.tables import coefficients, group_cells, labelled, order_taken
 
 _MOST_PLOTTED = 24
+_MOST_ROWS = 400
 _OUTLIERS_SHOWN = 5
 _READ_ALREADY = ("Response", "Rows", "Groups")
 
@@ -29,10 +30,10 @@ class ShownFit(NamedTuple):
     reading: dict[str, str]  # facts about the series as it was read
     cautions: list[str]
     remarks: list[str]  # on the estimates, and no reason for doubt
-    yearly_trend: bool = False  # whether trend() is in years
     orders: pd.DataFrame | None = None  # those compared
     forecast: Forecast | None = None
     forecast_table: pd.DataFrame | None = None
+    predicted: tuple[str, pd.DataFrame] | None = None  # a title, and the table
 
 
 class Overview(NamedTuple):
@@ -49,38 +50,22 @@ class Overview(NamedTuple):
 
 
 def one_fit_page(title: str, source: str, fit: ShownFit, *, alpha: float, seed: int) -> str:
-    return page(title, list(_one(fit, source, alpha, seed)), _footer(seed), wide=False)
+    return page(title, list(_one(fit, source, alpha, seed)), seed, wide=False)
 
 
 def many_fits_page(title: str, source: str, overview: Overview, *, alpha: float, seed: int) -> str:
-    return page(title, list(_many(overview, source, alpha)), _footer(seed), wide=True)
-
-
-def _footer(seed: int) -> str:
-    return f"Written by cartjax {__version__}, with seed {seed}."
+    return page(title, list(_many(overview, source, alpha)), seed, wide=True)
 
 
 def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
     results, coverage = fit.results, f"{100 * (1 - alpha):g}%"
     yield items(fit.cautions, caution=True)
     if results.converged:
-        yield _fit_figure(fit, alpha)
+        yield fit_figure(fit.results, fit.forecast, alpha)
     yield heading("What was read")
     yield facts({"Source": source, **fit.reading})
     yield items(results.model.notes)
-    yield heading("Estimates")
-    if isinstance(results, Posterior):
-        fitted = posterior_summary.facts(results._record)
-        legend = (
-            "P(>0) is the probability of being above zero, ess the effective number of draws, and "
-            "R-hat is near 1 when the chains agree."
-        )
-    else:
-        fitted, legend = summary.facts(results._fit), "mcse is the Monte Carlo error."
-    yield facts({key: text for key, text in fitted.items() if key not in _READ_ALREADY})
-    yield table(coefficients(results, alpha).reset_index())
-    trend_unit = " trend() is the change in a year." if fit.yearly_trend else ""
-    yield paragraph(f"The intervals cover {coverage}; {legend}{trend_unit}")
+    yield from estimates(results, alpha)
     yield items(fit.remarks)
     if results.converged and results.model.groups is not None:
         yield heading("Each group's own coefficients")
@@ -95,8 +80,9 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
         yield heading("Forecast")
         yield table(fit.forecast_table)
         yield paragraph(f"Each interval holds its future value with {coverage} probability.")
+    yield from predictions(fit.predicted)
     if isinstance(results, Posterior):
-        yield from _draws(results)
+        yield from draws(results)
         return
     if results.converged:
         yield from _checks(results, seed)
@@ -105,11 +91,37 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
         yield figure(results.plot_convergence, "The path of each parameter to its estimate.")
 
 
-def _draws(posterior: Posterior) -> Iterator[str]:
-    draws = posterior.draws.to_numpy()
-    if draws.size and np.isfinite(draws).all():
+def estimates(results: CensoredARResults | Posterior, alpha: float) -> Iterator[str]:
+    yield heading("Estimates")
+    if isinstance(results, Posterior):
+        fitted = posterior_summary.facts(results._record)
+        legend = (
+            "P(>0) is the probability of being above zero, ess the effective number of draws, and "
+            "R-hat is near 1 when the chains agree."
+        )
+    else:
+        fitted, legend = summary.facts(results._fit), "mcse is the Monte Carlo error."
+    yield facts({key: text for key, text in fitted.items() if key not in _READ_ALREADY})
+    yield table(coefficients(results, alpha).reset_index())
+    yield paragraph(f"The intervals cover {100 * (1 - alpha):g}%; {legend}")
+    if results.converged:
+        yield items(readings(results, alpha))
+
+
+def draws(posterior: Posterior) -> Iterator[str]:
+    values = posterior.draws.to_numpy()
+    if values.size and np.isfinite(values).all():
         yield heading("Draws")
         yield figure(posterior.plot_draws, "Each parameter's chains, beside their histogram.")
+
+
+def predictions(predicted: tuple[str, pd.DataFrame] | None) -> Iterator[str]:
+    if predicted is not None:
+        title, rows = predicted
+        yield heading(title)
+        yield table(rows[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            yield paragraph(f"The first {_MOST_ROWS} of {len(rows):,}; --predict-out writes all.")
 
 
 def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
@@ -138,19 +150,20 @@ def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
     yield table(labelled(results.outliers(_OUTLIERS_SHOWN).drop(columns="row")))
 
 
-def _fit_figure(fit: ShownFit, alpha: float) -> str:
-    if (groups := fit.results.model.groups) is not None:
+def fit_figure(
+    results: CensoredARResults | Posterior, forecast: Forecast | None, alpha: float
+) -> str:
+    if (groups := results.model.groups) is not None:
         some = len(groups.categories) > SHOWN_BY_DEFAULT
         return figure(
-            lambda: fit.results.plot_panel(original_scale=True, alpha=alpha),
+            lambda: results.plot_panel(original_scale=True, alpha=alpha),
             (f"The {SHOWN_BY_DEFAULT} groups with the most rows, each" if some else "Each group")
             + " with its limits, imputed values and own regression.",
         )
     return figure(
-        lambda: fit.results.plot_fit(forecast=fit.forecast, original_scale=True, alpha=alpha),
+        lambda: results.plot_fit(forecast=forecast, original_scale=True, alpha=alpha),
         "The series with its limits, imputed values and regression."
-        + " The smoothed line and its band are the series less its noise."
-        * fit.results.model.noise,
+        + " The smoothed line and its band are the series less its noise." * results.model.noise,
     )
 
 
@@ -168,7 +181,7 @@ def _many(overview: Overview, source: str, alpha: float) -> Iterator[str]:
         yield items(overview.warnings, caution=True)
     for fit in overview.converged[:_MOST_PLOTTED]:
         yield heading(fit.name)
-        yield _fit_figure(fit, alpha)
+        yield fit_figure(fit.results, fit.forecast, alpha)
         if isinstance(fit.results, Posterior):
             yield table(coefficients(fit.results, alpha).reset_index())
         if fit.forecast_table is not None:

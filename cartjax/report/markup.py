@@ -1,6 +1,7 @@
 """The pieces of an HTML page. Every text passes through `escape` here, and so stays text."""
 
 import base64
+import hashlib
 import io
 from collections.abc import Callable
 from html import escape
@@ -9,35 +10,66 @@ from typing import Any
 
 import pandas as pd
 
+from cartjax import __version__
 from cartjax.report.tables import show
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_SORTABLE = '<table class="sortable">'
 _DPI = 140
 _FORMATS = {"P(>0)": ".3f", "ess": ".0f", "R-hat": ".3f"}
 
 
-def page(title: str, body: list[str], footer: str, *, wide: bool) -> str:
-    """A whole page. `body` holds what the other functions here return."""
+def page(
+    title: str,
+    body: list[str],
+    seed: int,
+    *,
+    wide: bool,
+    kind: str = "Censored autoregressive regression",
+) -> str:
+    """A whole page. `body` holds what the other functions here return.
+
+    Its policy lets no script run but our own for sorting, and that only if it has such a table.
+    """
     style = (files(__package__) / "report.css").read_text("utf-8")
-    content = "\n".join(filter(None, body))
+    content, policy, script = "\n".join(filter(None, body)), _POLICY, ""
+    if _SORTABLE in content:
+        source = (files(__package__) / "sort.js").read_text("utf-8")
+        digest = base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
+        policy, script = f"{policy}; script-src 'sha256-{digest}'", f"<script>{source}</script>"
     return f"""<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>{escape(title)}</title>
 <style>{style}</style>
 </head>
-<body class="{"wide" if wide else "narrow"}">
-<header><p>Censored autoregressive regression</p><h1>{escape(title)}</h1></header>
+<body class="{"wide" if wide else "narrow"}" id="top">
+<header><p>{escape(kind)}</p><h1>{escape(title)}</h1></header>
 <main>
 {content}
 </main>
-<footer>{escape(footer)}</footer>
-</body>
+<footer>Written by cartjax {__version__}, with seed {seed}.</footer>
+{script}</body>
 </html>
 """
+
+
+def section(number: int, title: str, body: list[str]) -> str:
+    """What row `number` of a table with `links` leads to."""
+    content = "\n".join(filter(None, body))
+    back = '<p class="back"><a href="#top">Back to the overview</a></p>'
+    return f'<section id="series-{number}">{heading(title)}{content}{back}</section>'
+
+
+def lead(text: str) -> str:
+    return f'<p class="lead">{escape(text)}</p>'
+
+
+def code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
 
 
 def heading(text: str) -> str:
@@ -58,12 +90,17 @@ def facts(values: dict[str, str]) -> str:
     return f"<dl>{''.join(pairs)}</dl>"
 
 
-def table(frame: pd.DataFrame, text_columns: int = 1) -> str:
-    """The first `text_columns` name the rows. A row with no estimates gives its result the room."""
+def table(
+    frame: pd.DataFrame, text_columns: int = 1, *, sortable: bool = False, links: bool = False
+) -> str:
+    """The first `text_columns` name the rows. A row with no estimates gives its result the room.
+
+    With `links`, each row's name leads to its `section`.
+    """
     titles = [str(title) for title in frame.columns]
     has_result = titles[-1] == "result"
 
-    def row(cells: list[str], tag: str) -> str:
+    def row(cells: list[str], tag: str, number: int | None = None) -> str:
         kinds = ["name"] * text_columns + ["number"] * (len(cells) - text_columns)
         last = ""
         if has_result:
@@ -71,8 +108,11 @@ def table(frame: pd.DataFrame, text_columns: int = 1) -> str:
             span = len(cells) - filled
             last = f'<{tag} class="result" colspan="{span}">{escape(cells[-1])}</{tag}>'
             cells = cells[:filled]
-        pairs = zip(kinds, cells, strict=False)
-        parts = (f'<{tag} class="{kind}">{escape(cell)}</{tag}>' for kind, cell in pairs)
+        texts = [escape(cell) for cell in cells]
+        if links and number is not None:
+            texts[0] = f'<a href="#series-{number}">{texts[0]}</a>'
+        pairs = zip(kinds, texts, strict=False)
+        parts = (f'<{tag} class="{kind}">{text}</{tag}>' for kind, text in pairs)
         return f"<tr>{''.join(parts)}{last}</tr>"
 
     def shown(place: int, value: Any) -> str:
@@ -84,13 +124,16 @@ def table(frame: pd.DataFrame, text_columns: int = 1) -> str:
 
     head = row([title.replace("original_", "original ") for title in titles], "th")
     body = "\n".join(
-        row([shown(*cell) for cell in enumerate(values)], "td")
-        for values in frame.itertuples(index=False, name=None)
+        row([shown(*cell) for cell in enumerate(values)], "td", number)
+        for number, values in enumerate(frame.itertuples(index=False, name=None))
     )
-    return f'<div class="scroll"><table><thead>{head}</thead><tbody>\n{body}</tbody></table></div>'
+    opening = _SORTABLE if sortable else "<table>"
+    return (
+        f'<div class="scroll">{opening}<thead>{head}</thead><tbody>\n{body}</tbody></table></div>'
+    )
 
 
-def figure(draw: Callable[[], Any], caption: str) -> str:
+def figure(draw: Callable[[], Any], caption: str, dpi: int = _DPI) -> str:
     """The figure or axes that `draw` returns, as an image inside the page."""
     import matplotlib
 
@@ -99,7 +142,7 @@ def figure(draw: Callable[[], Any], caption: str) -> str:
 
     drawn = draw().figure
     image = io.BytesIO()
-    drawn.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+    drawn.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
     pyplot.close(drawn)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     text = escape(caption)

@@ -76,6 +76,10 @@ def order_taken(orders: pd.DataFrame) -> str:
 def labelled(frame: pd.DataFrame) -> pd.DataFrame:
     """`frame` with its index as the first column, in which a week goes by its first day."""
     index = frame.index
+    if index.nlevels > 1:
+        inner = labelled(frame.droplevel(0))
+        inner.insert(0, index.names[0], index.get_level_values(0), allow_duplicates=True)
+        return inner
     if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("W"):
         index = index.start_time.rename(index.name)
     labels = index if index.dtype.kind in "iuf" else index.astype(str)

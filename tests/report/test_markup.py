@@ -12,13 +12,15 @@ def test_every_piece_escapes_its_text():
     body = [
         markup.heading(TAG),
         markup.paragraph(TAG),
+        markup.section(0, TAG, [markup.lead(TAG), markup.code(TAG)]),
+        markup.table(pd.DataFrame({"site": [TAG]}), sortable=True, links=True),
         markup.items([TAG]),
         markup.facts({TAG: TAG}),
         markup.table(pd.DataFrame({TAG: [TAG], "result": [TAG]})),
     ]
-    page = markup.page(TAG, body, TAG, wide=False)
+    page = markup.page(TAG, body, 0, wide=False, kind=TAG)
     assert TAG not in page
-    assert page.count("&lt;b&gt;") == 11
+    assert page.count("&lt;b&gt;") == 15
 
 
 def test_a_row_with_no_estimates_gives_its_result_the_room():

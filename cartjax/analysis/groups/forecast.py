@@ -17,11 +17,10 @@ from cartjax.analysis.prediction.design import check_known, future_design
 from cartjax.analysis.prediction.forecast import Forecast, check_size, warn_unless_converged
 from cartjax.analysis.prediction.future_times import gaps_after
 from cartjax.analysis.prediction.mixtures import Horizon, centres
-from cartjax.analysis.prediction.scenarios import USES_OF_A_DRAW, Scenarios, draw_params
+from cartjax.analysis.prediction.scenarios import USES_OF_A_DRAW, Scenarios, backcast, draw_params
 from cartjax.analysis.prediction.whose import Whose, alone, chosen, next_exog_re
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.specification import Params, Specification, joined, panel_in
-from cartjax.analysis.student import standard_draws
 from cartjax.core.gibbs.hidden import reveal_each
 from cartjax.data.arguments import count, generator
 from cartjax.runtime import programs
@@ -65,30 +64,9 @@ def _scenarios(
     rng: np.random.Generator | None,
 ) -> Scenarios:
     """From b (m, r) and ξ on the group's last rows (m, k). With no `rng` they are means."""
-    if recent.shape[1] < model.order:
-        recent = _backcast(model, params, recent, rng)
+    recent = backcast(model, params, recent, rng)
     params = params._replace(beta=np.hstack([params.beta, effects]))
     return Scenarios(params, recent, np.zeros((*recent.shape, 0)))
-
-
-def _backcast(
-    model: Specification, params: Params, recent: np.ndarray, rng: np.random.Generator | None
-) -> np.ndarray:
-    """`recent` lengthened to p rows. A stationary process looks the same backward in time."""
-    if model.continuous:
-        return np.zeros((len(recent), 1))
-    predictors, phi, variance = [], params.phi, params.sigma2
-    while phi.shape[1] > recent.shape[1]:
-        left = 1 - phi[:, -1:] ** 2
-        phi = (phi[:, :-1] + phi[:, -1:] * phi[:, :-1][:, ::-1]) / left
-        variance = variance / left[:, 0]
-        predictors.append((phi, variance))
-    for phi, variance in reversed(predictors):
-        tails = np.inf if model.noise else params.nu
-        shocks = 0 if rng is None else standard_draws(rng, tails, variance.shape)
-        earlier = np.sum(phi * recent[:, ::-1], axis=1) + np.sqrt(variance) * shocks
-        recent = np.column_stack([recent, earlier])
-    return recent
 
 
 def _unseen(model: Specification, params: Params, rng: np.random.Generator) -> Scenarios:

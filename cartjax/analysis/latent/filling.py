@@ -32,7 +32,7 @@ def fill_draws(
         errors, weights, signal = (model.rows.spread(part) for part in found[:3])
         if (absent := np.flatnonzero(model.rows.places < 0)).size:
             process = found.signal - model.series.level(effects)
-            bridged = _bridge(model, params, process, absent, rng)
+            bridged = np.add(*bridge(model, params, process, model.clock[absent], rng))
             errors[:, absent] = signal[:, absent] = bridged + model.select(absent).level(effects)
     if model.noise:
         missing = model.y.missing
@@ -41,24 +41,24 @@ def fill_draws(
     return Draws(errors, weights, signal, effects)
 
 
-def _bridge(
+def bridge(
     model: Specification,
     params: Params,
     signal: np.ndarray,
-    absent: np.ndarray,
+    at: np.ndarray,
     rng: np.random.Generator,
-) -> np.ndarray:
-    """Draws of ξ on the `absent` rows: its mean between its neighbours, plus as much as a free
-    path strays from its own."""
-    times, taken = model.clock, model.rows.taken
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draws of ξ at the clock's readings `at`, given its `signal` on the `series`, in two parts:
+    its mean between its neighbours, and as much as a free path strays from its own."""
+    known = model.clock[model.rows.taken]
+    times = np.append(known, at)
     order = np.argsort(times, kind="stable")
     correlations, new = decay(gaps_before(times[order]), params.timescale)
     shocks = np.sqrt(params.sigma2 * new) * rng.standard_normal((len(signal), len(times)))
     path = np.empty_like(shocks)
     phi = np.broadcast_to(correlations[..., None], (*shocks.shape, 1))
     path[:, order] = run_forward(phi, np.zeros((len(shocks), 1)), shocks)
-    known, at = times[taken], times[absent]
-    stray = path[:, absent] - interpolate(known, path[:, taken], at, params.timescale)
+    stray = path[:, len(known) :] - interpolate(known, path[:, : len(known)], at, params.timescale)
     if not model.noise and np.isfinite(params.nu).all():
         # The t innovation that spans a gap has one weight; after a group's last row, a new one.
         kept, new = decay(gaps_before(known), params.timescale)
@@ -69,4 +69,4 @@ def _bridge(
         squares = np.where(spans >= 0, squares[:, spans.clip(0).astype(int)], 0)
         weights = rng.gamma((params.nu + (spans >= 0)) / 2, 2 / (params.nu + squares))
         stray /= np.sqrt(weights[:, which])
-    return interpolate(known, signal, at, params.timescale) + stray
+    return interpolate(known, signal, at, params.timescale), stray

@@ -70,13 +70,16 @@ class PosteriorRecord:
         """The chains as they stopped. A posterior from a file or a batch runs them again."""
         return chains.run(self.model, self.sampled.settings, None)
 
-    def joint(self, draws: int, seed: int) -> Iterator[tuple[Params, Draws]]:
-        """Batches of the parameters, each with its own completion of the `series`."""
+    def joint(self, draws: int, seed: int, cells: int = 0) -> Iterator[tuple[Params, Draws]]:
+        """Batches of the parameters, each with its own completion of the `series`.
+
+        They are smaller if the caller needs so many further `cells` for each draw.
+        """
         if self.status not in (Status.CONVERGED, Status.WORK_CAP):
             raise ValueError("The posterior has no draws to work from. " + self.advice)
         series, rng = self.model.series, np.random.default_rng([count("seed", seed, least=0), 2])
         source = chains.go_on(self.model, self.ended, seed)
-        size = max(_CELLS_AT_ONCE // len(series.y) // CHAINS, 1) * CHAINS
+        size = max(_CELLS_AT_ONCE // (len(series.y) + cells) // CHAINS, 1) * CHAINS
         for done in range(0, draws, size):
             wanted = min(size, draws - done)
             values, found = zip(*islice(source, -(-wanted // CHAINS)), strict=True)

@@ -8,25 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from cartjax.analysis.imputation import mean_signal
 from cartjax.analysis.prediction.design import future_design
+from cartjax.analysis.prediction.distribution import Distribution, to_scale
 from cartjax.analysis.prediction.future_times import gaps_after
 from cartjax.analysis.prediction.mixtures import Horizon, centres, marginals, paths
 from cartjax.analysis.prediction.scenarios import Scenarios, draw_scenarios
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.specification import Specification
 from cartjax.core.status import Status
-from cartjax.data.arguments import count, finite_array, generator, probability
+from cartjax.data.arguments import count, generator
 from cartjax.data.messages import warn
-from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import ConvergenceWarning
 
 if TYPE_CHECKING:
     from cartjax.data.censored import Censored
 
-_MOST_CELLS = 20_000_000
+MOST_CELLS = 20_000_000
 _MOST_SKIPPED = 1000
 
 
@@ -55,7 +54,7 @@ def get_forecast(
     return Forecast(fit.model.y, horizon, index, scenarios, draws, rng, fit.params.nu, mean)
 
 
-class Forecast:
+class Forecast(Distribution):
     """The distribution of future rows, from `get_forecast`.
 
     Every method works on the model's scale, or with `original_scale=True` on the scale before
@@ -101,99 +100,11 @@ class Forecast:
         """
         return self._mean()
 
-    def quantile(self, q: float = 0.5, *, original_scale: bool = False) -> pd.Series:
-        """The value that each future row stays below with probability `q`.
+    def _quantiles(self, q: float) -> np.ndarray:
+        return np.array([mixture.quantile(q) for mixture in self._mixtures])
 
-        Parameters
-        ----------
-        q : a probability
-        original_scale : whether to work on the scale before a transform such as the log
-
-        Examples
-        --------
-        >>> forecast = res.get_forecast(2, [[1, 0.5], [1, -0.5]])
-        >>> (forecast.quantile(0.1) < forecast.quantile(0.9)).tolist()
-        [True, True]
-        """
-        q = probability("q", q)
-        values = np.array([mixture.quantile(q) for mixture in self._mixtures])
-        return pd.Series(to_scale(self._y, original_scale)(values), self._index, name=q)
-
-    def conf_int(self, alpha: float = 0.05, *, original_scale: bool = False) -> pd.DataFrame:
-        """The central interval that holds each future row with probability 1 − `alpha`.
-
-        Parameters
-        ----------
-        alpha : the probability left outside the interval
-        original_scale : whether to work on the scale before a transform such as the log
-
-        Examples
-        --------
-        >>> forecast = res.get_forecast(2, [[1, 0.5], [1, -0.5]])
-        >>> list(forecast.conf_int(0.1))
-        ['lower', 'upper']
-        """
-        tail = probability("alpha", alpha) / 2
-        ends = {"lower": tail, "upper": 1 - tail}
-        columns = {
-            end: self.quantile(q, original_scale=original_scale).to_numpy()
-            for end, q in ends.items()
-        }
-        return pd.DataFrame(columns, self._index)
-
-    def summary_frame(self, alpha: float = 0.05, *, original_scale: bool = False) -> pd.DataFrame:
-        """The centre and the interval of each future row, with the columns of statsmodels.
-
-        On the original scale they are `median`, `lower` and `upper`.
-
-        Parameters
-        ----------
-        alpha : the probability left outside the interval
-        original_scale : whether to work on the scale before a transform such as the log
-
-        Examples
-        --------
-        >>> forecast = res.get_forecast(2, [[1, 0.5], [1, -0.5]])
-        >>> list(forecast.summary_frame())
-        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
-        """
-        frame = self.conf_int(alpha, original_scale=original_scale)
-        if original_scale:
-            frame.insert(0, "median", self.quantile(original_scale=True).to_numpy())
-            return frame
-        frame = frame.add_prefix("mean_ci_")
-        frame.insert(0, "mean", self.predicted_mean.to_numpy())
-        frame.insert(1, "mean_se", self.se_mean.to_numpy())
-        return frame
-
-    def exceedance(self, threshold: ArrayLike, *, original_scale: bool = False) -> pd.Series:
-        """The probability that each future row is above `threshold`.
-
-        Parameters
-        ----------
-        threshold : one number, or one for each step
-        original_scale : whether to work on the scale before a transform such as the log
-
-        Examples
-        --------
-        >>> forecast = res.get_forecast(2, [[1, 0.5], [1, -0.5]])
-        >>> forecast.exceedance(forecast.quantile(0.9)).round(3).tolist()
-        [0.1, 0.1]
-        """
-        levels = finite_array("threshold", threshold)
-        if levels.shape not in ((), (len(self._mixtures),)):
-            raise ValueError(
-                f"threshold must be one number or one for each of the {len(self._mixtures)} steps, "
-                f"but its shape is {levels.shape}"
-            )
-        if original_scale and self._y.transform is not None:
-            forward, _, floor = TRANSFORMS[self._y.transform]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                levels = np.where(levels < floor, -np.inf, forward(levels))
-        pairs = zip(self._mixtures, np.broadcast_to(levels, len(self._mixtures)), strict=True)
-        return pd.Series(
-            [mixture.survival(x) for mixture, x in pairs], self._index, name="exceedance"
-        )
+    def _survival(self, levels: np.ndarray) -> np.ndarray:
+        return np.array([each.survival(x) for each, x in zip(self._mixtures, levels, strict=True)])
 
     def sample_paths(
         self, size: int = 1000, *, seed: int = 0, original_scale: bool = False
@@ -218,13 +129,6 @@ class Forecast:
 
     def __repr__(self) -> str:
         return f"<Forecast of rows {self._index[0]} to {self._index[-1]}>"
-
-
-def to_scale(y: Censored, original: bool) -> Callable[[np.ndarray], np.ndarray]:
-    """The map from the model's scale to the one asked for. It keeps quantiles, but not means."""
-    if not original or y.transform is None:
-        return np.asarray
-    return np.errstate(over="ignore")(TRANSFORMS[y.transform].inverse)
 
 
 def _skipped(model: Specification) -> int:
@@ -257,8 +161,8 @@ def warn_unless_converged(status: Status, advice: str) -> None:
 
 
 def check_size(steps: int, draws: int, argument: str) -> None:
-    if steps * draws > _MOST_CELLS:
+    if steps * draws > MOST_CELLS:
         raise ValueError(
-            f"steps × {argument} is {steps * draws:,}, above the limit of {_MOST_CELLS:,}; "
+            f"steps × {argument} is {steps * draws:,}, above the limit of {MOST_CELLS:,}; "
             "lower one of them."
         )

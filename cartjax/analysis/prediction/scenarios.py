@@ -10,6 +10,7 @@ from cartjax.analysis.latent import sampling
 from cartjax.analysis.record import FitRecord
 from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
+from cartjax.analysis.student import standard_draws
 from cartjax.core.theta import NU_RANGE
 
 _MOST_REDRAWS = 200
@@ -113,3 +114,23 @@ def draw_params(fit: FitRecord, draws: int, rng: np.random.Generator) -> np.ndar
             return sample
     sample[pending] = estimate.params
     return sample
+
+
+def backcast(
+    model: Specification, params: Params, recent: np.ndarray, rng: np.random.Generator | None
+) -> np.ndarray:
+    """`recent` lengthened to p rows. A stationary process looks the same backward in time."""
+    if model.continuous and not recent.shape[1]:
+        return np.zeros((len(recent), 1))
+    predictors, phi, variance = [], params.phi, params.sigma2
+    while phi.shape[1] > recent.shape[1]:
+        left = 1 - phi[:, -1:] ** 2
+        phi = (phi[:, :-1] + phi[:, -1:] * phi[:, :-1][:, ::-1]) / left
+        variance = variance / left[:, 0]
+        predictors.append((phi, variance))
+    for phi, variance in reversed(predictors):
+        tails = np.inf if model.noise else params.nu
+        shocks = 0 if rng is None else standard_draws(rng, tails, variance.shape)
+        earlier = np.sum(phi * recent[:, ::-1], axis=1) + np.sqrt(variance) * shocks
+        recent = np.column_stack([recent, earlier])
+    return recent

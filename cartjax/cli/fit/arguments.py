@@ -6,7 +6,13 @@ import os
 import re
 
 from cartjax.cli.shared.flags import add_censoring, add_file_layout, add_selection, add_time
-from cartjax.cli.shared.paths import check_local, check_paths
+from cartjax.cli.shared.result_flags import (
+    add_estimation,
+    add_output,
+    add_prediction,
+    asks_posterior,
+    check_flags,
+)
 from cartjax.cli.shared.values import between, path, whole
 
 _EXAMPLES = """\
@@ -18,9 +24,6 @@ examples:
   cartjax fit sites.csv "log('Total P') ~ 1" --time date --freq W --by site
   cartjax fit sites.csv "log(conc) ~ trend()" --time date --groups site --random "1 + trend()"
 """
-_OUTPUTS = ("report", "table", "imputed", "forecast_out", "save")
-_MOST_ESS = 1_000_000
-_FEWEST_SWEEPS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
     parser.add_argument("file", metavar="FILE", help="the table, with a row for each sample")
     parser.add_argument("formula", metavar="FORMULA", help='such as "log(conc) ~ log(flow)"')
-    for add_group in (add_censoring, add_time, add_selection, _model, _output, add_file_layout):
+    groups = add_censoring, add_time, add_selection, _model, _output, add_prediction
+    for add_group in (*groups, add_file_layout):
         add_group(parser)
 
 
@@ -38,8 +42,6 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add("--max-order", metavar="P", type=whole(0), help="the largest that auto tries (default 4)")
     add("--noise", action="store_true", help="add measurement noise; auto weighs it against none")
     add("--random", metavar="FORMULA", help="with --groups, the terms that vary (default 1)")
-    add("--dist", choices=("t", "normal"), type=str.lower, default="t", help="default t")
-    add("--nu", metavar="V", type=between(0, math.inf), help="fix the t's degrees of freedom")
     add(
         "--initial",
         choices=("auto", "conditional", "stationary"),
@@ -55,47 +57,29 @@ def _model(parser: argparse.ArgumentParser) -> None:
         "allow for a short or persistent series",
     )
     add(
-        "--ess",
-        metavar="N",
-        type=whole(1, _MOST_ESS),
-        help="the posterior's effective draws of each coefficient (default 1000)",
-    )
-    add("--seed", metavar="N", type=whole(0), default=0, help="default 0")
-    add(
         "--tol",
         metavar="X",
         type=between(0, math.inf),
         help="a fit's largest Monte Carlo error, in standard errors (default 0.05)",
     )
-    add("--max-sweeps", metavar="N", type=whole(1), help="a cap on the work of each fit")
+    add_estimation(add)
 
 
 def _output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object for each series, and no more")
-    add("--report", metavar="OUT.html", type=path, help="a page with the tables and plots")
-    add("--table", metavar="OUT.csv", type=path, help="the estimates, a row for a series or group")
+    add_output(add)
     add("--imputed", metavar="OUT.csv", type=path, help="the series with its gaps filled in")
-    add("--save", metavar="PATH", type=path, help="the fit, for cartjax.load; with --by, a folder")
     add("--forecast", metavar="STEPS", type=whole(1, 10_000), help="forecast this many periods")
     add("--future", metavar="FILE", help="the covariates, and any dates, of the rows to forecast")
     add("--group", metavar="LABEL", action="append", default=[], help="a group to forecast")
     add("--new-group", action="store_true", help="forecast a group that has no data yet")
     add("--forecast-out", metavar="OUT.csv", type=path, help="the forecasts")
-    add(
-        "--alpha",
-        metavar="X",
-        type=between(0, 1),
-        default=0.05,
-        help="intervals cover 1 - X (default 0.05)",
-    )
 
 
 def check_arguments(args: argparse.Namespace) -> None:
     """Refuse now what would otherwise fail after the fit."""
     if "~" in args.file[1:] and not os.path.exists(args.file) and "~" not in args.formula:
         raise ValueError('The file comes before the formula: cartjax fit FILE "FORMULA".')
-    check_local(args.file)
     if args.max_order is not None and args.order != "auto":
         raise ValueError("--max-order applies to --order auto; give that too.")
     if args.noise and 0 in (args.order, args.max_order):
@@ -103,23 +87,18 @@ def check_arguments(args: argparse.Namespace) -> None:
             "At order 0 the errors are already independent, and noise cannot be told from them. "
             "Allow order 1, or drop --noise."
         )
-    if args.nu is not None and args.dist == "normal":
-        raise ValueError("--nu belongs to the t. Drop it, or drop --dist normal.")
-    if args.nu is not None and args.nu < 1:
-        raise ValueError(f"--nu is {args.nu:g}; give 1 or more, or drop it to have nu estimated.")
     _check_method(args)
     _check_groups(args)
     if args.forecast_out and not (args.forecast or args.future):
         raise ValueError("--forecast-out needs --forecast STEPS or --future FILE.")
-    check_paths(
-        {"FILE": args.file, "--future": args.future},
-        {f"--{name.replace('_', '-')}": getattr(args, name) for name in _OUTPUTS},
-        folders=["--save"] if args.by else [],
-    )
+    outputs = {"--imputed": args.imputed, "--forecast-out": args.forecast_out}
+    check_flags(args, {"--future": args.future}, outputs, sampling=args.method == "posterior")
 
 
 def _check_method(args: argparse.Namespace) -> None:
     if args.method == "ml":
+        if flag := asks_posterior(args):
+            raise ValueError(f"{flag} applies to --method posterior; give that too.")
         if args.ess is not None:
             raise ValueError("--ess applies to --method posterior; give that too, or use --tol.")
         return
@@ -127,8 +106,6 @@ def _check_method(args: argparse.Namespace) -> None:
         raise ValueError("--tol applies to fits. With --method posterior, give --ess instead.")
     if args.initial == "conditional":
         raise ValueError("A conditional start has no posterior. Drop --initial conditional.")
-    if args.max_sweeps is not None and args.max_sweeps < _FEWEST_SWEEPS:
-        raise ValueError(f"With --method posterior, --max-sweeps must be {_FEWEST_SWEEPS} or more.")
 
 
 def _check_groups(args: argparse.Namespace) -> None:

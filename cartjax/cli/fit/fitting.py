@@ -1,21 +1,19 @@
 """Build, and fit or sample, the model of each series."""
 
 import argparse
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
 from cartjax.analysis.cautions import NOT_STATIONARY
 from cartjax.analysis.posterior.propriety import check_proper
-from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.shared.results import Results
+from cartjax.cli.shared.series.estimating import given, quiet_fits, sample_each
+from cartjax.cli.shared.series.predicting import predict_series
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
-from cartjax.models.batch import fit_many, sample_many
+from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.selection import select_order
 from cartjax.runtime.cache import enable_cache
@@ -23,7 +21,7 @@ from cartjax.runtime.cache import enable_cache
 _DEFAULT_MAX_ORDER = 4
 
 
-def fit_series(found: list[FileSeries], args: argparse.Namespace) -> None:
+def fit_series(found: list[FitSeries], args: argparse.Namespace) -> None:
     """Give each series that could be read its results, or else a reason."""
     enable_cache()
     for series in found:
@@ -33,36 +31,27 @@ def fit_series(found: list[FileSeries], args: argparse.Namespace) -> None:
     ready = [(s, s.model) for s in found if s.model is not None and s.reason is None]
     if not ready:
         return
-    with _quiet_fits():
+    with quiet_fits():
         estimated = _estimate([model for _, model in ready], args)
     for (series, _), results in zip(ready, estimated, strict=True):
         with series.attempt():
             _keep(series, results, args.seed)
+            predict_series(series, args)
 
 
 def _estimate(models: list[CensoredAR], args: argparse.Namespace) -> Sequence[Results]:
-    # With one seed for all, a series has the same result as when --where picks it alone.
-    seeds = [args.seed] * len(models)
     if args.method == "posterior":
-        options = _given(args, "ess", "max_sweeps")
-        if args.by:
-            return sample_many(models, seed=seeds, **options)
-        return [models[0].sample(seed=args.seed, **options)]
-    options = _given(args, "tol", "max_sweeps")
+        return sample_each(models, args)
+    options = given(args, "tol", "max_sweeps")
     if args.by:
-        return fit_many(models, seed=seeds, **options)
+        return fit_many(models, seed=[args.seed] * len(models), **options)
     return [models[0].fit(seed=args.seed, **options)]
 
 
-def _keep(series: FileSeries, results: Results, seed: int) -> None:
-    series.results = results
-    if not results.converged:
-        series.reason = in_flags(
-            f"Not converged ({results.status.name}). " + results._record.advice
-        )
-    elif NOT_STATIONARY in results.cautions:
+def _keep(series: FitSeries, results: Results, seed: int) -> None:
+    series.keep(results)
+    if NOT_STATIONARY in series.cautions:
         series.warnings.append(NOT_STATIONARY)
-    series.cautions = [in_flags(text) for text in results.cautions]
     if results.converged:
         pooled = results.model.groups is not None
         series.forecasts = [
@@ -73,12 +62,7 @@ def _keep(series: FileSeries, results: Results, seed: int) -> None:
         ]
 
 
-def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """The flags that have a value, so that the others take the library's defaults."""
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-
-
-def _build_model(series: FileSeries, args: argparse.Namespace) -> None:
+def _build_model(series: FitSeries, args: argparse.Namespace) -> None:
     assert series.frame is not None
     frame = series.frame
     order, noise = _choose_order(series, args) if args.order == "auto" else (args.order, args.noise)
@@ -93,15 +77,15 @@ def _build_model(series: FileSeries, args: argparse.Namespace) -> None:
         check_proper(model._specification)  # here, or one series would stop the whole batch
 
 
-def _choose_order(series: FileSeries, args: argparse.Namespace) -> tuple[int, bool]:
+def _choose_order(series: FitSeries, args: argparse.Namespace) -> tuple[int, bool]:
     """The order and noise with the lowest BIC, of the orders that the series' length can bear."""
     assert series.frame is not None
     y, exog = series.frame.y, series.frame.exog
     room = (int((~y.missing).sum()) - exog.shape[1] - 3 - args.noise) // 3
     most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
-    options = _given(args, "dist", "nu", "initial", "seed", "tol")
+    options = given(args, "dist", "nu", "initial", "seed", "tol")
     options |= {name: getattr(series.frame, name) for name in ("times", "groups", "exog_re")}
-    with _quiet_fits():
+    with quiet_fits():
         noise = (False, True) if args.noise else False
         table = select_order(y, exog, most, noise=noise, **options)
     if not table["converged"].any():
@@ -120,12 +104,3 @@ def _choose_order(series: FileSeries, args: argparse.Namespace) -> tuple[int, bo
 
 def _names(models: pd.DataFrame) -> list[str]:
     return [f"{row.order}{' with noise' if row.noise else ''}" for row in models.itertuples()]
-
-
-@contextmanager
-def _quiet_fits() -> Iterator[None]:
-    """How each fit ended is part of the output, where it stands beside the series' name."""
-    with warnings.catch_warnings():
-        for category in (ConvergenceWarning, NonStationaryWarning):
-            warnings.simplefilter("ignore", category)
-        yield

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.cli.fit.series import NEW_GROUP, FileSeries, Wanted
+from cartjax.cli.fit.series import NEW_GROUP, FitSeries, Wanted
 from cartjax.cli.shared.reading import FileTable
 from cartjax.cli.shared.selection import Key, rows_of
 from cartjax.data.cells import cell_text, find_column, fold, matching_columns, texts
@@ -80,11 +80,11 @@ def _check_ahead(past: pd.Index, future: pd.Index, *, noise: bool) -> None:
         raise ValueError(
             f"--future has {name_period(times, int(early.argmax()) + 1)}, but its times must each "
             f"be new{last}. For a time inside the record, add a row with no value to FILE, and "
-            "give --imputed OUT.csv."
+            "give --imputed OUT.csv; or give --method posterior and --predict FILE."
         )
 
 
-def forecast_rows(series: FileSeries, alpha: float) -> pd.DataFrame:
+def forecast_rows(series: FitSeries, alpha: float) -> pd.DataFrame:
     """Each step's mean and interval, and after a transform its quantiles on the original scale."""
     assert series.frame is not None
     tables, spec = [], series.frame.spec

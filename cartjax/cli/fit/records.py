@@ -4,10 +4,11 @@ import argparse
 from typing import Any
 
 from cartjax.cli.fit.forecasts import forecast_rows
-from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.shared.description import limits, longest_run
 from cartjax.cli.shared.printing import json_line
 from cartjax.cli.shared.results import Results
+from cartjax.cli.shared.series.predicting import prediction_record
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
@@ -18,7 +19,7 @@ _CRITERIA = ("llf", "llf_mcse", "aic", "aicc", "bic")
 _OF_DRAWS = {"ess": "ess", "rhat": "R-hat", "probability_positive": "P(>0)"}
 
 
-def as_json(series: FileSeries, args: argparse.Namespace) -> str:
+def as_json(series: FitSeries, args: argparse.Namespace) -> str:
     """One line, with the same keys for either method, and for a series that was not fitted."""
     frame, model, results = series.frame, series.model, series.results
     fitted = results if args.method == "ml" else None
@@ -60,10 +61,10 @@ def as_json(series: FileSeries, args: argparse.Namespace) -> str:
     table = None if sampled is None else coefficients(sampled, args.alpha)
     for key, column in _OF_DRAWS.items():
         record[key] = {} if table is None else table[column].to_dict()
-    return json_line(record)
+    return json_line(record | prediction_record(series, args))
 
 
-def _forecast(series: FileSeries, alpha: float) -> list[dict[str, Any]]:
+def _forecast(series: FitSeries, alpha: float) -> list[dict[str, Any]]:
     rows = forecast_rows(series, alpha)
     labels = ["group", "time"] if series.frame and series.frame.spec.groups else ["time"]
     return rows.set_axis([*labels, *rows.columns[len(labels) :]], axis=1).to_dict("records")

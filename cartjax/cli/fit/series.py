@@ -1,23 +1,16 @@
-"""One series of a file, on its way from rows to a result or a reason."""
+"""What `cartjax fit` holds of a series, beyond what every command does."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from cartjax.cli.shared.results import Results
-from cartjax.cli.shared.wording import in_flags
+from cartjax.cli.shared.series.record import FileSeries
 
 if TYPE_CHECKING:
     from cartjax.analysis.prediction.forecast import Forecast
-    from cartjax.data.formula.model_frame import ModelFrame
-    from cartjax.models.censored_ar import CensoredAR
-
 
 NEW_GROUP = "(new)"
 
@@ -31,47 +24,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass
-class FileSeries:
-    """Each field is filled by a step of the command, until one fails and gives the `reason`."""
-
-    key: dict[str, str]  # the text of each --by column
-    table_rows: int
-    frame: ModelFrame | None = None
-    wanted: list[Wanted] = field(default_factory=list)
+class FitSeries(FileSeries):
     orders: pd.DataFrame | None = None  # what --order auto compared
-    model: CensoredAR | None = None
-    results: Results | None = None
+    wanted: list[Wanted] = field(default_factory=list)
     forecasts: list[Forecast] = field(default_factory=list)  # one for each of `wanted`
-    reason: str | None = None
-    cautions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def name(self) -> str:
-        return " / ".join(text or "(blank)" for text in self.key.values())
-
-    @property
-    def converged(self) -> bool:
-        return self.results is not None and self.results.converged
-
-    @property
-    def further_cautions(self) -> list[str]:
-        """The cautions, less the advice that the `reason` gives already."""
-        return [text for text in self.cautions if text not in (self.reason or "")]
-
-    @property
-    def further_warnings(self) -> list[str]:
-        """The warnings that are not cautions too."""
-        return [text for text in self.warnings if text not in self.cautions]
-
-    @contextmanager
-    def attempt(self) -> Iterator[None]:
-        """Keep a step's warnings and its failure with the series, so that the others go on."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            try:
-                yield
-            except ValueError as error:
-                self.reason = in_flags(error)
-        found = [in_flags(warning.message) for warning in caught]
-        self.warnings = list(dict.fromkeys([*self.warnings, *found]))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.cli.fit.cautions import numbered_cautions
-from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.fit.series import FitSeries
+from cartjax.cli.shared.series.cautions import numbered_cautions
 from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
 from cartjax.models.parameter_order import parameter_rank
@@ -28,7 +28,7 @@ _SUFFIXES = {
 }
 
 
-def overview(found: list[FileSeries], method: str, alpha: float) -> pd.DataFrame:
+def overview(found: list[FitSeries], method: str, alpha: float) -> pd.DataFrame:
     """A row for each series: its counts, estimates and standard errors, or the reason for none.
 
     That of a panel is followed by one for each group, with its own coefficients.
@@ -60,7 +60,7 @@ def overview(found: list[FileSeries], method: str, alpha: float) -> pd.DataFrame
     return pd.concat([pd.DataFrame(part) for part in parts], axis=1)
 
 
-def _rows(series: FileSeries, alpha: float) -> Iterator[dict[Any, Any]]:
+def _rows(series: FitSeries, alpha: float) -> Iterator[dict[Any, Any]]:
     if series.frame is None:
         yield {}
         return
@@ -79,7 +79,7 @@ def _rows(series: FileSeries, alpha: float) -> Iterator[dict[Any, Any]]:
             yield {**named, "rows": len(mine), **mine.counts, **values.unstack()}
 
 
-def parameter_names(found: list[FileSeries]) -> list[str]:
+def parameter_names(found: list[FitSeries]) -> list[str]:
     """The parameters of any converged series: covariates, then the memory, the scales and nu."""
     models = [series.model for series in found if series.converged and series.model is not None]
     names = [name for model in models for name in model.exog_names]
@@ -88,7 +88,7 @@ def parameter_names(found: list[FileSeries]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def overview_cells(found: list[FileSeries], method: str, alpha: float) -> pd.DataFrame:
+def overview_cells(found: list[FitSeries], method: str, alpha: float) -> pd.DataFrame:
     """`overview` to be read by eye, as `overview_legend` explains it."""
     names = parameter_names(found)
     rows = []
@@ -120,7 +120,7 @@ def overview_legend(method: str, alpha: float) -> str:
     return "Standard errors are in brackets; a parameter at a bound has none."
 
 
-def tally(found: list[FileSeries]) -> str:
+def tally(found: list[FitSeries]) -> str:
     """Such as "135 series: 128 converged, 2 did not, 5 could not be fitted"."""
     converged = sum(series.converged for series in found)
     unfitted = sum(series.results is None for series in found)

@@ -2,48 +2,20 @@
 
 import argparse
 
-from cartjax.cli.fit.cautions import numbered_cautions
 from cartjax.cli.fit.forecasts import forecast_rows
-from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.fit.tables import overview_cells, overview_legend, tally
-from cartjax.cli.shared.description import reading_facts
 from cartjax.cli.shared.printing import aligned
 from cartjax.cli.shared.results import Results, summary_text
-from cartjax.cli.shared.wording import in_flags
-from cartjax.data.messages import plural
+from cartjax.cli.shared.series.cautions import numbered_cautions
+from cartjax.cli.shared.series.predicting import prediction_texts
 from cartjax.messages import wrapped
 from cartjax.report.tables import group_cells, order_taken
 
 _GROUPS_SHOWN = 40
 
 
-def source_line(found: list[FileSeries], file_rows: int, args: argparse.Namespace) -> str:
-    """Such as "1,649 rows of lab.csv, 1,412 of them with site=A"."""
-    line = f"{plural(file_rows, 'row')} of {args.file}"
-    if args.where:
-        conditions = ", ".join("".join(condition) for condition in args.where)
-        line += f", {sum(series.table_rows for series in found):,} of them with {conditions}"
-    return line
-
-
-def shared_notes(found: list[FileSeries]) -> list[str]:
-    """The notes that every series has, which are those about the file."""
-    notes = [series.frame.notes for series in found if series.frame is not None]
-    common = [note for first in notes[:1] for note in first if all(note in own for own in notes)]
-    return [in_flags(note) for note in common]
-
-
-def reading_text(found: list[FileSeries], source: str, args: argparse.Namespace) -> str:
-    facts = {"Read": source}
-    if args.by:
-        facts["Series"] = f"{len(found):,}, by {' and '.join(found[0].key)}"
-    elif found[0].frame is not None:
-        facts |= reading_facts(found[0].frame)
-    lines = [f"{title + ':':<13}{value}" for title, value in facts.items()]
-    return "\n".join([*lines, *(shared_notes(found) if args.by else []), ""])
-
-
-def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
+def results_text(found: list[FitSeries], args: argparse.Namespace) -> str:
     first, parts = found[0], []
     if args.by:
         table = aligned(overview_cells(found, args.method, args.alpha), len(first.key))
@@ -67,6 +39,7 @@ def results_text(found: list[FileSeries], args: argparse.Namespace) -> str:
             for series in found
             if series.forecasts
         ]
+    parts += [text for series in found for text in prediction_texts(series, args)]
     return "\n\n".join(parts)
 
 

@@ -10,7 +10,8 @@ from cartjax.cli.shared.values import Condition
 from cartjax.data.cells import distinct, find_column, fold, name_column, texts, usual_spellings
 from cartjax.data.messages import listing, quote, suggestion, warn
 from cartjax.data.notation.results import read_numbers
-from cartjax.data.time.dates import is_date, read_dates
+from cartjax.data.time.dates import is_date
+from cartjax.data.time.span import against_edge
 from cartjax.data.time.timing import holds_dates
 
 MAX_SERIES = 10_000
@@ -110,12 +111,7 @@ def _in_order(column: pd.Series, condition: Condition, dayfirst: bool | None) ->
     value, at_least = condition.value, condition.operator == ">="
     is_year = re.fullmatch(r"(19|20)\d\d", value)
     if is_date(value) or (holds_dates(column) and (is_year or column.dtype.kind not in "iuf")):
-        values = read_dates(column, dayfirst=dayfirst).local
-        # A year, a month or a day is meant whole.
-        span = {4: "Y", 7: "M"}.get(len(value), "s" if ":" in value else "D")
-        given = pd.Series([f"{value}-01" if span == "Y" else value], name="--where")
-        values, edge = values.astype(f"M8[{span}]"), read_dates(given, dayfirst=dayfirst).local
-        edge = edge.astype(values.dtype)
+        values, edge = against_edge(column, value, "--where", dayfirst)
     else:
         values, edge = read_numbers(column), read_numbers(pd.Series([value], name="--where"))
     return values >= edge if at_least else values <= edge

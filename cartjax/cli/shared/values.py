@@ -45,6 +45,15 @@ def between(low: float, high: float) -> Callable[[str], float]:
     return read
 
 
+def number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
 def code(text: str) -> tuple[str, str]:
     # Either side may hold an equals sign of its own, as in "<==left" and "L=<=0.5".
     match = re.fullmatch(r"(.*)=([a-zA-Z]+)", text) or re.fullmatch(r"(.+?)=(.+)", text)

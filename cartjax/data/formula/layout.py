@@ -105,6 +105,32 @@ def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: R
     return layout
 
 
+def layout_at(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roster) -> Layout:
+    """A row for each of the table's, at any time. On a grid, several may share a period."""
+    spec = replace(spec, options=replace(spec.options, duplicates=None))
+    if not spec.has_time:
+        return future_layout(spec, table, times, roster)
+    if times is not None:
+        table = _as_column(times, len(table)).to_frame(spec.options.time).set_axis(table.index)
+        if spec.options.time is None:
+            table = pd.DataFrame(index=pd.DatetimeIndex(table.iloc[:, 0]))
+    every = np.ones(len(table), dtype=bool)
+    if isinstance(spec.grid, Timeline):
+        return later_layout(spec, table, every, roster)
+    column, dates = read_time_column(table, spec.options, every, spec.grid)
+    positions, origins, _ = place_rows(column, dates, spec.grid, roster.groups, roster.origins)
+    if (early := positions < 0).any():
+        raise ValueError(
+            f"{name_rows(column.index, early).capitalize()} is before the first period of the "
+            "grid. Leave it out, or begin the fitted table with a blank row at that time."
+        )
+    codes = roster.groups.codes
+    periods = row_by_row(pd.Index(dates.local, name=spec.options.time), roster.groups)
+    return Layout(
+        spec.grid, periods, GridClock(spec.grid, positions, codes, origins[codes]), roster
+    )
+
+
 def _as_column(times: Any, steps: int) -> pd.Series:
     times = times if np.ndim(times) else [times]
     if np.shape(times) != (steps,):

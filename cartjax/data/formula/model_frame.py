@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from cartjax.data.censored import Censored
 from cartjax.data.formula.covariates import covariate_kinds
 from cartjax.data.formula.evaluation import is_constant
 from cartjax.data.formula.exog import Exog, build_exog
-from cartjax.data.formula.layout import Layout, first_layout, future_layout, later_layout
+from cartjax.data.formula.layout import Layout, first_layout, future_layout, later_layout, layout_at
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.panel import Panel, first_panel, lone_roster, needs_groups, table_roster
 from cartjax.data.formula.random_side import parse_random
@@ -54,6 +54,15 @@ class ModelFrame:
     times: pd.Index | None = None  # in continuous time
     groups: pd.Index | None = None  # a panel's label for each row
     exog_re: pd.DataFrame | None = None  # the covariates of a panel's random coefficients
+
+
+class Places(NamedTuple):
+    """Rows at which to predict."""
+
+    exog: pd.DataFrame  # labelled by their times, if they have any
+    exog_re: pd.DataFrame | None
+    groups: pd.Index | None
+    steps: np.ndarray | None  # on a grid, each one's period since the first of its group
 
 
 @dataclass(frozen=True)
@@ -122,9 +131,27 @@ class FormulaSpec(FormulaState):
         check_same_unit(unit, self.unit)
         return _assemble(self, table, bounds, later_layout(self, table, bounds.known, roster))
 
-    def _next(self, steps: int, data: Any, times: Any, group: Any) -> tuple[Exog, Layout]:
-        if self.panel is None and group is not None:
-            raise ValueError(needs_groups(f"The group {quote(group)}"))
+    def at(self, data: Any, times: Any = None, group: Any = None) -> Places:
+        """Rows at any times, with each one's group in `data`, or else of `group` or a new one."""
+        if any("last" in state for state in self.learned.values()):
+            raise ValueError(
+                "lag() needs the periods in order, so this model forecasts but cannot predict at "
+                "any time. Put the earlier value in a column of its own, and fit that."
+            )
+        if data is None and times is None:
+            raise ValueError("Give a table of the times to predict at, with their covariates.")
+        table = self._covariates(np.size(times), data, times)
+        if self.panel is None or (group is None and matching_columns(table, self.panel.column)):
+            roster = table_roster(self.panel, table, self.rows)
+        else:
+            roster = self.panel.roster_of(group, table)
+        layout, every = layout_at(self, table, times, roster), np.ones(len(table), dtype=bool)
+        exog, exog_re, *_ = build_exog(self, table, layout, every, every)
+        steps = getattr(layout.clock, "positions", None)
+        return Places(exog, exog_re, layout.periods.groups.by_row, steps)
+
+    def _covariates(self, steps: int, data: Any, times: Any) -> pd.DataFrame:
+        """`data` as a table, which terms of time alone do not need."""
         pairs = (pair for _, kinds in self.sides for pair in kinds.items())
         needed = list(dict.fromkeys(name for name, kind in pairs if kind != "time"))
         table = pd.DataFrame(index=range(steps)) if data is None else _as_table(data, "exog")
@@ -138,6 +165,12 @@ class FormulaSpec(FormulaState):
                     " with a row for each step.",
                 )
             )
+        return table
+
+    def _next(self, steps: int, data: Any, times: Any, group: Any) -> tuple[Exog, Layout]:
+        if self.panel is None and group is not None:
+            raise ValueError(needs_groups(f"The group {quote(group)}"))
+        table = self._covariates(steps, data, times)
         if len(table) != steps:
             raise ValueError(
                 f"The forecast has {plural(steps, 'step')}, but its covariates have "

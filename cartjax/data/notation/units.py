@@ -49,7 +49,7 @@ def unit_powers(
     written = np.where(used, texts(units), "")
     spellings: dict[str, list[str]] = {}
     for text in pd.unique(written[written != ""]):
-        spellings.setdefault(_unit_key(text), []).append(text)
+        spellings.setdefault(unit_key(text), []).append(text)
     powers = np.zeros(len(units))
     if to_unit is None:
         if len(spellings) > 1:
@@ -57,7 +57,7 @@ def unit_powers(
         return powers, next((names[0] for names in spellings.values()), None)
     for key, names in spellings.items():
         rows = np.isin(written, names)
-        power = _power_between(key, _unit_key(to_unit))
+        power = _power_between(key, unit_key(to_unit))
         if power is None:
             raise ValueError(
                 f"Cannot convert {quote(names[0])} at {name_row(units.index, int(rows.argmax()))} "
@@ -68,7 +68,7 @@ def unit_powers(
 
 
 def check_same_unit(new: str | None, fitted: str | None) -> None:
-    if new is not None and fitted is not None and _unit_key(new) != _unit_key(fitted):
+    if new is not None and fitted is not None and unit_key(new) != unit_key(fitted):
         raise ValueError(
             f"The new rows are in {quote(new)}, but the fitted ones in {quote(fitted)}. "
             "Convert them first."
@@ -83,7 +83,7 @@ def rescale(values: np.ndarray, powers: np.ndarray) -> np.ndarray:
     return scaled
 
 
-def _unit_key(unit: str) -> str:
+def unit_key(unit: str) -> str:
     return fold(unit).replace(" ", "").replace("μ", "u").replace("mcg", "ug")
 
 

@@ -15,6 +15,7 @@ from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import suggest_freq
 from cartjax.messages import bare_option, option
 
+ON_OWN_TIMES = "The samples are fitted on their own"
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?([ap]m)? ?(z|utc|([a-z]{3,4})?[+-]\d\d(:?\d\d)?)$", re.I)
 # An end this many times further from the other rows than they span is probably mistyped.
 _STRAY = 5
@@ -79,7 +80,7 @@ def timeline_from(
     known, dated = pd.notna(times.local), times.local.dtype.kind == "M"
     freq = suggest_freq(times.local[known], groups[known])
     notes: list[str] = [
-        f"The samples are fitted on their own {'dates' if dated else 'times'}, which are uneven or "
+        f"{ON_OWN_TIMES} {'dates' if dated else 'times'}, which are uneven or "
         "repeated. For an even grid, give " + (option if dated else bare_option)("freq", freq) + "."
     ]
     zone: str | float | None = None

@@ -15,6 +15,8 @@ from cartjax.analysis.groups import effects
 from cartjax.analysis.groups import figures as group_figures
 from cartjax.analysis.groups.forecast import of_posterior
 from cartjax.analysis.posterior import chains, series
+from cartjax.analysis.posterior.loo import leave_one_out
+from cartjax.analysis.posterior.prediction import Prediction, predict
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.analysis.prediction.whose import Whose, refuse_groups
@@ -327,6 +329,57 @@ class Posterior(Generic[ModelT]):
         """
         whose = Whose(group, new_group, exog_re)._asdict()
         return self.get_forecast(steps, exog, times=times, **whose).predicted_mean
+
+    def predict(
+        self,
+        data: Any = None,
+        *,
+        times: Any = None,
+        noise: bool = True,
+        draws: int | None = None,
+        seed: int = 0,
+        group: Any = None,
+        new_group: bool = False,
+        exog_re: Any = None,
+    ) -> Prediction:
+        """The distribution of a new measurement at any times, inside the record or after it.
+
+        Parameters
+        ----------
+        data : for a formula model, a table of the times, the covariates and any groups; otherwise
+            the rows of `exog`
+        times : in place of the table's; on evenly spaced arrays, row numbers. With no times at
+            all, the rows follow the last.
+        noise : False leaves out the measurement noise, for the series itself
+        draws, seed : the joint draws; by default 2,000, and fewer beyond 5,000 rows
+        group, new_group, exog_re : as for `CensoredARResults.forecast`. With `new_group`, each
+            unknown label in the table is a group with no data yet.
+
+        Examples
+        --------
+        >>> post.predict([[1, 0.5], [1, -0.5]], times=[60, 125]).exceedance(0).index.tolist()
+        [60, 125]
+        """
+        refuse_groups(self._record.model, whose := Whose(group, new_group, exog_re))
+        return predict(self._record, data, times, whose, bool(noise), draws, seed)
+
+    def loo(self, alpha: float = 0.05, *, draws: int | None = None, seed: int = 0) -> pd.DataFrame:
+        """Each row's prediction from the other rows, on the model's scale.
+
+        Beside its `kind` and observed `value` are `mean`, `lower`, `upper`, the `log_density` of
+        what was seen, and `ess`, the effective draws behind them. A warning names rows with few.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+        draws, seed : the joint draws; by default 1,000, and fewer beyond 2,000 rows
+
+        Examples
+        --------
+        >>> list(post.loo())
+        ['kind', 'value', 'mean', 'lower', 'upper', 'log_density', 'ess']
+        """
+        return leave_one_out(self._record, alpha, draws, seed)
 
     def plot_fit(
         self,

@@ -1,9 +1,10 @@
 """The cautions of many series, each said once and referred to by its number."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from cartjax.cli.fit.series import FileSeries
+from cartjax.cli.shared.series.record import FileSeries
 
 _NUMBER = re.compile(r"((?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?)")
 
@@ -13,7 +14,7 @@ class Numbered(NamedTuple):
     marks: list[str]  # for each series, such as "cautions 1, 3", or nothing
 
 
-def numbered_cautions(found: list[FileSeries]) -> Numbered:
+def numbered_cautions(found: Sequence[FileSeries]) -> Numbered:
     """Cautions that differ only in their figures count as one, which gives their range."""
     figures: dict[tuple[str, ...], list[list[str]]] = {}
     marks = []

@@ -1,0 +1,189 @@
+"""Each row's prediction from all the others, by importance sampling on the posterior's draws.
+
+Given the weights u, a row is normal given the rest. But its own weights know its value, so each
+draw's are set among fresh ones from the prior. That integrates them out, and stays unbiased.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.filtering import lagged, on_host
+from cartjax.analysis.imputation import default_draws
+from cartjax.analysis.latent.sampling import Draws
+from cartjax.analysis.posterior.record import PosteriorRecord
+from cartjax.analysis.posterior.series import by_row
+from cartjax.analysis.specification import Params, Specification
+from cartjax.analysis.student import log_mass
+from cartjax.core.processes import kalman
+from cartjax.core.processes.noise import Noisy
+from cartjax.core.processes.process import FilterProcess, theta_at
+from cartjax.data.arguments import count, probability
+from cartjax.data.messages import plural, warn
+from cartjax.data.rows import name_rows
+from cartjax.exceptions import ConvergenceWarning
+from cartjax.runtime.padding import bucket, pad
+
+_ALTERNATIVES = 8
+_FEWEST_EFFECTIVE = 20
+
+
+class Parts(NamedTuple):
+    """Of each row's error given the others: normals on the first axis, the draw's own first."""
+
+    mean: np.ndarray  # (k or 1, m, n)
+    variance: np.ndarray  # (k, m, n)
+    log_share: np.ndarray | float  # up to a constant
+
+
+def leave_one_out(
+    posterior: PosteriorRecord, alpha: float, draws: int | None, seed: int
+) -> pd.DataFrame:
+    model, series, tail = posterior.model, posterior.model.series, probability("alpha", alpha) / 2
+    draws = (
+        max(default_draws(model, 1000), 200) if draws is None else count("draws", draws, least=100)
+    )
+    rng = np.random.default_rng([count("seed", seed, least=0), 5])
+    cells = _ALTERNATIVES * (model.order + 1) * len(series.y)
+    found = [_weigh(series, *batch, rng) for batch in posterior.joint(draws, seed, cells)]
+    log_weights, means, values = (np.concatenate(part) for part in zip(*found, strict=True))
+
+    largest = log_weights.max(axis=0)
+    weights = np.exp(log_weights - largest)
+    # Ionides' truncation, which bounds the variance.
+    weights = np.minimum(weights, np.sqrt(draws) * weights.mean(axis=0))
+    ends = np.quantile(values, [tail, 1 - tail], axis=0, weights=weights, method="inverted_cdf")
+    columns = {
+        "mean": np.average(means, axis=0, weights=weights),
+        "lower": ends[0],
+        "upper": ends[1],
+        "log_density": -largest - np.log(weights.mean(axis=0)),
+        "ess": weights.sum(axis=0) ** 2 / (weights**2).sum(axis=0),
+    }
+    table = pd.DataFrame({name: model.rows.spread(own) for name, own in columns.items()})
+    if (missing := model.y.missing).any():
+        imputed = by_row(posterior, alpha, draws, seed)[0].to_numpy()[missing]
+        table.loc[missing] = np.column_stack([imputed, np.tile([0, draws], (len(imputed), 1))])
+    if (weak := (table["ess"] < _FEWEST_EFFECTIVE).to_numpy()).any():
+        warn(
+            f"The posterior leans on {plural(int(weak.sum()), 'row')} so much that leaving one out "
+            f"is only roughly done: {name_rows(model.index, weak)}. To be sure of one, sample "
+            "again with its value blank.",
+            ConvergenceWarning,
+        )
+    table.insert(0, "kind", model.y.kinds)
+    table.insert(1, "value", np.where(model.y.observed, model.y.lower, np.nan))
+    return table.set_axis(model.index)
+
+
+def _weigh(
+    series: Specification, params: Params, found: Draws, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each draw and row (m, n): the log weight that leaves it out, a mean and a value."""
+    from scipy.special import log_softmax, logsumexp
+
+    condition = _lingering if series.order and not series.noise else _independent
+    mean, variance, log_share = condition(series, params, found, rng)
+    mean, scale = mean + params.beta @ np.nan_to_num(series.exog).T, np.sqrt(variance)
+    log_share = log_softmax(log_share + np.zeros_like(scale), axis=0)
+    y = series.y
+    lower, upper = ((end - mean) / scale for end in (y.lower, y.upper))
+    density = -(lower**2 + np.log(2 * np.pi * variance)) / 2
+    density[..., ~y.observed] = log_mass(lower[..., ~y.observed], upper[..., ~y.observed], np.inf)
+    chosen = (log_share + rng.gumbel(size=scale.shape)).argmax(axis=0)[None]
+    values = np.take_along_axis(mean + scale * rng.standard_normal(scale.shape[1:]), chosen, 0)[0]
+    return -logsumexp(log_share + density, axis=0), (np.exp(log_share) * mean).sum(axis=0), values
+
+
+def _among_fresh(weights: np.ndarray, nu: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`weights` (m, …), and on a new first axis others from their prior."""
+    if np.isinf(nu).all():
+        return weights[None]
+    half = nu.reshape(-1, *[1] * (weights.ndim - 1)) / 2
+    return np.vstack(
+        [weights[None], rng.gamma(half, 1 / half, (_ALTERNATIVES - 1, *weights.shape))]
+    )
+
+
+@jax.jit
+def _from_others(process: Noisy, *draws: jax.Array) -> Any:
+    def one(values: jax.Array, weights: jax.Array, columns: jax.Array) -> Any:
+        space = process.state_space(theta_at(process, values), len(weights))
+        precisions = jnp.broadcast_to(weights[:, None] / space.noise, columns.shape)
+        return kalman.backward(space, precisions, columns, lambda *row: (*row[2:4], row[:2]))
+
+    return jax.lax.map(lambda draw: one(*draw), draws)
+
+
+@jax.jit
+def _filters(process: FilterProcess, values: jax.Array) -> jax.Array:
+    return jax.vmap(lambda own: process.scaled_filters(theta_at(process, own)))(values)
+
+
+def _independent(
+    series: Specification, params: Params, found: Draws, rng: np.random.Generator
+) -> Parts:
+    """Where a weight is that of its row alone. The process and the effects are integrated out."""
+    present, errors = ~series.y.missing, found.errors
+    weights = np.where(present, found.weights, 1)
+    scale = (params.noise if series.noise else params.sigma2)[:, None]
+    columns = np.where(present, errors, 0)[..., None]
+    if series.panel is not None:
+        design = np.nan_to_num(series.panel.exog) @ series.panel.root(params.between)
+        columns = np.dstack([columns, design])
+    centres, variance = 0 * columns, 0 * weights
+    if series.noise:
+        rows, size = len(series.y), bucket(len(series.y))
+        padded = (
+            pad(a.swapaxes(0, 1), size, 0).swapaxes(0, 1) for a in (weights * present, columns)
+        )
+        centres, variances = on_host(_from_others, series.within, params.of_within, *padded)
+        centres, variance = centres[:, :rows], variances[:, :rows, 0]
+    mean = centres[..., 0]
+    if series.panel is not None:
+        precision = present / (variance + scale / weights)
+        shift, spread = _of_effects(series.codes, columns, columns - centres, precision)
+        mean, variance = mean + shift, variance + spread
+    return Parts(mean[None], variance + scale / _among_fresh(weights, params.nu, rng), 0.0)
+
+
+def _of_effects(
+    codes: np.ndarray, columns: np.ndarray, surprises: np.ndarray, precision: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What a group's effects, as its other rows show them, add to a row's mean and variance.
+
+    `columns` (m, n, 1 + r) are the errors and the standardised design, and `surprises` are those
+    less their predictions from the other rows, which have this `precision` (m, n).
+    """
+    design, left = columns[..., 1:, None], surprises[..., 1:, None]
+    pulls = (precision[..., None] * surprises)[..., None, :]
+    totals = np.zeros((len(columns), codes.max() + 1, *(design * pulls).shape[2:]))
+    np.add.at(totals.swapaxes(0, 1), codes, (design * pulls).swapaxes(0, 1))
+    others = totals[:, codes] - left * pulls
+    solved = np.linalg.solve(others[..., 1:] + np.eye(design.shape[2]), left)[..., 0]
+    return (solved * others[..., 0]).sum(axis=-1), (solved * left[..., 0]).sum(axis=-1)
+
+
+def _lingering(
+    series: Specification, params: Params, found: Draws, rng: np.random.Generator
+) -> Parts:
+    """Where a row is in p + 1 innovations, each with its weight. Any effects are as drawn."""
+    rows, lags = len(series.y), range(series.order + 1)
+    taps = on_host(_filters, series.within, params.of_within).take(range(rows), 1, mode="clip")
+    z = (taps * lagged(found.errors - series.level(found.effects), series.order)).sum(axis=-1)
+    nu = params.nu[:, None]
+    weights = 1 + 0 * z if np.isinf(nu).all() else rng.gamma((nu + 1) / 2, 2 / (nu + z**2))
+
+    def ahead(values: np.ndarray, lag: int, beyond: float = 0) -> np.ndarray:
+        return np.pad(values, [(0, 0), (0, lag)], constant_values=beyond)[:, lag:]
+
+    slopes = np.dstack([ahead(taps[..., lag], lag) for lag in lags])
+    z, weights = (np.dstack([ahead(part, lag, 1) for lag in lags]) for part in (z, weights))
+    weights = np.where(slopes == 0, weights, _among_fresh(weights, params.nu, rng))
+    precision = (weights * slopes**2).sum(axis=-1)
+    shift = -(weights * slopes * z).sum(axis=-1) / precision
+    terms = np.log(weights) - weights * (z + slopes * shift[..., None]) ** 2
+    return Parts(found.errors + shift, 1 / precision, (terms.sum(axis=-1) - np.log(precision)) / 2)

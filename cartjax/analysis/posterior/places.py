@@ -1,0 +1,95 @@
+"""The rows at which a posterior is to predict: their covariates, groups and times."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.prediction.design import check_known
+from cartjax.analysis.prediction.future import as_frame, next_exog
+from cartjax.analysis.prediction.future_times import given_times
+from cartjax.analysis.prediction.whose import Whose, chosen, code_of, next_exog_re
+from cartjax.analysis.specification import Specification, panel_in
+from cartjax.analysis.timing import elapsed
+from cartjax.data.arguments import finite_array
+from cartjax.data.cells import cell_text, matching_columns
+from cartjax.data.formula.model_frame import Places
+
+
+class Targets(NamedTuple):
+    exog: np.ndarray  # (k, q)
+    exog_re: np.ndarray  # (k, r); r is 0 for one series
+    codes: np.ndarray  # (k,) those of new groups follow the model's own
+    times: np.ndarray  # (k,) as `Specification.elapsed`, or in steps since the group's first row
+    index: pd.Index  # of times, and in a panel of groups first
+
+
+def targets_of(model: Specification, data: Any, times: Any, whose: Whose) -> Targets:
+    data = as_frame(data)
+    places = (_of_arrays if model.spec is None else _of_formula)(model, data, times, whose)
+    exog, index = check_known(places.exog).to_numpy(float), places.exog.index
+    when = places.steps
+    if model.continuous:
+        assert model.times is not None
+        when = elapsed(index, model.times.min())
+    when = np.zeros(len(exog)) if when is None else when
+    if places.groups is None or places.exog_re is None:
+        return Targets(exog, exog[:, :0], np.zeros(len(exog), int), when, index)
+    which, labels = pd.factorize(places.groups, use_na_sentinel=False)
+    known = {cell_text(label) for label in panel_in(model).labels}
+    codes = [
+        len(known) + place
+        if whose.new_group and cell_text(label) not in known
+        else code_of(model, label)
+        for place, label in enumerate(labels)
+    ]
+    index = pd.MultiIndex.from_arrays([places.groups.fillna("(new)"), index])
+    return Targets(
+        exog, check_known(places.exog_re).to_numpy(float), np.take(codes, which), when, index
+    )
+
+
+def _of_formula(model: Specification, data: Any, times: Any, whose: Whose) -> Places:
+    assert model.spec is not None
+    if whose.exog_re is not None:
+        raise ValueError("A formula makes exog_re from the columns of data; leave it out.")
+    column = model.spec.groups
+    named = isinstance(data, pd.DataFrame) and column and matching_columns(data, column)
+    if column is not None and not named:
+        chosen(model, whose, None)
+    return model.spec.at(data, times, whose.group)
+
+
+def _of_arrays(model: Specification, data: Any, times: Any, whose: Whose) -> Places:
+    if times is not None:
+        count = int(np.size(times))
+    else:
+        one_row = np.ndim(data) == 0 or (np.ndim(data) == 1 and len(model.exog_names) > 1)
+        count = 1 if one_row else len(data)
+    exog = pd.DataFrame(next_exog(model, count, data, "data"), columns=model.exog_names)
+    code = 0 if model.panel is None else chosen(model, whose, None)
+    steps = None
+    if model.times is not None:
+        labels = data.index if isinstance(data, pd.DataFrame) else exog.index
+        exog.index = given_times(model, times, labels)
+    else:
+        following = np.sum(model.codes == code) + np.arange(count)
+        steps = following if times is None else _row_numbers(times)
+        exog.index = pd.Index(steps)
+    if model.panel is None:
+        return Places(exog, None, None, steps)
+    exog_re = pd.DataFrame(next_exog_re(model, exog.to_numpy(), whose.exog_re))
+    label = None if code is None else model.panel.labels[code]
+    return Places(exog, exog_re, pd.Index([label] * count, name=model.panel.labels.name), steps)
+
+
+def _row_numbers(times: Any) -> np.ndarray:
+    numbers = (
+        np.ravel(finite_array("times", times)) if np.asarray(times).dtype.kind in "iuf" else None
+    )
+    if numbers is None or (numbers % 1).any() or numbers.min() < 0:
+        raise ValueError(
+            "This model's rows are evenly spaced, so times must be row numbers, from 0. For dates, "
+            "fit a model with times."
+        )
+    return numbers.astype(np.int64)

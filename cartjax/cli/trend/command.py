@@ -1,0 +1,41 @@
+"""The `cartjax fit` that gives the same posterior."""
+
+import argparse
+import shlex
+
+from cartjax.cli.trend.series import TrendSeries
+from cartjax.messages import option_name
+
+_PASSED_ON = (
+    *("time", "freq", "duplicates", "remark", "limit", "floor", "ceiling", "lower", "upper"),
+    *("sheet", "header", "sep", "encoding", "decimal", "to_unit", "groups", "nu", "ess"),
+    "max_sweeps",
+)
+
+
+def fit_command(series: TrendSeries, args: argparse.Namespace, file: str) -> str:
+    assert series.posed is not None
+    period = [(">=", args.start), ("<=", args.end)]
+    where = [
+        *("".join(condition) for condition in args.where),
+        *(f"{name}={text}" for name, text in series.key.items()),
+        *(f"{args.time}{sign}{edge}" for sign, edge in period if edge),
+    ]
+    values = [
+        *((name, getattr(args, name)) for name in _PASSED_ON),
+        *(("code", "=".join(pair)) for pair in args.code),
+        *(("missing", text) for text in args.missing),
+        *(("where", text) for text in where),
+        ("units", args.units or None),
+        ("random", series.posed.question.re_formula),
+        ("dist", None if args.dist == "t" else args.dist),
+        ("seed", args.seed or None),
+    ]
+    words = ["cartjax", "fit", file, series.posed.formula]
+    for name, value in values:
+        if value is not None:
+            flag, text = option_name(name).command_line, str(value)
+            words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    words += {True: ["--dayfirst"], False: ["--monthfirst"], None: []}[args.dayfirst]
+    words += ["--ignore-units"] * (args.units is False)
+    return shlex.join([*words, "--noise", "--method", "posterior"])

@@ -1,0 +1,1 @@
+"""The question "is it rising?", asked of the models."""

@@ -1,0 +1,200 @@
+"""From a table and a column's name to the model that says whether it is rising. No JAX."""
+
+import re
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import cell_text, find_column
+from cartjax.data.formula.model_frame import ModelFrame, build_design
+from cartjax.data.messages import plural, quote
+from cartjax.data.notation.results import read_numbers
+from cartjax.data.time.span import against_edge
+from cartjax.data.time.timeline import ON_OWN_TIMES
+from cartjax.data.time.timing import holds_dates, time_column
+from cartjax.messages import Message, option_name, wording
+
+TERM = "trend()"
+FEWEST_DETECTED = 5
+SHORTEST_YEARS = 1.5
+_FEWEST_FOR_SEASON = 12
+_LEAST_SPREAD = 0.005  # of sine and cosine in their narrowest direction; all year gives 0.5
+_YEARS = (1800, 2200)
+_OWN_SEASON = re.compile(r"\b(season|month|quarter)\(")
+
+
+@dataclass(frozen=True)
+class Question:
+    """The arguments of `trend` that decide the model. `reading` are those of `from_formula`."""
+
+    column: str
+    time: str
+    adjust: str | None = None
+    linear: bool = False
+    start: Any = None
+    end: Any = None
+    groups: str | None = None
+    dist: str = "t"
+    nu: float | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def re_formula(self) -> str | None:
+        return None if self.groups is None else f"1 + {TERM}"
+
+    @property
+    def form(self) -> dict[str, Any]:
+        return {"noise": True, "dist": self.dist, "nu": self.nu}
+
+
+class Posed(NamedTuple):
+    """A question, and the series that it is asked of."""
+
+    question: Question
+    data: pd.DataFrame  # the rows of the period
+    formula: str
+    frame: ModelFrame
+    notes: list[str]  # on what was chosen
+    too_few: str | None  # why the series can give no number
+
+    @property
+    def years(self) -> float:
+        """From the first sample to the last."""
+        return float(np.ptp(self.frame.exog[TERM].to_numpy()[~self.frame.y.missing]))
+
+    @property
+    def times(self) -> pd.Index:
+        """Those of the samples."""
+        return self.frame.exog.index[~self.frame.y.missing]
+
+
+def pose(question: Question, data: Any) -> Posed:
+    _check(question, data)
+    data = _in_period(question, data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the second reading gives them
+        plain = Posed(
+            question, data, "", _read(question, data, _formula(question, False)), [], None
+        )
+    _check_terms(plain)
+    own = any(_OWN_SEASON.search(name) for name in plain.frame.exog)
+    cause = None if own else _why_no_season(plain)
+    formula = _formula(question, not (own or cause))
+    frame = _read(question, data, formula)
+    # Here the samples' own dates are the point, and need no note.
+    frame = replace(frame, notes=[n for n in frame.notes if not n.startswith(ON_OWN_TIMES)])
+    notes = [f"The season is left out, as {cause}."] if cause else []
+    return Posed(question, data, formula, frame, notes, _too_few(frame))
+
+
+def _check(question: Question, data: Any) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise ValueError(
+            f"data must be a data frame, but is a {type(data).__name__}. For a file, use "
+            "cartjax.read_table(path)."
+        )
+    for name in ("column", "time", *["adjust"] * (question.adjust is not None)):
+        if not isinstance(value := getattr(question, name), str):
+            raise ValueError(f"{name} must be text, but is a {type(value).__name__}.")
+    if "~" in question.column and question.column not in data:
+        raise ValueError(
+            "Give the name of one column, and no formula. Further terms go in "
+            + option_name("adjust")
+            + "."
+        )
+    if not (question.reading.get("lower") or question.reading.get("upper")):
+        find_column(data, question.column)
+
+
+def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
+    """A row with no time stays, for the reader to judge."""
+    edges = {name: getattr(question, name) for name in ("start", "end")}
+    edges = {name: cell_text(edge) for name, edge in edges.items() if edge is not None}
+    if not edges:
+        return data
+    column = time_column(data, question.time)
+    column = find_column(data, question.time) if column is None else column
+    outside = np.zeros(len(data), bool)
+    for name, text in edges.items():
+        if column.dtype.kind in "iuf" and not holds_dates(column) and _are_years(column.dropna()):
+            times, edge = column.to_numpy(float), read_numbers(pd.Series([text], name=name))
+            times = times if "." in text else np.floor(times)
+        else:
+            times, edge = against_edge(column, text, name, question.reading.get("dayfirst"))
+        outside |= times < edge if name == "start" else times > edge
+    if outside.all():
+        period = " ".join(f"{'from' if n == 'start' else 'up to'} {t}" for n, t in edges.items())
+        raise ValueError(f"There is no sample {period}. Widen the period.")
+    return data[~outside]
+
+
+def _formula(question: Question, season: bool) -> str:
+    name = question.column
+    if not name.isidentifier():
+        mark = next((mark for mark in "'`\"" if mark not in name), "`")
+        name = f"{mark}{name}{mark}"
+    terms = [TERM, *["season()"] * season, *filter(None, [(question.adjust or "").strip(" +")])]
+    return f"{name if question.linear else f'log({name})'} ~ {' + '.join(terms)}"
+
+
+def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
+    layout = {"time": question.time, "groups": question.groups, "re_formula": question.re_formula}
+    try:
+        return build_design(formula, data, ties=True, **layout, **question.reading)
+    except ValueError as error:
+        if "Cannot take log" not in str(error) or not str(error).endswith("the transform."):
+            raise
+        linear = wording("linear=True", "--linear")
+        raise ValueError(
+            Message(error, " For a trend in units a year, give ", linear, ".")
+        ) from None
+
+
+def _are_years(numbers: Any) -> bool:
+    return bool(len(numbers)) and _YEARS[0] <= min(numbers) and max(numbers) <= _YEARS[1]
+
+
+def _check_terms(posed: Posed) -> None:
+    names, spec = list(posed.frame.exog), posed.frame.spec
+    if "Intercept" not in names or [name for name in names if TERM in name] != [TERM]:
+        raise ValueError(
+            option_name("adjust")
+            + " adds terms such as log(flow), and may not change the constant or the trend. For "
+            + wording("that, use CensoredAR.from_formula.", "that, use cartjax fit.")
+        )
+    if not spec.grid.dated and not _are_years(posed.times):
+        raise ValueError(
+            f"The times in {quote(posed.question.time)} are numbers such as {posed.times[0]:g}, "
+            "and neither dates nor years, so there is no change a year. Name a column of dates, "
+            "or fit the trend in their own units with "
+            + wording("CensoredAR.from_formula.", "cartjax fit.")
+        )
+
+
+def _why_no_season(posed: Posed) -> str | None:
+    frame, times = posed.frame, posed.times
+    if not frame.spec.grid.dated:
+        return "the times are years and not dates"
+    if posed.years < SHORTEST_YEARS:
+        return "a record of under 18 months cannot tell it from a trend"
+    angles = 2 * np.pi * np.asarray(times.day_of_year) / 365.25
+    if np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles), bias=True))[0] < _LEAST_SPREAD:
+        return "the samples fall at too few times of the year"
+    if _detected(frame) < _FEWEST_FOR_SEASON + frame.exog.shape[1] - 2:
+        return "too few values were detected to show it"
+    return None
+
+
+def _detected(frame: ModelFrame) -> int:
+    return int(np.isfinite(frame.y.upper - frame.y.lower).sum())
+
+
+def _too_few(frame: ModelFrame) -> str | None:
+    detected, least = _detected(frame), FEWEST_DETECTED + frame.exog.shape[1] - 2
+    if detected >= least:
+        return None
+    samples = plural(int((~frame.y.missing).sum()), "sample")
+    return f"{detected} of {samples}, where at least {least} are needed"

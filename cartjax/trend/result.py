@@ -1,0 +1,247 @@
+"""What `trend` returns."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.analysis.groups.effects import own_draws
+from cartjax.analysis.specification import panel_in
+from cartjax.core.status import Status
+from cartjax.data.time.periods import name_period
+from cartjax.messages import wrapped
+from cartjax.models.posterior.results import Posterior
+from cartjax.models.summary import Summary
+from cartjax.trend import sentences
+from cartjax.trend.picture import plot_trend
+from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed
+from cartjax.trend.rates import FIGURES, NOT_CONVERGED, TOO_FEW, Interval, Rate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Trend:
+    """The answer of `trend`. Print it. A number that it lacks is NaN, and `verdict` says why.
+
+    Attributes
+    ----------
+    percent_per_year : the posterior median of the change a year; NaN with `linear`
+    units_per_year : the same with `linear`, and otherwise NaN
+    probability_rising : that the trend is above zero
+    verdict : such as "very likely rising", "no clear trend" or "too few detected values"
+    converged : whether there is a posterior, and it converged
+    posterior : the `Posterior`, or None with too few detected values
+    counts : the rows of each kind
+    start, end : the times of the first and the last sample
+    data : the rows of the period, which `call` takes
+    notes : on how the table was read, and the model chosen
+
+    Examples
+    --------
+    >>> out.verdict, out.counts["left"]
+    ('very likely rising', 24)
+    """
+
+    def __init__(self, posed: Posed, posterior: Posterior | None, settings: dict[str, Any]) -> None:
+        self._posed, self._settings, self.posterior = posed, settings, posterior
+        drawn = posterior is not None and posterior.status in (Status.CONVERGED, Status.WORK_CAP)
+        self._draws = posterior.draws if posterior is not None and drawn else None
+        slopes = np.full(1, np.nan) if self._draws is None else self._draws[TERM].to_numpy()
+        self._rate = rate = Rate(slopes, posed.question.linear)
+        median = rate.over(1, 0.5)
+        self.percent_per_year = np.nan if rate.linear else median
+        self.units_per_year = median if rate.linear else np.nan
+        self.probability_rising = rate.probability_rising
+        self.converged = posterior is not None and posterior.converged
+        self.verdict = self._verdict(rate)
+        self.counts, self.data = posed.frame.y.counts, posed.data
+        self.start, self.end = posed.times.min(), posed.times.max()
+        self.notes = [*posed.notes, *posed.frame.notes]
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _verdict(self, rate: Rate) -> str:
+        if self.posterior is None:
+            return TOO_FEW
+        return rate.verdict if self.converged else NOT_CONVERGED
+
+    def conf_int(self, alpha: float = 0.05) -> Interval:
+        """The `lower` and `upper` ends of the change a year, in percent or with `linear` in units.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> lower, upper = out.conf_int()
+        >>> lower < out.percent_per_year < upper
+        True
+        """
+        return self._rate.interval(1, alpha)
+
+    def over_record(self, alpha: float = 0.05) -> tuple[float, float, float]:
+        """The change from the first sample to the last, and the ends of its interval.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> out.over_record()[0] > out.percent_per_year
+        True
+        """
+        years = self._posed.years
+        return self._rate.over(years, 0.5), *self._rate.interval(years, alpha)
+
+    def sentence(self, alpha: float = 0.05) -> str:
+        """The answer in words.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the intervals. The verdict does not depend on it.
+
+        Examples
+        --------
+        >>> out.sentence().partition(",")[0]
+        'nitrate is very likely rising'
+        """
+        posed, question = self._posed, self._posed.question
+        if self.posterior is None:
+            return f"{question.column} has too few detected values for a trend: {posed.too_few}."
+        if not self._rate.known:
+            return f"There is no answer for {question.column}: the sampler failed."
+        aside = [f"adjusted for {question.adjust}"] if question.adjust else []
+        if posed.frame.groups is not None:
+            aside.append(f"across {posed.frame.groups.nunique():,} groups by {question.groups}")
+        subject = question.column + (f", {' and '.join(aside)}," if aside else "")
+        period = "from {} to {}".format(*_ends(posed.times))
+        text = sentences.answer(subject, self._rate, self._unit, period, posed.years, alpha)
+        return text if self.converged else f"Provisional, as the sampler did not converge: {text}"
+
+    @property
+    def _unit(self) -> str:
+        """As it follows a figure."""
+        return f" {self._posed.frame.spec.unit or 'units'}" if self._rate.linear else "%"
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Reasons to doubt the answer, each with what to do.
+
+        Examples
+        --------
+        >>> out.cautions
+        []
+        """
+        if self.posterior is None:
+            return []
+        short = (
+            "The record is under 18 months, so the season could pass for a trend, and a change a "
+            "year is an extrapolation. Sample for two years or more."
+        )
+        return [*[short] * (self._posed.years < SHORTEST_YEARS), *self.posterior.cautions]
+
+    @property
+    def call(self) -> str:
+        """The Python that gives the same posterior, for an expert to take over from.
+
+        Examples
+        --------
+        >>> out.call[:60]
+        "cj.CensoredAR.from_formula('log(nitrate) ~ trend() + season("
+        """
+        question = self._posed.question
+        options = {"time": question.time, **question.form, **question.reading}
+        options |= {"groups": question.groups, "re_formula": question.re_formula}
+        options["dist"] = None if question.dist == "t" else question.dist
+
+        def written(given: dict[str, Any]) -> str:
+            return ", ".join(f"{k}={v!r}" for k, v in given.items() if v is not None)
+
+        data = "data" if question.start is None and question.end is None else "out.data"
+        model = f"cj.CensoredAR.from_formula({self._posed.formula!r}, {data}, {written(options)})"
+        return f"{model}.sample({written(self._settings)})"
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The sentence, then any cautions, the counts, the notes and the `call`.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the intervals
+
+        Examples
+        --------
+        >>> "96 samples" in out.summary()
+        True
+        """
+        parts = [self.sentence(alpha), *(f"Caution: {text}" for text in self.cautions)]
+        parts.append(" ".join([sentences.counted(self.counts), *self.notes]))
+        call = [] if self.posterior is None else [self.call]
+        return Summary("\n\n".join([*map(wrapped, parts), *call]))
+
+    def _figures(self, alpha: float) -> dict[str, Any]:
+        """A line of a table."""
+        return self._line(self._rate, np.ones(len(self._posed.frame.y), bool), alpha)
+
+    def _line(self, rate: Rate, rows: np.ndarray, alpha: float) -> dict[str, Any]:
+        frame = self._posed.frame
+        sampled = frame.exog[rows & ~frame.y.missing]
+        years = float(np.ptp(sampled[TERM])) if len(sampled) else np.nan
+        start, end = _ends(sampled.index) if len(sampled) else (None, None)
+        median = rate.over(1, 0.5)
+        yearly = (np.nan, median) if rate.linear else (median, np.nan)
+        values = (
+            *(self._verdict(rate), *yearly, *rate.interval(1, alpha), rate.probability_rising),
+            *(rate.over(years, 0.5), *rate.interval(years, alpha), start, end, years),
+        )
+        return dict(zip(FIGURES, values, strict=True)) | frame.y[rows].counts
+
+    def by_group(self, alpha: float = 0.05) -> pd.DataFrame:
+        """With `groups`, a row for each: its own trend, which borrows from the others.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the intervals
+
+        Examples
+        --------
+        >>> network = cj.trend(lab.assign(site=list("ABCD") * 24), "nitrate", time="date",
+        ...                    groups="site")  # doctest: +SKIP
+        >>> network.by_group()[["verdict", "percent_per_year"]]  # doctest: +SKIP
+        """
+        if self.posterior is None or not self._rate.known:
+            raise ValueError(self.sentence())
+        panel = panel_in(self.posterior._record.model)
+        slopes = own_draws(self.posterior._record)[..., panel.names.index(TERM)]
+        lines = [
+            self._line(Rate(own, self._rate.linear), panel.codes == code, alpha)
+            for code, own in enumerate(slopes.T)
+        ]
+        return pd.DataFrame(lines, panel.labels)
+
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+        """The samples on their own scale, with the trend of a typical value and its band.
+
+        Parameters
+        ----------
+        ax : the axes to draw on; by default those of a new figure
+        alpha : the probability left outside the band
+
+        Examples
+        --------
+        >>> out.plot().figure.savefig("trend.png")
+        """
+        return plot_trend(self._posed, self._draws, ax, alpha)
+
+
+def _ends(times: pd.Index) -> list[str]:
+    """The first and the last; dates without their hours."""
+    if isinstance(times, pd.DatetimeIndex):
+        return [f"{end:%Y-%m-%d}" for end in (times.min(), times.max())]
+    return [name_period(times, int(place)) for place in (times.argmin(), times.argmax())]

@@ -1,0 +1,72 @@
+"""A rate in words."""
+
+import numpy as np
+
+from cartjax.data.messages import plural
+from cartjax.trend.rates import CLEAR, POSSIBLE, Rate
+
+
+def figures(*values: float, signed: bool = False) -> list[str]:
+    """An estimate and its ends to one precision: two figures of the largest, or of their range."""
+    size = min(max(map(abs, values)), 5 * np.ptp(values) or np.inf)
+    if not 1e-5 <= size < np.inf or max(map(abs, values)) >= 1e7:
+        return [f"{value:{'+' * signed}.2g}" for value in values]
+    decimals = max(1 - int(np.floor(np.log10(size))), 0)
+    return [f"{value:{'+' * signed}z,.{decimals}f}" for value in values]
+
+
+def percentage(share: float) -> str:
+    """The draws do not resolve the last percent."""
+    return "over 99%" if share > 0.99 else f"{100 * share:.{1 if 0.97 < share < 0.98 else 0}f}%"
+
+
+def answer(subject: str, rate: Rate, unit: str, period: str, years: float, alpha: float) -> str:
+    """`unit` follows each figure, and `period` is such as "from 2001 to 2020"."""
+
+    def change(span: float, after: str, label: str) -> str:
+        way = np.sign(rate.over(1, 0.5)) if rate.clear else 1
+        ends = sorted(way * end for end in rate.interval(span, alpha))
+        middle, lower, upper = figures(way * rate.over(span, 0.5), *ends, signed=not rate.clear)
+        return f"{middle}{unit}{after} ({label}{lower} to {upper})"
+
+    yearly = change(1, " a year", f"{100 * (1 - alpha):g}% interval ")
+    whole, period = change(years, "", ""), period[0].upper() + period[1:]
+    sure = f"The probability that it is {rate.direction} is {percentage(rate.probability)}."
+    if rate.clear:
+        noun = "rise" if rate.direction == "rising" else "fall"
+        first = f"{subject} is {rate.verdict}, by {yearly}."
+        return f"{first} {period} that is a {noun} of {whole}. {sure}"
+    leaning = f", though it is possibly {rate.direction}" * (rate.probability >= POSSIBLE)
+    fall, rise = (figures(abs(rate.over(1, q)))[0] + unit for q in (1 - CLEAR, CLEAR))
+    return (
+        f"{subject} shows no clear trend{leaning}: the best estimate is {yearly}. {period} that is "
+        f"{whole}. {sure} This is not the same as no trend: the data rule out only a fall of more "
+        f"than {fall} a year, or a rise of more than {rise}."
+    )
+
+
+def tally(verdicts: list[str], noun: str, *, pooled: bool = False) -> str:
+    """How many have a clear trend. Pooled groups share theirs, so chance is no guide there."""
+    answered = [text for text in verdicts if text.startswith(("very likely", "no clear"))]
+    rising, falling = (answered.count(f"very likely {way}") for way in ("rising", "falling"))
+    unclear = len(answered) - rising - falling
+    text = (
+        f"Of {len(answered):,} {noun} with an answer: {rising:,} very likely rising, "
+        f"{falling:,} very likely falling, and {unclear:,} with no clear trend."
+    )
+    if not pooled:
+        chance = 2 * (1 - CLEAR) * len(answered)
+        text += f" If none had a trend, chance alone would make about {figures(chance)[0]} clear."
+    if without := len(verdicts) - len(answered):
+        text += f" There is no answer for {without:,} more."
+    return text
+
+
+def counted(counts: dict[str, int]) -> str:
+    kinds = {"observed": "detected", "left": "below a limit", "right": "above a limit"}
+    kinds["interval"] = "in an interval"
+    parts = [f"{counts[kind]:,} {label}" for kind, label in kinds.items() if counts[kind]]
+    text = f"{plural(sum(counts[kind] for kind in kinds), 'sample')}: {', '.join(parts)}."
+    return text + f" Also {plural(counts['missing'], 'row')} with no value." * bool(
+        counts["missing"]
+    )
