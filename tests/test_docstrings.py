@@ -48,7 +48,10 @@ def run_example(name, value, names):
 
 @pytest.fixture(scope="module")
 def first_example():
-    return run_example("Posterior", cj.Posterior, run_example("CensoredAR", cj.CensoredAR, {}))
+    names = {}
+    for name in ("CensoredAR", "Posterior", "trend", "Prediction"):
+        names = run_example(name, getattr(cj, name), names)
+    return names
 
 
 @pytest.mark.slow

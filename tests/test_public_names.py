@@ -18,6 +18,8 @@ RETURNED = (
     cj.Posterior,
     cj.study.StudyResults,
     cj.Forecast,
+    cj.Prediction,
+    cj.Trend,
     cj.Influence,
     Fit,
     Sample,
@@ -38,7 +40,9 @@ def arguments(function, method=False):
 
 
 def members(kind):
-    return {name: value for name, value in vars(kind).items() if not name.startswith("_")}
+    ours = [base for base in reversed(kind.__mro__) if base.__module__.startswith("cartjax")]
+    found = {name: value for base in ours for name, value in vars(base).items()}
+    return {name: value for name, value in found.items() if not name.startswith("_")}
 
 
 def describe(name, value):
@@ -66,6 +70,6 @@ def test_names_and_signatures_are_as_pinned():
 def test_the_reference_lists_every_public_name():
     page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     names = [re.escape(name) for name in public()]
-    for kind in (cj.Censored, cj.CensoredAR, cj.CensoredARResults, cj.Posterior):
+    for kind in (cj.Censored, cj.CensoredAR, cj.CensoredARResults, cj.Posterior, cj.Trend):
         names += [rf"\w*\.{member}" for member in members(kind)]
     assert [name for name in names if not re.search(rf"`{name}\b", page)] == []

@@ -139,6 +139,8 @@ def _at_bound(fit: FitRecord, name: str) -> str:
 def remarks(fit: FitRecord) -> list[str]:
     """What is worth knowing of a fit, but is no reason to doubt it."""
     found = [_at_bound(fit, name) for name in fit.estimate.at_bound if fit.converged]
+    if fit.converged and any(name.startswith("cov(") for name in fit.estimate.at_bound):
+        found.append("With a covariance at its bound, the errors of the variances are only rough.")
     if appended := fit.estimate.appended:
         found.append(
             f"The last {appended} row(s) were appended after the fit: the estimates and their "

@@ -1,7 +1,7 @@
 """Each row's prediction from all the others, by importance sampling on the posterior's draws.
 
-Given the weights u, a row is normal given the rest. But its own weights know its value, so each
-draw's are set among fresh ones from the prior. That integrates them out, and stays unbiased.
+Given the weights u, a row is normal given the rest. But its own weights know its value, so they are
+integrated out: over some drawn from their prior, and as many that would explain a wild value.
 """
 
 from typing import Any, NamedTuple
@@ -32,11 +32,11 @@ _FEWEST_EFFECTIVE = 20
 
 
 class Parts(NamedTuple):
-    """Of each row's error given the others: normals on the first axis, the draw's own first."""
+    """Of each row's error given the others: normals on the first axis."""
 
     mean: np.ndarray  # (k or 1, m, n)
     variance: np.ndarray  # (k, m, n)
-    log_share: np.ndarray | float  # up to a constant
+    log_share: np.ndarray  # (k, m, n) up to a constant
 
 
 def leave_one_out(
@@ -88,7 +88,7 @@ def _weigh(
     condition = _lingering if series.order and not series.noise else _independent
     mean, variance, log_share = condition(series, params, found, rng)
     mean, scale = mean + params.beta @ np.nan_to_num(series.exog).T, np.sqrt(variance)
-    log_share = log_softmax(log_share + np.zeros_like(scale), axis=0)
+    log_share = log_softmax(log_share, axis=0)
     y = series.y
     lower, upper = ((end - mean) / scale for end in (y.lower, y.upper))
     density = -(lower**2 + np.log(2 * np.pi * variance)) / 2
@@ -98,14 +98,22 @@ def _weigh(
     return -logsumexp(log_share + density, axis=0), (np.exp(log_share) * mean).sum(axis=0), values
 
 
-def _among_fresh(weights: np.ndarray, nu: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """`weights` (m, …), and on a new first axis others from their prior."""
+def _alternatives(
+    z: np.ndarray, nu: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weights (k, m, n, j) for the standardised terms `z` (m, n, j) that each row is in, and the
+    log shares (k, m, n) that make them a sample of their prior."""
+    from scipy.special import betaln
+
     if np.isinf(nu).all():
-        return weights[None]
-    half = nu.reshape(-1, *[1] * (weights.ndim - 1)) / 2
-    return np.vstack(
-        [weights[None], rng.gamma(half, 1 / half, (_ALTERNATIVES - 1, *weights.shape))]
+        return np.ones((1, *z.shape)), np.zeros((1, *z.shape[:2]))
+    nu, shape = nu[:, None, None], (_ALTERNATIVES // 2, *z.shape)
+    weights = np.vstack(
+        [rng.gamma(nu / 2, 2 / nu, shape), rng.gamma((nu + 1) / 2, 2 / (nu + z**2), shape)]
     )
+    student = -(nu + 1) / 2 * np.log1p(z**2 / nu) - np.log(nu) / 2 - betaln(nu / 2, 0.5)
+    normal = (np.log(weights / (2 * np.pi)) - weights * z**2) / 2
+    return weights, -np.logaddexp(0, (normal - student).sum(axis=-1))
 
 
 @jax.jit
@@ -147,7 +155,10 @@ def _independent(
         precision = present / (variance + scale / weights)
         shift, spread = _of_effects(series.codes, columns, columns - centres, precision)
         mean, variance = mean + shift, variance + spread
-    return Parts(mean[None], variance + scale / _among_fresh(weights, params.nu, rng), 0.0)
+    weights, log_share = _alternatives(
+        ((errors - mean) / np.sqrt(scale))[..., None], params.nu, rng
+    )
+    return Parts(mean[None], variance + scale / weights[..., 0], log_share)
 
 
 def _of_effects(
@@ -174,16 +185,15 @@ def _lingering(
     rows, lags = len(series.y), range(series.order + 1)
     taps = on_host(_filters, series.within, params.of_within).take(range(rows), 1, mode="clip")
     z = (taps * lagged(found.errors - series.level(found.effects), series.order)).sum(axis=-1)
-    nu = params.nu[:, None]
-    weights = 1 + 0 * z if np.isinf(nu).all() else rng.gamma((nu + 1) / 2, 2 / (nu + z**2))
 
-    def ahead(values: np.ndarray, lag: int, beyond: float = 0) -> np.ndarray:
-        return np.pad(values, [(0, 0), (0, lag)], constant_values=beyond)[:, lag:]
+    def ahead(values: np.ndarray, lag: int) -> np.ndarray:
+        return np.pad(values, [(0, 0), (0, lag)])[:, lag:]
 
     slopes = np.dstack([ahead(taps[..., lag], lag) for lag in lags])
-    z, weights = (np.dstack([ahead(part, lag, 1) for lag in lags]) for part in (z, weights))
-    weights = np.where(slopes == 0, weights, _among_fresh(weights, params.nu, rng))
+    z = np.dstack([ahead(z, lag) for lag in lags]) * (slopes != 0)
+    weights, log_share = _alternatives(z, params.nu, rng)
     precision = (weights * slopes**2).sum(axis=-1)
     shift = -(weights * slopes * z).sum(axis=-1) / precision
-    terms = np.log(weights) - weights * (z + slopes * shift[..., None]) ** 2
-    return Parts(found.errors + shift, 1 / precision, (terms.sum(axis=-1) - np.log(precision)) / 2)
+    terms = (np.log(weights) - weights * (z + slopes * shift[..., None]) ** 2) * (slopes != 0)
+    log_share += (terms.sum(axis=-1) - np.log(precision)) / 2
+    return Parts(found.errors + shift, 1 / precision, log_share)

@@ -134,6 +134,10 @@ class Grouped(HiddenProcess):
             return jnp.zeros(sides.shape, bool)
         return jnp.pad(self.within.confounded(sides[: self._split]), (0, len(sides) - self._split))
 
+    def loose(self, sides: Array) -> Array:
+        """The root of a singular covariance can turn, and hardly change it."""
+        return (jnp.arange(len(sides)) >= self._split) & (sides[-1] < 0)
+
     def first_guess(self, dtype: Any) -> Array:
         """Groups that plainly differ. Or else a long memory would be chosen, to stand for that."""
         rows = (self.triangle[0, 0] / self.spreads[0]) ** 2

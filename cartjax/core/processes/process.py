@@ -190,6 +190,11 @@ class HiddenProcess(Process):
         """Which of the structure (m,) has no effect at these `sides` if the errors are normal.
         Its upper bound is then the way to say so."""
 
+    def loose(self, sides: Array) -> Array:
+        """Which of the structure (m,) may, at these `sides`, lie along a flat valley of a sound
+        maximum. They are its last ones, and those of its last `names`."""
+        return jnp.zeros(sides.shape, bool)
+
 
 def theta_at(process: Process, values: Array) -> Theta:
     """Theta with no β and normal tails, from the `values` of the process's names."""

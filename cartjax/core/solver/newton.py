@@ -75,6 +75,22 @@ def _unbounded(problem: Problem, derivatives: Derivatives) -> _Curvatures:
     return _Curvatures(axes, shares, _SIGNIFICANT * _error(derivatives, axes) + eps**0.5)
 
 
+def _loose(problem: Problem, sides: Array) -> Array:
+    assert isinstance(problem.process, HiddenProcess)
+    named = problem.named(jnp.zeros(len(sides), bool))
+    return named._replace(structure=problem.process.loose(problem.named(sides).structure)).vector
+
+
+def _excused(problem: Problem, found: _Curvatures, metric: Array, sides: Array) -> _Curvatures:
+    """A flat direction among loose coordinates is given the curvature of a long step."""
+    among = found.axes**2 @ (jnp.diag(metric) * _loose(problem, sides)) > 0.9
+    least = 1 / problem.nobs
+    flat = among & (jnp.abs(found.values) < least + found.floors) & (found.values < least)
+    flat &= ~problem.exact
+    floors = jnp.where(flat, 0, found.floors)
+    return _Curvatures(found.axes, jnp.where(flat, least, found.values), floors)
+
+
 def _ridges(
     problem: Problem, derivatives: Derivatives, inverse: Array, held: Array
 ) -> tuple[_Curvatures, Array]:
@@ -101,9 +117,11 @@ def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Ste
     points outward, or once the step has carried it to a bound; the others then follow it.
     """
     information, score = derivatives.information, derivatives.score
-    unbounded = _unbounded(problem, derivatives)
+    unbounded, at = _unbounded(problem, derivatives), problem.sides(theta)
+    if isinstance(problem.process, HiddenProcess):
+        unbounded = _excused(problem, unbounded, derivatives.metric, at)
     profiled, (low, high) = unbounded.inverse(), problem.limits()
-    slope, at = score - information @ (profiled @ score), problem.sides(theta)
+    slope = score - information @ (profiled @ score)
     resting = ~problem.free | problem.idle(at)
 
     def solve(sides: Array, shift: Array) -> tuple[Array, _Curvatures, Array, Array]:
@@ -174,9 +192,10 @@ def solution(
     cov = response @ jacobian.T
     variances = jnp.diag(cov)
     at_bound = problem.at_bound(theta, step.sides)
-    relative = jnp.where(
-        (variances > 0) & ~at_bound, _error(derivatives, response) / variances / 2, 0
-    )
+    judged = (variances > 0) & ~at_bound
+    if isinstance(problem.process, HiddenProcess):
+        judged &= ~jnp.roll(_loose(problem, step.sides), 1)  # σ² comes before them, not after
+    relative = jnp.where(judged, _error(derivatives, response) / variances / 2, 0)
     from_score = jnp.maximum(((response @ derivatives.score_cov) * response).sum(1), 0)
     from_information = (((derivatives.scatter @ step.direction) @ response.T) ** 2).sum(0)
     return Solution(

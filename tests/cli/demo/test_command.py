@@ -1,32 +1,27 @@
+import numpy as np
 import pytest
 
-import cartjax as cj
 from cartjax.cli import main
+from cartjax.cli.demo import river
 
 
 @pytest.mark.slow
-def test_the_demo_sets_its_fit_beside_the_truth(capsys, monkeypatch):
-    monkeypatch.setattr(cj, "enable_cache", lambda: None)
-    assert main(["demo"]) == 0
+def test_the_demo_goes_from_its_file_to_a_sentence_and_a_report(capsys, monkeypatch, tmp_path):
+    monkeypatch.setattr("cartjax.cli.trend.answering.enable_cache", lambda: None)
+    assert main(["demo", "--out", str(tmp_path / "demo")]) == 0
     text, complaints = capsys.readouterr()
     assert text.startswith("SIMULATED") and not complaints
-    assert "Status:    converged" in text and "6 missing" in text
-
-    lines = text[text.index("half the limit  off by") :].splitlines()[1:7]
-    rows = {name: list(map(float, cells)) for name, *cells in map(str.split, lines)}
-    assert rows["log(flow)"][0] == 0.6
-    assert all(off_by < 4 for _, _, off_by, *_ in rows.values())
-    # A value that does not follow the flow flattens the slope.
-    assert rows["log(flow)"][3] < rows["log(flow)"][1]
-
-    trends = text[text.index("Sampling the posterior") :].splitlines()[2:4]
-    (fit, *narrow), (posterior, *wide) = (line.split() for line in trends)
-    assert (fit, posterior) == ("fit", "posterior")
-    assert float(narrow[2]) - float(narrow[0]) < float(wide[2]) - float(wide[0])
-    assert "Caution:" in text and "model.sample()" not in text
+    assert "phosphorus, adjusted for log(flow)," in text
+    rows = text[text.index("The change a year") :].splitlines()[1:4]
+    assert [row[2:18].strip() for row in rows] == ["the truth", "cartjax", "half the limit"]
+    assert "Is phosphorus rising?" in (tmp_path / "demo/simulated_river.html").read_text("utf-8")
 
 
-def test_a_bad_seed_is_one_line(capsys, monkeypatch):
-    monkeypatch.setattr(cj, "enable_cache", lambda: None)
+def test_half_the_limit_finds_a_fall_whatever_the_seed():
+    uppers = [river.half_the_limit(river.simulate_river(seed))[2] for seed in range(30)]
+    assert np.mean(np.less(uppers, 0)) > 0.9
+
+
+def test_a_bad_seed_is_one_line(capsys):
     assert main(["demo", "--seed", "-1"]) == 1
     assert capsys.readouterr().err.startswith("cartjax: error: seed must be")

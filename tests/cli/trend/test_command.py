@@ -1,0 +1,158 @@
+import base64
+import hashlib
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cartjax as cj
+from cartjax.cli import main
+from tests.cli.fit.test_command import MARKUP, SPREADSHEET, Page
+from tests.drawn import posterior_of_trend
+from tests.trend.test_answers import river
+
+ONE = "lab.csv nitrate --time date"
+BY = "sites.csv nitrate --time date --by site"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for module in ("trend.answering", "fit.fitting"):
+        monkeypatch.setattr(f"cartjax.cli.{module}.enable_cache", lambda: None)
+    river().to_csv("lab.csv", index=False)
+    sites = {MARKUP: river(), SPREADSHEET: river(), "clean": river().assign(nitrate="<1")}
+    sites["faulty"] = river().assign(nitrate="spilt")
+    pd.concat(sites, names=["site"]).reset_index(0).to_csv("sites.csv", index=False)
+
+    def run(arguments, code=0, command="trend"):
+        assert main([command, *shlex.split(arguments)]) == code
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def unsampled(monkeypatch):
+    """Stands a rise of 5% a year in for each posterior, and lists the models."""
+    models = []
+
+    def sample(model, **_):
+        models.append(model)
+        return posterior_of_trend(model, np.log(1.05), 0.01)
+
+    monkeypatch.setattr(cj.CensoredAR, "sample", sample)
+    monkeypatch.setattr(
+        "cartjax.cli.shared.series.estimating.sample_many", lambda many, **_: [*map(sample, many)]
+    )
+    return models
+
+
+def test_the_answer_comes_first_and_the_fit_command_is_the_same_model(run, unsampled):
+    flags = "--adjust 'log(flow)' --start 2012 --end 2018-06 --floor 0.6 --missing=-9 --code x=left"
+    out, err = run(f"{ONE} {flags} --dist normal --dayfirst")
+    assert out.startswith("nitrate, adjusted for log(flow), is very likely rising, by 5.0% a year")
+    assert not err and "left-censored" in out
+    run(out.partition("cartjax fit ")[2], command="fit")
+    first, second = unsampled
+    assert first.spec == second.spec and first.param_names == second.param_names
+    np.testing.assert_array_equal(first.y.upper, second.y.upper)
+
+
+def test_many_series_go_on_past_one_that_fails(run, unsampled):
+    out = run(BY).out
+    assert out.startswith("Of 2 series with an answer: 2 very likely rising")
+    assert "chance alone" in out and "too few detected values" in out and "'spilt'" in out
+
+    records = [json.loads(line) for line in run(f"{BY} --json --table t.csv").out.splitlines()]
+    assert len({tuple(record) for record in records}) == 1
+    rising, _, clean, faulty = records
+    assert rising["percent_per_year"] == pytest.approx(5) and rising["converged"]
+    assert (rising["start"], rising["end"]) == ("2010-01-01", "2020-01-01")
+    assert (clean["percent_per_year"], clean["lower"], clean["counts"]["left"]) == (None, None, 60)
+    assert faulty["verdict"] == "no answer" and "spilt" in faulty["reason"]
+    table = pd.read_csv("t.csv")
+    assert table["site"][1] == f"'{SPREADSHEET}"
+    for name in ("percent_per_year", "upper", "probability_rising", "over_record", "years"):
+        np.testing.assert_allclose(table[name], np.array([r[name] for r in records], float))
+
+
+def test_the_overview_links_each_series_and_runs_only_its_own_script(run, unsampled):
+    run(f"{BY} --report r.html")
+    page, text = Page(Path("r.html")), Path("r.html").read_text("utf-8")
+    (script,) = re.findall(r"<script>(.*?)</script>", text, re.DOTALL)
+    assert base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() in text
+    assert MARKUP in page.text and page.tags.count("img") == 3
+    links = [link for link in page.links if not link.startswith("data:")]
+    assert len(set(links)) == 5 and all(f'id="{link[1:]}"' in text for link in links)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("lab.csv nitrate", "give --time COLUMN"),
+        ("lab.csv nitrat --time date", "Did you mean 'nitrate'"),
+        ("lab.csv 'nitrate ~ flow' --time date", "go in --adjust"),
+        (f"{ONE} --per year", "--dist normal, or ask for medians with --statistic median"),
+        (f"{ONE} --per year --adjust flow --dist normal", "--predict FILE"),
+        (f"{ONE} --predict lab.csv --load flow --dist normal", "--conc-unit mg/L"),
+        (f"{ONE} --threshold 1", "--threshold needs --predict"),
+        (f"{ONE} --table lab.csv", "would overwrite FILE"),
+    ],
+)
+def test_a_fault_is_named_before_any_sampling(run, unsampled, arguments, message):
+    assert message in run(arguments, code=1).err and not unsampled
+
+
+@pytest.mark.slow
+def test_predictions_reach_every_output(run):
+    pd.DataFrame({"date": pd.date_range("2015-10", "2016-09-30"), "q": 2}).to_csv(
+        "q.csv", index=False
+    )
+    given = f"{ONE} --dist normal --predict q.csv"
+    files = "--predict-out p.csv --loo l.csv --save s.bin --report r.html"
+    record = json.loads(run(f"{given} --threshold 1 {files} --json").out)
+    post = cj.load("s.bin")
+    days = post.predict(cj.read_table("q.csv"))
+    above = days.exceedance(1, original_scale=True)
+    np.testing.assert_allclose(pd.read_csv("p.csv")["probability_above"], above)
+    np.testing.assert_allclose(pd.read_csv("l.csv")["mean"], post.loo()["mean"], atol=1e-10)
+    assert record["predicted"][0]["time"] == "2015-10-01" and 0.5 < record["loo_rmse"] < 1.2
+    text = Page(Path("r.html")).text
+    assert (
+        text.index(record["sentence"]) < text.index("What was read") < text.index("Each year, and")
+    )
+
+    loads = f"{given} --load q --flow-unit m3/s --conc-unit mg/L"
+    (year,) = json.loads(run(f"{loads} --json").out)["predicted"]
+    mean = days.by_period("water_year").loc[2016, "mean"]
+    assert (year["time"], year["kg_per_day"]) == (2016, pytest.approx(2 * 86.4 * mean))
+    assert "Loads in kg by water year, from q in m3/s" in run(loads).out
+    years = run(
+        f"{record['command'].removeprefix('cartjax fit ')} --per year --json",
+        command="fit",
+    )
+    assert [row["rows"] for row in json.loads(years.out)["predicted"]][:3] == [365, 365, 366]
+
+
+@pytest.mark.slow
+def test_a_network_has_its_trend_and_each_site_s(run):
+    rng, sites = np.random.default_rng(0), np.repeat(list("ABCDEF"), 20)
+    days = rng.integers(0, 3650, 120)
+    slopes = np.repeat([0.2, 0.2, 0.2, 0.2, 0.2, -0.2], 20)
+    values = np.exp(slopes * days / 365.25 + 0.2 * rng.normal(size=120))
+    dates = np.datetime64("2010-01-01") + days
+    pd.DataFrame({"site": sites, "date": dates, "c": values}).to_csv("net.csv", index=False)
+    given = "net.csv c --time date --groups site --ess 200"
+    record = json.loads(run(f"{given} --json --table t.csv --report r.html").out)
+    assert "across 6 groups by site" in record["sentence"]
+    own = [group["percent_per_year"] for group in record["groups"]]
+    # A site's slope has a standard error of about 0.016.
+    np.testing.assert_allclose(np.log1p(np.divide(own, 100)), slopes[::20], atol=0.07)
+    np.testing.assert_allclose(pd.read_csv("t.csv")["percent_per_year"][1:], own)
+    assert "very likely falling" in Page(Path("r.html")).text
+    assert "5 very likely rising, 1 very likely falling" in " ".join(run(given).out.split())

@@ -1,0 +1,35 @@
+"""Sampled trends, against public figures and simulated truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import cartjax as cj
+from benchmarks.trends import falling_limit
+from tests.reference import shared_file
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.filterwarnings("ignore:The posterior leans on")
+def test_the_choptank_s_nitrate_and_its_loads():
+    samples, flows, wrtds = (
+        cj.read_table(shared_file(f"data/choptank_{name}.csv"))
+        for name in ("nitrate", "flow", "wrtds")
+    )
+    options = {"time": "Date", "lower": "ConcLow", "upper": "ConcHigh"}
+    out = cj.trend(samples, "nitrate", adjust="log(Q) + I(log(Q)**2)", dist="normal", **options)
+    assert out.verdict == "very likely rising" and 1.1 < out.percent_per_year < 1.4
+    left_out = out.posterior.loo()
+    assert np.sqrt(((left_out["value"] - left_out["mean"]) ** 2).mean()) <= 0.255
+    loads = out.posterior.predict(flows).loads("Q", flow_unit="m3/s", conc_unit="mg/L")
+    ratios = loads["kg_per_day"] / pd.Series(wrtds["FluxDay"].to_numpy(), wrtds["WY"])
+    assert loads["complete"].all() and (ratios - 1).abs().median() < 0.1
+
+
+def test_a_falling_limit_makes_no_trend():
+    table = falling_limit(16)
+    assert table["clear"].sum() <= stats.binom.ppf(0.999, 16, 0.05)
+    assert abs(table["cartjax"].mean()) < 4 * table["cartjax"].sem()
+    assert table["half the limit"].mean() < -10 * table["half the limit"].sem()
