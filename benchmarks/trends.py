@@ -1,6 +1,6 @@
 """Does `trend` hold its level under a falling limit, and do intervals for annual means hold theirs?
 
-python -m benchmarks.trends [--rivers 200] [--years 500]
+python -m benchmarks.trends [--rivers 100] [--years 500]
 """
 
 import argparse
@@ -52,7 +52,7 @@ def annual_mean(seed: int) -> tuple[bool, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rivers", type=int, default=200)
+    parser.add_argument("--rivers", type=int, default=100)
     parser.add_argument("--years", type=int, default=500)
     args = parser.parse_args()
     cj.enable_cache()

@@ -50,7 +50,7 @@ def one_trend_page(title: str, source: str, shown: ShownTrend, *, alpha: float, 
         if posterior.converged:
             body += [heading("The fitted series"), fit_page.fit_figure(posterior, None, alpha)]
         body += fit_page.draws(posterior)
-    return markup.page(title, body, seed, wide=False, kind=_KIND)
+    return markup.page(title, body, seed, wide=shown.groups is not None, kind=_KIND)
 
 
 def many_trends_page(

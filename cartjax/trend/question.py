@@ -12,6 +12,7 @@ from cartjax.data.cells import cell_text, find_column
 from cartjax.data.formula.model_frame import ModelFrame, build_design
 from cartjax.data.messages import plural, quote
 from cartjax.data.notation.results import read_numbers
+from cartjax.data.time.periods import name_period
 from cartjax.data.time.span import against_edge
 from cartjax.data.time.timeline import ON_OWN_TIMES
 from cartjax.data.time.timing import holds_dates, time_column
@@ -20,6 +21,7 @@ from cartjax.messages import Message, option_name, wording
 TERM = "trend()"
 FEWEST_DETECTED = 5
 SHORTEST_YEARS = 1.5
+_FEWEST_SAMPLES = 7  # one more than the parameters
 _FEWEST_FOR_SEASON = 12
 _LEAST_SPREAD = 0.005  # of sine and cosine in their narrowest direction; all year gives 0.5
 _YEARS = (1800, 2200)
@@ -71,6 +73,13 @@ class Posed(NamedTuple):
         return self.frame.exog.index[~self.frame.y.missing]
 
 
+def period_of(times: pd.Index) -> list[str]:
+    """The first and the last; dates without their hours."""
+    if isinstance(times, pd.DatetimeIndex):
+        return [f"{end:%Y-%m-%d}" for end in (times.min(), times.max())]
+    return [name_period(times, int(place)) for place in (times.argmin(), times.argmax())]
+
+
 def pose(question: Question, data: Any) -> Posed:
     _check(question, data)
     data = _in_period(question, data)
@@ -87,7 +96,7 @@ def pose(question: Question, data: Any) -> Posed:
     # Here the samples' own dates are the point, and need no note.
     frame = replace(frame, notes=[n for n in frame.notes if not n.startswith(ON_OWN_TIMES)])
     notes = [f"The season is left out, as {cause}."] if cause else []
-    return Posed(question, data, formula, frame, notes, _too_few(frame))
+    return Posed(question, data, formula, frame, notes, _too_few(plain, frame))
 
 
 def _check(question: Question, data: Any) -> None:
@@ -192,9 +201,11 @@ def _detected(frame: ModelFrame) -> int:
     return int(np.isfinite(frame.y.upper - frame.y.lower).sum())
 
 
-def _too_few(frame: ModelFrame) -> str | None:
-    detected, least = _detected(frame), FEWEST_DETECTED + frame.exog.shape[1] - 2
-    if detected >= least:
-        return None
-    samples = plural(int((~frame.y.missing).sum()), "sample")
-    return f"{detected} of {samples}, where at least {least} are needed"
+def _too_few(posed: Posed, frame: ModelFrame) -> str | None:
+    columns, detected, samples = frame.exog.shape[1], _detected(frame), len(posed.times)
+    found = f"{detected} of {plural(samples, 'sample')}"
+    if detected < (least := FEWEST_DETECTED + columns - 2):
+        return f"{found}, where at least {least} are needed"
+    if samples < (least := _FEWEST_SAMPLES + columns - 2):
+        return f"{found}, where at least {least} samples are needed"
+    return None

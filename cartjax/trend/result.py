@@ -11,13 +11,12 @@ import pandas as pd
 from cartjax.analysis.groups.effects import own_draws
 from cartjax.analysis.specification import panel_in
 from cartjax.core.status import Status
-from cartjax.data.time.periods import name_period
 from cartjax.messages import wrapped
 from cartjax.models.posterior.results import Posterior
 from cartjax.models.summary import Summary
 from cartjax.trend import sentences
 from cartjax.trend.picture import plot_trend
-from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed
+from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed, period_of
 from cartjax.trend.rates import FIGURES, NOT_CONVERGED, TOO_FEW, Interval, Rate
 
 if TYPE_CHECKING:
@@ -121,7 +120,7 @@ class Trend:
         if posed.frame.groups is not None:
             aside.append(f"across {posed.frame.groups.nunique():,} groups by {question.groups}")
         subject = question.column + (f", {' and '.join(aside)}," if aside else "")
-        period = "from {} to {}".format(*_ends(posed.times))
+        period = "from {} to {}".format(*period_of(posed.times))
         text = sentences.answer(subject, self._rate, self._unit, period, posed.years, alpha)
         return text if self.converged else f"Provisional, as the sampler did not converge: {text}"
 
@@ -193,7 +192,7 @@ class Trend:
         frame = self._posed.frame
         sampled = frame.exog[rows & ~frame.y.missing]
         years = float(np.ptp(sampled[TERM])) if len(sampled) else np.nan
-        start, end = _ends(sampled.index) if len(sampled) else (None, None)
+        start, end = period_of(sampled.index) if len(sampled) else (None, None)
         median = rate.over(1, 0.5)
         yearly = (np.nan, median) if rate.linear else (median, np.nan)
         values = (
@@ -211,9 +210,9 @@ class Trend:
 
         Examples
         --------
-        >>> network = cj.trend(lab.assign(site=list("ABCD") * 24), "nitrate", time="date",
-        ...                    groups="site")  # doctest: +SKIP
-        >>> network.by_group()[["verdict", "percent_per_year"]]  # doctest: +SKIP
+        >>> sites = lab.assign(site=list("ABCDEF") * 16)
+        >>> cj.trend(sites, "nitrate", time="date", groups="site", ess=200).by_group().shape
+        (6, 17)
         """
         if self.posterior is None or not self._rate.known:
             raise ValueError(self.sentence())
@@ -238,10 +237,3 @@ class Trend:
         >>> out.plot().figure.savefig("trend.png")
         """
         return plot_trend(self._posed, self._draws, ax, alpha)
-
-
-def _ends(times: pd.Index) -> list[str]:
-    """The first and the last; dates without their hours."""
-    if isinstance(times, pd.DatetimeIndex):
-        return [f"{end:%Y-%m-%d}" for end in (times.min(), times.max())]
-    return [name_period(times, int(place)) for place in (times.argmin(), times.argmax())]

@@ -7,8 +7,8 @@ from cartjax.trend.rates import CLEAR, POSSIBLE, Rate
 
 
 def figures(*values: float, signed: bool = False) -> list[str]:
-    """An estimate and its ends to one precision: two figures of the largest, or of their range."""
-    size = min(max(map(abs, values)), 5 * np.ptp(values) or np.inf)
+    """An estimate and its ends to one precision: two figures, and more for a narrow interval."""
+    size = min(max(abs(values[0]), np.ptp(values) / 4), 5 * np.ptp(values) or np.inf)
     if not 1e-5 <= size < np.inf or max(map(abs, values)) >= 1e7:
         return [f"{value:{'+' * signed}.2g}" for value in values]
     decimals = max(1 - int(np.floor(np.log10(size))), 0)

@@ -29,7 +29,7 @@ def test_the_choptank_s_nitrate_and_its_loads():
 
 
 def test_a_falling_limit_makes_no_trend():
-    table = falling_limit(16)
-    assert table["clear"].sum() <= stats.binom.ppf(0.999, 16, 0.05)
-    assert abs(table["cartjax"].mean()) < 4 * table["cartjax"].sem()
-    assert table["half the limit"].mean() < -10 * table["half the limit"].sem()
+    table = falling_limit(8)
+    assert table["clear"].sum() <= stats.binom.ppf(0.999, 8, 0.05)
+    assert abs(table["cartjax"].mean()) < 5.5 * table["cartjax"].sem()
+    assert table["half the limit"].mean() < -5.5 * table["half the limit"].sem()

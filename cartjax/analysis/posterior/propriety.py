@@ -5,7 +5,7 @@ import numpy as np
 from cartjax.analysis.separation import separating_columns
 from cartjax.analysis.specification import Specification
 from cartjax.data.messages import plural
-from cartjax.messages import option
+from cartjax.messages import bare_option, option
 
 
 def check_proper(model: Specification) -> None:
@@ -40,9 +40,12 @@ def _check_scatter(series: Specification) -> None:
         least_nu = np.inf if series.dist == "normal" else series.nu or 1.0
         reach = 1 if series.noise else 1 + series.order
         if exact > exog.shape[1] and (not wild or exact - exog.shape[1] >= least_nu * reach * wild):
+            some = f"{exact} of the {y.observed.sum()} observed values"
+            tied = exact == counts.max() and np.allclose(mean, commonest)
+            cause = f"{some} are exactly equal" if tied else f"the covariates fit {some} exactly"
             raise ValueError(
-                f"There is no posterior: the covariates fit {exact} of the {y.observed.sum()} "
-                "observed values exactly, so the scale can shrink to zero. Give tied or rounded "
-                "values as intervals, or mark values at a limit as censored"
+                f"There is no posterior: {cause}, so the scale can shrink to zero. Give tied or "
+                "rounded values as intervals, or values at a limit as censored, with "
+                + bare_option("floor", "LIMIT")
                 + ("; or give " + option("dist", "normal") + "." if wild else ".")
             )

@@ -18,7 +18,9 @@ def report_page(found: list[TrendSeries], source: str, args: argparse.Namespace)
     options = {"alpha": args.alpha, "seed": args.seed}
     if not args.by:
         return one_trend_page(title, source, shown[0], **options)
-    lines = Lines(text.series_tally(found, args), text.series_lines(found, args), len(args.by))
+    lines = Lines(
+        text.series_tally(found, args), text.series_lines(found, args, reasons=False), len(args.by)
+    )
     cautions = numbered_cautions(found).texts
     return many_trends_page(title, source, lines, cautions, shown, **options)
 

@@ -10,6 +10,7 @@ from cartjax.cli.trend.command import fit_command
 from cartjax.cli.trend.series import TrendSeries
 from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
+from cartjax.trend.question import period_of
 from cartjax.trend.rates import FIGURES
 
 VERSION = 1
@@ -19,8 +20,11 @@ NO_ANSWER = "no answer"
 def figures(series: TrendSeries, alpha: float) -> dict[str, Any]:
     if series.trend is not None:
         return series.trend._figures(alpha)
-    counts = dict.fromkeys(KINDS) if series.frame is None else series.frame.y.counts
-    return dict.fromkeys(FIGURES) | {"verdict": NO_ANSWER, **counts}
+    line: dict[str, Any] = dict.fromkeys([*FIGURES, *KINDS]) | {"verdict": NO_ANSWER}
+    if (posed := series.posed) is not None:
+        start, end = period_of(posed.times)
+        line |= {"start": start, "end": end, "years": posed.years, **posed.frame.y.counts}
+    return line
 
 
 def group_figures(series: TrendSeries, args: argparse.Namespace) -> dict[str, dict[str, Any]]:

@@ -70,11 +70,13 @@ def group_tally(own: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def series_lines(found: list[TrendSeries], args: argparse.Namespace) -> pd.DataFrame:
+def series_lines(
+    found: list[TrendSeries], args: argparse.Namespace, *, reasons: bool = True
+) -> pd.DataFrame:
     rows = []
     for series, mark in zip(found, numbered_cautions(found).marks, strict=True):
         line = figures(series, args.alpha)
-        result = (series.reason or line["verdict"]) + (f" ({mark})" if mark else "")
+        result = ((reasons and series.reason) or line["verdict"]) + (f" ({mark})" if mark else "")
         rows.append([*(text or "(blank)" for text in series.key.values()), *_cells(line), result])
     return pd.DataFrame(rows, columns=[*found[0].key, *_titles(args)])
 
@@ -87,7 +89,7 @@ def group_lines(own: dict[str, dict[str, Any]], args: argparse.Namespace) -> pd.
 def _titles(args: argparse.Namespace) -> list[str]:
     rate = f"{'units' if args.linear else '%'} a year"
     interval = f"{100 * (1 - args.alpha):g}% interval"
-    return ["from", "to", "samples", "detected", rate, interval, "P(rising)", "result"]
+    return [rate, interval, "P(rising)", "samples", "detected", "from", "to", "result"]
 
 
 def _cells(line: dict[str, Any]) -> list[str]:
@@ -97,7 +99,7 @@ def _cells(line: dict[str, Any]) -> list[str]:
     samples = sum(line[kind] for kind in KINDS if kind != "missing")
     counts = [str(samples), str(line["observed"] + line["interval"])]
     if pd.isna(line["lower"]):
-        return [*period, *counts, "", "", ""]
+        return ["", "", "", *counts, *period]
     rate = np.fmax(line["percent_per_year"], line["units_per_year"])
     centre, lower, upper = sentences.figures(rate, line["lower"], line["upper"], signed=True)
-    return [*period, *counts, centre, f"{lower} to {upper}", f"{line['probability_rising']:.3f}"]
+    return [centre, f"{lower} to {upper}", f"{line['probability_rising']:.3f}", *counts, *period]
