@@ -58,7 +58,7 @@ def test_the_scale(answer, z, verdict):
 
 def test_no_clear_trend_says_what_is_ruled_out(answer):
     text = answer(0.5, 1.0, linear=True, data=river().assign(unit="mg/L")).sentence()
-    assert "+0.5 mg/L a year" in text and "fall of more than 1.5 mg/L a year" in text
+    assert "+0.50 mg/L a year" in text and "fall of more than 1.5 mg/L a year" in text
     assert "a rise of more than 2.5 mg/L" in text
 
 
