@@ -61,7 +61,7 @@ def test_the_report_tests_no_timescale_or_scale(run, tmp_path):
 
     out, _ = run(f"{OWN} --noise --future dates.csv --report r.html --save fit.bin")
     assert f"{ROWS} rows on their own dates" in out and "1 at the time of another" in out
-    assert "trend() is the change in a year" in Page(tmp_path / "r.html").text
+    assert "trend(): Each year, and all else equal" in Page(tmp_path / "r.html").text
     tested = coefficients(cj.load("fit.bin"), 0.05)["p-value"].dropna()
     assert list(tested.index) == ["Intercept", "trend()"]
 
