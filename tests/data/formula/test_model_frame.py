@@ -78,9 +78,9 @@ def test_a_row_with_a_blank_covariate_keeps_its_place_and_is_counted():
     ],
 )
 def test_even_dates_need_no_freq(source, freq):
-    y, _, spec, *_ = on_dates(pd.date_range("2019-12-01", periods=12, freq=source))
-    assert spec.grid.freq == freq
-    assert y.lower.tolist() == list(range(1, 13))
+    frame = on_dates(pd.date_range("2019-12-01", periods=12, freq=source))
+    assert frame.spec.grid.freq == freq
+    assert frame.y.lower.tolist() == list(range(1, 13))
 
 
 def test_hours_stay_even_when_the_clocks_change():
