@@ -22,10 +22,22 @@ _COMMANDS = {
 _INTERRUPTED = 130
 
 
+class _Once(argparse.Action):
+    """Stores a value, and refuses a second that would silently take its place."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        given = parser.given.setdefault(self.dest, values)
+        if given != values:
+            parser.error(f"{flag} is given twice, as {given} and {values}; keep one")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its letters.
         super().__init__(allow_abbrev=False, **options)
+        self.given: dict[str, Any] = {}
+        self.register("action", None, _Once)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         parsed, extra = super().parse_known_args(args, namespace)

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.messages import quote, warn
+from cartjax.data.messages import listing, missing_option, quote, warn
 from cartjax.data.notation.bounds import clip_bounds, read_bounds, warn_of_ties
 from cartjax.data.notation.numerals import check_decimal
 from cartjax.data.notation.results import normalise_codes, read_numbers
+from cartjax.data.notation.sentinels import is_code_like, sentinels
+from cartjax.data.notation.units import unit_key, without_units
 from cartjax.data.options import as_texts, finite_number
 from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
@@ -157,9 +159,14 @@ class Censored:
             return None if given[option] is None else finite_number(given[option], option)
 
         floor, ceiling = level("floor"), level("ceiling")
+        bare, units = without_units(column)
+        if units is not None and len(found := {unit_key(unit) for unit in units} - {""}) > 1:
+            raise ValueError(
+                f"The values are in several units: {listing(sorted(found))}. Convert them."
+            )
         bounds = read_bounds(
-            column,
-            remark=None if remark is None else beside("remark"),
+            bare,
+            remarks=[] if remark is None else [beside("remark")],
             limit=level("limit"),
             floor=floor,
             ceiling=ceiling,
@@ -283,6 +290,13 @@ def apply_transform(y: Censored, name: str) -> Censored:
     outside = ~(upper > -np.inf)
     if outside.any():
         subject = "the value" if y.name is None else quote(y.name)
+        codes = [v for v in np.unique(y.upper[outside]) if is_code_like(v)] + sentinels(y.upper)
+        if (coded := outside & np.isin(y.upper, codes)).any():
+            code = f"{y.upper[coded][0]:.10g}"
+            raise ValueError(
+                f"Cannot take {name}: {subject} is {code} at {name_rows(y.index, coded)}, which "
+                "looks like a code. If it means no value, give " + missing_option(code) + "."
+            )
         raise ValueError(
             Message(
                 f"Cannot take {name}: {subject} is {y.upper[outside][0]:g} at "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text, clean, distinct, fold, name_column
 from cartjax.data.messages import quote
-from cartjax.data.notation.results import BLANK_WORDS
+from cartjax.data.notation.marks import BLANK_WORDS
 from cartjax.data.rows import name_rows
 
 

@@ -46,6 +46,8 @@ def suggestion(wanted: str, choices: Iterable[object], noun: str, limit: int = 1
     """A sentence that offers the nearest of `choices`, or else lists them."""
     by_folded = {str(choice).casefold(): str(choice) for choice in choices}
     folded = wanted.casefold()
+    if len(several := [by_folded[name] for name in by_folded if name.startswith(f"{folded} ")]) > 1:
+        return f"Did you mean one of {listing(several)}?"
     near = difflib.get_close_matches(folded, by_folded, n=1)
     near = near or [name for name in by_folded if folded and folded in name][:1]
     if near:

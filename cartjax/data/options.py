@@ -32,6 +32,20 @@ class Options:
     duplicates: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
+    # Where `time` or `remark` was a list, its columns after the first.
+    time_parts: list[str] = field(default_factory=list)
+    more_remarks: list[str] = field(default_factory=list)
+
+    @property
+    def times(self) -> list[str]:
+        return [] if self.time is None else [self.time, *self.time_parts]
+
+    @property
+    def remarks(self) -> list[str]:
+        return [] if self.remark is None else [self.remark, *self.more_remarks]
+
+
+FURTHER = {"time": "time_parts", "remark": "more_remarks"}
 
 
 def check_options(given: dict[str, Any]) -> Options:
@@ -41,6 +55,10 @@ def check_options(given: dict[str, Any]) -> Options:
         if name not in names:
             raise TypeError(f"Unknown option {quote(name)}. {suggestion(name, names, 'options')}")
     given = {name: value for name, value in given.items() if value is not None}
+    for name, further in FURTHER.items():
+        listed = given.get(name)
+        if isinstance(listed, list | tuple) and listed and all(isinstance(n, str) for n in listed):
+            given[name], *given[further] = dict.fromkeys(listed)
     if "freq" in given:
         given["freq"] = getattr(given["freq"], "freqstr", given["freq"])  # a pandas offset
     for name in given.keys() & {"remark", "lower", "upper", "time", "to_unit"}:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Never, Self
 
@@ -137,7 +137,7 @@ class CensoredAR:
         noise: bool = False,
         groups: str | None = None,
         re_formula: str | None = None,
-        remark: str | None = None,
+        remark: str | Sequence[str] | None = None,
         codes: Mapping[Any, str] | None = None,
         limit: str | float | None = None,
         lower: str | None = None,
@@ -147,7 +147,7 @@ class CensoredAR:
         missing: Any = None,
         units: str | bool | None = None,
         to_unit: str | None = None,
-        time: str | None = None,
+        time: str | Sequence[str] | None = None,
         freq: Any = None,
         duplicates: str | None = None,
         decimal: str | None = None,
@@ -159,13 +159,13 @@ class CensoredAR:
         Parameters
         ----------
         formula : such as "log(p) ~ log(flow) + trend()"
-        data : a data frame, such as `read_table` gives
+        data : a data frame of pandas or polars, such as `read_table` gives
         order, dist, nu, initial, noise : as for `CensoredAR`
         groups : the column that says whose each row is, such as its site. With `freq`, each group
             has its own grid, while `trend()` has one origin for all.
         re_formula : the terms whose coefficients vary by group, such as "1 + trend()"; by default
             the intercept
-        remark : the column of marks such as ``<``, ``>``, 1 or "Not Detected"
+        remark : the column of marks such as ``<``, ``>``, 1 or "Not Detected"; or several
         codes : what other marks mean: "left", "right", "observed", "missing", or a result
         limit : the limit of marked rows: a number or a column
         lower, upper : the columns of each row's bounds
@@ -173,8 +173,8 @@ class CensoredAR:
         missing : cells that stand for no value, such as -999
         units : the column of each result's unit, or False not to check units
         to_unit : the unit to convert the results to, such as "mg/L"
-        time : the column of dates or times. If they are uneven and there is no `freq`, the model is
-            in continuous time.
+        time : the column of dates or times, or several to join, such as a year and a month. If they
+            are uneven and there is no `freq`, the model is in continuous time.
         freq : the period to lay the rows out by, such as "M" or "2W", or a number
         duplicates : for several samples in a period: "first", "last" or "mean"
         decimal : "." or ",", to settle numbers such as 2.300

@@ -10,6 +10,7 @@ from cartjax.analysis.panel import Panel, panel_of, same_columns
 from cartjax.core.processes.covariance import pairs
 from cartjax.core.processes.grouped import MOST_RANDOM
 from cartjax.data.censored import Censored
+from cartjax.data.frames import as_pandas
 from cartjax.data.groups import read_groups
 from cartjax.data.messages import listing, plural, quote
 from cartjax.messages import Message, wording
@@ -32,7 +33,7 @@ def read_panel(
     for name, given in (("groups", groups), ("exog_re", exog_re)):
         validation.check_aligned(name, given, exog.index if labelled else None)
     labels = _read_labels(groups, exog.index)
-    values, names = _read_design(exog_re, exog)
+    values, names = _read_design(as_pandas(exog_re), exog)
     validation.check_covariates(values, names, y, exog.index, "exog_re")
     values[~np.isfinite(values).all(axis=1)] = np.nan
     values.flags.writeable = False

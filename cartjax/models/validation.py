@@ -8,6 +8,7 @@ import pandas as pd
 
 from cartjax.data.arguments import choice
 from cartjax.data.censored import Censored
+from cartjax.data.frames import as_pandas
 from cartjax.data.rows import name_rows
 from cartjax.messages import Message, bare_option, option, wording
 
@@ -20,7 +21,7 @@ def read_exog(exog: Any, rows: int, argument: str = "exog") -> tuple[np.ndarray,
     """The covariates as a float64 (n, q) array of their own, and the columns' names."""
     if exog is None:
         return np.ones((rows, 1)), ["const"]
-    if isinstance(exog, pd.Series):
+    if isinstance(exog := as_pandas(exog), pd.Series):
         exog = exog.to_frame("x1" if exog.name is None else exog.name)
     if isinstance(exog, pd.DataFrame):
         values, names = _frame_values(exog, argument), [str(name) for name in exog.columns]

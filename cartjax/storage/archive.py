@@ -60,7 +60,7 @@ def write(path: str | os.PathLike[str], form: Format, model: Specification, own:
 
 def read(path: str | os.PathLike[str], builders: Mapping[Format, Callable[[Contents], Any]]) -> Any:
     """What the builder of its format makes of a file. Any failure means that it is damaged."""
-    with open(path, "rb") as file:
+    with open(os.path.expanduser(path), "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 header = json.loads(archive.read(_HEADER))

@@ -2,13 +2,13 @@
 
 import datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from cartjax.data.messages import warn
+from cartjax.data.time.zones import zone_of
 
 _PLAIN = (str, int, float, bool, type(None))
 
@@ -61,7 +61,11 @@ def _decode_values(stored: dict[str, Any]) -> pd.Index:
         case "dates":
             dates = pd.Index(np.array(values, np.int64).view(f"datetime64[{stored['unit']}]"))
             if stored["zone"] is not None:
-                dates = dates.tz_localize("UTC").tz_convert(_decode_zone(stored["zone"]))
+                # By its name, so that each release of pandas makes its own kind of zone.
+                zone = (
+                    stored["zone"] if isinstance(stored["zone"], str) else zone_of(stored["zone"])
+                )
+                dates = dates.tz_localize("UTC").tz_convert(zone)
             return pd.DatetimeIndex(dates, freq=_decode_freq(stored["freq"]))
         case "categories":
             categories = decode_index(stored["categories"])
@@ -136,9 +140,3 @@ def _encode_zone(zone: Any) -> str | float | None:
             'as with tz_convert("Europe/Paris").'
         )
     return offset.total_seconds()
-
-
-def _decode_zone(stored: str | float) -> datetime.tzinfo:
-    if isinstance(stored, str):
-        return ZoneInfo(stored)
-    return datetime.timezone(datetime.timedelta(seconds=stored))

@@ -38,7 +38,7 @@ def read_design(source: str | PathLike[str]) -> Design:
     if source == calibration.NAME:
         return calibration.DESIGN
     built_in = source in paper.STUDIES
-    path = paper.HOME / f"{source}.toml" if built_in else Path(source)
+    path = paper.HOME / f"{source}.toml" if built_in else Path(source).expanduser()
     if not path.exists() and path.suffix != ".toml":
         studies = ", ".join([*paper.STUDIES, calibration.NAME])
         raise ValueError(f"{source} is neither a file nor a built-in study ({studies})")

@@ -13,7 +13,7 @@ def trend(
     data: pd.DataFrame,
     column: str,
     *,
-    time: str,
+    time: str | list[str],
     adjust: str | None = None,
     linear: bool = False,
     start: Any = None,
@@ -37,7 +37,7 @@ def trend(
     ----------
     data : a data frame, such as `read_table` gives
     column : that of the values. Cells such as ``<0.05`` are read as censored.
-    time : the column of dates, or of years
+    time : the column of dates, or of years; or several to join
     adjust : further terms, such as "log(flow)"
     linear : a trend in units a year and not percent, for values that may be zero or negative
     start, end : the period, such as "2015" or "2015-04-01"; a year or a month is meant whole

@@ -10,12 +10,13 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text, find_column
 from cartjax.data.formula.model_frame import ModelFrame, build_design
+from cartjax.data.frames import as_pandas
 from cartjax.data.messages import plural, quote
-from cartjax.data.notation.results import read_numbers
-from cartjax.data.time.periods import name_period
+from cartjax.data.time.dates import from_decimal_years
+from cartjax.data.time.joining import join_times
 from cartjax.data.time.span import against_edge
 from cartjax.data.time.timeline import ON_OWN_TIMES
-from cartjax.data.time.timing import holds_dates, time_column
+from cartjax.data.time.timing import are_years, holds_dates, time_column
 from cartjax.messages import Message, option_name, wording
 
 TERM = "trend()"
@@ -24,7 +25,6 @@ SHORTEST_YEARS = 1.5
 _FEWEST_SAMPLES = 7  # one more than the parameters
 _FEWEST_FOR_SEASON = 12
 _LEAST_SPREAD = 0.005  # of sine and cosine in their narrowest direction; all year gives 0.5
-_YEARS = (1800, 2200)
 _OWN_SEASON = re.compile(r"\b(season|month|quarter)\(")
 
 
@@ -33,7 +33,7 @@ class Question:
     """The arguments of `trend` that decide the model. `reading` are those of `from_formula`."""
 
     column: str
-    time: str
+    time: str | list[str]
     adjust: str | None = None
     linear: bool = False
     start: Any = None
@@ -73,25 +73,19 @@ class Posed(NamedTuple):
         return self.frame.exog.index[~self.frame.y.missing]
 
 
-def period_of(times: pd.Index) -> list[str]:
-    """The first and the last; dates without their hours."""
-    if isinstance(times, pd.DatetimeIndex):
-        return [f"{end:%Y-%m-%d}" for end in (times.min(), times.max())]
-    return [name_period(times, int(place)) for place in (times.argmin(), times.argmax())]
-
-
 def pose(question: Question, data: Any) -> Posed:
-    _check(question, data)
+    _check(question, data := as_pandas(data))
     data = _in_period(question, data)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the second reading gives them
-        plain = Posed(
-            question, data, "", _read(question, data, _formula(question, False)), [], None
-        )
+        plain = Posed(question, data, "", _read(question, data, _formula(question, None)), [], None)
     _check_terms(plain)
     own = any(_OWN_SEASON.search(name) for name in plain.frame.exog)
     cause = None if own else _why_no_season(plain)
-    formula = _formula(question, not (own or cause))
+    season = (
+        "season()" if plain.frame.spec.grid.dated else f"season(1, period={_rows_a_year(plain)})"
+    )
+    formula = _formula(question, None if own or cause else season)
     frame = _read(question, data, formula)
     # Here the samples' own dates are the point, and need no note.
     frame = replace(frame, notes=[n for n in frame.notes if not n.startswith(ON_OWN_TIMES)])
@@ -105,7 +99,7 @@ def _check(question: Question, data: Any) -> None:
             f"data must be a data frame, but is a {type(data).__name__}. For a file, use "
             "cartjax.read_table(path)."
         )
-    for name in ("column", "time", *["adjust"] * (question.adjust is not None)):
+    for name in ("column", *["adjust"] * (question.adjust is not None)):
         if not isinstance(value := getattr(question, name), str):
             raise ValueError(f"{name} must be text, but is a {type(value).__name__}.")
     if "~" in question.column and question.column not in data:
@@ -124,13 +118,21 @@ def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
     edges = {name: cell_text(edge) for name, edge in edges.items() if edge is not None}
     if not edges:
         return data
-    column = time_column(data, question.time)
-    column = find_column(data, question.time) if column is None else column
+    first, *parts = [question.time] if isinstance(question.time, str) else question.time
+    column = time_column(data, first)
+    column = find_column(data, first) if column is None else column
+    if parts:
+        columns = [column, *(find_column(data, name) for name in parts)]
+        column = pd.Series(join_times(columns, question.reading.get("dayfirst")).local, data.index)
     outside = np.zeros(len(data), bool)
     for name, text in edges.items():
-        if column.dtype.kind in "iuf" and not holds_dates(column) and _are_years(column.dropna()):
-            times, edge = column.to_numpy(float), read_numbers(pd.Series([text], name=name))
-            times = times if "." in text else np.floor(times)
+        if column.dtype.kind in "iuf" and not holds_dates(column) and are_years(column.dropna()):
+            times = column.to_numpy(float)
+            if re.fullmatch(r"\d{4}\.\d+", text):
+                edge = np.array([float(text)])
+            else:
+                dates = pd.Series(from_decimal_years(times, monthly=False))
+                times, edge = against_edge(dates, text, name, question.reading.get("dayfirst"))
         else:
             times, edge = against_edge(column, text, name, question.reading.get("dayfirst"))
         outside |= times < edge if name == "start" else times > edge
@@ -140,12 +142,12 @@ def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
     return data[~outside]
 
 
-def _formula(question: Question, season: bool) -> str:
+def _formula(question: Question, season: str | None) -> str:
     name = question.column
     if not name.isidentifier():
         mark = next((mark for mark in "'`\"" if mark not in name), "`")
         name = f"{mark}{name}{mark}"
-    terms = [TERM, *["season()"] * season, *filter(None, [(question.adjust or "").strip(" +")])]
+    terms = [TERM, *filter(None, [season, (question.adjust or "").strip(" +")])]
     return f"{name if question.linear else f'log({name})'} ~ {' + '.join(terms)}"
 
 
@@ -162,10 +164,6 @@ def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
         ) from None
 
 
-def _are_years(numbers: Any) -> bool:
-    return bool(len(numbers)) and _YEARS[0] <= min(numbers) and max(numbers) <= _YEARS[1]
-
-
 def _check_terms(posed: Posed) -> None:
     names, spec = list(posed.frame.exog), posed.frame.spec
     if "Intercept" not in names or [name for name in names if TERM in name] != [TERM]:
@@ -174,7 +172,7 @@ def _check_terms(posed: Posed) -> None:
             + " adds terms such as log(flow), and may not change the constant or the trend. For "
             + wording("that, use CensoredAR.from_formula.", "that, use cartjax fit.")
         )
-    if not spec.grid.dated and not _are_years(posed.times):
+    if not spec.grid.dated and not are_years(posed.times):
         raise ValueError(
             f"The times in {quote(posed.question.time)} are numbers such as {posed.times[0]:g}, "
             "and neither dates nor years, so there is no change a year. Name a column of dates, "
@@ -185,16 +183,21 @@ def _check_terms(posed: Posed) -> None:
 
 def _why_no_season(posed: Posed) -> str | None:
     frame, times = posed.frame, posed.times
-    if not frame.spec.grid.dated:
+    if not frame.spec.grid.dated and _rows_a_year(posed) < 3:
         return "the times are years and not dates"
     if posed.years < SHORTEST_YEARS:
         return "a record of under 18 months cannot tell it from a trend"
-    angles = 2 * np.pi * np.asarray(times.day_of_year) / 365.25
+    angles = 2 * np.pi * np.asarray(times.day_of_year / 365.25 if frame.spec.grid.dated else times)
     if np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles), bias=True))[0] < _LEAST_SPREAD:
         return "the samples fall at too few times of the year"
     if _detected(frame) < _FEWEST_FOR_SEASON + frame.exog.shape[1] - 2:
         return "too few values were detected to show it"
     return None
+
+
+def _rows_a_year(posed: Posed) -> int:
+    """Of even decimal years."""
+    return round(1 / getattr(posed.frame.spec.grid, "step", 1))
 
 
 def _detected(frame: ModelFrame) -> int:

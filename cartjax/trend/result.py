@@ -11,12 +11,13 @@ import pandas as pd
 from cartjax.analysis.groups.effects import own_draws
 from cartjax.analysis.specification import panel_in
 from cartjax.core.status import Status
+from cartjax.data.time.periods import period_of
 from cartjax.messages import wrapped
 from cartjax.models.posterior.results import Posterior
 from cartjax.models.summary import Summary
 from cartjax.trend import sentences
 from cartjax.trend.picture import plot_trend
-from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed, period_of
+from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed
 from cartjax.trend.rates import FIGURES, NOT_CONVERGED, TOO_FEW, Interval, Rate
 
 if TYPE_CHECKING:

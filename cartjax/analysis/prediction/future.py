@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.specification import Specification
+from cartjax.data.frames import as_pandas
 from cartjax.data.messages import listing, plural
+from cartjax.data.time.zones import localised
 
 
 def next_labels(index: pd.Index, steps: int, given: pd.Index | None = None) -> pd.Index | None:
@@ -39,7 +41,7 @@ def out_of_step(index: pd.Index, given: pd.Index | None) -> str | None:
 def as_frame(rows: Any) -> Any:
     """A mapping from names to columns, or to the values of one row, as a data frame."""
     if not isinstance(rows, Mapping):
-        return rows
+        return as_pandas(rows)
     return pd.DataFrame(rows if any(map(np.ndim, rows.values())) else [rows])
 
 
@@ -119,7 +121,11 @@ def _continued(index: pd.Index, steps: int) -> pd.Index | None:
         freq = _date_step(index)
         if freq is None:
             return None
-        dates = pd.date_range(index[-1], periods=steps + 1, freq=freq, unit=index.unit)
+        # Days and months follow the wall clock, at whose change a time may be skipped or repeated.
+        by_clock = isinstance(freq, pd.offsets.Day) or not isinstance(freq, pd.offsets.Tick)
+        last = index[-1].tz_localize(None) if by_clock else index[-1]
+        dates = pd.date_range(last, periods=steps + 1, freq=freq, unit=index.unit)
+        dates = localised(dates, index.tz) if by_clock and index.tz is not None else dates
         return dates[1:].rename(index.name)
 
     if isinstance(index, pd.PeriodIndex | pd.TimedeltaIndex):

@@ -10,12 +10,13 @@ from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.shared.series.cautions import numbered_cautions
 from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
+from cartjax.data.time.periods import period_of
 from cartjax.models.parameter_order import parameter_rank
 from cartjax.report.tables import coefficients, show, with_interval
 
 # The suffix of each parameter's column in --table, and the column of `coefficients` that fills it.
 _SUFFIXES = {
-    "ml": {"": "estimate", " se": "std err"},
+    "ml": {"": "estimate", " se": "std err", " p": "p-value"},
     "posterior": {
         "": "median",
         " se": "sd",
@@ -56,7 +57,8 @@ def overview(found: list[FitSeries], method: str, alpha: float) -> pd.DataFrame:
         "cautions": [" ".join(series.cautions) for series in owners],
         "method": [method] * len(owners),
     }
-    parts = [[series.key for series in owners], labels, counts, estimates, endings]
+    period = {end: [row.get(end, "") for row in rows] for end in ("start", "end")}
+    parts = [[series.key for series in owners], labels, counts, estimates, endings, period]
     return pd.concat([pd.DataFrame(part) for part in parts], axis=1)
 
 
@@ -64,19 +66,26 @@ def _rows(series: FitSeries, alpha: float) -> Iterator[dict[Any, Any]]:
     if series.frame is None:
         yield {}
         return
-    y = series.frame.y
+    frame = series.frame
+
+    def facts(rows: Any) -> dict[str, Any]:
+        y = frame.y[rows]
+        times = frame.exog.index[rows][~y.missing]
+        ends = period_of(times) if frame.spec.has_time and len(times) else ()
+        return {"rows": len(y), **y.counts, **dict(zip(("start", "end"), ends, strict=False))}
+
     if series.results is None or not series.converged:
-        yield {"rows": len(y), **y.counts}
+        yield facts(slice(None))
         return
     table = coefficients(series.results, alpha)
-    yield {"rows": len(y), **y.counts, **table.unstack()}
+    yield {**facts(slice(None)), **table.unstack()}
     if (groups := series.results.model.groups) is not None:
         parts = [*table.columns[:2], "lower", "upper"]
         own = series.results.group_params(alpha).set_axis(parts, axis=1)
         for code, label in enumerate(groups.categories):
-            mine, values = y[groups.codes == code], own.loc[label]
+            values = own.loc[label]
             named = {"label": cell_text(label), "terms": list(values.index)}
-            yield {**named, "rows": len(mine), **mine.counts, **values.unstack()}
+            yield {**named, **facts(groups.codes == code), **values.unstack()}
 
 
 def parameter_names(found: list[FitSeries]) -> list[str]:

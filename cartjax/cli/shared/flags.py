@@ -7,7 +7,12 @@ from cartjax.cli.shared.values import code, condition, whole
 
 def add_censoring(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("censoring (cells such as <0.05 need no flag)").add_argument
-    add("--remark", metavar="COLUMN", help="marks such as <, >, 1 or 'Not Detected'")
+    add(
+        "--remark",
+        metavar="COLUMN",
+        action="append",
+        help="marks such as <, >, 1 or 'Not Detected'",
+    )
     add(
         "--code",
         metavar="CODE=MEANING",
@@ -26,7 +31,12 @@ def add_censoring(parser: argparse.ArgumentParser) -> None:
 
 def add_time(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("time").add_argument
-    add("--time", metavar="COLUMN", help="the date or time of each row; it may be uneven")
+    add(
+        "--time",
+        metavar="COLUMN",
+        action="append",
+        help="each row's date or time; repeat it to join parts",
+    )
     add("--freq", metavar="PERIOD", help="Y, Q, M, W, D, B, h, a multiple such as 2W, or a number")
     add(
         "--duplicates",

@@ -13,7 +13,7 @@ from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.files.tables import convert_cells, read_cells
 from cartjax.data.messages import quote
 from cartjax.data.notation.numerals import NUMERAL, is_ambiguous, readings
-from cartjax.data.options import Options
+from cartjax.data.options import FURTHER, Options
 
 
 class FileTable(NamedTuple):
@@ -44,8 +44,15 @@ def chosen_series(file: FileTable, args: argparse.Namespace) -> Iterator[tuple[K
 
 def data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
     """The flags as the options of `from_formula`, once the columns that they name are found."""
+    for code, meaning in args.code:
+        if dict(args.code)[code] != meaning:
+            raise ValueError(f"--code gives {quote(code)} two meanings; keep one.")
     given: dict[str, Any] = vars(args) | {"codes": dict(args.code)}
-    options = {option.name: given[option.name] for option in fields(Options)}
+    options = {
+        option.name: given[option.name] for option in fields(Options) if option.name in given
+    }
+    for name in FURTHER:
+        options[name] = options[name][0] if len(options[name] or ()) == 1 else options[name]
     for name in ("limit", "floor", "ceiling"):
         text = options[name]
         if text is None or matching_columns(table, text):
@@ -59,7 +66,7 @@ def data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any
                 "write one of them."
             )
         options[name] = values.get(args.decimal or ".", next(iter(values.values())))
-    for name in (args.time, args.remark, args.lower, args.upper):
+    for name in (*(args.time or ()), *(args.remark or ()), args.lower, args.upper):
         if name is not None:
             find_column(table, name)
     return options

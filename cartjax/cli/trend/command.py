@@ -7,7 +7,7 @@ from cartjax.cli.trend.series import TrendSeries
 from cartjax.messages import option_name
 
 _PASSED_ON = (
-    *("time", "freq", "duplicates", "remark", "limit", "floor", "ceiling", "lower", "upper"),
+    *("freq", "duplicates", "limit", "floor", "ceiling", "lower", "upper"),
     *("sheet", "header", "sep", "encoding", "decimal", "to_unit", "groups", "nu", "ess"),
     "max_sweeps",
 )
@@ -19,9 +19,10 @@ def fit_command(series: TrendSeries, args: argparse.Namespace, file: str) -> str
     where = [
         *("".join(condition) for condition in args.where),
         *(f"{name}={text}" for name, text in series.key.items()),
-        *(f"{args.time}{sign}{edge}" for sign, edge in period if edge),
+        *(f"{args.time[0]}{sign}{edge}" for sign, edge in period if edge),
     ]
     values = [
+        *((name, each) for name in ("time", "remark") for each in getattr(args, name) or ()),
         *((name, getattr(args, name)) for name in _PASSED_ON),
         *(("code", "=".join(pair)) for pair in args.code),
         *(("missing", text) for text in args.missing),

@@ -10,7 +10,7 @@ from cartjax.cli.trend.command import fit_command
 from cartjax.cli.trend.series import TrendSeries
 from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
-from cartjax.trend.question import period_of
+from cartjax.data.time.periods import period_of
 from cartjax.trend.rates import FIGURES
 
 VERSION = 1

@@ -15,7 +15,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     If the block fails, or the process or the machine dies, `path` stays as it was.
     """
     # Through a link, it is the file linked to that is replaced.
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.exists() and not target.is_file():
         raise ValueError(f"Cannot save to {path}: it is a folder or a device. Give a file's name.")
     draft = target.with_name(f".cartjax-{secrets.token_hex(8)}.tmp")

@@ -7,7 +7,14 @@ from collections import Counter
 from itertools import groupby, islice
 
 from cartjax.data.cells import clean
-from cartjax.data.files.header import Row, find_header, is_value, make_row
+from cartjax.data.files.header import (
+    MAX_CELLS,
+    TOO_MANY_CELLS,
+    Row,
+    find_header,
+    is_value,
+    make_row,
+)
 from cartjax.data.messages import quote
 from cartjax.messages import Message, bare_option, option
 
@@ -20,6 +27,9 @@ _BYTE_ORDER_MARKS = (
 # In order of preference: a comma may be a decimal mark, where a tab is never anything else.
 _SEPARATORS = ("\t", ";", "|", ",")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_LINE_END = re.compile(r"\r{0,3}\n|\r")
+MAX_LINES = 10_000_000
+_LONGEST_LINE = 1_000_000
 _LINES_SAMPLED = 200
 _AS_WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
@@ -69,19 +79,43 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def split_rows(text: str, sep: str | None) -> tuple[list[Row], str]:
     """The rows of a text that are not empty, and the separator."""
-    lines = re.split(r"\r{0,3}\n|\r", text)
+    lines = (
+        _LINE_END.split(text, MAX_LINES + 1) if "\r" in text else text.split("\n", MAX_LINES + 1)
+    )
+    if len(lines) > MAX_LINES + 1:
+        raise ValueError(f"The file has over {MAX_LINES:,} lines. Export only the rows needed.")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        raise ValueError(
+            f"A line is over the limit of {_LONGEST_LINE:,} characters; is this a table?"
+        )
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
         sep, lines[0] = sep or declared[1], ""
+    for candidate in _SEPARATORS:
+        if text.count(candidate) > MAX_CELLS:  # the search for the separator would itself be long
+            _check_size(lines, candidate)
     _blank_opening_comments(lines)
     sep = _SEPARATOR_NAMES.get(sep, sep) if sep else _detect_separator(lines)
     if len(sep) != 1 or sep in '"\r\n':
         raise ValueError(f"sep is {quote(sep)}; use one character, 'tab' or 'space'.")
+    _check_size(lines, sep)
     rows = _parse(lines, sep, strict=True)
     if sep != "," and _has_row_numbers(rows):
         rows[0] = rows[0]._replace(cells=["", *rows[0].cells], fields=rows[0].fields + 1)
     if sep == " ":
         _refuse_short_rows(rows)
     return rows, sep
+
+
+def _check_size(lines: list[str], sep: str) -> None:
+    """Before the lines are split, which for a table past the limit would take minutes."""
+    if len(lines) * max(map(len, lines)) <= MAX_CELLS:
+        return
+    widest = max(lines, key=lambda line: line.rstrip(sep).count(sep))
+    cells = (
+        re.sub(r'"[^"]*("|$)', "x", widest).strip().rstrip(sep).split(sep if sep != " " else None)
+    )
+    if len(cells) * (len(lines) - lines.count("") - 1) > MAX_CELLS:
+        raise ValueError(TOO_MANY_CELLS)
 
 
 def _blank_opening_comments(lines: list[str]) -> None:
@@ -116,7 +150,14 @@ def _parse(lines: list[str], sep: str, *, strict: bool = False) -> list[Row]:
 
 def _check_quotes(row: Row, lines: list[str], sep: str) -> None:
     """Refuse a record of several lines that comes from a stray quote, since it swallows rows."""
-    whole_rows = all(line.count(sep) >= max(row.fields - 1, 1) for line in lines if line)
+    # Text may hold separators too, so a swallowed row must also have its values in the same places.
+    first, *others = ([is_value(c.strip('" ')) for c in line.split(sep)] for line in lines if line)
+    whole_rows = any(
+        len(other) >= max(row.fields, 2)
+        and len(first) >= row.fields
+        and any(map(all, zip(first, other, strict=False)))
+        for other in others
+    )
     if sum(line.count('"') for line in lines) % 2 or whole_rows:
         raise ValueError(_open_quote(row.number))
 

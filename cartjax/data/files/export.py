@@ -1,19 +1,18 @@
 """Write tables that a spreadsheet can open without running any of their text."""
 
+import re
 from os import PathLike
 from typing import IO, Any
 
 import pandas as pd
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+# A spreadsheet that assumes another separator ignores our quotes, and begins a cell after these.
+_FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+@＝＋－＠-])|^(?=[\t\r\n])""")
 
 
 def escape_cell(value: Any) -> Any:
     """Text that a spreadsheet would take for a formula, with an apostrophe put before it."""
-    if not isinstance(value, str):
-        return value
-    risky = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))
-    return f"'{value}" if risky else value
+    return _FORMULA_START.sub(r"\g<0>'", value) if isinstance(value, str) else value
 
 
 def write_csv(table: pd.DataFrame, target: str | PathLike[str] | IO[str], **options: Any) -> None:

@@ -16,6 +16,7 @@ from cartjax.data.time.dates import is_date
 from cartjax.messages import Message, bare_option
 
 MAX_CELLS = 30_000_000
+TOO_MANY_CELLS = f"The table has over {MAX_CELLS:,} cells. Export only the rows needed."
 _ROWS_SEARCHED = 200
 # The US Geological Survey sometimes leaves out the tab between two of its column types.
 _RDB_TYPE = re.compile(r"(\d+[sdn])+", re.IGNORECASE)
@@ -99,7 +100,7 @@ def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.Dat
     _check_widths(names, body, row_word)
     width = max(len(row.cells) for row in (names, *body))
     if width * len(body) > MAX_CELLS:
-        raise ValueError(f"The table has over {MAX_CELLS:,} cells. Export only the rows needed.")
+        raise ValueError(TOO_MANY_CELLS)
 
     grid = np.full((len(body), width), "", dtype=object)
     for place, row in enumerate(body):

@@ -4,19 +4,41 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from typing import Any, NamedTuple
 
-from cartjax.data.cells import cell_text, clean, fold
-from cartjax.data.files.header import MAX_CELLS, Row, find_header, is_value, make_row
+from cartjax.data.cells import clean, fold
+from cartjax.data.files.formats import shown_number
+from cartjax.data.files.header import (
+    MAX_CELLS,
+    TOO_MANY_CELLS,
+    Row,
+    find_header,
+    is_value,
+    make_row,
+)
+from cartjax.data.files.merged import Merge, unmerge
 from cartjax.data.messages import listing, quote, suggestion
+from cartjax.data.notation.results import UNCALCULATED
 from cartjax.messages import Message, bare_option
 
 _XLSX_SIGNATURE, _XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-# Some laboratories store the limit as a number, and show the sign through the cell's format.
-_SIGN_FORMAT = re.compile(r'["\\]?([<>≤≥])')
+_MOST_ROWS = 2**20
+_MERGE = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
+# A formula that gave no text has the type "str".
+_NO_VALUE = re.compile(
+    rb'<c(?![^>]*t="str")[^>]*? r="([A-Z]+\d+)"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 
-Sheets = dict[str, Iterable[list[Any]]]
+
+class Sheet(NamedTuple):
+    rows: Iterable[list[Any]]
+    merges: Callable[[], list[Merge]]
+    hidden: bool
+
+
+Sheets = dict[str, Sheet]
 
 
 def is_workbook(content: bytes) -> bool:
@@ -42,16 +64,19 @@ def sheet_rows(content: bytes, sheet: str | None, max_bytes: int) -> tuple[list[
 
 
 def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
+    budget = [MAX_CELLS]  # for all the sheets that are looked at
     if wanted is not None:
-        for name, cells in sheets.items():
+        for name, sheet in sheets.items():
             if fold(name) == fold(wanted):
-                return _rows(cells), []
+                return _rows(sheet, budget)
         raise ValueError(
             f"There is no sheet {quote(wanted)}. {suggestion(str(wanted), sheets, 'sheets')}"
         )
-    fallback: list[Row] = []
-    for name, cells in sheets.items():
-        rows = _rows(cells)
+    fallback: tuple[list[Row], list[str]] = [], []
+    for name, sheet in sheets.items():
+        if sheet.hidden:
+            continue
+        rows, notes = _rows(sheet, budget)
         if _holds_table(rows):
             others = [other for other in sheets if other != name]
             note = Message(
@@ -59,9 +84,16 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
                 bare_option("sheet", "NAME"),
                 f" for {listing(others)}.",
             )
-            return rows, [note] if others else []
-        fallback = fallback or rows
-    return fallback, []
+            return rows, [note] * bool(others) + notes
+        fallback = fallback if fallback[0] else (rows, notes)
+    hidden = [name for name, sheet in sheets.items() if sheet.hidden]
+    if hidden and len(fallback[0]) < 2:
+        raise ValueError(
+            f"No visible sheet holds a table. For a hidden one ({listing(hidden)}), give "
+            + bare_option("sheet", "NAME")
+            + "."
+        )
+    return fallback
 
 
 def _holds_table(rows: list[Row]) -> bool:
@@ -70,23 +102,26 @@ def _holds_table(rows: list[Row]) -> bool:
     return sum(any(map(is_value, row.cells)) for row in body) > max(1, len(body) / 2)
 
 
-def _rows(sheet: Iterable[list[Any]]) -> list[Row]:
-    rows, total = [], 0
-    for number, cells in enumerate(sheet, start=1):
-        total += len(cells)
-        if total > MAX_CELLS:
-            raise ValueError(
-                f"The sheet has over {MAX_CELLS:,} cells. Export only the rows needed."
-            )
-        if (row := make_row(number, cells)).cells:
+def _rows(sheet: Sheet, budget: list[int]) -> tuple[list[Row], list[str]]:
+    rows = []
+    for number, cells in enumerate(sheet.rows, start=1):
+        budget[0] -= len(cells) or 8  # an empty row takes as long as a few cells
+        if number > _MOST_ROWS:
+            raise ValueError(f"A cell lies past the limit of {_MOST_ROWS:,} rows. Delete it.")
+        if budget[0] < 0:
+            raise ValueError(TOO_MANY_CELLS)
+        if cells and (row := make_row(number, cells)).cells:
             rows.append(row)
+    rows, notes = unmerge(rows, sheet.merges() if rows else [])
     # A sheet has no separators to miscount, so no row is too short or too long.
     width = max((len(row.cells) for row in rows), default=0)
-    return [row._replace(fields=width) for row in rows]
+    return [row._replace(fields=width) for row in rows], notes
 
 
 def _xlsx_sheets(content: bytes, max_bytes: int) -> Sheets:
     import openpyxl
+    from openpyxl.cell.read_only import EMPTY_CELL
+    from openpyxl.utils import range_boundaries
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > max_bytes:
@@ -95,13 +130,34 @@ def _xlsx_sheets(content: bytes, max_bytes: int) -> Sheets:
                 "Export only the rows needed."
             )
 
+    # Read only, openpyxl says nothing of merged cells, nor of the formula behind a blank.
+    @cache
+    def markup(sheet: Any) -> bytes:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return archive.read(sheet._worksheet_path)
+
+    def merges(sheet: Any) -> list[Merge]:
+        ends = (range_boundaries(ref.decode()) for ref in _MERGE.findall(markup(sheet)))
+        return [Merge(top, bottom, left - 1, right - 1) for left, top, right, bottom in ends]
+
     def cells(sheet: Any) -> Iterator[list[Any]]:
         sheet.reset_dimensions()  # the stored extent is often wrong
+        formulas = _NO_VALUE.findall(markup(sheet)) if b"<f" in markup(sheet) else []
+        uncalculated = {ref.decode() for ref in formulas}
+
+        def value(cell: Any) -> Any:
+            if cell.value is None and uncalculated and cell.coordinate in uncalculated:
+                return UNCALCULATED
+            return _shown(cell.value, cell.number_format)
+
         for row in sheet.iter_rows():
-            yield [_shown(cell.value, cell.number_format) for cell in row]
+            yield ["" if cell is EMPTY_CELL else value(cell) for cell in row]
 
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    return {sheet.title: cells(sheet) for sheet in book.worksheets}
+    return {
+        sheet.title: Sheet(cells(sheet), partial(merges, sheet), sheet.sheet_state != "visible")
+        for sheet in book.worksheets
+    }
 
 
 def _xls_sheets(content: bytes) -> Sheets:
@@ -121,18 +177,20 @@ def _xls_sheets(content: bytes) -> Sheets:
         for row in sheet.get_rows():
             yield [value(cell) for cell in row]
 
-    return {sheet.name: cells(sheet) for sheet in book.sheets()}
+    def merges(sheet: Any) -> list[Merge]:
+        return [Merge(top + 1, end, left, past - 1) for top, end, left, past in sheet.merged_cells]
+
+    return {
+        sheet.name: Sheet(cells(sheet), partial(merges, sheet), bool(sheet.visibility))
+        for sheet in book.sheets()
+    }
 
 
 def _shown(value: Any, number_format: str | None) -> Any:
-    """A cell's value, with what its format adds to the meaning: a sign, or leading zeros."""
     if value is None or isinstance(value, str):
         return clean(value or "")
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, int | float) and number_format:
-        if sign := _SIGN_FORMAT.match(number_format):
-            return f"{sign[1]}{value:.15e}"
-        if re.fullmatch("00+", number_format) and value == int(value):
-            return cell_text(value).zfill(len(number_format))
+    if isinstance(value, int | float) and number_format not in (None, "General"):
+        return shown_number(value, str(number_format))
     return value

@@ -22,9 +22,10 @@ from cartjax.data.formula.evaluation import is_constant
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.syntax import Formula, column_names
 from cartjax.data.messages import listing, quote
-from cartjax.data.notation.bounds import warn_of_sentinels
+from cartjax.data.notation.marks import BLANK_WORDS, code_key
 from cartjax.data.notation.remarks import companion_remark, marks_censoring, parallel_remark
-from cartjax.data.notation.results import BLANK_WORDS, blank_note, code_key, read_cell, read_results
+from cartjax.data.notation.results import blank_note, read_cell, read_results, refuse_uncalculated
+from cartjax.data.notation.sentinels import warn_of_sentinels
 from cartjax.data.notation.units import unit_column, unit_powers
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
@@ -71,7 +72,7 @@ def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> 
         if name in declared or is_category(column):
             kinds[name] = "category"
         else:
-            is_time = options.time is not None and fold(name) == fold(options.time)
+            is_time = [fold(name)] == [fold(each) for each in options.times]
             kinds[name] = "time" if is_time else "number"
     return kinds
 
@@ -107,7 +108,7 @@ def is_category(column: pd.Series) -> bool:
 
 def read_category(column: pd.Series, options: Options) -> Covariate:
     """A column's names. Those that differ only in letter case or spacing are one category."""
-    written = texts(column)
+    refuse_uncalculated(column, written := texts(column))
     if isinstance(column.dtype, pd.CategoricalDtype):
         return Covariate(np.where(written == "", np.array(None), written), [])  # meant as declared
     blanks = BLANK_WORDS | {"", *map(code_key, options.missing)}
@@ -137,7 +138,7 @@ def read_measure(
     marks, values, notes = read_results(column, missing=options.missing, decimal=options.decimal)
     censored = np.isin(marks, ("left", "right"))
     source = column
-    remark = companion_remark(table, column.name, response=False)
+    remark = companion_remark(table, column.name)
     own = [matching_columns(table, name) for name in (response, options.remark) if name]
     if remark is None and len(own) == 2 and all(own):
         remark = parallel_remark(table, column.name, own[0][0], own[1][0])

@@ -1,5 +1,6 @@
 """Which rows of a table make each row of the series, and when that is."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import Grid
 from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
 from cartjax.data.time.placing import MAX_PERIODS, place_rows
-from cartjax.data.time.timeline import Timeline, timeline_from
+from cartjax.data.time.timeline import Timeline, as_numbers, timeline_from, zone_name
 from cartjax.data.time.timing import choose_grid, read_time_column, time_column, unnamed_grid
 from cartjax.messages import bare_option, wording
 
@@ -30,9 +31,17 @@ class Layout(NamedTuple):
 
 
 def first_layout(
-    table: pd.DataFrame, options: Options, sampled: np.ndarray, ties: bool, roster: Roster
+    table: pd.DataFrame,
+    options: Options,
+    sampled: np.ndarray,
+    ties: bool,
+    roster: Roster,
+    guard: Callable[[np.ndarray | None], None],
 ) -> Layout:
-    """That of the rows to be fitted. `ties` is whether the model lets samples share a time."""
+    """That of the rows to be fitted. `ties` is whether the model lets samples share a time.
+
+    `guard` is shown each row's period or time, if it has one, before any are merged or refused.
+    """
     if options.time is None and options.freq is None:
         if options.duplicates is not None:
             raise ValueError(
@@ -40,14 +49,35 @@ def first_layout(
                 + bare_option("time", "COLUMN")
                 + " too."
             )
+        guard(None)
         return _consecutive(unnamed_grid(table, roster.groups), roster, table.index)
     column, times = read_time_column(table, options, sampled)
     grid = choose_grid(times, options, sampled, ties, roster.groups)
+    guard(_moments(times, grid))
     if grid is not None:
+        offsets = _offsets(times)
+        if grid.within_day and (offsets.any() or zone_name(column) not in (None, "UTC")):
+            last = offsets[np.nanargmax(as_numbers(times.universal))].astype(float)
+            grid = replace(grid, zone=zone_name(column) or float(last))
         return _on_grid(grid, roster, column, times, options, sampled)
     timeline, notes = timeline_from(column, times, sampled, roster.groups.codes)
     times = times._replace(notes=times.notes + notes)
     return _on_timeline(timeline, roster, column, times, options, sampled)
+
+
+def _moments(times: Dates, grid: Grid | None) -> np.ndarray:
+    if grid is None:
+        return as_numbers(times.universal)
+    known, found = pd.notna(times.local), np.full(len(times.local), np.nan)
+    found[known] = grid.positions((times.universal if grid.within_day else times.local)[known])
+    return found
+
+
+def _offsets(times: Dates) -> np.ndarray:
+    """Of the local clock from UTC; 0 on a row with no time."""
+    if times.local.dtype.kind != "M":
+        return np.zeros(len(times.local))
+    return np.where(np.isnat(times.local), np.timedelta64(0, "s"), times.local - times.universal)
 
 
 def later_layout(
@@ -126,9 +156,9 @@ def layout_at(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roste
         )
     codes = roster.groups.codes
     periods = row_by_row(pd.Index(dates.local, name=spec.options.time), roster.groups)
-    return Layout(
-        spec.grid, periods, GridClock(spec.grid, positions, codes, origins[codes]), roster
-    )
+    offsets = _offsets(dates) if _offsets(dates).any() else None
+    clock = GridClock(spec.grid, positions, codes, origins[codes], offsets)
+    return Layout(spec.grid, periods, clock, roster)
 
 
 def _as_column(times: Any, steps: int) -> pd.Series:
@@ -192,6 +222,10 @@ def _on_grid(
     places = np.where(timed, (np.cumsum(sizes) - sizes)[groups.codes] + steps, -1)
     rule = options.duplicates
     periods = gather(column.index, labels, owners, places, times.universal, sampled, rule)
+    if grid.zone is not None and _offsets(times).any():
+        # A period with no row keeps the offset of the one before.
+        offsets = pd.Series(periods.first(_offsets(times), np.timedelta64("NaT", "s")))
+        clock = replace(clock, offsets=offsets.ffill().bfill().to_numpy())
     return Layout(grid, periods._replace(notes=notes + periods.notes), clock, roster)
 
 

@@ -1,6 +1,6 @@
 """From a formula and a table to a censored series and its covariates, now and for later rows."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from cartjax.data.formula.layout import Layout, first_layout, future_layout, lat
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.panel import Panel, first_panel, lone_roster, needs_groups, table_roster
 from cartjax.data.formula.random_side import parse_random
-from cartjax.data.formula.response import period_response, read_response
+from cartjax.data.formula.response import period_response, read_response, response_columns
 from cartjax.data.formula.state import FormulaState
 from cartjax.data.formula.syntax import (
     Formula,
@@ -25,7 +25,10 @@ from cartjax.data.formula.syntax import (
     plain_columns,
     spell_out,
 )
+from cartjax.data.frames import as_pandas
 from cartjax.data.groups import Groups
+from cartjax.data.guards.series import question_labels, question_named_labels
+from cartjax.data.guards.times import question_uneven_numbers
 from cartjax.data.messages import listing, plural, quote
 from cartjax.data.notation.bounds import Bounds
 from cartjax.data.notation.units import check_same_unit
@@ -38,9 +41,10 @@ from cartjax.data.time.timeline import Timeline
 from cartjax.data.time.timing import time_column
 from cartjax.messages import Message, wording
 
-# Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `Panel`. A formula is
-# stored as the lowest version that holds it.
-VERSION = 3
+# Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `Panel`. Version 4 may
+# join columns of times or remarks, or have a grid with a zone. A formula is stored as the lowest
+# version that holds it.
+VERSION = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +75,15 @@ class FormulaSpec(FormulaState):
 
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)
-        if self.panel is not None:
+        options, grid = fields["options"], fields["grid"]
+        zoned = not self.continuous and grid["zone"] is not None
+        if zoned or options["time_parts"] or options["more_remarks"]:
             return {"version": VERSION, **fields}
+        del options["time_parts"], options["more_remarks"]
+        if not self.continuous:
+            del grid["zone"]
+        if self.panel is not None:
+            return {"version": 3, **fields}
         del fields["panel"]
         return {"version": 2 if self.continuous else 1, **fields}
 
@@ -86,7 +97,7 @@ class FormulaSpec(FormulaState):
         read_left_side(formula.response)
         grid = (Grid if "step" in fields["grid"] else Timeline)(**fields["grid"])
         fields.update(options=check_options(fields["options"]), grid=grid)
-        if version >= 3:
+        if fields.get("panel"):
             fields["panel"] = Panel(**fields["panel"])
             parse_random(fields["panel"].re_formula, formula)
         return cls(**fields)
@@ -129,6 +140,9 @@ class FormulaSpec(FormulaState):
         formulas = [formula for formula, _ in self.sides]
         bounds, unit = _read_response(formulas, table, self.options, roster.groups)
         check_same_unit(unit, self.unit)
+        question_named_labels(
+            table, bounds.known, _columns_in_use(formulas, table, roster.groups), roster.groups
+        )
         return _assemble(self, table, bounds, later_layout(self, table, bounds.known, roster))
 
     def at(self, data: Any, times: Any = None, group: Any = None) -> Places:
@@ -221,7 +235,11 @@ def build_design(
     roster = table_roster(panel, table, 0)
     formulas = [parsed] if panel is None else [parsed, parse_random(panel.re_formula, parsed)]
     bounds, unit = _read_response(formulas, table, options, roster.groups)
-    layout = first_layout(table, options, bounds.known, ties, roster)
+
+    def guard(moments: np.ndarray | None) -> None:
+        _question_rows(formulas, table, options, roster.groups, bounds, moments)
+
+    layout = first_layout(table, options, bounds.known, ties, roster, guard)
     if options.dayfirst is None and options.time is not None:
         # Later rows may be too few to show the order of day and month.
         dayfirst = evident_dayfirst(time_column(table, options.time))
@@ -231,6 +249,7 @@ def build_design(
 
 
 def _as_table(data: Any, argument: str) -> pd.DataFrame:
+    data = as_pandas(data)
     if isinstance(data, Mapping):
         data = pd.DataFrame(data)
     if not isinstance(data, pd.DataFrame):
@@ -248,15 +267,41 @@ def _as_table(data: Any, argument: str) -> pd.DataFrame:
     return data
 
 
-def _read_response(
-    formulas: list[Formula], table: pd.DataFrame, options: Options, groups: Groups
-) -> tuple[Bounds, str | None]:
+def _columns_in_use(formulas: list[Formula], table: pd.DataFrame, groups: Groups) -> list[Hashable]:
+    """As covariates, or as the groups."""
     factors = [factor for formula in formulas for factor in formula.factors.values()]
     names = [name for factor in factors for name in column_names(factor)]
     names += [] if groups.labels is None else [groups.labels.name]
-    taken = [label for name in names for label in matching_columns(table, name)]
+    return [label for name in names for label in matching_columns(table, name)]
+
+
+def _read_response(
+    formulas: list[Formula], table: pd.DataFrame, options: Options, groups: Groups
+) -> tuple[Bounds, str | None]:
     response = read_left_side(formulas[0].response).column
-    return read_response(table, response, options, taken, groups)
+    return read_response(table, response, options, _columns_in_use(formulas, table, groups))
+
+
+def _question_rows(
+    formulas: list[Formula],
+    table: pd.DataFrame,
+    options: Options,
+    groups: Groups,
+    bounds: Bounds,
+    moments: np.ndarray | None,
+) -> None:
+    """Whether the rows are one series, and evenly spaced if they are taken so."""
+    name = read_left_side(formulas[0].response).column
+    own = [*matching_columns(table, name), *response_columns(table, name, options)]
+    covariates = _columns_in_use(formulas, table, groups)
+    if moments is None:
+        question_uneven_numbers(table, own, groups)
+    if not question_named_labels(table, bounds.known, covariates, groups):
+        times = [label for each in options.times for label in matching_columns(table, each)]
+        values = np.where(np.isfinite(bounds.upper), bounds.upper, bounds.lower)
+        question_labels(
+            table.drop(columns=own + times), bounds.known, values, moments, covariates, groups
+        )
 
 
 def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, layout: Layout) -> ModelFrame:

@@ -1,30 +1,25 @@
 """The response of a table: which columns hold it, and the bounds that they give."""
 
-import re
 from collections.abc import Collection, Hashable
 
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import find_column, fold, matching_columns, texts, usual_spellings
+from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.censored import Censored, apply_transform
 from cartjax.data.formula.left_side import Response
-from cartjax.data.groups import Groups, repeats_within
-from cartjax.data.messages import listing, plural, quote, select_series, warn
+from cartjax.data.formula.row_units import RowUnits
+from cartjax.data.guards.marks import question_marks
+from cartjax.data.guards.units import question_units
+from cartjax.data.messages import quote
 from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds, warn_of_ties
-from cartjax.data.notation.remarks import companion_remark
-from cartjax.data.notation.results import read_numbers, read_results
-from cartjax.data.notation.units import rescale, unit_column, unit_powers
+from cartjax.data.notation.results import read_results
+from cartjax.data.notation.units import unit_column, without_units
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.periods import Periods
 from cartjax.data.transforms import TRANSFORMS
-from cartjax.messages import Message, bare_option, option
-
-_SERIES_NAME = re.compile(
-    r"(wq|sample|monitoring)?(site|station|well|location|parameter|determinand|constituent"
-    r"|characteristic|analyte|substance)(name|id|no|code|identifier)?"
-)
+from cartjax.messages import Message, bare_option
 
 
 def read_response(
@@ -32,44 +27,41 @@ def read_response(
     name: str,
     options: Options,
     covariates: Collection[Hashable],
-    groups: Groups,
 ) -> tuple[Bounds, str | None]:
     """The bounds of each row of `table` before any transform, and their unit if it is named."""
-
-    def number_or_column(option: str | float | None) -> float | np.ndarray | None:
-        if not isinstance(option, str):
-            return option
-        column = find_column(table, option)
-        return read_numbers(column, missing=options.missing, decimal=options.decimal)
-
-    floor, ceiling = number_or_column(options.floor), number_or_column(options.ceiling)
-    if options.lower or options.upper:
-        column = find_column(table, options.upper or name)
+    from_two = options.lower or options.upper
+    column = find_column(table, options.upper or name)
+    bare, in_cells = (column, None) if from_two else without_units(column)
+    units = RowUnits.of(table, column, in_cells, options, covariates)
+    limit, floor, ceiling = (units.level(name) for name in ("limit", "floor", "ceiling"))
+    if from_two:
         bounds = _from_two_columns(find_column(table, options.lower or name), column, options)
     else:
-        column = find_column(table, name)
         bounds = read_bounds(
-            column,
-            remark=None if options.remark is None else find_column(table, options.remark),
-            limit=number_or_column(options.limit),
-            floor=floor,
-            ceiling=ceiling,
+            bare,
+            remarks=[find_column(table, remark) for remark in options.remarks],
+            limit=limit,
+            floor=units.per_row(floor),
+            ceiling=units.per_row(ceiling),
             codes=options.codes,
             missing=options.missing,
             decimal=options.decimal,
         )
-        if options.remark is None and floor is None and ceiling is None:
-            _question_unused_remark(table, column.name, bounds, covariates)
-    bounds, unit = _in_one_unit(table, column.name, bounds, options, covariates)
-    bounds = clip_bounds(bounds, floor, ceiling)
+    taken = [*covariates, column.name, *response_columns(table, name, options)]
+    if not from_two:
+        question_marks(table, column.name, clip_bounds(bounds, floor, ceiling), taken)
+    bounds, unit = units.converted(bounds)
+    if units.cells is None and options.units is not False:
+        question_units(table, column.name, bounds.known, taken)
+    bounds = clip_bounds(bounds, units.in_one(floor), units.in_one(ceiling))
     warn_of_ties(bounds.lower, bounds.upper)
-    _question_mixed_series(table, bounds.known, covariates, groups)
     return bounds, unit
 
 
 def response_columns(table: pd.DataFrame, name: str, options: Options) -> list[Hashable]:
-    """The columns of `table` that describe the response: its remark and its units."""
-    named = [option for option in (options.remark, options.units) if isinstance(option, str)]
+    """The columns of `table` that describe the response: its remarks, bounds and units."""
+    given = (*options.remarks, options.units, options.lower, options.upper, options.limit)
+    named = [option for option in given if isinstance(option, str)]
     labels = [label for option in named for label in matching_columns(table, option)]
     found = (unit_column(table, label, response=True) for label in matching_columns(table, name))
     return labels + [units.name for units in found if units is not None]
@@ -123,88 +115,3 @@ def _require_a_bound(y: Censored, marked: np.ndarray) -> None:
             f"The value at {name_rows(y.index, unbounded)} is marked as censored, but has no "
             "bound. Put a non-detect's limit in the upper column, and a ceiling in the lower."
         )
-
-
-def _question_unused_remark(
-    table: pd.DataFrame, label: Hashable, bounds: Bounds, covariates: Collection[Hashable]
-) -> None:
-    if (bounds.known & (bounds.lower < bounds.upper)).any():
-        return
-    remark = companion_remark(table, label, response=True)
-    if remark is not None and remark not in covariates:
-        warn(
-            Message(
-                f"Column {quote(remark)} seems to mark censored values, but is not in use. If it "
-                f"belongs to {quote(label)}, give ",
-                option("remark", str(remark)),
-                ".",
-            )
-        )
-
-
-def _question_mixed_series(
-    table: pd.DataFrame, sampled: np.ndarray, covariates: Collection[Hashable], groups: Groups
-) -> None:
-    """Warn of a column such as `site` that changes within the series, or within a group."""
-    groups = groups.take(sampled)
-    for place, label in enumerate(table.columns):
-        name = re.sub(r"[\W_]", "", fold(label))
-        if label in covariates or not _SERIES_NAME.fullmatch(name):
-            continue
-        written = texts(table.iloc[sampled, place])
-        usual = {text: names[0] for names in usual_spellings(written) for text in names}
-        values = np.array([usual[text] for text in written], dtype=object)
-        new = (values != "") & ~repeats_within(groups.codes, values)
-        if (mixed := new & (np.bincount(groups.codes, new)[groups.codes] > 1)).any():
-            row = int(mixed.argmax())
-            found = usual_spellings(written[groups.codes == groups.codes[row]])
-            names = [spellings[0] for spellings in found if spellings[0]]
-            warn(
-                Message(
-                    f"The rows{groups.of(row)} differ in column {quote(label)} "
-                    f"({listing(names, 3)}), but are taken as one. If they should not be, ",
-                    select_series(groups.labels is not None, label),
-                    ".",
-                )
-            )
-            return
-
-
-def _in_one_unit(
-    table: pd.DataFrame,
-    label: Hashable,
-    bounds: Bounds,
-    options: Options,
-    covariates: Collection[Hashable],
-) -> tuple[Bounds, str | None]:
-    if options.units is False:
-        return bounds, None
-    if isinstance(options.units, str):
-        units = find_column(table, options.units)
-    else:
-        units = unit_column(table, label, response=True, taken=covariates)
-    if units is None:
-        if options.to_unit is not None:
-            raise ValueError(
-                Message(
-                    "No column of units was found to convert from; give ",
-                    bare_option("units", "COLUMN"),
-                    ".",
-                )
-            )
-        return bounds, None
-    if isinstance(options.limit, str):
-        limit = find_column(table, options.limit)
-        limit_units = unit_column(table, limit.name, response=False)
-        if limit_units is not None:
-            # A row that takes its bound from the limit column is in that column's unit.
-            limits = read_numbers(limit, missing=options.missing, decimal=options.decimal)
-            at_limit = (
-                np.isinf(bounds.lower) & (bounds.upper == limits) & (texts(limit_units) != "")
-            )
-            units = units.astype(object).mask(at_limit, limit_units.to_numpy())
-    powers, unit = unit_powers(units, bounds.known, options.to_unit)
-    notes = list(bounds.notes)
-    if converted := int(np.count_nonzero(powers)):
-        notes.append(f"Converted {plural(converted, 'row')} to {unit}.")
-    return Bounds(rescale(bounds.lower, powers), rescale(bounds.upper, powers), notes), unit

@@ -1,24 +1,25 @@
 """Combine values, remarks and limits into a lower and an upper bound for each row."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import name_column
+from cartjax.data.cells import cell_text, distinct, name_column
 from cartjax.data.messages import codes_option, missing_option, plural, warn
+from cartjax.data.notation.marks import SIDES, YES, code_key, remark_meaning
 from cartjax.data.notation.numerals import NUMERAL
-from cartjax.data.notation.remarks import Remarks, read_remarks
+from cartjax.data.notation.remarks import Remarks, join_remarks
 from cartjax.data.notation.results import read_results
+from cartjax.data.notation.sentinels import sentinels, warn_of_sentinels
 from cartjax.data.rows import name_rows
 from cartjax.messages import Message, bare_option
 
 # Ties at an extreme are suspect from this number and share of the exact values.
 _FEWEST_TIES = 5
 _SMALLEST_TIE_SHARE = 0.05
-_SENTINELS = (-999.0, -999.9, -9999.0, -99999.0, -999999.0)
 
 
 class Bounds(NamedTuple):
@@ -37,7 +38,7 @@ class Bounds(NamedTuple):
 def read_bounds(
     column: pd.Series,
     *,
-    remark: pd.Series | None,
+    remarks: Sequence[pd.Series],
     limit: float | np.ndarray | None,
     floor: float | np.ndarray | None,
     ceiling: float | np.ndarray | None,
@@ -47,19 +48,26 @@ def read_bounds(
 ) -> Bounds:
     """Read a column of results. `floor` and `ceiling` serve here only as limits of last resort."""
     marks, values, notes = read_results(column, codes=codes, missing=missing, decimal=decimal)
-    _check_values(column, values)
-    _check_numeric_codes(codes, values, has_remark=remark is not None)
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"A value of {name_column(column)} is infinite at {name_rows(column.index, infinite)}. "
+            "Write its limit, as in >200, or leave the cell blank."
+        )
+    suspect = warn_of_sentinels(column, values)
+    _check_numeric_codes(codes, values, has_remark=bool(remarks))
     limit_in_cell = np.isin(marks, ("left", "right")) & ~np.isnan(values)
     # Laboratories often put 0 beside a mark that has no limit, unless the scale has negatives.
     zero = (values == 0) & ~limit_in_cell & ~(values < 0).any()
-    if remark is not None:
-        remarks = read_remarks(remark, codes)
-        marks = _merge_marks(column, marks, remarks)
-        _question_side(remark, values, marks, remarks)
+    if remarks:
+        said = join_remarks(remarks, codes)
+        marks = _merge_marks(column, marks, said)
+        _question_side(remarks, values, marks, said)
+        limited = any(given is not None for given in (limit, floor, ceiling))
+        marks[_voided(column, missing, values, marks, limited) & np.isnan(said.limits)] = "missing"
         if limit is not None or floor is not None:
             values[zero & (marks == "left")] = np.nan
-        values[zero & remarks.non_detect & (marks == "left")] = np.nan
-        values = np.where(np.isnan(remarks.limits), values, remarks.limits)
+        values[zero & said.non_detect & (marks == "left")] = np.nan
+        values = np.where(np.isnan(said.limits), values, said.limits)
     left, right = marks == "left", marks == "right"
 
     if isinstance(limit, np.ndarray):
@@ -67,21 +75,43 @@ def read_bounds(
         if differing := int((replaced & ~np.isnan(values) & (values != limit)).sum()):
             notes.append(f"In {plural(differing, 'marked row')}, the limit replaces the value.")
         values = np.where(replaced, limit, values)
-    # One `limit` cannot be both a detection limit and an upper one.
-    fallbacks = [(left, limit), (left, floor), (right, ceiling), (right & ~left.any(), limit)]
+    fallbacks = [(left, limit), (left, floor), (right, ceiling)]
+    fallbacks.append((right & _is_upper(limit, values, left, right), limit))
     for rows, fallback in fallbacks:
         if fallback is not None:
             values = np.where(rows & np.isnan(values), fallback, values)
-    _require_limits(column, left & np.isnan(values), "a non-detect", "limit")
-    _require_limits(column, right & np.isnan(values), "above a limit", "ceiling")
+    _require_limits(column, left & np.isnan(values), right & np.isnan(values), remarks)
     if limit is not None and floor is None:
-        _question_unmarked(column, ~left & ~right.any() & (values < limit))
+        _question_unmarked(column, ~left & ~right.any() & ~suspect & (values < limit))
 
     blank = np.isnan(values) | (marks == "missing")
     if marked_missing := int((marks == "missing").sum()):
         notes.append(f"A code makes {plural(marked_missing, 'row')} missing.")
     lower, upper = np.where(left | blank, -np.inf, values), np.where(right | blank, np.inf, values)
     return Bounds(lower, upper, notes)
+
+
+def _voided(
+    column: pd.Series, missing: Iterable[str], values: np.ndarray, marks: np.ndarray, limited: bool
+) -> np.ndarray:
+    """Marked rows whose value is a code for none, unless that is how the file writes non-detects."""
+    sided, keys = np.isin(marks, SIDES), {code_key(text) for text in missing}
+    if not keys or (limited and np.isnan(values[sided]).all()):
+        return np.zeros(len(marks), bool)
+    positions, cells = distinct(column)
+    coded = [code_key(cell) in keys and re.fullmatch(NUMERAL, cell_text(cell)) for cell in cells]
+    return sided & np.array(coded, bool)[positions]
+
+
+def _is_upper(
+    limit: float | np.ndarray | None, values: np.ndarray, left: np.ndarray, right: np.ndarray
+) -> np.ndarray | bool:
+    """Where `limit` can be an upper one: it is above the detection limits and most values."""
+    if limit is None or not right.any():
+        return False
+    limits, exact = np.broadcast_to(limit, len(values)), values[~left & ~right & ~np.isnan(values)]
+    above = limits > np.fmax.reduce(limits[left], initial=-np.inf)
+    return above & (limits >= (np.median(exact) if exact.size else -np.inf))
 
 
 def clip_bounds(
@@ -105,10 +135,11 @@ def warn_of_ties(lower: np.ndarray, upper: np.ndarray) -> None:
     levels, counts = np.unique(lower[lower == upper], return_counts=True)
     if len(levels) < 2:
         return
+    codes = sentinels(lower[lower == upper])
     enough = max(_FEWEST_TIES, _SMALLEST_TIE_SHARE * counts.sum())
     for end, inner, word, name in ((0, 1, "smallest", "floor"), (-1, -2, "largest", "ceiling")):
         # Coarsely rounded data tie everywhere, so the pile must stand out from its neighbour.
-        if counts[end] >= enough and counts[end] > 2 * counts[inner]:
+        if counts[end] >= enough and counts[end] > 2 * counts[inner] and levels[end] not in codes:
             warn(
                 Message(
                     f"{counts[end]:,} of {counts.sum():,} unmarked values equal the {word}, "
@@ -117,30 +148,6 @@ def warn_of_ties(lower: np.ndarray, upper: np.ndarray) -> None:
                     ".",
                 )
             )
-
-
-def _check_values(column: pd.Series, values: np.ndarray) -> None:
-    if (infinite := np.isinf(values)).any():
-        raise ValueError(
-            f"A value of {name_column(column)} is infinite at {name_rows(column.index, infinite)}. "
-            "Write its limit, as in >200, or leave the cell blank."
-        )
-    warn_of_sentinels(column, values)
-
-
-def warn_of_sentinels(column: pd.Series, values: np.ndarray) -> None:
-    """Warn of a smallest value such as -999, which usually stands for no value."""
-    smallest = np.fmin.reduce(values, initial=np.inf)
-    if smallest in _SENTINELS:
-        where = name_rows(column.index, values == smallest)
-        warn(
-            Message(
-                f"{smallest:g} in {name_column(column)} at {where} is read as a number. If it "
-                "means no value, give ",
-                missing_option(f"{smallest:g}"),
-                ".",
-            )
-        )
 
 
 def _check_numeric_codes(codes: Mapping[str, str], values: np.ndarray, has_remark: bool) -> None:
@@ -176,8 +183,12 @@ def _merge_marks(column: pd.Series, marks: np.ndarray, remarks: Remarks) -> np.n
 
 
 def _question_side(
-    remark: pd.Series, values: np.ndarray, marks: np.ndarray, remarks: Remarks
+    columns: Sequence[pd.Series], values: np.ndarray, marks: np.ndarray, remarks: Remarks
 ) -> None:
+    if len(columns) > 1:
+        _refuse_unsided(columns, values, marks)
+        return
+    remark = columns[0]
     flagged = values[remarks.side_assumed & (marks == "left") & ~np.isnan(values)]
     exact = values[np.isin(marks, ("", "observed")) & ~np.isnan(values)]
     if len(flagged) and len(exact) >= _FEWEST_TIES and flagged.min() > np.quantile(exact, 0.75):
@@ -192,6 +203,18 @@ def _question_side(
         )
 
 
+def _refuse_unsided(columns: Sequence[pd.Series], values: np.ndarray, marks: np.ndarray) -> None:
+    """A code for true would apply to every column, so only a name can settle the side."""
+    exact = values[np.isin(marks, ("", "observed")) & ~np.isnan(values)]
+    for column in columns:
+        flagged = values[np.isin(list(map(code_key, column)), list(YES)) & (marks == "left")]
+        if flagged.size and exact.size and flagged.min() > np.quantile(exact, 0.75):
+            raise ValueError(
+                f"The rows flagged in {name_column(column)} are among the largest, but nothing says "
+                'that they are above their limit. Name the column "above", or write > in it.'
+            )
+
+
 def _question_unmarked(column: pd.Series, below: np.ndarray) -> None:
     if below.any():
         warn(
@@ -204,15 +227,19 @@ def _question_unmarked(column: pd.Series, below: np.ndarray) -> None:
         )
 
 
-def _require_limits(column: pd.Series, lacking: np.ndarray, what: str, name: str) -> None:
-    if lacking.any():
-        raise ValueError(
-            Message(
-                f"The value of {name_column(column)} at {name_rows(column.index, lacking)} is "
-                f"marked as {what}, but no limit is given. Give ",
-                bare_option(name, "NUMBER"),
-                ", or ",
-                bare_option(name, "COLUMN"),
-                " if a column holds it.",
-            )
-        )
+def _require_limits(
+    column: pd.Series, left: np.ndarray, right: np.ndarray, remarks: Sequence[pd.Series]
+) -> None:
+    """A ceiling would censor unmarked values too, and a code gives its limit to its own rows."""
+    if not (lacking := left if left.any() else right).any():
+        return
+    fault = (
+        f"The value of {name_column(column)} at {name_rows(column.index, lacking)} is marked as "
+        f"{'a non-detect' if left.any() else 'above a limit'}, but no limit is given. Give "
+    )
+    if left.any():
+        remedy = Message(bare_option("limit", "NUMBER"), ", or ", bare_option("limit", "COLUMN"))
+        raise ValueError(Message(fault, remedy, " if a column holds it."))
+    cells = (cell_text(each.iloc[right.argmax()]) for each in (*remarks[::-1], column))
+    mark = next((text for text in cells if remark_meaning(text) not in ("", "observed")), "MARK")
+    raise ValueError(Message(fault, codes_option({mark: ">LIMIT"}), ", with the limit for LIMIT."))

@@ -1,7 +1,7 @@
 """Columns that say, beside each value, whether it is censored."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,29 +9,22 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text, distinct, fold, name_column
 from cartjax.data.messages import codes_option, listing
-from cartjax.data.notation.results import (
-    BLANK_WORDS,
-    CELL_MARKS,
+from cartjax.data.notation.marks import (
     MEANINGS,
+    NO,
     NON_DETECTS,
-    SIGNS,
+    REMARKS,
+    SIDES,
+    YES,
     code_key,
-    read_results,
+    likely_meaning,
+    remark_meaning,
 )
+from cartjax.data.notation.results import read_results
 from cartjax.data.rows import name_rows
 from cartjax.messages import Message
 
-_YES = frozenset({"1", "true", "t", "yes", "y", "censored"})
-_NO = frozenset({"0", "false", "f", "no", "n", "uncensored"})
-_KNOWN = {
-    **CELL_MARKS,
-    **{meaning: meaning for meaning in MEANINGS},
-    **dict.fromkeys(_YES, "left"),
-    # A and V are the US Geological Survey's "average" and "affected by contamination".
-    **dict.fromkeys([*_NO, "a", "v", "detected", "detect", "quantified", "ok", "none"], "observed"),
-    **dict.fromkeys(["", *BLANK_WORDS - {"missing"}], ""),
-}
-_REMARK_WORD = r"remarks?|flags?|qual(ifier)?s?|cens(ored|oring)?|sign|cc|rmk"
+REMARK_WORD = r"remarks?|flags?|qual(ifier)?s?|cens(ored|oring)?|sign|cc|rmk"
 
 
 class Remarks(NamedTuple):
@@ -47,35 +40,58 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
     """Read a remark column by the usual codes and the user's own."""
     positions, cells = distinct(column)
     keys = [code_key(cell) for cell in cells]
-    known = {**_KNOWN, **_boolean_codes(column, keys, codes), **codes}
-    unknown = np.array([key not in known for key in keys], dtype=bool)
+    known = {**REMARKS, **_boolean_codes(column, keys, codes), **codes}
+    found = [remark_meaning(cell, known) for cell in cells]
+    unknown = np.array([meaning is None for meaning in found], dtype=bool)
     if unknown.any():
         names = [cell_text(cell) for cell, new in zip(cells, unknown, strict=True) if new]
+        guess = likely_meaning(names[0])
         raise ValueError(
             Message(
                 f"Unknown remark {listing(names)} in {name_column(column)} at "
                 f"{name_rows(column.index, unknown[positions])}. Say what each means, as in ",
-                codes_option({names[0]: "left"}),
+                codes_option({names[0]: guess if guess in SIDES else "MEANING"}),
                 f"; the meanings are {', '.join(MEANINGS)}.",
             )
         )
-    meanings = [known[key] for key in keys]
+    meanings = [meaning or "" for meaning in found]
     spelled = read_results(pd.Series(["" if text in MEANINGS else text for text in meanings]))
     marks = np.where(np.isin(meanings, MEANINGS), meanings, spelled.marks)
     non_detect = np.isin(keys, list(NON_DETECTS))
-    side_assumed = np.isin(keys, list(_YES - set(codes)))
+    side_assumed = np.isin(keys, list(YES - set(codes)))
     by_cell = (marks, spelled.values, non_detect, side_assumed)
     return Remarks(*(array[positions] for array in by_cell))
+
+
+def join_remarks(columns: Sequence[pd.Series], codes: Mapping[str, str]) -> Remarks:
+    """What several columns say together. In one named such as "above", true means above."""
+    joined, *others = (read_remarks(column, _own_codes(column, codes)) for column in columns)
+    for column, other in zip(columns[1:], others, strict=True):
+        sided, marked = np.isin(joined.marks, SIDES), np.isin(other.marks, SIDES)
+        if (opposed := sided & marked & (joined.marks != other.marks)).any():
+            raise ValueError(
+                f"At {name_rows(column.index, opposed)}, {name_column(column)} and another remark "
+                "put the value on opposite sides of the limit. Correct one of them."
+            )
+        taken = (other.marks == "missing") | (marked & ~sided & (joined.marks != "missing"))
+        joined = Remarks(*(np.where(taken, *pair) for pair in zip(other, joined, strict=True)))
+    return joined
+
+
+def _own_codes(column: pd.Series, codes: Mapping[str, str]) -> Mapping[str, str]:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", str(column.name))
+    above = likely_meaning(name) == "right" or re.match(r"(right|upper|high|rc|gt)", fold(name))
+    return dict.fromkeys(YES, "right") | dict(codes) if above and not YES & set(codes) else codes
 
 
 def _boolean_codes(column: pd.Series, keys: list[str], codes: Mapping[str, str]) -> dict[str, str]:
     """Carry a code for 1 over to true and yes, and refuse to guess at a "detected" column."""
     carried = {
-        key: codes[given] for group in (_YES, _NO) for given in group & set(codes) for key in group
+        key: codes[given] for group in (YES, NO) for given in group & set(codes) for key in group
     }
     name = fold(column.name)
     says_detected = "detect" in name and not re.search("no[nt]|undetect|below|limit", name)
-    unsettled = [key for key in keys if key in _YES | _NO and key not in carried]
+    unsettled = [key for key in keys if key in YES | NO and key not in carried]
     if says_detected and unsettled:
         raise ValueError(
             Message(
@@ -91,7 +107,7 @@ def _boolean_codes(column: pd.Series, keys: list[str], codes: Mapping[str, str])
 def marks_censoring(column: pd.Series) -> np.ndarray:
     """True on rows whose remark is one of the usual ones for a censored value."""
     positions, cells = distinct(column)
-    return np.array([_KNOWN.get(code_key(cell)) in ("left", "right") for cell in cells])[positions]
+    return np.array([remark_meaning(cell) in SIDES for cell in cells])[positions]
 
 
 def parallel_remark(
@@ -107,26 +123,22 @@ def parallel_remark(
     return None
 
 
-def companion_remark(table: pd.DataFrame, label: Hashable, *, response: bool) -> Hashable | None:
-    """A column that seems to mark values of column `label` as censored, if there is one.
-
-    It must be named after the column; for a `response`, a general name or a place just before
-    the column will also do.
-    """
-    labels = table.columns.tolist()
+def named_after(label: Hashable) -> re.Pattern[str]:
+    """Matches the folded name of a column that holds the remarks of column `label`."""
     name = fold(label)
-    stem = re.escape(name)
-    named = rf"({_REMARK_WORD})[ _.]?{stem}|{stem}[ _.]?({_REMARK_WORD})"
-    if re.fullmatch(r"p\d{5}", name):
-        named += f"|r{name[1:]}"
-    if response:
-        named += f"|{_REMARK_WORD}|resultdetectionconditiontext"
-    pattern = re.compile(named)
-    for position, other in enumerate(labels):
-        by_name = pattern.fullmatch(str(other).strip().lower())
-        if by_name or (response and labels[position + 1 : position + 2] == [label]):
-            keys = {code_key(cell) for cell in distinct(table.iloc[:, position])[1]}
-            says_censored = by_name and re.search("cens|cc", fold(other)) and keys & _YES
-            if says_censored or keys & {*SIGNS, *NON_DETECTS}:
+    word, stem = rf"\w?({REMARK_WORD}|cd|code)", re.escape(name)
+    usgs = f"|r{name[1:]}" if re.fullmatch(r"p\d{5}", name) else ""
+    return re.compile(rf"{word}[ _.]?{stem}|{stem}[ _.]?{word}{usgs}")
+
+
+def companion_remark(table: pd.DataFrame, label: Hashable) -> Hashable | None:
+    """A column that is named after column `label`, and marks some of its values as censored."""
+    pattern = named_after(label)
+    for position, other in enumerate(table.columns):
+        if pattern.fullmatch(fold(other)):
+            cells = distinct(table.iloc[:, position])[1]
+            yes_counts = re.search("cens|cc", fold(other))
+            cells = [cell for cell in cells if yes_counts or code_key(cell) not in YES]
+            if any(remark_meaning(cell) in SIDES for cell in cells):
                 return other
     return None

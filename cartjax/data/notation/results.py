@@ -9,50 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, fold, name_column
-from cartjax.data.messages import listing, missing_option, quote, warn
+from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
+from cartjax.data.messages import codes_option, listing, missing_option, quote, warn
+from cartjax.data.notation.marks import (
+    BLANK_WORDS,
+    CELL_MARKS,
+    LIMIT_NAMES,
+    MEANINGS,
+    SIDES,
+    SIGNS,
+    code_key,
+    likely_meaning,
+)
 from cartjax.data.notation.numerals import NUMERAL, evident_marks, is_ambiguous, readings
 from cartjax.data.rows import name_rows
 from cartjax.messages import Message, option
-
-MEANINGS = ("left", "right", "observed", "missing")
-
-
-def _words(meaning: str, words: str) -> dict[str, str]:
-    return dict.fromkeys(words.split("|"), meaning)
-
-
-def code_key(cell: Any) -> str:
-    """A code without its case, spaces and punctuation, so that "N.D." is "nd"."""
-    text = fold(cell)
-    if re.fullmatch(NUMERAL, text):
-        return cell_text(readings(text).get(".", text))
-    return re.sub(r"[\s.()_-]", "", text) or text
-
-
-SIGNS = {
-    **_words("left", "<|<=|=<|≤|≦|⩽|lt|lessthan"),
-    **_words("right", ">|>=|=>|≥|≧|⩾|gt|greaterthan"),
-}
-NON_DETECTS = _words(
-    "left",
-    "nd|u|uj|bdl|bql|blq|bld|notdetected|nondetect|nondetected|undetected|belowdetection"
-    "|belowdetectionlimit|belowreportinglimit|belowquantificationlimit|detectednotquantified"
-    "|presentbelowquantificationlimit|<lod|<loq|<lloq|<dl|<mdl|<rl|<lor|<ql|<pql|<bg|<nwg",
-)
-# Marks that may stand in the value's own cell. E and J say that a value is an estimate.
-CELL_MARKS = {
-    **SIGNS,
-    **NON_DETECTS,
-    **_words("right", "tntc|alq|>uloq|presentabovequantificationlimit"),
-    **_words("observed", "=|e|j"),
-}
-BLANK_WORDS = frozenset({"na", "n/a", "nan", "null", "#n/a", "<na>", "missing"})
 
 _RESULT = re.compile(rf"(?P<before>[^0-9]*?)(?P<numeral>{NUMERAL})(?P<after>[^0-9]*)")
 _MARK_AND_SIGN = re.compile(r"(.*?)([<>≤≥=]*)")
 _INFINITIES = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
 _LONGEST_RESULT = 100
+# What a workbook's reader puts in such a cell.
+UNCALCULATED = "a formula with no stored value"
 
 
 class Cell(NamedTuple):
@@ -95,13 +73,16 @@ def _read_marked_number(text: str, known: Mapping[str, str]) -> Cell | None:
     match = _RESULT.fullmatch(text)
     if match is None or not readings(match["numeral"]):
         return None
-    before, after = (re.sub(r"[()]", "", match[side]) for side in ("before", "after"))
+    before, after = (re.sub(r"[()\[\]:]", "", match[side]) for side in ("before", "after"))
     if before[-1:].isalpha() and match["numeral"][0] in "+-.,":
         return None  # "ND-0.5" is a range, and "N.D.5" is anyone's guess
     word, sign = _MARK_AND_SIGN.fullmatch(code_key(before)).groups()  # type: ignore[union-attr]
     if code_key(after) in SIGNS:
         return None  # "5<" is read both ways
-    marks = {known.get(part) for part in (word, sign, code_key(after)) if part}
+    parts = (word, sign, code_key(after))
+    marks = {
+        known.get(part) for part in parts if part and (part in known or part not in LIMIT_NAMES)
+    }
     if len(marks) > 1:
         marks.discard("observed")
     # With no mark left, the number was in brackets, which can mean negative or estimated.
@@ -132,20 +113,47 @@ def read_results(
     if len(cells) < len(found):
         unread = np.array([cell is None for cell in found])[positions]
         text = cell_text(column[unread].iloc[0])
-        raise ValueError(
-            Message(
-                f"Cannot read {quote(text)} in {name_column(column)} at "
-                f"{name_rows(column.index, unread)} as a number or a limit such as <0.05. Correct "
-                "it, or skip it with ",
-                missing_option(text),
-                ".",
-            )
-        )
+        raise ValueError(_unreadable(column, unread, text, coded=codes is not None))
     mark = _decimal_mark(column, cells, positions, decimal)
     values = np.array([_value(cell.number, mark) for cell in cells], dtype=float)
     words = [cell_text(text) for text, cell in zip(raw, cells, strict=True) if cell == ("", None)]
     marks = np.array([cell.mark for cell in cells], dtype="U8")
     return Results(marks[positions], values[positions], blank_note(column, words))
+
+
+def refuse_uncalculated(column: pd.Series, written: np.ndarray) -> None:
+    if (rows := written == UNCALCULATED).any():
+        raise ValueError(
+            f"At {name_rows(column.index, rows)}, {name_column(column)} has {UNCALCULATED}. Open "
+            "the workbook in a spreadsheet, and save it again."
+        )
+
+
+def _unreadable(column: pd.Series, rows: np.ndarray, text: str, *, coded: bool) -> Message:
+    """Leaving out a non-detect biases a fit, so that is advised only for what cannot be one."""
+    refuse_uncalculated(column, texts(column))
+    fault = (
+        f"Cannot read {quote(text)} in {name_column(column)} at {name_rows(column.index, rows)} "
+        "as a number or a limit such as <0.05. Correct it"
+    )
+    meaning, numerals = likely_meaning(text), re.findall(NUMERAL, text)
+    if meaning == "missing" or not (coded or meaning):
+        return Message(fault, ", or skip it with ", missing_option(text), ".")
+    if not coded:
+        return Message(fault, ".")
+    if meaning in SIDES:
+        sign, side = ("<", "below") if meaning == "left" else (">", "above")
+        own = re.search(rf"{sign}\s*({NUMERAL})", text)
+        limit = own[1] if own else numerals[0] if len(numerals) == 1 else "LIMIT"
+        return Message(
+            fault, f", or if it is {side} a limit, give ", codes_option({text: sign + limit}), "."
+        )
+    return Message(
+        fault,
+        ", or say what it means with ",
+        codes_option({text: "MEANING"}),
+        ": a result such as <0.05 for a non-detect, or missing if nothing was measured.",
+    )
 
 
 def blank_note(column: pd.Series, words: Iterable[str]) -> list[str]:

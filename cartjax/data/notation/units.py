@@ -6,15 +6,61 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import fold, name_column, texts
+from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
 from cartjax.data.messages import quote
+from cartjax.data.notation.numerals import NUMERAL
 from cartjax.data.rows import name_row
 from cartjax.messages import Message, option, wording
 
 _UNIT_WORD = r"units?|uom|einheit|unit[eé]s?|unidad(es)?|eenheid"
 _UNIT_COLUMN = re.compile(rf"(?<![a-z])({_UNIT_WORD})(?![a-z])|unitcode")
 _MASS = re.compile(r"([pnumk]?)g(/.+)?")
+_AMOUNT = (
+    r"[pnumk]?(?:g|mol|eq|val|bq|ci|s|iu|u)[a-z]?\d?|cfu|kbe|ufc|mpn|npp|copies|gc|cells|col|counts?|no"
+    r"|org|#|(?:pico|nano|micro|milli|kilo)?(?:gram|mole)(?:me)?s?"
+)
+_EXTENT = r"\d*(?:[umdck]?[lgm]\^?[23²³]?|(?:milli|deci)?lit(?:re|er)|kilogram)"
+_UNIT = re.compile(
+    rf"(?:{_AMOUNT})(?:(?:/|per){_EXTENT}|{_EXTENT}-1)(?:as\w+|[dw]w|[np])?"
+    r"|pp[mbt]v?|[mun]mol|[nf][tn]u|%|(?:°|deg)[cf]|(?:m|ft)\^?[3³]/s|cfs"
+)
+_WITH_UNIT = re.compile(rf"(.*?{NUMERAL})\s*((?:[^\W\d]|[%°])[^()\[\]]*?)(\s*[)\]]|\s+\w{{1,2}})?")
+_CELLS_SAMPLED = 1000
 _POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3}
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(unit_key(text)))
+
+
+def holds_units(column: pd.Series) -> bool:
+    """By its cells, whatever its name."""
+    if column.dtype.kind != "O":
+        return False
+    cells = set(map(cell_text, pd.unique(column.iloc[:: 1 + len(column) // _CELLS_SAMPLED]))) - {""}
+    return bool(cells) and len(cells) < 50 and 2 * sum(map(is_unit, cells)) > len(cells)
+
+
+def without_unit(text: str) -> tuple[str, str]:
+    """A result less a unit after its number, as in "<30 copies/mL"; and that unit, or ""."""
+    match = _WITH_UNIT.fullmatch(cell_text(text)) if len(text) < 100 else None
+    return (match[1] + (match[3] or ""), match[2]) if match and is_unit(match[2]) else (text, "")
+
+
+def without_units(column: pd.Series) -> tuple[pd.Series, np.ndarray | None]:
+    """`without_unit` of every row. The units are None if no row has one."""
+    if column.dtype.kind != "O":
+        return column, None
+    positions, cells = distinct(column)
+    units = np.full(len(cells), "", dtype=object)
+    for place, cell in enumerate(cells):
+        if isinstance(cell, str) and not cell.replace(".", "").isdigit():
+            cells[place], units[place] = without_unit(cell)
+    if not units.any():
+        return column, None
+    bare = pd.Series(np.array(cells, dtype=object)[positions], column.index, object, column.name)
+    bare.attrs = column.attrs
+    return bare, units[positions]
 
 
 def unit_column(
@@ -22,7 +68,8 @@ def unit_column(
 ) -> pd.Series | None:
     """The column that gives the units of column `label`, if one does.
 
-    It is named after the column or comes just after it; a `response` also owns a plain "Units".
+    It is named after the column or comes just after it, when its cells alone may show that;
+    a `response` also owns a plain "Units".
     """
     labels = table.columns.tolist()
     ranked = []
@@ -39,7 +86,20 @@ def unit_column(
             ranked.append((1, position))
         elif response and is_general:
             ranked.append((2, position))
+    place = labels.index(label) + 1
+    beside = (
+        place < len(labels) and labels[place] not in taken and holds_units(table.iloc[:, place])
+    )
+    if beside and (not ranked or min(ranked)[0] == 2):
+        return table.iloc[:, place]
     return table.iloc[:, min(ranked)[1]] if ranked else None
+
+
+def powers_to(units: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """For each row, the power of ten from one unit to another; NaN where none leads there."""
+    codes, pairs = pd.factorize(pd.MultiIndex.from_arrays([units, targets]))
+    found = [_power_between(*map(unit_key, pair)) if all(pair) else 0 for pair in pairs]
+    return np.array(found, float)[codes]
 
 
 def unit_powers(

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from cartjax.data.time.grid import YEAR, Grid
 from cartjax.data.time.timeline import Timeline, as_numbers
+from cartjax.data.time.zones import zone_of
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class GridClock:
     positions: np.ndarray
     groups: np.ndarray  # the number of each row's group
     origins: np.ndarray  # that of each row's own grid
+    offsets: np.ndarray | None = None  # of each row's local clock from UTC, where rows gave them
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -30,7 +33,16 @@ class GridClock:
 
     @property
     def local(self) -> np.ndarray:
-        return self.own.starts(self.positions)
+        starts = self.own.starts(self.positions)
+        return starts if self.grid.zone is None else starts + self._offsets
+
+    @property
+    def _offsets(self) -> np.ndarray:
+        if self.offsets is not None and not isinstance(self.grid.zone, str):
+            return self.offsets
+        universal = pd.DatetimeIndex(self.own.starts(self.positions))
+        local = universal.tz_localize("UTC").tz_convert(zone_of(self.grid.zone or 0))
+        return (local.tz_localize(None) - universal).to_numpy().astype("m8[s]")
 
     @property
     def years(self) -> np.ndarray:
@@ -49,6 +61,7 @@ class GridClock:
         return self.years - self.grid.years(np.zeros(1))
 
     def reached(self, moment: np.ndarray) -> np.ndarray:
+        moment = moment if self.grid.zone is None else moment - self._offsets
         return self.positions >= self.own.positions(moment)
 
 

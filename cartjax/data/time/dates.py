@@ -11,8 +11,9 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text, distinct, name_column
 from cartjax.data.messages import quote
-from cartjax.data.notation.results import BLANK_WORDS, code_key
+from cartjax.data.notation.marks import BLANK_WORDS, code_key
 from cartjax.data.rows import name_rows
+from cartjax.data.time.zones import to_universal, zone_named
 from cartjax.messages import Message, wording
 
 # The first letters of each month in English, German, French, Spanish, Italian and Dutch.
@@ -23,8 +24,9 @@ _MONTH_STARTS = (
 )  # fmt: skip
 _CLOCK = re.compile(
     r"(?:t|,? +|:)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?"
-    r"(?P<half>[ap]m)? ?(?:z|utc|[a-z]{2,3}t)?"
-    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
+    r"(?P<half>[ap]m)? ?(?P<zone>z|utc|mes?z|msk|[a-z]{2,3}t)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
+    r"(?: ?\[?(?P<region>[a-z]+(?:/[\w+-]+){1,2})]?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -48,7 +50,7 @@ _SPELLINGS = [
     )
 ]
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
-_LONGEST_DATE = 50
+_LONGEST_DATE = 70
 # Spreadsheets count days from here. Numbers in this range are the years 1927 to 2119.
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 SERIAL_RANGE = (10_000, 80_000)
@@ -145,12 +147,47 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
         for text, found, moment in zip(written, fields, local, strict=True)
         if len(found.get("year", "")) == 2
     ]
-    return Dates(local[positions], (local - offsets)[positions], notes[:1])
+    universal = to_universal(local, _zones(column, written, fields)) - offsets
+    return Dates(local[positions], universal[positions], notes[:1])
+
+
+def _zones(column: pd.Series, written: list[str], fields: list[dict[str, str]]) -> np.ndarray:
+    """The zone that each cell names, unless it gives its offset. One unknown zone changes nothing."""
+    names = np.full(len(written), "", dtype=object)
+    for place, (text, found) in enumerate(zip(written, fields, strict=True)):
+        if region := found.get("clock_region"):
+            names[place] = text.rstrip("]")[-len(region) :]
+        names[place] = "" if "clock_sign" in found else names[place] or found.get("clock_zone", "")
+    different = set(names) - {""}
+    if unknown := sorted(name for name in different if zone_named(name) is None):
+        if len(different) > 1:
+            raise ValueError(
+                f"The zone {quote(unknown[0].upper())} in {name_column(column)} is not known. Write "
+                "each time with its offset, as in 2020-01-31 14:00+10:00."
+            )
+        names[:] = ""
+    return names
 
 
 def from_serial(days: np.ndarray) -> np.ndarray:
     """Dates from a spreadsheet's day numbers."""
     return _SERIAL_ORIGIN + np.round(days * 86_400).astype("timedelta64[s]")
+
+
+def from_decimal_years(years: np.ndarray, *, monthly: bool) -> np.ndarray:
+    """Dates from numbers such as 2019.5. If `monthly`, twelfths stand for months."""
+    known = np.nan_to_num(years, nan=1970)
+    if monthly:
+        months = (known - 1970) * 12
+        # A month's start is often rounded down, to 2019.08.
+        starts = (np.abs(months - months.round()) < 0.07).all()
+        dates = (months.round() if starts else np.floor(months)).astype(int).astype("M8[M]")
+    else:
+        first, following = (
+            (np.floor(known) - 1970 + n).astype(int).astype("M8[Y]").astype("M8[s]") for n in (0, 1)
+        )
+        dates = first + (following - first) * (known % 1)
+    return np.where(np.isnan(years), np.datetime64("NaT", "s"), dates.astype("M8[s]"))
 
 
 def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:

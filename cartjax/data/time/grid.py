@@ -50,6 +50,8 @@ class Grid:
     unit: str | None
     step: float
     origin: Any  # a number; after `at`, one for each time or position that is asked about
+    # Periods within a day are counted in UTC. This is their local clock, as in `Timeline`.
+    zone: str | float | None = None
 
     @property
     def freq(self) -> str:
@@ -122,7 +124,12 @@ class Grid:
 def read_freq(freq: str | float) -> tuple[str | None, float]:
     """The unit and step of a frequency such as "M", "2W", "weekly" or 14."""
     text = str(freq).strip()
-    if (match := _FREQ.fullmatch(text.lower())) and text != "ms":
+    if re.fullmatch(r"\d* ?(ms|[Mm]sec|millisec\w*)", text):
+        raise ValueError(
+            f"freq is {quote(freq)}, and a grid cannot be in milliseconds. Give the times as "
+            "numbers of seconds, and freq as one such as 0.5; for months, write M."
+        )
+    if match := _FREQ.fullmatch(text.lower()):
         unit = _UNITS.get(match["name"]) or _UNITS.get(match["name"].removesuffix("s"))
         if unit == "W" and match["end"] not in (None, "sun"):
             return f"W-{match['end'].upper()}", int(match["count"] or 1)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import is_date, read_dates
+from cartjax.data.time.zones import localised
 
 _KINDS = {"M": "dates", "m": "durations"}
 
@@ -61,5 +62,8 @@ def like(times: pd.Index, fitted: pd.Index) -> pd.Index:
         )
     if isinstance(times, pd.DatetimeIndex):
         zone = getattr(fitted, "tz", None)
-        times = times.tz_localize(zone) if None in (times.tz, zone) else times.tz_convert(zone)
+        if times.tz is None and zone is not None:
+            times = localised(times, zone)
+        else:
+            times = times.tz_localize(None) if zone is None else times.tz_convert(zone)
     return times.rename(fitted.name)

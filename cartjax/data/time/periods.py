@@ -75,6 +75,13 @@ def name_period(labels: pd.Index, place: int) -> str:
     return name_row(labels.rename(None), place).removeprefix("row ")
 
 
+def period_of(times: pd.Index) -> list[str]:
+    """The first and the last; dates without their hours."""
+    if isinstance(times, pd.DatetimeIndex):
+        return [f"{end:%Y-%m-%d}" for end in (times.min(), times.max())]
+    return [name_period(times, int(place)) for place in (times.argmin(), times.argmax())]
+
+
 def gather(
     index: pd.Index,
     labels: pd.Index,

@@ -1,9 +1,7 @@
 """Continuous time, in which each row keeps its own date or number."""
 
-import datetime
 import re
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -13,10 +11,11 @@ from cartjax.data.messages import quote
 from cartjax.data.rows import name_row
 from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import suggest_freq
+from cartjax.data.time.zones import localised, zone_of
 from cartjax.messages import bare_option, option
 
 ON_OWN_TIMES = "The samples are fitted on their own"
-_OFFSET = re.compile(r":\d\d(\.\d+)? ?([ap]m)? ?(z|utc|([a-z]{3,4})?[+-]\d\d(:?\d\d)?)$", re.I)
+_OFFSET = re.compile(r":\d\d(\.\d+)? ?([ap]m)? ?(z|utc|gmt|([a-z]{3,4})?[+-]\d\d(:?\d\d)?)$", re.I)
 # An end this many times further from the other rows than they span is probably mistyped.
 _STRAY = 5
 _FEWEST_TO_JUDGE = 8
@@ -42,11 +41,8 @@ class Timeline:
         local, universal = local.astype("M8[us]"), universal.astype("M8[us]")
         if self.zone is None:
             return Dates(local, local, notes)
-        if not _has_zone(column):
-            # Of an hour that the clocks repeat, this takes the first.
-            stamps = pd.DatetimeIndex(local).tz_localize(
-                self._tzinfo, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward"
-            )
+        if not _has_zone(column, times):
+            stamps = localised(pd.DatetimeIndex(local), zone_of(self.zone))
             universal = stamps.tz_convert(None).to_numpy()
         elif isinstance(self.zone, str):
             local = self.labels(universal, None).tz_localize(None).to_numpy()
@@ -57,13 +53,9 @@ class Timeline:
             whole = (universal % 1 == 0).all() and np.abs(universal).max() < 2**53
             return pd.Index(universal.astype(np.int64) if whole else universal, name=name)
         index = pd.DatetimeIndex(universal, name=name)
-        return index if self.zone is None else index.tz_localize("UTC").tz_convert(self._tzinfo)
-
-    @property
-    def _tzinfo(self) -> datetime.tzinfo:
-        if isinstance(self.zone, str):
-            return ZoneInfo(self.zone)
-        return datetime.timezone(datetime.timedelta(seconds=self.zone or 0))
+        return (
+            index if self.zone is None else index.tz_localize("UTC").tz_convert(zone_of(self.zone))
+        )
 
 
 def as_numbers(times: np.ndarray) -> np.ndarray:
@@ -84,11 +76,9 @@ def timeline_from(
         "repeated. For an even grid, give " + (option if dated else bare_option)("freq", freq) + "."
     ]
     zone: str | float | None = None
-    if dated and _has_zone(column):
-        given = getattr(column.dtype, "tz", None)
+    if dated and _has_zone(column, times):
         offsets = np.unique((times.local - times.universal)[known]) / np.timedelta64(1, "s")
-        zone = getattr(given, "key", None) or getattr(given, "zone", None)
-        if zone is None:
+        if (zone := zone_name(column)) is None:
             zone = float(offsets[0]) if len(offsets) == 1 else 0.0
             notes += ["Times are in UTC."] * (len(offsets) > 1)
     numbers = as_numbers(Timeline(dated, 0, zone).place(column, times).universal)
@@ -96,7 +86,14 @@ def timeline_from(
     return Timeline(dated, origin, zone), notes + stray_note(column, numbers)
 
 
-def _has_zone(column: pd.Series) -> bool:
+def zone_name(column: pd.Series) -> str | None:
+    given = getattr(column.dtype, "tz", None)
+    return getattr(given, "key", None) or getattr(given, "zone", None)
+
+
+def _has_zone(column: pd.Series, times: Dates) -> bool:
+    if not np.array_equal(times.local, times.universal, equal_nan=True):
+        return True
     if column.dtype.kind == "M":
         return column.dt.tz is not None
     return any(_OFFSET.search(cell_text(cell)) for cell in distinct(column)[1])

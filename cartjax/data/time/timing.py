@@ -1,7 +1,7 @@
 """Read a table's time column, and choose the grid that its rows are laid on."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,16 @@ from cartjax.data.messages import plural, warn
 from cartjax.data.notation.results import read_results
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
-from cartjax.data.time.dates import SERIAL_RANGE, Dates, is_date, read_dates
+from cartjax.data.time.dates import SERIAL_RANGE, Dates, from_decimal_years, is_date, read_dates
 from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, suggest_freq
+from cartjax.data.time.joining import in_zone_beside, join_times
 from cartjax.data.time.placing import own_origins
 from cartjax.data.time.timeline import Timeline
 from cartjax.messages import Message, bare_option, option
 
 _DATE_NAME = re.compile(r"date|datum|fecha|_dt$|^tag$")
 _CELLS_SAMPLED = 20
+_YEARS = (1800, 2200)
 _ROW_COUNT = Grid(None, 1, 0)
 
 
@@ -48,14 +50,7 @@ def read_time_column(
         )
         raise ValueError(Message("freq needs the column of times as well; give ", example, "."))
 
-    if isinstance(grid, Timeline):
-        local, universal, notes = _read_like(column, options, grid)
-    elif grid is not None:
-        local, universal, notes = _read_times(column, options, grid.dated, grid.unit)
-    else:
-        unit, step = (None, None) if options.freq is None else read_freq(options.freq)
-        calendar = None if step is None else unit is not None
-        local, universal, notes = _read_times(column, options, calendar, unit)
+    local, universal, notes = _read_any(table, column, options, grid)
     blank = pd.isna(local)
     if (lacking := blank & needed).any() or blank.all():
         raise ValueError(
@@ -67,6 +62,23 @@ def read_time_column(
         where = name_rows(column.index, blank)
         notes.append(f"Skipped {plural(int(blank.sum()), 'row')} with no time or value: {where}.")
     return column, Dates(local, universal, notes)
+
+
+def _read_any(
+    table: pd.DataFrame, column: pd.Series, options: Options, grid: Grid | Timeline | None
+) -> Dates:
+    # Later rows may give their times whole, in the first column.
+    parted = any(matching_columns(table, name) for name in options.time_parts)
+    if parted or (options.time_parts and grid is None):
+        times = join_times([find_column(table, name) for name in options.times], options.dayfirst)
+    elif isinstance(grid, Timeline):
+        times = _read_like(column, options, grid)
+    elif grid is not None:
+        times = _read_times(column, options, grid.dated, grid.unit)
+    else:
+        unit, step = (None, None) if options.freq is None else read_freq(options.freq)
+        times = _read_times(column, options, None if step is None else unit is not None, unit)
+    return in_zone_beside(table, column, times) if grid is None or grid.zone is not None else times
 
 
 def choose_grid(
@@ -161,6 +173,10 @@ def holds_dates(column: pd.Series) -> bool:
     return any(map(is_date, column.iloc[:_CELLS_SAMPLED]))
 
 
+def are_years(numbers: Any) -> bool:
+    return bool(len(numbers)) and _YEARS[0] <= np.min(numbers) and np.max(numbers) <= _YEARS[1]
+
+
 def _date_columns(table: pd.DataFrame) -> list[pd.Series]:
     return [column for _, column in table.items() if holds_dates(column)]
 
@@ -215,6 +231,14 @@ def _read_times(
     if np.isin(filled % 100, range(1, 13)).all() and 1800 < filled.min() / 100 < 2200:
         months = as_column.map(lambda n: f"{n // 100:.0f}-{n % 100:.0f}", na_action="ignore")
         return read_dates(months, dayfirst=None)
+    if are_years(filled) and (calendar or not whole):
+        # Even ones stay numbers unless a calendar is asked for, since as dates they are uneven.
+        uneven = even_grid(filled, np.zeros(len(filled))) is None
+        if (calendar and (not whole or unit is None)) or (calendar is None and uneven):
+            days = from_decimal_years(numbers, monthly=unit in ("Y", "Q", "M"))
+            first = int(np.flatnonzero(~np.isnan(numbers))[0])
+            note = f"Times such as {numbers[first]:.15g} are read as {days[first].astype('M8[D]')}."
+            return Dates(days, days, [note])
     if not calendar:
         return Dates(numbers, numbers, [])
     if unit == "Y" and whole and ((filled >= 1000) & (filled < 3000)).all():
@@ -232,7 +256,8 @@ def _read_times(
 def _read_like(column: pd.Series, options: Options, timeline: Timeline) -> Dates:
     """Later times, which must be of the kind that the first were."""
     dated = timeline.dated or (column.dtype.kind not in "iuf" and holds_dates(column))
-    times = _read_times(column, options, None if dated else False, None)
+    years = timeline.dated and column.dtype.kind in "iuf" and are_years(column.dropna())
+    times = _read_times(column, options, years or (None if dated else False), None)
     if (times.local.dtype.kind == "M") != timeline.dated and pd.notna(times.local).any():
         found, fitted = ("numbers", "dates") if timeline.dated else ("dates", "numbers")
         raise ValueError(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cartjax.data.files.atomic import replacing
 from cartjax.study.work.chunks import Chunk
-from cartjax.study.work.identity import difference
+from cartjax.study.work.identity import FORMER, difference
 from cartjax.study.work.outcomes import Record
 
 FORMAT = "cartjax study"
@@ -22,7 +22,7 @@ _CHUNK_NAME = re.compile(r"s(\d+)-r(\d+)-(\d+)\.json")
 
 class Folder:
     def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
         self._design = self.path / "design.json"
         self._chunks = self.path / "chunks"
 
@@ -38,6 +38,7 @@ class Folder:
             self._check_unused()
             self.path.mkdir(parents=True, exist_ok=True)
             document = {"format": FORMAT, "version": VERSION, **description}
+            document.pop(FORMER, None)
             self.write(self._design.name, json.dumps(document, indent=1))
         self._chunks.mkdir(exist_ok=True)
 

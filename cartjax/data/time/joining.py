@@ -1,0 +1,182 @@
+"""One time from several columns: a date and an hour, a year and a month, or a time and its zone."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
+from cartjax.data.messages import listing, plural, quote
+from cartjax.data.rows import name_rows
+from cartjax.data.time.dates import Dates, is_date, read_dates, split_date
+from cartjax.data.time.zones import to_universal, zone_named
+
+_CELLS_SAMPLED = 200
+_SECONDS = (3600, 60, 1)
+
+
+def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
+    """The columns may come in any order, but a year's smaller parts must fall or rise in size."""
+    zones = [column for column in columns if _holds_zones(column)]
+    rest = [column for column in columns if not any(column is zone for zone in zones)]
+    years = [place for place, column in enumerate(rest) if _holds_years(column)]
+    dated = [place for place, column in enumerate(rest) if _holds_days(column)]
+    if not (dated or years):
+        raise ValueError(
+            f"None of the columns {listing(column.name for column in columns)} holds dates or "
+            "years, so they cannot be joined. Name one column of times."
+        )
+    first = (dated or years)[0]
+    parts = [*rest[:first][::-1], *rest[first + 1 :]]
+    if dated:
+        local, _, notes = read_dates(rest[first], dayfirst=dayfirst)
+        local = local.astype("M8[D]").astype("M8[s]") if parts else local
+    else:
+        local, parts = _from_year(rest[first], parts)
+        notes = []
+    if len(parts) > len(_SECONDS):
+        raise ValueError(f"{name_column(parts[-1]).capitalize()} is one part of a time too many.")
+    for column, unit in zip(parts, _SECONDS, strict=False):
+        seconds = _time_of_day(column, unit)
+        if blank := int((np.isnan(seconds) & ~np.isnat(local)).sum()):
+            notes = [
+                *notes,
+                f"Took a blank in {name_column(column)} as 0, in {plural(blank, 'row')}.",
+            ]
+        local = local + np.nan_to_num(seconds).round().astype("m8[s]")
+    return Dates(local, to_universal(local, texts(zones[0])) if zones else local, notes)
+
+
+def in_zone_beside(table: pd.DataFrame, column: pd.Series, dates: Dates) -> Dates:
+    """Times of day with no zone of their own, in that of the nearest column which holds zones."""
+    local, universal, notes = dates
+    if local.dtype.kind != "M" or getattr(column.dtype, "tz", None) is not None:
+        return dates
+    known = ~np.isnat(local)
+    if (local != universal)[known].any() or (local == local.astype("M8[D]"))[known].all():
+        return dates
+    if re.search(r"utc|gmt", fold(column.name)) or re.search(
+        r"\d ?(z|utc|gmt|\+00:?00)$", fold(column[known].iloc[0])
+    ):
+        return dates
+    labels = table.columns.tolist()
+    start = labels.index(column.name) if column.name in labels else -1
+    for place in sorted(range(len(labels)), key=lambda place: abs(place - start - 0.25)):
+        if _holds_zones(zones := table.iloc[:, place]):
+            note = f"The times are in the zones of {name_column(zones)}."
+            return Dates(local, to_universal(local, texts(zones)), [*notes, note])
+    return dates
+
+
+def _sample(column: pd.Series) -> list[object]:
+    return [cell for cell in column.iloc[:_CELLS_SAMPLED] if cell_text(cell)]
+
+
+def _holds_zones(column: pd.Series) -> bool:
+    if column.dtype.kind != "O" or not (cells := _sample(column)):
+        return False
+    names = set(map(cell_text, cells))
+    return (
+        names != {"Z"}
+        and all(map(zone_named, names))
+        and all(map(zone_named, set(texts(column)) - {""}))
+    )
+
+
+def _holds_years(column: pd.Series) -> bool:
+    cells = _sample(column)
+    return bool(cells) and all(
+        re.fullmatch(r"(1[89]|2[01])\d\d", cell_text(cell)) for cell in cells
+    )
+
+
+def _holds_days(column: pd.Series) -> bool:
+    return any(is_date(c) or re.fullmatch(r"\d{5}|\d{8}", cell_text(c)) for c in _sample(column))
+
+
+def _numbers(column: pd.Series, least: int, most: int, what: str) -> np.ndarray:
+    positions, cells = distinct(column)
+
+    def number(text: str) -> float:
+        named = split_date(f"{text} 2000") if what == "month" else None
+        digits = named["month"] if named and "month" in named else text.lower().lstrip("qw")
+        return int(digits) if digits.isdigit() and least <= int(digits) <= most else -1
+
+    found = np.array([number(text) if (text := cell_text(cell)) else np.nan for cell in cells])
+    _refuse(column, found[positions] < 0, f"a {what}")
+    return found[positions]
+
+
+def _refuse(column: pd.Series, rows: np.ndarray, what: str) -> None:
+    if rows.any():
+        raise ValueError(
+            f"Cannot read {quote(texts(column)[rows][0])} in {name_column(column)} at "
+            f"{name_rows(column.index, rows)} as {what}. Correct it, or give the parts of the time "
+            "in the order year, month, day, hour."
+        )
+
+
+def _from_year(year: pd.Series, parts: list[pd.Series]) -> tuple[np.ndarray, list[pd.Series]]:
+    """The dates, and the parts that are left for the time of day."""
+    years = _numbers(year, 1000, 2999, "year")
+    months = days = np.zeros(len(years))
+    if parts:
+        name, (second, *parts) = fold(parts[0].name), parts
+        if re.search(r"^q|quart|trimest", name):
+            months = 3 * (_numbers(second, 1, 4, "quarter") - 1)
+        elif re.search(r"week|^wk|woche|^kw$|semaine|semana", name):
+            fourth = (np.nan_to_num(years) - 1970).astype(int).astype("M8[Y]").astype("M8[D]") + 3
+            days = 3 - (fourth.astype(int) + 3) % 7 + 7 * (_numbers(second, 1, 53, "week") - 1)
+        elif re.search(r"doy|julian|jday|yday|of.?year", name):
+            days = _numbers(second, 1, 366, "day of the year") - 1
+        else:
+            if parts and re.match(r"day|dd?$|tag|jour|d[ií]a", name):
+                second, parts[0] = parts[0], second
+            months = _numbers(second, 1, 12, "month") - 1
+            if (
+                np.nanmax(months) < 4
+                and not re.match(r"m", fold(second.name))
+                and np.ptp(years[years > 0])
+            ):
+                raise ValueError(
+                    f"The numbers in {name_column(second)} may be months or quarters. Call it "
+                    '"month" or "quarter".'
+                )
+            if parts:
+                day, *parts = parts
+                days = _numbers(day, 1, 31, "day") - 1
+    blank = np.isnan(years + months + days)
+    starts = np.nan_to_num(12 * (years - 1970) + months).astype(int).astype("M8[M]")
+    dates = starts.astype("M8[D]") + np.nan_to_num(days).astype(int)
+    if months.any():
+        _refuse(year, ~blank & (dates.astype("M8[M]") != starts), "the year of a day that exists")
+    return np.where(blank, np.datetime64("NaT", "s"), dates.astype("M8[s]")), parts
+
+
+def _time_of_day(column: pd.Series, unit: int) -> np.ndarray:
+    """In seconds, from a clock's reading, a count of `unit`s, 1430, or a spreadsheet's fraction."""
+    positions, cells = distinct(column)
+    written = [cell_text(cell) for cell in cells]
+    plain = np.array([float(t) if re.fullmatch(r"\d+(\.\d+)?", t) else np.nan for t in written])
+    most, hours = np.fmax.reduce(plain, initial=0), unit == _SECONDS[0]
+    if hours and most > 24:
+        seconds = np.where(plain % 100 < 60, plain // 100 * 3600 + plain % 100 * 60, np.nan)
+    else:
+        # Among hours, 14.30 may be a clock's reading or a decimal.
+        fractions = hours and 0 < most < 1
+        seconds = plain * 86_400 if fractions else np.where(plain % 1 == 0, plain * unit, np.nan)
+    for place, text in enumerate(written):
+        if ":" in text and (is_date(text) or is_date(text := f"1970-01-01 {text}")):
+            moment = read_dates(pd.Series([text], name=column.name), dayfirst=True).local[0]
+            day = (
+                np.datetime64("1970-01-01")
+                if text.startswith("1970-01-01")
+                else moment.astype("M8[D]")
+            )
+            seconds[place] = (moment - day).astype(float)
+    wrong = np.array([bool(text) for text in written]) & ~(
+        seconds <= (86_400 if hours else 60 * unit)
+    )
+    _refuse(column, wrong[positions], "a time of day")
+    return seconds[positions]
