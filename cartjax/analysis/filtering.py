@@ -14,6 +14,7 @@ from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Process, theta_at
 from cartjax.core.theta import Theta
 from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.settings import own_settings
 
 _recur = jax.jit(recur)
 
@@ -57,7 +58,7 @@ def _last_beliefs(process: Noisy, padding: jax.Array, *scenarios: jax.Array) -> 
 
 
 def on_host(function: Callable[..., Any], *arguments: Any) -> Any:
-    with jax.enable_x64(True), jax.ensure_compile_time_eval():
+    with own_settings(), jax.ensure_compile_time_eval():
         return jax.device_get(function(*arguments))
 
 

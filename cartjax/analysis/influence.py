@@ -26,6 +26,7 @@ from cartjax.core.influence import Expectations, Perturbation, filter_slopes, hi
 from cartjax.data.arguments import choice, count, finite_array
 from cartjax.data.messages import quote, suggestion
 from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.settings import own_settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,7 +137,7 @@ def _slopes(
     size, scale = bucket(len(model.y)), unit_theta(model, params)[1]
     at = model.process, beta / scale, params.over(scale).of_process, pad(basis, size, 0), change
     batches = sampling.batches(model, params, 1 if model.exact else draws, seed)
-    with jax.enable_x64(True):
+    with own_settings():
         if model.hidden:
             parts = (_hidden_slopes(*at, chains) for chains in _chains(model, batches, scale))
         else:

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.problem import Data
+from cartjax.core.promotion import standard_promotion
 from cartjax.core.solver.steps import Steps, is_running
 from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
 from cartjax.core.status import RUNNING, Status
@@ -71,6 +72,7 @@ def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -
     )
 
 
+@standard_promotion()
 def fit(
     key: Array,
     lower: ArrayLike,

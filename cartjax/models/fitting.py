@@ -4,7 +4,6 @@ from itertools import compress
 from numbers import Real
 from typing import Any
 
-import jax
 import numpy as np
 
 from cartjax.analysis.jobs import job_for, shape_of
@@ -20,6 +19,7 @@ from cartjax.models.schedule import Schedule
 from cartjax.runtime import loop
 from cartjax.runtime.progress import progress_bar
 from cartjax.runtime.schedule import filled_rows, follow
+from cartjax.runtime.settings import own_settings
 
 # With no maximum to find, a short run only shows where the parameters are heading.
 _SEPARATED_SWEEPS = 200
@@ -86,7 +86,7 @@ class Fitting:
         )
 
     def run(self, schedule: Schedule | None, progress: bool | None) -> Estimate:
-        with jax.enable_x64(True):
+        with own_settings():
             if schedule is not None:
                 return self._follow(schedule, progress)
             return self.highest(self._finish(next(loop.start(iter([self.job]))), progress))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -19,11 +19,13 @@ from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
 from cartjax.analysis.prediction import forecast as forecasting
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.analysis.prediction.spans import predict_span
 from cartjax.analysis.prediction.whose import Whose, refuse_groups
 from cartjax.analysis.record import Estimate, FitRecord
 from cartjax.analysis.specification import Specification
 from cartjax.analysis.testing import criteria, hypothesis, wald
 from cartjax.core.status import Status
+from cartjax.data.arguments import choice
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.interop.tfp import to_tfp
@@ -476,6 +478,67 @@ class CensoredARResults(Generic[ModelT]):
         """
         return self._by_row(self._fit.one_step_means, "fittedvalues")
 
+    @property
+    def resid(self) -> pd.Series:
+        """Each value less `fittedvalues`. A censored one is as `imputed`, and a missing one NaN.
+
+        Examples
+        --------
+        >>> round(res.resid.mean())
+        0
+        """
+        values = np.where(self._fit.model.y.missing, np.nan, self._fit.imputed)
+        return self._by_row(values - self._fit.one_step_means, "resid")
+
+    @property
+    def df_model(self) -> int:
+        """The number of parameters estimated.
+
+        Examples
+        --------
+        >>> res.df_model
+        5
+        """
+        return len(self._fit.model.param_names)
+
+    @property
+    def df_resid(self) -> int:
+        """`nobs` less `df_model`.
+
+        Examples
+        --------
+        >>> res.df_resid
+        114
+        """
+        return self.nobs - self.df_model
+
+    def predict(
+        self, start: Any = None, end: Any = None, exog: Any = None, **ahead: Any
+    ) -> pd.Series:
+        """`fittedvalues`, continued by `forecast`.
+
+        Parameters
+        ----------
+        start, end : the first row and the last, by position or by label; by default those fitted
+        exog, ahead : for rows after the last, as for `forecast`
+
+        Examples
+        --------
+        >>> res.predict(118, 120, [[1, 0.5]]).index.tolist()
+        [118, 119, 120]
+        """
+        beyond = start is not None or end is not None
+        if isinstance(start, pd.DataFrame | dict | list | np.ndarray) or (
+            exog is not None and not beyond
+        ):
+            raise ValueError(
+                "predict takes the start and the end of a span of rows. For new rows, use "
+                "forecast(exog=...), or for any times a posterior's predict."
+            )
+        return predict_span(
+            self.fittedvalues, start, end, partial(self.forecast, exog=exog, **ahead)
+        )
+
     def forecast(
         self,
         steps: int | None = None,
@@ -596,7 +659,12 @@ class CensoredARResults(Generic[ModelT]):
         return residuals.quantile_residuals(self._fit, kind, seed)
 
     def test_serial_correlation(
-        self, lags: int | None = None, *, kind: str = "simulated", seed: int = 0
+        self,
+        method: str | int | None = None,
+        lags: int | None = None,
+        *,
+        kind: str = "simulated",
+        seed: int = 0,
     ) -> hypothesis.ChiSquaredTest:
         """The Ljung–Box test that the quantile residuals are uncorrelated.
 
@@ -605,6 +673,7 @@ class CensoredARResults(Generic[ModelT]):
 
         Parameters
         ----------
+        method : "ljungbox", as statsmodels asks; a number here is taken as `lags`
         lags : by default the order plus 10, and fewer on a short series
         kind, seed : as for `quantile_residuals`
 
@@ -613,21 +682,26 @@ class CensoredARResults(Generic[ModelT]):
         >>> res.test_serial_correlation(12).df
         11
         """
+        if method is not None and not isinstance(method, str) and lags is None:
+            method, lags = None, method
+        choice("method", method or "ljungbox", ("ljungbox",))
         return residuals.ljung_box(self._fit, lags, kind, seed)
 
     def test_normality(
-        self, *, kind: str = "simulated", seed: int = 0
+        self, method: str | None = None, *, kind: str = "simulated", seed: int = 0
     ) -> hypothesis.ChiSquaredTest:
         """The Jarque–Bera test that the quantile residuals have a normal's skewness and kurtosis.
 
         Parameters
         ----------
+        method : "jarquebera", as statsmodels asks
         kind, seed : as for `quantile_residuals`
 
         Examples
         --------
         >>> statistic, pvalue, df = res.test_normality()
         """
+        choice("method", method or "jarquebera", ("jarquebera",))
         return residuals.jarque_bera(self._fit, kind, seed)
 
     @property

@@ -1,7 +1,10 @@
 """The on-disk cache of compiled programs."""
 
+import functools
 import os
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 
 def cache_home() -> Path:
@@ -26,7 +29,31 @@ def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
     from jax.experimental.compilation_cache import compilation_cache
 
     chosen = directory or jax.config.values["jax_compilation_cache_dir"] or cache_home() / "jax"
-    jax.config.update("jax_compilation_cache_dir", os.fspath(chosen))
+    jax.config.update("jax_compilation_cache_dir", os.path.expanduser(chosen))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     # JAX decides at its first compilation whether there is a cache, and must decide again.
     compilation_cache.reset_cache()
+    _replace_damaged_entries()
+
+
+@functools.cache
+def _replace_damaged_entries() -> None:
+    """JAX never overwrites an entry, so one cut short would cost a warning and a compilation for
+    ever. It has no public hook for this; a release that lacks this one keeps its own behaviour."""
+    import jax
+    from jax._src import compilation_cache as entries
+
+    if (read := getattr(entries, "get_executable_and_time", None)) is None:
+        return
+
+    def read_or_drop(cache_key: str, *arguments: Any, **options: Any) -> Any:
+        try:
+            return read(cache_key, *arguments, **options)
+        # Damage surfaces in the decompressor, or anywhere in XLA's loader.
+        except Exception:
+            with suppress(OSError):
+                Path(jax.config.values["jax_compilation_cache_dir"], f"{cache_key}-cache").unlink()
+                return None, None
+            raise
+
+    entries.get_executable_and_time = read_or_drop  # type: ignore[assignment]

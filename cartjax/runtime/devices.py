@@ -14,6 +14,7 @@ from cartjax.core.processes.process import HiddenProcess
 from cartjax.runtime import loop
 from cartjax.runtime.programs import Shape
 from cartjax.runtime.progress import progress_bar
+from cartjax.runtime.settings import own_settings
 
 _WIDEST = 1024
 _POLL_SECONDS = 0.1
@@ -104,7 +105,7 @@ class Batch:
             yield self._make_job(place)._replace(place=place)
 
     def _work(self, device: Any, widths: dict[Shape, int]) -> None:
-        with jax.enable_x64(True), jax.default_device(device):
+        with own_settings(), jax.default_device(device):
             for shape, width in widths.items():
                 for run in loop.finish(loop.start(self._take(shape), width), self._check, width):
                     self._keep(run)

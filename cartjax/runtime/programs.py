@@ -24,6 +24,7 @@ from cartjax.core.solver.steps import Steps
 from cartjax.core.solver.stopping import StoppingRule
 from cartjax.core.status import DIFFERENCING
 from cartjax.runtime import exported
+from cartjax.runtime.settings import own_settings
 
 # On a short series, threads cost more to wake than they save.
 _ONE_THREAD = {
@@ -47,7 +48,8 @@ def _known_options() -> dict[str, Any]:
     known: dict[str, Any] = _ONE_THREAD | _QUICK
     while known:
         try:
-            jax.jit(lambda: None).lower().compile(known)
+            with own_settings():
+                jax.jit(lambda: None).lower().compile(known)
             break
         except jax.errors.JaxRuntimeError as error:
             refused = [option for option in known if option in str(error)] or list(known)
@@ -120,7 +122,7 @@ def steps_for(shape: Shape, width: int = 1) -> Any:
     with _tracing:
         if key not in _steps:
             _make_room()
-            with jax.enable_x64(True), jax.default_device(key[-1]):
+            with own_settings(), jax.default_device(key[-1]):
                 _steps[key] = _compile(shape, width)
         return _steps[key]
 

@@ -15,6 +15,7 @@ from cartjax.data.messages import DataWarning
 from cartjax.study.designs.design import Design
 from cartjax.study.results import StudyResults
 from cartjax.study.work.chunks import Chunk, fit_chunk, remaining
+from cartjax.study.work.cluster import submitter
 from cartjax.study.work.folder import Folder
 from cartjax.study.work.identity import describe
 from cartjax.study.work.outcomes import Record
@@ -96,7 +97,8 @@ def _share_out(
     chunks: list[Chunk],
     keep: Callable[[Chunk, list[Record]], None],
 ) -> None:
-    futures = {executor.submit(fit_chunk, design, chunk, __version__): chunk for chunk in chunks}
+    submit = submitter(executor)
+    futures = {submit(fit_chunk, design, chunk, __version__): chunk for chunk in chunks}
     try:
         for future in as_completed(futures):
             keep(futures.pop(future), future.result())

@@ -13,6 +13,7 @@ from cartjax.core.gibbs.imputation import Averages, Sampler, hidden, prepare, ru
 from cartjax.data.arguments import generator
 from cartjax.runtime import programs
 from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.settings import own_settings
 
 _BURN_IN_GAPS = 10
 _CELLS_AT_ONCE = 2**23
@@ -83,7 +84,7 @@ def sweeps_for(model: Specification, tol: float, fit_sweeps: int) -> int:
 
 
 def moments(model: Specification, params: Params, *, seed: int, sweeps: int) -> Moments:
-    with jax.enable_x64(True):
+    with own_settings():
         sampler, scale = _burnt_in(model, params, seed)
         averages = _run(sampler, 1 if model.exact else sweeps)[1]
     error, weight, signal = (np.array(average[: len(model.y)]) for average in averages[:3])
@@ -104,7 +105,7 @@ def draw(model: Specification, params: Params, m: int, seed: int) -> Draws:
         errors = np.tile(lower, (m, 1))
         return Draws(errors, np.ones_like(errors), errors, np.zeros((m, 0, 0)))
     found, gap, kept = [], _gap(model, params), (rows, rows, rows, group_count(model))
-    with jax.enable_x64(True):
+    with own_settings():
         sampler, scale = _burnt_in(model, params, seed)
         for _ in range(0, m, model.process.chains):
             sampler = _advance(sampler, gap)[0]

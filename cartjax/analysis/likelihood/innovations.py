@@ -21,6 +21,7 @@ from cartjax.core.likelihood import particle_filter as core
 from cartjax.core.likelihood.particles import PARTICLES, Particles, Plan
 from cartjax.runtime import programs
 from cartjax.runtime.padding import pad
+from cartjax.runtime.settings import own_settings
 
 _TARGET_ERROR = 0.02
 # Filter steps to spend on reaching that. A long series gets the fewest runs, whatever they cost.
@@ -47,7 +48,7 @@ def integrate(model: Specification, params: Params, seed: int) -> tuple[float, f
     if not (model.order and chained.size):
         return value, 0.0, 0
 
-    with jax.enable_x64(True):
+    with own_settings():
         integral, variance = _integrate(rows, chained, nu, seed)
     return value + integral + chained.size * student.log_density(0.0, nu), variance, chained.size
 
@@ -75,7 +76,7 @@ def _latent_lags(rows: ScaledErrors, params: Params, seed: int) -> np.ndarray:
     means = np.zeros((len(rows.known), rows.order))
     if rows.order:
         runs = _Runs(_PREDICTION_RUNS, rows.order, seed)
-        with jax.enable_x64(True):
+        with own_settings():
             for piece in pieces(rows, np.flatnonzero(rows.touched)):
                 plan = _compiled(core.make_plan)(piece.chain, np.float64(1 / params.nu), np.False_)
                 runs.states, found = runs.take(plan, piece.steps)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from cartjax.analysis import filtering
@@ -16,6 +15,7 @@ from cartjax.core.processes.kalman import Belief
 from cartjax.data.groups import steps_within
 from cartjax.runtime import programs
 from cartjax.runtime.padding import pad
+from cartjax.runtime.settings import own_settings
 
 # Filter steps to spend. A long series gets the fewest runs, whatever they cost.
 _BUDGET = 6000
@@ -57,7 +57,7 @@ class _Filter:
         run = programs.compiled(mixture_filter.run, PIECE, quick=False)
         found = np.empty((runs, len(columns[0]), 3 + size + size**2))
         state = self.rows.coefficients.shape[1] + size
-        with jax.enable_x64(True):
+        with own_settings():
             for own, rng in zip(found, self.rng.spawn(runs), strict=True):
                 cov: Any = np.zeros((state, state, mixture_filter.PARTICLES))
                 belief = Belief(cov[0], cov)

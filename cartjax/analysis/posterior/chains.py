@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from cartjax.analysis.jobs import job_for, shape_of
@@ -14,6 +13,7 @@ from cartjax.core.posterior import steps
 from cartjax.core.status import RUNNING
 from cartjax.runtime import loop, programs
 from cartjax.runtime.progress import progress_bar
+from cartjax.runtime.settings import own_settings
 
 _LONGEST_GAP = 50
 
@@ -54,7 +54,7 @@ def job(model: Specification, settings: Settings) -> loop.Job:
 def run(model: Specification, settings: Settings, progress: bool | None) -> loop.Run:
     work = job(model, settings)
     cap = int(work.rule.max_sweeps)
-    with jax.enable_x64(True), progress_bar(progress, cap, "sweep", "Work, of its cap") as report:
+    with own_settings(), progress_bar(progress, cap, "sweep", "Work, of its cap") as report:
         return next(loop.finish(loop.start(iter([work])), report))
 
 
@@ -88,7 +88,7 @@ def go_on(model: Specification, ended: loop.Run, seed: int) -> Iterator[tuple[np
         now = np.int32(walk.sweeps)
         kept = walk.kept._replace(since=now, thin=np.int32(_LONGEST_GAP))
         walk = walk._replace(kept=kept, checkpoint=np.int32(now + gap))
-        with jax.enable_x64(True):
+        with own_settings():
             walk = programs.steps_for(work.shape).sample(
                 problem, walk, goal, np.bool_(work.long_runs), np.int32(_LONGEST_GAP)
             )

@@ -12,6 +12,7 @@ from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.posterior.steps import Goal, Steps, begin, capacity_for, default_max_sweeps
 from cartjax.core.problem import Data
+from cartjax.core.promotion import standard_promotion
 from cartjax.core.solver.steps import is_running
 
 
@@ -58,6 +59,7 @@ def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
     return Sample(draws[..., own], filled, walk.ess[own], walk.rhat[own], walk.status, walk.sweeps)
 
 
+@standard_promotion()
 def sample(
     key: Array,
     lower: ArrayLike,

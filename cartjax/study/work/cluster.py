@@ -1,9 +1,14 @@
 """An executor on a Dask cluster that the user has started."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager
+from typing import Any
 
+from cartjax import __version__
+
+# With one thread, Dask would otherwise allow a worker one core's share of the memory.
+WORKER_OPTIONS = "--nthreads 1 --memory-limit 0.9"
 _RESUME = "finished chunks are kept, and the same command goes on from them"
 
 
@@ -22,7 +27,7 @@ def dask_executor(address: str, notify: Callable[[str], None]) -> Iterator[Execu
         ) from None
     with client:
         if not client.nthreads():
-            notify(f"Waiting for a worker; start one with 'dask worker {address} --nthreads 1'")
+            notify(f"Waiting for a worker; start one with 'dask worker {address} {WORKER_OPTIONS}'")
         try:
             yield client.get_executor(pure=False)
         except KilledWorker:
@@ -31,3 +36,37 @@ def dask_executor(address: str, notify: Callable[[str], None]) -> Iterator[Execu
             ) from None
         except CancelledError:
             raise OSError(f"lost the scheduler at {address}; {_RESUME}") from None
+
+
+def submitter(executor: Executor) -> Callable[..., Future[Any]]:
+    """`executor.submit`. Dask waits for ever on a task that it cannot unpickle, so its workers are
+    checked first, and one that joins later is sent code that needs no cartjax to say so."""
+    if (client := getattr(executor, "_client", None)) is None:
+        return executor.submit
+    import cloudpickle
+
+    release = __version__
+
+    # Being local, these two travel as code and not as names.
+    def fault() -> str | None:
+        try:
+            import cartjax
+        except ImportError:
+            return f"has no cartjax; install release {release} there"
+        found = getattr(cartjax, "__version__", None)
+        return None if found == release else f"has cartjax {found}; install release {release} there"
+
+    def guarded(work: bytes) -> Any:
+        import pickle
+
+        from distributed import get_worker
+
+        if (found := fault()) is not None:
+            raise ValueError(f"the worker {get_worker().address} {found}")
+        function, arguments = pickle.loads(work)
+        return function(*arguments)
+
+    for address, found in sorted(client.run(fault).items()):
+        if found is not None:
+            raise ValueError(f"the worker {address} {found}")
+    return lambda function, *given: executor.submit(guarded, cloudpickle.dumps((function, given)))

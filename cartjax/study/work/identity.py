@@ -16,7 +16,10 @@ from cartjax.data.messages import quote
 from cartjax.study.designs import grid as grids
 from cartjax.study.designs.design import Baseline, Design, Measure, Sample, build_model
 from cartjax.study.designs.generator import MEASURES, Generator
+from cartjax.study.work.fingerprint import fingerprint
 
+# How older folders know their measures. It is compared, but no longer stored.
+FORMER = "measures by bytecode"
 _PROBED_REPLICATES = 3
 
 
@@ -39,7 +42,8 @@ def describe(design: Design) -> dict[str, Any]:
             name: dict(recipe) if isinstance(recipe, Mapping) else "function"
             for name, recipe in design.models.items()
         },
-        "measures": {name: _code_digest(measure) for name, measure in design.measures.items()},
+        "measures": {name: _identity(measure) for name, measure in design.measures.items()},
+        FORMER: {name: _code_digest(measure) for name, measure in design.measures.items()},
         "checksums": checksums,
     }
     return json.loads(json.dumps(description, default=lambda number: number.item()))
@@ -51,7 +55,7 @@ def difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
         if stored[key] != wanted[key]:
             return f"its {key} is {stored[key]}, not {wanted[key]}"
     for key in ("grid", "data", "models", "measures"):
-        if stored[key] != wanted[key]:
+        if stored[key] not in (wanted[key], *[wanted[FORMER]] * (key == "measures")):
             return f"it differs in its {key}"
     if not all(map(_same_numbers, stored["checksums"], wanted["checksums"])):
         return "its generator or a model gave other data"
@@ -108,8 +112,12 @@ def _same_numbers(first: list[float], second: list[float]) -> bool:
     return len(first) == len(second) and np.allclose(first, second, rtol=1e-9, atol=1e-9)
 
 
+def _identity(measure: Measure) -> str:
+    """A measure needs a fit to act on, so it is known by its code instead."""
+    return measure.__name__ if measure in MEASURES.values() else fingerprint(measure)
+
+
 def _code_digest(measure: Measure) -> str:
-    """A measure needs a fit to act on, so it is known by its compiled code instead."""
     code = getattr(measure, "__code__", None)
     if code is None or measure in MEASURES.values():
         return getattr(measure, "__name__", type(measure).__name__)

@@ -1,0 +1,66 @@
+"""Small files that were once misread. cases.json gives each command, and the right outcomes."""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cartjax as cj
+from cartjax.cli import main
+from tests.given import results_at
+
+FOLDER = Path(__file__).parents[2] / "fixtures" / "inputs"
+CASES = json.loads((FOLDER / "cases.json").read_text("utf-8"))
+
+
+@pytest.fixture
+def least_squares(monkeypatch):
+    """Stands in for the fit, since the reading is what is tested."""
+
+    def fit(model, **_):
+        rows = model.y.observed
+        beta = np.linalg.lstsq(model.exog[rows], model.y.lower[rows])[0]
+        results = results_at(model, [*beta, 0.3, 1.0])
+        results.cautions = []
+        vars(results._fit)["likelihood"] = type("Given", (), {"value": 0.0, "mcse": 0.0})
+        return results
+
+    monkeypatch.setattr(cj.CensoredAR, "fit", fit)
+    monkeypatch.setattr("cartjax.cli.fit.fitting.fit_many", lambda many, **_: [*map(fit, many)])
+    monkeypatch.setattr("cartjax.cli.fit.fitting.enable_cache", lambda: None)
+
+
+def pieces(path):
+    for separator in ",;\t":
+        with path.open(newline="", encoding="utf-8") as file:
+            yield from (cell for row in csv.reader(file, delimiter=separator) for cell in row)
+
+
+def holds(outcome, code, record, said, table):
+    checks = {
+        "says": lambda patterns: all(re.search(p, said, re.IGNORECASE) for p in patterns),
+        "refused": lambda _: code != 0,
+        "quiet": lambda _: not said,
+        "counts": lambda counts: {k: n for k, n in record["counts"].items() if n} == counts,
+        "limits": lambda sides: all(record["limits"][side] == sides[side] for side in sides),
+        "params": lambda ranges: all(
+            low <= next(v for name, v in record["params"].items() if re.search(p, name)) <= high
+            for p, (low, high) in ranges.items()
+        ),
+        "no_formula": lambda _: not any(re.match(r"\s*[=+@-]1\+1", c) for c in pieces(table)),
+    }
+    fitted = record is not None or set(outcome) <= {"says", "refused"}
+    return fitted and all(checks[key](wanted) for key, wanted in outcome.items())
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_a_case_has_a_right_outcome(case, least_squares, capsys, tmp_path):
+    table, file = tmp_path / "out.csv", str(FOLDER / case["file"])
+    flags = [str(table) if word == "OUT" else word for word in case["args"]]
+    code = main(["fit", file, *flags, "--dist", "normal", "--json"])
+    out, err = capsys.readouterr()
+    record, said = json.loads(out.splitlines()[0]) if code == 0 else None, err.replace(file, "")
+    assert any(holds(outcome, code, record, said, table) for outcome in case["right"]), said
