@@ -18,7 +18,7 @@ def run_page(page):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error::cartjax.ConvergenceWarning")
+@pytest.mark.filterwarnings("error::cartjax.ConvergenceWarning", "error::cartjax.DataWarning")
 @pytest.mark.parametrize(
     "page",
     # tests/core/processes runs the architecture's code, and checks what it finds.

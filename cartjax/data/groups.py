@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, clean, distinct, fold, name_column
+from cartjax.data.cells import cell_text, clean, distinct, name_column
 from cartjax.data.messages import quote
-from cartjax.data.notation.marks import BLANK_WORDS
+from cartjax.data.notation.marks import is_blank_label
 from cartjax.data.rows import name_rows
 
 
@@ -45,8 +45,11 @@ def read_groups(column: pd.Series) -> Groups:
     positions, cells = distinct(column)
     written = np.array([cell_text(cell) for cell in cells], dtype=object)
     # A categorical's "NA" is meant as declared.
-    words = () if isinstance(column.dtype, pd.CategoricalDtype) else BLANK_WORDS
-    if (blank := np.array([not text or fold(text) in words for text in written])[positions]).any():
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    blank = np.array([not text if declared else is_blank_label(text) for text in written])[
+        positions
+    ]
+    if blank.any():
         word = written[positions[blank.argmax()]]
         raise ValueError(
             f"There is no group in {name_column(column)} at {name_rows(column.index, blank)}. "

@@ -193,6 +193,7 @@ class CensoredAR:
             formula,
             data,
             ties=bool(noise) or order == 0,
+            memory=order != 0,
             groups=groups,
             re_formula=re_formula,
             remark=remark,

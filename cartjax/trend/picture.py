@@ -33,7 +33,7 @@ def plot_trend(posed: Posed, draws: pd.DataFrame | None, ax: Axes | None, alpha:
         shares, years = np.linspace(0, 1, _POINTS), exog[TERM]
         typical = exog.mean().where(exog.columns != TERM, years.min())
         if len(set(times.month if isinstance(times, pd.DatetimeIndex) else ())) == 12:
-            typical[exog.columns.str.match(r"season\(.*\)\[")] = 0
+            typical[exog.columns.str.match(r"season\(\d*\)\[")] = 0
         first = draws[exog.columns].to_numpy() @ typical.to_numpy()
         lines = first[:, None] + np.outer(draws[TERM], shares * posed.years)
         band = Band(*shown(np.quantile(lines, [0.5, tail, 1 - tail], axis=0)))

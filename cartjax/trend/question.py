@@ -82,10 +82,7 @@ def pose(question: Question, data: Any) -> Posed:
     _check_terms(plain)
     own = any(_OWN_SEASON.search(name) for name in plain.frame.exog)
     cause = None if own else _why_no_season(plain)
-    season = (
-        "season()" if plain.frame.spec.grid.dated else f"season(1, period={_rows_a_year(plain)})"
-    )
-    formula = _formula(question, None if own or cause else season)
+    formula = _formula(question, None if own or cause else "season()")
     frame = _read(question, data, formula)
     # Here the samples' own dates are the point, and need no note.
     frame = replace(frame, notes=[n for n in frame.notes if not n.startswith(ON_OWN_TIMES)])
@@ -152,7 +149,11 @@ def _formula(question: Question, season: str | None) -> str:
 
 
 def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
-    layout = {"time": question.time, "groups": question.groups, "re_formula": question.re_formula}
+    layout: dict[str, Any] = {
+        "time": question.time,
+        "groups": question.groups,
+        "re_formula": question.re_formula,
+    }
     try:
         return build_design(formula, data, ties=True, **layout, **question.reading)
     except ValueError as error:
@@ -183,7 +184,7 @@ def _check_terms(posed: Posed) -> None:
 
 def _why_no_season(posed: Posed) -> str | None:
     frame, times = posed.frame, posed.times
-    if not frame.spec.grid.dated and _rows_a_year(posed) < 3:
+    if not frame.spec.grid.dated and not np.any(np.asarray(times) % 1):
         return "the times are years and not dates"
     if posed.years < SHORTEST_YEARS:
         return "a record of under 18 months cannot tell it from a trend"
@@ -193,11 +194,6 @@ def _why_no_season(posed: Posed) -> str | None:
     if _detected(frame) < _FEWEST_FOR_SEASON + frame.exog.shape[1] - 2:
         return "too few values were detected to show it"
     return None
-
-
-def _rows_a_year(posed: Posed) -> int:
-    """Of even decimal years."""
-    return round(1 / getattr(posed.frame.spec.grid, "step", 1))
 
 
 def _detected(frame: ModelFrame) -> int:

@@ -1,5 +1,7 @@
 """Agencies' own files, against counts that were made independently."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -146,3 +148,34 @@ def test_uti_patients():
     options = {"remark": "RNAcens", "codes": {2: "right"}, "groups": "Patid"}
     frame = build_design("log10(RNA) ~ C(Fup)", read("uti_viral_load.csv"), **options)
     assert (tally(frame.y), frame.groups.nunique()) == ((373, 26, 7, 11), 72)
+
+
+def said_of(name, formula, keep=None, **options):
+    table = read(name)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            build_design(formula, table.query(keep) if keep else table, **options)
+        except ValueError as error:
+            return " ".join([str(error), *(str(each.message) for each in caught)])
+    return " ".join(str(each.message) for each in caught)
+
+
+def test_ospar():
+    copper = "statn == 'NOORDWK10' and param == 'CU'"
+    table = read("ospar_water.txt").query(copper)
+    y = series(table, "value", remark="qflag", codes={"D": "left", "Q": "left"})
+    assert tally(y) == (189, 38, 0, 0)
+    assert "'qflag'" in said_of("ospar_water.txt", "log(value) ~ 1", copper, time="date")
+    assert "'munit'" in said_of("ospar_water.txt", "log(value) ~ 1", "statn == 'SYLT1'")
+    site = "statn == 'Cork Harbour North Channel'"
+    assert "'param'" in said_of("ospar_water.txt", "log(value) ~ 1", site, time="date")
+
+
+def test_nadp():
+    y = series(read("nadp_weekly.csv"), "NH4", remark="flagNH4", missing=-9)
+    assert (y.counts["observed"], *tally(y)[1:]) == (848, 52, 0, 277)
+    said = said_of("nadp_weekly.csv", "log(NH4) ~ 1", time="dateon")
+    assert "remark='flagNH4'" in said and "missing=['-9']" in said and "floor" not in said
+    monthly = series(read("nadp_monthly.csv"), "NH4", missing=-9, time=["yr", "month"])
+    assert str(monthly.index[0]) == "1998-01"

@@ -16,6 +16,7 @@ def first_column(text, title, names):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::cartjax.DataWarning")
 def test_the_papers_application(capsys, monkeypatch, tmp_path):
     monkeypatch.setenv("CARTJAX_DATA", str(shared_file("data/phosphorus.txt.gz").parent))
     runpy.run_path(str(SCRIPT))["main"](["--out", str(tmp_path)])

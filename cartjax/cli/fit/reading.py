@@ -15,7 +15,11 @@ def read_series(args: argparse.Namespace) -> tuple[list[FitSeries], int]:
     options = data_options(args, file.table)
     future = None if args.future is None else read_other_file(args.future, args)
     places = None if args.predict is None else read_other_file(args.predict, args)
-    options |= {"ties": args.noise or args.order == 0, "groups": args.groups}
+    options |= {
+        "ties": args.noise or args.order == 0,
+        "memory": args.order != 0,
+        "groups": args.groups,
+    }
     found = []
     for key, rows in chosen_series(file, args):
         series = FitSeries(key, len(rows))

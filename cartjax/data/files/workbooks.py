@@ -28,7 +28,8 @@ _MOST_ROWS = 2**20
 _MERGE = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 # A formula that gave no text has the type "str".
 _NO_VALUE = re.compile(
-    rb'<c(?![^>]*t="str")[^>]*? r="([A-Z]+\d+)"[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+    rb'<c(?![^>]*t="str")[^>]*? r="([A-Z]+\d+)"[^>]*>'
+    rb"<f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
 )
 
 

@@ -22,7 +22,7 @@ from cartjax.data.formula.evaluation import is_constant
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.syntax import Formula, column_names
 from cartjax.data.messages import listing, quote
-from cartjax.data.notation.marks import BLANK_WORDS, code_key
+from cartjax.data.notation.marks import code_key, is_blank_label
 from cartjax.data.notation.remarks import companion_remark, marks_censoring, parallel_remark
 from cartjax.data.notation.results import blank_note, read_cell, read_results, refuse_uncalculated
 from cartjax.data.notation.sentinels import warn_of_sentinels
@@ -111,8 +111,10 @@ def read_category(column: pd.Series, options: Options) -> Covariate:
     refuse_uncalculated(column, written := texts(column))
     if isinstance(column.dtype, pd.CategoricalDtype):
         return Covariate(np.where(written == "", np.array(None), written), [])  # meant as declared
-    blanks = BLANK_WORDS | {"", *map(code_key, options.missing)}
-    words = [text for text in pd.unique(written) if code_key(text) in blanks]
+    blanks = set(map(code_key, options.missing))
+    words = [
+        text for text in pd.unique(written) if is_blank_label(text) or code_key(text) in blanks
+    ]
     spellings = usual_spellings(written[~np.isin(written, words)])
     usual = {text: names[0] for names in spellings for text in names}
     notes = blank_note(column, words) + [

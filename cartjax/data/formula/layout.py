@@ -37,6 +37,7 @@ def first_layout(
     ties: bool,
     roster: Roster,
     guard: Callable[[np.ndarray | None], None],
+    calendar: bool,
 ) -> Layout:
     """That of the rows to be fitted. `ties` is whether the model lets samples share a time.
 
@@ -51,7 +52,7 @@ def first_layout(
             )
         guard(None)
         return _consecutive(unnamed_grid(table, roster.groups), roster, table.index)
-    column, times = read_time_column(table, options, sampled)
+    column, times = read_time_column(table, options, sampled, calendar=calendar)
     grid = choose_grid(times, options, sampled, ties, roster.groups)
     guard(_moments(times, grid))
     if grid is not None:

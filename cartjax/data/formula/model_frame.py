@@ -1,5 +1,6 @@
 """From a formula and a table to a censored series and its covariates, now and for later rows."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
@@ -45,6 +46,7 @@ from cartjax.messages import Message, wording
 # join columns of times or remarks, or have a grid with a zone. A formula is stored as the lowest
 # version that holds it.
 VERSION = 4
+_CALENDAR_TERM = re.compile(r"\b(season\(\d*\)|(month|quarter|weekday)\(\)|after\(')")
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,12 +214,13 @@ def build_design(
     groups: str | None = None,
     re_formula: str | None = None,
     ties: bool = False,
+    memory: bool = True,
     **given: Any,
 ) -> ModelFrame:
     """Read the series of `formula` from a table. The other options are the fields of `Options`.
 
     Uneven times with no `freq` are continuous time. So are even ones that repeat, if there is no
-    `duplicates` and the model allows `ties`.
+    `duplicates` and the model allows `ties`. With no `memory`, their spacing does not matter.
 
     The column `groups` makes a panel, with random coefficients for the terms of `re_formula`. On a
     grid in time its rows are one group after another, in the order in which they first appear, and
@@ -237,9 +240,10 @@ def build_design(
     bounds, unit = _read_response(formulas, table, options, roster.groups)
 
     def guard(moments: np.ndarray | None) -> None:
-        _question_rows(formulas, table, options, roster.groups, bounds, moments)
+        _question_rows(formulas, table, options, roster.groups, bounds, moments, memory)
 
-    layout = first_layout(table, options, bounds.known, ties, roster, guard)
+    calendar = any(_CALENDAR_TERM.search(name) for each in formulas for name in each.factors)
+    layout = first_layout(table, options, bounds.known, ties, roster, guard, calendar)
     if options.dayfirst is None and options.time is not None:
         # Later rows may be too few to show the order of day and month.
         dayfirst = evident_dayfirst(time_column(table, options.time))
@@ -289,12 +293,13 @@ def _question_rows(
     groups: Groups,
     bounds: Bounds,
     moments: np.ndarray | None,
+    memory: bool,
 ) -> None:
     """Whether the rows are one series, and evenly spaced if they are taken so."""
     name = read_left_side(formulas[0].response).column
     own = [*matching_columns(table, name), *response_columns(table, name, options)]
     covariates = _columns_in_use(formulas, table, groups)
-    if moments is None:
+    if moments is None and memory:
         question_uneven_numbers(table, own, groups)
     if not question_named_labels(table, bounds.known, covariates, groups):
         times = [label for each in options.times for label in matching_columns(table, each)]

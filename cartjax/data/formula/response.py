@@ -49,7 +49,8 @@ def read_response(
         )
     taken = [*covariates, column.name, *response_columns(table, name, options)]
     if not from_two:
-        question_marks(table, column.name, clip_bounds(bounds, floor, ceiling), taken)
+        clipped = clip_bounds(bounds, units.per_row(floor), units.per_row(ceiling))
+        question_marks(table, column.name, clipped, taken, marked=bool(options.remarks))
     bounds, unit = units.converted(bounds)
     if units.cells is None and options.units is not False:
         question_units(table, column.name, bounds.known, taken)

@@ -31,8 +31,14 @@ class Suspect(NamedTuple):
 
 
 def question_marks(
-    table: pd.DataFrame, label: Hashable, bounds: Bounds, taken: Collection[Hashable]
+    table: pd.DataFrame,
+    label: Hashable,
+    bounds: Bounds,
+    taken: Collection[Hashable],
+    *,
+    marked: bool,
 ) -> None:
+    """If the values are `marked` already, a further column needs more to show for it."""
     exact = bounds.lower == bounds.upper
     values = np.where(exact, bounds.lower, np.nan)
     values[np.isin(values, sentinels(values))] = np.nan
@@ -40,7 +46,7 @@ def question_marks(
     for column in unused(table, taken):
         if (levels := few_levels(column, _MOST_CODES)) is not None:
             found += _suspects(table, label, column.name, *levels, values, open_rows)
-    if not found:
+    if not (found := [each for each in found if not marked or each.strength > 2]):
         return
     labels = table.columns.tolist()
     best = max(
@@ -53,8 +59,8 @@ def question_marks(
         remedy += Message(", with ", bare_option("limit", "COLUMN"), " for their limits")
     warn(
         Message(
-            f"Column {quote(best.column)} seems to mark censored values with {quote(best.code)}, but "
-            f"is not in use. If it belongs to {quote(label)}, give ",
+            f"Column {quote(best.column)} seems to mark censored values with {quote(best.code)}, "
+            f"but is not in use. If it belongs to {quote(label)}, give ",
             remedy,
             ".",
         )
@@ -81,7 +87,12 @@ def _suspects(
     found = []
     for place, code in enumerate(codes):
         key, meaning, rows = code_key(code), remark_meaning(code), positions == place
-        if not code or key in NO or meaning == "" or (rows & open_rows).sum() <= rows.sum() / 2:
+        if (
+            not code
+            or key in NO
+            or meaning in ("", "observed")
+            or (rows & open_rows).sum() <= rows.sum() / 2
+        ):
             continue
         marked, others = values[rows], values[~rows & ~np.isnan(values)]
         marked = marked[~np.isnan(marked)]
@@ -122,6 +133,8 @@ def _piled(marked: np.ndarray, others: np.ndarray) -> str | None:
         return None
     if len(np.unique(others[:300])) < _FEWEST_DIFFERENT:
         return None
+    if np.isin(others, np.unique(marked[:300])).sum() > len(marked):
+        return None  # a common value, as in coarse data
     low, high = np.quantile(others, [0.1, 0.9])
     return (
         "left"

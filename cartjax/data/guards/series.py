@@ -25,8 +25,12 @@ _SERIES_NAME = re.compile(
 _REPLICATE = re.compile(r"\brep|dup|swab|bottle|aliquot|\brun|trial")
 _CALENDAR = re.compile(
     r"(jan|feb|mar|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]|mon|tue|wed|thu|fri|sat|sun)[a-z]*"
-    r"|q[1-4]|spring|summer|autumn|fall|winter|wet|dry|day|night|[ap]m|before|after"
+    r"|q[1-4]|spring|summer|autumn|fall|winter|wet|dry|day|night|[ap]m|before|after|\d\d?:\d\d(:\d\d)?"
 )
+_CALENDAR_NAME = re.compile(
+    r"(year|yr|quarter|qtr|month|mon?|week|wk|day|dow|hour|hr|minute|min)s?"
+)
+_CALENDAR_COUNTS = [set(range(1, 13)), set(range(24))]
 _ROWS_JUDGED = 20_000  # at each end
 _FEWEST_ROWS = 8
 
@@ -90,6 +94,9 @@ def _labels(column: pd.Series, within: np.ndarray) -> np.ndarray | None:
         return None
     if not 1 < len(cells) <= len(column) / 2:
         return None
+    counted = column.dtype.kind != "O" and set(cells) in _CALENDAR_COUNTS
+    if _CALENDAR_NAME.fullmatch(fold(column.name)) or (counted and np.diff(positions).all()):
+        return None
     names = [cell_text(cell) for cell in cells]
     measured = [cell for name in names[:50] if (cell := read_cell(name)) and cell.mark]
     if measured or any(map(is_date, names[:5])) or holds_units(column):
@@ -121,15 +128,15 @@ def _score(
     free = len(sizes) - len(np.unique(within))
     differ = len(codes) * explained > free + 8 * np.sqrt(free) + 3
     changes = np.count_nonzero(np.diff(codes))
-    in_blocks, weight = changes <= 1.2 * len(sizes), 1 + explained + 0.01 * worded
+    in_blocks, weight = changes <= 1.2 * len(sizes), 1 + worded + explained / 3 + 1 / len(sizes)
     short = all(len(cell_text(cell)) < 2 for cell in column.iloc[:20])
-    replicates = bool(_REPLICATE.search(fold(column.name)) or short) and not in_blocks
+    replicates = not in_blocks and (_REPLICATE.search(fold(column.name)) or (short and not differ))
     for clock in clocks:
         # Within a block, sample numbers and the like may rise too; a time must restart.
         if not _is_ordered(clock, codes) and guessed:
             continue
         tied, left = (repeats_within(own, clock).mean() for own in (within, codes))
-        if tied >= 0.25 and left <= tied / 4 and (differ or not replicates):
+        if tied >= 0.25 and left <= tied / 4 and not replicates:
             return weight + 2 - left
         if in_blocks and _is_ordered(clock, codes) and _overlap(clock, codes, within) > 0.5:
             return weight + 1
@@ -145,7 +152,7 @@ def _is_ordered(clock: np.ndarray, codes: np.ndarray) -> bool:
     steps = np.diff(clock[order])[np.diff(codes[order]) == 0]
     return (
         bool(steps.size)
-        and (steps != 0).mean() > 0.5
+        and (steps != 0).mean() > 0.3
         and min((steps > 0).mean(), (steps < 0).mean()) < 0.02
     )
 

@@ -51,17 +51,18 @@ def question_uneven_numbers(
             continue
         gaps = np.diff(column.to_numpy(float, na_value=np.nan)[order])[inside]
         if len(gaps) >= _FEWEST_GAPS and (gaps >= 0).all() and (gaps > 0).mean() > 0.9:
-            usual = np.median(gaps)
+            usual = pd.Series(gaps).groupby(codes[order][1:][inside]).transform("median").to_numpy()
             # Months differ by a tenth, and are even all the same.
             if (np.abs(gaps - usual) > 0.15 * usual).any():
                 uneven.append((column.name, gaps))
-            elif usual != 1 or column.iloc[0] not in (0, 1):  # and so more than a count of rows
+            elif (usual != 1).any() or column.iloc[0] not in (0, 1):  # more than a count of rows
                 return
     for name, gaps in uneven[:1]:
         warn(
             Message(
-                f"Column {quote(name)} rises by uneven steps, of {gaps.min():.4g} to {gaps.max():.4g}, "
-                "but the rows are taken as consecutive. If it is the time, give ",
+                f"Column {quote(name)} rises by uneven steps, of {gaps.min():.4g} to "
+                f"{gaps.max():.4g}, but the rows are taken as consecutive. If it is the time, "
+                "give ",
                 option("time", str(name)),
                 ".",
             )

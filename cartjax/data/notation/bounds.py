@@ -94,7 +94,7 @@ def read_bounds(
 def _voided(
     column: pd.Series, missing: Iterable[str], values: np.ndarray, marks: np.ndarray, limited: bool
 ) -> np.ndarray:
-    """Marked rows whose value is a code for none, unless that is how the file writes non-detects."""
+    """Marked rows whose value is a code for none, unless the file writes all its non-detects so."""
     sided, keys = np.isin(marks, SIDES), {code_key(text) for text in missing}
     if not keys or (limited and np.isnan(values[sided]).all()):
         return np.zeros(len(marks), bool)
@@ -210,8 +210,8 @@ def _refuse_unsided(columns: Sequence[pd.Series], values: np.ndarray, marks: np.
         flagged = values[np.isin(list(map(code_key, column)), list(YES)) & (marks == "left")]
         if flagged.size and exact.size and flagged.min() > np.quantile(exact, 0.75):
             raise ValueError(
-                f"The rows flagged in {name_column(column)} are among the largest, but nothing says "
-                'that they are above their limit. Name the column "above", or write > in it.'
+                f"The rows flagged in {name_column(column)} are among the largest, but nothing "
+                'says that they are above a limit. Name the column "above", or write > in it.'
             )
 
 

@@ -85,6 +85,11 @@ _NO_VALUE = re.compile(
 )
 
 
+def is_blank_label(text: str) -> bool:
+    """As a name, "Na" is sodium."""
+    return not text or (code_key(text) in BLANK_WORDS and text != "Na")
+
+
 def remark_meaning(cell: Any, known: Mapping[str, str] = REMARKS) -> str | None:
     """What one code says, or several together, as in "A:<" or "U,J"; None if one is unknown."""
     if (key := code_key(cell)) in known:

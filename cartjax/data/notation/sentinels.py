@@ -22,7 +22,7 @@ def is_code_like(value: float) -> bool:
 
 
 def sentinels(values: np.ndarray) -> list[float]:
-    """The values at either end that stand apart from the rest, and are repeated or look like codes."""
+    """Those at either end that stand apart from the rest, and are repeated or look like codes."""
     values = values[np.isfinite(values)]
     if not values.size:
         return []

@@ -152,7 +152,7 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
 
 
 def _zones(column: pd.Series, written: list[str], fields: list[dict[str, str]]) -> np.ndarray:
-    """The zone that each cell names, unless it gives its offset. One unknown zone changes nothing."""
+    """The zone of each cell that names one and gives no offset. A lone unknown one is ignored."""
     names = np.full(len(written), "", dtype=object)
     for place, (text, found) in enumerate(zip(written, fields, strict=True)):
         if region := found.get("clock_region"):
@@ -162,8 +162,8 @@ def _zones(column: pd.Series, written: list[str], fields: list[dict[str, str]]) 
     if unknown := sorted(name for name in different if zone_named(name) is None):
         if len(different) > 1:
             raise ValueError(
-                f"The zone {quote(unknown[0].upper())} in {name_column(column)} is not known. Write "
-                "each time with its offset, as in 2020-01-31 14:00+10:00."
+                f"The zone {quote(unknown[0].upper())} in {name_column(column)} is not known. "
+                "Write each time with its offset, as in 2020-01-31 14:00+10:00."
             )
         names[:] = ""
     return names

@@ -35,9 +35,17 @@ def time_column(table: pd.DataFrame, name: str | None) -> pd.Series | None:
 
 
 def read_time_column(
-    table: pd.DataFrame, options: Options, needed: np.ndarray, grid: Grid | Timeline | None = None
+    table: pd.DataFrame,
+    options: Options,
+    needed: np.ndarray,
+    grid: Grid | Timeline | None = None,
+    *,
+    calendar: bool = False,
 ) -> tuple[pd.Series, Dates]:
-    """The column and its times, which the `needed` rows must have. Later rows have a `grid`."""
+    """The column and its times, which the `needed` rows must have. Later rows have a `grid`.
+
+    Decimal years are dates where `freq`, or a `calendar` term of the formula, needs them to be.
+    """
     column = time_column(table, options.time)
     # Later rows may bring their dates as an index, but the first table must have the column named.
     is_named = column is not None and fold(column.name) == fold(options.time)
@@ -50,7 +58,7 @@ def read_time_column(
         )
         raise ValueError(Message("freq needs the column of times as well; give ", example, "."))
 
-    local, universal, notes = _read_any(table, column, options, grid)
+    local, universal, notes = _read_any(table, column, options, grid, calendar)
     blank = pd.isna(local)
     if (lacking := blank & needed).any() or blank.all():
         raise ValueError(
@@ -65,7 +73,11 @@ def read_time_column(
 
 
 def _read_any(
-    table: pd.DataFrame, column: pd.Series, options: Options, grid: Grid | Timeline | None
+    table: pd.DataFrame,
+    column: pd.Series,
+    options: Options,
+    grid: Grid | Timeline | None,
+    calendar: bool,
 ) -> Dates:
     # Later rows may give their times whole, in the first column.
     parted = any(matching_columns(table, name) for name in options.time_parts)
@@ -77,7 +89,9 @@ def _read_any(
         times = _read_times(column, options, grid.dated, grid.unit)
     else:
         unit, step = (None, None) if options.freq is None else read_freq(options.freq)
-        times = _read_times(column, options, None if step is None else unit is not None, unit)
+        decimal = column.dtype.kind == "f" and are_years(column.dropna()) and (column % 1 > 0).any()
+        unsaid = True if calendar and decimal else None
+        times = _read_times(column, options, unsaid if step is None else unit is not None, unit)
     return in_zone_beside(table, column, times) if grid is None or grid.zone is not None else times
 
 
@@ -91,6 +105,8 @@ def choose_grid(
         unit, step = read_freq(options.freq)
         return grid_from(universal if Grid(unit, step, 0).within_day else local, unit, step)
     grid = _even_grid(local, universal, groups.codes[known])
+    if grid is None and options.time_parts and (local == (months := local.astype("M8[M]"))).all():
+        grid = grid_from(local, "M" if (months.astype(int) % 3).any() else "Q", 1)
     if grid is None or not ties or options.duplicates is not None:
         return grid
     moments, codes = times.universal if grid.within_day else times.local, groups.codes[sampled]
@@ -231,14 +247,11 @@ def _read_times(
     if np.isin(filled % 100, range(1, 13)).all() and 1800 < filled.min() / 100 < 2200:
         months = as_column.map(lambda n: f"{n // 100:.0f}-{n % 100:.0f}", na_action="ignore")
         return read_dates(months, dayfirst=None)
-    if are_years(filled) and (calendar or not whole):
-        # Even ones stay numbers unless a calendar is asked for, since as dates they are uneven.
-        uneven = even_grid(filled, np.zeros(len(filled))) is None
-        if (calendar and (not whole or unit is None)) or (calendar is None and uneven):
-            days = from_decimal_years(numbers, monthly=unit in ("Y", "Q", "M"))
-            first = int(np.flatnonzero(~np.isnan(numbers))[0])
-            note = f"Times such as {numbers[first]:.15g} are read as {days[first].astype('M8[D]')}."
-            return Dates(days, days, [note])
+    if calendar and are_years(filled) and (unit is None or not whole):
+        days = from_decimal_years(numbers, monthly=unit in ("Y", "Q", "M"))
+        first = int(np.flatnonzero(~np.isnan(numbers))[0])
+        note = f"Times such as {numbers[first]:.15g} are read as {days[first].astype('M8[D]')}."
+        return Dates(days, days, [note])
     if not calendar:
         return Dates(numbers, numbers, [])
     if unit == "Y" and whole and ((filled >= 1000) & (filled < 3000)).all():

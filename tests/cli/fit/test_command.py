@@ -223,3 +223,15 @@ def test_a_fault_in_the_file_is_found_without_the_slow_imports(fit):
     assert (done.returncode, done.stdout) == (0, "1 []\n"), done.stderr
     assert done.stderr.startswith("cartjax: error:")
     assert "Did you mean 'flow'" in done.stderr
+
+
+def test_the_table_has_p_values_and_each_series_period(fit):
+    fit(f"{MONTHLY} --table t.csv")
+    row = pd.read_csv("t.csv").iloc[0]
+    assert (row["start"], row["end"]) == ("2010-01", "2017-12") and np.isnan(row["sigma2 p"])
+    assert row["ar.L1 p"] == pytest.approx(library_fit().pvalues["ar.L1"])
+
+
+def test_a_repeated_flag_never_drops_the_first(fit):
+    assert "--freq is given twice, as M and W" in fit(f"{MONTHLY} --freq W", code=2).err
+    assert "two meanings" in fit(f"{MONTHLY} --code L=left --code L=right", code=1).err

@@ -202,5 +202,5 @@ def test_a_spec_of_version_3_still_forecasts():
     assert spec.future_re(1, {"x": [9.0]}, group="007").iloc[0].tolist() == [1, 6]
     with pytest.raises(ValueError, match="unknown function"):
         FormulaSpec.from_dict(stored | {"panel": stored["panel"] | {"re_formula": "eval(x)"}})
-    with pytest.raises(ValueError, match="version 4; upgrade"):
-        FormulaSpec.from_dict(stored | {"version": 4})
+    with pytest.raises(ValueError, match="version 99; upgrade"):
+        FormulaSpec.from_dict(stored | {"version": 99})

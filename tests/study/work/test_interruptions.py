@@ -12,6 +12,7 @@ import pytest
 
 from cartjax import study
 from cartjax.cli import main
+from cartjax.study.work.cluster import submitter
 
 pytestmark = pytest.mark.slow
 
@@ -91,3 +92,28 @@ def test_a_cluster_outlives_a_killed_worker(start, command, undisturbed, tmp_pat
         assert len(client.nthreads()) == 1
     shared = pd.read_csv(tmp_path / "out" / "replicates.csv")
     pd.testing.assert_frame_equal(shared, undisturbed, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "message"),
+    [("raise ImportError", "has no cartjax"), ("__version__ = '0.0.1'", "has cartjax 0.0.1")],
+)
+def test_a_worker_with_no_cartjax_or_another_is_named(tmp_path, stand_in, message):
+    distributed = pytest.importorskip("distributed")
+    (tmp_path / "cartjax.py").write_text(stand_in)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        distributed.LocalCluster(n_workers=0, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        late = submitter(client.get_executor())
+        cluster.scale(1)
+        client.wait_for_workers(1, timeout=120)
+        client.run(
+            exec,
+            f"import sys; sys.path.insert(0, {str(tmp_path)!r}); sys.modules.pop('cartjax', 0)",
+        )
+        with pytest.raises(ValueError, match=f"the worker tcp://127.0.0.1:.* {message}"):
+            late(len, "work").result(timeout=60)
+        with pytest.raises(ValueError, match=f"the worker tcp://127.0.0.1:.* {message}"):
+            submitter(client.get_executor())
