@@ -62,6 +62,7 @@ def test_a_series_with_no_wild_value_costs_no_further_start():
     assert other_starts(model, model.named(np.array([1, 2, 0.5, 1, 30]))) == []
 
 
+@pytest.mark.slow
 def test_a_spiked_series_gets_its_highest_maximum_and_a_word_on_any_rival(tmp_path):
     series = [spiked(0, number) for number in range(20)]
     fits = [cj.CensoredAR(y, exog, order=2).fit() for y, exog in series]

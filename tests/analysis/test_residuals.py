@@ -24,6 +24,7 @@ def test_a_stationary_normal_start_gives_the_kalman_filters_residuals():
     np.testing.assert_allclose(res.quantile_residuals(), kalman.standardized_forecasts_error[0])
 
 
+@pytest.mark.slow
 def test_simulated_residuals_stay_normal_under_heavy_censoring_and_imputed_do_not():
     rng = np.random.default_rng(0)
     exog, pooled = np.column_stack([np.ones(200), rng.normal(size=200)]), {}

@@ -158,11 +158,11 @@ def _is_ordered(clock: np.ndarray, codes: np.ndarray) -> bool:
 
 
 def _overlap(clock: np.ndarray, codes: np.ndarray, within: np.ndarray) -> float:
-    """How far the labels' spans of time add up to more than their groups' own."""
+    """How far the labels' spans of time, less any strays, add up to more than their groups' own."""
 
     def total(by: np.ndarray) -> float:
         members = pd.Series(clock).groupby(by)
-        return float((members.max() - members.min()).sum())
+        return float((members.quantile(0.85) - members.quantile(0.15)).sum())
 
     return total(codes) / max(total(within), 1e-300) - 1
 

@@ -186,8 +186,9 @@ def test_an_error_is_one_line_that_names_the_remedy(fit, capsys, arguments, mess
     ("cells", "arguments", "message"),
     [
         ("y\n1\n2\nlimit=3", "'y ~ 1'", "Cannot read 'limit=3' in"),
-        ("x,y\n1,1\n2,2\n3,{0}%s", "'y ~ 1'", "skip it with --missing '{0}%s'."),
-        ("y,flag\n1,\n2,Q7", "'y ~ 1' --remark flag", "as in --code Q7=left;"),
+        ("x,y\n1,1\n2,2\n3,{0}%s", "'y ~ 1'", "with --code '{0}%s=MEANING':"),
+        ("x,y\n1,1\n2,2\n3,no sample", "'y ~ 1'", "skip it with --missing 'no sample'."),
+        ("y,flag\n1,\n2,Q7", "'y ~ 1' --remark flag", "as in --code Q7=MEANING;"),
         ("y,x\n1,2\n2,3", "'y ~ x' --encoding none", "try --encoding cp1252."),
         ("y,x\n1,2\n2,3", "'y ~ season()'", "Name them with --time COLUMN"),
         ("y,units\n1,mg/L\n2,pH", "'y ~ 1'", "one unit with --where, or give --ignore-units"),

@@ -14,9 +14,8 @@ def stop_at_shared_fault(found: Sequence[FileSeries]) -> None:
     """A fault that every series has is the command's, and is said once."""
     reasons = {series.reason for series in found}
     if len(reasons) == 1 and None not in reasons and all(s.results is None for s in found):
-        for message in found[0].warnings:  # which may name the cause
-            warn(message)
-        raise ValueError(found[0].reason)
+        # A warning may name the cause.
+        raise ValueError(" Also: ".join([str(found[0].reason), *found[0].warnings[:3]]))
 
 
 def warn_about(found: Sequence[FileSeries], args: argparse.Namespace) -> None:
