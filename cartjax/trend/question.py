@@ -173,6 +173,11 @@ def _check_terms(posed: Posed) -> None:
             + " adds terms such as log(flow), and may not change the constant or the trend. For "
             + wording("that, use CensoredAR.from_formula.", "that, use cartjax fit.")
         )
+    if posed.frame.groups is not None and posed.frame.groups.nunique() < 3:
+        raise ValueError(
+            "Pooling needs three groups or more, to show how their levels and trends differ. Ask "
+            "of each by itself" + wording("", ", with --by") + "."
+        )
     if not spec.grid.dated and not are_years(posed.times):
         raise ValueError(
             f"The times in {quote(posed.question.time)} are numbers such as {posed.times[0]:g}, "

@@ -107,6 +107,7 @@ def test_the_call_builds_the_same_model(answer):
         (pd.date_range("1990-01", periods=40, freq="6MS"), "too few times of the year"),
         (pd.date_range("2010-01", periods=11, freq="QS"), "too few values"),
         (np.arange(1990, 2020), "years and not dates"),
+        (2010 + np.arange(48) / 12, None),
     ],
 )
 def test_the_season_is_left_out_where_the_record_cannot_show_one(dates, cause):
@@ -127,6 +128,7 @@ def test_any_name_of_a_column_serves(name):
         ({"date": np.arange(60) ** 2}, {}, "neither dates nor years"),
         ({}, {"adjust": "trend():flow"}, "may not change the constant or the trend"),
         ({}, {"adjust": "0 + flow"}, "may not change"),
+        ({"site": ["a", "b"] * 30}, {"groups": "site"}, "three groups or more"),
         ({}, {"start": "2030"}, "no sample from 2030"),
         ({}, {"end": "soon"}, "soon"),
         ({"date": [None, *river()["date"][1:]]}, {"start": "2012"}, "no time in column 'date'"),

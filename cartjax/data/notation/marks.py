@@ -64,9 +64,9 @@ REMARKS = {
     **_words("observed", "value decensored|value affected by contamination"),
     **_words("", "not reported|unable to measure|high moisture|systematic contamination"),
     **_words("", "reported in raw data (attached)"),
-    # The US Geological Survey's: approved or average, provisional, revised, contaminated, from
+    # The US Geological Survey's: approved or average, provisional, contaminated, from
     # estimates; and its causes of a gap.
-    **_words("observed", "a|p|r|v|&"),
+    **_words("observed", "a|p|v|&"),
     **_words("", "ice|eqp|ssn|bkw|dry|zfl|mnt|dis|rat|fld|pmp|tst|***"),
 }
 
@@ -95,9 +95,9 @@ def remark_meaning(cell: Any, known: Mapping[str, str] = REMARKS) -> str | None:
     if (key := code_key(cell)) in known:
         return known[key]
     parts = [code_key(part) for part in re.split(r"[\s:,;/+|]+", fold(cell)) if part]
-    # Beside an approval, a number such as 1 or [91] is a grade.
+    # Beside an approval, a number such as 1 or [91] is a grade, and R is revised, not rejected.
     graded = parts[:1] in (["a"], ["p"])
-    found = {known.get(p) for p in parts if not (graded and re.fullmatch(r"\[?\d+]?", p))}
+    found = {known.get(p) for p in parts if not (graded and re.fullmatch(r"\[?\d+]?|r", p))}
     decisive = found - {"", "observed"}
     doubtful = not graded and (YES | NO) & set(parts)  # "no sample", or "N" for another thing
     if None in found or len(parts) < 2 or len(decisive) > 1 or doubtful:

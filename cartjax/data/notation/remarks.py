@@ -65,6 +65,8 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
 
 def join_remarks(columns: Sequence[pd.Series], codes: Mapping[str, str]) -> Remarks:
     """What several columns say together. In one named such as "above", true means above."""
+    if len(columns) == 1:
+        return read_remarks(columns[0], codes)
     joined, *others = (read_remarks(column, _own_codes(column, codes)) for column in columns)
     for column, other in zip(columns[1:], others, strict=True):
         sided, marked = np.isin(joined.marks, SIDES), np.isin(other.marks, SIDES)
@@ -80,7 +82,9 @@ def join_remarks(columns: Sequence[pd.Series], codes: Mapping[str, str]) -> Rema
 
 def _own_codes(column: pd.Series, codes: Mapping[str, str]) -> Mapping[str, str]:
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", str(column.name))
-    above = likely_meaning(name) == "right" or re.match(r"(right|upper|high|rc|gt)", fold(name))
+    above = likely_meaning(name) == "right" or re.match(
+        r"(right|upper|high|gt|rc|rcflag)\b", fold(name)
+    )
     return dict.fromkeys(YES, "right") | dict(codes) if above and not YES & set(codes) else codes
 
 

@@ -77,6 +77,8 @@ def _holds_zones(column: pd.Series) -> bool:
     if column.dtype.kind != "O" or not (cells := _sample(column)):
         return False
     names = set(map(cell_text, cells))
+    if any(name.isalpha() and not name.isupper() for name in names):
+        return False  # "wet" and "West" are other things
     return (
         names != {"Z"}
         and all(map(zone_named, names))

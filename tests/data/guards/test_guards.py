@@ -169,3 +169,8 @@ def test_random_clean_files_draw_no_warning():
         table |= {"crew": np.sort(rng.choice(["Ann", "Bo"], rows)), "pH": rng.normal(7, 1, rows)}
         table["date"] = pd.date_range("2001-01", periods=rows, freq="MS")
         assert read(table)[1] == read(table, time="date")[1] == "", seed
+
+
+def test_a_rejected_result_is_not_taken_for_a_revised_one():
+    assert "Unknown remark 'R'" in read({"c": VALUES, "q": put("R", "")}, remark="q")[1]
+    assert read({"c": VALUES, "q": put("A:R", "P")}, remark="q")[0].y.observed.all()

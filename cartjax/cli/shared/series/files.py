@@ -29,7 +29,9 @@ def write_shared(
     if args.loo:
         checked = [series for series in found if series.left_out is not None]
         yield from write_rows(checked, lambda series: series.left_out, args.loo)
-    if args.save:
+    if args.save and all(series.results is None for series in found):
+        warn(f"{args.save} is not written, since no series has a result.")
+    elif args.save:
         _save(found, args.save, to_folder=bool(args.by))
         yield args.save
     if args.report:
