@@ -13,7 +13,6 @@ import pandas as pd
 
 from cartjax.analysis import cautions, figures, imputation, residuals
 from cartjax.analysis.groups import effects
-from cartjax.analysis.groups import figures as group_figures
 from cartjax.analysis.groups import forecast as group_forecast
 from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
@@ -29,6 +28,7 @@ from cartjax.data.arguments import choice
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.interop.tfp import to_tfp
+from cartjax.models.pictured import Pictured
 from cartjax.models.summary import Summary, remarks, summarise
 from cartjax.storage import results as storage
 
@@ -55,7 +55,7 @@ def _index_of(*names: str) -> pd.Index:
     return pd.Index(list(names))
 
 
-class CensoredARResults(Generic[ModelT]):
+class CensoredARResults(Pictured, Generic[ModelT]):
     """A fitted `CensoredAR`. Names follow statsmodels; outputs are on the model's scale.
 
     Attributes
@@ -71,15 +71,13 @@ class CensoredARResults(Generic[ModelT]):
 
     def __init__(self, model: ModelT, estimate: Estimate) -> None:
         self.model = model
-        self._fit = FitRecord(model._specification, estimate)
+        self._fit = self._record = FitRecord(model._specification, estimate)
 
     def __repr__(self) -> str:
         return f"<CensoredARResults of {self.model!r}: {self.status.name}>"
 
-    @property
-    def _record(self) -> FitRecord:
-        """Under the name that a posterior has for its own."""
-        return self._fit
+    def _heights(self, original_scale: bool, alpha: float) -> figures.Heights:
+        return figures.heights_of(self._fit, original_scale, alpha)
 
     @property
     def _labels(self) -> pd.Index:
@@ -760,74 +758,6 @@ class CensoredARResults(Generic[ModelT]):
         120
         """
         return influence(self._fit, scheme, params, columns, k, draws, seed)
-
-    def plot_fit(
-        self,
-        ax: Axes | None = None,
-        *,
-        forecast: Forecast | None = None,
-        original_scale: bool = False,
-        alpha: float = 0.05,
-        group: Any = None,
-    ) -> Axes:
-        """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
-
-        Parameters
-        ----------
-        ax : the axes to draw on; by default those of a new figure
-        forecast : from `get_forecast`; adds a fan of 50%, 80% and 1 − `alpha` intervals
-        original_scale : the scale before a transform, on which imputed values and forecasts are
-            medians, and a series that was logged gets a logarithmic axis
-        alpha : the probability left outside the interval
-        group : in a panel, the one to draw, with its own regression; by default all, end to end
-
-        Examples
-        --------
-        >>> res.plot_fit().figure.savefig("fit.png")
-        """
-        model, heights = self._fit.model, figures.heights_of(self._fit, original_scale, alpha)
-        return figures.draw_series(model, heights, ax, forecast, original_scale, alpha, group)
-
-    def plot_groups(self, fig: Figure | None = None, *, alpha: float = 0.05) -> Figure:
-        """Each of `group_params`, with the groups in order, beside the shared coefficient.
-
-        Parameters
-        ----------
-        fig : the figure to draw on; by default a new one
-        alpha : the probability left outside the interval
-
-        Examples
-        --------
-        >>> panel.fit().plot_groups().savefig("groups.png")
-        """
-        own, params = self.group_params(alpha), self.params.to_numpy()
-        return group_figures.plot_groups(self._fit.model, params, own, fig, alpha)
-
-    def plot_panel(
-        self,
-        groups: Any = None,
-        fig: Figure | None = None,
-        *,
-        original_scale: bool = False,
-        alpha: float = 0.05,
-    ) -> Figure:
-        """Small multiples: `plot_fit` of each group, on one scale.
-
-        Parameters
-        ----------
-        groups : the labels of up to 100; by default the 24 with the most rows
-        fig : the figure to draw on; by default a new one
-        original_scale, alpha : as for `plot_fit`
-
-        Examples
-        --------
-        >>> len(panel.fit().plot_panel([0, 1, 2]).axes)
-        3
-        """
-        model = self._fit.model
-        labels = group_figures.chosen_labels(model, groups)
-        heights = figures.heights_of(self._fit, original_scale, alpha)
-        return group_figures.plot_panel(model, heights, labels, fig, original_scale, alpha)
 
     def plot_diagnostics(
         self, fig: Figure | None = None, *, kind: str = "simulated", seed: int = 0

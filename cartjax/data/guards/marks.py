@@ -22,11 +22,20 @@ _FEWEST_PILED = 3
 _FEWEST_DIFFERENT = 8
 
 
+class Standing(NamedTuple):
+    """What a column's name and place say."""
+
+    own: bool  # it is named after the response
+    general: bool  # it is named as remarks are
+    boolean: bool  # by its name, true means censored
+    beside: bool  # the response
+
+
 class Suspect(NamedTuple):
     strength: int
+    side: str
     column: Hashable
     code: str
-    side: str
     blank: bool  # whether its rows have no value, and so need a limit
 
 
@@ -81,50 +90,50 @@ def _suspects(
     numbers = [code for code in codes if (cell := read_cell(code)) and cell.number is not None]
     if not set(numbers) <= {"0", "1", "2", "-1"}:
         return []
-    folded, labels = fold(name), table.columns.tolist()
-    own = bool(named_after(label).fullmatch(folded))
-    general = own or bool(re.fullmatch(rf"(.*[ _.]|\w)?({REMARK_WORD})", folded))
-    found = []
+    standing, found = _standing(table.columns.tolist(), label, name), []
     for place, code in enumerate(codes):
-        key, meaning, rows = code_key(code), remark_meaning(code), positions == place
-        if (
-            not code
-            or key in NO
-            or meaning in ("", "observed")
-            or (rows & open_rows).sum() <= rows.sum() / 2
-        ):
+        rows = positions == place
+        if not code or code_key(code) in NO or (rows & open_rows).sum() <= rows.sum() / 2:
             continue
-        marked, others = values[rows], values[~rows & ~np.isnan(values)]
-        marked = marked[~np.isnan(marked)]
-        side = meaning if meaning in SIDES else likely_meaning(code) if meaning is None else None
-        if key in YES and not re.search("cens|^cc$|bdl|lo[dq]|non.?detect|^nd$|below", folded):
-            side = None
-        piled = _piled(marked, others)
-        if side not in SIDES:
-            side, strength = piled, 1 + own
-        else:
-            # Letters such as U and ND mean other things too, and words turn up in comments.
-            plain = meaning in SIDES and (
-                len(key) > 2 or not key.isalpha() or general or key in YES
-            )
-            borne_out = not marked.size or piled or _leans(marked, others, side)
-            beside = abs(labels.index(name) - labels.index(label)) == 1
-            strength = 2 + 2 * own + bool(borne_out)
-            if not (own or (plain and (borne_out or beside or general)) or (borne_out and piled)):
-                side = None
-            side = side and piled if key in YES and piled else side
-        if side in SIDES:
-            found.append(Suspect(strength, name, code, str(side), marked.size < rows.sum() / 2))
-    anothers = (
-        found
-        and not own
-        and any(
-            named_after(other).fullmatch(folded)
-            for other in labels
-            if other not in (label, name) and not re.search("lab|result|data", fold(other))
-        )
+        marked, others = (part[~np.isnan(part)] for part in (values[rows], values[~rows]))
+        if judged := _judge(code, standing, marked, others):
+            found.append(Suspect(*judged, name, code, marked.size < rows.sum() / 2))
+    return [] if found and not standing.own and _is_anothers(table, label, name) else found
+
+
+def _standing(labels: list[Hashable], label: Hashable, name: Hashable) -> Standing:
+    folded = fold(name)
+    return Standing(
+        own=bool(named_after(label).fullmatch(folded)),
+        general=bool(re.fullmatch(rf"(.*[ _.]|\w)?({REMARK_WORD})", folded)),
+        boolean=bool(re.search("cens|^cc$|bdl|lo[dq]|non.?detect|^nd$|below", folded)),
+        beside=abs(labels.index(name) - labels.index(label)) == 1,
     )
-    return [] if anothers else found
+
+
+def _is_anothers(table: pd.DataFrame, label: Hashable, name: Hashable) -> bool:
+    """As "zinc_flag" is; "lab_flag" is not the flag of a column "lab"."""
+    others = (other for other in table.columns if other not in (label, name))
+    owners = (other for other in others if not re.search("lab|result|data", fold(other)))
+    return any(named_after(owner).fullmatch(fold(name)) for owner in owners)
+
+
+def _judge(
+    code: str, standing: Standing, marked: np.ndarray, others: np.ndarray
+) -> tuple[int, str] | None:
+    """How strongly a code seems to mark censoring, and on which side."""
+    key, meaning = code_key(code), remark_meaning(code)
+    if meaning in ("", "observed"):
+        return None
+    side, piled = meaning or likely_meaning(code), _piled(marked, others)
+    if side not in SIDES or (key in YES and not standing.boolean):
+        return (1 + standing.own, piled) if piled else None
+    # Letters such as U and ND mean other things too, and words turn up in comments.
+    plain = meaning and (len(key) > 2 or not key.isalpha() or standing.general or key in YES)
+    borne_out = bool(not marked.size or piled or _leans(marked, others, side))
+    if standing.own or piled or (plain and (borne_out or standing.beside or standing.general)):
+        return 2 + 2 * standing.own + borne_out, piled if piled and key in YES else side
+    return None
 
 
 def _piled(marked: np.ndarray, others: np.ndarray) -> str | None:

@@ -12,7 +12,6 @@ import pandas as pd
 
 from cartjax.analysis import cautions, figures
 from cartjax.analysis.groups import effects
-from cartjax.analysis.groups import figures as group_figures
 from cartjax.analysis.groups.forecast import of_posterior
 from cartjax.analysis.posterior import chains, series
 from cartjax.analysis.posterior.loo import leave_one_out
@@ -25,6 +24,7 @@ from cartjax.data.arguments import count
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning
 from cartjax.interop.arviz import to_arviz
+from cartjax.models.pictured import Pictured
 from cartjax.models.posterior import summary
 from cartjax.models.results import ModelT, tally
 from cartjax.models.summary import Summary
@@ -32,13 +32,12 @@ from cartjax.plots.draws import plot_draws
 from cartjax.storage import posteriors as storage
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_ESS = 1_000_000
 
 
-class Posterior(Generic[ModelT]):
+class Posterior(Pictured, Generic[ModelT]):
     """The posterior of a `CensoredAR`, from `sample`. Outputs are on the model's scale.
 
     Attributes
@@ -56,11 +55,16 @@ class Posterior(Generic[ModelT]):
 
     def __init__(self, model: ModelT, sampled: chains.Sampled) -> None:
         self.model = model
-        self._record = PosteriorRecord(chains.stationary(model._specification), sampled)
+        self._record: PosteriorRecord = PosteriorRecord(
+            chains.stationary(model._specification), sampled
+        )
         self._labels = pd.Index(self._record.model.param_names)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.model!r}: {self.status.name}>"
+
+    def _heights(self, original_scale: bool, alpha: float) -> figures.Heights:
+        return series.heights_of(self._record, alpha)
 
     def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, index=self._labels, name=name, copy=True)
@@ -380,69 +384,6 @@ class Posterior(Generic[ModelT]):
         ['kind', 'value', 'mean', 'lower', 'upper', 'log_density', 'ess']
         """
         return leave_one_out(self._record, alpha, draws, seed)
-
-    def plot_fit(
-        self,
-        ax: Axes | None = None,
-        *,
-        forecast: Forecast | None = None,
-        original_scale: bool = False,
-        alpha: float = 0.05,
-        group: Any = None,
-    ) -> Axes:
-        """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
-
-        Parameters
-        ----------
-        ax, forecast, original_scale, alpha, group : as for `CensoredARResults.plot_fit`
-
-        Examples
-        --------
-        >>> post.plot_fit().figure.savefig("posterior.png")
-        """
-        model, heights = self._record.model, series.heights_of(self._record, alpha)
-        return figures.draw_series(model, heights, ax, forecast, original_scale, alpha, group)
-
-    def plot_groups(self, fig: Figure | None = None, *, alpha: float = 0.05) -> Figure:
-        """Each of `group_params`, with the groups in order, beside the shared coefficient.
-
-        Parameters
-        ----------
-        fig : the figure to draw on; by default a new one
-        alpha : the probability left outside the interval
-
-        Examples
-        --------
-        >>> panel.sample().plot_groups().savefig("groups.png")
-        """
-        own, params = self.group_params(alpha), self.params.to_numpy()
-        return group_figures.plot_groups(self._record.model, params, own, fig, alpha)
-
-    def plot_panel(
-        self,
-        groups: Any = None,
-        fig: Figure | None = None,
-        *,
-        original_scale: bool = False,
-        alpha: float = 0.05,
-    ) -> Figure:
-        """Small multiples: `plot_fit` of each group, on one scale.
-
-        Parameters
-        ----------
-        groups : the labels of up to 100; by default the 24 with the most rows
-        fig : the figure to draw on; by default a new one
-        original_scale, alpha : as for `plot_fit`
-
-        Examples
-        --------
-        >>> len(panel.sample().plot_panel([0, 1, 2]).axes)
-        3
-        """
-        model = self._record.model
-        labels = group_figures.chosen_labels(model, groups)
-        heights = series.heights_of(self._record, alpha)
-        return group_figures.plot_panel(model, heights, labels, fig, original_scale, alpha)
 
     def plot_draws(self, fig: Figure | None = None) -> Figure:
         """Each parameter's chains, beside their histogram.

@@ -1,0 +1,98 @@
+"""The figures that a fit and a posterior both have."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cartjax.analysis import figures
+from cartjax.analysis.groups import figures as group_figures
+from cartjax.analysis.prediction.forecast import Forecast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Pictured(ABC):
+    _record: Any  # a `FitRecord` or a `PosteriorRecord`
+
+    @property
+    @abstractmethod
+    def params(self) -> pd.Series: ...
+
+    @abstractmethod
+    def group_params(self, alpha: float = 0.05) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _heights(self, original_scale: bool, alpha: float) -> figures.Heights: ...
+
+    def plot_fit(
+        self,
+        ax: Axes | None = None,
+        *,
+        forecast: Forecast | None = None,
+        original_scale: bool = False,
+        alpha: float = 0.05,
+        group: Any = None,
+    ) -> Axes:
+        """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
+
+        Parameters
+        ----------
+        ax : the axes to draw on; by default those of a new figure
+        forecast : from `get_forecast`; adds a fan of 50%, 80% and 1 − `alpha` intervals
+        original_scale : the scale before a transform, on which imputed values and forecasts are
+            medians, and a series that was logged gets a logarithmic axis
+        alpha : the probability left outside the interval
+        group : in a panel, the one to draw, with its own regression; by default all, end to end
+
+        Examples
+        --------
+        >>> res.plot_fit().figure.savefig("fit.png")
+        """
+        model, heights = self._record.model, self._heights(original_scale, alpha)
+        return figures.draw_series(model, heights, ax, forecast, original_scale, alpha, group)
+
+    def plot_groups(self, fig: Figure | None = None, *, alpha: float = 0.05) -> Figure:
+        """Each of `group_params`, with the groups in order, beside the shared coefficient.
+
+        Parameters
+        ----------
+        fig : the figure to draw on; by default a new one
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> panel.fit().plot_groups().savefig("groups.png")
+        """
+        own, params = self.group_params(alpha), self.params.to_numpy()
+        return group_figures.plot_groups(self._record.model, params, own, fig, alpha)
+
+    def plot_panel(
+        self,
+        groups: Any = None,
+        fig: Figure | None = None,
+        *,
+        original_scale: bool = False,
+        alpha: float = 0.05,
+    ) -> Figure:
+        """Small multiples: `plot_fit` of each group, on one scale.
+
+        Parameters
+        ----------
+        groups : the labels of up to 100; by default the 24 with the most rows
+        fig : the figure to draw on; by default a new one
+        original_scale, alpha : as for `plot_fit`
+
+        Examples
+        --------
+        >>> len(panel.fit().plot_panel([0, 1, 2]).axes)
+        3
+        """
+        model = self._record.model
+        labels = group_figures.chosen_labels(model, groups)
+        heights = self._heights(original_scale, alpha)
+        return group_figures.plot_panel(model, heights, labels, fig, original_scale, alpha)
