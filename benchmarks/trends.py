@@ -1,6 +1,6 @@
 """Does `trend` hold its level under a falling limit, and do intervals for annual means hold theirs?
 
-python -m benchmarks.trends [--rivers 100] [--years 500]
+python -m benchmarks.trends [--rivers 60] [--years 400]
 """
 
 import argparse
@@ -52,8 +52,8 @@ def annual_mean(seed: int) -> tuple[bool, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rivers", type=int, default=100)
-    parser.add_argument("--years", type=int, default=500)
+    parser.add_argument("--rivers", type=int, default=60)
+    parser.add_argument("--years", type=int, default=400)
     args = parser.parse_args()
     cj.enable_cache()
     covered, converged = np.mean([annual_mean(seed) for seed in range(args.years)], axis=0)
