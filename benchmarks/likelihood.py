@@ -14,7 +14,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.analysis.likelihood.integration import log_likelihood
-from tests.quadrature import first_order
+from tests.exact.first_order import first_order
 from tests.reference import EASY, HARD, case_model, load_case
 
 

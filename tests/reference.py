@@ -75,8 +75,7 @@ def load_case(name):
         case["times"] = table["time"].to_numpy()
     if "group" in table:
         case["groups"], case["exog_re"] = table["group"].to_numpy(), case["exog"][:, case["random"]]
-    case["params"], case["bse"] = np.array(case["params"]), np.array(case["bse"])
-    return case
+    return case | {key: np.array(case[key]) for key in ("params", "bse") if key in case}
 
 
 def case_options(case):

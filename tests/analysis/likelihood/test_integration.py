@@ -10,7 +10,7 @@ from cartjax.analysis.likelihood import integration as likelihood
 from cartjax.analysis.likelihood.pieces import PIECE
 from cartjax.core.likelihood import particle_filter as core
 from tests.given import results_at
-from tests.quadrature import first_order
+from tests.exact.first_order import first_order
 from tests.reference import EASY, HARD, case_model, load_case
 
 INF = np.inf
