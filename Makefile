@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-all lint bench
+.PHONY: demo test test-slow test-all lint docs bench
 
 demo: .venv/installed
 	$(BIN)/cartjax demo --out out/demo
@@ -20,6 +20,9 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build --quiet --fresh-env --fail-on-warning docs out/site
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.speed --out out/bench

@@ -67,9 +67,7 @@ def test_names_and_signatures_are_as_pinned():
     assert listing() == PINNED.read_text().splitlines()
 
 
-def test_the_reference_lists_every_public_name():
+def test_the_reference_takes_in_every_public_module():
     page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    names = [re.escape(name) for name in public()]
-    for kind in (cj.Censored, cj.CensoredAR, cj.CensoredARResults, cj.Posterior, cj.Trend):
-        names += [rf"\w*\.{member}" for member in members(kind)]
-    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []
+    modules = {f"cartjax.{name}".rpartition(".")[0] for name in public()}
+    assert set(re.findall(r"automodule:: (\S+)", page)) == modules

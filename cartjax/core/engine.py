@@ -95,7 +95,9 @@ def fit(
 ) -> Fit:
     """Fit one series by maximum likelihood; pure, and usable under `jit` and `vmap`.
 
-    Faults in the arrays' values are reported in `status`, never raised.
+    Faults in the arrays' values are reported in `status`, never raised. It has no test for
+    separation, and ends such a fit at its cap or with no positive information. Under `vmap` every
+    series runs as long as the slowest, which `fit_many` avoids.
 
     Parameters
     ----------

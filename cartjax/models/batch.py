@@ -42,10 +42,11 @@ def fit_many(
     models : they may differ in anything
     seed : one for each model, or a number to which each model's position is added
     tol, max_sweeps, progress : as for `CensoredAR.fit`
-    memory : the budget, in bytes, for the fits in progress; one fit runs whatever it needs
+    memory : the budget, in bytes, for the fits in progress; one fit runs whatever it needs, and
+        compiled programs are not counted
     lanes : how many series of one shape a device takes in a vmapped call. By default an
-        accelerator takes as many as `memory` allows, and each core of a CPU takes one, which is
-        faster there than vmapping.
+        accelerator takes as many as `memory` allows, up to 1,024, and each core of a CPU takes one,
+        which is faster there than vmapping. A slot is refilled when its fit ends.
 
     Examples
     --------

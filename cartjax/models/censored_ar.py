@@ -241,7 +241,9 @@ class CensoredAR:
         seed : the same seed gives the same result, within a release and on one machine
         tol : the fit runs until every `mcse / bse` is under this
         start_params : starting values, in the order of `param_names` or by name
-        max_sweeps : a cap on the work
+        max_sweeps : a cap on the work. The default is 5·10⁷ over the padded length, between 1,000
+            and 300,000, and down to 30,000 for a series with few observed values. It grows as
+            1/tol², and is an eighth of that with noise or groups, but at least 2,800.
         schedule : runs the paper's fixed-length scheme instead
         progress : forces the progress bar on or off; by default a long fit shows it on a terminal
 

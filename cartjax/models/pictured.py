@@ -40,6 +40,9 @@ class Pictured(ABC):
     ) -> Axes:
         """The series with its limits, its imputed values, the regression x'β, and any `smoothed`.
 
+        Observed rows are filled dots; censored rows are hollow triangles that point away from their
+        limit, or squares for an interval; missing rows are hollow circles.
+
         Parameters
         ----------
         ax : the axes to draw on; by default those of a new figure

@@ -254,6 +254,9 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     def llf(self) -> float:
         """The observed-data log-likelihood at the estimates, computed on first use.
 
+        It has all its constants: a density for each observed row, and a probability for each
+        censored one. The criteria count every estimated parameter, and take `nobs` as the size.
+
         Examples
         --------
         >>> res.llf == model.loglike(res.params)
@@ -340,6 +343,10 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     def wald_test(self, restrictions: Any) -> hypothesis.ChiSquaredTest:
         """The Wald test that linear restrictions on the parameters all hold.
 
+        It gives a χ² `statistic`, its `pvalue` and `df`. Names are written as in `params`, and the
+        text is never evaluated. Redundant restrictions are refused, and so is one on a parameter at
+        its bound. For ν, whose likelihood is far from quadratic, prefer `compare_lr_test`.
+
         Parameters
         ----------
         restrictions : text, such as "x1 = x2, ar.L1 = 0"; a list of such texts, or of names that
@@ -355,7 +362,16 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     def compare_lr_test(self, restricted: CensoredARResults) -> hypothesis.LikelihoodRatioTest:
         """The likelihood-ratio test of a fit whose model is a special case of this one.
 
-        The normal against a t with ν estimated is a test on the boundary 1/ν = 0.
+        That one may have fewer covariates or combinations of them, a lower order, a fixed ν, or
+        normal innovations. The result unpacks as `statistic, pvalue, df`, and `mcse` is the
+        statistic's Monte Carlo error.
+
+        The normal against a t with ν estimated is a test at the edge 1/ν = 0. There `boundary` is
+        true, and the p-value is from an even mixture of χ² with `df` and `df` − 1 degrees of
+        freedom. No noise is such an edge too; that model must be normal, and of order 1 or more.
+
+        Other data, rows or kinds of start are refused, as are results from `append`. A fit that did
+        not converge gives a warning, and so does a larger model with a clearly lower likelihood.
 
         Parameters
         ----------
@@ -414,6 +430,9 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     def impute(self, m: int, *, seed: int = 0) -> np.ndarray:
         """Joint draws of the completed series, each value inside its bounds.
 
+        They are made at the estimates, and leave out their uncertainty. A missing row whose
+        covariates are unknown is NaN, here and in every output by row.
+
         Parameters
         ----------
         m : the number of draws
@@ -468,6 +487,10 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     @property
     def fittedvalues(self) -> pd.Series:
         """E[y_t | the rows before t]; NaN on rows conditioned on.
+
+        Changing row t or a later one leaves it the same to the last bit. It is exact when the p
+        rows before t are observed, and across a gap that follows such rows. Otherwise it has a
+        small Monte Carlo error, which grows with the length of the censored run.
 
         Examples
         --------
@@ -549,6 +572,8 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     ) -> pd.Series:
         """The paper's recursion for the next rows, from the series with latent rows at their means.
 
+        An evenly spaced index continues; an uneven one takes the labels of `exog`, or row numbers.
+
         Parameters
         ----------
         steps : by default the number of rows of `times` or `exog`, or 1
@@ -587,13 +612,19 @@ class CensoredARResults(Pictured, Generic[ModelT]):
 
         It carries the tails of the innovations and the uncertainty of censored or missing last
         rows. When the last p rows are observed and the parameters are taken as known, it is exact:
-        at every step for the normal, and at the first for the t. Otherwise it is a mixture.
+        at every step for the normal, and at the first for the t. Otherwise it is a mixture: over
+        stratified draws of the later innovations' weights, and a quarter as many joint draws of any
+        censored last rows. With noise, each part begins from the Kalman filter of one joint draw of
+        the last 2,048 rows, and the new rows have noise too.
 
         Parameters
         ----------
         steps, exog, times, group, new_group, exog_re : as for `forecast`
-        parameter_uncertainty : whether to carry that of the estimates too
-        draws, seed : the parts of the mixture
+        parameter_uncertainty : whether each part also draws the parameters, from their normal
+            approximation. Explosive draws are made again if the fit is stationary, and the censored
+            rows stay drawn at the estimates.
+        draws, seed : the parts of the mixture, which resolves tail probabilities down to about
+            1/`draws`. Steps times draws is at most 20 million.
 
         Examples
         --------
@@ -641,7 +672,8 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     def quantile_residuals(self, kind: str = "simulated", seed: int = 0) -> pd.Series:
         """Φ⁻¹(F(innovation)) for each row: independent standard normals when the model is right.
 
-        Rows conditioned on, and rows with unknown covariates, are NaN.
+        With noise it is the Kalman filter's standardised error, given the weights. An extreme
+        outlier's is large but finite. Rows conditioned on, or with unknown covariates, are NaN.
 
         Parameters
         ----------
@@ -667,7 +699,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         """The Ljung–Box test that the quantile residuals are uncorrelated.
 
         The degrees of freedom are `lags` less the order, which for simulated residuals is scaled by
-        the share of rows observed.
+        the share of rows observed, since φ was not fitted to the drawn values.
 
         Parameters
         ----------
@@ -742,6 +774,9 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     ) -> Influence:
         """How far a small change to each row would move the estimate, in Cook's sense.
 
+        With Q the paper's Q-function and Δ = ∂²Q/∂θ∂ω′, the values are the diagonal of Δ′(−Q″)⁻¹Δ
+        over its trace, found in memory linear in n. No perturbation reaches ν, which adds nothing.
+
         Parameters
         ----------
         scheme : "response" shifts y_t, "scale" rescales row t's innovation, and "exog" shifts its
@@ -809,6 +844,9 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         first p rows of its argument. It computes in JAX's default precision at the time of this
         call. With t errors and noise or groups it can be sampled, but has no `log_prob`.
 
+        It needs the extra `tfp`, which installs `tfp-nightly`: release 0.25.0 does not import on
+        current JAX.
+
         Examples
         --------
         >>> tuple(res.to_tfp().event_shape)
@@ -818,6 +856,8 @@ class CensoredARResults(Pictured, Generic[ModelT]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, its data and the estimate to one file, which `cartjax.load` reads.
+
+        `llf`, `imputed` and `weights` are stored if they have been computed.
 
         Parameters
         ----------

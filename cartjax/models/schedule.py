@@ -11,6 +11,9 @@ class Schedule:
     """The paper's fixed-length run, for `CensoredAR.fit`.
 
     The first c·W iterations keep no memory; after them, iteration k has weight 1/(k − cW).
+    The estimate is the last iterate. Sweeps there give the standard errors, and the distance that
+    remains to the maximum, which `mcse` includes. If that is over half a standard error, the status
+    is `WORK_CAP`.
 
     Parameters
     ----------

@@ -46,7 +46,8 @@ def select_order(
 
     `delta` is a model's criterion less the best one's, and `delta_mcse` the Monte Carlo error of
     that gap. `tied` marks the leaders when that error is too large to tell them apart. Fits that
-    did not converge come last, with no `delta`.
+    did not converge come last, with no `delta`. The other columns are `order`, `dist`, `noise`,
+    `initial`, `nobs`, `converged`, `llf`, `llf_mcse`, `aic`, `aicc` and `bic`.
 
     Parameters
     ----------

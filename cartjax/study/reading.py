@@ -29,6 +29,39 @@ def read_design(source: str | PathLike[str]) -> Design:
     ----------
     source : the path of the file, or the name of a built-in study
 
+    Keys above the first table
+    --------------------------
+    replications, seed, tol : as for `Design`; by default 300, 0 and 0.1. A design may have 10,000
+        scenarios and 10 million fits.
+    measures : a list of "variance": νσ²/(ν−2), or with noise σ² plus the variance of the noise; and
+        "detected": whether the largest value has the smallest weight
+    version : 1, the format of the file
+
+    Settings under [data] or [grid]
+    -------------------------------
+    n : rows, up to 1,000,000; required
+    beta : the constant, then a coefficient for each covariate; required
+    covariates : each "normal", "uniform", "binary" or "trend" (0 to 1), drawn afresh for each
+        sample and named x1, x2, …
+    phi, sigma2, nu : the errors; by default independent, of squared scale 1, and normal
+    timescale : in place of `phi`: continuous time, with this memory in mean gaps. `sigma2` is then
+        the process's own squared scale, and "trend" follows the times. A model that ignores the
+        times has no true `ar.L1`, and its `sigma2` estimates the innovations' scale instead.
+    gaps : with `timescale`, the gaps between rows, of mean 1: "exponential", the default, "uniform"
+        (0.5 to 1.5) or "even"
+    ties : with `timescale` and `noise`, the probability that a row has the time of the one before
+    noise : the squared scale of measurement noise, to which `nu` then belongs
+    groups, random : a panel of this many groups of `n` rows, and the variances between them of the
+        first coefficients of `beta`
+    outlier : raise the largest value by this many standard deviations of the series
+    left, right : censoring limits
+    missing : the probability that a row is missing
+    keep_first : rows at the start that are never censored or missing
+
+    Keys under [models.NAME]
+    ------------------------
+    order, dist, nu, initial, noise, times, groups, method, ess : as for the `models` of `Design`
+
     Examples
     --------
     >>> design = cj.study.read_design("paper-1")

@@ -25,7 +25,10 @@ class StudyResults:
 
     Attributes
     ----------
-    replicates : a row for each fit, sorted by scenario, replicate and model
+    replicates : a row for each fit, sorted by scenario, replicate and model: its seed, status and
+        shares censored and missing, then `estimate.NAME`, `se.`, `mcse.`, `lower.`, `upper.` and
+        `truth.` for each parameter. A sample that the model refuses, or that leaves no posterior,
+        has the status `INVALID_MODEL`, and the reason in `error`.
     scenarios : the settings of each scenario, by its number
 
     Examples
@@ -60,6 +63,17 @@ class StudyResults:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each scenario, model and parameter; `X_mcse` is the Monte Carlo error of X.
+
+        Columns
+        -------
+        mean, bias, mse : of the estimates, against `truth`
+        median : of the estimates; its error is from the order statistics' 95% interval
+        sd : of the estimates; its error is from their fourth moment
+        mean_se : the mean reported standard error
+        coverage : the share of 95% intervals that hold `truth`
+        fits, failures : fits tried, and failed
+        count, intervals : converged fits with a value, and with an interval, which a ν at its bound
+            does not have
 
         Examples
         --------

@@ -36,12 +36,20 @@ def run(
 ) -> StudyResults:
     """Run a study in the folder `out`, or finish the one begun there.
 
+    More replications extend a folder, and fewer summarise the first ones. A folder is refused if it
+    holds another design or was begun by another release. Python functions are compared by the data
+    that they give for three replicates of each scenario, and measures by their code and the values
+    that they capture.
+
     Parameters
     ----------
     design : what to generate and fit
     out : the study's folder, which is made if need be
-    executor : where chunks are fitted; by default in this process, on all its cores and devices
-    chunk_size : replicates in a chunk, the work that is handed out and saved at once
+    executor : where chunks are fitted, such as a Dask client's `get_executor()`; by default in this
+        process, on all its cores and devices. JAX does not survive a fork, so give a
+        `ProcessPoolExecutor` the context "spawn", and functions defined at the top of a module.
+    chunk_size : replicates in a chunk, the work that is handed out and saved at once; by default up
+        to 300, or 50 with an executor
     progress : whether to show a progress bar; by default, only on a terminal
 
     Examples

@@ -73,6 +73,8 @@ class Posterior(Pictured, Generic[ModelT]):
     def draws(self) -> pd.DataFrame:
         """A column for each parameter, indexed by chain and draw.
 
+        A long run is thinned, to between 512 and 1,024 draws a chain at the default `ess`.
+
         Examples
         --------
         >>> float((post.draws["flow"] > 0).mean())

@@ -36,7 +36,9 @@ def simulate(
 ) -> Any:
     """Draw y = exog·β + ξ + ε: an autoregression ξ, stationary from its first row, and any noise ε.
 
-    With `groups`, each has its own ξ, and adds exog_re·b with its own b ~ N(0, `cov_re`).
+    With `groups`, each has its own ξ, and adds exog_re·b with its own b ~ N(0, `cov_re`). A t
+    process has no stationary distribution in closed form, so it is run in until its start has
+    shrunk by a factor of 10⁵.
 
     Parameters
     ----------

@@ -28,7 +28,9 @@ _NOTES = (
     f"Power is for a rise of {RISE:g} SDs over the record, under a limit that moves with the "
     f"trend: the share of intervals wholly above -{RISE:g}. It is not adjusted for false trends.",
     "For kendall, false trends are the seasonal Mann-Kendall test's, and the rest is from Sen's "
-    "slope and interval. With too few pairs it finds no trend, and its interval is unbounded.",
+    "slope and interval. With too few pairs it finds no trend, and its interval is unbounded. Ties "
+    "pile the slopes on zero, which narrows the interval and can leave zero in it when the test "
+    "rejects.",
 )
 
 

@@ -74,7 +74,8 @@ class Design:
     generate : ``generate(scenario, rng) -> Sample``, drawing from the NumPy generator `rng` alone
     models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model. The
         options `times` and `groups` are True, the default, to use any that a sample has, or False
-        to ignore them. With `method="posterior"` it is sampled, to an effective size of `ess`.
+        to ignore them. With `method="posterior"` it is sampled, to an effective size of `ess`; its
+        estimates are then medians, and its errors SDs. A function's model is never sampled.
     grid : the levels of each factor; the factors of a nested mapping move together
     measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit or
         posterior

@@ -9,8 +9,8 @@ from cartjax.analysis.likelihood import innovations
 from cartjax.analysis.likelihood import integration as likelihood
 from cartjax.analysis.likelihood.pieces import PIECE
 from cartjax.core.likelihood import particle_filter as core
-from tests.given import results_at
 from tests.exact.first_order import first_order
+from tests.given import results_at
 from tests.reference import EASY, HARD, case_model, load_case
 
 INF = np.inf
