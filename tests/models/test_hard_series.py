@@ -145,3 +145,12 @@ def test_a_slice_of_the_robustness_sweep():
     # At the promised rates of 95%, more than four misses has a chance under 1%.
     assert (enough["status"] != "CONVERGED").sum() <= 4
     assert (converged["gap"] > robustness.AGREEMENT).sum() <= 4
+
+
+@pytest.mark.slow
+def test_wild_values_in_the_noise_do_not_send_the_fit_to_the_maximum_with_none():
+    _, arguments = robustness.draw_series(0, 403, "noise")
+    results = cj.CensoredAR(**arguments).fit(seed=403)
+    # The innovations' variance is 1; where the process explains the three wild values, it is 92.
+    assert results.converged and "sigma2.noise" not in results.at_bound
+    assert abs(results.params["sigma2"] - 1) < 2 * results.bse["sigma2"] < 3

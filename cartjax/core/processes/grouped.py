@@ -134,6 +134,11 @@ class Grouped(HiddenProcess):
             return jnp.zeros(sides.shape, bool)
         return jnp.pad(self.within.confounded(sides[: self._split]), (0, len(sides) - self._split))
 
+    def noise_lost(self, structure: Array, steps: Array) -> Array:
+        if not isinstance(self.within, Noisy):
+            return jnp.zeros_like(steps[..., 0])
+        return self.within.noise_lost(structure[: self._split], steps[..., : self._split])
+
     def loose(self, sides: Array) -> Array:
         """The root of a singular covariance can turn, and hardly change it."""
         return (jnp.arange(len(sides)) >= self._split) & (sides[-1] < 0)

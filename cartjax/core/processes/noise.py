@@ -81,6 +81,9 @@ class Noisy(HiddenProcess):
         forgotten = self.signal.uneven & (sides[0] < 0) & ~self.replicated
         return jnp.zeros(sides.shape, bool).at[-1].set(forgotten)
 
+    def noise_lost(self, structure: Array, steps: Array) -> Array:
+        return jnp.where(self.replicated, 0, -steps[..., -1] / structure[-1])
+
     def first_guess(self, dtype: Any) -> Array:
         return jnp.append(self.signal.first_guess(dtype), self.coordinate(jnp.array(0.5, dtype)))
 

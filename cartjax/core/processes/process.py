@@ -190,6 +190,10 @@ class HiddenProcess(Process):
         """Which of the structure (m,) has no effect at these `sides` if the errors are normal.
         Its upper bound is then the way to say so."""
 
+    @abstractmethod
+    def noise_lost(self, structure: Array, steps: Array) -> Array:
+        """The part (…) of the measurement noise that each of `steps` (…, m) would take away."""
+
     def loose(self, sides: Array) -> Array:
         """Which of the structure (m,) may, at these `sides`, lie along a flat valley of a sound
         maximum. They are its last ones, and those of its last `names`."""

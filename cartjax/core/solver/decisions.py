@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.problem import Problem
+from cartjax.core.processes.process import HiddenProcess
 from cartjax.core.solver import newton
 from cartjax.core.solver.sampling import derivatives_so_far, is_due
 from cartjax.core.solver.state import State, StepControl, moved_to, record
@@ -25,6 +26,10 @@ _GROWTH = 1.3
 _COLLAPSE = 16.0
 _MOST_EXACT_STEPS = 300
 _DIFFERENCES_AFTER = 2000
+_HEAVY_TAILS = 1 / 30  # as 1/ν
+_MOST_NOISE_LOST = 0.6
+# One wild value in the noise gives a step that overshoots to no noise a slope of ν/2 or more.
+_HARMLESS_SLOPE = 0.25
 
 
 class Proposal(NamedTuple):
@@ -41,6 +46,7 @@ class Proposal(NamedTuple):
     near: Array  # () the distance that counts as none
     arrived: Array  # () bool
     shortfall: Array  # () the Monte Carlo error over what the rule allows
+    wary: Array  # () bool: it was cut, to keep some noise
 
 
 def _largest_ratio(values: Array, cov: Array) -> Array:
@@ -79,6 +85,19 @@ def longest_beyond_beta(problem: Problem, steps: Array) -> Array:
     return jnp.abs(steps[..., problem.exog.shape[1] :]).max(-1)
 
 
+def heavy_noise_lost(problem: Problem, theta: Array, steps: Array) -> Array:
+    """The part of a heavy-tailed noise that each of `steps` (…, d) from `theta` takes away.
+
+    With wild values in it, the likelihood falls as the logarithm of its share, which no quadratic
+    follows. Beyond that cliff is a far lower maximum, at which the process explains them.
+    """
+    if not isinstance(problem.process, HiddenProcess):
+        return jnp.zeros_like(steps[..., 0])
+    named = problem.named(theta)
+    lost = problem.process.noise_lost(named.structure, steps[..., len(named.beta) : -2])
+    return jnp.where(named.inv_nu > _HEAVY_TAILS, lost, 0)
+
+
 def propose(
     problem: Problem, state: State, rule: StoppingRule, derivatives: Derivatives, patience: Array
 ) -> Proposal:
@@ -86,6 +105,9 @@ def propose(
     step = newton.newton_step(problem, state.theta, derivatives)
     near = _near(problem, rule, patience)
     radius, excess = _trust_region(problem, state, derivatives, step, near)
+    beyond = heavy_noise_lost(problem, state.theta, step.direction) / _MOST_NOISE_LOST
+    wary = (beyond > 1) & (step.direction @ derivatives.score > _HARMLESS_SLOPE)
+    excess = jnp.where(wary, jnp.maximum(excess, beyond), excess)
     taken = jnp.where(_holds(problem, rule), 0, step.direction / jnp.maximum(excess, 1))
     theta, carry = newton.move(problem, state.theta, taken)
     solution = newton.solution(problem, theta, carry, step, derivatives)
@@ -103,6 +125,7 @@ def propose(
         near=near,
         arrived=(distance <= near) & (excess <= 1),
         shortfall=jnp.maximum(_largest_ratio(solution.mcse, solution.cov), bse_error) / rule.tol,
+        wary=wary,
     )
 
 
@@ -153,7 +176,8 @@ def _wants_differences(state: State, rule: StoppingRule, proposal: Proposal) -> 
 def _wants_step(rule: StoppingRule, proposal: Proposal) -> Array:
     """A step discards the sweeps so far: cheap while they are few, and a waste near the end."""
     rough = proposal.error > 2 * rule.tol
-    threshold = jnp.maximum(jnp.where(rough, 0.75, 1) * proposal.near, 2.5 * proposal.error)
+    least = jnp.where(proposal.wary, 0, jnp.where(rough, 0.75, 1) * proposal.near)
+    threshold = jnp.maximum(least, 2.5 * proposal.error)
     return (proposal.distance > threshold) | ((proposal.error <= rule.tol) & ~proposal.arrived)
 
 

@@ -21,6 +21,7 @@ from cartjax.core.status import DIFFERENCING
 
 _OFFSET = 0.5  # standard errors, at the default tol
 _LONGEST_OFFSET = 0.3  # in the coordinates of theta after β
+_MOST_NOISE_LOST = 0.35
 _LONGEST_STEP = 4.0  # spans between a pair of probes
 _GROWTH = (1.3, 4.0)
 
@@ -52,7 +53,9 @@ def _points(problem: Problem, rule: StoppingRule, centre: Array, axes: Array) ->
     # The offset's square biases the score, so a tighter tol shrinks it.
     offsets = axes * _OFFSET * jnp.sqrt(jnp.minimum(rule.tol / 0.05, 1))
     lengths = decisions.longest_beyond_beta(problem, offsets)
-    offsets /= jnp.maximum(lengths / _LONGEST_OFFSET, 1)[:, None]
+    lost = jnp.abs(decisions.heavy_noise_lost(problem, centre, offsets))
+    excess = jnp.maximum(lengths / _LONGEST_OFFSET, lost / _MOST_NOISE_LOST)
+    offsets /= jnp.maximum(excess, 1)[:, None]
     offsets = jnp.stack([offsets, -offsets], axis=1).reshape(-1, len(centre))
     # At a bound the whole probe stops short, to stay on its axis.
     allowed = problem.advance(centre, offsets)
