@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from cartjax.core.arguments import data_from
+from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.gibbs.streams import stream_from, substream
 from cartjax.core.posterior import iteration, tails
 from cartjax.core.posterior.proposals import like_the_prior
@@ -56,7 +56,16 @@ def largest_drift(form):
     def before_and_after(key, position, params, weights, y):
         limit = jnp.sort(y)[CENSORED]
         bounds = jnp.where(y < limit, -jnp.inf, y), jnp.maximum(y, limit)
-        options = order, "t", None, "stationary", None, times, noise
+        options = (
+            order,
+            "t",
+            None,
+            "stationary",
+            None,
+            times,
+            noise,
+            PanelArguments(None, None, None),
+        )
         problem = standardise(data_from(key, *bounds, jnp.ones((ROWS, 1)), *options))
         first = iteration.Chain(position, problem.from_user(params), y / problem.scale, weights)
 
