@@ -1,5 +1,6 @@
 """A model's `series` as the core takes it, to be fitted or sampled."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -8,35 +9,61 @@ import numpy as np
 from cartjax.analysis.specification import Params, Specification
 from cartjax.core.gibbs.sweep import LONG_RUN
 from cartjax.core.problem import Data
+from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.process import Process
 from cartjax.core.theta import NU_RANGE
 from cartjax.runtime import loop, programs
-from cartjax.runtime.padding import bucket, fine_bucket, pad
+from cartjax.runtime.padding import bucket, column_bucket, fine_bucket, pad
 
 
 def shape_of(model: Specification, capacity: int = 0) -> programs.Shape:
-    size = (fine_bucket if capacity else bucket)(len(model.series.y))
-    shape = programs.shape_for(size, len(model.exog_names), _process(model, size))
-    return shape._replace(capacity=capacity)
+    """A sampler's columns are not padded, since it filters each of them in every sweep."""
+    rows, columns = len(model.series.y), len(model.exog_names)
+    size = fine_bucket(rows) if capacity else bucket(rows)
+    columns = columns if capacity else column_bucket(columns, size)
+    return programs.shape_for(size, columns, _process(model, size))._replace(capacity=capacity)
 
 
 def _process(model: Specification, size: int) -> Process:
-    return jax.tree.map(lambda array: array[:size] if array.ndim else array, model.process)
+    process = model.process
+    if model.room:
+        process = jax.tree.map(
+            lambda part: replace(part, kept=np.int32(model.order)) if _has_lags(part) else part,
+            replace(model, order=model.room).process,
+            is_leaf=_has_lags,
+        )
+    return jax.tree.map(lambda array: array[:size] if array.ndim else array, process)
+
+
+def _has_lags(part: object) -> bool:
+    return isinstance(part, Autoregression)
+
+
+def _padding(model: Specification, shape: programs.Shape) -> np.ndarray:
+    padding = np.zeros(shape.parameters, bool)
+    padding[len(model.exog_names) : shape.columns] = True
+    padding[shape.columns + model.order : shape.columns + model.room] = True
+    return padding
 
 
 def job_for(
     model: Specification, shape: programs.Shape, rule: Any, seed: int, start: Params | None = None
 ) -> loop.Job:
-    model, first = model.series, np.full(shape.parameters, np.nan)
+    model, padding = model.series, _padding(model, shape)
+    first = np.full(shape.parameters, np.nan if start is None else 0.0)
     if start is not None:
-        first = np.concatenate([start.beta, start.of_process, [min(start.nu, NU_RANGE[1])]])
+        first[~padding] = [*start.beta, *start.of_process, min(start.nu, NU_RANGE[1])]
+    exog = np.zeros((shape.size, shape.columns))
+    exog[: len(model.y), : len(model.exog_names)] = model.exog
     data: list[Any] = [
         programs.key_for(seed),
-        *(pad(array, shape.size, 0) for array in (model.y.lower, model.y.upper, model.exog)),
+        *(pad(bound, shape.size, 0) for bound in (model.y.lower, model.y.upper)),
+        exog,
         np.int32(len(model.y)),
         _process(model, shape.size),
         np.float64(np.nan if model.free_nu else model.nu or np.inf),
         first,
+        padding,
     ]
     long_runs = model.order > 0 and not model.noise and model.y.longest_run >= LONG_RUN
     return loop.Job(Data(*data), rule, shape, long_runs)

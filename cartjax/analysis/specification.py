@@ -71,7 +71,7 @@ def joined(batches: Iterable[Params]) -> Params:
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """The fields are those of `CensoredAR`."""
+    """The fields are those of `CensoredAR`, and the `room` that `select_order` may give it."""
 
     y: Censored
     exog: np.ndarray
@@ -86,6 +86,7 @@ class Specification:
     spec: FormulaSpec | None
     notes: list[str]
     panel: Panel | None
+    room: int = 0  # the highest of several orders that are to share compiled programs
 
     @property
     def free_nu(self) -> bool:

@@ -32,6 +32,7 @@ class Data(NamedTuple):
     process: Process
     nu: Array  # (); NaN to estimate it, infinite for the normal
     start: Array  # (d,) starting values: β, the process's, and ν; NaN for the default
+    padding: Array | None = None  # (d,) bool: theta for columns of zeros, and for lags not `kept`
 
 
 class Problem(NamedTuple):
@@ -52,6 +53,11 @@ class Problem(NamedTuple):
     def nobs(self) -> Array:
         """Rows in the complete-data likelihood."""
         return self.layout.active.sum().astype(self.lower.dtype)
+
+    @property
+    def padding(self) -> Array:
+        """(d,) bool: the coordinates of theta that are there only to share a compiled program."""
+        return ~self.free.at[-1].set(True)
 
     @property
     def bounds(self) -> dict[int, Range]:
@@ -157,8 +163,9 @@ def _bridge_gaps(exog: Array, informative: Array) -> Array:
 
 
 def standardise(data: Data) -> Problem:
-    _, lower, upper, exog, length, process, nu, start = data
+    _, lower, upper, exog, length, process, nu, start, padding = data
     size, columns = exog.shape
+    padding = jnp.zeros(len(start), bool) if padding is None else padding
     rows, limits = jnp.arange(size, dtype=jnp.int32), jnp.finfo(exog.dtype)
     unknown = (jnp.isnan(lower) & jnp.isnan(upper)) | (rows >= length)
     lower, upper = jnp.where(unknown, -jnp.inf, lower), jnp.where(unknown, jnp.inf, upper)
@@ -171,7 +178,7 @@ def standardise(data: Data) -> Problem:
     layout = lay_out(lower, upper, length, process)
     known = jnp.where(informative[:, None], exog, 0)
     count = informative.sum().astype(exog.dtype)
-    triangle = jnp.linalg.qr(known, mode="r")
+    triangle = jnp.linalg.qr(known, mode="r") + jnp.diag(padding[:columns])
     basis = solve_triangular(triangle, jnp.eye(columns, dtype=exog.dtype)) * jnp.sqrt(count)
     orthonormal = known @ basis
 
@@ -188,7 +195,7 @@ def standardise(data: Data) -> Problem:
     sound_rows = (lower <= upper) & (lower < jnp.inf) & (upper > -jnp.inf)
     independent = jnp.diag(triangle) ** 2 > (64 * limits.eps) ** 2 * (triangle**2).sum(0)
     valid = jnp.all(sound_rows & (exact | (rows >= process.conditioned))) & independent.all()
-    valid &= jnp.isfinite(scale) & (count - process.conditioned > columns + len(process.names))
+    valid &= jnp.isfinite(scale) & (count - process.conditioned >= jnp.sum(~padding))
     valid &= ~(nu < 1)
     return Problem(
         lower=jnp.where(rows < length, (lower - mean) / scale, 0),
@@ -196,7 +203,7 @@ def standardise(data: Data) -> Problem:
         exog=jnp.where((rows < length)[:, None], bridged, 0),
         process=process,
         layout=layout,
-        free=jnp.ones(len(start), bool).at[-1].set(jnp.isnan(nu)),
+        free=(~padding).at[-1].set(jnp.isnan(nu)),
         offset=basis @ beta,
         basis=basis * scale,
         scale=scale,

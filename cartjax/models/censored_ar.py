@@ -23,6 +23,7 @@ from cartjax.models.posterior import results as posteriors
 from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.models.schedule import Schedule
+from cartjax.runtime.padding import BRIEF
 
 if TYPE_CHECKING:
     from cartjax.data.formula.model_frame import FormulaSpec, ModelFrame
@@ -103,6 +104,7 @@ class CensoredAR:
         self.spec: FormulaSpec | None = None
         self.notes: list[str] = []
 
+        self._room = 0
         self._panel: Panel | None = None
         if groups is not None or exog_re is not None:
             validation.check_response(
@@ -328,8 +330,14 @@ class CensoredAR:
 
     @property
     def _specification(self) -> Specification:
-        names = (part.name for part in fields(Specification) if part.name != "panel")
-        return Specification(**{name: getattr(self, name) for name in names}, panel=self._panel)
+        own: dict[str, Any] = {"panel": self._panel, "room": self._room}
+        names = (part.name for part in fields(Specification) if part.name not in own)
+        return Specification(**{name: getattr(self, name) for name in names}, **own)
+
+    def _share_programs(self, highest_order: int) -> None:
+        """Be fitted by the programs of a higher order, where that saves a wait."""
+        if self.times is None and len(self.y) <= BRIEF:
+            self._room = highest_order
 
     @property
     def _frame(self) -> pd.DataFrame:

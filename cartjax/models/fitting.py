@@ -65,21 +65,22 @@ class Fitting:
 
         rule: list[Any] = [np.float64(tol), np.int32(cap), np.False_]
         self.job = job_for(model, shape, StoppingRule(*rule), seed, start)
+        self._own = np.flatnonzero(~np.asarray(self.job.data.padding))[: len(model.param_names)]
         self._tol, self._max_sweeps, self._given = tol, max_sweeps, start is not None
 
     def estimate(self, state: State) -> Estimate:
         """The finished state, as NumPy values for the model's own parameters."""
-        k, found = len(self._model.param_names), state.solution
+        own, found = self._own, state.solution
         blank = np.nan if self._separated else 0.0
         trace, trace_sweeps = filled_rows(state.trace)
         return Estimate(
-            params=np.array(found.params)[:k],
-            cov=np.asarray(found.cov)[:k, :k] + blank,
-            mcse=np.asarray(found.mcse)[:k] + blank,
+            params=np.asarray(found.params)[own],
+            cov=np.asarray(found.cov)[own[:, None], own] + blank,
+            mcse=np.asarray(found.mcse)[own] + blank,
             status=int(Status.SEPARATION if self._separated else state.status),
-            at_bound=tuple(compress(self._model.param_names, np.asarray(found.at_bound))),
+            at_bound=tuple(compress(self._model.param_names, np.asarray(found.at_bound)[own])),
             sweeps=int(state.sweeps),
-            trace=trace[:, :k].copy(),
+            trace=trace[:, own],
             trace_sweeps=trace_sweeps.copy(),
             seed=self._seed,
             tol=float(self._tol),
@@ -125,13 +126,12 @@ class Fitting:
             run, trace = follow(self.job, schedule.samples, schedule.iterations, memoryless, report)
         state = self._finish(run, progress)
         estimate = self.estimate(state)
-        k = len(estimate.params)
-        distance = np.asarray(state.solution.distance)[:k]
+        distance = np.asarray(state.solution.distance)[self._own]
         missed = np.any(np.abs(distance) > _SCHEDULE_MISS * estimate.bse)
         return estimate._replace(
             mcse=np.hypot(estimate.mcse, distance * ~self._model.y.observed.all()),
             status=int(Status.WORK_CAP) if missed else estimate.status,
             sweeps=estimate.sweeps + schedule.iterations,
-            trace=trace[:, :k],
+            trace=trace[:, self._own],
             trace_sweeps=np.arange(1, len(trace) + 1, dtype=np.int32),
         )

@@ -85,6 +85,8 @@ def select_order(
         for noisy in (noises if order else [False])
         for family in families
     ]
+    for model in models:
+        model._share_programs(max_order)
     fits = fit_many(models, seed=seed, tol=tol, progress=progress)
     table = pd.DataFrame([_describe(fit) for fit in fits])
     table = table.sort_values(["converged", criterion], ascending=[False, True], ignore_index=True)

@@ -1,24 +1,32 @@
-"""A few padded lengths, so that series of many lengths share compiled programs."""
+"""A few padded shapes, so that many series and formulas share compiled programs."""
 
 import numpy as np
 
 _SHORT = (128, 208, 320, 448, 640, 1024)
 _FINER = (40, 64, 160, 256)
+_COLUMNS = 8
+# Past this many rows, a fit is no longer brief beside its compilation.
+BRIEF = 8192
 
 
 def bucket(count: int) -> int:
-    """The padded size for `count` rows. Past 1,024 it adds at most a quarter, and past 8,192,
-    where a fit is no longer brief beside its compilation, a sixteenth."""
+    """The padded size for `count` rows. Past 1,024 it adds at most a quarter, and past
+    `BRIEF` a sixteenth."""
     for size in _SHORT:
         if count <= size:
             return size
-    step = 2 ** (int(count).bit_length() - (3 if count <= 8192 else 5))
+    step = 2 ** (int(count).bit_length() - (3 if count <= BRIEF else 5))
     return -(-count // step) * step
 
 
 def fine_bucket(count: int) -> int:
     """`bucket` with more sizes for short series, for work that is long beside its compilation."""
     return min([bucket(count), *(size for size in _FINER if count <= size)])
+
+
+def column_bucket(columns: int, size: int) -> int:
+    """The padded number of covariates, in a fit of `size` rows."""
+    return columns if size > BRIEF else -(-columns // _COLUMNS) * _COLUMNS
 
 
 def pad(array: np.ndarray, size: int, fill: float) -> np.ndarray:

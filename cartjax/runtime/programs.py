@@ -140,6 +140,7 @@ def _inputs(shape: Shape, width: int) -> tuple[Data, Any]:
         process=shape.process,
         nu=array(float),
         start=array(float, shape.parameters),
+        padding=array(bool, shape.parameters),
     )
     rule = StoppingRule(array(float), array(np.int32), array(bool))
     inputs = data, posterior.Goal(*rule[:2]) if shape.capacity else rule

@@ -49,7 +49,7 @@ def integrate(model: Specification, params: Params, seed: int) -> tuple[float, f
         return value, 0.0, 0
 
     with own_settings():
-        integral, variance = _integrate(rows, chained, nu, seed)
+        integral, variance = _integrate(rows, chained, nu, seed, model.room or model.order)
     return value + integral + chained.size * student.log_density(0.0, nu), variance, chained.size
 
 
@@ -77,7 +77,7 @@ def _latent_lags(rows: ScaledErrors, params: Params, seed: int) -> np.ndarray:
     if rows.order:
         runs = _Runs(_PREDICTION_RUNS, rows.order, seed)
         with own_settings():
-            for piece in pieces(rows, np.flatnonzero(rows.touched)):
+            for piece in pieces(rows, np.flatnonzero(rows.touched), rows.order):
                 plan = _compiled(core.make_plan)(piece.chain, np.float64(1 / params.nu), np.False_)
                 runs.states, found = runs.take(plan, piece.steps)
                 means[piece.where] = found.state_means.mean(axis=0)[:, :-1]
@@ -104,11 +104,13 @@ class _Runs:
         return [end[0] for end in ends], found
 
 
-def _integrate(rows: ScaledErrors, chained: np.ndarray, nu: float, seed: int) -> np.ndarray:
+def _integrate(
+    rows: ScaledErrors, chained: np.ndarray, nu: float, seed: int, lags: int
+) -> np.ndarray:
     """The log of the integral over the latent errors, and the variance of that estimate."""
-    runs = _Runs(int(np.clip(_BUDGET // chained.size, _FEWEST_RUNS, _RUNS)), rows.order, seed)
+    runs = _Runs(int(np.clip(_BUDGET // chained.size, _FEWEST_RUNS, _RUNS)), lags, seed)
     total = np.zeros(2)
-    for piece in pieces(rows, chained):
+    for piece in pieces(rows, chained, lags):
         plan = _compiled(core.make_plan)(piece.chain, np.float64(1 / nu), np.True_)
         total += _integrate_piece(runs, plan, piece, share=piece.steps.size / chained.size)
     return total

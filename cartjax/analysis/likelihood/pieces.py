@@ -74,9 +74,11 @@ def standardise(model: Specification, params: Params) -> ScaledErrors:
     )
 
 
-def pieces(rows: ScaledErrors, where: np.ndarray) -> Iterator[Piece]:
-    """The chain of the rows `where`, cut between blocks unless one is longer than a piece."""
+def pieces(rows: ScaledErrors, where: np.ndarray, lags: int) -> Iterator[Piece]:
+    """The chain of the rows `where`, cut between blocks unless one is longer than a piece. Its
+    state holds `lags` errors, of which those beyond the order have no effect."""
     unknown = lagged(rows.latent, rows.order)
+    taps = np.pad(rows.taps * unknown, [(0, 0), (0, lags - rows.order)])
     opens = ~unknown[:, 1:].max(axis=1)[where]
     start = 0
     while start < len(where):
@@ -96,7 +98,7 @@ def pieces(rows: ScaledErrors, where: np.ndarray) -> Iterator[Piece]:
             pad(rows.latent[seen], PIECE, False),
             pad(rows.lower[seen], PIECE, -np.inf),
             pad(rows.upper[seen], PIECE, np.inf),
-            pad(np.column_stack([rows.taps[seen] * unknown[seen], offset]), PIECE, 0),
+            pad(np.column_stack([taps[seen], offset]), PIECE, 0),
         ]
         yield Piece(Chain(*parts), np.arange(start, stop) - first, where[start:stop])
         start = stop

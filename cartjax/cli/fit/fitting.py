@@ -65,7 +65,10 @@ def _keep(series: FitSeries, results: Results, seed: int) -> None:
 def _build_model(series: FitSeries, args: argparse.Namespace) -> None:
     assert series.frame is not None
     frame = series.frame
-    order, noise = _choose_order(series, args) if args.order == "auto" else (args.order, args.noise)
+    order, noise, compared = args.order, args.noise, None
+    if order == "auto":
+        compared = _compare_orders(series, args)
+        order, noise = int(compared["order"].iloc[0]), bool(compared["noise"].iloc[0])
     options = {name: getattr(args, name) for name in ("dist", "nu", "initial")}
     if args.noise and options["initial"] == "auto":
         options["initial"] = "stationary"  # as it was compared, even if noise lost
@@ -75,10 +78,12 @@ def _build_model(series: FitSeries, args: argparse.Namespace) -> None:
     model.notes = [in_flags(note) for note in frame.notes]
     if args.method == "posterior":
         check_proper(model._specification)  # here, or one series would stop the whole batch
+    elif compared is not None and model.initial == compared["initial"].iloc[0]:
+        model._share_programs(int(compared["order"].max()))
 
 
-def _choose_order(series: FitSeries, args: argparse.Namespace) -> tuple[int, bool]:
-    """The order and noise with the lowest BIC, of the orders that the series' length can bear."""
+def _compare_orders(series: FitSeries, args: argparse.Namespace) -> pd.DataFrame:
+    """The orders that the series' length can bear, the lowest BIC first."""
     assert series.frame is not None
     y, exog = series.frame.y, series.frame.exog
     room = (int((~y.missing).sum()) - exog.shape[1] - 3 - args.noise) // 3
@@ -99,7 +104,7 @@ def _choose_order(series: FitSeries, args: argparse.Namespace) -> tuple[int, boo
     series.orders = table[
         ["order", *["noise"] * args.noise, "converged", "llf", "aic", "bic", "delta"]
     ]
-    return int(table["order"].iloc[0]), bool(table["noise"].iloc[0])
+    return table
 
 
 def _names(models: pd.DataFrame) -> list[str]:

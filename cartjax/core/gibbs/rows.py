@@ -40,24 +40,33 @@ def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
     colours = jnp.maximum(span, -(-layout.latent_count // width))
     lags = jnp.arange(span, dtype=jnp.int32)
 
-    def pick(array: Array, index: Array | tuple[Array, Array], fill: int = 0) -> Array:
-        return array.at[index].get(mode="fill", fill_value=fill, wrap_negative_indices=False)
+    # The taps on each row's error, in its own innovation and in the next p; and then its bounds.
+    later = jnp.arange(size, dtype=jnp.int32)[:, None] + lags
+    reach = target.taps.at[later, lags].get(mode="fill", fill_value=0)
+    table = jnp.column_stack([reach, target.lower, target.upper])
+    listed = jnp.pad(layout.latent_rows, (0, 1), constant_values=size)
+
+    def pick(array: Array, rows: Array) -> Array:
+        """A place past the end reads the last row, and what is made of that is dropped."""
+        return array.at[rows].get(mode="clip", wrap_negative_indices=False)
+
+    def add(array: Array, rows: Array, change: Array) -> Array:
+        return array.at[rows].add(change, mode="drop", wrap_negative_indices=False)
 
     def update(colour: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         errors, innovations = state
-        rows = pick(layout.latent_rows, colour + colours * jnp.arange(width), size)
-        touched = rows + lags[:, None]
-        taps = pick(target.taps, (touched, lags[:, None]))[..., None]
+        rows = pick(listed, colour + colours * jnp.arange(width, dtype=jnp.int32))
+        touched, own, current = rows + lags[:, None], pick(table, rows).T, pick(errors, rows)
+        taps, (lower, upper) = own[:span, :, None], own[span:, :, None]
         weighted = taps * pick(chains.weights, touched)
-        current = pick(errors, rows)
         shift = draw_shift(
             substream(stream, colour),
             reduce(jnp.add, weighted * taps),
             reduce(jnp.add, weighted * pick(innovations, touched)),
-            pick(target.lower, rows)[:, None] - current,
-            pick(target.upper, rows)[:, None] - current,
+            lower - current,
+            upper - current,
         )
-        return errors.at[rows].add(shift), innovations.at[touched].add(taps * shift)
+        return add(errors, rows, shift), add(innovations, touched, taps * shift)
 
     start = (chains.errors, target.innovations(chains.errors))
     return lax.fori_loop(0, jnp.minimum(colours, layout.latent_count), update, start)[0]

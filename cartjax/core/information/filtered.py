@@ -165,25 +165,40 @@ def _score(errors: Array, rows: RowTerms, inv_nu: Array) -> Scores:
 def _curvature(errors: Array, rows: RowTerms, inv_nu: Array) -> Curvatures:
     """One round's second derivatives, from its last `errors` (n, chains)."""
 
-    def terms(led: Array, rows: RowTerms) -> tuple[Array, Array]:
+    def terms(led: Array, rows: RowTerms) -> tuple[Array, ...]:
         z = convolve(rows.taps, led)
         k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))[1]
         k_zt, k_tt = jax.jvp(partial(_kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
-        jacobian, weights = jnp.hstack(_slopes(led, z, rows)), expected_weight(z, inv_nu)
-        left = [k_zz[:, None] * jacobian, k_zt[:, None], weights[:, None] * jacobian[:, :-1]]
-        return jnp.concatenate(left, axis=1).T @ jacobian.transpose(2, 0, 1), k_tt.sum(0)
+        # Every chain has the same slopes in β, which makes those blocks plain matrix products.
+        alpha, own = rows.alpha, jnp.hstack(_slopes(led, z, rows)[1:])
+        weights = expected_weight(z, inv_nu)
+        on_own = jnp.hstack([k_zz[:, None] * own, k_zt[:, None], weights[:, None] * own[:, :-1]])
+        return (
+            (alpha.T * weights.sum(1)) @ alpha,
+            _by_chain(alpha, alpha[:, :, None] * k_zz[:, None]),
+            _by_chain(-alpha, on_own),
+            jnp.einsum("tic,tjc->cij", on_own, own),
+            k_tt.sum(0),
+        )
 
-    product, k_tt = _sum_over_tiles(terms, errors, rows)
-    d, lags = product.shape[2] + 1, rows.taps.shape[1] - 1
-    last = jnp.concatenate([product[:, d - 1], k_tt[:, None]], axis=1)
+    metric, of_beta, mixed, of_own, k_tt = _sum_over_tiles(terms, errors, rows)
+    lags, m = rows.taps.shape[1] - 1, rows.tap_slopes.shape[1]
+    last = jnp.concatenate([of_own[:, m + 1], k_tt[:, None]], axis=1)
+    kernel = _symmetric(of_beta, mixed[:, : m + 2], jnp.dstack([of_own[:, : m + 2], last]))
+    weighted = _symmetric(metric, mixed[:, m + 2 :].sum(0), of_own[:, m + 2 :, :m].sum(0))
     k_z = _kernel_gradient(convolve_rows(rows.taps, errors), inv_nu)[0]
     lagged = jnp.concatenate([windows(errors, lags), jnp.ones_like(errors)[None]])
-    return Curvatures(
-        rounds=jnp.ones((), errors.dtype),
-        kernel=jnp.concatenate([product[:, :d], last[:, :, None]], axis=2),
-        weighted=product[:, d:, :-1].mean(0),
-        pull=(k_z * lagged).mean(-1),
-    )
+    pull = (k_z * lagged).mean(-1)
+    return Curvatures(jnp.ones((), errors.dtype), kernel, weighted / len(k_tt), pull)
+
+
+def _by_chain(alpha: Array, terms: Array) -> Array:
+    """(chains, k, q): the sums over the rows of `terms` (n, k, chains) times `alpha` (n, q)."""
+    return (alpha.T @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:]).T
+
+
+def _symmetric(first: Array, under: Array, last: Array) -> Array:
+    return jnp.block([[first, under.mT], [under, last]])
 
 
 def _remainder(problem: Problem, theta: Array, pull: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The autoregression of order p on evenly spaced rows: equation 2 of the paper."""
 
+from dataclasses import field
 from typing import Any
 
 import jax
@@ -22,6 +23,8 @@ class Autoregression(FilterProcess):
 
     order: int = static()
     stationary: bool = static()
+    # () where a lower order shares this one's program: its lags. The rest are held at zero.
+    kept: Any = field(default=None, kw_only=True)
 
     @property
     def lags(self) -> int:
@@ -33,7 +36,11 @@ class Autoregression(FilterProcess):
 
     @property
     def conditioned(self) -> int:
-        return 0 if self.stationary else self.order
+        return 0 if self.stationary else self._kept
+
+    @property
+    def _kept(self) -> Any:
+        return self.order if self.kept is None else self.kept
 
     def to_user(self, structure: Array, sigma2: Array) -> Array:
         phi = phi_from_partial(jnp.tanh(structure)) if self.stationary else structure
@@ -62,7 +69,7 @@ class Autoregression(FilterProcess):
         return jnp.log(below / above)
 
     def candidates(self, dtype: Any) -> Array:
-        first = jnp.array(_FIRST_PARTIALS, dtype)[:, None]
+        first = jnp.array(_FIRST_PARTIALS, dtype)[:, None] * (self._kept > 0)
         first = jnp.arctanh(first) if self.stationary else first
         return jnp.pad(first, [(0, 0), (0, self.order)])[:, : self.order]
 
@@ -70,7 +77,8 @@ class Autoregression(FilterProcess):
         """Equation 6, which conditions on the first p rows. With them there is no closed form."""
         if not self.order:
             return theta.structure
-        by_filter = fold(moments.transpose(2, 0, 1), self.order + 1)
+        kept = jnp.arange(self.order + 1) <= self._kept
+        by_filter = fold(moments.transpose(2, 0, 1), self.order + 1) * (kept & kept[:, None])
         if self.stationary and exact:
             return self._climb(theta, by_filter, nobs)
         phi = solve_positive(by_filter[-1, 1:, 1:], by_filter[-1, 1:, 0])

@@ -33,7 +33,7 @@ def least_share(dtype: Any) -> float:
     return float(jnp.finfo(dtype).eps) ** 0.55
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(static,))
+@dataclass_transform(frozen_default=True, field_specifiers=(static, field))
 class Process(ABC):
     """A subclass is a frozen dataclass and a pytree.
 

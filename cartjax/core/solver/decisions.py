@@ -27,7 +27,7 @@ _COLLAPSE = 16.0
 _MOST_EXACT_STEPS = 300
 _DIFFERENCES_AFTER = 2000
 _HEAVY_TAILS = 1 / 30  # as 1/ν
-_MOST_NOISE_LOST = 0.6
+_NOISE_LOST_IN_A_STEP = 0.6
 # One wild value in the noise gives a step that overshoots to no noise a slope of ν/2 or more.
 _HARMLESS_SLOPE = 0.25
 
@@ -70,14 +70,17 @@ def _radius(control: StepControl, derivatives: Derivatives, nobs: Array) -> Arra
 
 def _trust_region(
     problem: Problem, state: State, derivatives: Derivatives, step: newton.Step, near: Array
-) -> tuple[Array, Array]:
-    """Its radius, and how many times too long for it the step is."""
-    direction = step.direction
+) -> tuple[Array, Array, Array]:
+    """Its radius; how many times too long the step is; and whether it would lose too much noise."""
+    direction, slope = step.direction, step.direction @ derivatives.score
     # A step within the Monte Carlo error needs no safeguard, whatever became of the one before.
-    slight = ~problem.exact & step.positive & (direction @ derivatives.score <= near**2)
+    slight = ~problem.exact & step.positive & (slope <= near**2)
     radius = jnp.where(slight, LONGEST_STEP, _radius(state.control, derivatives, problem.nobs))
     length = jnp.sqrt(direction @ derivatives.metric @ direction / problem.nobs)
-    return radius, jnp.maximum(length / radius, longest_beyond_beta(problem, direction))
+    excess = jnp.maximum(length / radius, longest_beyond_beta(problem, direction))
+    lost = heavy_noise_lost(problem, state.theta, direction) / _NOISE_LOST_IN_A_STEP
+    wary = (lost > 1) & (slope > _HARMLESS_SLOPE)
+    return radius, jnp.where(wary, jnp.maximum(excess, lost), excess), wary
 
 
 def longest_beyond_beta(problem: Problem, steps: Array) -> Array:
@@ -104,10 +107,7 @@ def propose(
     """`patience` above 1 settles for a longer last step and coarser standard errors."""
     step = newton.newton_step(problem, state.theta, derivatives)
     near = _near(problem, rule, patience)
-    radius, excess = _trust_region(problem, state, derivatives, step, near)
-    beyond = heavy_noise_lost(problem, state.theta, step.direction) / _MOST_NOISE_LOST
-    wary = (beyond > 1) & (step.direction @ derivatives.score > _HARMLESS_SLOPE)
-    excess = jnp.where(wary, jnp.maximum(excess, beyond), excess)
+    radius, excess, wary = _trust_region(problem, state, derivatives, step, near)
     taken = jnp.where(_holds(problem, rule), 0, step.direction / jnp.maximum(excess, 1))
     theta, carry = newton.move(problem, state.theta, taken)
     solution = newton.solution(problem, theta, carry, step, derivatives)

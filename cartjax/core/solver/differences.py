@@ -21,25 +21,31 @@ from cartjax.core.status import DIFFERENCING
 
 _OFFSET = 0.5  # standard errors, at the default tol
 _LONGEST_OFFSET = 0.3  # in the coordinates of theta after β
-_MOST_NOISE_LOST = 0.35
+_NOISE_LOST_AT_A_PROBE = 0.35
 _LONGEST_STEP = 4.0  # spans between a pair of probes
 _GROWTH = (1.3, 4.0)
+
+
+def _visited(problem: Problem) -> Array:
+    """(2d,) bool: all the probes but those along padding."""
+    return ~problem.padding[axis_order(problem)].repeat(2)
 
 
 def _derivatives(problem: Problem, probes: Probes) -> Derivatives:
     spans = probes.points[::2] - probes.points[1::2]
     falls = (probes.scores[1::2] - probes.scores[::2]).transpose(1, 0, 2)
     # A coordinate that is not free is not probed. Any positive information on it will do.
-    order = jnp.array(axis_order(problem))
+    order, count = axis_order(problem), _visited(problem).sum()
     fixed = ~problem.free[order]
     spans = jnp.where(fixed[:, None], jnp.eye(len(spans), dtype=spans.dtype)[order], spans)
     along_axes = jnp.where(fixed | fixed[:, None], jnp.diag(fixed), falls @ spans.T)
     unspan = jnp.linalg.inv(spans)
     by_chain = unspan @ (along_axes + along_axes.mT) @ unspan.T / 2
     information, pairs = by_chain.mean(0), len(by_chain) * (len(by_chain) - 1)
-    spread = (probes.by_stretch - probes.by_stretch.mean(0)) / len(probes.points)
+    spread = (probes.by_stretch - probes.by_stretch.mean(0)) / count
+    offset = (probes.points - probes.centre).sum(0) / count
     return Derivatives(
-        score=probes.scores.mean((0, 1)) + information @ (probes.points.mean(0) - probes.centre),
+        score=probes.scores.mean(1).sum(0) / count + information @ offset,
         score_cov=(spread @ spread.mT).sum(0) / pairs,
         information=information,
         scatter=(by_chain - information) / pairs**0.5,
@@ -54,7 +60,7 @@ def _points(problem: Problem, rule: StoppingRule, centre: Array, axes: Array) ->
     offsets = axes * _OFFSET * jnp.sqrt(jnp.minimum(rule.tol / 0.05, 1))
     lengths = decisions.longest_beyond_beta(problem, offsets)
     lost = jnp.abs(decisions.heavy_noise_lost(problem, centre, offsets))
-    excess = jnp.maximum(lengths / _LONGEST_OFFSET, lost / _MOST_NOISE_LOST)
+    excess = jnp.maximum(lengths / _LONGEST_OFFSET, lost / _NOISE_LOST_AT_A_PROBE)
     offsets /= jnp.maximum(excess, 1)[:, None]
     offsets = jnp.stack([offsets, -offsets], axis=1).reshape(-1, len(centre))
     # At a bound the whole probe stops short, to stay on its axis.
@@ -64,9 +70,11 @@ def _points(problem: Problem, rule: StoppingRule, centre: Array, axes: Array) ->
     return centre + shares.min(1, keepdims=True) * offsets
 
 
-def _next_length(state: State, rule: StoppingRule, proposal: decisions.Proposal) -> Array:
-    """The sweeps at each of the next probes: many more if only precision is lacking."""
-    probes, count = state.probes, len(state.probes.points)
+def _next_length(
+    state: State, rule: StoppingRule, proposal: decisions.Proposal, count: Array
+) -> Array:
+    """The sweeps at each of the next `count` probes: many more if only precision is lacking."""
+    probes = state.probes
     close = proposal.distance < jnp.maximum(2 * proposal.near, 4 * proposal.error)
     growth = jnp.where(close, jnp.clip(1.2 * proposal.shortfall**2, *_GROWTH), _GROWTH[0])
     length = jnp.where(probes.length == 0, state.sweeps / count, growth * probes.length)
@@ -86,14 +94,15 @@ def _conclude(problem: Problem, state: State, rule: StoppingRule, last: Derivati
     state = moved_to(problem, state, centre)._replace(control=control)
 
     # Another set of probes as long as this one must fit under the cap.
-    reserve = jnp.int32(1.25 * len(probes.points) * probes.length)
+    count = _visited(problem).sum().astype(centre.dtype)
+    reserve = jnp.int32(1.25 * count * probes.length)
     within = rule._replace(max_sweeps=rule.max_sweeps - reserve)
     patience = jnp.where(decisions.is_capped(problem, state, within), 4, 2)
     proposal = decisions.propose(problem, state, within, derivatives, patience)
     status = decisions.ending(problem, state, within, proposal, DIFFERENCING)
     probes = probes._replace(
         done=jnp.zeros_like(probes.done),
-        length=_next_length(state, rule, proposal),
+        length=_next_length(state, rule, proposal, count),
         centre=proposal.theta,
         points=_points(problem, rule, proposal.theta, proposal.step.axes),
         by_stretch=jnp.zeros_like(probes.by_stretch),
@@ -103,15 +112,13 @@ def _conclude(problem: Problem, state: State, rule: StoppingRule, last: Derivati
 
 
 def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
-    derivatives, scores, probes = (
-        derivatives_so_far(problem, state),
-        state.totals.scores,
-        state.probes,
-    )
+    derivatives = derivatives_so_far(problem, state)
+    scores, probes = state.totals.scores, state.probes
     by_stretch = scores.by_stretch[:, : len(state.theta)] / scores.sweeps
     by_chain = derivatives.score + (by_stretch - by_stretch.mean(0)).sum(-1)
+    places = jnp.arange(len(probes.points), dtype=probes.done.dtype)
     probes = probes._replace(
-        done=probes.done + 1,
+        done=places.min(initial=len(places), where=_visited(problem) & (places > probes.done)),
         scores=probes.scores.at[probes.done].set(by_chain),
         by_stretch=probes.by_stretch + by_stretch,
     )

@@ -14,6 +14,8 @@ from cartjax.core.processes.process import HiddenProcess
 
 # An eigenvalue counts as positive when it is this many Monte Carlo errors above zero.
 _SIGNIFICANT = 2.0
+# The eigenvalue of padding, which is far above any other and so comes last.
+_OF_PADDING = 1e9
 
 
 class Step(NamedTuple):
@@ -50,9 +52,10 @@ class _Curvatures(NamedTuple):
         return (self.axes.T * variances) @ self.axes
 
 
-def axis_order(problem: Problem) -> list[int]:
-    """The coordinates with no bounds, and then those that have them."""
-    return sorted(range(len(problem.free)), key=problem.bounds.__contains__)
+def axis_order(problem: Problem) -> Array:
+    """(d,): the coordinates with no bounds, their padding last; and then those that have bounds."""
+    bounded = jnp.array([place in problem.bounds for place in range(len(problem.free))])
+    return jnp.argsort(jnp.where(bounded, 2, problem.padding), stable=True)
 
 
 def _error(derivatives: Derivatives, directions: Array) -> Array:
@@ -63,15 +66,18 @@ def _error(derivatives: Derivatives, directions: Array) -> Array:
 
 def _unbounded(problem: Problem, derivatives: Derivatives) -> _Curvatures:
     """The information's eigenvalues relative to the metric: the shares that censoring leaves."""
-    places = jnp.array(axis_order(problem)[: -len(problem.bounds)])
+    places, dtype = axis_order(problem)[: -len(problem.bounds)], derivatives.metric.dtype
+    eps, identity = jnp.finfo(dtype).eps, jnp.eye(len(places), dtype=dtype)
+    used = problem.free[places]
     metric, information = (
-        matrix[jnp.ix_(places, places)] for matrix in (derivatives.metric, derivatives.information)
+        jnp.where(used & used[:, None], matrix[jnp.ix_(places, places)], filler * identity)
+        for matrix, filler in ((derivatives.metric, 1), (derivatives.information, _OF_PADDING))
     )
-    eps, identity = jnp.finfo(metric.dtype).eps, jnp.eye(len(metric), dtype=metric.dtype)
     root = cholesky(metric * (1 + 16 * eps * identity))
     unroot = solve_triangular(root, identity, lower=True)
     shares, axes = jnp.linalg.eigh(unroot @ information @ unroot.T)
-    axes = axes.T @ unroot @ (places[:, None] == jnp.arange(len(problem.free))).astype(axes.dtype)
+    spread = (places[:, None] == jnp.arange(len(problem.free))) & problem.free
+    axes = axes.T @ unroot @ spread.astype(dtype)
     return _Curvatures(axes, shares, _SIGNIFICANT * _error(derivatives, axes) + eps**0.5)
 
 
@@ -148,7 +154,7 @@ def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Ste
     axes, values, floors = map(jnp.concatenate, zip(unbounded, ridges, strict=True))
     # A floor overstates the information; a lower one is the better guess at a standard error.
     guesses = jnp.maximum(jnp.abs(values), floors / 4)
-    order = jnp.array(axis_order(problem))
+    order = axis_order(problem)
     return Step(
         direction=direction,
         inverse=inverse,

@@ -47,7 +47,7 @@ class Totals(NamedTuple):
 class Probes(NamedTuple):
     """The points about theta at which `differences.py` samples the score."""
 
-    done: Array  # () how many are finished; all but one before the first set
+    done: Array  # () the place of the one being sampled; the last, before the first set
     length: Array  # () sweeps kept at each; 0 before the first set
     centre: Array  # (d,)
     points: Array  # (2d, d) a pair for each axis
