@@ -1,6 +1,5 @@
 """The process's filters and its recursion, for work on the host. A model here is a `series`."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,35 +13,25 @@ from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Process, theta_at
 from cartjax.core.theta import Theta
 from cartjax.runtime.padding import bucket, pad
-from cartjax.runtime.settings import own_settings
-
-_recur = jax.jit(recur)
+from cartjax.runtime.programs import on_host
 
 
-_named = jax.jit(theta_at)
-
-
-@jax.jit
 def _table(process: FilterProcess, values: jax.Array) -> jax.Array:
     return process.filters(process.from_user(values)[0])
 
 
-@jax.jit
 def _space(process: Noisy, values: jax.Array, rows: jax.Array) -> kalman.StateSpace:
     return process.state_space(theta_at(process, values), len(rows))
 
 
-@jax.jit
 def _whiten(process: Noisy, values: jax.Array, weights: jax.Array, errors: jax.Array) -> Any:
     return process.whiten(theta_at(process, values), weights, errors[:, None])
 
 
-@jax.jit
 def _gram(process: Process, values: jax.Array, weights: jax.Array, errors: jax.Array) -> Any:
     return process.gram(theta_at(process, values), weights, errors[:, None])
 
 
-@jax.jit
 def _last_beliefs(process: Noisy, padding: jax.Array, *scenarios: jax.Array) -> Any:
     def last(values: jax.Array, weights: jax.Array, errors: jax.Array) -> kalman.Belief:
         space = process.state_space(theta_at(process, values), len(weights))
@@ -57,14 +46,9 @@ def _last_beliefs(process: Noisy, padding: jax.Array, *scenarios: jax.Array) -> 
     return jax.vmap(last)(*scenarios)
 
 
-def on_host(function: Callable[..., Any], *arguments: Any) -> Any:
-    with own_settings(), jax.ensure_compile_time_eval():
-        return jax.device_get(function(*arguments))
-
-
 def unit_theta(model: Specification, params: Params) -> tuple[Theta, float]:
     """`params` in the core's coordinates, less β, for errors divided by the scale that follows."""
-    theta = on_host(_named, model.process, params.of_process)
+    theta = on_host(theta_at, model.process, params.of_process)
     unit: Any = {"log_sigma2": np.float64(0), "inv_nu": np.float64(1 / params.nu)}
     return theta._replace(**unit), float(np.exp(theta.log_sigma2 / 2))
 
@@ -135,4 +119,4 @@ def run_forward(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) ->
     taps = np.pad(-phi, [more_paths, more_steps if phi.shape[1] > 1 else (0, 0), (1, 0)])
     taps[..., 0] = 1
     padded = np.pad(recent, [more_paths, (0, 0)]).T, np.pad(innovations, [more_paths, more_steps]).T
-    return on_host(_recur, taps.transpose(1, 2, 0), *padded)[:steps, :paths].T
+    return on_host(recur, taps.transpose(1, 2, 0), *padded)[:steps, :paths].T

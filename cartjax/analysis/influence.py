@@ -26,13 +26,12 @@ from cartjax.core.influence import Expectations, Perturbation, filter_slopes, hi
 from cartjax.data.arguments import choice, count, finite_array
 from cartjax.data.messages import quote, suggestion
 from cartjax.runtime.padding import bucket, pad
-from cartjax.runtime.settings import own_settings
+from cartjax.runtime.programs import on_host
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 1000
-_filter_slopes, _hidden_slopes = jax.jit(filter_slopes), jax.jit(hidden_slopes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,13 +136,12 @@ def _slopes(
     size, scale = bucket(len(model.y)), unit_theta(model, params)[1]
     at = model.process, beta / scale, params.over(scale).of_process, pad(basis, size, 0), change
     batches = sampling.batches(model, params, 1 if model.exact else draws, seed)
-    with own_settings():
-        if model.hidden:
-            parts = (_hidden_slopes(*at, chains) for chains in _chains(model, batches, scale))
-        else:
-            padded = jax.tree.map(lambda array: pad(array, size, 0), _expectations(fit, batches))
-            parts = (_filter_slopes(*at, expectations) for expectations in [padded])
-        hessian, delta = reduce(partial(jax.tree.map, np.add), map(jax.device_get, parts))
+    if model.hidden:
+        parts = (on_host(hidden_slopes, *at, chains) for chains in _chains(model, batches, scale))
+        hessian, delta = reduce(partial(jax.tree.map, np.add), parts)
+    else:
+        padded = jax.tree.map(lambda array: pad(array, size, 0), _expectations(fit, batches))
+        hessian, delta = on_host(filter_slopes, *at, padded)
     return hessian, delta[: len(model.y)]
 
 

@@ -14,14 +14,15 @@ from cartjax.core.processes.process import Process
 from cartjax.core.theta import NU_RANGE
 from cartjax.runtime import loop, programs
 from cartjax.runtime.padding import bucket, column_bucket, fine_bucket, pad
+from cartjax.runtime.shapes import Shape
 
 
-def shape_of(model: Specification, capacity: int = 0) -> programs.Shape:
+def shape_of(model: Specification, capacity: int = 0) -> Shape:
     """A sampler's columns are not padded, since it filters each of them in every sweep."""
     rows, columns = len(model.series.y), len(model.exog_names)
     size = fine_bucket(rows) if capacity else bucket(rows)
     columns = columns if capacity else column_bucket(columns, size)
-    return programs.shape_for(size, columns, _process(model, size))._replace(capacity=capacity)
+    return Shape(size, columns, programs.abstract(_process(model, size)), capacity)
 
 
 def _process(model: Specification, size: int) -> Process:
@@ -39,7 +40,7 @@ def _has_lags(part: object) -> bool:
     return isinstance(part, Autoregression)
 
 
-def _padding(model: Specification, shape: programs.Shape) -> np.ndarray:
+def _padding(model: Specification, shape: Shape) -> np.ndarray:
     padding = np.zeros(shape.parameters, bool)
     padding[len(model.exog_names) : shape.columns] = True
     padding[shape.columns + model.order : shape.columns + model.room] = True
@@ -47,7 +48,7 @@ def _padding(model: Specification, shape: programs.Shape) -> np.ndarray:
 
 
 def job_for(
-    model: Specification, shape: programs.Shape, rule: Any, seed: int, start: Params | None = None
+    model: Specification, shape: Shape, rule: Any, seed: int, start: Params | None = None
 ) -> loop.Job:
     model, padding = model.series, _padding(model, shape)
     first = np.full(shape.parameters, np.nan if start is None else 0.0)

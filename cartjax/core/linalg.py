@@ -1,22 +1,89 @@
-"""Small linear systems that may be singular to rounding."""
+"""Small linear systems that may be singular to rounding, and LAPACK's routines under `vmap`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
+from jax.custom_batching import custom_vmap
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+# Of rows · columns², over a batch. No routine reaches jaxlib's 200,000 operations under this.
+_MOST_WORK = 12_000
 
 
-# Called bare inside a whole fit of order 0, JAX 0.10.2 exports this with no calling convention,
-# and the program does not compile.
-@jax.jit
+def _batched_safely(routine: Callable[..., Any], work: int) -> Callable[..., Any]:
+    """On a CPU, jaxlib hands a large batch to XLA's threads, and waits on one of them. Once they
+    all wait so, the process hangs. A batch of that size is therefore taken a matrix at a time."""
+    call = custom_vmap(routine)
+
+    @call.def_vmap
+    def batch(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
+        def one(place: Array) -> Any:
+            pairs = zip(arrays, batched, strict=True)
+            return call(*(array[place] if own else array for array, own in pairs))
+
+        if size * work > _MOST_WORK and jax.default_backend() == "cpu":
+            found = lax.map(one, jnp.arange(size))
+        else:
+            together = jax.vmap(routine, [0 if own else None for own in batched])
+            found = _batched_safely(together, size * work)(*arrays)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return call
+
+
+def _lapack(routine: Callable[..., Any]) -> Callable[..., Any]:
+    # Called bare inside a whole fit of order 0, JAX 0.10.2 exports Cholesky's routine with no
+    # calling convention, and the program does not compile.
+    @jax.jit
+    @functools.wraps(routine)
+    def call(matrix: Array, *more: Array) -> Any:
+        return _batched_safely(routine, matrix.size * matrix.shape[1])(matrix, *more)
+
+    return call
+
+
+@_lapack
 def cholesky(matrix: Array) -> Array:
     """The lower root of a (k, k) matrix, from its lower triangle."""
     return lax.linalg.cholesky(matrix, symmetrize_input=False)
 
 
+@_lapack
+def triangle_of(matrix: Array) -> Array:
+    """The R (k, k) of the QR decomposition of an (n, k) matrix."""
+    return jnp.linalg.qr(matrix, mode="r")
+
+
+@_lapack
+def solve_upper(triangle: Array, right: Array) -> Array:
+    return solve_triangular(triangle, right)
+
+
+@_lapack
+def inverse(matrix: Array) -> Array:
+    return jnp.linalg.inv(matrix)
+
+
+@_lapack
+def relative_eigen(matrix: Array, metric: Array) -> tuple[Array, Array]:
+    """The rising eigenvalues (k,) of a symmetric `matrix` relative to a positive definite `metric`,
+    and as rows (k, k) their vectors, each of length 1 in the metric."""
+    identity = jnp.eye(len(metric), dtype=metric.dtype)
+    ridged = metric * (1 + 16 * jnp.finfo(metric.dtype).eps * identity)
+    root = lax.linalg.cholesky(ridged, symmetrize_input=False)
+    unroot = solve_triangular(root, identity, lower=True)
+    values, vectors = jnp.linalg.eigh(unroot @ matrix @ unroot.T)
+    return values, vectors.T @ unroot
+
+
+@_lapack
 def solve_positive(matrix: Array, right: Array) -> Array:
     """Solve a positive semi-definite (k, k) system; a ridge of rounding size keeps it solvable."""
     limits = jnp.finfo(matrix.dtype)
     diagonal = jnp.eye(matrix.shape[0], dtype=bool)
     ridged = jnp.where(diagonal, matrix * (1 + 16 * limits.eps) + limits.tiny**0.5, matrix)
-    return cho_solve((cholesky(ridged), True), right)
+    return cho_solve((lax.linalg.cholesky(ridged, symmetrize_input=False), True), right)

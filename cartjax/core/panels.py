@@ -2,8 +2,8 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
+from cartjax.core.linalg import inverse, triangle_of
 from cartjax.core.problem import Data
 from cartjax.core.processes.autoregression import Restarting
 from cartjax.core.processes.grouped import Grouped
@@ -31,12 +31,10 @@ def with_effects(data: Data, groups: Array, exog_re: Array, capacity: int) -> Da
     assert isinstance(data.process, FilterProcess | Noisy)
     used, informative = jnp.arange(len(groups)) < data.length, ~is_missing(data)
     codes = jnp.cumsum(opens(groups) & used, dtype=jnp.int32) - 1
-    count, known = (
-        (codes[-1] + 1).astype(exog_re.dtype),
-        jnp.where(informative[:, None], exog_re, 0),
-    )
-    triangle = jnp.linalg.qr(known, mode="r") / jnp.sqrt(count)
-    design = solve_triangular(triangle, exog_re.T, trans="T").T
+    count = (codes[-1] + 1).astype(exog_re.dtype)
+    known = jnp.where(informative[:, None], exog_re, 0)
+    triangle = triangle_of(known) / jnp.sqrt(count)
+    design = exog_re @ inverse(triangle)
     process = Grouped(
         within=data.process,
         codes=codes.clip(0, capacity - 1),

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
 from cartjax.core.gibbs.layout import Layout, lay_out
 from cartjax.core.gibbs.target import Target, target_at
-from cartjax.core.linalg import solve_positive
+from cartjax.core.linalg import solve_positive, solve_upper, triangle_of
 from cartjax.core.processes.grouped import Grouped
 from cartjax.core.processes.process import FilterProcess, HiddenProcess, Process, Range
 from cartjax.core.theta import NU_RANGE, Theta
@@ -118,7 +117,7 @@ class Problem(NamedTuple):
     def from_user(self, params: Array) -> Array:
         beta, own, (nu,) = jnp.split(params, [len(self.offset), len(params) - 1])
         structure, sigma2 = self.process.from_user(own)
-        beta = solve_triangular(self.basis, beta - self.offset)
+        beta = solve_upper(self.basis, beta - self.offset)
         return Theta(beta, structure, jnp.log(sigma2 / self.scale**2), 1 / nu).vector
 
 
@@ -178,8 +177,8 @@ def standardise(data: Data) -> Problem:
     layout = lay_out(lower, upper, length, process)
     known = jnp.where(informative[:, None], exog, 0)
     count = informative.sum().astype(exog.dtype)
-    triangle = jnp.linalg.qr(known, mode="r") + jnp.diag(padding[:columns])
-    basis = solve_triangular(triangle, jnp.eye(columns, dtype=exog.dtype)) * jnp.sqrt(count)
+    triangle = triangle_of(known) + jnp.diag(padding[:columns])
+    basis = solve_upper(triangle, jnp.eye(columns, dtype=exog.dtype)) * jnp.sqrt(count)
     orthonormal = known @ basis
 
     anchors = jnp.where(exact.any(), exact, bounded)

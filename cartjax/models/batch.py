@@ -17,7 +17,7 @@ from cartjax.models.posterior.results import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.runtime.devices import Batch
 from cartjax.runtime.loop import Job, Run
-from cartjax.runtime.programs import Shape
+from cartjax.runtime.shapes import Shape
 
 DEFAULT_MEMORY = 2**30
 

@@ -90,7 +90,7 @@ class Fitting:
         with own_settings():
             if schedule is not None:
                 return self._follow(schedule, progress)
-            return self.highest(self._finish(next(loop.start(iter([self.job]))), progress))
+            return self.highest(self._finish(loop.start(self.job), progress))
 
     def highest(self, state: State) -> Estimate:
         """The estimate, or one from another start that has a higher maximum.
@@ -117,7 +117,7 @@ class Fitting:
     def _finish(self, run: loop.Run, progress: bool | None) -> State:
         cap = int(self.job.rule.max_sweeps)
         with progress_bar(progress, cap, "sweep", "Work, of its cap") as report:
-            return next(loop.finish(iter([run]), report)).state
+            return loop.finish(run, report).state
 
     def _follow(self, schedule: Schedule, progress: bool | None) -> Estimate:
         """The paper's scheme; then sweeps at its last iterate, for the errors and as a check."""

@@ -1,1 +1,1 @@
-"""Running the core: padding, compiling, the cache, devices, progress and the host loop."""
+"""Running the core: padding, compiling, the cache, devices, progress and the host's loop."""

@@ -5,32 +5,20 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from itertools import islice
 from typing import Any
 
 import jax
 
-from cartjax.core.processes.grouped import Grouped
-from cartjax.core.processes.process import HiddenProcess
 from cartjax.runtime import loop
-from cartjax.runtime.programs import Shape
+from cartjax.runtime.lanes import Lanes
 from cartjax.runtime.progress import progress_bar
 from cartjax.runtime.settings import own_settings
+from cartjax.runtime.shapes import Shape
 
 _WIDEST = 1024
+_CALLS_A_POOL = 8
 _POLL_SECONDS = 0.1
-
-
-def working_bytes(shape: Shape) -> int:
-    """An upper estimate of the memory that one fit in progress takes."""
-    d, span = shape.parameters, shape.process.lags + 1
-    per_chain = 5 * d + 3 * span + 8
-    if isinstance(shape.process, HiddenProcess):
-        per_chain = 2 * d + 12 * span**2 + 60  # what second derivatives keep of the Kalman filter
-    if isinstance(shape.process, Grouped):
-        per_chain += 6 * shape.process.size * (shape.process.size + shape.columns)
-    cells = shape.size * (shape.process.chains * per_chain + 4 * span**2)
-    cells += 64 * shape.capacity * d  # a sampler's draws, and their ranks
-    return 8 * cells + 2**17 + 2**10 * d**2
 
 
 def _workers() -> list[Any]:
@@ -42,6 +30,16 @@ def _workers() -> list[Any]:
     # A spare thread fills the gaps in which the others wait for Python's lock.
     threads = max((cores or 1) + 1, len(devices))
     return [devices[number % len(devices)] for number in range(threads)]
+
+
+def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int]:
+    """The lanes of each thread, and the jobs that it takes at a time, where memory has `room` for
+    so many fits. Sizes are powers of two, so that similar batches share a compiled program."""
+    share, room = 2 ** ((series - 1) // threads).bit_length(), max(room // threads, 1)
+    width = min(widest, share, room)
+    pool = min(_CALLS_A_POOL, -(-share // width), room // width) * width
+    pools = -(-series // (pool * threads)) * threads
+    return Lanes(width, pool), -(-series // pools)
 
 
 class _Stopped(Exception):
@@ -68,20 +66,18 @@ class Batch:
         """`width` is how many series a vmapped call may take; None leaves it to the device."""
         if not (total := sum(map(len, self._queues.values()))):
             return
-        largest = max(map(working_bytes, self._queues))
+        largest = max(shape.working_bytes for shape in self._queues)
         devices = _workers()[: max(min(memory // largest, total), 1)]
         widest = width or (1 if devices[0].platform == "cpu" else _WIDEST)
-        widths = {}
-        for shape, queue in self._queues.items():
-            # A power of two, so that batches of similar sizes share a compiled program.
-            share = 2 ** ((len(queue) - 1) // len(devices)).bit_length()
-            room = memory // len(devices) // working_bytes(shape)
-            widths[shape] = max(min(widest, share, room), 1)
+        plans = {
+            shape: _plan(len(queue), len(devices), widest, memory // shape.working_bytes)
+            for shape, queue in self._queues.items()
+        }
 
         pool = ThreadPoolExecutor(len(devices), "cartjax-fit")
         try:
             with progress_bar(progress, total, "fit", "Fitting") as report:
-                running = {pool.submit(self._work, device, widths) for device in devices}
+                running = {pool.submit(self._work, device, plans) for device in devices}
                 while running:
                     ended, running = wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
                     for worker in ended:
@@ -104,9 +100,16 @@ class Batch:
                 return
             yield self._make_job(place)._replace(place=place)
 
-    def _work(self, device: Any, widths: dict[Shape, int]) -> None:
+    def _runs(self, shape: Shape, lanes: Lanes, at_a_time: int) -> Iterator[loop.Run]:
+        jobs = self._take(shape)
+        if lanes.width == 1:
+            yield from (loop.finish(loop.start(job), self._check, alone=False) for job in jobs)
+        while pool := list(islice(jobs, at_a_time)):
+            yield from loop.finish_together(pool, lanes, self._check)
+
+    def _work(self, device: Any, plans: dict[Shape, tuple[Lanes, int]]) -> None:
         with own_settings(), jax.default_device(device):
-            for shape, width in widths.items():
-                for run in loop.finish(loop.start(self._take(shape), width), self._check, width):
+            for shape, plan in plans.items():
+                for run in self._runs(shape, *plan):
                     self._keep(run)
                     self._ended.append(run.job.place)

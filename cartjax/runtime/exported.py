@@ -7,7 +7,9 @@ as long as the rest of its first fit. These files hold that text, and no machine
 import contextlib
 import functools
 import hashlib
+import inspect
 import json
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,42 +18,46 @@ import jax
 from jax import export
 
 from cartjax import core
-from cartjax.core import problem
-from cartjax.core.gibbs import layout, target
-from cartjax.core.information import filtered, hidden, louis
-from cartjax.core.posterior import iteration, proposals, steps
-from cartjax.core.processes import autoregression, continuous, grouped, noise
-from cartjax.core.solver import newton, state, stopping
+from cartjax.core.processes.process import Process
 from cartjax.data.files.atomic import replacing
 
-_RECORDS = (
-    *(problem.Data, problem.Problem, layout.Layout, target.Chains, stopping.StoppingRule),
-    *(filtered.Curvatures, hidden.Curvatures, louis.Scores, newton.Solution),
-    *(iteration.Chain, proposals.Reference, steps.Goal, steps.Kept, steps.Walk),
-    *(state.Probes, state.State, state.StepControl, state.Totals, state.Trace),
-)
-_PROCESSES = (
-    *(autoregression.Autoregression, autoregression.Restarting, continuous.ContinuousAR),
-    *(noise.Noisy, grouped.Grouped),
-)
 _DIGEST_BYTES = 32
+_registered: set[type] = set()
+
+
+def _in_core(module: str) -> bool:
+    return module.startswith(core.__name__)
+
+
+def _register_records() -> None:
+    """Let the records and processes of the core, as far as it is loaded, be written to a file."""
+    loaded = [module for name, module in sys.modules.copy().items() if _in_core(name)]
+    found = {own for one in loaded for own in vars(one).copy().values() if isinstance(own, type)}
+    for record in found - _registered:
+        _registered.add(record)
+        if inspect.isabstract(record) or not _in_core(record.__module__):
+            continue
+        name = f"{record.__module__}.{record.__qualname__}"
+        if issubclass(record, Process):
+            export.register_pytree_node_serialization(
+                record,
+                serialized_name=name,
+                serialize_auxdata=lambda static: json.dumps(static).encode(),
+                deserialize_auxdata=lambda text: tuple(json.loads(text)),
+            )
+        elif issubclass(record, tuple):
+            export.register_namedtuple_serialization(record, serialized_name=name)
 
 
 @functools.cache
 def _release() -> str:
     """What a program depends on besides its shape; empty where the source cannot be read."""
-    for record in _RECORDS:
-        export.register_namedtuple_serialization(
-            record, serialized_name=f"{record.__module__}.{record.__name__}"
-        )
-    for process in _PROCESSES:
-        export.register_pytree_node_serialization(
-            process,
-            serialized_name=f"{process.__module__}.{process.__qualname__}",
-            serialize_auxdata=lambda static: json.dumps(static).encode(),
-            deserialize_auxdata=lambda text: tuple(json.loads(text)),
-        )
-    sources = [path.read_bytes() for path in sorted(Path(core.__file__).parent.rglob("*.py"))]
+    package = Path(core.__file__).parents[1]
+    sources = [
+        path.read_bytes()
+        for part in ("analysis", "core", "runtime")
+        for path in sorted((package / part).rglob("*.py"))
+    ]
     digest = hashlib.sha256(b"".join(sources)).hexdigest()
     return f"{digest} {jax.__version__} {jax.default_backend()}" if sources else ""
 
@@ -75,11 +81,12 @@ def _write(path: Path, traced: export.Exported) -> None:
 
 
 def lower(label: str, step: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
-    """`jax.jit(step).lower(*arguments)`. `label` must name the step and its shape."""
+    """`jax.jit(step).lower(*arguments)`. `label` must name the step."""
     folder = jax.config.values["jax_compilation_cache_dir"]
     if not folder or "://" in folder or not _release():
         return jax.jit(step).lower(*arguments)
-    name = hashlib.sha256(f"{label} {_release()}".encode()).hexdigest()
+    _register_records()
+    name = hashlib.sha256(f"{label} {arguments} {_release()}".encode()).hexdigest()
     path = Path(folder) / "cartjax-programs" / name
     if (traced := _read(path)) is None:
         traced = export.export(jax.jit(step))(*arguments)

@@ -1,11 +1,9 @@
-"""The one host loop. It takes a fit's compiled steps by turns, for one series or several at once.
+"""The host's loop, which takes a fit's or a sampler's compiled steps by turns.
 
-Between two calls the host shows progress and sees Ctrl-C. In a vmapped call each series has a slot,
-and a slot whose fit has ended takes the next series at once.
+Between two calls the host shows progress and sees Ctrl-C.
 """
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any, NamedTuple
 
 import jax
@@ -14,10 +12,14 @@ import numpy as np
 from cartjax.core.problem import Data, Problem
 from cartjax.core.solver.sampling import ROUND
 from cartjax.core.solver.steps import is_running
+from cartjax.core.status import DIFFERENCING
 from cartjax.runtime import programs
+from cartjax.runtime.compiler import SHORT
+from cartjax.runtime.lanes import Lanes, pool_steps
 from cartjax.runtime.progress import Report
+from cartjax.runtime.shapes import Shape
+from cartjax.runtime.steps import steps_for
 
-_VMAPPED_ROUNDS = 4
 # A fit still running after this many sweeps, in a call that is mostly idle, goes on alone.
 STRAGGLING = 1000
 
@@ -27,7 +29,7 @@ class Job(NamedTuple):
 
     data: Data
     rule: Any  # a fit's `StoppingRule`, or a sampler's `Goal`
-    shape: programs.Shape
+    shape: Shape
     long_runs: bool
     place: int = 0  # in a batch
 
@@ -40,55 +42,51 @@ class Run(NamedTuple):
     state: Any  # a fit's `State`, or a sampler's `Walk`
 
 
-def _stack(trees: list[Any], width: int) -> Any:
-    """Idle slots repeat the first."""
-    if width == 1:
-        return trees[0]
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees, *trees[:1] * (width - len(trees)))
+def start(job: Job) -> Run:
+    return Run(job, *steps_for(job.shape).start(job.data, job.rule))
 
 
-def _unstack(tree: Any, count: int, width: int) -> list[Any]:
-    if width == 1:
-        return [tree]
-    leaves, structure = jax.tree.flatten(jax.device_get(tree))
-    return [jax.tree.unflatten(structure, [leaf[slot] for leaf in leaves]) for slot in range(count)]
+def _rounds_per_call(shape: Shape) -> np.int32:
+    return np.int32(max(programs.sweeps_per_call(shape.size) // ROUND, 1))
 
 
-def start(jobs: Iterator[Job], width: int = 1) -> Iterator[Run]:
-    """Begin and warm up jobs of one shape, `width` in each call."""
-    while chunk := list(islice(jobs, width)):
-        steps = programs.steps_for(chunk[0].shape, width)
-        begun = steps.start(*_stack([(job.data, job.rule) for job in chunk], width))
-        for job, parts in zip(chunk, _unstack(begun, len(chunk), width), strict=True):
-            yield Run(job, *parts)
+def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
+    """`report` is told the sweeps after every call.
+
+    A short series that has the device `alone` queues each call before it looks at the one before,
+    so that the device is not kept waiting. A call after the end changes nothing.
+    """
+    job, states, ahead = run.job, [run.state], 1 + (alone and run.job.shape.size <= SHORT)
+    settings = job.rule, np.bool_(job.long_runs), _rounds_per_call(job.shape)
+    while is_running(status := int(states[0].status)):
+        steps = steps_for(job.shape, probing=status == DIFFERENCING)
+        while len(states) <= ahead:
+            states.append(steps.advance(run.problem, states[-1], *settings))
+        del states[0]
+        report(int(states[0].sweeps))
+    return run._replace(state=states[0])
 
 
-def _advance(runs: list[Run], width: int) -> list[Run]:
-    shape = runs[0].job.shape
-    rounds = max(programs.sweeps_per_call(shape.size) // ROUND, 1)
-    problem, state, rule = _stack([(run.problem, run.state, run.job.rule) for run in runs], width)
-    state = programs.steps_for(shape, width).advance(
-        problem,
-        state,
-        rule,
-        np.bool_(any(run.job.long_runs for run in runs)),
-        np.int32(rounds if width == 1 else _VMAPPED_ROUNDS),
-    )
-    states = _unstack(state, len(runs), width)
-    return [run._replace(state=state) for run, state in zip(runs, states, strict=True)]
+def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[Run]:
+    """Up to a pool of jobs of one shape, in vmapped calls. `report` is as for `finish`."""
+    shape, long_runs = jobs[0].shape, np.bool_(any(job.long_runs for job in jobs))
+    # A series of no rows ends as it begins.
+    spare = jobs[0].data._replace(length=np.int32(0)), jobs[0].rule  # type: ignore[arg-type]
+    inputs = [(job.data, job.rule) for job in jobs] + [spare] * (lanes.pool - len(jobs))
+    data, rule = jax.device_put(jax.tree.map(lambda *arrays: np.stack(arrays), *inputs))
+    steps = pool_steps(shape, lanes)
+    problem, state = steps.start(data, rule)
+    while True:
+        state = steps.advance(problem, state, rule, long_runs, _rounds_per_call(shape))
+        status, sweeps = jax.device_get((state.status, state.sweeps))
+        running = is_running(status)
+        report(int(sweeps.max()))
+        if 2 * running.sum() <= lanes.width and (sweeps[running] > STRAGGLING).all():
+            break
+        if (status[running] == DIFFERENCING).all():
+            steps = pool_steps(shape, lanes, probing=True)
 
-
-def finish(waiting: Iterator[Run], report: Report, width: int = 1) -> Iterator[Run]:
-    """Yield each run as it ends. `report` is told the sweeps of the oldest after every call."""
-    active: list[Run] = []
-    while active := [*active, *islice(waiting, width - len(active))]:
-        if 2 * len(active) <= width and all(run.state.sweeps > STRAGGLING for run in active):
-            yield from finish(iter(active), report)
-            return
-        moved, active = _advance(active, width), []
-        report(int(moved[0].state.sweeps))
-        for run in moved:
-            if is_running(int(run.state.status)):
-                active.append(run)
-            else:
-                yield run
+    arrays, tree = jax.tree.flatten(jax.device_get((problem, state)))
+    for slot, job in enumerate(jobs):
+        run = Run(job, *jax.tree.unflatten(tree, [array[slot] for array in arrays]))
+        yield finish(run, report, alone=False) if running[slot] else run

@@ -9,8 +9,10 @@ from cartjax.core.saem.approximation import Statistics
 from cartjax.core.solver.state import TRACE_ROWS, Trace, begin
 from cartjax.core.solver.warm_up import follow_schedule
 from cartjax.runtime import programs
+from cartjax.runtime.compiler import Effort
 from cartjax.runtime.loop import Job, Run
 from cartjax.runtime.progress import Report
+from cartjax.runtime.steps import steps_for
 
 
 def filled_rows(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
@@ -22,9 +24,9 @@ def follow(
     job: Job, samples: int, iterations: int, memoryless: int, report: Report
 ) -> tuple[Run, np.ndarray]:
     """A run that is held at the last iterate, and the parameters after each iteration."""
-    size, span, steps = job.shape.size, job.shape.process.lags + 1, programs.steps_for(job.shape)
+    size, span, steps = job.shape.size, job.shape.process.lags + 1, steps_for(job.shape)
     usual = job.shape.process.chains
-    problem, state = programs.compiled(begin, size, "chains")(job.data, chains=samples)
+    problem, state = programs.compiled(begin, size, Effort.LEAST, chains=samples)(job.data)
     zeros: list[Any] = [np.zeros((span,) * rank + (size,)) for rank in range(3)]
     average, pieces, work = Statistics(*zeros), [], size * samples // usual
     stride = min(TRACE_ROWS, programs.sweeps_per_call(work))

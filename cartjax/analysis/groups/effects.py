@@ -6,7 +6,6 @@ import jax
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.filtering import on_host
 from cartjax.analysis.panel import Panel, same_columns
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.record import FitRecord
@@ -15,6 +14,7 @@ from cartjax.core.processes.grouped import Grouped
 from cartjax.core.processes.process import theta_at
 from cartjax.data.arguments import probability
 from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.programs import on_host
 
 
 def _wide(panel: Panel, centres: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
@@ -38,7 +38,6 @@ def of_fit(fit: FitRecord) -> pd.DataFrame:
     return _wide(panel_in(fit.model), fit.moments.effects, fit.moments.effects_sd)
 
 
-@jax.jit
 def _absorbed(process: Grouped, values: jax.Array, weights: jax.Array, exog: jax.Array) -> Any:
     theta = theta_at(process, values)
     given = process.conditional(theta, weights, exog)

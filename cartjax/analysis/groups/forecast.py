@@ -5,11 +5,9 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.filtering import on_host
 from cartjax.analysis.latent import sampling
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.posterior.series import mixed_forecast
@@ -27,7 +25,6 @@ from cartjax.runtime import programs
 from cartjax.runtime.padding import bucket, pad
 
 _AT_ONCE = 250
-_reveal_each = jax.jit(reveal_each)
 
 
 class Request(NamedTuple):
@@ -112,7 +109,9 @@ def _known(fit: FitRecord, code: int, values: np.ndarray, rng: np.random.Generat
             errors = drawn.errors + (estimate.beta - params.beta[some]) @ exog.T
             chains = (pad(part.T, size, 1).T for part in (errors, drawn.weights))
             key = programs.key_for(int(rng.integers(2**31)))
-            signal, effects = on_host(_reveal_each, key, *given, params.of_process[some], *chains)
+            signal, effects = programs.on_host(
+                reveal_each, key, *given, params.of_process[some], *chains
+            )
             process = signal[:, :rows] - past.level(effects)
             found.append((effects[:, 0], process[:, ::-1][:, : past.order]))
     effects, recent = (np.concatenate(parts)[: len(values)] for parts in zip(*found, strict=True))

@@ -12,6 +12,7 @@ from cartjax.analysis.specification import Params, Specification
 from cartjax.core.gibbs.imputation import Averages, Sampler, hidden, prepare, run
 from cartjax.data.arguments import generator
 from cartjax.runtime import programs
+from cartjax.runtime.compiler import Effort
 from cartjax.runtime.padding import bucket, pad
 from cartjax.runtime.settings import own_settings
 
@@ -46,7 +47,7 @@ def _gap(model: Specification, params: Params) -> int:
 
 
 def _advance(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
-    return programs.compiled(run, len(sampler.target.lower), quick=False)(sampler, np.int32(sweeps))
+    return programs.compiled(run, len(sampler.target.lower), Effort.FULL)(sampler, np.int32(sweeps))
 
 
 def _run(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
@@ -63,7 +64,7 @@ def _burnt_in(model: Specification, params: Params, seed: int) -> tuple[Sampler,
     """A sampler that is ready to draw, and the scale by which its errors are divided."""
     size, (theta, scale) = bucket(len(model.y)), unit_theta(model, params)
     lower, upper = (pad(bound / scale, size, 0) for bound in model.error_bounds(params))
-    sampler = programs.compiled(prepare, size)(
+    sampler = programs.compiled(prepare, size, Effort.LEAST)(
         programs.key_for(seed, purpose=1),
         lower,
         upper,

@@ -14,6 +14,7 @@ from cartjax.core.likelihood.mixture_filter import Readings
 from cartjax.core.processes.kalman import Belief
 from cartjax.data.groups import steps_within
 from cartjax.runtime import programs
+from cartjax.runtime.compiler import Effort
 from cartjax.runtime.padding import pad
 from cartjax.runtime.settings import own_settings
 
@@ -54,7 +55,7 @@ class _Filter:
     def run(self, runs: int, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(runs, rows, k): what `mixture_filter.run` finds."""
         columns, size = [array[chosen] for array in self.rows[:-1]], len(self.root)
-        run = programs.compiled(mixture_filter.run, PIECE, quick=False)
+        run = programs.compiled(mixture_filter.run, PIECE, Effort.FULL)
         found = np.empty((runs, len(columns[0]), 3 + size + size**2))
         state = self.rows.coefficients.shape[1] + size
         with own_settings():

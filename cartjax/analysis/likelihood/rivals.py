@@ -19,7 +19,7 @@ _LEVERAGE = 0.4  # the wild values' sum of squares over that of the rest
 _WITHIN = 5.0  # log-likelihood units of the fit's own maximum
 _DISTINCT = 0.03
 _MOST_SUBSETS, _MOST_STARTS = 11, 3
-_ITERATIONS = 60
+_STAGES, _ITERATIONS = 6, 10  # ν is chosen after each stage
 _NUS = np.array([1, 1.3, 1.7, 2.2, 3, 4, 6, 10, 30])
 
 
@@ -69,24 +69,27 @@ def _guesses(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
 def _climb(
     design: np.ndarray, errors: np.ndarray, slopes: np.ndarray, nus: np.ndarray, params: Params
 ) -> tuple[np.ndarray, ...]:
-    """EM from each row of `slopes`, the first being the fit's own; ν is the best of `nus`."""
+    """EM from each row of `slopes`, the first being the fit's own, until they all meet or the
+    stages end. ν is the best of `nus`."""
     squares = (errors - slopes @ design.T) ** 2
     sigma2, nu = np.median(squares, axis=1, keepdims=True), np.full((len(slopes), 1), nus[0])
     sigma2[0], nu[0], least = params.sigma2, params.nu, 1e-6 * params.sigma2
-    for iteration in range(_ITERATIONS):
-        weights = (nu + 1) / (nu + squares / np.maximum(sigma2, least))
-        weighted = weights[:, None] * design.T
-        slopes = (np.linalg.pinv(weighted @ design) @ (weighted @ errors)[..., None])[..., 0]
-        squares = (errors - slopes @ design.T) ** 2
-        sigma2 = np.maximum(np.average(squares, 1, weights, keepdims=True), least)
-        if iteration % 10 == 9:
-            heights = np.array(
-                [log_density(np.sqrt(squares / sigma2), each).sum(1) for each in nus]
-            )
-            nu = nus[heights.argmax(axis=0), None]
-    return (
-        slopes,
-        sigma2[:, 0],
-        nu[:, 0],
-        heights.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0]),
-    )
+    size, both = design.shape[1], np.column_stack([design, errors])
+    products = (design[:, :, None] * both[:, None]).reshape(len(errors), -1)
+    # A lag that is zero throughout must not make the system singular.
+    ridge = 1e-12 * least * np.eye(size)
+    for _ in range(_STAGES):
+        for _ in range(_ITERATIONS):
+            weights = (nu + 1) / (nu + squares / np.maximum(sigma2, least))
+            sums = (weights @ products).reshape(len(slopes), size, -1)
+            gram = sums[..., :-1] * (1 + 1e-14 * np.eye(size)) + ridge
+            slopes = np.linalg.solve(gram, sums[..., -1:])[..., 0]
+            squares = (errors - slopes @ design.T) ** 2
+            sigma2 = np.maximum((weights * squares).sum(1) / weights.sum(1), least)[:, None]
+        z = np.sqrt(squares / sigma2)
+        heights = np.array([log_density(z, each).sum(1) for each in nus])
+        nu = nus[heights.argmax(axis=0), None]
+        if np.ptp(slopes[:, :-1], axis=0).max() < _DISTINCT / 3:
+            break
+    heights = heights.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0])
+    return slopes, sigma2[:, 0], nu[:, 0], heights

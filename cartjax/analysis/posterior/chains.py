@@ -14,6 +14,8 @@ from cartjax.core.status import RUNNING
 from cartjax.runtime import loop, programs
 from cartjax.runtime.progress import progress_bar
 from cartjax.runtime.settings import own_settings
+from cartjax.runtime.shapes import Shape
+from cartjax.runtime.steps import steps_for
 
 _LONGEST_GAP = 50
 
@@ -40,7 +42,7 @@ def stationary(model: Specification) -> Specification:
     return replace(model, initial="stationary") if model.order else model
 
 
-def shape(model: Specification, settings: Settings) -> programs.Shape:
+def shape(model: Specification, settings: Settings) -> Shape:
     return shape_of(model, steps.capacity_for(settings.ess))
 
 
@@ -55,7 +57,7 @@ def run(model: Specification, settings: Settings, progress: bool | None) -> loop
     work = job(model, settings)
     cap = int(work.rule.max_sweeps)
     with own_settings(), progress_bar(progress, cap, "sweep", "Work, of its cap") as report:
-        return next(loop.finish(loop.start(iter([work])), report))
+        return loop.finish(loop.start(work), report)
 
 
 def read(model: Specification, settings: Settings, walk: steps.Walk) -> Sampled:
@@ -89,7 +91,7 @@ def go_on(model: Specification, ended: loop.Run, seed: int) -> Iterator[tuple[np
         kept = walk.kept._replace(since=now, thin=np.int32(_LONGEST_GAP))
         walk = walk._replace(kept=kept, checkpoint=np.int32(now + gap))
         with own_settings():
-            walk = programs.steps_for(work.shape).sample(
+            walk = steps_for(work.shape).sample(
                 problem, walk, goal, np.bool_(work.long_runs), np.int32(_LONGEST_GAP)
             )
             params, *parts = programs.compiled(steps.joint_draw, work.shape.size)(problem, walk)

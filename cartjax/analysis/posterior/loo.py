@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.filtering import lagged, on_host
+from cartjax.analysis.filtering import lagged
 from cartjax.analysis.imputation import default_draws
 from cartjax.analysis.latent.sampling import Draws
 from cartjax.analysis.posterior.record import PosteriorRecord
@@ -26,6 +26,7 @@ from cartjax.data.messages import plural, warn
 from cartjax.data.rows import name_rows
 from cartjax.exceptions import ConvergenceWarning
 from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.programs import on_host
 
 _ALTERNATIVES = 8
 _FEWEST_EFFECTIVE = 20
@@ -116,7 +117,6 @@ def _alternatives(
     return weights, -np.logaddexp(0, (normal - student).sum(axis=-1))
 
 
-@jax.jit
 def _from_others(process: Noisy, *draws: jax.Array) -> Any:
     def one(values: jax.Array, weights: jax.Array, columns: jax.Array) -> Any:
         space = process.state_space(theta_at(process, values), len(weights))
@@ -126,7 +126,6 @@ def _from_others(process: Noisy, *draws: jax.Array) -> Any:
     return jax.lax.map(lambda draw: one(*draw), draws)
 
 
-@jax.jit
 def _filters(process: FilterProcess, values: jax.Array) -> jax.Array:
     return jax.vmap(lambda own: process.scaled_filters(theta_at(process, own)))(values)
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import logit
 
 from cartjax.core.densities import log_constant, log_kernel
@@ -18,7 +17,7 @@ from cartjax.core.gibbs.streams import normals, substream, uniforms
 from cartjax.core.gibbs.sweep import sweep
 from cartjax.core.gibbs.target import Chains, Target, confine
 from cartjax.core.gibbs.weights import fresh_weights
-from cartjax.core.linalg import cholesky
+from cartjax.core.linalg import cholesky, solve_upper
 from cartjax.core.posterior import tails
 from cartjax.core.posterior.proposals import Reference, propose
 from cartjax.core.problem import Problem
@@ -96,7 +95,7 @@ def _scale_and_shift(stream: Array, problem: Problem, root: Array) -> tuple[Arra
     squares = jnp.where((places >= columns) & (places < problem.nobs), noise**2, 0).sum()
     scale = root[-1, -1] / jnp.sqrt(squares)
     right = root[-1, :-1] + scale * noise[:columns]
-    return scale, solve_triangular(root[:-1, :-1], right, lower=True, trans="T")
+    return scale, solve_upper(root[:-1, :-1].T, right)
 
 
 def _redraw_tails(stream: Array, problem: Problem, chain: Chain, target: Target) -> Chain:

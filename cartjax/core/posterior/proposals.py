@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.gibbs.streams import normals, substream, uniforms
-from cartjax.core.linalg import cholesky
+from cartjax.core.linalg import cholesky, inverse
 
 CANDIDATES = 4
 _DEGREES = 4
@@ -38,7 +38,7 @@ def refit(old: Reference, positions: Array, used: Array) -> Reference:
     # A little of the old one keeps a short window from collapsing it.
     inertia = _INERTIA * len(mean)
     root = cholesky((centred.T @ centred + inertia * old.root @ old.root.T / 4) / (count + inertia))
-    return Reference(mean, root, jnp.linalg.inv(root))
+    return Reference(mean, root, inverse(root))
 
 
 def propose(

@@ -233,4 +233,10 @@ class Steps(NamedTuple):
     def advance(
         self, problem: Problem, walk: Walk, goal: Goal, long_runs: Any, rounds: Any
     ) -> Walk:
-        return self.decide(problem, self.sample(problem, walk, goal, long_runs, rounds), goal)
+        return self.act(problem, self.sample(problem, walk, goal, long_runs, rounds), goal)
+
+    def is_due(self, walk: Walk, goal: Goal) -> Array:
+        return walk.sweeps >= _next_stop(walk, goal)
+
+    def act(self, problem: Problem, walk: Walk, goal: Goal) -> Walk:
+        return self.decide(problem, walk, goal)

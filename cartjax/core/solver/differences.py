@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.information.louis import Derivatives
+from cartjax.core.linalg import inverse
 from cartjax.core.problem import Problem
 from cartjax.core.solver import decisions
 from cartjax.core.solver.newton import axis_order
@@ -39,7 +40,7 @@ def _derivatives(problem: Problem, probes: Probes) -> Derivatives:
     fixed = ~problem.free[order]
     spans = jnp.where(fixed[:, None], jnp.eye(len(spans), dtype=spans.dtype)[order], spans)
     along_axes = jnp.where(fixed | fixed[:, None], jnp.diag(fixed), falls @ spans.T)
-    unspan = jnp.linalg.inv(spans)
+    unspan = inverse(spans)
     by_chain = unspan @ (along_axes + along_axes.mT) @ unspan.T / 2
     information, pairs = by_chain.mean(0), len(by_chain) * (len(by_chain) - 1)
     spread = (probes.by_stretch - probes.by_stretch.mean(0)) / count

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
 from cartjax.core.information.louis import Derivatives
-from cartjax.core.linalg import cholesky, solve_positive
+from cartjax.core.linalg import relative_eigen, solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.process import HiddenProcess
 
@@ -73,11 +72,9 @@ def _unbounded(problem: Problem, derivatives: Derivatives) -> _Curvatures:
         jnp.where(used & used[:, None], matrix[jnp.ix_(places, places)], filler * identity)
         for matrix, filler in ((derivatives.metric, 1), (derivatives.information, _OF_PADDING))
     )
-    root = cholesky(metric * (1 + 16 * eps * identity))
-    unroot = solve_triangular(root, identity, lower=True)
-    shares, axes = jnp.linalg.eigh(unroot @ information @ unroot.T)
+    shares, axes = relative_eigen(information, metric)
     spread = (places[:, None] == jnp.arange(len(problem.free))) & problem.free
-    axes = axes.T @ unroot @ spread.astype(dtype)
+    axes = axes @ spread.astype(dtype)
     return _Curvatures(axes, shares, _SIGNIFICANT * _error(derivatives, axes) + eps**0.5)
 
 

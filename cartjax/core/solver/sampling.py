@@ -31,7 +31,12 @@ def is_due(state: State, rule: StoppingRule) -> Array:
 
 
 def sample(
-    problem: Problem, state: State, rule: StoppingRule, long_runs: Array, rounds: Array
+    problem: Problem,
+    state: State,
+    rule: StoppingRule,
+    long_runs: Array,
+    rounds: Array,
+    may_probe: bool = True,
 ) -> State:
     """Sweep until the checkpoint, or for `rounds` rounds. Pausing changes no result."""
     round_length = jnp.where(problem.exact, 1, ROUND)
@@ -55,9 +60,11 @@ def sample(
                     scores, chains._replace(errors=chains.errors + zero), target
                 )
 
-            # Once or never: under `vmap`, a loop can be skipped where a branch cannot.
-            probing = (state.probes.length > 0).astype(jnp.int32)
-            scores = lax.fori_loop(0, probing, steady, observer.score(chains))
+            scores = observer.score(chains)
+            if may_probe:
+                # Once or never: under `vmap`, a loop can be skipped where a branch cannot.
+                probing = (state.probes.length > 0).astype(jnp.int32)
+                scores = lax.fori_loop(0, probing, steady, scores)
             return chains, _add(carry[1], scores, number >= burn_in)
 
         chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.totals.scores))

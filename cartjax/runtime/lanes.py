@@ -1,0 +1,83 @@
+"""A pool of series of one shape, which a device works through by itself in vmapped calls.
+
+Each call takes the series that want the same step next, to sweep or to decide. So no lane waits for
+another's checkpoint, and the host is not needed when a fit ends.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from cartjax.core.solver.steps import is_running
+from cartjax.core.status import RUNNING
+from cartjax.runtime import programs
+from cartjax.runtime.compiler import Effort
+from cartjax.runtime.shapes import Shape
+from cartjax.runtime.steps import pure_steps
+
+
+class Lanes(NamedTuple):
+    width: int  # series in a vmapped call
+    pool: int  # series on the device, a multiple of `width`
+
+
+class PoolSteps(NamedTuple):
+    start: programs.Program
+    advance: programs.Program
+
+
+def _start(data: Any, rule: Any, *, capacity: int, width: int) -> Any:
+    start = pure_steps(capacity, False).start
+    return lax.map(lambda inputs: start(*inputs), (data, rule), batch_size=width)
+
+
+def _advance(
+    problem: Any,
+    state: Any,
+    rule: Any,
+    long_runs: Array,
+    calls: Array,
+    *,
+    capacity: int,
+    probing: bool,
+    width: int,
+) -> Any:
+    """The pool's states after so many `calls`, or once none of them can go on."""
+    steps = pure_steps(capacity, probing)
+    sample = jax.vmap(lambda *one: steps.sample(*one, long_runs, jnp.int32(1)))
+
+    def going(state: Any) -> Array:
+        return is_running(state.status) if probing else state.status == RUNNING
+
+    def call(carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        state, running = carry[0], going(carry[0])
+        due = running & jax.vmap(steps.is_due)(state, rule)
+        deciding = due.sum() >= jnp.minimum(jnp.sum(running & ~due), width)
+        # A series that only fills a lane is left as it is by the step that it does not want.
+        chosen = jnp.argsort(~running | (due != deciding), stable=True)[:width]
+        lanes = jax.tree.map(lambda array: array[chosen], (problem, state, rule))
+        moved = lax.cond(deciding, jax.vmap(steps.act), sample, *lanes)
+        return jax.tree.map(lambda old, new: old.at[chosen].set(new), state, moved), carry[1] + 1
+
+    def unfinished(carry: tuple[Any, Array]) -> Array:
+        return going(carry[0]).any() & (carry[1] < calls)
+
+    return lax.while_loop(unfinished, call, (state, jnp.zeros_like(calls)))[0]
+
+
+def pool_steps(shape: Shape, lanes: Lanes, probing: bool = False) -> PoolSteps:
+    def make() -> PoolSteps:
+        data, rule = jax.tree.map(
+            lambda one: jax.ShapeDtypeStruct((lanes.pool, *one.shape), one.dtype), shape.inputs
+        )
+        prepare = partial(programs.prepare, rows=shape.size, effort=Effort.FULL)
+        static: dict[str, Any] = {"capacity": shape.capacity, "width": lanes.width}
+        start = prepare(_start, (data, rule), **static)
+        arguments = *start.outputs, rule, np.False_, np.int32(0)
+        return PoolSteps(start, prepare(_advance, arguments, probing=probing, **static))
+
+    return programs.once((shape, lanes, probing), make)

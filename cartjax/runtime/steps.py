@@ -1,0 +1,76 @@
+"""The core's steps for one series, each compiled by itself so that they compile side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from cartjax.core.posterior import steps as posterior
+from cartjax.core.processes.process import HiddenProcess
+from cartjax.core.solver.steps import Steps, before_differences
+from cartjax.runtime import programs
+from cartjax.runtime.compiler import Effort, expects_few_fits
+from cartjax.runtime.shapes import Shape
+
+
+def pure_steps(capacity: int, probing: bool) -> Any:
+    """A sampler's, if it has a `capacity`; or a fit's. Few fits come to differences, so that part
+    is compiled only for one that is `probing`."""
+    if capacity:
+        return posterior.Steps(partial(posterior.begin, capacity=capacity))
+    return Steps() if probing else before_differences()
+
+
+def _begin(data: Any, *, capacity: int) -> Any:
+    return pure_steps(capacity, False).begin(data)
+
+
+def _changes(problem: Any, state: Any, *more: Any, name: str, **kind: Any) -> list[Any]:
+    """The arrays of the state after a step, with None for each that it passes on as it is. Handing
+    back an array costs as much as a small kernel."""
+    after = getattr(pure_steps(**kind), name)(problem, state, *more)
+    pairs = zip(jax.tree.leaves(after), jax.tree.leaves(state), strict=True)
+    return [None if new is old else new for new, old in pairs]
+
+
+@dataclass(frozen=True)
+class Step:
+    program: programs.Program  # of `_changes`
+
+    def __call__(self, problem: Any, state: Any, *more: Any) -> Any:
+        arrays, tree = jax.tree.flatten(state)
+        pairs = zip(self.program(problem, state, *more), arrays, strict=True)
+        return jax.tree.unflatten(tree, [old if new is None else new for new, old in pairs])
+
+
+def steps_for(shape: Shape, probing: bool = False) -> Any:
+    """`pure_steps`, compiled for the default device."""
+    hasty = expects_few_fits()
+    return programs.once((shape, probing, hasty), partial(_compile, shape, probing, hasty))
+
+
+def _compile(shape: Shape, probing: bool, hasty: bool) -> Steps | posterior.Steps:
+    (data, rule), capacity = shape.inputs, shape.capacity
+    brief = Effort.LEAST if hasty else Effort.QUICK
+    begin = programs.prepare(_begin, (data,), shape.size, brief, capacity=capacity)
+
+    def step(name: str, effort: Effort, *more: Any, probing: bool = False) -> Callable:
+        # A sampler's decision reads its draws, and not the rows.
+        rows = 0 if capacity and name == "decide" else shape.size
+        static = {"name": name, "capacity": capacity, "probing": probing}
+        arguments = *begin.outputs, rule, *more
+        return Step(programs.prepare(_changes, arguments, rows, effort, **static))
+
+    hidden = isinstance(shape.process, HiddenProcess)
+    # A hidden process has no steadier score, and so the same sweeps throughout.
+    sample = step("sample", Effort.FULL, np.False_, np.int32(0), probing=probing and not hidden)
+    if capacity:
+        return posterior.Steps(begin, sample, step("decide", Effort.FULL))
+    warming = Effort.QUICK if hidden else Effort.LEAST if hasty else Effort.FULL
+    steps = before_differences()._replace(
+        begin=begin, sample=sample, warm_up=step("warm_up", warming), decide=step("decide", brief)
+    )
+    return steps._replace(probe=step("probe", Effort.LEAST, probing=True)) if probing else steps
