@@ -9,10 +9,6 @@ import argparse
 import json
 import os
 import platform
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -25,8 +21,9 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from benchmarks import workloads
+from benchmarks import waits, workloads
 from benchmarks.speed_plot import plot
+from benchmarks.timing import in_new_process, medians, timed
 from cartjax.core.posterior.diagnostics import diagnose
 from tests.reference import case_model, load_case
 
@@ -35,27 +32,6 @@ BATCH = 300
 # In standard errors. ARIMA has no ν, and its σ² is a variance, so β and φ are what all share.
 ERROR = "error in beta, phi"
 ARIMA = "ARIMA, censoring ignored"
-
-
-def timed(work: Callable[[], object]) -> tuple[float, object]:
-    began = time.perf_counter()
-    result = work()
-    return time.perf_counter() - began, result
-
-
-def in_new_process(*arguments: str, cache: str | None = None) -> tuple[float, str]:
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
-    environment |= {"JAX_COMPILATION_CACHE_DIR": cache} if cache else {}
-    command = [sys.executable, "-m", *arguments]
-    seconds, ended = timed(lambda: subprocess.run(command, env=environment, capture_output=True))
-    if ended.returncode and arguments[0] != "cartjax":
-        raise RuntimeError(ended.stderr.decode())
-    return seconds, ended.stdout.decode()
-
-
-def medians(runs: list[tuple], *columns: str) -> list[dict]:
-    table = pd.DataFrame(runs, columns=columns)
-    return table.groupby(columns[0], sort=False).median().reset_index().to_dict("records")
 
 
 def peer(name: str) -> Callable:
@@ -104,9 +80,9 @@ def batch() -> list[dict]:
     methods = {
         "fit_many": lambda: many(None),
         ARIMA: lambda: [peer("arima")(m.y.lower, m.y.upper, m.exog, m.order) for m in models],
-        "fit_many, lanes=16": lambda: many(16),
+        "fit_many, lanes=1": lambda: many(1),
     }
-    many(16)
+    many(None)
     runs = []
     for method, work in [*methods.items()] * 3:
         seconds, params = timed(work)
@@ -116,29 +92,38 @@ def batch() -> list[dict]:
     return medians(runs, "method", "seconds each", ERROR)
 
 
-def start() -> list[dict]:
-    """Whole processes, from launch to exit: the median of three."""
-    runs = []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as cache:
-            for state in ("empty", "filled"):
-                seconds, name = in_new_process("benchmarks.workloads", "first", cache=cache)
-                runs.append((f"{name.strip()}, {state} cache", seconds))
-            runs.append(("cartjax --help", in_new_process("cartjax", "--help")[0]))
-            table = Path(cache) / "table.csv"
-            table.write_text("y,x\n1,2\n")
-            runs.append(("a file error", in_new_process("cartjax", "fit", str(table), "y ~ z")[0]))
-    return medians(runs, "process", "seconds")
+def throughput() -> list[dict]:
+    """Warm fits like left_n300's at tol=0.1, and posteriors of 150 uneven rows with t noise, on the
+    device that JAX finds. One lane is a thread for each core or device; more are vmapped."""
+    wide = 4 if jax.default_backend() == "cpu" else 1024
+    sizes = {"fits": (8, 64, 512), "posteriors": (8, 32)}
+    if wide > 4:
+        sizes = {name: (*own, 4096) for name, own in sizes.items()}
 
+    def noisy(seed: int) -> cj.CensoredAR:
+        y, exog, times = workloads.trend_series(seed)
+        return cj.CensoredAR(y, exog, times=times, noise=True)
 
-def shapes() -> list[dict]:
-    """Twenty lengths from 100 to 600: how many of their fits compile anything."""
-    return [json.loads(in_new_process("benchmarks.workloads", "shapes")[1])]
+    kinds = {
+        "fits": (partial(workloads.simulated, 300), partial(cj.fit_many, tol=0.1)),
+        "posteriors": (noisy, cj.sample_many),
+    }
+    rows = []
+    for name, (draw, many) in kinds.items():
+        for size in sizes[name]:
+            models, rates = [draw(seed) for seed in range(size)], {}
+            for lanes in (1, wide):
+                many(models, lanes=lanes)
+                rates[f"a second, lanes={lanes}"] = (
+                    size / timed(partial(many, models, lanes=lanes))[0]
+                )
+            rows.append({"work": name, "batch": size, **rates})
+    return rows
 
 
 def growth() -> list[dict]:
     """A process for each length. Errors are against the truth, so about 1.5 is right."""
-    return _grown("plain", {100: 30, 1000: 30, 10_000: 20, 100_000: 6, 1_000_000: 1})
+    return _grown("plain", {100: 30, 1000: 30, 10_000: 20, 100_000: 5, 1_000_000: 1})
 
 
 def noise_growth() -> list[dict]:
@@ -153,7 +138,7 @@ def panel_growth() -> list[dict]:
 
 def _grown(kind: str, plans: dict[int, int]) -> list[dict]:
     return [
-        json.loads(in_new_process("benchmarks.workloads", "growth", kind, str(rows), str(fits))[1])
+        json.loads(in_new_process("-m", "benchmarks.workloads", "growth", kind, rows, fits)[1])
         for rows, fits in plans.items()
     ]
 
@@ -212,7 +197,7 @@ def panels() -> list[dict]:
     seconds, draws = timed(partial(chain, 0))
     ess = float(jax.jit(diagnose)(draws[:, None], len(draws))[0].min())
     runs.append(("platcov, NumPyro NUTS, with compiling", seconds, ess))
-    cold = json.loads(in_new_process("benchmarks.workloads", "shellfish")[1])
+    cold = json.loads(in_new_process("-m", "benchmarks.workloads", "shellfish")[1])
     return [*medians(runs, "work", "seconds", "least ess"), {"work": "shellfish, fit", **cold}]
 
 
@@ -222,7 +207,12 @@ def ratios(report: dict) -> dict[str, float]:
     for part, unit in (("warm", "seconds"), ("batch", "seconds each")):
         times = {row["method"]: row[unit] for row in report.get(part, [])}
         for method in [method for method in times if method.startswith(("cartjax", "fit_many"))]:
-            found[f"ARIMA's time over that of {method}"] = times[ARIMA] / times[method]
+            found[f"{method}, over ARIMA"] = times[method] / times[ARIMA]
+    if times := {row["process"]: row["seconds"] for row in report.get("start", [])}:
+        for name in (name for name in times if name.endswith("cache")):
+            found[f"{name}, over {waits.IMPORTS}"] = times[name] / times[waits.IMPORTS]
+    if seconds := [row["seconds"] for row in report.get("formulas", [])]:
+        found["the last four formulas, over the first"] = sum(seconds[1:]) / seconds[0]
     for part in ("growth", "noise_growth"):
         if rows := {row["rows"]: row for row in report.get(part, [])}:
             for unit in ("seconds", "peak GB"):
@@ -236,8 +226,15 @@ def ratios(report: dict) -> dict[str, float]:
     return found
 
 
-WARM = (warm, batch, noise, posterior, panels)
-PARTS = {part.__name__: part for part in (*WARM, start, shapes, growth, noise_growth, panel_growth)}
+PARTS = {
+    part.__name__: part
+    for kind in (
+        (warm, batch, throughput, noise, posterior, panels),
+        (waits.start, waits.formulas, waits.shapes, waits.study),
+        (growth, noise_growth, panel_growth),
+    )
+    for part in kind
+}
 
 
 def main() -> None:
@@ -260,7 +257,7 @@ def main() -> None:
         table = pd.DataFrame(report[name]).to_string(index=False, float_format="{:.3g}".format)
         print(f"\n{name}: {PARTS[name].__doc__}\n{table}", flush=True)
     report["ratios"] = ratios(report)
-    print("", *(f"{name}: {value:.2f}" for name, value in report["ratios"].items()), sep="\n")
+    print("", *(f"{name}: {value:.3g}" for name, value in report["ratios"].items()), sep="\n")
     args.out.mkdir(parents=True, exist_ok=True)
     (args.out / "speed.json").write_text(json.dumps(report, indent=1))
     plot(report).savefig(args.out / "speed.png", dpi=110)

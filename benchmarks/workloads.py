@@ -16,21 +16,18 @@ import cartjax as cj
 ROOT = Path(__file__).resolve().parents[1]
 FIXTURES = ROOT / "tests" / "fixtures" / "reference"
 SHARED = Path(os.environ.get("CARTJAX_SHARED", ROOT.parent / "shared"))
+ITCHEN = SHARED / "data" / "england_itchen.csv"
 # The paper's first simulation study.
 TRUTH = np.array([5, 0.5, 0.9, -0.4, 0.12, 2, 4])
 NOISY_TRUTH = np.array([*TRUTH[:3], 5, 1, 0.5, 4])
 PANEL_TRUTH = np.array([*TRUTH[:3], 0.5, 2, 3, 4])
 
 
-def _read(folder: Path, name: str) -> tuple:
-    case = json.loads((folder / f"{name}.json").read_text())
-    lower, upper, *columns = pd.read_csv(folder / case["data"]).to_numpy().T
-    return lower, upper, np.column_stack(columns), case["order"], case["params"], case["bse"]
-
-
 def left_n300() -> tuple:
     """lower, upper, exog, order, and the exact estimates and standard errors."""
-    return _read(FIXTURES, "left_n300")
+    case = json.loads((FIXTURES / "left_n300.json").read_text())
+    lower, upper, *columns = pd.read_csv(FIXTURES / case["data"]).to_numpy().T
+    return lower, upper, np.column_stack(columns), case["order"], case["params"], case["bse"]
 
 
 def simulated(rows: int, seed: int) -> cj.CensoredAR:
@@ -72,14 +69,17 @@ def trend_series(seed: int) -> tuple[cj.Censored, np.ndarray, np.ndarray]:
     return cj.censor(y, lower=np.quantile(y, 0.3)), exog, times
 
 
-def first() -> str:
-    """The phosphorus fit, or where its data are absent, a simulated one."""
-    cj.enable_cache()
-    public = (SHARED / "reference" / "phosphorus_t.json").exists()
-    folder, name = (SHARED / "reference", "phosphorus_t") if public else (FIXTURES, "right_n200")
-    lower, upper, exog, order, *_ = _read(folder, name)
-    assert cj.CensoredAR(cj.Censored(lower, upper), exog, order=order).fit().converged
-    return name
+def formulas() -> str:
+    table = cj.read_table(ITCHEN).query("determinand.str.startswith('Ortho')", engine="python")
+    options = {"time": "date_time", "remark": "qualifier", "freq": "M", "duplicates": "mean"}
+    seasons = "trend() + season()", "trend() + season(harmonics=2)"
+    rows = []
+    for terms in ("1", "trend()", *seasons, f"{seasons[1]} + I(trend() ** 2)"):
+        began = time.perf_counter()
+        model = cj.CensoredAR.from_formula(f"log(result) ~ {terms}", table, **options)
+        assert "converged" in model.fit().summary()
+        rows.append({"columns": len(model.exog_names), "seconds": time.perf_counter() - began})
+    return json.dumps(rows)
 
 
 def shapes() -> str:
@@ -103,7 +103,7 @@ def _peak_gigabytes() -> float:
 
 
 def growth(kind: str, rows: str, fits: str) -> str:
-    """The mean time of warm fits; a lone fit includes its compilation."""
+    """The median time of warm fits; a lone fit includes its compilation."""
     draw, truth = {
         "plain": (simulated, TRUTH),
         "noise": (simulated_noisy, NOISY_TRUTH),
@@ -121,7 +121,7 @@ def growth(kind: str, rows: str, fits: str) -> str:
         assert results.converged
         errors.append((np.abs(results.params - truth) / results.bse).max())
     measured = {
-        "seconds": np.mean(seconds),
+        "seconds": np.median(seconds),
         "peak GB": _peak_gigabytes(),
         "error": np.median(errors),
     }
@@ -137,5 +137,5 @@ def shellfish() -> str:
 
 
 if __name__ == "__main__":
-    works = {work.__name__: work for work in (first, shapes, growth, shellfish)}
+    works = {work.__name__: work for work in (formulas, shapes, growth, shellfish)}
     print(works[sys.argv[1]](*sys.argv[2:]))

@@ -13,6 +13,7 @@ from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.process import Process
 from cartjax.core.theta import NU_RANGE
 from cartjax.runtime import loop, programs
+from cartjax.runtime.compiler import expects_few_fits
 from cartjax.runtime.padding import bucket, column_bucket, fine_bucket, pad
 from cartjax.runtime.shapes import Shape
 
@@ -22,7 +23,13 @@ def shape_of(model: Specification, capacity: int = 0) -> Shape:
     rows, columns = len(model.series.y), len(model.exog_names)
     size = fine_bucket(rows) if capacity else bucket(rows)
     columns = columns if capacity else column_bucket(columns, size)
-    return Shape(size, columns, programs.abstract(_process(model, size)), capacity)
+    process = programs.abstract(_process(model, size))
+    return Shape(size, columns, process, capacity, may_bend(model.series))
+
+
+def may_bend(series: Specification) -> bool:
+    """Whether to compile the move for long latent runs, which the next series might need."""
+    return not expects_few_fits() or series.y.longest_run >= LONG_RUN
 
 
 def _process(model: Specification, size: int) -> Process:
@@ -67,4 +74,4 @@ def job_for(
         padding,
     ]
     long_runs = model.order > 0 and not model.noise and model.y.longest_run >= LONG_RUN
-    return loop.Job(Data(*data), rule, shape, long_runs)
+    return loop.Job(Data(*data), rule, shape, np.bool_(long_runs) if shape.bends else None)

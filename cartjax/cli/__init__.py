@@ -1,7 +1,9 @@
 """The `cartjax` command: arguments in; text, files and the HTML report out."""
 
 import argparse
+import atexit
 import difflib
+import gc
 import io
 import os
 import sys
@@ -20,6 +22,7 @@ _COMMANDS = {
     "study": "run a simulation study",
 }
 _INTERRUPTED = 130
+_ALLOCATIONS_A_COLLECTION = 100_000
 
 
 class _Once(argparse.Action):
@@ -57,6 +60,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
+    if argv is None:
+        _collect_seldom()
     argv = sys.argv[1:] if argv is None else list(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name must not end the run where the output's encoding lacks a letter of it.
@@ -83,6 +88,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("cartjax: interrupted", file=sys.stderr)
         return _INTERRUPTED
     return 1
+
+
+def _collect_seldom() -> None:
+    """The process is ours, and would spend a sixth of its time searching the libraries' millions
+    of objects for garbage, as they load and at its exit."""
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    atexit.register(gc.freeze)
 
 
 def _build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:

@@ -34,8 +34,8 @@ def fit_many(
 ) -> list[CensoredARResults[CensoredAR]]:
     """Fit each model separately, and return the results in order.
 
-    Each result is that of `model.fit` with its seed, whatever else is in the batch. A fit that
-    fails has its `status`, and one `ConvergenceWarning` counts them all.
+    Each result is that of `model.fit` with its seed, whatever else is in the batch; in vmapped
+    calls, to rounding. A fit that fails has its `status`, and one `ConvergenceWarning` counts them.
 
     Parameters
     ----------
@@ -45,8 +45,8 @@ def fit_many(
     memory : the budget, in bytes, for the fits in progress; one fit runs whatever it needs, and
         compiled programs are not counted
     lanes : how many series of one shape a device takes in a vmapped call. By default an
-        accelerator takes as many as `memory` allows, up to 1,024, and each core of a CPU takes one,
-        which is faster there than vmapping. A slot is refilled when its fit ends.
+        accelerator takes as many as `memory` allows, up to 1,024. Each core of a CPU takes one,
+        which compiles soonest; or four, of 256 or more short fits with no noise or groups.
 
     Examples
     --------

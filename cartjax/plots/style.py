@@ -64,7 +64,8 @@ def literal(text: object) -> str:
 
 
 def set_title(ax: Axes, title: str) -> None:
-    ax.set_title(literal(title), loc="left", fontsize="medium", fontweight="bold", color=INK)
+    # Given its height, Matplotlib does not lay out every tick again to find one.
+    ax.set_title(literal(title), loc="left", y=1, fontsize="medium", fontweight="bold", color=INK)
 
 
 def set_time_axis(ax: Axes, timeline: Timeline) -> None:

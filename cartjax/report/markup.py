@@ -142,7 +142,9 @@ def figure(draw: Callable[[], Any], caption: str, dpi: int = _DPI) -> str:
 
     drawn = draw().figure
     image = io.BytesIO()
-    drawn.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+    # `savefig` would draw it twice, the first time only to lay it out.
+    drawn.set_dpi(dpi)
+    drawn.canvas.print_png(image, metadata={"Software": None})
     pyplot.close(drawn)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     text = escape(caption)

@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 
+from cartjax.core.processes.process import FilterProcess
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import Lanes
 from cartjax.runtime.progress import progress_bar
@@ -17,6 +18,9 @@ from cartjax.runtime.settings import own_settings
 from cartjax.runtime.shapes import Shape
 
 _WIDEST = 1024
+# On a CPU a few lanes save the host's calls, and more spill from the cache. They take longer to
+# compile, and so are for many short fits.
+_CPU_LANES, _MANY, _FEW_ROWS = 4, 256, 448
 _CALLS_A_POOL = 8
 _POLL_SECONDS = 0.1
 
@@ -30,6 +34,13 @@ def _workers() -> list[Any]:
     # A spare thread fills the gaps in which the others wait for Python's lock.
     threads = max((cores or 1) + 1, len(devices))
     return [devices[number % len(devices)] for number in range(threads)]
+
+
+def _usual_width(device: Any, shape: Shape, series: int) -> int:
+    if device.platform != "cpu":
+        return _WIDEST
+    brief = isinstance(shape.process, FilterProcess) and not shape.capacity
+    return _CPU_LANES if brief and shape.size <= _FEW_ROWS and series >= _MANY else 1
 
 
 def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int]:
@@ -68,11 +79,10 @@ class Batch:
             return
         largest = max(shape.working_bytes for shape in self._queues)
         devices = _workers()[: max(min(memory // largest, total), 1)]
-        widest = width or (1 if devices[0].platform == "cpu" else _WIDEST)
-        plans = {
-            shape: _plan(len(queue), len(devices), widest, memory // shape.working_bytes)
-            for shape, queue in self._queues.items()
-        }
+        plans = {}
+        for shape, queue in self._queues.items():
+            widest = width or _usual_width(devices[0], shape, len(queue))
+            plans[shape] = _plan(len(queue), len(devices), widest, memory // shape.working_bytes)
 
         pool = ThreadPoolExecutor(len(devices), "cartjax-fit")
         try:

@@ -30,7 +30,7 @@ class Job(NamedTuple):
     data: Data
     rule: Any  # a fit's `StoppingRule`, or a sampler's `Goal`
     shape: Shape
-    long_runs: bool
+    long_runs: np.bool_ | None  # None if the shape never `bends`
     place: int = 0  # in a batch
 
 
@@ -57,7 +57,7 @@ def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
     so that the device is not kept waiting. A call after the end changes nothing.
     """
     job, states, ahead = run.job, [run.state], 1 + (alone and run.job.shape.size <= SHORT)
-    settings = job.rule, np.bool_(job.long_runs), _rounds_per_call(job.shape)
+    settings = job.rule, job.long_runs, _rounds_per_call(job.shape)
     while is_running(status := int(states[0].status)):
         steps = steps_for(job.shape, probing=status == DIFFERENCING)
         while len(states) <= ahead:

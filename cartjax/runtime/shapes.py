@@ -17,6 +17,7 @@ class Shape(NamedTuple):
     columns: int
     process: Process  # `abstract`
     capacity: int = 0  # the draws that a sampler keeps of each chain; 0 for a fit
+    bends: bool = True  # whether its sweeps have the move for long latent runs
 
     @property
     def parameters(self) -> int:

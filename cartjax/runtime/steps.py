@@ -64,9 +64,10 @@ def _compile(shape: Shape, probing: bool, hasty: bool) -> Steps | posterior.Step
         arguments = *begin.outputs, rule, *more
         return Step(programs.prepare(_changes, arguments, rows, effort, **static))
 
+    settings = np.False_ if shape.bends else None, np.int32(0)
     hidden = isinstance(shape.process, HiddenProcess)
     # A hidden process has no steadier score, and so the same sweeps throughout.
-    sample = step("sample", Effort.FULL, np.False_, np.int32(0), probing=probing and not hidden)
+    sample = step("sample", Effort.FULL, *settings, probing=probing and not hidden)
     if capacity:
         return posterior.Steps(begin, sample, step("decide", Effort.FULL))
     warming = Effort.QUICK if hidden else Effort.LEAST if hasty else Effort.FULL

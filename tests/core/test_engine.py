@@ -8,7 +8,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.core.engine import Fit
-from cartjax.runtime import programs
+from cartjax.runtime import compiler
 from tests.reference import EASY, load_case
 
 SIZE = 128
@@ -74,7 +74,11 @@ def test_float32_fits_the_easy_cases(name):
     )
     options = {key: case[key] for key in ("order", "dist", "nu")}
     with jax.enable_x64(False):
-        fit = programs.compiled(cj.core.fit, 600, "order", "dist")
+        fit = jax.jit(
+            cj.core.fit,
+            static_argnames=("order", "dist"),
+            compiler_options=compiler.options(600, compiler.Effort.QUICK),
+        )
         out = fit(jax.random.key(0), lower, upper, exog, length=rows, **options)
     assert out.params.dtype == np.float32 and out.status == cj.Status.CONVERGED
     assert np.all(np.abs(out.params - case["params"]) < 0.2 * case["bse"])

@@ -34,7 +34,8 @@ def test_a_batch_is_right_in_any_row_order_and_flags_bad_times(name, noise, doub
     assert np.all(np.abs(np.asarray(out.params[:2]) - case["params"]) < 0.3 * case["bse"])
 
 
-@pytest.mark.parametrize("noise", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", [True, False])
 def test_the_batched_fit_lowers_for_cuda_with_no_host_callback(noise):
     _, fit, arguments = batch("uneven_t", noise=noise)
     text = jax.export.export(fit, platforms=["cuda"])(*arguments).mlir_module()

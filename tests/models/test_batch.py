@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
+from cartjax.runtime.devices import Batch
 from tests.series import assert_agree, censored_model, simulated
 
 
@@ -32,6 +33,16 @@ def test_vmapped_fits_agree_with_single_ones(models):
     batch = [*models[:8], censored_model(0.85, seed=1)]
     for place, (model, fit) in enumerate(zip(batch, cj.fit_many(batch, lanes=4), strict=True)):
         assert_agree(fit, model.fit(seed=100 + place), errors=4)
+        np.testing.assert_allclose(fit.params, model.fit(seed=place).params, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("series", "width"), [(255, 1), (256, 4)])
+def test_a_cpu_takes_many_short_fits_in_lanes(monkeypatch, models, series, width):
+    planned = set()
+    monkeypatch.setattr(Batch, "_runs", lambda _, shape, lanes, jobs: planned.add(lanes) or ())
+    with pytest.raises(KeyError):
+        cj.fit_many(models[:1] * series)
+    assert [lanes.width for lanes in planned] == [width]
 
 
 def test_a_failed_series_spoils_no_other(models):
@@ -57,7 +68,7 @@ from tests.series import censored_model
 
 models = [censored_model(seed=seed) for seed in range(8)]
 fits = cj.fit_many(models * 4)
-assert {key[-1] for key in programs._steps} == set(jax.devices())
+assert {key[-1] for key in programs._made} == set(jax.devices())
 
 mesh = jax.sharding.Mesh(jax.devices(), "series")
 arrays = [np.stack(part) for part in zip(*((m.y.lower, m.y.upper, m.exog) for m in models))]

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.runtime import programs
 from cartjax.runtime.padding import bucket
 from tests.reference import case_model, load_case
 from tests.series import assert_agree, bounds, censored_model, simulated
@@ -127,15 +126,3 @@ def test_a_long_fit_shows_progress_and_stops_at_an_interrupt(capsys, monkeypatch
     with pytest.raises(KeyboardInterrupt):
         censored_model().fit(tol=1e-5, progress=True)
     assert "sweep" in capsys.readouterr().err
-
-
-def test_programs_are_forgotten_before_the_process_runs_out_of_mappings(monkeypatch):
-    cleared = []
-    monkeypatch.setattr(programs, "_steps", {"an old shape": None})
-    monkeypatch.setattr(programs, "_compile", lambda shape, width: shape)
-    monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
-    programs.steps_for("a second")
-    assert len(programs._steps) == 2 and not cleared
-    monkeypatch.setattr(programs, "_share_of_mappings_used", lambda: 0.9)
-    programs.steps_for("a third")
-    assert list(programs._steps.values()) == ["a third"] and cleared

@@ -14,12 +14,12 @@ LIMITS = {"easy": (0.2, 0.1, 0.25, 0.06), "hard": (0.3, 0.2, 0.35, 0.09)}
 WITH_MOMENTS = [name for name in EASY if name not in ("left_n600", "uncensored_t")]
 
 
+# These share their programs with one another or with other quick tests.
+QUICK = ("left_n100", "left_n300", "heavy_n100", "outlier_t", "uncensored_t")
+
+
 def tiered(names):
-    """A public case has a form of its own to compile, and is absent from a fresh clone anyway."""
-    return [
-        pytest.param(name, marks=() if (FIXTURES / f"{name}.json").exists() else pytest.mark.slow)
-        for name in names
-    ]
+    return [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in names]
 
 
 @functools.cache
@@ -45,6 +45,7 @@ def test_estimates_and_standard_errors(name):
         assert np.all(np.abs(fit.bse / case["bse"] - 1) < limits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "names"), [("easy", EASY), ("hard", HARD)])
 def test_root_mean_square_error(level, names):
     ours = [name for name in names if (FIXTURES / f"{name}.json").exists()]
@@ -52,7 +53,7 @@ def test_root_mean_square_error(level, names):
     assert np.sqrt(np.mean(pooled**2)) < LIMITS[level][3]
 
 
-@pytest.mark.parametrize("name", ["uncensored_t", "uncensored_normal_stationary"])
+@pytest.mark.parametrize("name", tiered(["uncensored_t", "uncensored_normal_stationary"]))
 def test_with_nothing_latent_the_fit_is_exact(name):
     case, results = fits(name)
     assert np.abs(misses(name)).max() < 1e-4

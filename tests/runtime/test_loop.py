@@ -1,28 +1,39 @@
 import jax
+import numpy as np
 import pytest
 
 from cartjax.models.fitting import Fitting
-from cartjax.runtime import loop, programs
+from cartjax.runtime import loop
+from cartjax.runtime.lanes import Lanes
 from tests.series import censored_model
+
+LANES = Lanes(width=4, pool=8)
+
+
+def jobs_to(caps):
+    """Each runs to its cap, which no seed can change."""
+    model = censored_model()._specification
+    return [Fitting(model, seed, tol=1e-5, max_sweeps=cap).job for seed, cap in enumerate(caps)]
 
 
 @pytest.mark.slow
-def test_slots_are_refilled_and_a_straggler_goes_on_alone(monkeypatch):
-    """Every job runs to its cap, which no seed can change: five brief ones, and one that is not."""
-    model, caps = censored_model()._specification, [2 * loop.STRAGGLING, 40, 40, 40, 40, 40]
-    jobs = [
-        Fitting(model, seed=place, tol=1e-5, max_sweeps=cap).job._replace(place=place)
-        for place, cap in enumerate(caps)
-    ]
-    widths, steps_for = [], programs.steps_for
-    monkeypatch.setattr(
-        programs, "steps_for", lambda shape, width: widths.append(width) or steps_for(shape, width)
-    )
-    calls = []
+def test_a_pool_of_brief_fits_takes_one_call():
+    caps, calls = [40, 200, 24, 40, 90, 40, 64], []
     with jax.enable_x64(True):
-        runs = loop.finish(loop.start(iter(jobs), 4), lambda n: calls.append((widths[-1], n)), 4)
-        ended = [(run.job.place, int(run.state.sweeps)) for run in runs]
+        runs = list(loop.finish_together(jobs_to(caps), LANES, calls.append))
+        alone = [loop.finish(loop.start(run.job), lambda _: None) for run in runs]
+    assert [int(run.state.sweeps) for run in runs] == caps and len(calls) == 1
+    for run, single in zip(runs, alone, strict=True):
+        np.testing.assert_allclose(run.state.theta, single.state.theta, atol=1e-6)
 
-    assert ended[-1] == (0, caps[0]) and sorted(ended) == list(enumerate(caps))
-    assert max(sweeps for width, sweeps in calls if width == 4) < 1.1 * loop.STRAGGLING
-    assert min(sweeps for width, sweeps in calls if width == 1) > loop.STRAGGLING
+
+@pytest.mark.slow
+def test_a_straggler_goes_on_alone(monkeypatch):
+    caps, left, finish = [40, 5 * loop.STRAGGLING, 40], [], loop.finish
+    monkeypatch.setattr(
+        loop, "finish", lambda run, *rest, **named: left.append(run) or finish(run, *rest, **named)
+    )
+    with jax.enable_x64(True):
+        runs = list(loop.finish_together(jobs_to(caps), LANES, lambda _: None))
+    assert [int(run.state.sweeps) for run in runs] == caps
+    assert [loop.STRAGGLING < run.state.sweeps < caps[1] for run in left] == [True]

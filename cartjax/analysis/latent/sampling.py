@@ -8,8 +8,10 @@ import jax
 import numpy as np
 
 from cartjax.analysis.filtering import unit_theta
+from cartjax.analysis.jobs import may_bend
 from cartjax.analysis.specification import Params, Specification
 from cartjax.core.gibbs.imputation import Averages, Sampler, hidden, prepare, run
+from cartjax.core.theta import Theta
 from cartjax.data.arguments import generator
 from cartjax.runtime import programs
 from cartjax.runtime.compiler import Effort
@@ -46,18 +48,27 @@ def _gap(model: Specification, params: Params) -> int:
     return 1 if model.exact else int(np.ceil((1 + depth**2 / 2) * (1.5 + 4 / params.nu)))
 
 
-def _advance(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
-    return programs.compiled(run, len(sampler.target.lower), Effort.FULL)(sampler, np.int32(sweeps))
+def _sweeper(model: Specification, sampler: Sampler) -> programs.Program:
+    arguments, size = (sampler, np.int32(0)), bucket(len(model.y))
+    return programs.prepare(run, arguments, size, Effort.FULL, bends=may_bend(model))
 
 
-def _run(sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
+def _run(model: Specification, sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
     stride = programs.sweeps_per_call(len(sampler.target.lower))
     parts = []
     for done in range(0, sweeps, stride):
         share = min(stride, sweeps - done)
-        sampler, averages = _advance(sampler, share)
+        sampler, averages = _sweeper(model, sampler)(sampler, np.int32(share))
         parts.append(jax.tree.map(partial(np.multiply, share / sweeps), jax.device_get(averages)))
     return sampler, jax.tree.map(lambda *each: sum(each), *parts)
+
+
+def compile_ahead(model: Specification) -> None:
+    """Begin to compile what the draws of a `series` will need."""
+    size, zero = bucket(len(model.y)), np.float64(0)
+    theta: Any = np.zeros(0), np.zeros(len(model.process.names) - 1), zero, zero
+    arguments = programs.key_for(0), *np.zeros((2, size)), np.int32(0), model.process, Theta(*theta)
+    _sweeper(model, programs.prepare(prepare, arguments, size, Effort.LEAST).outputs)
 
 
 def _burnt_in(model: Specification, params: Params, seed: int) -> tuple[Sampler, float]:
@@ -74,7 +85,7 @@ def _burnt_in(model: Specification, params: Params, seed: int) -> tuple[Sampler,
     )
     # Under noise no step moves a whole run at once, nor in a panel a whole group.
     sweeps = _BURN_IN_GAPS * _gap(model, params) * (3 if model.hidden else 1)
-    return (sampler if model.exact else _run(sampler, sweeps)[0]), scale
+    return (sampler if model.exact else _run(model, sampler, sweeps)[0]), scale
 
 
 def sweeps_for(model: Specification, tol: float, fit_sweeps: int) -> int:
@@ -87,7 +98,7 @@ def sweeps_for(model: Specification, tol: float, fit_sweeps: int) -> int:
 def moments(model: Specification, params: Params, *, seed: int, sweeps: int) -> Moments:
     with own_settings():
         sampler, scale = _burnt_in(model, params, seed)
-        averages = _run(sampler, 1 if model.exact else sweeps)[1]
+        averages = _run(model, sampler, 1 if model.exact else sweeps)[1]
     error, weight, signal = (np.array(average[: len(model.y)]) for average in averages[:3])
     weight[: model.first_row] = np.nan
     error = np.clip(error * scale, *model.error_bounds(params))
@@ -108,8 +119,9 @@ def draw(model: Specification, params: Params, m: int, seed: int) -> Draws:
     found, gap, kept = [], _gap(model, params), (rows, rows, rows, group_count(model))
     with own_settings():
         sampler, scale = _burnt_in(model, params, seed)
+        sweeper = _sweeper(model, sampler)
         for _ in range(0, m, model.process.chains):
-            sampler = _advance(sampler, gap)[0]
+            sampler = sweeper(sampler, np.int32(gap))[0]
             more = programs.compiled(hidden, bucket(rows))(sampler)[:2] if model.hidden else ()
             parts = zip((*sampler.chains, *more), kept, strict=False)
             found.append([np.moveaxis(np.asarray(part)[:count], -1, 0) for part, count in parts])

@@ -7,7 +7,6 @@ blocks whose runs disagree most are run again.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -18,8 +17,10 @@ from cartjax.analysis.likelihood.pieces import PIECE, Piece, ScaledErrors, piece
 from cartjax.analysis.likelihood.pooling import pool
 from cartjax.analysis.specification import Params, Specification
 from cartjax.core.likelihood import particle_filter as core
+from cartjax.core.likelihood.lookahead import Chain
 from cartjax.core.likelihood.particles import PARTICLES, Particles, Plan
 from cartjax.runtime import programs
+from cartjax.runtime.compiler import Effort
 from cartjax.runtime.padding import pad
 from cartjax.runtime.settings import own_settings
 
@@ -30,8 +31,21 @@ _RUNS, _FEWEST_RUNS = 8, 2
 _PREDICTION_RUNS = 4
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return programs.compiled(function, PARTICLES)
+def _planner(chain: Chain) -> programs.Program:
+    return programs.prepare(core.make_plan, (chain, np.float64(0), np.True_), 0, Effort.LEAST)
+
+
+def _filter(state: core.Filter, plan: Plan) -> programs.Program:
+    steps = np.zeros(PIECE, np.int32), np.int32(0), np.zeros((PIECE, 2))
+    return programs.prepare(core.run, (state, plan, *steps), PARTICLES, Effort.QUICK)
+
+
+def compile_ahead(model: Specification) -> None:
+    """Begin to compile what `integrate` will need."""
+    if model.order and not model.y.observed.all():
+        lags, flags, ends = model.room or model.order, np.zeros(PIECE, bool), np.zeros(PIECE)
+        chain: Any = np.int32(0), flags, flags, ends, ends, np.zeros((PIECE, lags + 2))
+        _filter(_Runs(1, lags, 0).states[0], _planner(Chain(*chain)).outputs)
 
 
 def integrate(model: Specification, params: Params, seed: int) -> tuple[float, float, int]:
@@ -78,7 +92,7 @@ def _latent_lags(rows: ScaledErrors, params: Params, seed: int) -> np.ndarray:
         runs = _Runs(_PREDICTION_RUNS, rows.order, seed)
         with own_settings():
             for piece in pieces(rows, np.flatnonzero(rows.touched), rows.order):
-                plan = _compiled(core.make_plan)(piece.chain, np.float64(1 / params.nu), np.False_)
+                plan = _planner(piece.chain)(piece.chain, np.float64(1 / params.nu), np.False_)
                 runs.states, found = runs.take(plan, piece.steps)
                 means[piece.where] = found.state_means.mean(axis=0)[:, :-1]
     return means
@@ -95,7 +109,7 @@ class _Runs:
     def take(self, plan: Plan, steps: np.ndarray) -> tuple[list[core.Filter], Any]:
         """The states after `steps`, and `Findings` with the runs on a leading axis."""
         count, padded = np.int32(len(steps)), pad(steps.astype(np.int32), PIECE, 0)
-        run = _compiled(core.run)
+        run = _filter(self.states[0], plan)
         ends = [
             run(state, plan, padded, count, pad(generator.random((count, 2)), PIECE, 0))
             for state, generator in zip(self.states, self.generators, strict=True)
@@ -111,7 +125,7 @@ def _integrate(
     runs = _Runs(int(np.clip(_BUDGET // chained.size, _FEWEST_RUNS, _RUNS)), lags, seed)
     total = np.zeros(2)
     for piece in pieces(rows, chained, lags):
-        plan = _compiled(core.make_plan)(piece.chain, np.float64(1 / nu), np.True_)
+        plan = _planner(piece.chain)(piece.chain, np.float64(1 / nu), np.True_)
         total += _integrate_piece(runs, plan, piece, share=piece.steps.size / chained.size)
     return total
 

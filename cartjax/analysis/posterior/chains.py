@@ -92,7 +92,7 @@ def go_on(model: Specification, ended: loop.Run, seed: int) -> Iterator[tuple[np
         walk = walk._replace(kept=kept, checkpoint=np.int32(now + gap))
         with own_settings():
             walk = steps_for(work.shape).sample(
-                problem, walk, goal, np.bool_(work.long_runs), np.int32(_LONGEST_GAP)
+                problem, walk, goal, work.long_runs, np.int32(_LONGEST_GAP)
             )
             params, *parts = programs.compiled(steps.joint_draw, work.shape.size)(problem, walk)
         kept = zip(parts, (rows, rows, rows, group_count(model)), strict=True)

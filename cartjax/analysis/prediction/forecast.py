@@ -84,6 +84,7 @@ class Forecast(Distribution):
     ) -> None:
         self._y, self._index, self._mean = y, index, mean
         self._scenarios, self._horizon = scenarios, horizon
+        self._found: dict[float, list[float]] = {}  # quantiles, which tables and figures share
         self._mixtures, between, within = marginals(scenarios, horizon, draws, rng)
         inflation = 1 / (1 - 2 / nu) if nu > 2 else np.inf
         self.se_mean = pd.Series(np.sqrt(between + inflation * within), self._index, name="mean_se")
@@ -101,7 +102,9 @@ class Forecast(Distribution):
         return self._mean()
 
     def _quantiles(self, q: float) -> np.ndarray:
-        return np.array([mixture.quantile(q) for mixture in self._mixtures])
+        if q not in self._found:
+            self._found[q] = [mixture.quantile(q) for mixture in self._mixtures]
+        return np.array(self._found[q])
 
     def _survival(self, levels: np.ndarray) -> np.ndarray:
         return np.array([each.survival(x) for each, x in zip(self._mixtures, levels, strict=True)])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cartjax.analysis.cautions import NOT_STATIONARY
 from cartjax.analysis.posterior.propriety import check_proper
+from cartjax.cli.fit.ahead import get_ahead
 from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.shared.results import Results
 from cartjax.cli.shared.series.estimating import given, quiet_fits, sample_each
@@ -16,14 +17,12 @@ from cartjax.data.messages import warn
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.selection import select_order
-from cartjax.runtime.cache import enable_cache
 
 _DEFAULT_MAX_ORDER = 4
 
 
 def fit_series(found: list[FitSeries], args: argparse.Namespace) -> None:
     """Give each series that could be read its results, or else a reason."""
-    enable_cache()
     for series in found:
         if series.reason is None:
             with series.attempt():
@@ -45,6 +44,7 @@ def _estimate(models: list[CensoredAR], args: argparse.Namespace) -> Sequence[Re
     options = given(args, "tol", "max_sweeps")
     if args.by:
         return fit_many(models, seed=[args.seed] * len(models), **options)
+    get_ahead(models[0]._specification, args)
     return [models[0].fit(seed=args.seed, **options)]
 
 

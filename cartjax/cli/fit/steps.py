@@ -5,6 +5,7 @@ import argparse
 from cartjax.cli.fit.files import write_files
 from cartjax.cli.fit.reading import read_series
 from cartjax.cli.fit.records import as_json
+from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.fit.text import results_text
 from cartjax.cli.shared.series.faults import stop_at_shared_fault, warn_about
 from cartjax.cli.shared.series.text import reading_text, source_line
@@ -18,9 +19,16 @@ def fit_file(args: argparse.Namespace) -> None:
     if not args.json:
         print(printable(reading_text(found, source, args)), flush=True)
 
-    from cartjax.cli.fit.fitting import fit_series  # JAX loads only once the file is found sound
+    # JAX loads only once the file is found sound.
+    from cartjax.cli.fit.fitting import fit_series
+    from cartjax.cli.shared.series.estimating import compiling_for
 
-    fit_series(found, args)
+    with compiling_for(args):
+        fit_series(found, args)
+        _put_out(found, source, args)
+
+
+def _put_out(found: list[FitSeries], source: str, args: argparse.Namespace) -> None:
     stop_at_shared_fault(found)
     if args.json:
         for series in found:

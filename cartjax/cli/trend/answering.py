@@ -7,14 +7,12 @@ from cartjax.cli.shared.series.estimating import quiet_fits, sample_each
 from cartjax.cli.shared.series.predicting import predict_series
 from cartjax.cli.shared.wording import in_flags
 from cartjax.cli.trend.series import TrendSeries
-from cartjax.runtime.cache import enable_cache
 from cartjax.trend.asking import model_of
 from cartjax.trend.result import Trend
 
 
 def answer_series(found: list[TrendSeries], args: argparse.Namespace) -> None:
     """Give each series that could be read its trend, or else a reason."""
-    enable_cache()
     ready = []
     for series in found:
         if series.posed is None or series.reason is not None:

@@ -17,14 +17,22 @@ def answer_file(args: argparse.Namespace) -> list[TrendSeries]:
     stop_at_shared_fault(found)
     source = source_line(found, file_rows, args)
 
-    from cartjax.cli.trend.answering import answer_series  # JAX loads once the file is found sound
+    # JAX loads only once the file is found sound.
+    from cartjax.cli.shared.series.estimating import compiling_for
+    from cartjax.cli.trend.answering import answer_series
 
+    with compiling_for(args):
+        answer_series(found, args)
+        _put_out(found, source, args)
+    return found
+
+
+def _put_out(found: list[TrendSeries], source: str, args: argparse.Namespace) -> None:
     def page(source: str) -> str:
         from cartjax.cli.trend.page import report_page
 
         return report_page(found, source, args)
 
-    answer_series(found, args)
     stop_at_shared_fault(found)
     if args.json:
         print(*(json_line(as_record(series, args)) for series in found), sep="\n", flush=True)
@@ -37,4 +45,3 @@ def answer_file(args: argparse.Namespace) -> list[TrendSeries]:
     for path in [*written, *write_shared(found, source, args, page)]:
         if not args.json:
             print(f"Wrote {path}")
-    return found

@@ -70,12 +70,13 @@ def hidden(sampler: Sampler) -> Hidden:
     return reveal(stream, sampler.chains, sampler.target, sampler.layout)
 
 
-def run(sampler: Sampler, sweeps: Array) -> tuple[Sampler, Averages]:
-    """Move the chains on, and average over these sweeps."""
+def run(sampler: Sampler, sweeps: Array, bends: bool = True) -> tuple[Sampler, Averages]:
+    """Move the chains on, and average over these sweeps. `bends` allows for long latent runs."""
     stream, target, layout, chains, done = sampler
+    long_runs = has_long_runs(layout) if bends else None
 
     def step(number: Array, carry: tuple[Chains, Averages]) -> tuple[Chains, Averages]:
-        chains = sweep(substream(stream, number), carry[0], target, layout, has_long_runs(layout))
+        chains = sweep(substream(stream, number), carry[0], target, layout, long_runs)
         return chains, jax.tree.map(jnp.add, carry[1], _expected(chains, target, layout))
 
     zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(_expected, chains, target, layout))

@@ -48,6 +48,8 @@ def remaining(design: Design, finished: Iterable[Chunk], size: Callable[[int], i
 
 def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     """A record for each fit, by replicate and then by model. This is what a worker runs."""
+    import jax
+
     from cartjax.analysis.posterior.propriety import check_proper
     from cartjax.models.batch import fit_many, sample_many
 
@@ -81,7 +83,9 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
         kept, samples, models = zip(*batch, strict=True)
         seeds = [record["seed"] for record in kept]
         if ess is None:
-            fits = fit_many(models, seed=seeds, tol=design.tol, progress=False)
+            # With one lane, a CPU gives the same bits however the study is cut into chunks.
+            lanes = 1 if jax.default_backend() == "cpu" else None
+            fits = fit_many(models, seed=seeds, tol=design.tol, lanes=lanes, progress=False)
             found = map(partial(outcomes.of_fit, design), fits, samples)
         else:
             posteriors = sample_many(models, seed=seeds, ess=ess, progress=False)

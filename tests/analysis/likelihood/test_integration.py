@@ -5,10 +5,9 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
 import cartjax as cj
-from cartjax.analysis.likelihood import innovations
 from cartjax.analysis.likelihood import integration as likelihood
 from cartjax.analysis.likelihood.pieces import PIECE
-from cartjax.core.likelihood import particle_filter as core
+from cartjax.runtime import programs
 from tests.exact.first_order import first_order
 from tests.given import results_at
 from tests.reference import EASY, HARD, case_model, load_case
@@ -126,7 +125,7 @@ def test_other_lengths_and_families_do_not_compile():
     def evaluate(rows, nu):
         results = at(hide(series([0.5], nu, rows), [5, 6], upper=0), [0.5], nu)
         assert np.isfinite(results.llf + results.fittedvalues[1:].sum())
-        return [innovations._compiled(step)._cache_size() for step in (core.make_plan, core.run)]
+        return set(programs._made)
 
     assert evaluate(50, 4) == evaluate(5000, INF)
 

@@ -7,7 +7,7 @@ from cartjax.cli.demo import river
 
 @pytest.mark.slow
 def test_the_demo_goes_from_its_file_to_a_sentence_and_a_report(capsys, monkeypatch, tmp_path):
-    monkeypatch.setattr("cartjax.cli.trend.answering.enable_cache", lambda: None)
+    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
     assert main(["demo", "--out", str(tmp_path / "demo")]) == 0
     text, complaints = capsys.readouterr()
     assert text.startswith("SIMULATED") and not complaints

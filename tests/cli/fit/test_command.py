@@ -31,7 +31,7 @@ def site(name, seed, rows=ROWS):
 @pytest.fixture
 def fit(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cartjax.cli.fit.fitting.enable_cache", lambda: None)
+    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
     site("007", 1).drop(index=40).to_csv("lab.csv", index=False)
     sites = [site(MARKUP, 2), site("007", 1), site(SPREADSHEET, 3), site("../short", 4, rows=3)]
     pd.concat(sites).to_csv("sites.csv", index=False)

@@ -30,7 +30,7 @@ def least_squares(monkeypatch):
 
     monkeypatch.setattr(cj.CensoredAR, "fit", fit)
     monkeypatch.setattr("cartjax.cli.fit.fitting.fit_many", lambda many, **_: [*map(fit, many)])
-    monkeypatch.setattr("cartjax.cli.fit.fitting.enable_cache", lambda: None)
+    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
 
 
 def pieces(path):

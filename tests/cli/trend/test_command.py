@@ -22,8 +22,7 @@ BY = "sites.csv nitrate --time date --by site"
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for module in ("trend.answering", "fit.fitting"):
-        monkeypatch.setattr(f"cartjax.cli.{module}.enable_cache", lambda: None)
+    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
     river().to_csv("lab.csv", index=False)
     sites = {MARKUP: river(), SPREADSHEET: river(), "clean": river().assign(nitrate="<1")}
     sites["faulty"] = river().assign(nitrate="spilt")

@@ -12,9 +12,9 @@ from tests.reference import case_model, load_case
 
 def by_differences(model):
     fitting = Fitting(model._specification, seed=0, tol=0.05)
-    (run,) = loop.start(iter([fitting.job]))
+    run = loop.start(fitting.job)
     state = run.state._replace(status=np.int32(DIFFERENCING), sweeps=np.int32(2000))
-    (run,) = loop.finish(iter([run._replace(state=state)]), report=lambda sweeps: None)
+    run = loop.finish(run._replace(state=state), report=lambda sweeps: None)
     assert run.state.probes.length > 0
     return cj.CensoredARResults(model, fitting.estimate(run.state))
 

@@ -1,15 +1,22 @@
-"""Sampling the models of a file."""
+"""Estimating the models of a file."""
 
 import argparse
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.models.batch import sample_many
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.posterior.results import Posterior
+from cartjax.runtime.cache import enable_cache
+from cartjax.runtime.compiler import few_fits
+
+
+def compiling_for(args: argparse.Namespace) -> AbstractContextManager:
+    enable_cache()
+    return nullcontext() if args.by else few_fits()
 
 
 def sample_each(models: list[CensoredAR], args: argparse.Namespace) -> list[Posterior]:

@@ -1,0 +1,83 @@
+"""Padded columns and lags let models share a program, and change no result."""
+
+import numpy as np
+import pytest
+
+import cartjax as cj
+from cartjax.analysis import jobs
+from cartjax.runtime import compiler, programs, steps
+from tests.series import assert_agree, censored_model, simulated
+
+
+def test_formulas_of_one_to_eight_columns_share_every_program():
+    y, exog = censored_model().y, np.random.default_rng(0).normal(size=(len(simulated()[0]), 8))
+    exog[:, 0] = 1
+    cj.CensoredAR(y, exog[:, :1], initial="stationary").fit().summary()
+    before = set(programs._made)
+    for columns in (2, 5, 8):
+        assert (
+            "converged" in cj.CensoredAR(y, exog[:, :columns], initial="stationary").fit().summary()
+        )
+    assert set(programs._made) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [0.3, 0.9])
+def test_padded_columns_change_a_fit_only_by_rounding(monkeypatch, share):
+    model = censored_model(share, seed=1)
+    padded = model.fit()
+    monkeypatch.setattr(jobs, "column_bucket", lambda columns, size: columns)
+    bare = model.fit()
+    assert padded.trace.index.equals(bare.trace.index)
+    np.testing.assert_allclose(padded.params, bare.params, rtol=1e-4)
+    np.testing.assert_allclose(padded.bse, bare.bse, rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [0, 1, 2])
+@pytest.mark.parametrize(
+    "form",
+    [{"initial": "conditional"}, {"initial": "stationary"}, {"groups": np.arange(120) // 12}],
+    ids=["conditional", "stationary", "panel"],
+)
+def test_a_lower_order_has_the_same_maximum_in_a_higher_ones_program(order, form):
+    exog = np.column_stack([np.ones(120), np.cos(np.arange(120))])
+    y = np.array(cj.simulate(exog, [1, 2], [0.6, -0.3], 1.0, groups=np.arange(120) // 12, cov_re=1))
+    limits = np.where(np.arange(120) < 2, -np.inf, np.quantile(y, 0.25))
+    plain, roomy = (
+        cj.CensoredAR(cj.censor(y, lower=limits), exog, order=order, dist="normal", **form)
+        for _ in range(2)
+    )
+    roomy._share_programs(2)
+    one, other = plain.fit(), roomy.fit(seed=1)
+    assert_agree(one, other, errors=4)
+    np.testing.assert_allclose(one.bse, other.bse, rtol=0.15)
+    assert roomy.loglike(one.params, seed=1) == pytest.approx(one.llf, abs=6 * one.llf_mcse + 1e-8)
+
+
+def test_the_orders_compared_have_one_shape(monkeypatch):
+    shapes = set()
+
+    def note(models, **_):
+        shapes.update(jobs.shape_of(model._specification) for model in models)
+        raise StopIteration
+
+    monkeypatch.setattr("cartjax.models.selection.fit_many", note)
+    with pytest.raises(StopIteration):
+        cj.select_order(censored_model().y, max_order=4)
+    assert len(shapes) == 1
+
+
+@pytest.mark.slow
+def test_how_the_programs_are_compiled_changes_a_fit_only_by_rounding(monkeypatch):
+    tested = censored_model().fit()
+    for module in (steps, jobs):
+        monkeypatch.setattr(module, "expects_few_fits", compiler.expects_few_fits)
+    usual = censored_model().fit()
+    with compiler.few_fits():
+        hasty = censored_model().fit()
+        assert not jobs.shape_of(hasty.model._specification).bends
+        assert jobs.shape_of(censored_model(0.9)._specification).bends
+        np.testing.assert_allclose(hasty.imputed, tested.imputed, rtol=1e-5)
+    for other in (usual, hasty):
+        np.testing.assert_allclose(other.params, tested.params, rtol=1e-6)
