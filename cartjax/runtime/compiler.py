@@ -63,7 +63,7 @@ def options(rows: int, effort: Effort) -> dict[str, Any]:
 @contextmanager
 def few_fits() -> Iterator[None]:
     """Say that the process ends after a fit or two: it would rather lose milliseconds on each
-    than wait seconds for the compiler. Results change only by rounding."""
+    than wait seconds for the compiler. Its rounding differs, and now and then a draw with it."""
     global _few_fits
     before, _few_fits = _few_fits, True
     try:
