@@ -22,10 +22,12 @@ def test_the_choptank_s_nitrate_and_its_loads():
     out = cj.trend(samples, "nitrate", adjust="log(Q) + I(log(Q)**2)", dist="normal", **options)
     assert out.verdict == "very likely rising" and 1.1 < out.percent_per_year < 1.4
     left_out = out.posterior.loo()
-    assert np.sqrt(((left_out["value"] - left_out["mean"]) ** 2).mean()) <= 0.255
+    rmse = np.sqrt(((left_out["value"] - left_out["mean"]) ** 2).mean())
     loads = out.posterior.predict(flows).loads("Q", flow_unit="m3/s", conc_unit="mg/L")
     ratios = loads["kg_per_day"] / pd.Series(wrtds["FluxDay"].to_numpy(), wrtds["WY"])
-    assert loads["complete"].all() and (ratios - 1).abs().median() < 0.1
+    gap = (ratios - 1).abs().median()
+    print(f"Leave-one-out RMSE {rmse:.3f}; the median load is {gap:.1%} from WRTDS's")
+    assert rmse <= 0.255 and loads["complete"].all() and gap < 0.1
 
 
 def test_a_falling_limit_makes_no_trend():
