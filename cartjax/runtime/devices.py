@@ -50,7 +50,7 @@ def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int
     width = min(widest, share, room)
     pool = min(_CALLS_A_POOL, -(-share // width), room // width) * width
     pools = -(-series // (pool * threads)) * threads
-    return Lanes(width, pool), -(-series // pools)
+    return Lanes(width, pool), max(-(-series // pools), width)
 
 
 class _Stopped(Exception):
@@ -114,8 +114,9 @@ class Batch:
         jobs = self._take(shape)
         if lanes.width == 1:
             yield from (loop.finish(loop.start(job), self._check, alone=False) for job in jobs)
-        while pool := list(islice(jobs, at_a_time)):
-            yield from loop.finish_together(pool, lanes, self._check)
+        else:
+            while pool := list(islice(jobs, at_a_time)):
+                yield from loop.finish_together(pool, lanes, self._check)
 
     def _work(self, device: Any, plans: dict[Shape, tuple[Lanes, int]]) -> None:
         with own_settings(), jax.default_device(device):

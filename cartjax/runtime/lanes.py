@@ -19,10 +19,20 @@ from cartjax.runtime.compiler import Effort
 from cartjax.runtime.shapes import Shape
 from cartjax.runtime.steps import pure_steps
 
+# A series that has needed this many sweeps is worth compiling the programs for one alone.
+STRAGGLING = 1000
+
 
 class Lanes(NamedTuple):
     width: int  # series in a vmapped call
     pool: int  # series on the device, a multiple of `width`
+
+
+def is_spent(running: Any, sweeps: Any, width: int) -> Any:
+    """Whether the series still `running` in a pool are few and slow, and better go on alone. An
+    empty lane costs a CPU as much as a full one, and an accelerator next to nothing."""
+    few = width // 2 if jax.default_backend() == "cpu" else 1
+    return (running.sum() <= few) & (~running | (sweeps > STRAGGLING)).all()
 
 
 class PoolSteps(NamedTuple):
@@ -46,7 +56,7 @@ def _advance(
     probing: bool,
     width: int,
 ) -> Any:
-    """The pool's states after so many `calls`, or once none of them can go on."""
+    """The pool's states after so many `calls`, or once it `is_spent`."""
     steps = pure_steps(capacity, probing)
     sample = jax.vmap(lambda *one: steps.sample(*one, long_runs, jnp.int32(1)))
 
@@ -58,13 +68,19 @@ def _advance(
         due = running & jax.vmap(steps.is_due)(state, rule)
         deciding = due.sum() >= jnp.minimum(jnp.sum(running & ~due), width)
         # A series that only fills a lane is left as it is by the step that it does not want.
-        chosen = jnp.argsort(~running | (due != deciding), stable=True)[:width]
+        # Those behind go first, so that the pool ends with few lanes empty.
+        chosen = jnp.lexsort((state.sweeps, ~running | (due != deciding)))[:width]
         lanes = jax.tree.map(lambda array: array[chosen], (problem, state, rule))
         moved = lax.cond(deciding, jax.vmap(steps.act), sample, *lanes)
         return jax.tree.map(lambda old, new: old.at[chosen].set(new), state, moved), carry[1] + 1
 
     def unfinished(carry: tuple[Any, Array]) -> Array:
-        return going(carry[0]).any() & (carry[1] < calls)
+        state, done = carry
+        return (
+            going(state).any()
+            & ~is_spent(is_running(state.status), state.sweeps, width)
+            & (done < calls)
+        )
 
     return lax.while_loop(unfinished, call, (state, jnp.zeros_like(calls)))[0]
 

@@ -15,13 +15,10 @@ from cartjax.core.solver.steps import is_running
 from cartjax.core.status import DIFFERENCING
 from cartjax.runtime import programs
 from cartjax.runtime.compiler import SHORT
-from cartjax.runtime.lanes import Lanes, pool_steps
+from cartjax.runtime.lanes import Lanes, is_spent, pool_steps
 from cartjax.runtime.progress import Report
 from cartjax.runtime.shapes import Shape
 from cartjax.runtime.steps import steps_for
-
-# A fit still running after this many sweeps, in a call that is mostly idle, goes on alone.
-STRAGGLING = 1000
 
 
 class Job(NamedTuple):
@@ -81,7 +78,7 @@ def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[R
         status, sweeps = jax.device_get((state.status, state.sweeps))
         running = is_running(status)
         report(int(sweeps.max()))
-        if 2 * running.sum() <= lanes.width and (sweeps[running] > STRAGGLING).all():
+        if is_spent(running, sweeps, lanes.width):
             break
         if (status[running] == DIFFERENCING).all():
             steps = pool_steps(shape, lanes, probing=True)

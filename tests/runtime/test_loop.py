@@ -4,7 +4,7 @@ import pytest
 
 from cartjax.models.fitting import Fitting
 from cartjax.runtime import loop
-from cartjax.runtime.lanes import Lanes
+from cartjax.runtime.lanes import STRAGGLING, Lanes
 from tests.series import censored_model
 
 LANES = Lanes(width=4, pool=8)
@@ -29,11 +29,11 @@ def test_a_pool_of_brief_fits_takes_one_call():
 
 @pytest.mark.slow
 def test_a_straggler_goes_on_alone(monkeypatch):
-    caps, left, finish = [40, 5 * loop.STRAGGLING, 40], [], loop.finish
+    caps, left, finish = [40, 5 * STRAGGLING, 40], [], loop.finish
     monkeypatch.setattr(
         loop, "finish", lambda run, *rest, **named: left.append(run) or finish(run, *rest, **named)
     )
     with jax.enable_x64(True):
         runs = list(loop.finish_together(jobs_to(caps), LANES, lambda _: None))
     assert [int(run.state.sweeps) for run in runs] == caps
-    assert [loop.STRAGGLING < run.state.sweeps < caps[1] for run in left] == [True]
+    assert [STRAGGLING < run.state.sweeps < caps[1] for run in left] == [True]

@@ -5,12 +5,14 @@ draws. The first few discard those draws as a warm-up, and the rest judge them.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core.batching import batch_max
 from cartjax.core.gibbs.hidden import reveal
 from cartjax.core.gibbs.streams import normals, stream_from, substream
 from cartjax.core.gibbs.target import initial_chains
@@ -129,27 +131,27 @@ def _next_stop(walk: Walk, goal: Goal) -> Array:
 
 def sample(problem: Problem, walk: Walk, goal: Goal, long_runs: Array, rounds: Array) -> Walk:
     """Sweep until there is something to decide, or for `rounds` rounds. Pausing changes no draw."""
-    stop = walk.sweeps + jnp.minimum(_next_stop(walk, goal) - walk.sweeps, rounds * ROUND)
+    count = jnp.minimum(_next_stop(walk, goal) - walk.sweeps, rounds * ROUND)
+    count = jnp.where(walk.status == RUNNING, count, 0)
     # At first the proposals are as wide as the prior, which is far too wide for a long series.
     least_step = jnp.where(walk.windows < 2, problem.nobs**-0.5, _LEAST_STEP)
     least_step /= problem.process.breadth
 
-    def step(sweeps: Array, carry: tuple[Chain, Kept]) -> tuple[Chain, Kept]:
-        chains, kept = carry
-        chains = jax.vmap(iterate, (0, 0, None, None, None, None))(
+    def step(number: Array, carry: tuple[Chain, Kept]) -> tuple[Chain, Kept]:
+        (chains, kept), sweeps = carry, walk.sweeps + number
+        moved = jax.vmap(iterate, (0, 0, None, None, None, None))(
             _streams(walk.stream, sweeps), chains, problem, walk.reference, least_step, long_runs
         )
         # A row is overwritten until its turn has ended.
-        row = (sweeps - kept.since) // kept.thin
-        return chains, kept._replace(
-            params=kept.params.at[row].set(jax.vmap(problem.to_user)(chains.theta)),
-            positions=kept.positions.at[row].set(chains.position),
-            filled=row + 1,
+        row = jnp.where(number < count, (sweeps - kept.since) // kept.thin, len(kept.params))
+        return jax.tree.map(partial(jnp.where, number < count), moved, chains), kept._replace(
+            params=kept.params.at[row].set(jax.vmap(problem.to_user)(moved.theta), mode="drop"),
+            positions=kept.positions.at[row].set(moved.position, mode="drop"),
+            filled=jnp.where(number < count, row + 1, kept.filled),
         )
 
-    stop = jnp.where(walk.status == RUNNING, stop, walk.sweeps)
-    chains, kept = lax.fori_loop(walk.sweeps, stop, step, (walk.chains, walk.kept))
-    return walk._replace(chains=chains, kept=kept, sweeps=stop)
+    chains, kept = lax.fori_loop(0, batch_max(count), step, (walk.chains, walk.kept))
+    return walk._replace(chains=chains, kept=kept, sweeps=walk.sweeps + count)
 
 
 def _thinned(kept: Kept) -> Kept:
@@ -186,7 +188,11 @@ def _at_checkpoint(problem: Problem, walk: Walk, goal: Goal) -> Walk:
         return walk._replace(checkpoint=walk.sweeps + length), jnp.ones((), bool)
 
     judging = (windows > _WINDOWS) | capped
-    walk, discard = lax.cond(judging, lambda: _judged(problem, walk, goal), warming)
+
+    def either() -> tuple[Walk, Array]:
+        return lax.cond(judging, lambda: _judged(problem, walk, goal), warming)
+
+    walk, discard = lax.cond(batch_max(judging), either, warming)
     discard &= 2 * walk.sweeps < goal.max_sweeps
     fresh = kept._replace(filled=0 * kept.filled, thin=0 * kept.thin + 1, since=walk.sweeps)
 
