@@ -39,6 +39,7 @@ def plot_traces(
         ax.plot(steps, path, color=style.INK, linewidth=1.1, marker=marker, markersize=2.5)
         ax.use_sticky_edges = False
         style.set_time_axis(ax, style.Timeline(steps, ""))
+        ax.locator_params(nbins=style.FEW_TICKS)
         style.set_title(ax, name)
     for ax in panels[len(names) :]:
         ax.remove()

@@ -32,6 +32,8 @@ def plot_residuals(
     _draw_quantiles(quantiles, residuals[present], kinds[present])
     _draw_histogram(histogram, residuals[present])
     _draw_correlogram(correlogram, autocorrelations, int(present.sum()))
+    for ax in (in_time, quantiles, histogram, correlogram):
+        ax.locator_params(axis="y", nbins=style.FEW_TICKS)
     return fig
 
 

@@ -25,6 +25,8 @@ _MARKS = {
 # Beyond this many points a vector file grows large and slow, so they are drawn as pixels.
 _MOST_VECTOR_POINTS = 5000
 _LARGEST_MARK = 4.0
+# On a small panel. Ticks take most of the time of drawing one.
+FEW_TICKS = 4
 
 
 class Timeline(NamedTuple):
@@ -92,7 +94,7 @@ def thin_time_axis(ax: Axes) -> None:
     if isinstance(locator, dates.AutoDateLocator):
         locator.minticks, locator.maxticks = 1, dict.fromkeys(locator.maxticks, 5)
     else:
-        ax.locator_params(axis="x", nbins=4)
+        ax.locator_params(axis="x", nbins=FEW_TICKS)
 
 
 def point_style(points: int) -> dict[str, Any]:

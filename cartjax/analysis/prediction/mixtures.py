@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cartjax.analysis.filtering import run_forward
+from cartjax.analysis.prediction.roots import root_of
 from cartjax.analysis.prediction.scenarios import Scenarios
 from cartjax.analysis.specification import Params
 from cartjax.analysis.student import standard_draws
@@ -47,10 +48,7 @@ class Mixture(NamedTuple):
         low, high = parts.min() - tolerance, parts.max() + tolerance
         if np.ptp(parts) <= tolerance:
             return float(parts[0])
-
-        from scipy.optimize import brentq
-
-        return brentq(lambda x: self.survival(x) - (1 - q), low, high, xtol=tolerance, maxiter=500)
+        return float(root_of(lambda x: self.survival(x) - (1 - q), low, high, tolerance))
 
 
 def _dynamics(params: Params, horizon: Horizon) -> tuple[np.ndarray, np.ndarray]:
