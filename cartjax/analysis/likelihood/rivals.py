@@ -5,6 +5,7 @@ coefficient to explain them, and each choice is a maximum. The rough climbs here
 need no imputing, only choose where the engine starts.
 """
 
+from collections.abc import Callable
 from itertools import combinations, islice
 
 import numpy as np
@@ -20,6 +21,7 @@ _WITHIN = 5.0  # log-likelihood units of the fit's own maximum
 _DISTINCT = 0.03
 _MOST_SUBSETS, _MOST_STARTS = 11, 3
 _STAGES, _ITERATIONS = 6, 10  # ν is chosen after each stage
+_MOST_PRODUCTS = 2**22  # held at once, which is quicker for a short series
 _NUS = np.array([1, 1.3, 1.7, 2.2, 3, 4, 6, 10, 30])
 
 
@@ -66,6 +68,15 @@ def _guesses(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return np.array([*guesses, guesses[1] / 2])
 
 
+def _weighted_sums(design: np.ndarray, errors: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """From weights (starts, n) to each start's X'W[X, errors]."""
+    both = np.column_stack([design, errors])
+    if design.size * both.shape[1] > _MOST_PRODUCTS:
+        return lambda weights: np.array([(design.T * own) @ both for own in weights])
+    products = (design[:, :, None] * both[:, None]).reshape(len(errors), -1)
+    return lambda weights: (weights @ products).reshape(len(weights), design.shape[1], -1)
+
+
 def _climb(
     design: np.ndarray, errors: np.ndarray, slopes: np.ndarray, nus: np.ndarray, params: Params
 ) -> tuple[np.ndarray, ...]:
@@ -74,14 +85,13 @@ def _climb(
     squares = (errors - slopes @ design.T) ** 2
     sigma2, nu = np.median(squares, axis=1, keepdims=True), np.full((len(slopes), 1), nus[0])
     sigma2[0], nu[0], least = params.sigma2, params.nu, 1e-6 * params.sigma2
-    size, both = design.shape[1], np.column_stack([design, errors])
-    products = (design[:, :, None] * both[:, None]).reshape(len(errors), -1)
+    size, weighted_sums = design.shape[1], _weighted_sums(design, errors)
     # A lag that is zero throughout must not make the system singular.
     ridge = 1e-12 * least * np.eye(size)
     for _ in range(_STAGES):
         for _ in range(_ITERATIONS):
             weights = (nu + 1) / (nu + squares / np.maximum(sigma2, least))
-            sums = (weights @ products).reshape(len(slopes), size, -1)
+            sums = weighted_sums(weights)
             gram = sums[..., :-1] * (1 + 1e-14 * np.eye(size)) + ridge
             slopes = np.linalg.solve(gram, sums[..., -1:])[..., 0]
             squares = (errors - slopes @ design.T) ** 2
