@@ -9,6 +9,7 @@ import argparse
 import json
 import os
 import platform
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -23,6 +24,7 @@ import pytest
 import cartjax as cj
 from benchmarks import waits, workloads
 from benchmarks.speed_plot import plot
+from benchmarks.steps import steps
 from benchmarks.timing import in_new_process, medians, timed
 from cartjax.core.posterior.diagnostics import diagnose
 from tests.reference import case_model, load_case
@@ -96,7 +98,7 @@ def throughput() -> list[dict]:
     """Warm fits like left_n300's at tol=0.1, and posteriors of 150 uneven rows with t noise, on the
     device that JAX finds. One lane is a thread for each core or device; more are vmapped."""
     wide = 4 if jax.default_backend() == "cpu" else 1024
-    sizes = {"fits": (8, 64, 512), "posteriors": (8, 32)}
+    sizes = {"fits": (8, 64, 512), "posteriors": (8, 96)}
     if wide > 4:
         sizes = {name: (*own, 4096) for name, own in sizes.items()}
 
@@ -111,12 +113,15 @@ def throughput() -> list[dict]:
     rows = []
     for name, (draw, many) in kinds.items():
         for size in sizes[name]:
-            models, rates = [draw(seed) for seed in range(size)], {}
-            for lanes in (1, wide):
-                many(models, lanes=lanes)
-                rates[f"a second, lanes={lanes}"] = (
-                    size / timed(partial(many, models, lanes=lanes))[0]
-                )
+            work = partial(many, [draw(seed) for seed in range(size)])
+            seconds = dict.fromkeys((1, wide), 0.0)
+            for lanes in seconds:
+                with warnings.catch_warnings(action="ignore"):
+                    work(lanes=lanes, max_sweeps=None if name == "fits" else 8)
+            # There and back, so that a drift in the machine's speed favours neither.
+            for lanes in (1, wide, wide, 1):
+                seconds[lanes] += timed(partial(work, lanes=lanes))[0] / 2
+            rates = {f"a second, lanes={lanes}": size / took for lanes, took in seconds.items()}
             rows.append({"work": name, "batch": size, **rates})
     return rows
 
@@ -229,7 +234,7 @@ def ratios(report: dict) -> dict[str, float]:
 PARTS = {
     part.__name__: part
     for kind in (
-        (warm, batch, throughput, noise, posterior, panels),
+        (warm, steps, batch, throughput, noise, posterior, panels),
         (waits.start, waits.formulas, waits.shapes, waits.study),
         (growth, noise_growth, panel_growth),
     )

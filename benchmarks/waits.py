@@ -29,6 +29,10 @@ def start() -> list[dict]:
                 for state in ("empty", "filled"):
                     seconds = in_new_process(*_COMMAND, *words, cache=cache)[0]
                     runs.append((f"{name}, {state} cache", seconds))
+            seconds = in_new_process(*_COMMAND, "fit", ITCHEN, *_MONTHLY, *report[:2], cache=cache)[
+                0
+            ]
+            runs.append(("fit and forecast, filled cache", seconds))
         with tempfile.TemporaryDirectory() as cache:
             auto = "fit", ITCHEN, *_MONTHLY, "--order", "auto"
             seconds = in_new_process(*_COMMAND, *auto, cache=cache)[0]
@@ -56,6 +60,8 @@ def study() -> list[dict]:
     runs = []
     with tempfile.TemporaryDirectory() as cache:
         for state in ("empty", "filled"):
-            words = "study", "paper-1", "--out", Path(cache) / state
-            runs.append((state, in_new_process(*_COMMAND, *words, cache=cache)[0]))
-    return medians(runs, "cache", "seconds")
+            folder = Path(cache) / state
+            seconds = in_new_process(*_COMMAND, "study", "paper-1", "--out", folder, cache=cache)[0]
+            begun, ended = ((folder / name).stat().st_mtime for name in ("design.json", "chunks"))
+            runs.append((state, seconds, ended - begun))
+    return medians(runs, "cache", "seconds", "of which, in chunks")

@@ -112,16 +112,19 @@ def growth(kind: str, rows: str, fits: str) -> str:
     }[kind]
     if int(fits) > 1:
         draw(int(rows), 0).fit(tol=1)
-    seconds, errors = [], []
+    seconds, sweeps, errors = [], [], []
     for seed in range(int(fits)):
         model = draw(int(rows), seed)
         began = time.perf_counter()
         results = model.fit(seed=seed)
         seconds.append(time.perf_counter() - began)
         assert results.converged
+        sweeps.append(results.trace.index[-1])
         errors.append((np.abs(results.params - truth) / results.bse).max())
     measured = {
         "seconds": np.median(seconds),
+        "sweeps": np.median(sweeps),
+        "ns a row and sweep": 1e9 * np.median(np.divide(seconds, sweeps)) / int(rows),
         "peak GB": _peak_gigabytes(),
         "error": np.median(errors),
     }
