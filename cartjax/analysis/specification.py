@@ -16,7 +16,7 @@ from cartjax.core.processes.autoregression import Autoregression, Restarting
 from cartjax.core.processes.continuous import NEVER, ContinuousAR
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Process
-from cartjax.data.censored import Censored
+from cartjax.data.censored import Censored, count_detected
 from cartjax.data.groups import steps_within
 from cartjax.messages import bare_option
 from cartjax.runtime.padding import bucket, pad
@@ -91,6 +91,10 @@ class Specification:
     @property
     def free_nu(self) -> bool:
         return self.dist == "t" and self.nu is None
+
+    @property
+    def compiled_order(self) -> int:
+        return self.room or self.order
 
     @property
     def continuous(self) -> bool:
@@ -209,15 +213,18 @@ class Specification:
         own = [name in POSITIVE or name.startswith("var(") for name in names]
         return np.array([False] * len(self.exog_names) + own)
 
+    @property
+    def signed(self) -> np.ndarray:
+        """(k,) true for β and φ. A test of the others against zero would mislead."""
+        return np.cumsum(self.positive) == 0
+
     @cached_property
     def nobs(self) -> int:
         return int((~self.series.y.missing[self.first_row :]).sum())
 
     @property
     def detected(self) -> int:
-        """The rows of the `series` that have two finite bounds."""
-        y = self.series.y
-        return int(np.isfinite(y.upper - y.lower).sum())
+        return count_detected(self.series.y)
 
     @property
     def missing_at_end(self) -> int:

@@ -46,10 +46,12 @@ def _lapack(routine: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-@_lapack
-def cholesky(matrix: Array) -> Array:
-    """The lower root of a (k, k) matrix, from its lower triangle."""
+def _lower_root(matrix: Array) -> Array:
+    """Of a (k, k) matrix, from its lower triangle."""
     return lax.linalg.cholesky(matrix, symmetrize_input=False)
+
+
+cholesky = _lapack(_lower_root)
 
 
 @_lapack
@@ -74,8 +76,7 @@ def relative_eigen(matrix: Array, metric: Array) -> tuple[Array, Array]:
     and as rows (k, k) their vectors, each of length 1 in the metric."""
     identity = jnp.eye(len(metric), dtype=metric.dtype)
     ridged = metric * (1 + 16 * jnp.finfo(metric.dtype).eps * identity)
-    root = lax.linalg.cholesky(ridged, symmetrize_input=False)
-    unroot = solve_triangular(root, identity, lower=True)
+    unroot = solve_triangular(_lower_root(ridged), identity, lower=True)
     values, vectors = jnp.linalg.eigh(unroot @ matrix @ unroot.T)
     return values, vectors.T @ unroot
 
@@ -86,4 +87,4 @@ def solve_positive(matrix: Array, right: Array) -> Array:
     limits = jnp.finfo(matrix.dtype)
     diagonal = jnp.eye(matrix.shape[0], dtype=bool)
     ridged = jnp.where(diagonal, matrix * (1 + 16 * limits.eps) + limits.tiny**0.5, matrix)
-    return cho_solve((lax.linalg.cholesky(ridged, symmetrize_input=False), True), right)
+    return cho_solve((_lower_root(ridged), True), right)

@@ -65,6 +65,11 @@ def usual_spellings(written: np.ndarray) -> list[list[str]]:
     return list(spellings.values())
 
 
+def to_usual(spellings: list[list[str]]) -> dict[str, str]:
+    """From each of the `usual_spellings` to the commonest of its kind."""
+    return {text: names[0] for names in spellings for text in names}
+
+
 def matching_columns(table: pd.DataFrame, name: str) -> list[Hashable]:
     """The labels spelled as `name`, or failing that those that differ only in case and spacing."""
     labels = table.columns.tolist()

@@ -17,7 +17,14 @@ from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.messages import Message, bare_option
 
-KINDS = ("observed", "left", "right", "interval", "missing")
+KIND_LABELS = {
+    "observed": "observed",
+    "left": "left-censored",
+    "right": "right-censored",
+    "interval": "interval-censored",
+    "missing": "missing",
+}
+KINDS = tuple(KIND_LABELS)
 
 
 class Censored:
@@ -272,6 +279,15 @@ class Censored:
         return f"<Censored{name}: {len(self)} rows{kinds}>"
 
 
+def count_detected(y: Censored) -> int:
+    """The rows that have two finite bounds."""
+    return int(np.isfinite(y.upper - y.lower).sum())
+
+
+class OutsideTransform(ValueError):
+    """A value has no logarithm, or the like, and does not look like a code for none."""
+
+
 def as_censored(y: Any) -> Censored:
     """`y` itself if it is `Censored`; otherwise its values as observed, and NaN as missing."""
     if isinstance(y, Censored):
@@ -297,7 +313,7 @@ def apply_transform(y: Censored, name: str) -> Censored:
                 f"Cannot take {name}: {subject} is {code} at {name_rows(y.index, coded)}, which "
                 "looks like a code. If it means no value, give " + missing_option(code) + "."
             )
-        raise ValueError(
+        raise OutsideTransform(
             Message(
                 f"Cannot take {name}: {subject} is {y.upper[outside][0]:g} at "
                 f"{name_rows(y.index, outside)}. If it stands for a non-detect, give its limit (",

@@ -11,16 +11,10 @@ from cartjax.analysis.specification import Specification
 from cartjax.analysis.testing import criteria, wald
 from cartjax.core.status import Status
 from cartjax.core.theta import NU_RANGE
+from cartjax.data.censored import KIND_LABELS
 from cartjax.messages import wrapped
 
 _WIDTH = 88
-_KIND_LABELS = {
-    "observed": "observed",
-    "left": "left-censored",
-    "right": "right-censored",
-    "interval": "interval-censored",
-    "missing": "missing",
-}
 
 
 @dataclass(frozen=True)
@@ -66,7 +60,7 @@ def model_facts(model: Specification) -> dict[str, str]:
     start = model.initial
     if model.first_row:
         start += " on the first " + ("row" if model.order == 1 else f"{model.order} rows")
-    kinds = ", ".join(f"{model.y.counts[kind]} {label}" for kind, label in _KIND_LABELS.items())
+    kinds = ", ".join(f"{model.y.counts[kind]} {label}" for kind, label in KIND_LABELS.items())
     found = {
         "Response": "y" if model.y.name is None else str(model.y.name),
         "Errors": f"{process}{' plus' if model.noise else ','} {family}",
@@ -95,7 +89,7 @@ def facts(fit: FitRecord) -> dict[str, str]:
 
 def _coefficients(fit: FitRecord, alpha: float) -> dict[str, Iterable[str]]:
     interval = wald.intervals(fit, alpha)
-    tested = wald.testable(fit)
+    tested = fit.model.signed
     return {
         "coef": map(number, fit.estimate.params),
         "std err": map(number, fit.estimate.bse),

@@ -15,17 +15,15 @@ if TYPE_CHECKING:
 def coefficients(results: CensoredARResults | Posterior, alpha: float) -> pd.DataFrame:
     """A row for each parameter. A timescale, a scale and nu are not compared with zero."""
     # Here, since a file is read before JAX loads.
-    from cartjax.analysis.testing import wald
     from cartjax.models.posterior.results import Posterior
 
     if isinstance(results, Posterior):
         return _of_posterior(results, alpha)
-    tested = wald.testable(results._fit)
     interval = results.conf_int(alpha)
     columns = {
         "estimate": results.params,
         "std err": results.bse,
-        "p-value": results.pvalues.where(tested),
+        "p-value": results.pvalues.where(results._fit.model.signed),
         "lower": interval["lower"],
         "upper": interval["upper"],
         "mcse": results.mcse,
@@ -34,7 +32,7 @@ def coefficients(results: CensoredARResults | Posterior, alpha: float) -> pd.Dat
 
 
 def _of_posterior(posterior: Posterior, alpha: float) -> pd.DataFrame:
-    signed = np.cumsum(posterior._record.model.positive) == 0
+    signed = posterior._record.model.signed
     interval, draws = posterior.conf_int(alpha), posterior.draws
     columns = {
         "median": posterior.params,

@@ -12,7 +12,8 @@ from cartjax.study import paper
 from cartjax.study.calibration import design as calibration
 from cartjax.study.designs import grid as grids
 from cartjax.study.designs.design import Design
-from cartjax.study.designs.generator import MEASURES, Generator
+from cartjax.study.designs.generator import Generator
+from cartjax.study.designs.measures import MEASURES
 
 VERSION = 1
 

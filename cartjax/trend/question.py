@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, find_column
+from cartjax.data.censored import OutsideTransform, count_detected
 from cartjax.data.formula.model_frame import ModelFrame, build_design
 from cartjax.data.frames import as_pandas
 from cartjax.data.messages import plural, quote
@@ -156,9 +157,7 @@ def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
     }
     try:
         return build_design(formula, data, ties=True, **layout, **question.reading)
-    except ValueError as error:
-        if "Cannot take log" not in str(error) or not str(error).endswith("the transform."):
-            raise
+    except OutsideTransform as error:
         linear = wording("linear=True", "--linear")
         raise ValueError(
             Message(error, " For a trend in units a year, give ", linear, ".")
@@ -196,17 +195,13 @@ def _why_no_season(posed: Posed) -> str | None:
     angles = 2 * np.pi * np.asarray(times.day_of_year / 365.25 if frame.spec.grid.dated else times)
     if np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles), bias=True))[0] < _LEAST_SPREAD:
         return "the samples fall at too few times of the year"
-    if _detected(frame) < _FEWEST_FOR_SEASON + frame.exog.shape[1] - 2:
+    if count_detected(frame.y) < _FEWEST_FOR_SEASON + frame.exog.shape[1] - 2:
         return "too few values were detected to show it"
     return None
 
 
-def _detected(frame: ModelFrame) -> int:
-    return int(np.isfinite(frame.y.upper - frame.y.lower).sum())
-
-
 def _too_few(posed: Posed, frame: ModelFrame) -> str | None:
-    columns, detected, samples = frame.exog.shape[1], _detected(frame), len(posed.times)
+    columns, detected, samples = frame.exog.shape[1], count_detected(frame.y), len(posed.times)
     found = f"{detected} of {plural(samples, 'sample')}"
     if detected < (least := FEWEST_DETECTED + columns - 2):
         return f"{found}, where at least {least} are needed"

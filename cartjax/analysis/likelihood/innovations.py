@@ -43,7 +43,7 @@ def _filter(state: core.Filter, plan: Plan) -> programs.Program:
 def compile_ahead(model: Specification) -> None:
     """Begin to compile what `integrate` will need."""
     if model.order and not model.y.observed.all():
-        lags, flags, ends = model.room or model.order, np.zeros(PIECE, bool), np.zeros(PIECE)
+        lags, flags, ends = model.compiled_order, np.zeros(PIECE, bool), np.zeros(PIECE)
         chain: Any = np.int32(0), flags, flags, ends, ends, np.zeros((PIECE, lags + 2))
         _filter(_Runs(1, lags, 0).states[0], _planner(Chain(*chain)).outputs)
 
@@ -63,7 +63,7 @@ def integrate(model: Specification, params: Params, seed: int) -> tuple[float, f
         return value, 0.0, 0
 
     with own_settings():
-        integral, variance = _integrate(rows, chained, nu, seed, model.room or model.order)
+        integral, variance = _integrate(rows, chained, nu, seed, model.compiled_order)
     return value + integral + chained.size * student.log_density(0.0, nu), variance, chained.size
 
 

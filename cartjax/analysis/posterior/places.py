@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.prediction.design import check_known
-from cartjax.analysis.prediction.future import as_frame, next_exog
+from cartjax.analysis.prediction.future import as_frame, count_new_rows, next_exog
 from cartjax.analysis.prediction.future_times import given_times
 from cartjax.analysis.prediction.whose import Whose, chosen, code_of, next_exog_re
 from cartjax.analysis.specification import Specification, panel_in
@@ -61,11 +61,7 @@ def _of_formula(model: Specification, data: Any, times: Any, whose: Whose) -> Pl
 
 
 def _of_arrays(model: Specification, data: Any, times: Any, whose: Whose) -> Places:
-    if times is not None:
-        count = int(np.size(times))
-    else:
-        one_row = np.ndim(data) == 0 or (np.ndim(data) == 1 and len(model.exog_names) > 1)
-        count = 1 if one_row else len(data)
+    count = count_new_rows(model, data, times)
     exog = pd.DataFrame(next_exog(model, count, data, "data"), columns=model.exog_names)
     code = 0 if model.panel is None else chosen(model, whose, None)
     steps = None

@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
+from cartjax.analysis.prediction.future import (
+    as_frame,
+    count_new_rows,
+    next_exog,
+    next_labels,
+    out_of_step,
+)
 from cartjax.analysis.prediction.future_times import given_times, refuse_times
 from cartjax.analysis.specification import Specification
 from cartjax.data.arguments import count
@@ -27,11 +33,7 @@ def future_design(
     the rows `past` of a `group`."""
     exog = as_frame(exog)
     refuse_times(model, times)
-    if steps is None and times is not None:
-        steps = np.size(times)
-    if steps is None:
-        one_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.exog_names) > 1)
-        steps = 1 if one_row else len(exog)
+    steps = count_new_rows(model, exog, times) if steps is None else steps
     steps = count("steps", steps, most=_MOST_STEPS)
     if model.spec is not None:
         design = model.spec.future(steps, exog, times, group).astype(float)

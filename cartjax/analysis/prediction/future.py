@@ -45,6 +45,13 @@ def as_frame(rows: Any) -> Any:
     return pd.DataFrame(rows if any(map(np.ndim, rows.values())) else [rows])
 
 
+def count_new_rows(model: Specification, exog: Any, times: Any) -> int:
+    if times is not None:
+        return int(np.size(times))
+    one_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.exog_names) > 1)
+    return 1 if one_row else len(exog)
+
+
 def next_exog(model: Specification, steps: int, exog: Any, argument: str) -> np.ndarray:
     """The (steps, q) covariates of the next rows of a model that has no formula."""
     names = list(model.exog_names)

@@ -18,11 +18,6 @@ def p_values(fit: FitRecord) -> np.ndarray:
     return 2 * ndtr(-np.abs(z_values(fit)))
 
 
-def testable(fit: FitRecord) -> np.ndarray:
-    """True for β and φ. Zero is no possible value of the others, so a test of it would mislead."""
-    return np.cumsum(fit.model.positive) == 0
-
-
 def intervals(fit: FitRecord, alpha: float) -> np.ndarray:
     """(k, 2). Built on the logarithm of a scale, and on 1/ν, so as to stay in range."""
     from scipy.special import ndtri

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cartjax.data.censored import Censored
+from cartjax.data.censored import KIND_LABELS, Censored
 from cartjax.data.formula.model_frame import ModelFrame
 from cartjax.data.messages import plural
 from cartjax.data.time.grid import Grid
@@ -11,11 +11,6 @@ from cartjax.data.time.periods import name_period
 from cartjax.data.transforms import TRANSFORMS
 
 _LIMITS_SHOWN = 6
-_KIND_LABELS = {
-    "left": "left-censored",
-    "right": "right-censored",
-    "interval": "interval-censored",
-}
 
 
 def limits(y: Censored, kind: str) -> dict[float, int]:
@@ -53,7 +48,7 @@ def reading_facts(frame: ModelFrame) -> dict[str, str]:
     elif spec.has_time and isinstance(spec.grid, Grid):
         span = _span(index)
         facts["Time"] = f"{plural(len(y), 'period')} of {spec.grid.freq}, {span}"
-    kinds = (f"{count:,} {_KIND_LABELS.get(kind, kind)}" for kind, count in y.counts.items())
+    kinds = (f"{count:,} {KIND_LABELS[kind]}" for kind, count in y.counts.items())
     facts["Rows"] = f"{len(y):,}: {', '.join(kinds)}"
     found = [
         (f"{sign}{limit:g}", count)

@@ -8,9 +8,8 @@ from typing import Any
 
 from cartjax.cli.shared.paths import check_local, check_paths
 from cartjax.cli.shared.values import between, number, path, whole
+from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 
-_MOST_ESS = 1_000_000
-_FEWEST_SWEEPS = 8
 _OUTPUTS = ("report", "table", "save", "predict_out", "loo")
 # Each flag, and those of which it needs one.
 _NEEDS = {
@@ -29,7 +28,7 @@ def add_estimation(add: Callable[..., Any]) -> None:
     add(
         "--ess",
         metavar="N",
-        type=whole(1, _MOST_ESS),
+        type=whole(1, MOST_ESS),
         help="the posterior's effective draws of each coefficient (default 1000)",
     )
     add("--seed", metavar="N", type=whole(0), default=0, help="default 0")
@@ -92,8 +91,8 @@ def check_flags(
         raise ValueError("--nu belongs to the t. Drop it, or drop --dist normal.")
     if args.nu is not None and args.nu < 1:
         raise ValueError(f"--nu is {args.nu:g}; give 1 or more, or drop it to have nu estimated.")
-    if sampling and args.max_sweeps is not None and args.max_sweeps < _FEWEST_SWEEPS:
-        raise ValueError(f"For a posterior, --max-sweeps must be {_FEWEST_SWEEPS} or more.")
+    if sampling and args.max_sweeps is not None and args.max_sweeps < FEWEST_SWEEPS:
+        raise ValueError(f"For a posterior, --max-sweeps must be {FEWEST_SWEEPS} or more.")
     for name, needed in _NEEDS.items():
         if getattr(args, name) is not None and not any(getattr(args, each) for each in needed):
             raise ValueError(f"{_flag(name)} needs {' or '.join(map(_flag, needed))}.")

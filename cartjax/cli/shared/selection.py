@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cartjax.cli.shared.values import Condition
-from cartjax.data.cells import distinct, find_column, fold, name_column, texts, usual_spellings
+from cartjax.data.cells import (
+    distinct,
+    find_column,
+    fold,
+    name_column,
+    texts,
+    to_usual,
+    usual_spellings,
+)
 from cartjax.data.messages import listing, quote, suggestion, warn
 from cartjax.data.notation.results import read_numbers
 from cartjax.data.time.dates import is_date
@@ -103,7 +111,7 @@ def _one_spelling(column: pd.Series) -> np.ndarray:
     spellings = usual_spellings(written)
     for names in [names for names in spellings if len(names) > 1][:3]:
         warn(f"{listing(names)} in {name_column(column)} are taken as the same.")
-    usual = {text: names[0] for names in spellings for text in names}
+    usual = to_usual(spellings)
     return np.array([usual[text] for text in written], dtype=object)
 
 

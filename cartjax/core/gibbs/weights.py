@@ -38,8 +38,8 @@ def fresh_weights(stream: Array, innovations: Array, inv_nu: Array) -> Array:
         drawn = unit_weights(substream(stream, number), unit.shape, inv_nu)
         return jnp.where(unit > 0, unit, drawn), number + 1
 
-    start = jnp.zeros_like(innovations), jnp.zeros((), jnp.int32)
-    unit = lax.while_loop(lambda at: (at[0] == 0).any() & (at[1] < _MOST_ATTEMPTS), attempt, start)[
-        0
-    ]
+    def lacking(carry: tuple[Array, Array]) -> Array:
+        return (carry[0] == 0).any() & (carry[1] < _MOST_ATTEMPTS)
+
+    unit = lax.while_loop(lacking, attempt, (jnp.zeros_like(innovations), jnp.int32(0)))[0]
     return unit / (1 + inv_nu * innovations**2)

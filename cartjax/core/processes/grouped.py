@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, ops
-from jax.scipy.linalg import solve_triangular
 
 from cartjax.core.processes import covariance
 from cartjax.core.processes.noise import Noisy
@@ -29,6 +28,15 @@ _RESCALINGS = (0.4, 0.75, 1.3, 2.0)
 _WARM_RANGE = (0.15, 10.0)
 
 
+def _back_substitute(upper: Array, right: Array) -> Array:
+    """`upper`⁻¹·`right`, on the leading axes. They are too short to be worth a call to LAPACK."""
+    found: list[Array] = []
+    for row in reversed(range(len(right))):
+        known = sum(tie * later for tie, later in zip(upper[row, row + 1 :], found, strict=True))
+        found.insert(0, (right[row] - known) / upper[row, row])
+    return jnp.stack(found)
+
+
 class Conditional(NamedTuple):
     """The groups' effects a = Λ⁻¹b, if each of k columns were the errors. The groups lie on the
     last axis. U·a is normal about `pulls`, with unit covariance."""
@@ -38,13 +46,7 @@ class Conditional(NamedTuple):
 
     def solve(self, right: Array) -> Array:
         """U⁻¹·`right`, for (r, k, groups)."""
-        found: list[Array] = []
-        for row in reversed(range(len(right))):
-            known = sum(
-                tie * later for tie, later in zip(self.upper[row, row + 1 :], found, strict=True)
-            )
-            found.insert(0, (right[row] - known) / self.upper[row, row])
-        return jnp.stack(found)
+        return _back_substitute(self.upper, right)
 
 
 class Grouped(HiddenProcess):
@@ -97,7 +99,7 @@ class Grouped(HiddenProcess):
 
     def on_users_design(self, effects: Array) -> Array:
         """`effects` (r, k) on the `design`, as coefficients of Z."""
-        return solve_triangular(self.triangle, effects)
+        return _back_substitute(self.triangle, effects)
 
     def _coordinates(self, cov: Array) -> Array:
         standard = self.triangle @ cov @ self.triangle.T

@@ -102,7 +102,7 @@ def _conclude(problem: Problem, state: State, rule: StoppingRule, last: Derivati
     proposal = decisions.propose(problem, state, within, derivatives, patience)
     status = decisions.ending(problem, state, within, proposal, DIFFERENCING)
     probes = probes._replace(
-        done=jnp.zeros_like(probes.done),
+        current=jnp.zeros_like(probes.current),
         length=_next_length(state, rule, proposal, count),
         centre=proposal.theta,
         points=_points(problem, rule, proposal.theta, proposal.step.axes),
@@ -117,21 +117,22 @@ def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
     scores, probes = state.totals.scores, state.probes
     by_stretch = scores.by_stretch[:, : len(state.theta)] / scores.sweeps
     by_chain = derivatives.score + (by_stretch - by_stretch.mean(0)).sum(-1)
-    places = jnp.arange(len(probes.points), dtype=probes.done.dtype)
+    places = jnp.arange(len(probes.points), dtype=probes.current.dtype)
+    later = _visited(problem) & (places > probes.current)
     probes = probes._replace(
-        done=places.min(initial=len(places), where=_visited(problem) & (places > probes.done)),
-        scores=probes.scores.at[probes.done].set(by_chain),
+        current=places.min(initial=len(places), where=later),
+        scores=probes.scores.at[probes.current].set(by_chain),
         by_stretch=probes.by_stretch + by_stretch,
     )
     state = lax.cond(
-        probes.done == len(probes.points),
+        probes.current == len(probes.points),
         lambda state: _conclude(problem, state, rule, derivatives),
         lambda state: state,
         state._replace(probes=probes),
     )
     probes = state.probes
     burn_in = jnp.maximum((probes.length // (4 * ROUND)).astype(jnp.int32), 1) * ROUND
-    return moved_to(problem, state, probes.points[probes.done])._replace(
+    return moved_to(problem, state, probes.points[probes.current])._replace(
         totals=jax.tree.map(jnp.zeros_like, state.totals),
         control=state.control._replace(burn_in=burn_in, checkpoint=probes.length),
     )

@@ -47,7 +47,7 @@ class Totals(NamedTuple):
 class Probes(NamedTuple):
     """The points about theta at which `differences.py` samples the score."""
 
-    done: Array  # () the place of the one being sampled; the last, before the first set
+    current: Array  # () the place of the one being sampled; the last, before the first set
     length: Array  # () sweeps kept at each; 0 before the first set
     centre: Array  # (d,)
     points: Array  # (2d, d) a pair for each axis
@@ -111,7 +111,7 @@ def begin(data: Data, chains: int | None = None) -> tuple[Problem, State]:
         totals=totals,
         control=StepControl(nothing, zero, nothing, zero + jnp.inf, zeros(d), zero, zero - jnp.inf),
         probes=Probes(
-            done=jnp.int32(2 * d - 1),
+            current=jnp.int32(2 * d - 1),
             length=zero,
             centre=zeros(d),
             points=zeros(2 * d, d),

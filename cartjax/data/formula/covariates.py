@@ -16,13 +16,14 @@ from cartjax.data.cells import (
     matching_columns,
     name_column,
     texts,
+    to_usual,
     usual_spellings,
 )
 from cartjax.data.formula.evaluation import is_constant
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.syntax import Formula, column_names
 from cartjax.data.messages import listing, quote
-from cartjax.data.notation.marks import code_key, is_blank_label
+from cartjax.data.notation.marks import SIDES, code_key, is_blank_label
 from cartjax.data.notation.remarks import companion_remark, marks_censoring, parallel_remark
 from cartjax.data.notation.results import blank_note, read_cell, read_results, refuse_uncalculated
 from cartjax.data.notation.sentinels import warn_of_sentinels
@@ -116,7 +117,7 @@ def read_category(column: pd.Series, options: Options) -> Covariate:
         text for text in pd.unique(written) if is_blank_label(text) or code_key(text) in blanks
     ]
     spellings = usual_spellings(written[~np.isin(written, words)])
-    usual = {text: names[0] for names in spellings for text in names}
+    usual = to_usual(spellings)
     notes = blank_note(column, words) + [
         f"{listing(names)} in {name_column(column)} are read as one category."
         for names in spellings
@@ -138,7 +139,7 @@ def read_measure(
     `taken` are the columns that serve another purpose, and so say nothing about this one.
     """
     marks, values, notes = read_results(column, missing=options.missing, decimal=options.decimal)
-    censored = np.isin(marks, ("left", "right"))
+    censored = np.isin(marks, SIDES)
     source = column
     remark = companion_remark(table, column.name)
     own = [matching_columns(table, name) for name in (response, options.remark) if name]

@@ -145,13 +145,9 @@ def _piled(marked: np.ndarray, others: np.ndarray) -> str | None:
     if np.isin(others, np.unique(marked[:300])).sum() > len(marked):
         return None  # a common value, as in coarse data
     low, high = np.quantile(others, [0.1, 0.9])
-    return (
-        "left"
-        if marked.max() <= low and marked.any()
-        else "right"
-        if marked.min() >= high
-        else None
-    )
+    if marked.max() <= low and marked.any():
+        return "left"
+    return "right" if marked.min() >= high else None
 
 
 def _leans(marked: np.ndarray, others: np.ndarray, side: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, fold, texts, usual_spellings
+from cartjax.data.cells import cell_text, fold, texts, to_usual, usual_spellings
 from cartjax.data.groups import Groups, number_pairs, repeats_within
 from cartjax.data.guards.columns import unused
 from cartjax.data.guards.times import time_like
@@ -169,7 +169,7 @@ def _overlap(clock: np.ndarray, codes: np.ndarray, within: np.ndarray) -> float:
 
 def _warn_if_mixed(column: pd.Series, groups: Groups) -> bool:
     written = texts(column)
-    usual = {text: names[0] for names in usual_spellings(pd.unique(written)) for text in names}
+    usual = to_usual(usual_spellings(pd.unique(written)))
     values = pd.Series(written).map(usual).to_numpy(object)
     new = (values != "") & ~repeats_within(groups.codes, values)
     if not (mixed := new & (np.bincount(groups.codes, new)[groups.codes] > 1)).any():

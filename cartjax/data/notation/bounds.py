@@ -55,7 +55,7 @@ def read_bounds(
         )
     suspect = warn_of_sentinels(column, values)
     _check_numeric_codes(codes, values, has_remark=bool(remarks))
-    limit_in_cell = np.isin(marks, ("left", "right")) & ~np.isnan(values)
+    limit_in_cell = np.isin(marks, SIDES) & ~np.isnan(values)
     # Laboratories often put 0 beside a mark that has no limit, unless the scale has negatives.
     zero = (values == 0) & ~limit_in_cell & ~(values < 0).any()
     if remarks:
@@ -171,8 +171,8 @@ def _check_numeric_codes(codes: Mapping[str, str], values: np.ndarray, has_remar
 
 
 def _merge_marks(column: pd.Series, marks: np.ndarray, remarks: Remarks) -> np.ndarray:
-    sided = np.isin(marks, ("left", "right"))
-    opposed = sided & np.isin(remarks.marks, ("left", "right")) & (marks != remarks.marks)
+    sided = np.isin(marks, SIDES)
+    opposed = sided & np.isin(remarks.marks, SIDES) & (marks != remarks.marks)
     if (opposed := opposed & ~remarks.side_assumed).any():
         raise ValueError(
             f"At {name_rows(column.index, opposed)}, {name_column(column)} and its remark put the "

@@ -128,8 +128,9 @@ def _from_year(year: pd.Series, parts: list[pd.Series]) -> tuple[np.ndarray, lis
         if re.search(r"^q|quart|trimest", name):
             months = 3 * (_numbers(second, 1, 4, "quarter") - 1)
         elif re.search(r"week|^wk|woche|^kw$|semaine|semana", name):
-            fourth = (np.nan_to_num(years) - 1970).astype(int).astype("M8[Y]").astype("M8[D]") + 3
-            days = 3 - (fourth.astype(int) + 3) % 7 + 7 * (_numbers(second, 1, 53, "week") - 1)
+            first = (np.nan_to_num(years) - 1970).astype(int).astype("M8[Y]").astype("M8[D]")
+            # Week 1 is that of 4 January.
+            days = 3 - (first.astype(int) + 6) % 7 + 7 * (_numbers(second, 1, 53, "week") - 1)
         elif re.search(r"doy|julian|jday|yday|of.?year", name):
             days = _numbers(second, 1, 366, "day of the year") - 1
         else:
@@ -150,7 +151,7 @@ def _from_year(year: pd.Series, parts: list[pd.Series]) -> tuple[np.ndarray, lis
                 days = _numbers(day, 1, 31, "day") - 1
     blank = np.isnan(years + months + days)
     starts = np.nan_to_num(12 * (years - 1970) + months).astype(int).astype("M8[M]")
-    dates = starts.astype("M8[D]") + np.nan_to_num(days).astype(int)
+    dates = starts.astype("M8[D]") + np.nan_to_num(days).astype(int).astype("m8[D]")
     if months.any():
         _refuse(year, ~blank & (dates.astype("M8[M]") != starts), "the year of a day that exists")
     return np.where(blank, np.datetime64("NaT", "s"), dates.astype("M8[s]")), parts

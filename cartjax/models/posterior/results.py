@@ -24,6 +24,7 @@ from cartjax.data.arguments import count
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning
 from cartjax.interop.arviz import to_arviz
+from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 from cartjax.models.pictured import Pictured
 from cartjax.models.posterior import summary
 from cartjax.models.results import ModelT, tally
@@ -33,8 +34,6 @@ from cartjax.storage import posteriors as storage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_ESS = 1_000_000
 
 
 class Posterior(Pictured, Generic[ModelT]):
@@ -432,8 +431,8 @@ class Posterior(Pictured, Generic[ModelT]):
 def read_settings(seed: int, ess: int, max_sweeps: int | None) -> chains.Settings:
     return chains.Settings(
         count("seed", seed, least=0),
-        count("ess", ess, most=_MOST_ESS),
-        None if max_sweeps is None else count("max_sweeps", max_sweeps, least=8),
+        count("ess", ess, most=MOST_ESS),
+        None if max_sweeps is None else count("max_sweeps", max_sweeps, least=FEWEST_SWEEPS),
     )
 
 

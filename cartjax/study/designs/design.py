@@ -10,6 +10,7 @@ import numpy as np
 
 from cartjax.data.arguments import choice, count, probability
 from cartjax.data.messages import quote, suggestion
+from cartjax.limits import MOST_ESS
 from cartjax.study.columns import RESERVED
 from cartjax.study.designs import grid as grids
 from cartjax.study.designs.grid import Scenario
@@ -21,7 +22,6 @@ MOST_FITS = 10_000_000
 _MODEL_OPTIONS = ("order", "dist", "nu", "initial", "noise", "times", "groups", "method", "ess")
 _METHODS = ("ml", "posterior")
 _DEFAULT_ESS = 1000
-_MOST_ESS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -231,7 +231,7 @@ def _check_models(models: Any) -> None:
                     + suggestion(str(option), _MODEL_OPTIONS, "options")
                 )
         method = choice(f"models.{name}.method", recipe.get("method", "ml"), _METHODS)
-        count(f"models.{name}.ess", recipe.get("ess", _DEFAULT_ESS), most=_MOST_ESS)
+        count(f"models.{name}.ess", recipe.get("ess", _DEFAULT_ESS), most=MOST_ESS)
         if "ess" in recipe and method != "posterior":
             raise ValueError(f'models.{name}.ess applies to sampling; set method to "posterior"')
         for option in ("noise", "times", "groups"):

@@ -1,9 +1,9 @@
-"""The generator and the measures behind a TOML design."""
+"""The generator behind a TOML design."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,7 @@ from cartjax.data.messages import quote, suggestion
 from cartjax.models.simulation import censor, simulate
 from cartjax.study.designs.design import Sample
 from cartjax.study.designs.grid import Scenario
-
-if TYPE_CHECKING:
-    from cartjax.models.posterior.results import Posterior
-    from cartjax.models.results import CensoredARResults
+from cartjax.study.designs.measures import total_variance
 
 MOST_ROWS = 1_000_000
 
@@ -100,7 +97,7 @@ class Generator:
             truth["timescale"] = timescale
         if noise or self.noise_fitted:
             truth["sigma2.noise"] = noise
-        truth |= {"sigma2": sigma2, "nu": nu, "variance": _variance(sigma2, nu, noise or None)}
+        truth |= {"sigma2": sigma2, "nu": nu, "variance": total_variance(sigma2, nu, noise or None)}
         y = censor(values, lower=lower, upper=upper)
         return Sample(y, exog, truth=truth, info={"outlier": largest}, **layout)
 
@@ -140,33 +137,6 @@ class Generator:
                 "then one for each of covariates"
             )
         _check_groups(settings)
-
-
-def variance(results: "CensoredARResults | Posterior", sample: Sample) -> float:
-    """The fitted variance of the innovations plus any noise, which compares across families."""
-    params = results.params
-    nu = params.get("nu", results.model.nu or math.inf)
-    return float(_variance(params["sigma2"], nu, params.get("sigma2.noise")))
-
-
-def detected(results: "CensoredARResults | Posterior", sample: Sample) -> float:
-    """Whether the perturbed row has the smallest weight. Only a t fit has weights to ask."""
-    from cartjax.models.results import CensoredARResults
-
-    if not isinstance(results, CensoredARResults) or results.model.dist == "normal":
-        return math.nan
-    return float(np.nanargmin(np.asarray(results.weights)) == sample.info["outlier"])
-
-
-MEASURES = {"variance": variance, "detected": detected}
-
-
-def _variance(sigma2: float, nu: float, noise: float | None) -> float:
-    """`noise` is None in a model that has none, where ν belongs to the innovations."""
-    inflation = 1 - 2 / nu if nu > 2 else math.nan
-    if noise is None:
-        return sigma2 / inflation
-    return sigma2 + (noise / inflation if noise else 0)
 
 
 def _covariates(rng: np.random.Generator, settings: Mapping[str, Any]) -> tuple[np.ndarray, Any]:

@@ -15,7 +15,8 @@ from cartjax import __version__
 from cartjax.data.messages import quote
 from cartjax.study.designs import grid as grids
 from cartjax.study.designs.design import Baseline, Design, Measure, Sample, build_model
-from cartjax.study.designs.generator import MEASURES, Generator
+from cartjax.study.designs.generator import Generator
+from cartjax.study.designs.measures import MEASURES
 from cartjax.study.work.fingerprint import fingerprint
 
 # How older folders know their measures. It is compared, but no longer stored.

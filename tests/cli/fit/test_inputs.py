@@ -30,6 +30,7 @@ def least_squares(monkeypatch):
 
     monkeypatch.setattr(cj.CensoredAR, "fit", fit)
     monkeypatch.setattr("cartjax.cli.fit.fitting.fit_many", lambda many, **_: [*map(fit, many)])
+    monkeypatch.setattr("cartjax.cli.fit.fitting.get_ahead", lambda *_: None)
     monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
 
 
