@@ -31,17 +31,19 @@ SCENARIOS = {
 }
 
 
-def censored_model(values, exog, limit, order, dist):
+def censored_model(
+    values: np.ndarray, exog: np.ndarray, limit: float, order: int, dist: str
+) -> cj.CensoredAR:
     """The paper's design: left censoring at one limit, with the first rows kept observed."""
     limits = np.where(np.arange(len(values)) < order, np.nan, limit)
     return cj.CensoredAR(cj.censor(values, lower=limits), exog, order=order, dist=dist)
 
 
-def paper_exog(rng, rows):
+def paper_exog(rng: np.random.Generator, rows: int) -> np.ndarray:
     return np.column_stack([np.ones(rows), rng.normal(size=rows), rng.uniform(size=rows)])
 
 
-def draw_case(scenario, rng, rows):
+def draw_case(scenario: Scenario, rng: np.random.Generator, rows: int) -> tuple:
     """A model with the covariates and values that follow it."""
     # Series are kept or dropped whole, so the last row is censored by the same limit as the rest.
     while True:
@@ -54,7 +56,9 @@ def draw_case(scenario, rng, rows):
     return model, exog[rows:], values[rows:]
 
 
-def coverage(scenario, series, rows=ROWS, levels=(0.95,), **options):
+def coverage(
+    scenario: Scenario, series: int, rows: int = ROWS, levels: tuple = (0.95,), **options: bool
+) -> pd.DataFrame:
     """One row a series: whether each interval held the value. A failed fit counts as a miss."""
     rng, records = np.random.default_rng(0), []
     for first in range(0, series, CHUNK):
@@ -76,12 +80,13 @@ def coverage(scenario, series, rows=ROWS, levels=(0.95,), **options):
     return pd.DataFrame(records)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=2000)
     parser.add_argument("--scenario", choices=SCENARIOS, action="append")
     parser.add_argument("--parameter-uncertainty", action="store_true")
     args = parser.parse_args()
+    cj.enable_cache()
     print(f"Monte Carlo error of a coverage of 95%: {np.sqrt(0.95 * 0.05 / args.series):.2%}")
     for name in args.scenario or SCENARIOS:
         uncertain = args.parameter_uncertainty

@@ -10,7 +10,7 @@ import numpy as np
 from tests.reference import case_model, load_case, reference_file
 
 
-def main():
+def main() -> None:
     reference = json.loads(reference_file("influence.json").read_text())
     for name in (reference["case"], "outlier_normal_stationary", "uncensored_t", "outlier_t"):
         res = case_model(load_case(name)).fit()

@@ -7,16 +7,14 @@ The files are read from data/ in $CARTJAX_SHARED, by default a folder `shared` b
 
 import argparse
 import json
-import os
 import re
 import shlex
-import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.timing import run_cartjax
 from benchmarks.workloads import SHARED
 
 _BOUNDS = "--time Date --lower ConcLow --upper ConcHigh"
@@ -49,19 +47,15 @@ COMMANDS = {
 
 def run(name: str, folder: Path, cold: bool) -> None:
     file, *flags = shlex.split(COMMANDS[name])
-    command = [sys.executable, "-m", "cartjax", "trend", SHARED / "data" / file, *flags, "--json"]
-    output, errors = folder / f"{name}.jsonl", folder / f"{name}.txt"
-    with tempfile.TemporaryDirectory() as cache, output.open("w") as out, errors.open("w") as err:
-        environment = os.environ | ({"JAX_COMPILATION_CACHE_DIR": cache} if cold else {})
-        began = time.perf_counter()
-        process = subprocess.Popen(command, env=environment, stdout=out, stderr=err)
-        usage = os.wait4(process.pid, 0)[2]
-    print(f"{name}: {time.perf_counter() - began:.1f} s, {usage.ru_maxrss * 1024 / 1e9:.2f} GB")
-    records = [json.loads(line) for line in output.read_text().splitlines()]
+    ended = run_cartjax("trend", SHARED / "data" / file, *flags, "--json", cold=cold, code=None)
+    (folder / f"{name}.jsonl").write_text(ended.out)
+    (folder / f"{name}.txt").write_text(ended.err)
+    print(f"{name}: {ended.seconds:.1f} s, {ended.gigabytes:.2f} GB")
+    records = [json.loads(line) for line in ended.out.splitlines()]
     if len(records) == 1:
         print(f"  {records[0]['sentence']}")
     elif not records:
-        print(f"  {errors.read_text().strip()}")
+        print(f"  {ended.err.strip()}")
     else:
         endings = (re.sub(r"'.*?'|\d+", "…", r["reason"] or r["verdict"])[:80] for r in records)
         print(*(f"  {n:4} {text}" for text, n in Counter(endings).most_common()), sep="\n")

@@ -7,16 +7,14 @@ The files are read from data/ in $CARTJAX_SHARED, by default a folder `shared` b
 
 import argparse
 import json
-import os
 import shlex
-import subprocess
-import sys
 import tempfile
-import time
+from contextlib import chdir
 from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.timing import run_cartjax
 from benchmarks.workloads import SHARED
 
 COMMANDS = {
@@ -34,19 +32,15 @@ COMMANDS = {
 ENOUGH_WEEKS = 30
 
 
-def run(name: str, folder: Path, cache: Path | None) -> list[dict]:
-    """Run a command in a new process, print its time, and return its JSON records."""
+def run(name: str, folder: Path, cold: bool) -> list[dict]:
+    """Run a command in `folder`, print its time, and return its JSON records."""
     file, arguments = COMMANDS[name]
-    command = ["fit", str(SHARED.resolve() / "data" / file), *shlex.split(arguments), "--json"]
-    env = os.environ | ({} if cache is None else {"JAX_COMPILATION_CACHE_DIR": str(cache)})
-    start, before = time.perf_counter(), sum(os.times()[2:4])
-    output = subprocess.check_output(
-        [sys.executable, "-m", "cartjax", *command], cwd=folder, env=env, text=True
-    )
-    seconds, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - before
-    print(f"{name}: {seconds:.1f} s, {cpu:.1f} s of CPU")
-    (folder / f"{name}.jsonl").write_text(output)
-    return [json.loads(line) for line in output.splitlines()]
+    path = SHARED.resolve() / "data" / file
+    with chdir(folder):
+        ended = run_cartjax("fit", path, *shlex.split(arguments), "--json", cold=cold)
+    print(f"{name}: {ended.seconds:.1f} s")
+    (folder / f"{name}.jsonl").write_text(ended.out)
+    return [json.loads(line) for line in ended.out.splitlines()]
 
 
 def quantified_weeks() -> pd.Series:
@@ -82,8 +76,7 @@ def main() -> None:
             print(f"{name}: skipped, since {COMMANDS[name][0]} is not in {SHARED / 'data'}")
             continue
         with tempfile.TemporaryDirectory() as scratch:
-            cache = Path(scratch) / "cache" if args.cold else None
-            records = run(name, args.out or Path(scratch), cache)
+            records = run(name, args.out or Path(scratch), args.cold)
         if name == "nz":
             describe_sites(records)
         else:

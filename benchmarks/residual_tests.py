@@ -28,11 +28,11 @@ SCENARIOS = {
 }
 
 
-def rejections(scenario, series, rows=ROWS):
+def rejections(scenario: Scenario, series: int, rows: int = ROWS) -> pd.DataFrame:
     """One row a series: whether its fit converged, and whether each test rejected it."""
     rng, records = np.random.default_rng(0), []
 
-    def draw(size):
+    def draw(size: int) -> tuple[np.ndarray, np.ndarray]:
         exog = paper_exog(rng, size)
         return cj.simulate(exog, BETA, PHI, SIGMA2, scenario.nu, rng), exog
 
@@ -51,10 +51,11 @@ def rejections(scenario, series, rows=ROWS):
     return pd.DataFrame(records)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=1000)
     series = parser.parse_args().series
+    cj.enable_cache()
     print(f"Monte Carlo error of a rate of 5%: {np.sqrt(LEVEL * (1 - LEVEL) / series):.2%}")
     for name, scenario in SCENARIOS.items():
         shares = rejections(scenario, series).mean()

@@ -143,7 +143,7 @@ def panel_growth() -> list[dict]:
 
 def _grown(kind: str, plans: dict[int, int]) -> list[dict]:
     return [
-        json.loads(in_new_process("-m", "benchmarks.workloads", "growth", kind, rows, fits)[1])
+        json.loads(in_new_process("-m", "benchmarks.workloads", "growth", kind, rows, fits).out)
         for rows, fits in plans.items()
     ]
 
@@ -202,7 +202,7 @@ def panels() -> list[dict]:
     seconds, draws = timed(partial(chain, 0))
     ess = float(jax.jit(diagnose)(draws[:, None], len(draws))[0].min())
     runs.append(("platcov, NumPyro NUTS, with compiling", seconds, ess))
-    cold = json.loads(in_new_process("-m", "benchmarks.workloads", "shellfish")[1])
+    cold = json.loads(in_new_process("-m", "benchmarks.workloads", "shellfish").out)
     return [*medians(runs, "work", "seconds", "least ess"), {"work": "shellfish, fit", **cold}]
 
 

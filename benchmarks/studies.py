@@ -7,14 +7,14 @@ Each runs through the command line, in a new process with an empty compilation c
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.timing import run_cartjax
 from cartjax import study
 from cartjax.study import paper
 
@@ -22,22 +22,7 @@ BETA, PHI = ["const", "x1", "x2"], ["ar.L1", "ar.L2"]
 PUBLISHED_REPLICATIONS = 300
 
 
-def run_cold(name, folder):
-    """Seconds, CPU seconds and peak gigabytes of the whole command."""
-    command = [sys.executable, "-m", "cartjax", "study", name, "--out", folder]
-    with tempfile.TemporaryDirectory() as cache:
-        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": cache}
-        began = time.perf_counter()
-        process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-    if status:
-        raise SystemExit(f"cartjax study {name} failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e9
-
-
-def consistency(results):
+def consistency(results: study.StudyResults) -> Iterator[tuple]:
     """Study 1's checks, as (what, figure, least, most)."""
     compared = paper.comparison("paper-1", results)
     plain = compared[compared["left"].isna() & compared["parameter"].isin(BETA + PHI)]
@@ -65,7 +50,7 @@ def consistency(results):
     yield "coverage of β, over all, %", np.average(coverage, weights=beta["intervals"]), 92, 96
 
 
-def robustness(results):
+def robustness(results: study.StudyResults) -> Iterator[tuple]:
     """Study 2's checks. The drift is the slope of β₁ on ϑ, carried to the largest outlier."""
     fits = results.replicates[results.replicates["converged"]].fillna({"left": -np.inf})
     for (left, model), rows in fits.groupby(["left", "model"]):
@@ -80,16 +65,16 @@ def robustness(results):
 STUDIES = {"paper-1": (180, consistency), "paper-2": (240, robustness)}
 
 
-def measure(name, folder):
+def measure(name: str, folder: Path) -> bool:
     """Prints each check, and returns whether all were met."""
     allowed_seconds, statistical_checks = STUDIES[name]
-    seconds, cpu_seconds, gigabytes = run_cold(name, folder)
+    ended = run_cartjax("study", name, "--out", folder, cold=True)
     results = study.load(folder)
     fits, failed = len(results.replicates), len(results.failures)
-    print(f"{name}: {fits:,} fits on {os.cpu_count()} cores, {cpu_seconds:.0f} CPU seconds")
+    print(f"{name}: {fits:,} fits on {os.cpu_count()} cores")
     checks = [
-        ("seconds", seconds, 0, allowed_seconds),
-        ("peak memory, GB", gigabytes, 0, 2),
+        ("seconds", ended.seconds, 0, allowed_seconds),
+        ("peak memory, GB", ended.gigabytes, 0, 2),
         (f"failed fits ({failed}), %", 100 * failed / fits, 0, 1),
         *statistical_checks(results),
     ]
@@ -101,7 +86,7 @@ def measure(name, folder):
     return all(met)
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", metavar="STUDY", help="paper-1, paper-2, or both")
     parser.add_argument("--out", type=Path, help="a new folder in which to keep the results")

@@ -1,11 +1,12 @@
-"""Clocks and medians for the parts of benchmarks.speed."""
+"""Clocks, for calls and for whole processes, and the medians of their readings."""
 
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,17 +17,36 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
-def in_new_process(
-    *arguments: object, cache: str | None = None, code: int = 0
-) -> tuple[float, str]:
-    """The seconds that `python ARGUMENTS` takes to end with `code`, and what it prints."""
+class Ended(NamedTuple):
+    seconds: float
+    out: str
+    err: str
+    gigabytes: float  # at its peak; Linux gives this process's instead, if that is higher
+
+
+def in_new_process(*arguments: object, cache: str | None = None, code: int | None = 0) -> Ended:
+    """Runs `python ARGUMENTS`, which must end with `code`, unless that is None."""
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     environment |= {"JAX_COMPILATION_CACHE_DIR": cache} if cache else {}
     command = [sys.executable, *map(str, arguments)]
-    seconds, ended = timed(lambda: subprocess.run(command, env=environment, capture_output=True))
-    if ended.returncode != code:
-        raise RuntimeError(ended.stderr.decode())
-    return seconds, ended.stdout.decode()
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
+        began = time.perf_counter()
+        process = subprocess.Popen(command, env=environment, stdout=out, stderr=err)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        out.seek(0), err.seek(0)
+        unit = 1 if sys.platform == "darwin" else 1024
+        ended = Ended(seconds, out.read(), err.read(), usage.ru_maxrss * unit / 1e9)
+    if code not in (None, os.waitstatus_to_exitcode(status)):
+        raise RuntimeError(ended.err)
+    return ended
+
+
+def run_cartjax(*arguments: object, cold: bool, code: int | None = 0) -> Ended:
+    """The command line, with an empty cache if `cold`, and otherwise with the user's."""
+    with TemporaryDirectory() as empty:
+        cache = empty if cold else os.environ.get("JAX_COMPILATION_CACHE_DIR")
+        return in_new_process("-m", "cartjax", *arguments, cache=cache, code=code)
 
 
 def medians(runs: list[tuple], *columns: str) -> list[dict]:

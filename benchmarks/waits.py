@@ -4,7 +4,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from benchmarks.timing import in_new_process, medians
+from benchmarks.timing import in_new_process, medians, run_cartjax
 from benchmarks.workloads import ITCHEN
 
 IMPORTS = "the imports"
@@ -25,21 +25,17 @@ def start() -> list[dict]:
                 "trend": ("trend", ITCHEN, "result", *_PHOSPHATE),
             }
             for name, words in commands.items():
-                runs.append((IMPORTS, in_new_process("-c", _IMPORTS)[0]))
+                runs.append((IMPORTS, in_new_process("-c", _IMPORTS).seconds))
                 for state in ("empty", "filled"):
-                    seconds = in_new_process(*_COMMAND, *words, cache=cache)[0]
+                    seconds = in_new_process(*_COMMAND, *words, cache=cache).seconds
                     runs.append((f"{name}, {state} cache", seconds))
-            seconds = in_new_process(*_COMMAND, "fit", ITCHEN, *_MONTHLY, *report[:2], cache=cache)[
-                0
-            ]
-            runs.append(("fit and forecast, filled cache", seconds))
-        with tempfile.TemporaryDirectory() as cache:
-            auto = "fit", ITCHEN, *_MONTHLY, "--order", "auto"
-            seconds = in_new_process(*_COMMAND, *auto, cache=cache)[0]
-            runs.append(("fit --order auto, empty cache", seconds))
-        runs.append(("--help", in_new_process(*_COMMAND, "--help")[0]))
+            text = in_new_process(*_COMMAND, "fit", ITCHEN, *_MONTHLY, *report[:2], cache=cache)
+            runs.append(("fit and forecast, filled cache", text.seconds))
+        auto = run_cartjax("fit", ITCHEN, *_MONTHLY, "--order", "auto", cold=True)
+        runs.append(("fit --order auto, empty cache", auto.seconds))
+        runs.append(("--help", in_new_process(*_COMMAND, "--help").seconds))
         misspelt = "fit", ITCHEN, "reslut ~ 1"
-        runs.append(("a misspelt column", in_new_process(*_COMMAND, *misspelt, code=1)[0]))
+        runs.append(("a misspelt column", in_new_process(*_COMMAND, *misspelt, code=1).seconds))
     return medians(runs, "process", "seconds")
 
 
@@ -47,12 +43,12 @@ def formulas() -> list[dict]:
     """Five formulas on that series in one process, each with its summary, with no cache."""
     if not ITCHEN.exists():
         return []
-    return json.loads(in_new_process("-m", "benchmarks.workloads", "formulas")[1])
+    return json.loads(in_new_process("-m", "benchmarks.workloads", "formulas").out)
 
 
 def shapes() -> list[dict]:
     """Twenty lengths from 100 to 600: how many of their fits compile anything."""
-    return [json.loads(in_new_process("-m", "benchmarks.workloads", "shapes")[1])]
+    return [json.loads(in_new_process("-m", "benchmarks.workloads", "shapes").out)]
 
 
 def study() -> list[dict]:
@@ -61,7 +57,8 @@ def study() -> list[dict]:
     with tempfile.TemporaryDirectory() as cache:
         for state in ("empty", "filled"):
             folder = Path(cache) / state
-            seconds = in_new_process(*_COMMAND, "study", "paper-1", "--out", folder, cache=cache)[0]
+            command = *_COMMAND, "study", "paper-1", "--out", folder
+            seconds = in_new_process(*command, cache=cache).seconds
             begun, ended = ((folder / name).stat().st_mtime for name in ("design.json", "chunks"))
             runs.append((state, seconds, ended - begun))
     return medians(runs, "cache", "seconds", "of which, in chunks")
