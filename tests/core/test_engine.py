@@ -1,7 +1,5 @@
 """`core.fit` as a pure function, and its readiness for a GPU."""
 
-import re
-
 import jax
 import numpy as np
 import pytest
@@ -9,6 +7,7 @@ import pytest
 import cartjax as cj
 from cartjax.core.engine import Fit
 from cartjax.runtime import compiler
+from tests.core.accelerator import assert_stays_on_cuda
 from tests.reference import EASY, load_case
 
 SIZE = 128
@@ -51,14 +50,7 @@ def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
 def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
     arrays = [np.stack([array] * 4) for array in padded(load_case("left_n100"))]
     keys = np.zeros((4, 2), np.uint32)
-    exported = jax.export.export(jax.jit(fit_batch), platforms=["cuda"])(
-        keys, *arrays, np.full(4, 9)
-    )
-    text = exported.mlir_module()
-    targets = set(re.findall(r"custom_call @(\w+)", text))
-    assert any(target.startswith("cu") for target in targets)
-    assert not [target for target in targets if re.search("callback|lapack", target)]
-    assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)\b", text)
+    assert_stays_on_cuda(jax.jit(fit_batch), keys, *arrays, np.full(4, 9))
 
 
 # Each form of model is a long compilation, and the public cases add no new one.

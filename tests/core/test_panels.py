@@ -1,7 +1,5 @@
 """The pure core on panels."""
 
-import re
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +11,7 @@ from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.processes import covariance
 from cartjax.core.processes.process import theta_at
 from tests import dense_panels as dense
+from tests.core.accelerator import assert_stays_on_cuda
 from tests.reference import load_case
 
 
@@ -84,5 +83,4 @@ def test_a_batch_in_single_precision_is_right_in_any_row_order_and_flags_one_gro
 @pytest.mark.parametrize("name", ["fit", "sample"])
 def test_a_batch_lowers_for_cuda_with_no_host_callback(name):
     _, run, arguments = batch(getattr(cj.core, name))
-    text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
-    assert not re.search(r"custom_call @\w*(callback|lapack)", text)
+    assert_stays_on_cuda(run, *arguments)

@@ -1,12 +1,11 @@
 """`core.fit` on own times and with noise, under `jit` and `vmap`."""
 
-import re
-
 import jax
 import numpy as np
 import pytest
 
 import cartjax as cj
+from tests.core.accelerator import assert_stays_on_cuda
 from tests.reference import load_case
 
 
@@ -38,6 +37,4 @@ def test_a_batch_is_right_in_any_row_order_and_flags_bad_times(name, noise, doub
 @pytest.mark.parametrize("noise", [True, False])
 def test_the_batched_fit_lowers_for_cuda_with_no_host_callback(noise):
     _, fit, arguments = batch("uneven_t", noise=noise)
-    text = jax.export.export(fit, platforms=["cuda"])(*arguments).mlir_module()
-    assert not re.search(r"custom_call @\w*(callback|lapack)", text)
-    assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)\b", text)
+    assert_stays_on_cuda(fit, *arguments)

@@ -4,7 +4,7 @@ import pytest
 
 from cartjax.models.fitting import Fitting
 from cartjax.runtime import loop
-from cartjax.runtime.lanes import STRAGGLING, Lanes
+from cartjax.runtime.lanes import STRAGGLING, Lanes, is_spent
 from tests.series import censored_model
 
 LANES = Lanes(width=4, pool=8)
@@ -37,3 +37,12 @@ def test_a_straggler_goes_on_alone(monkeypatch):
         runs = list(loop.finish_together(jobs_to(caps), LANES, lambda _: None))
     assert [int(run.state.sweeps) for run in runs] == caps
     assert [STRAGGLING < run.state.sweeps < caps[1] for run in left] == [True]
+
+
+@pytest.mark.parametrize(("backend", "most"), [("cpu", 4), ("gpu", 1)])
+def test_a_pool_is_left_only_to_few_series_that_are_all_slow(monkeypatch, backend, most):
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)
+    places, slow = np.arange(16), np.full(16, STRAGGLING + 1)
+    assert is_spent(places < most, slow, width=8)
+    assert not is_spent(places <= most, slow, width=8)
+    assert not is_spent(places < most, np.where(places == 0, STRAGGLING, slow), width=8)

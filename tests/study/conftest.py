@@ -21,3 +21,12 @@ def finished(design, tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
     study.run(design, folder)
     return folder
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "design.toml").write_text(text)
+        return study.read_design(tmp_path / "design.toml")
+
+    return read

@@ -24,17 +24,8 @@ noise = true
 """
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text=DESIGN):
-        (tmp_path / "design.toml").write_text(text)
-        return study.read_design(tmp_path / "design.toml")
-
-    return read
-
-
 def test_a_study_with_times_and_noise_has_its_truth_in_order(read, tmp_path):
-    summary = study.run(read(), tmp_path / "out").summary
+    summary = study.run(read(DESIGN), tmp_path / "out").summary
     truth = {"const": 1, "x1": 0.5, "timescale": 6, "sigma2": 1, "sigma2.noise": 0.5, "nu": 4}
     found = zip(summary["parameter"], summary["truth"], strict=True)
     assert list(found) == [*truth.items(), ("variance", 2)]
@@ -49,7 +40,7 @@ def test_a_model_uses_the_sample_s_times_or_ignores_them(read):
 
 
 def test_other_times_make_another_design(read):
-    design = read()
+    design = read(DESIGN)
 
     def stretched(factor):
         def generate(scenario, rng):

@@ -6,9 +6,6 @@ import pytest
 from cartjax import study
 from cartjax.study.designs.design import build_model
 from cartjax.study.work.identity import describe, difference
-from tests.study.test_own_times import read  # noqa: F401
-
-# ruff: noqa: F811
 
 DESIGN = """
 replications = 2

@@ -4,9 +4,7 @@ import pandas as pd
 
 from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.shared.series.cautions import numbered_cautions
-from tests.cli.fit.test_command import MONTHLY, Page, fit  # noqa: F401
-
-# ruff: noqa: F811
+from tests.cli.files import MONTHLY, Page
 
 ADVICE = "Use --method posterior"
 

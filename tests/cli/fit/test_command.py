@@ -2,7 +2,6 @@ import json
 import shlex
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -10,57 +9,12 @@ import pytest
 
 import cartjax as cj
 from cartjax.cli import main
-
-ROWS = 96
-FORMULA = "log(conc) ~ log(flow)"
-MONTHLY = f"lab.csv '{FORMULA}' --time date --freq M"
-MARKUP = "<script>alert(1)</script>$^$"
-SPREADSHEET = "=1+1"
-
-
-def site(name, seed, rows=ROWS):
-    flow = np.random.default_rng(seed).lognormal(size=rows).round(2)
-    exog = np.column_stack([np.ones(rows), np.log(flow)])
-    conc = np.exp(cj.simulate(exog, [0.0, 0.5], [0.5], 0.3, nu=5, seed=seed)).round(2)
-    cells = np.where(conc < 0.5, "<0.5", conc.astype(str))
-    cells[0] = "1.1"
-    dates = pd.date_range("2010-01-01", periods=rows, freq="MS") + pd.Timedelta(days=9)
-    return pd.DataFrame({"site": name, "date": dates, "conc": cells, "flow": flow})
-
-
-@pytest.fixture
-def fit(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
-    site("007", 1).drop(index=40).to_csv("lab.csv", index=False)
-    sites = [site(MARKUP, 2), site("007", 1), site(SPREADSHEET, 3), site("../short", 4, rows=3)]
-    pd.concat(sites).to_csv("sites.csv", index=False)
-    pd.DataFrame({"flow": [1.0, 2.0]}).to_csv("next.csv", index=False)
-
-    def fit(arguments, code=0):
-        assert main(["fit", *shlex.split(arguments)]) == code
-        return capsys.readouterr()
-
-    return fit
+from tests.cli.files import FORMULA, MARKUP, MONTHLY, ROWS, SPREADSHEET, Page, site
 
 
 def library_fit(**options):
     table = cj.read_table("lab.csv")
     return cj.CensoredAR.from_formula(FORMULA, table, time="date", freq="M", **options).fit()
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], ""
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-        self.links += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def test_it_prints_what_it_read_and_then_the_summary(fit):

@@ -5,40 +5,8 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.models import selection
-from tests.cli.fit.test_command import Page, fit  # noqa: F401
-from tests.given import results_at
+from tests.cli.files import OWN, OWN_ROWS, Page
 from tests.reference import shared_file
-
-ROWS = 110
-OWN = "own.csv 'log(conc) ~ trend()' --time date"
-
-
-@pytest.fixture
-def run(fit):  # noqa: F811
-    """The command, beside a file of uneven dates, the latest first, of which two are equal."""
-    days = np.cumsum(np.random.default_rng(0).integers(1, 30, ROWS))
-    days[5] = days[4]
-    values = cj.simulate(np.ones(ROWS), [0], None, 0.5, 5, times=days, timescale=90, noise=0.1)
-    conc = np.exp(values).round(3)
-    table = pd.DataFrame({"date": pd.Timestamp("2010-01-01") + pd.to_timedelta(days, "D")})
-    table["conc"] = np.where(conc < 0.4, "<0.4", conc.astype(str))
-    table[::-1].to_csv("own.csv", index=False)
-    pd.DataFrame({"date": ["2016-03-01", "2016-01-15"]}).to_csv("dates.csv", index=False)
-    return fit
-
-
-@pytest.fixture
-def unfitted(monkeypatch):
-    """Stands fixed values in for the fits."""
-    values = {"timescale": 90, "ar.L1": 0.5, "sigma2": 0.5, "sigma2.noise": 0.1, "nu": 5}
-
-    def fit_many(models, **_):
-        return [results_at(m, [values.get(name, 0) for name in m.param_names]) for m in models]
-
-    monkeypatch.setattr(selection, "fit_many", fit_many)
-    monkeypatch.setattr("cartjax.cli.fit.fitting.fit_many", fit_many)
-    monkeypatch.setattr(cj.CensoredAR, "fit", lambda model, **_: fit_many([model])[0])
 
 
 def test_noise_on_own_dates_reaches_every_output(run):
@@ -60,7 +28,7 @@ def test_the_report_tests_no_timescale_or_scale(run, tmp_path):
     from cartjax.report.tables import coefficients
 
     out, _ = run(f"{OWN} --noise --future dates.csv --report r.html --save fit.bin")
-    assert f"{ROWS} rows on their own dates" in out and "1 at the time of another" in out
+    assert f"{OWN_ROWS} rows on their own dates" in out and "1 at the time of another" in out
     assert "trend(): Each year, and all else equal" in Page(tmp_path / "r.html").text
     tested = coefficients(cj.load("fit.bin"), 0.05)["p-value"].dropna()
     assert list(tested.index) == ["Intercept", "trend()"]

@@ -6,9 +6,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from tests.cli.fit.test_command import MARKUP, SPREADSHEET, Page, fit  # noqa: F401
-
-# ruff: noqa: F811
+from tests.cli.files import MARKUP, SPREADSHEET, Page
 
 LABELS = ["007", "7", MARKUP, SPREADSHEET, *"abcdefgh"]
 PANEL = "panel.csv 'log(conc) ~ trend()' --time date --groups site --order 0"

@@ -5,10 +5,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from tests.cli.fit.test_command import MARKUP, Page, fit  # noqa: F401
-from tests.cli.fit.test_own_times import OWN, run, unfitted  # noqa: F401
-
-# ruff: noqa: F811
+from tests.cli.files import MARKUP, OWN, Page
 
 SAMPLED = f"{OWN} --noise --method posterior"
 

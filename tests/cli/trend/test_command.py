@@ -11,7 +11,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.cli import main
-from tests.cli.fit.test_command import MARKUP, SPREADSHEET, Page
+from tests.cli.files import MARKUP, SPREADSHEET, Page
 from tests.drawn import posterior_of_trend
 from tests.trend.test_answers import river
 

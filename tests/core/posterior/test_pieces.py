@@ -1,5 +1,3 @@
-import re
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +8,7 @@ import cartjax as cj
 from cartjax.core.posterior import tails
 from cartjax.core.posterior.diagnostics import diagnose
 from tests import dense
+from tests.core.accelerator import assert_stays_on_cuda
 
 
 @pytest.mark.parametrize("nu", [1, 2.5, 17, 200])
@@ -65,6 +64,4 @@ def test_the_pure_sampler_runs_under_jit_and_vmap(double):
 @pytest.mark.slow
 def test_the_batched_sampler_lowers_for_cuda_with_no_host_callback():
     _, sample, arguments = batch()
-    text = jax.export.export(sample, platforms=["cuda"])(*arguments).mlir_module()
-    assert not re.search(r"custom_call @\w*(callback|lapack|ducc)", text)
-    assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)\b", text)
+    assert_stays_on_cuda(sample, *arguments)

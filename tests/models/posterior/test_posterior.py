@@ -77,6 +77,16 @@ def test_a_seed_repeats_alone_and_in_a_batch():
     np.testing.assert_array_equal(first.impute(4), sampled().impute(4))
 
 
+@pytest.mark.slow
+def test_vmapped_posteriors_agree_with_single_ones():
+    models = [model_of("uneven_noise", seed) for seed in range(5)]
+    for model, post in zip(models, cj.sample_many(models, lanes=4), strict=True):
+        single = model.sample(seed=100)
+        shares = (post.draws < single.params).mean()
+        assert post.converged
+        assert (abs(shares - 0.5) < 4.5 * 0.5 * np.sqrt(1 / post.ess + 1 / single.ess)).all()
+
+
 def test_a_larger_effective_size_is_reached():
     assert model_of("uneven_noise").sample(ess=1024).ess.iloc[:2].min() >= 1024
 
