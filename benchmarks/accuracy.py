@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from tests.reference import EASY, HARD, OWN_TIMES_OR_NOISE, case_model, load_case
+from tests.reference import EASY, HARD, OWN_TIMES_OR_NOISE, PANELS, case_model, load_case
+
+LEVELS = {"easy": EASY, "hard": HARD, "times, noise": OWN_TIMES_OR_NOISE, "panels": PANELS}
 
 
 def measure(name: str, seeds: int) -> tuple[dict, np.ndarray]:
@@ -47,7 +49,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=30)
     seeds = parser.parse_args().seeds
     cj.enable_cache()
-    for level, names in (("easy", EASY), ("hard", HARD), ("times, noise", OWN_TIMES_OR_NOISE)):
+    for level, names in LEVELS.items():
         measured = []
         for name in names:
             try:

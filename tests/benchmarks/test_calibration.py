@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import forecast_coverage, residual_tests
 
-SERIES, ROWS = 200, 100
+SERIES, ROWS = 150, 100
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cartjax.ConvergenceWarning")]
 

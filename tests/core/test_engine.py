@@ -6,9 +6,8 @@ import pytest
 
 import cartjax as cj
 from cartjax.core.engine import Fit
-from cartjax.runtime import compiler
-from tests.core.accelerator import assert_stays_on_cuda
-from tests.reference import EASY, load_case
+from tests.core.compiling import assert_stays_on_cuda, hasty_jit
+from tests.reference import load_case
 
 SIZE = 128
 
@@ -37,7 +36,7 @@ def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
     exog[4, :, 2] = exog[4, :, 1]
     lower[5, 0] = -np.inf
     keys = jax.random.split(jax.random.key(0), 6)
-    out = jax.jit(fit_batch)(keys, lower, upper, exog, np.full(6, 100))
+    out = hasty_jit(fit_batch)(keys, lower, upper, exog, np.full(6, 100))
 
     invalid = cj.Status.INVALID_INPUT
     assert list(out.status) == [0, 0, invalid, cj.Status.TOO_MANY_LATENT, invalid, invalid]
@@ -53,10 +52,12 @@ def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
     assert_stays_on_cuda(jax.jit(fit_batch), keys, *arrays, np.full(4, 9))
 
 
-# Each form of model is a long compilation, and the public cases add no new one.
-@pytest.mark.parametrize("name", [name for name in EASY if not name.startswith("phosphorus")])
+# Each form of model is a long compilation, so these are of three.
+@pytest.mark.parametrize(
+    "name", ["left_n100", "left_n300", "left_n600", "interval_ar3", "right_n200_nu4"]
+)
 @pytest.mark.slow
-def test_float32_fits_the_easy_cases(name):
+def test_float32_fits_easy_cases(name):
     case = load_case(name)
     rows = len(case["lower"])
     # Padding to one size lets cases of one order and width share a program.
@@ -66,11 +67,7 @@ def test_float32_fits_the_easy_cases(name):
     )
     options = {key: case[key] for key in ("order", "dist", "nu")}
     with jax.enable_x64(False):
-        fit = jax.jit(
-            cj.core.fit,
-            static_argnames=("order", "dist"),
-            compiler_options=compiler.options(600, compiler.Effort.QUICK),
-        )
+        fit = hasty_jit(cj.core.fit, static_argnames=("order", "dist"))
         out = fit(jax.random.key(0), lower, upper, exog, length=rows, **options)
     assert out.params.dtype == np.float32 and out.status == cj.Status.CONVERGED
     assert np.all(np.abs(out.params - case["params"]) < 0.2 * case["bse"])

@@ -11,7 +11,7 @@ from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.processes import covariance
 from cartjax.core.processes.process import theta_at
 from tests import dense_panels as dense
-from tests.core.accelerator import assert_stays_on_cuda
+from tests.core.compiling import assert_stays_on_cuda, hasty_jit
 from tests.reference import load_case
 
 
@@ -63,7 +63,7 @@ def batch(run):
         )
 
     arrays = [np.stack([case[part]] * 3) for part in ("lower", "upper", "exog", "groups")]
-    return case, jax.jit(jax.vmap(one)), [jax.random.split(jax.random.PRNGKey(0), 3), *arrays]
+    return case, hasty_jit(jax.vmap(one)), [jax.random.split(jax.random.PRNGKey(0), 3), *arrays]
 
 
 @pytest.mark.slow
@@ -75,12 +75,12 @@ def test_a_batch_in_single_precision_is_right_in_any_row_order_and_flags_one_gro
     arrays[-1][2] = 0
     with jax.enable_x64(False):
         out = fit(keys, *arrays)
+        assert_stays_on_cuda(fit, keys, *arrays)
     assert list(out.status) == [0, 0, cj.Status.INVALID_INPUT]
     assert np.all(np.abs(np.asarray(out.params[:2]) - case["params"]) < 0.3 * case["bse"])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["fit", "sample"])
-def test_a_batch_lowers_for_cuda_with_no_host_callback(name):
-    _, run, arguments = batch(getattr(cj.core, name))
+def test_the_batched_sampler_lowers_for_cuda_with_no_host_callback():
+    _, run, arguments = batch(cj.core.sample)
     assert_stays_on_cuda(run, *arguments)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
-from tests.core.accelerator import assert_stays_on_cuda
+from tests.core.compiling import assert_stays_on_cuda, hasty_jit
 from tests.reference import load_case
 
 
@@ -15,26 +15,23 @@ def batch(name, **options):
     def fit(key, lower, upper, exog, times):
         return cj.core.fit(key, lower, upper, exog, times=times, order=1, **options)
 
+    # Without optimisation, a Kalman loop runs for longer than it would take to compile.
+    jit = jax.jit if options["noise"] else hasty_jit
     arrays = [np.stack([case[part]] * 3) for part in ("lower", "upper", "exog", "times")]
-    return case, jax.jit(jax.vmap(fit)), [jax.random.split(jax.random.PRNGKey(0), 3), *arrays]
+    return case, jit(jax.vmap(fit)), [jax.random.split(jax.random.PRNGKey(0), 3), *arrays]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("double", [True, False])
-@pytest.mark.parametrize(("name", "noise"), [("uneven_t", False), ("noise_ties", True)])
-def test_a_batch_is_right_in_any_row_order_and_flags_bad_times(name, noise, double):
+@pytest.mark.parametrize(
+    ("name", "noise", "double"), [("uneven_t", False, True), ("noise_ties", True, False)]
+)
+def test_a_batch_is_right_in_any_row_order_flags_bad_times_and_lowers_for_cuda(name, noise, double):
     case, fit, (keys, *arrays) = batch(name, noise=noise, dist=load_case(name)["dist"])
     for array in arrays:
         array[1] = array[1, ::-1].copy()
     arrays[-1][2, 7] = np.nan
     with jax.enable_x64(double):
         out = fit(keys, *arrays)
+        assert_stays_on_cuda(fit, keys, *arrays)
     assert list(out.status) == [0, 0, cj.Status.INVALID_INPUT]
     assert np.all(np.abs(np.asarray(out.params[:2]) - case["params"]) < 0.3 * case["bse"])
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("noise", [True, False])
-def test_the_batched_fit_lowers_for_cuda_with_no_host_callback(noise):
-    _, fit, arguments = batch("uneven_t", noise=noise)
-    assert_stays_on_cuda(fit, *arguments)

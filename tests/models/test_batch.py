@@ -63,18 +63,20 @@ def test_bad_arguments_are_named(models):
 
 SHARDED = """
 import jax, numpy as np, cartjax as cj
-from cartjax.runtime import programs
+from cartjax.runtime import compiler, programs
+from tests.core.compiling import hasty_jit
 from tests.series import censored_model
 
 models = [censored_model(seed=seed) for seed in range(8)]
-fits = cj.fit_many(models * 4)
+with compiler.few_fits():
+    fits = cj.fit_many(models * 4)
 assert {key[-1] for key in programs._made} == set(jax.devices())
 
 mesh = jax.sharding.Mesh(jax.devices(), "series")
 arrays = [np.stack(part) for part in zip(*((m.y.lower, m.y.upper, m.exog) for m in models))]
 keys = jax.random.split(jax.random.key(0), 8)
 placed = jax.device_put((keys, *arrays), jax.NamedSharding(mesh, jax.P("series")))
-out = jax.jit(jax.vmap(cj.core.fit))(*placed)
+out = hasty_jit(jax.vmap(cj.core.fit))(*placed)
 assert len(out.params.sharding.device_set) == 2 and not out.params.is_fully_replicated
 for fit, params, mcse in zip(fits, np.array(out.params), np.array(out.mcse)):
     assert not (abs(fit.params - params) > 4.5 * np.hypot(fit.mcse, mcse)).any()

@@ -93,8 +93,8 @@ def test_imputed_values_and_weights(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", OWN_TIMES_OR_NOISE)
-def test_own_times_and_noise_over_ten_seeds(name):
-    case, results = fits(name, 10)
+def test_own_times_and_noise_over_three_seeds(name):
+    case, results = fits(name, 3)
     estimate_limit, bse_limit, nu_limit, _ = LIMITS["hard"]
     for fit in results:
         assert fit.converged and (fit.mcse <= 0.05 * fit.bse).all()

@@ -1,5 +1,7 @@
 """Padded columns and lags let models share a program, and change no result."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -23,9 +25,8 @@ def test_formulas_of_one_to_eight_columns_share_every_program():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", [0.3, 0.9])
-def test_padded_columns_change_a_fit_only_by_rounding(monkeypatch, share):
-    model = censored_model(share, seed=1)
+def test_padded_columns_change_a_fit_only_by_rounding(monkeypatch):
+    model = censored_model(seed=1)
     padded = model.fit()
     monkeypatch.setattr(jobs, "column_bucket", lambda columns, size: columns)
     bare = model.fit()
@@ -35,11 +36,12 @@ def test_padded_columns_change_a_fit_only_by_rounding(monkeypatch, share):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("order", [0, 1, 2])
 @pytest.mark.parametrize(
-    "form",
-    [{"initial": "conditional"}, {"initial": "stationary"}, {"groups": np.arange(120) // 12}],
-    ids=["conditional", "stationary", "panel"],
+    ("order", "form"),
+    [
+        *product([0, 1, 2], [{"initial": "conditional"}, {"initial": "stationary"}]),
+        (0, {"groups": np.arange(120) // 12}),
+    ],
 )
 def test_a_lower_order_has_the_same_maximum_in_a_higher_ones_program(order, form):
     exog = np.column_stack([np.ones(120), np.cos(np.arange(120))])

@@ -9,6 +9,7 @@ from scipy import special
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.information import filtered
 from cartjax.core.information.louis import louis
+from tests.core.compiling import hasty_jit
 from tests.core.complete_series import (
     LAGS,
     N,
@@ -29,7 +30,7 @@ def observe(problem, theta, errors):
     return observer.score(chains), observer.curvature(chains, None, None)
 
 
-@jax.jit
+@hasty_jit
 def derivatives_at(problem, theta):
     scores, curvatures = observe(problem, theta, jnp.tile(problem.target(theta).lower[:, None], 2))
     return louis(scores, filtered.complete_terms(problem, theta, curvatures), problem.exact)
@@ -80,9 +81,9 @@ def test_the_score_and_the_information_are_those_of_the_appendix():
 def test_a_stationary_start_has_the_derivatives_of_its_likelihood():
     problem = standard_problem(stationary=True)
     best = iterate_to_rest(problem)
-    hessian = jax.jit(jax.hessian(t_loglike, 1))(problem, best)
+    hessian = hasty_jit(jax.hessian(t_loglike, 1))(problem, best)
     np.testing.assert_allclose(derivatives_at(problem, best).information, -hessian, atol=1e-3)
-    score = jax.jit(jax.grad(t_loglike, 1))(problem, best + 0.1)
+    score = hasty_jit(jax.grad(t_loglike, 1))(problem, best + 0.1)
     np.testing.assert_allclose(derivatives_at(problem, best + 0.1).score, score, atol=1e-8)
 
 
@@ -91,7 +92,7 @@ def test_tiles_of_a_long_series_add_up_to_the_whole(monkeypatch):
     errors = np.random.default_rng(0).normal(size=(N, 2))
 
     def totals():
-        return jax.tree.leaves(jax.jit(lambda *arrays: observe(*arrays))(problem, theta, errors))
+        return jax.tree.leaves(hasty_jit(lambda *arrays: observe(*arrays))(problem, theta, errors))
 
     whole = totals()
     monkeypatch.setattr(filtered, "_TILE", 32)

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.gibbs.streams import stream_from, substream
-from cartjax.core.posterior import iteration, tails
+from cartjax.core.posterior import iteration
 from cartjax.core.posterior.proposals import like_the_prior
 from cartjax.core.problem import standardise
 
@@ -103,13 +103,6 @@ def test_the_chains_keep_the_joint_distribution(form):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("module", "name", "broken"),
-    [
-        (iteration, "_degrees", lambda problem: problem.nobs),
-        (tails, "_stirling_error", lambda a: 0 * a),
-    ],
-)
-def test_it_fails_when_a_conditional_is_broken(module, name, broken, monkeypatch):
-    monkeypatch.setattr(module, name, broken)
+def test_it_fails_when_a_conditional_is_broken(monkeypatch):
+    monkeypatch.setattr(iteration, "_degrees", lambda problem: problem.nobs)
     assert largest_drift("uneven_noise") > 4

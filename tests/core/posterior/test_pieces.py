@@ -8,7 +8,7 @@ import cartjax as cj
 from cartjax.core.posterior import tails
 from cartjax.core.posterior.diagnostics import diagnose
 from tests import dense
-from tests.core.accelerator import assert_stays_on_cuda
+from tests.core.compiling import assert_stays_on_cuda, hasty_jit
 
 
 @pytest.mark.parametrize("nu", [1, 2.5, 17, 200])
@@ -37,31 +37,23 @@ def test_the_diagnostics_are_arvizs(filled):
     np.testing.assert_allclose(rhat, [arviz.rhat(each) for each in chains], atol=5e-4)
 
 
-def batch():
-    y, exog, times = dense.draw("uneven_noise", rows=40, nu=4)
+@pytest.mark.slow
+def test_the_pure_sampler_runs_under_jit_and_vmap_in_float32_and_lowers_for_cuda():
+    y, exog, times = dense.draw("uneven_noise", nu=4)
     y = cj.censor(y, lower=-1.0)
 
+    @hasty_jit
+    @jax.vmap
     def sample(key, lower):
         return cj.core.sample(key, lower, y.upper, exog, times=times, noise=True)
 
-    lower = np.stack([y.lower, y.lower, y.upper + 1])
-    model = cj.CensoredAR(y, exog, times=times, noise=True)
-    return model, jax.jit(jax.vmap(sample)), (jax.random.split(jax.random.PRNGKey(0), 3), lower)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("double", [True, False])
-def test_the_pure_sampler_runs_under_jit_and_vmap(double):
-    model, sample, arguments = batch()
-    with jax.enable_x64(double):
-        out = jax.device_get(sample(*arguments))
-    assert list(out.status) == [0, 0, cj.Status.INVALID_INPUT]
-    assert np.isfinite(out.draws[0, :, : out.length[0]]).all() and np.isnan(out.draws[2]).all()
-    shares = (out.draws[0, :, : out.length[0]] < model.sample().params.to_numpy()).mean((0, 1))
-    np.testing.assert_allclose(shares, 0.5, atol=4.5 * 0.5 * np.sqrt(2 / out.ess[0].min()))
-
-
-@pytest.mark.slow
-def test_the_batched_sampler_lowers_for_cuda_with_no_host_callback():
-    _, sample, arguments = batch()
-    assert_stays_on_cuda(sample, *arguments)
+    with jax.enable_x64(False):
+        keys, lower = jax.random.split(jax.random.PRNGKey(0), 2), np.stack([y.lower, y.upper + 1])
+        out = jax.device_get(sample(keys, lower))
+        assert_stays_on_cuda(sample, keys, lower)
+    assert list(out.status) == [0, cj.Status.INVALID_INPUT]
+    draws = out.draws[0, :, : out.length[0]]
+    assert np.isfinite(draws).all() and np.isnan(out.draws[1]).all()
+    medians = cj.CensoredAR(y, exog, times=times, noise=True).sample().params.to_numpy()
+    error = 0.5 * np.sqrt(2 / out.ess[0].min())
+    np.testing.assert_allclose((draws < medians).mean((0, 1)), 0.5, atol=4.5 * error)

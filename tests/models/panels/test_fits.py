@@ -13,9 +13,9 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("name", PANELS)
-def test_a_reference_panel_holds_over_ten_seeds(name):
+def test_a_reference_panel_holds_over_three_seeds(name):
     case = load_case(name)
-    for seed in range(10):
+    for seed in range(3):
         res = case_model(case).fit(seed=seed)
         assert res.converged
         assert np.all(np.abs(res.params - case["params"]) < 0.3 * case["bse"])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
+from cartjax.runtime.padding import bucket
 
 # The slope's quantiles in series of 30 rows, by quadrature over the memory and the noise's share.
 EXACT = json.loads((Path(__file__).parents[2] / "fixtures" / "posterior_exact.json").read_text())
@@ -19,7 +20,9 @@ EXACT = json.loads((Path(__file__).parents[2] / "fixtures" / "posterior_exact.js
         *(pytest.param(n, marks=pytest.mark.slow) for n in EXACT if n != "uneven_noise"),
     ],
 )
-def test_the_slopes_quantiles_are_the_exact_ones(name):
+def test_the_slopes_quantiles_are_the_exact_ones(name, monkeypatch):
+    # Padded further, these share their programs with other tests.
+    monkeypatch.setattr("cartjax.analysis.jobs.fine_bucket", bucket)
     case = EXACT[name]
     levels, options = np.array(case["levels"]), {key: case[key] for key in ("times", "noise")}
     for y, quantiles in zip(case["series"], case["quantiles"], strict=True):

@@ -1,8 +1,15 @@
-"""What can be checked for a GPU without having one."""
+"""Compiling the core by itself: in haste, or for a GPU that is not there."""
 
 import re
 
 import jax
+
+from cartjax.runtime import compiler
+
+
+def hasty_jit(function, **options):
+    """`jax.jit` without optimisation, for what is run once."""
+    return jax.jit(function, compiler_options=compiler.options(0, compiler.Effort.LEAST), **options)
 
 
 def assert_stays_on_cuda(function, *arguments):
