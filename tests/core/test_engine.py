@@ -49,7 +49,8 @@ def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
 def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
     arrays = [np.stack([array] * 4) for array in padded(load_case("left_n100"))]
     keys = np.zeros((4, 2), np.uint32)
-    assert_stays_on_cuda(jax.jit(fit_batch), keys, *arrays, np.full(4, 9))
+    targets = assert_stays_on_cuda(jax.jit(fit_batch), keys, *arrays, np.full(4, 9))
+    assert any(target.startswith("cu") for target in targets)
 
 
 # Each form of model is a long compilation, so these are of three.
