@@ -2,6 +2,8 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
+from typing import Any
 from unittest import mock
 
 import jax
@@ -20,8 +22,8 @@ def steps(seeds: int = 40) -> list[dict]:
     lower, upper, exog, order, *_ = workloads.left_n300()
     seconds, calls, runs = Counter(), Counter(), []
 
-    def clocked(name: str, step):
-        def call(*arguments):
+    def clocked(name: str, step: Callable) -> Callable:
+        def call(*arguments: Any) -> Any:
             began = time.perf_counter()
             found = jax.block_until_ready(step(*arguments))
             seconds[name] += time.perf_counter() - began
@@ -30,7 +32,7 @@ def steps(seeds: int = 40) -> list[dict]:
 
         return call
 
-    def clocked_steps(*shape, **kind):
+    def clocked_steps(*shape: Any, **kind: Any) -> Any:
         own = steps_for(*shape, **kind)
         return own._replace(**{name: clocked(name, getattr(own, name)) for name in _COMPILED})
 

@@ -42,10 +42,12 @@ def in_new_process(*arguments: object, cache: str | None = None, code: int | Non
     return ended
 
 
-def run_cartjax(*arguments: object, cold: bool, code: int | None = 0) -> Ended:
-    """The command line, with an empty cache if `cold`, and otherwise with the user's."""
+def run_cartjax(
+    *arguments: object, cold: bool = False, cache: str | None = None, code: int | None = 0
+) -> Ended:
+    """The command line, with an empty cache if `cold`, and otherwise with `cache` or the user's."""
     with TemporaryDirectory() as empty:
-        cache = empty if cold else os.environ.get("JAX_COMPILATION_CACHE_DIR")
+        cache = empty if cold else cache or os.environ.get("JAX_COMPILATION_CACHE_DIR")
         return in_new_process("-m", "cartjax", *arguments, cache=cache, code=code)
 
 

@@ -11,7 +11,6 @@ IMPORTS = "the imports"
 _IMPORTS = "import jax.numpy, pandas, scipy.stats, matplotlib.pyplot; jax.numpy.ones(3)"
 _PHOSPHATE = "--time", "date_time", "--remark", "qualifier", "--where", "det_id=0180"
 _MONTHLY = "log(result) ~ trend() + season()", *_PHOSPHATE, "--freq", "M", "--duplicates", "mean"
-_COMMAND = "-m", "cartjax"
 
 
 def start() -> list[dict]:
@@ -27,15 +26,15 @@ def start() -> list[dict]:
             for name, words in commands.items():
                 runs.append((IMPORTS, in_new_process("-c", _IMPORTS).seconds))
                 for state in ("empty", "filled"):
-                    seconds = in_new_process(*_COMMAND, *words, cache=cache).seconds
+                    seconds = run_cartjax(*words, cache=cache).seconds
                     runs.append((f"{name}, {state} cache", seconds))
-            text = in_new_process(*_COMMAND, "fit", ITCHEN, *_MONTHLY, *report[:2], cache=cache)
+            text = run_cartjax("fit", ITCHEN, *_MONTHLY, *report[:2], cache=cache)
             runs.append(("fit and forecast, filled cache", text.seconds))
         auto = run_cartjax("fit", ITCHEN, *_MONTHLY, "--order", "auto", cold=True)
         runs.append(("fit --order auto, empty cache", auto.seconds))
-        runs.append(("--help", in_new_process(*_COMMAND, "--help").seconds))
+        runs.append(("--help", run_cartjax("--help").seconds))
         misspelt = "fit", ITCHEN, "reslut ~ 1"
-        runs.append(("a misspelt column", in_new_process(*_COMMAND, *misspelt, code=1).seconds))
+        runs.append(("a misspelt column", run_cartjax(*misspelt, code=1).seconds))
     return medians(runs, "process", "seconds")
 
 
@@ -57,8 +56,7 @@ def study() -> list[dict]:
     with tempfile.TemporaryDirectory() as cache:
         for state in ("empty", "filled"):
             folder = Path(cache) / state
-            command = *_COMMAND, "study", "paper-1", "--out", folder
-            seconds = in_new_process(*command, cache=cache).seconds
+            seconds = run_cartjax("study", "paper-1", "--out", folder, cache=cache).seconds
             begun, ended = ((folder / name).stat().st_mtime for name in ("design.json", "chunks"))
             runs.append((state, seconds, ended - begun))
     return medians(runs, "cache", "seconds", "of which, in chunks")

@@ -1,5 +1,6 @@
 """One compilation cache for the run, so that workers and subprocesses compile a shape once."""
 
+import gc
 import os
 import shutil
 import tempfile
@@ -9,6 +10,8 @@ import pytest
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
+    # Tracing makes many objects, and the collector would walk them all too often.
+    gc.set_threshold(100_000)
     # Threaded BLAS spins on the cores that the other workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:

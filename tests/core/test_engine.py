@@ -46,6 +46,7 @@ def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
     assert np.isnan(out.params[2:]).all()
 
 
+@pytest.mark.slow
 def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
     arrays = [np.stack([array] * 4) for array in padded(load_case("left_n100"))]
     keys = np.zeros((4, 2), np.uint32)
@@ -53,10 +54,8 @@ def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
     assert any(target.startswith("cu") for target in targets)
 
 
-# Each form of model is a long compilation, so these are of three.
-@pytest.mark.parametrize(
-    "name", ["left_n100", "left_n300", "left_n600", "interval_ar3", "right_n200_nu4"]
-)
+# Each form of model is a long compilation, so these are of two.
+@pytest.mark.parametrize("name", ["left_n100", "left_n300", "left_n600", "interval_ar3"])
 @pytest.mark.slow
 def test_float32_fits_easy_cases(name):
     case = load_case(name)

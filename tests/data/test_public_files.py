@@ -38,6 +38,7 @@ def test_cloud_ceiling():
     assert tally(series(table, "y", remark="cc", codes={1: "right"})) == (716, 0, 290, 3)
 
 
+@pytest.mark.slow
 def test_usgs():
     table = read("usgs_choptank.rdb")
     assert set(table["site_no"]) == {"01491000", "01645000"}

@@ -30,7 +30,8 @@ def test_each_result_is_the_single_fit_whatever_the_budget(models):
 
 @pytest.mark.slow
 def test_vmapped_fits_agree_with_single_ones(models):
-    batch = [*models[:8], censored_model(0.85, seed=1)]
+    # So many that, on two cores, they share the program of tests/runtime/test_loop.py.
+    batch = [*models[:8], *models[:4], censored_model(0.85, seed=1)]
     for place, (model, fit) in enumerate(zip(batch, cj.fit_many(batch, lanes=4), strict=True)):
         assert_agree(fit, model.fit(seed=100 + place), errors=4)
         np.testing.assert_allclose(fit.params, model.fit(seed=place).params, rtol=1e-4)

@@ -138,13 +138,13 @@ def test_an_explosive_maximum_is_converged_with_a_warning():
 
 @pytest.mark.slow
 def test_a_slice_of_the_robustness_sweep():
-    table = robustness.sweep(["even"] * 24, cap=30_000, rows=(60, 128), orders=(1, 2))
+    table = robustness.sweep(["even"] * 16, cap=30_000, rows=(60, 128), orders=(1, 2))
     converged = table[table["status"] == "CONVERGED"]
     enough = table[table["observed"] >= robustness.ENOUGH_OBSERVED]
     assert not converged["stray_nan"].any()
-    # At the promised rates of 95%, more than four misses has a chance under 1%.
-    assert (enough["status"] != "CONVERGED").sum() <= 4
-    assert (converged["gap"] > robustness.AGREEMENT).sum() <= 4
+    # At the promised rates of 95%, more than three misses has a chance under 1%.
+    assert (enough["status"] != "CONVERGED").sum() <= 3
+    assert (converged["gap"] > robustness.AGREEMENT).sum() <= 3
 
 
 @pytest.mark.slow

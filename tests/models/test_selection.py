@@ -28,6 +28,7 @@ def unfitted(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_a_clear_order_and_family_are_found():
     table = cj.select_order(censored(2), X, max_order=2)
     assert (table["order"][0], table["dist"][0]) == (2, "t")

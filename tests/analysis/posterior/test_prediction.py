@@ -55,6 +55,7 @@ def test_a_row_left_out_has_its_dense_distribution(monkeypatch, recwarn, form):
 
 
 @pytest.mark.filterwarnings("ignore::cartjax.ConvergenceWarning")
+@pytest.mark.slow
 def test_a_wild_value_left_out_of_a_t_autoregression_does_not_inform_itself(monkeypatch):
     y = np.array(cj.simulate(np.ones(110), [0], [0.6], 1.0, nu=3))
     y[50], lower = 12, y.copy()

@@ -91,6 +91,7 @@ def test_a_censored_row_between_observed_ones(nu):
     assert stats.kstest(draws, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > LEVEL
 
 
+@pytest.mark.slow
 def test_a_long_persistent_gap_is_crossed_in_far_fewer_than_its_square_of_sweeps():
     phi, rows = 0.99, 64
     lower, upper = np.full(rows, -np.inf), np.full(rows, np.inf)

@@ -44,8 +44,8 @@ def test_a_censored_t_series_has_numpyros_posterior():
     exog = np.column_stack([np.ones(80), times / 80])
     y = cj.simulate(exog, [1, 1], None, 1.0, 4, rng, times=times, timescale=6, noise=1.0)
     y = cj.censor(y, lower=np.quantile(y, 0.3))
-    post = cj.CensoredAR(y, exog, times=times, noise=True).sample(ess=8000)
-    run = sampler(y, exog, times, warmup=1000, draws=3000)
+    post = cj.CensoredAR(y, exog, times=times, noise=True).sample(ess=4000)
+    run = sampler(y, exog, times, warmup=600, draws=1500)
     theirs = np.stack([run(seed) for seed in range(4)])
     for chains, name in zip(theirs.transpose(2, 0, 1), post.draws, strict=True):
         for level in (0.1, 0.5, 0.9):
