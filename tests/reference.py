@@ -10,7 +10,8 @@ import pytest
 
 import cartjax as cj
 
-FIXTURES = Path(__file__).parent / "fixtures" / "reference"
+FIXTURES = Path(__file__).parent / "fixtures"
+CASES = FIXTURES / "reference"
 # Files that may not be redistributed sit in a folder beside the checkout.
 SHARED = Path(os.environ.get("CARTJAX_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
@@ -61,7 +62,7 @@ def shared_file(relative):
 
 
 def reference_file(name):
-    path = FIXTURES / name
+    path = CASES / name
     return path if path.exists() else shared_file(f"reference/{name}")
 
 

@@ -8,9 +8,10 @@ from pathlib import Path
 import cartjax as cj
 from cartjax.core.engine import Fit
 from cartjax.core.posterior.engine import Sample
+from tests.reference import FIXTURES
 
 ROOT = Path(__file__).parents[1]
-PINNED = ROOT / "tests" / "fixtures" / "public_names.txt"
+PINNED = FIXTURES / "public_names.txt"
 # Users meet these as results, and never construct them.
 RECORDS = {"Fit": Fit, "Sample": Sample}
 RETURNED = (

@@ -14,10 +14,10 @@ import numpy as np
 from tests.exact.influence import local_influence
 from tests.exact.maximum import exact_fit
 from tests.exact.posterior import slope_quantiles
-from tests.reference import FIXTURES, load_case
+from tests.reference import CASES, FIXTURES, load_case
 
-FILES = {path.stem: path for path in sorted(FIXTURES.glob("*.json"))}
-FILES["posterior_exact"] = FIXTURES.parent / "posterior_exact.json"
+FILES = {path.stem: path for path in sorted(CASES.glob("*.json"))}
+FILES["posterior_exact"] = FIXTURES / "posterior_exact.json"
 
 
 def answers(name, stored):

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from tests.reference import EASY, FIXTURES, HARD, OWN_TIMES_OR_NOISE, case_model, load_case
+from tests.reference import CASES, EASY, HARD, OWN_TIMES_OR_NOISE, case_model, load_case
 
 # For an estimate, a standard error, ν's standard error, and the root mean square of the estimates.
 LIMITS = {"easy": (0.2, 0.1, 0.25, 0.06), "hard": (0.3, 0.2, 0.35, 0.09)}
@@ -48,7 +48,7 @@ def test_estimates_and_standard_errors(name):
 @pytest.mark.slow
 @pytest.mark.parametrize(("level", "names"), [("easy", EASY), ("hard", HARD)])
 def test_root_mean_square_error(level, names):
-    ours = [name for name in names if (FIXTURES / f"{name}.json").exists()]
+    ours = [name for name in names if (CASES / f"{name}.json").exists()]
     pooled = np.concatenate([misses(name).ravel() for name in ours])
     assert np.sqrt(np.mean(pooled**2)) < LIMITS[level][3]
 

@@ -2,7 +2,6 @@ import io
 import json
 import os
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,8 @@ from matplotlib.figure import Figure
 
 import cartjax as cj
 from tests.given import case_results
+from tests.reference import FIXTURES
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 DAYS = pd.date_range("2021-03-01", periods=100, tz="Europe/Paris", name="day")
 
 

@@ -1,13 +1,12 @@
-from pathlib import Path
-
 import pytest
 
 from cartjax import study
+from tests.reference import FIXTURES
 
 
 @pytest.fixture(scope="session")
 def fixtures():
-    return Path(__file__).parents[1] / "fixtures" / "study"
+    return FIXTURES / "study"
 
 
 @pytest.fixture(scope="session")

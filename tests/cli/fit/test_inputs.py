@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,9 @@ import pytest
 import cartjax as cj
 from cartjax.cli import main
 from tests.given import results_at
+from tests.reference import FIXTURES
 
-FOLDER = Path(__file__).parents[2] / "fixtures" / "inputs"
+FOLDER = FIXTURES / "inputs"
 CASES = json.loads((FOLDER / "cases.json").read_text("utf-8"))
 
 

@@ -1,11 +1,11 @@
 import sys
-from pathlib import Path
 
 import pandas as pd
 
 from cartjax.cli import main
+from tests.reference import FIXTURES
 
-DESIGN = Path(__file__).parents[2] / "fixtures" / "study" / "quick.toml"
+DESIGN = FIXTURES / "study" / "quick.toml"
 
 
 def study(out, *options, design=DESIGN):

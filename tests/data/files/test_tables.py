@@ -88,7 +88,7 @@ WAYS = {
     "xlsx": workbook(TYPED),
     "xlsx of text": workbook(cells()),
     "xlsx with a cover": workbook([["Read me first"]], [["River survey"], [], *TYPED]),
-    "xls": (FIXTURES.parent / "tables" / "survey.xls").read_bytes(),
+    "xls": (FIXTURES / "tables" / "survey.xls").read_bytes(),
 }
 
 

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from cartjax.data.formula.model_frame import FormulaSpec, build_design
 from tests.data.formula.test_model_frame import on_dates
 from tests.data.test_censored import bounds
 from tests.given import results_at
+from tests.reference import FIXTURES
 
 pytestmark = pytest.mark.filterwarnings("error")
 YEAR = 365.2425
@@ -146,7 +146,7 @@ def test_results_forecast_and_append_on_their_own_dates():
 
 
 def test_a_spec_of_version_2_still_forecasts():
-    stored = json.loads((Path(__file__).parents[2] / "fixtures" / "formula_v2.json").read_text())
+    stored = json.loads((FIXTURES / "formula_v2.json").read_text())
     exog = FormulaSpec.from_dict(stored).future(1, {"d": ["2021-04-26 12:00"], "x": [5.0]})
     assert exog.index[0] == pd.Timestamp("2021-04-26 10:00", tz="UTC")
     np.testing.assert_allclose(exog.iloc[0], [1, (30 - 1 / 24) / YEAR, 3])

@@ -3,7 +3,6 @@
 import datetime
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from numpy import nan
 import cartjax as cj
 from cartjax.data.formula.model_frame import FormulaSpec, build_design
 from cartjax.messages import for_command_line
+from tests.reference import FIXTURES
 
 pytestmark = pytest.mark.filterwarnings("error")
 TABLE = pd.DataFrame(
@@ -193,7 +193,7 @@ def test_the_future_follows_a_known_group_or_starts_a_new_one():
 
 
 def test_a_spec_of_version_3_still_forecasts():
-    stored = json.loads((Path(__file__).parents[2] / "fixtures" / "formula_v3.json").read_text())
+    stored = json.loads((FIXTURES / "formula_v3.json").read_text())
     spec = FormulaSpec.from_dict(stored)
     assert spec.to_dict() == stored
     exog = spec.future(1, {"x": [9.0]}, group="12")

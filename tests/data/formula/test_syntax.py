@@ -130,7 +130,7 @@ def test_later_rows_are_coded_as_the_fitted_ones_after_a_round_trip():
 
 
 def test_a_spec_of_version_1_still_forecasts():
-    stored = json.loads((FIXTURES.parent / "formula_v1.json").read_text())
+    stored = json.loads((FIXTURES / "formula_v1.json").read_text())
     exog = FormulaSpec.from_dict(stored).future(1, {"x": [5.0], "g": ["b"]})
     assert str(exog.index[0]) == "2020-05"
     expected = {"Intercept": 1, "trend()": 4 / 12, "center(x)": 2.5, "g[T.b]": 1, "lag(x)": 4}

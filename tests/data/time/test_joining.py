@@ -2,13 +2,13 @@
 
 import datetime
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from cartjax.data.formula.model_frame import FormulaSpec, build_design
+from tests.reference import FIXTURES
 
 
 def times_of(columns, **options):
@@ -100,7 +100,7 @@ def test_decimal_years_are_dates_where_the_calendar_is_needed():
 
 
 def test_a_spec_of_version_4_still_forecasts():
-    stored = json.loads((Path(__file__).parents[2] / "fixtures" / "formula_v4.json").read_text())
+    stored = json.loads((FIXTURES / "formula_v4.json").read_text())
     spec = FormulaSpec.from_dict(stored)
     assert spec.to_dict() == stored and spec.options.remarks == ["below", "above"]
     assert spec.future(1).iloc[0].tolist() == [1, 1]

@@ -1,7 +1,5 @@
 """What follows a panel's fit, against one dense normal distribution."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ from scipy import stats
 import cartjax as cj
 from tests import dense_panels as dense
 from tests.given import results_at
+from tests.reference import FIXTURES
 
 FORMS = [
     "plain",
@@ -176,7 +175,7 @@ def test_saved_results_keep_their_groups(tmp_path):
     res.save(tmp_path / "panel.cartjax")
     for path in (
         tmp_path / "panel.cartjax",
-        Path(__file__).parents[2] / "fixtures" / "results_v3.cartjax",
+        FIXTURES / "results_v3.cartjax",
     ):
         loaded = cj.load(path)
         pd.testing.assert_frame_equal(loaded.random_effects, effects)

@@ -1,12 +1,11 @@
 """A panel's posterior, against the exact one of uncensored normal data."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import cartjax as cj
 from tests import dense_panels as dense
+from tests.reference import FIXTURES
 
 pytestmark = pytest.mark.slow
 LEVELS = np.array([0.1, 0.5, 0.9])
@@ -84,6 +83,6 @@ def test_censored_and_missing_rows_are_completed_and_the_posterior_is_saved(tmp_
 
 
 def test_a_file_of_version_2_opens():
-    post = cj.load(Path(__file__).parents[2] / "fixtures" / "posterior_v2.cartjax")
+    post = cj.load(FIXTURES / "posterior_v2.cartjax")
     assert post.draws.shape == (len(post.draws), 7) and len(post.model.groups.categories) == 12
     assert 0.5 < post.params["var(const)"] < 4 and len(post.random_effects) == 12

@@ -1,16 +1,16 @@
 """The sampler against the exact posterior of uncensored series, and against NumPyro."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cartjax as cj
 from cartjax.runtime.padding import bucket
+from tests.reference import FIXTURES
 
 # The slope's quantiles in series of 30 rows, by quadrature over the memory and the noise's share.
-EXACT = json.loads((Path(__file__).parents[2] / "fixtures" / "posterior_exact.json").read_text())
+EXACT = json.loads((FIXTURES / "posterior_exact.json").read_text())
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import functools
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +7,7 @@ from matplotlib.figure import Figure
 
 import cartjax as cj
 from tests import dense
+from tests.reference import FIXTURES
 from tests.series import censored_model
 
 MISSING, AHEAD = [0, 17, 98, 99], np.array([[1, 0.5], [1, -1.0]])
@@ -108,7 +108,7 @@ def test_a_saved_posterior_loads_as_it_was(tmp_path):
 
 
 def test_a_file_of_version_1_opens():
-    post = cj.load(Path(__file__).parents[2] / "fixtures" / "posterior_v1.cartjax")
+    post = cj.load(FIXTURES / "posterior_v1.cartjax")
     assert post.converged and post.model.noise and post.model.y.counts["left"] == 18
     np.testing.assert_allclose(
         post.params, [1.1775, 1.9012, 24.5788, 1.4668, 0.4256, 3.8394], atol=5e-5
