@@ -44,12 +44,22 @@ def _newton(likelihood, params, cov, steps):
     return params
 
 
+def _settled(case, params):
+    """On the first grid whose value at `params` a finer one confirms."""
+    fineness = 1.0
+    while abs(Likelihood(case, 1.5 * fineness)(params) - Likelihood(case, fineness)(params)) > 1e-3:
+        if (fineness := 1.5 * fineness) > 6:
+            raise RuntimeError("The quadrature does not settle on this case.")
+    return Likelihood(case, fineness)
+
+
 def exact_fit(case):
     """The answers of a case's file. `grid_error` is how far a coarser grid moves the estimates."""
-    coarse, fine = Likelihood(case, _COARSE), Likelihood(case)
+    coarse = Likelihood(case, _COARSE)
     rough = _climb(coarse)
     cov = np.linalg.inv(-approx_hess2(rough, coarse, 1e-4 * np.maximum(np.abs(rough), 0.1)))
     rough = _newton(coarse, rough, cov, 1)
+    fine = _settled(case, rough)
     params = _newton(fine, rough, cov, 2)
     bse = np.sqrt(np.diag(np.linalg.inv(-approx_hess3(params, fine, np.diag(cov) ** 0.5 / 200))))
     found = {
