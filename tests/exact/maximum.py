@@ -7,7 +7,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess2, approx_hess3
 from tests.exact.likelihood import Likelihood
 
 _POSITIVE = ("timescale", "sigma2", "noise", "var", "nu")
-_COARSE = 0.6
+_COARSE, _FINEST = 0.6, 4
 
 
 def _start(likelihood):
@@ -44,22 +44,14 @@ def _newton(likelihood, params, cov, steps):
     return params
 
 
-def _settled(case, params):
-    """On the first grid whose value at `params` a finer one confirms."""
-    fineness = 1.0
-    while abs(Likelihood(case, 1.5 * fineness)(params) - Likelihood(case, fineness)(params)) > 1e-3:
-        if (fineness := 1.5 * fineness) > 6:
-            raise RuntimeError("The quadrature does not settle on this case.")
-    return Likelihood(case, fineness)
-
-
-def exact_fit(case):
+def exact_fit(case, fineness=1):
     """The answers of a case's file. `grid_error` is how far a coarser grid moves the estimates."""
-    coarse = Likelihood(case, _COARSE)
+    coarse, fine = Likelihood(case, _COARSE * fineness), Likelihood(case, fineness)
     rough = _climb(coarse)
+    if fineness < _FINEST and abs(Likelihood(case, 1.5 * fineness)(rough) - fine(rough)) > 1e-3:
+        return exact_fit(case, 2 * fineness)
     cov = np.linalg.inv(-approx_hess2(rough, coarse, 1e-4 * np.maximum(np.abs(rough), 0.1)))
     rough = _newton(coarse, rough, cov, 1)
-    fine = _settled(case, rough)
     params = _newton(fine, rough, cov, 2)
     bse = np.sqrt(np.diag(np.linalg.inv(-approx_hess3(params, fine, np.diag(cov) ** 0.5 / 200))))
     found = {
