@@ -4,8 +4,6 @@
 
 A case's file gives its data and its model. For a new one, write those keys, and an empty `imputed`
 or `weights` if they are wanted. A maximum at a bound is not found.
-
-The stored answers of `persistent` and `uneven_t` are from grids that lose a little of the t's tail.
 """
 
 import argparse
