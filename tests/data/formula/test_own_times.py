@@ -25,7 +25,8 @@ def test_each_row_keeps_its_place_and_its_own_time():
     frame = on_dates(DATES, "y ~ trend() + season() + after('2020-02-11')")
     dates = pd.DatetimeIndex(DATES)
     assert frame.y.lower.tolist() == [1, 2, 3, 4, 5]
-    assert all(index.equals(dates) for index in (frame.times, frame.y.index, frame.exog.index))
+    for index in (frame.times, frame.y.index, frame.exog.index):
+        assert list(index) == list(dates)
     np.testing.assert_allclose(frame.exog["trend()"], (dates - dates.min()).days / YEAR)
     angle = 2 * np.pi * (dates.day_of_year - 1) / YEAR
     np.testing.assert_allclose(frame.exog["season()[sin1]"], np.sin(angle), atol=2 * np.pi / YEAR)
@@ -56,7 +57,7 @@ def test_later_times_are_put_on_the_fitted_clock(times):
 
 def test_parts_of_a_second_tell_samples_apart():
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta([0, 250, 4000, 9000], "ms")
-    assert on_dates(dates).times.equals(dates)
+    assert list(on_dates(dates).times) == list(dates)
 
 
 def test_rows_at_one_time_are_kept_or_merged():
@@ -115,7 +116,7 @@ def test_future_times_come_from_the_argument_a_column_or_the_index():
         spec.future(2, pd.DataFrame(index=pd.DatetimeIndex(later))),
         spec.extend({"date": later, "y": [1, 2]}).exog,
     ):
-        assert exog.index.equals(pd.DatetimeIndex(later))
+        assert list(exog.index) == list(pd.DatetimeIndex(later))
         np.testing.assert_allclose(exog["trend()"], np.array([730, 1095]) / YEAR)
 
 
