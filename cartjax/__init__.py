@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cartjax.data.files.tables import read_table as read_table
     from cartjax.data.messages import DataWarning as DataWarning
     from cartjax.exceptions import ConvergenceWarning as ConvergenceWarning
+    from cartjax.exceptions import InputError as InputError
     from cartjax.exceptions import NonStationaryWarning as NonStationaryWarning
     from cartjax.models.batch import fit_many as fit_many
     from cartjax.models.batch import sample_many as sample_many
@@ -57,6 +58,7 @@ _HOMES = {
     "enable_cache": "runtime.cache",
     "ConvergenceWarning": "exceptions",
     "DataWarning": "data.messages",
+    "InputError": "exceptions",
     "NonStationaryWarning": "exceptions",
 }
 _SUBMODULES = ("core", "datasets", "study")

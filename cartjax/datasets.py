@@ -15,6 +15,7 @@ from urllib.request import urlopen
 import pandas as pd
 
 from cartjax.data.files.atomic import replacing
+from cartjax.exceptions import InputError
 from cartjax.runtime.cache import cache_home
 
 __all__ = ["fetch_cloud_ceiling", "fetch_phosphorus"]
@@ -72,7 +73,7 @@ def _contents(name: str) -> bytes:
     if folder and (own := Path(folder).expanduser() / name).is_file():
         if _is_intact(name, contents := own.read_bytes()):
             return contents
-        raise ValueError(
+        raise InputError(
             f"{own} is not the expected file: its SHA-256 should be {_SHA256[name]}. Replace it "
             f"with {_SOURCE}/{name}, still compressed."
         )

@@ -1,4 +1,19 @@
-"""Warnings about a fit."""
+"""The error for bad input, and the warnings about a fit."""
+
+
+class InputError(ValueError):
+    """The data or the arguments cannot be used as given; the message says why, and what to do.
+
+    Any other `ValueError` from cartjax is a fault of the library, and not of the input.
+
+    Examples
+    --------
+    >>> try:
+    ...     cj.Censored.parse(["0.3", "spilt", "<0.1"])
+    ... except cj.InputError as error:
+    ...     print("spilt" in str(error))
+    True
+    """
 
 
 class ConvergenceWarning(UserWarning):

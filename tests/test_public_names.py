@@ -51,7 +51,7 @@ def describe(name, value):
         return [name + arguments(value)]
     if issubclass(value, Enum):
         return [f"{name}.{member.name} = {member.value}" for member in value]
-    lines = [name if value in RETURNED or issubclass(value, Warning) else name + arguments(value)]
+    lines = [name if value in RETURNED or issubclass(value, Exception) else name + arguments(value)]
     for member, held in sorted(members(value).items()):
         found = getattr(value, member)
         call = arguments(found, inspect.isfunction(held)) if callable(found) else ""

@@ -16,6 +16,7 @@ from cartjax.analysis.residuals import autocorrelations, in_time_order, outliers
 from cartjax.analysis.specification import Specification, panel_in
 from cartjax.data.arguments import probability
 from cartjax.data.censored import Censored
+from cartjax.exceptions import InputError
 from cartjax.plots.convergence import plot_traces
 from cartjax.plots.diagnostics import plot_residuals
 from cartjax.plots.rows import plot_rows
@@ -64,10 +65,10 @@ def draw_series(
         own = (None if part is None else part[..., model.codes == code] for part in heights)
         model, heights = alone(model, code), Heights._make(own)
     elif forecast is not None and model.panel is not None:
-        raise ValueError("A panel's forecast is drawn after its own group; give group=LABEL too.")
+        raise InputError("A panel's forecast is drawn after its own group; give group=LABEL too.")
     y, (order, index) = model.y, _in_time(model)
     if forecast is not None and not isinstance(forecast, Forecast):
-        raise ValueError("forecast must be what get_forecast returns, such as get_forecast(12).")
+        raise InputError("forecast must be what get_forecast returns, such as get_forecast(12).")
     original = original_scale and y.transform is not None
     shown, lines = to_scale(y, original), (y.lower, y.upper, *heights.imputed, heights.regression)
     readings = Readings(y.kinds[order], *(shown(line[order]) for line in lines))

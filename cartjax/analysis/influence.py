@@ -25,6 +25,7 @@ from cartjax.core.gibbs.target import Chains
 from cartjax.core.influence import Expectations, Perturbation, filter_slopes, hidden_slopes
 from cartjax.data.arguments import choice, count, finite_array
 from cartjax.data.messages import quote, suggestion
+from cartjax.exceptions import InputError
 from cartjax.runtime.padding import bucket, pad
 from cartjax.runtime.programs import on_host
 
@@ -91,14 +92,14 @@ def influence(
     model, q = fit.model.series, len(fit.params.beta)
     scheme = choice("scheme", scheme, ("response", "scale", "exog"))
     if finite_array("k", k).ndim or k < 0:
-        raise ValueError(f"k must be one number, zero or more, got {k!r}")
+        raise InputError(f"k must be one number, zero or more, got {k!r}")
     names = model.param_names[: model.between.stop]
     of_interest = _chosen("params", params, model.param_names)[: len(names)]
     if not of_interest.any():
-        raise ValueError("No perturbation reaches nu in the Q-function; name other params.")
+        raise InputError("No perturbation reaches nu in the Q-function; name other params.")
     varied = fit.varied[: len(names)]
     if not (of_interest & varied).any():
-        raise ValueError("Those params are at a bound, where no small change moves them.")
+        raise InputError("Those params are at a bound, where no small change moves them.")
     shift = _exog_shift(model, scheme, columns)
     draws = default_draws(fit.model, _DRAWS) if draws is None else count("draws", draws)
 
@@ -165,7 +166,7 @@ def _diagonal(hessian: np.ndarray, delta: np.ndarray, of_interest: np.ndarray) -
         whitened = np.linalg.solve(factor, delta.T[ranked])[of_interest[ranked]]
         if np.isfinite(whitened).all():
             return np.sum(whitened**2, axis=0)
-    raise ValueError(
+    raise InputError(
         "Local influence is measured at a maximum, and these parameters are far from one. "
         "Fit this series until it converges."
     )
@@ -176,11 +177,11 @@ def _chosen(argument: str, wanted: str | Sequence[str] | None, names: Sequence[s
         return np.ones(len(names), bool)
     wanted = [wanted] if isinstance(wanted, str) else list(wanted)
     if not wanted:
-        raise ValueError(f"{argument} is empty; give at least one name, or leave it out.")
+        raise InputError(f"{argument} is empty; give at least one name, or leave it out.")
     for name in wanted:
         if name not in names:
             hint = suggestion(str(name), names, "names")
-            raise ValueError(f"{argument} holds {quote(name)}, which the model lacks. {hint}")
+            raise InputError(f"{argument} holds {quote(name)}, which the model lacks. {hint}")
     return np.array([name in wanted for name in names])
 
 
@@ -189,11 +190,11 @@ def _exog_shift(
 ) -> np.ndarray:
     if scheme != "exog":
         if columns is not None:
-            raise ValueError('columns applies only to the scheme "exog".')
+            raise InputError('columns applies only to the scheme "exog".')
         return np.zeros(len(model.exog_names))
     shifted = _chosen("columns", columns, model.exog_names) & varying_columns(model)
     if not shifted.any():
-        raise ValueError(
+        raise InputError(
             'The scheme "exog" needs a covariate that is not constant; use "response" or "scale".'
         )
     return np.nanstd(model.exog, axis=0) * shifted

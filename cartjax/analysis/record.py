@@ -13,6 +13,7 @@ from cartjax.analysis.separation import separating_columns
 from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.core.status import Status
+from cartjax.exceptions import InputError
 
 
 class Rival(NamedTuple):
@@ -99,7 +100,7 @@ class FitRecord:
     @property
     def params(self) -> Params:
         if not np.isfinite(self.estimate.params).all():
-            raise ValueError("The fit has no estimates to work from. " + self.advice)
+            raise InputError("The fit has no estimates to work from. " + self.advice)
         return self.model.named(self.estimate.params)
 
     @property

@@ -13,6 +13,7 @@ from cartjax.analysis.specification import Specification
 from cartjax.analysis.student import log_cdf
 from cartjax.analysis.testing.hypothesis import ChiSquaredTest, chi_squared_test
 from cartjax.data import arguments
+from cartjax.exceptions import InputError
 
 
 def quantile_residuals(fit: FitRecord, kind: str, seed: int = 0) -> pd.Series:
@@ -52,7 +53,7 @@ def ljung_box(fit: FitRecord, lags: int | None, kind: str, seed: int) -> ChiSqua
         lags = order + int(np.clip(size // 5, 1, 10))
         lags = min(lags, max(longest - 1, order + 1))
     if longest <= order + 1:
-        raise ValueError(f"The test needs a group of {order + 2} rows or more, and there is none.")
+        raise InputError(f"The test needs a group of {order + 2} rows or more, and there is none.")
     lags = arguments.count("lags", lags, least=order + 1, most=min(size, longest) - 1)
     correlations, pairs = autocorrelations(residuals, lags, model.codes)
     statistic = size * (size + 2) * np.sum(correlations**2 / np.maximum(pairs, 1))

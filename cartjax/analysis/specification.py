@@ -18,6 +18,7 @@ from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Process
 from cartjax.data.censored import Censored, count_detected
 from cartjax.data.groups import steps_within
+from cartjax.exceptions import InputError
 from cartjax.messages import bare_option
 from cartjax.runtime.padding import bucket, pad
 
@@ -249,7 +250,7 @@ class Specification:
 
 def panel_in(model: Specification) -> Panel:
     if model.panel is None:
-        raise ValueError(
+        raise InputError(
             "This model is of one series, and has no groups. Give "
             + bare_option("groups", "COLUMN")
             + " to pool several."

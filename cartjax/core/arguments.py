@@ -12,6 +12,7 @@ from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.grouped import MOST_RANDOM
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.timing import in_time_order
+from cartjax.exceptions import InputError
 
 
 class PanelArguments(NamedTuple):
@@ -35,23 +36,23 @@ def data_from(
     panel: PanelArguments,
 ) -> Data:
     if dist not in ("t", "normal") or (dist == "normal" and nu is not None):
-        raise ValueError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
+        raise InputError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
     if initial not in ("conditional", "stationary"):
-        raise ValueError(
+        raise InputError(
             f"initial must be 'conditional' or 'stationary', found {initial!r}: the core cannot "
             "choose from traced data. CensoredAR takes 'auto'."
         )
     if order < 0:
-        raise ValueError(f"order must be 0 or more, found {order}.")
+        raise InputError(f"order must be 0 or more, found {order}.")
     if (noise and not order) or (times is not None and order > 1):
-        raise ValueError(
+        raise InputError(
             f"noise needs an order of 1 or more, and times one of 0 or 1; found {order}."
         )
     arrays = [jnp.asarray(array) for array in (lower, upper, exog)]
     dtype = jnp.promote_types(jnp.result_type(*arrays, float), jnp.float32)
     low, high, design = (array.astype(dtype) for array in arrays)
     if design.ndim != 2 or not low.shape == high.shape == design.shape[:1]:
-        raise ValueError(
+        raise InputError(
             f"lower and upper must be (n,) and exog (n, q); found {low.shape}, {high.shape} and "
             f"{design.shape}. Use jax.vmap for several series."
         )
@@ -78,9 +79,9 @@ def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArgu
     shape, dtype = data.lower.shape, data.lower.dtype
     for name, values in (("times", times), ("groups", panel.groups)):
         if values is not None and jnp.shape(values) != shape:
-            raise ValueError(f"{name} must be (n,) like lower; found {jnp.shape(values)}.")
+            raise InputError(f"{name} must be (n,) like lower; found {jnp.shape(values)}.")
     if panel.groups is None and panel.exog_re is not None:
-        raise ValueError("exog_re holds the covariates of each group's coefficients; give groups.")
+        raise InputError("exog_re holds the covariates of each group's coefficients; give groups.")
     groups = jnp.zeros(shape, jnp.int32) if panel.groups is None else jnp.asarray(panel.groups)
     if times is not None:
         data, order = in_time_order(data, jnp.asarray(times, dtype), groups, noise=noise)
@@ -90,7 +91,7 @@ def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArgu
         data, order = in_group_order(data, groups)
     exog_re = jnp.ones((*shape, 1)) if panel.exog_re is None else jnp.asarray(panel.exog_re)
     if exog_re.shape[:-1] != shape or not 0 < exog_re.shape[-1] <= MOST_RANDOM:
-        raise ValueError(
+        raise InputError(
             f"exog_re must be (n, r), with r from 1 to {MOST_RANDOM}; found {exog_re.shape}."
         )
     capacity = panel.max_groups or shape[0]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.messages import listing, quote, suggestion
+from cartjax.exceptions import InputError
 
 # Unicode's own compatibility form is not used, since it would turn 10³ into 103.
 _PLAIN_FORMS = {
@@ -83,11 +84,11 @@ def find_column(table: pd.DataFrame, name: str) -> pd.Series:
     """The one column that `name` stands for."""
     labels = matching_columns(table, name)
     if not labels:
-        raise ValueError(
+        raise InputError(
             f"There is no column {quote(name)}. {suggestion(str(name), table.columns, 'columns')}"
         )
     if len(labels) > 1:
-        raise ValueError(
+        raise InputError(
             f"{quote(name)} could mean any of the columns {listing(labels)}. Rename all but one."
         )
     return table[labels[0]]

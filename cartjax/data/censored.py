@@ -15,6 +15,7 @@ from cartjax.data.notation.units import unit_key, without_units
 from cartjax.data.options import as_texts, finite_number
 from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 KIND_LABELS = {
@@ -71,7 +72,7 @@ class Censored:
         self.index = _row_labels(index, len(low), lower=lower, upper=upper)
         _check_bounds(low, high, self.index)
         if transform is not None and transform not in TRANSFORMS:
-            raise ValueError(
+            raise InputError(
                 f"transform is {quote(transform)}; use one of {', '.join(TRANSFORMS)}."
             )
         blank = np.isnan(low)
@@ -168,7 +169,7 @@ class Censored:
         floor, ceiling = level("floor"), level("ceiling")
         bare, units = without_units(column)
         if units is not None and len(found := {unit_key(unit) for unit in units} - {""}) > 1:
-            raise ValueError(
+            raise InputError(
                 f"The values are in several units: {listing(sorted(found))}. Convert them."
             )
         bounds = read_bounds(
@@ -284,7 +285,7 @@ def count_detected(y: Censored) -> int:
     return int(np.isfinite(y.upper - y.lower).sum())
 
 
-class OutsideTransform(ValueError):
+class OutsideTransform(InputError):
     """A value has no logarithm, or the like, and does not look like a code for none."""
 
 
@@ -309,7 +310,7 @@ def apply_transform(y: Censored, name: str) -> Censored:
         codes = [v for v in np.unique(y.upper[outside]) if is_code_like(v)] + sentinels(y.upper)
         if (coded := outside & np.isin(y.upper, codes)).any():
             code = f"{y.upper[coded][0]:.10g}"
-            raise ValueError(
+            raise InputError(
                 f"Cannot take {name}: {subject} is {code} at {name_rows(y.index, coded)}, which "
                 "looks like a code. If it means no value, give " + missing_option(code) + "."
             )
@@ -334,31 +335,31 @@ def _as_floats(values: Any, argument: str) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise ValueError(f"{argument} must be a flat sequence of numbers.") from None
+        raise InputError(f"{argument} must be a flat sequence of numbers.") from None
     if array.ndim != 1:
         found = "a single value" if array.ndim == 0 else f"of shape {array.shape}"
-        raise ValueError(
+        raise InputError(
             f"{argument} must be one-dimensional, one value for each time, but is {found}. "
             "Pass one column; for several series, build a model for each and use fit_many."
         )
     if array.dtype.kind in "fiub":
         return array.astype(np.float64)
     if array.dtype.kind not in "OUS":
-        raise ValueError(f"{argument} must hold real numbers, but holds {array.dtype}.")
+        raise InputError(f"{argument} must hold real numbers, but holds {array.dtype}.")
     # NumPy turns every item of a mixed list into text, which would hide the culprit.
     cells = np.array(values, dtype=object)
     cells[pd.isna(cells)] = np.nan
     text = np.array([isinstance(cell, str | bytes) for cell in cells], dtype=bool)
     if text.any():
         where = name_rows(values.index if isinstance(values, pd.Series) else None, text)
-        raise ValueError(
+        raise InputError(
             f"{argument} holds text, {quote(cells[text][0])} at {where}. "
             'Censored.parse reads text such as "0.31" and "<0.05".'
         )
     try:
         return cells.astype(np.float64)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{argument} must hold real numbers: {error}.") from None
+        raise InputError(f"{argument} must hold real numbers: {error}.") from None
 
 
 def _as_column(values: Any, argument: str) -> pd.Series:
@@ -366,7 +367,7 @@ def _as_column(values: Any, argument: str) -> pd.Series:
         return values
     cells = np.array(list(values) if isinstance(values, Iterator) else values, dtype=object)
     if cells.ndim != 1:
-        raise ValueError(f"{argument} must be a list or a column, with one cell for each row.")
+        raise InputError(f"{argument} must be a list or a column, with one cell for each row.")
     return pd.Series(cells, dtype=object)
 
 
@@ -377,7 +378,7 @@ def _series_name(values: Any) -> Hashable | None:
 def _check_lengths(**arrays: Sized) -> None:
     (first, a), (second, b) = arrays.items()
     if len(a) != len(b):
-        raise ValueError(
+        raise InputError(
             f"{first} has {len(a)} rows and {second} has {len(b)}; give both for every row."
         )
 
@@ -387,7 +388,7 @@ def _row_labels(index: Any, length: int, **sources: Any) -> pd.Index | None:
     found = {key: value.index for key, value in sources.items() if isinstance(value, pd.Series)}
     first = next(iter(found.values()), None)
     if any(not labels.equals(first) for labels in found.values()):
-        raise ValueError(
+        raise InputError(
             f"{' and '.join(found)} have different indexes, so their rows may not match. "
             "Align them, or pass arrays to pair the rows by position."
         )
@@ -397,12 +398,12 @@ def _row_labels(index: Any, length: int, **sources: Any) -> pd.Index | None:
     if not isinstance(index, pd.Index):
         index = pd.Index(index)
     if isinstance(index, pd.MultiIndex):
-        raise ValueError(
+        raise InputError(
             "The rows have a MultiIndex, but a model takes one series. Select one, build a "
             "model for each and use fit_many, or pool them with a plain index and groups=."
         )
     if len(index) != length:
-        raise ValueError(f"index has {len(index)} labels for {length} rows; give one for each.")
+        raise InputError(f"index has {len(index)} labels for {length} rows; give one for each.")
     return index
 
 
@@ -423,13 +424,13 @@ def _check_bounds(lower: np.ndarray, upper: np.ndarray, index: pd.Index | None) 
     for mask, fault, remedy in faults:
         if mask.any():
             bounds = f"[{lower[mask][0]:g}, {upper[mask][0]:g}]"
-            raise ValueError(f"{fault} at {name_rows(index, mask)}: {bounds}. {remedy}")
+            raise InputError(f"{fault} at {name_rows(index, mask)}: {bounds}. {remedy}")
 
 
 def _refuse_infinite(values: np.ndarray, index: pd.Index | None, argument: str) -> None:
     infinite = np.isinf(values)
     if infinite.any():
-        raise ValueError(
+        raise InputError(
             f"{argument} is infinite at {name_rows(index, infinite)}, as the log of a zero would "
             "be. Give a censored value its finite limit with Censored, and a missing one NaN."
         )
@@ -442,13 +443,13 @@ def _values_and_flags(values: Any, censored: Any) -> tuple[np.ndarray, np.ndarra
     _refuse_infinite(numbers, index, "values")
     unclear = (flags != 0) & (flags != 1) & ~(np.isnan(flags) & np.isnan(numbers))
     if unclear.any():
-        raise ValueError(
+        raise InputError(
             f"censored is {flags[unclear][0]:g} at {name_rows(index, unclear)}; "
             "it must be true or false (1 or 0) wherever there is a value."
         )
     no_limit = (flags == 1) & np.isnan(numbers)
     if no_limit.any():
-        raise ValueError(
+        raise InputError(
             f"values is NaN at {name_rows(index, no_limit)}, which is flagged as censored. "
             "Put the limit in values, or clear the flag if the value is missing."
         )

@@ -9,6 +9,7 @@ from cartjax.data.cells import cell_text, clean, distinct, name_column
 from cartjax.data.messages import quote
 from cartjax.data.notation.marks import is_blank_label
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 
 
 class Groups(NamedTuple):
@@ -51,7 +52,7 @@ def read_groups(column: pd.Series) -> Groups:
     ]
     if blank.any():
         word = written[positions[blank.argmax()]]
-        raise ValueError(
+        raise InputError(
             f"There is no group in {name_column(column)} at {name_rows(column.index, blank)}. "
             "Fill it in, or remove the row"
             + (f"; if {quote(word)} is a group's name, give it another." if word else ".")

@@ -9,6 +9,7 @@ from cartjax.data.cells import cell_text
 from cartjax.data.messages import quote, suggestion
 from cartjax.data.notation.numerals import check_decimal
 from cartjax.data.notation.results import normalise_codes
+from cartjax.exceptions import InputError
 
 DUPLICATE_RULES = ("first", "last", "mean")
 
@@ -63,18 +64,18 @@ def check_options(given: dict[str, Any]) -> Options:
         given["freq"] = getattr(given["freq"], "freqstr", given["freq"])  # a pandas offset
     for name in given.keys() & {"remark", "lower", "upper", "time", "to_unit"}:
         if not isinstance(given[name], str):
-            raise ValueError(f"{name} must be a name, but is a {type(given[name]).__name__}.")
+            raise InputError(f"{name} must be a name, but is a {type(given[name]).__name__}.")
     for name in given.keys() & {"limit", "floor", "ceiling", "freq"}:
         if not isinstance(given[name], str):
             given[name] = finite_number(given[name], name)
     if given.get("duplicates", "mean") not in DUPLICATE_RULES:
-        raise ValueError(
+        raise InputError(
             f"duplicates is {quote(given['duplicates'])}; use {', '.join(DUPLICATE_RULES)}."
         )
     if not isinstance(given.get("dayfirst", False), bool):
-        raise ValueError(f"dayfirst is {quote(given['dayfirst'])}; use True or False.")
+        raise InputError(f"dayfirst is {quote(given['dayfirst'])}; use True or False.")
     if given.keys() & {"lower", "upper"} and given.keys() & {"remark", "limit"}:
-        raise ValueError(
+        raise InputError(
             "lower and upper give the bounds outright, so remark and limit cannot apply."
         )
     check_decimal(given.get("decimal"))
@@ -85,7 +86,7 @@ def check_options(given: dict[str, Any]) -> Options:
 
 def finite_number(value: Any, option: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ValueError(f"{option} is {quote(value)}, but must be a finite number.")
+        raise InputError(f"{option} is {quote(value)}, but must be a finite number.")
     return float(value)
 
 

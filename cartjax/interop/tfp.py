@@ -11,12 +11,13 @@ from cartjax.analysis.filtering import state_space, taps_by_row
 from cartjax.analysis.record import FitRecord
 from cartjax.data.censored import as_censored
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 
 
 def to_tfp(fit: FitRecord) -> Any:
     model, params = fit.model, fit.params
     if (unknown := np.isnan(model.exog).any(axis=1)).any():
-        raise ValueError(
+        raise InputError(
             f"A complete series needs every covariate, but they are unknown at "
             f"{name_rows(model.index, unknown)}. Fill them in and fit again."
         )
@@ -41,7 +42,7 @@ def to_tfp(fit: FitRecord) -> Any:
             loc, order, coefficients, variances, noise, df, codes, design
         )
     if model.continuous and not np.diff(series.clock).all():
-        raise ValueError(
+        raise InputError(
             "Without noise, rows at one time are one value, and the series has no density. Remove "
             "the repeated or missing row at that time, and fit again."
         )

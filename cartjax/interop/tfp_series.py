@@ -8,6 +8,7 @@ from tensorflow_probability.substrates import jax as tfp
 
 from cartjax.core.processes import kalman
 from cartjax.core.processes.filtering import convolve_rows, recur
+from cartjax.exceptions import InputError
 
 tfd = tfp.distributions
 
@@ -52,7 +53,7 @@ class _Regression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-def
     def _errors(self, series: Array) -> Array:
         """(n, k) in the order of time, from `series` (…, n)."""
         if series.shape[-1:] != self.loc.shape:
-            raise ValueError(
+            raise InputError(
                 f"A series must have all {self.loc.size} rows on its last axis, but the shape is "
                 f"{series.shape}."
             )

@@ -10,6 +10,7 @@ from cartjax.analysis.posterior import chains
 from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.analysis.record import Estimate
 from cartjax.data.arguments import count
+from cartjax.exceptions import InputError
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.fitting import Fitting, check_settings
 from cartjax.models.posterior import results as posteriors
@@ -110,7 +111,7 @@ def sample_many(
         try:
             check_proper(specification)
         except ValueError as error:
-            raise ValueError(f"models[{place}]: " + error.args[0]) from None
+            raise InputError(f"models[{place}]: " + error.args[0]) from None
     found: dict[int, chains.Sampled] = {}
 
     def keep(run: Run) -> None:
@@ -127,7 +128,7 @@ def _checked(models: Any, caller: str) -> list[CensoredAR]:
     models = [models] if isinstance(models, CensoredAR) else list(models)
     for place, model in enumerate(models):
         if not isinstance(model, CensoredAR):
-            raise ValueError(
+            raise InputError(
                 f"models[{place}] is a {type(model).__name__}; {caller} takes CensoredAR models."
             )
     return models
@@ -151,5 +152,5 @@ def _seeds(seed: Any, models: int) -> list[int]:
         return list(range(first, first + models))
     seeds = [count("seed", each, least=0) for each in seed]
     if len(seeds) != models:
-        raise ValueError(f"There are {models} models but {len(seeds)} seeds. Give one for each.")
+        raise InputError(f"There are {models} models but {len(seeds)} seeds. Give one for each.")
     return seeds

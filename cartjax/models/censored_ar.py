@@ -17,6 +17,7 @@ from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.data.arguments import count, finite_array
 from cartjax.data.censored import Censored, as_censored
+from cartjax.exceptions import InputError
 from cartjax.models import own_times, panels, validation
 from cartjax.models.fitting import Fitting, check_settings
 from cartjax.models.posterior import results as posteriors
@@ -256,9 +257,9 @@ class CensoredAR:
         (True, True)
         """
         if schedule is not None and not isinstance(schedule, Schedule):
-            raise ValueError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
+            raise InputError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
         if schedule is not None and (self._specification.hidden or self._specification.continuous):
-            raise ValueError(
+            raise InputError(
                 "A Schedule is the paper's scheme for the paper's model, which has no times, "
                 "noise or groups. Leave it out, and set the precision with tol."
             )
@@ -351,24 +352,24 @@ class CensoredAR:
             params = params[self.param_names]
         values = finite_array(name, params)
         if values.shape != (len(self.param_names),):
-            raise ValueError(
+            raise InputError(
                 f"{name} must hold {len(self.param_names)} values, in the order "
                 f"{', '.join(self.param_names)}; its shape is {values.shape}."
             )
         theta = self._specification.named(values)
         if theta.sigma2 <= 0 or theta.nu < 1:
-            raise ValueError(
+            raise InputError(
                 f"In {name}, sigma2 must be positive and nu at least 1; found sigma2 = "
                 f"{theta.sigma2:g} and nu = {theta.nu:g}."
             )
         if (self.noise and theta.noise < 0) or (
             theta.timescale is not None and theta.timescale <= 0
         ):
-            raise ValueError(
+            raise InputError(
                 f"In {name}, timescale must be positive and sigma2.noise not negative."
             )
         if self._specification.stationary_start and spectral_radius(theta.phi) >= 1:
-            raise ValueError(
+            raise InputError(
                 f"In {name}, the AR coefficients {theta.phi} are not stationary, which a "
                 "stationary start requires. Shrink them, or use initial='conditional'."
             )

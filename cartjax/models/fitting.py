@@ -15,6 +15,7 @@ from cartjax.core.solver.state import State
 from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
 from cartjax.core.status import Status
 from cartjax.data.arguments import count
+from cartjax.exceptions import InputError
 from cartjax.models.schedule import Schedule
 from cartjax.runtime import loop
 from cartjax.runtime.progress import progress_bar
@@ -31,7 +32,7 @@ _APART, _RIVALLING = 0.5, 4.0
 
 def check_settings(tol: float, max_sweeps: int | None) -> None:
     if not (isinstance(tol, Real) and 0 < float(tol) <= 1):
-        raise ValueError(
+        raise InputError(
             f"tol is the Monte Carlo error allowed, in standard errors: above 0 and at most 1; "
             f"found {tol!r}. The default is 0.05."
         )

@@ -10,6 +10,7 @@ from cartjax.analysis.timing import gaps_before
 from cartjax.data.messages import plural, warn
 from cartjax.data.rows import name_row, name_rows
 from cartjax.data.time.own_times import read_times
+from cartjax.exceptions import InputError
 from cartjax.messages import bare_option, option, wording
 from cartjax.models.validation import check_aligned
 
@@ -22,7 +23,7 @@ def check_times(times: Any, order: int, index: pd.Index, *, labelled: bool) -> p
     found = read_times(times, len(index), index)
     check_aligned("times", times, index if labelled else None)
     if order > 1:
-        raise ValueError(
+        raise InputError(
             f"Rows on their own times have a memory of order 1, or none, but the order is {order}. "
             "Give " + option("order", 1) + ", perhaps with " + NOISE + "; or lay the rows on an "
             "even grid with "
@@ -35,11 +36,11 @@ def check_times(times: Any, order: int, index: pd.Index, *, labelled: bool) -> p
 
 def check_noise(noise: Any, order: int) -> bool:
     if not isinstance(noise, bool | np.bool_):
-        raise ValueError(
+        raise InputError(
             f"noise must be True or False, since its size is estimated; got {noise!r}."
         )
     if noise and not order:
-        raise ValueError(
+        raise InputError(
             "At order 0 the errors are already independent, and noise cannot be told from them. "
             "Give " + option("order", 1) + ", or leave out " + NOISE + "."
         )
@@ -48,7 +49,7 @@ def check_noise(noise: Any, order: int) -> bool:
 
 def stationary_start(initial: str, order: int) -> str:
     if initial == "conditional" and order:
-        raise ValueError(
+        raise InputError(
             "With noise, groups or uneven times the start is always stationary. Leave out "
             + option("initial", "conditional")
             + "."
@@ -64,7 +65,7 @@ def check_ties(model: Specification) -> None:
     gaps = gaps_before(model.clock[taken])[1:]
     tied, within = np.flatnonzero(gaps == 0), "" if model.panel is None else " of a group"
     if len(tied) == np.isfinite(gaps).sum():
-        raise ValueError(
+        raise InputError(
             f"Every row{within} has the same time, so they show no memory. Check the times, or "
             + "give "
             + option("order", 0)
@@ -77,7 +78,7 @@ def check_ties(model: Specification) -> None:
         rows = (
             "" if labels is None else f" ({name_row(labels, first)} and {name_row(labels, second)})"
         )
-        raise ValueError(
+        raise InputError(
             f"{plural(len(tied), 'sample')} came at the time of another{within}, first at "
             f"{name_row(model.times, first).removeprefix('row ')}{rows}, and only noise lets two "
             "such values differ. Give "

@@ -13,6 +13,7 @@ from cartjax.data.censored import Censored
 from cartjax.data.frames import as_pandas
 from cartjax.data.groups import read_groups
 from cartjax.data.messages import listing, plural, quote
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, wording
 from cartjax.models import validation
 
@@ -26,7 +27,7 @@ def read_panel(
     """`labelled` says whether the index of `exog` is the caller's own."""
     if groups is None:
         if exog_re is not None:
-            raise ValueError(
+            raise InputError(
                 "exog_re holds the covariates of each group's own coefficients, so it needs groups."
             )
         return None
@@ -44,7 +45,7 @@ def read_panel(
 
 def _read_labels(groups: Any, index: pd.Index) -> pd.CategoricalIndex:
     if np.ndim(groups) != 1 or len(groups) != len(index):
-        raise ValueError(
+        raise InputError(
             f"groups must hold a label for each of the {len(index)} rows of y; its shape is "
             f"{np.shape(groups)}. To name a column of a table, use CensoredAR.from_formula."
         )
@@ -63,7 +64,7 @@ def _read_labels(groups: Any, index: pd.Index) -> pd.CategoricalIndex:
 def _read_design(exog_re: Any, exog: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     values, names = validation.read_exog(exog_re, len(exog), "exog_re")
     if len(names) > MOST_RANDOM:
-        raise ValueError(
+        raise InputError(
             f"There are {len(names)} random coefficients, and the most is {MOST_RANDOM}: an "
             "intercept and four more. Take some out of " + _RANDOM + "."
         )
@@ -81,7 +82,7 @@ def _check_told_apart(panel: Panel, exog: np.ndarray) -> None:
     """On the rows that are not missing."""
     size, present = len(panel.names), panel.sizes > 0
     if present.sum() == 1:
-        raise ValueError(
+        raise InputError(
             f"Every value is in the group {quote(str(panel.groups[0]))}, and one group cannot show "
             "how groups differ. Leave out " + _GROUPS + ", or add the others."
         )
@@ -91,23 +92,23 @@ def _check_told_apart(panel: Panel, exog: np.ndarray) -> None:
     fewer = Message(" Take a term out of ", _RANDOM, ".") if size > 1 else ""
     names, ranks = listing(panel.names), np.linalg.matrix_rank(products, rtol=1e-10, hermitian=True)
     if present.sum() <= size:
-        raise ValueError(
+        raise InputError(
             f"{present.sum()} groups cannot tell apart {size} random coefficients." + fewer
         )
     if (ranks >= panel.sizes).all():
-        raise ValueError(
+        raise InputError(
             f"No group has more rows than its random coefficients ({names}) can fit exactly, so "
             "they cannot be told from the errors."
             + (fewer or Message(" Leave out ", _GROUPS, ", or check its labels."))
         )
     if not _is_identified(products):
-        raise ValueError(
+        raise InputError(
             f"The data cannot tell apart the variances of {names}: a covariate that takes two "
             "values and never changes within a group can have no random coefficient." + fewer
         )
     for name, column in zip(panel.names, panel.exog.T, strict=True):
         if _is_spanned(column, panel.codes, exog):
-            raise ValueError(
+            raise InputError(
                 f"The covariates already give each of the {plural(int(present.sum()), 'group')} "
                 f"its own {name}, which leaves nothing for a random one. Take the groups out of "
                 "the covariates, or leave out " + _GROUPS + "."
@@ -140,7 +141,7 @@ def check_covariance(panel: Panel, between: np.ndarray, name: str) -> None:
     """Allows for the rounding of a singular one that was printed."""
     values = np.linalg.eigvalsh(panel.triangle @ panel.covariance(between) @ panel.triangle.T)
     if values[0] < -1e-3 * abs(values[-1]):
-        raise ValueError(
+        raise InputError(
             f"In {name}, {listing(panel.param_names)} make no covariance matrix: no variance may "
             "be negative, and no correlation beyond ±1."
         )

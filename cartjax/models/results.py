@@ -26,7 +26,7 @@ from cartjax.analysis.testing import criteria, hypothesis, wald
 from cartjax.core.status import Status
 from cartjax.data.arguments import choice
 from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
+from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning
 from cartjax.interop.tfp import to_tfp
 from cartjax.models.pictured import Pictured
 from cartjax.models.summary import Summary, remarks, summarise
@@ -383,7 +383,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         True
         """
         if not isinstance(restricted, CensoredARResults):
-            raise ValueError(
+            raise InputError(
                 f"restricted must be what fit() returns for the smaller model; found a "
                 f"{type(restricted).__name__}."
             )
@@ -552,7 +552,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         if isinstance(start, pd.DataFrame | dict | list | np.ndarray) or (
             exog is not None and not beyond
         ):
-            raise ValueError(
+            raise InputError(
                 "predict takes the start and the end of a span of rows. For new rows, use "
                 "forecast(exog=...), or for any times a posterior's predict."
             )

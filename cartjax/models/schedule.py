@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from cartjax.data.arguments import count
+from cartjax.exceptions import InputError
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,6 @@ class Schedule:
         count("samples", self.samples, most=10_000)
         count("iterations", self.iterations, most=10_000_000)
         if not (isinstance(self.memoryless, Real) and 0 <= self.memoryless <= 1):
-            raise ValueError(
+            raise InputError(
                 f"memoryless is a share of the iterations, from 0 to 1; found {self.memoryless!r}."
             )

@@ -9,6 +9,7 @@ import pandas as pd
 from cartjax.analysis.testing.criteria import maximum_error
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import warn
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, option
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
@@ -113,7 +114,7 @@ def _families(dist: str | Sequence[str], nu: float | None) -> list[dict[str, Any
 def _noises(noise: Any) -> list[bool]:
     listed = noise if isinstance(noise, list | tuple) and noise else [noise]
     if not all(isinstance(each, bool | np.bool_) for each in listed):
-        raise ValueError(f"noise must be True, False or (False, True); got {noise!r}.")
+        raise InputError(f"noise must be True, False or (False, True); got {noise!r}.")
     return sorted(set(map(bool, listed)))
 
 
@@ -134,7 +135,7 @@ def _on_same_rows(widest: CensoredAR, order: int, form: dict[str, Any]) -> Censo
     except ValueError as error:
         cause = f"The conditional start leaves out the first {widest.order} rows, and the rest "
         remedy = " Or keep all rows with " + option("initial", "stationary") + "."
-        raise ValueError(Message(cause, "cannot be fitted: ", error, remedy)) from None
+        raise InputError(Message(cause, "cannot be fitted: ", error, remedy)) from None
 
 
 def _describe(fit: CensoredARResults) -> dict[str, Any]:

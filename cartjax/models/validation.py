@@ -10,6 +10,7 @@ from cartjax.data.arguments import choice
 from cartjax.data.censored import Censored
 from cartjax.data.frames import as_pandas
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option, wording
 
 MAX_ORDER = 60
@@ -29,12 +30,12 @@ def read_exog(exog: Any, rows: int, argument: str = "exog") -> tuple[np.ndarray,
         values = _array_values(exog, argument)
         names = _default_names(values)
     if len(values) != rows:
-        raise ValueError(
+        raise InputError(
             f"y has {rows} rows but {argument} has {len(values)}. Give one row of covariates "
             "for each value of y, the missing ones included."
         )
     if not names:
-        raise ValueError(f"{argument} has no columns. Pass {argument}=None for a constant alone.")
+        raise InputError(f"{argument} has no columns. Pass {argument}=None for a constant alone.")
     return values, names
 
 
@@ -46,7 +47,7 @@ def _frame_values(frame: pd.DataFrame, argument: str) -> np.ndarray:
                 raise TypeError
             values[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):
-            raise ValueError(
+            raise InputError(
                 f"{argument} column {name!r} is not numeric ({column.dtype}). Convert it to "
                 "numbers, or use CensoredAR.from_formula, which codes categories and time."
             ) from None
@@ -59,12 +60,12 @@ def _array_values(exog: Any, argument: str) -> np.ndarray:
             raise TypeError("it holds dates or complex numbers")
         values: np.ndarray = np.array(np.ma.filled(np.ma.asarray(exog, dtype=float), np.nan))
     except (TypeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"{argument} must be a table of real numbers with rows of equal length ({error}). "
             "CensoredAR.from_formula codes categories and time."
         ) from None
     if values.ndim not in (1, 2):
-        raise ValueError(
+        raise InputError(
             f"{argument} must have one row for each value of y; its shape is {values.shape}."
         )
     return values[:, None] if values.ndim == 1 else values
@@ -82,12 +83,12 @@ def _default_names(values: np.ndarray) -> list[str]:
 def shared_index(y: Censored, exog: Any) -> pd.Index:
     index = exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None
     if isinstance(index, pd.MultiIndex):
-        raise ValueError(
+        raise InputError(
             "exog has a MultiIndex, but a model's rows have plain labels. Select one series, "
             "fit each with fit_many, or pool them: reset the index, and give its level as groups."
         )
     if y.index is not None and index is not None and not y.index.equals(index):
-        raise ValueError(
+        raise InputError(
             "y and exog have different indexes, so their rows may not match. Align them, for "
             "instance with exog.reindex(y.index), or pass exog.to_numpy() to pair them by position."
         )
@@ -100,7 +101,7 @@ def check_aligned(name: str, given: Any, index: pd.Index | None) -> None:
     """`index` is that of the rows, if the caller labelled them."""
     labelled = isinstance(given, pd.Series | pd.DataFrame)
     if index is not None and labelled and not given.index.equals(index):
-        raise ValueError(
+        raise InputError(
             f"y and {name} have different indexes, so their rows may not match. Align them, or "
             f"pass {name}.to_numpy() to pair them by position."
         )
@@ -112,7 +113,7 @@ def read_family(dist: str, nu: Any) -> float | None:
     if nu is None:
         return None
     if dist == "normal":
-        raise ValueError(
+        raise InputError(
             Message(
                 bare_option("nu", repr(nu)),
                 " was given with ",
@@ -123,7 +124,7 @@ def read_family(dist: str, nu: Any) -> float | None:
             )
         )
     if isinstance(nu, bool) or not isinstance(nu, Real) or not 1 <= float(nu) < np.inf:
-        raise ValueError(
+        raise InputError(
             Message(
                 f"nu must be a finite number, 1 or more; found {nu!r}. Use nu=None to estimate "
                 "it, or ",
@@ -140,7 +141,7 @@ def resolve_start(initial: str, y: Censored, order: int, index: pd.Index) -> str
     if initial == "auto":
         return "stationary" if unobserved.any() else "conditional"
     if initial == "conditional" and unobserved.any():
-        raise ValueError(
+        raise InputError(
             Message(
                 option("initial", "conditional"),
                 f" needs the first {order} row(s) to be observed, but "
@@ -154,19 +155,19 @@ def resolve_start(initial: str, y: Censored, order: int, index: pd.Index) -> str
 
 def check_response(y: Censored, nobs: int, parameters: int, index: pd.Index) -> None:
     if len(y) and not (np.isfinite(y.lower) & np.isfinite(y.upper)).any():
-        raise ValueError(
+        raise InputError(
             f"y has no observed value: all {len(y)} rows are beyond a limit or missing, which "
             "leaves its level and scale undetermined. Add observed rows, or report the limits."
         )
     if nobs <= parameters:
-        raise ValueError(
+        raise InputError(
             f"Too few rows: {nobs} usable for {parameters} parameters, and at least "
             f"{parameters + 1} are needed. Add rows, lower the order, or drop covariates."
         )
     for bound in (y.lower, y.upper):
         huge = np.isfinite(bound) & (np.abs(bound) > _LARGEST)
         if huge.any():
-            raise ValueError(
+            raise InputError(
                 f"y is beyond ±{_LARGEST:g} at {name_rows(index, huge)}. Rescale it, or use an "
                 "infinite bound where there is no limit."
             )
@@ -181,7 +182,7 @@ def check_covariates(
     if unusable.any():
         column = int(unusable.any(axis=0).argmax())
         rows = unusable[:, column]
-        raise ValueError(
+        raise InputError(
             Message(
                 _name_covariate(names, column, argument),
                 f" is {exog[rows.argmax(), column]} at {name_rows(index, rows)}, where y is not "
@@ -200,7 +201,7 @@ def check_covariates(
         shares = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
         others = np.flatnonzero(np.abs(shares) * norms[:column] > 1e-6 * norms[column])
         cause = "is collinear with " + ", ".join(repr(names[other]) for other in others)
-    raise ValueError(
+    raise InputError(
         Message(
             _name_covariate(names, column, argument),
             f" {cause}, so its coefficient is undetermined. Drop it.",
@@ -224,6 +225,6 @@ def _rank_tolerance(values: np.ndarray) -> float:
 def check_names(names: list[str]) -> None:
     repeated = sorted({name for name in names if names.count(name) > 1})
     if repeated:
-        raise ValueError(
+        raise InputError(
             f"Two parameters would both be called {repeated[0]!r}. Rename that column of exog."
         )

@@ -12,6 +12,7 @@ import pandas as pd
 from cartjax.analysis.specification import Specification
 from cartjax.data.censored import Censored
 from cartjax.data.files.atomic import replacing
+from cartjax.exceptions import InputError
 from cartjax.storage.index import decode_index, encode_index
 
 _HEADER, _KIND = "header.json", "CensoredAR"
@@ -69,11 +70,11 @@ def read(path: str | os.PathLike[str], builders: Mapping[Format, Callable[[Conte
                     return builders[form](Contents(header, _read_arrays(archive)))
         # Damage can surface as nearly any error, in zipfile, JSON, NumPy, pandas or the model.
         except Exception as error:
-            raise ValueError(
+            raise InputError(
                 f"Cannot load {path}: it is truncated, damaged, or not a saved cartjax result "
                 f"({type(error).__name__}: {error}). Copy it again, or save the fit again."
             ) from error
-    raise ValueError(f"Cannot load {path}: {refusal}")
+    raise InputError(f"Cannot load {path}: {refusal}")
 
 
 def _refusal(header: dict[str, Any], form: Format | None) -> str | None:
@@ -120,4 +121,4 @@ def restore_model(contents: Contents) -> SavedModel:
 def check_shapes(arrays: dict[str, np.ndarray], shapes: dict[str, tuple[int, ...]]) -> None:
     for name, shape in shapes.items():
         if name in arrays and arrays[name].shape != shape:
-            raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
+            raise InputError(f"{name} has shape {arrays[name].shape}, not {shape}")

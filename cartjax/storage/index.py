@@ -9,6 +9,7 @@ from pandas.tseries.frequencies import to_offset
 
 from cartjax.data.messages import warn
 from cartjax.data.time.zones import zone_of
+from cartjax.exceptions import InputError
 
 _PLAIN = (str, int, float, bool, type(None))
 
@@ -72,7 +73,7 @@ def _decode_values(stored: dict[str, Any]) -> pd.Index:
             return pd.Index(pd.Categorical.from_codes(values, categories, stored["ordered"]))
         case "labels":
             return pd.Index([_decode_label(label) for label in values], dtype=stored["dtype"])
-    raise ValueError(f"unknown kind of index {stored['kind']!r}")
+    raise InputError(f"unknown kind of index {stored['kind']!r}")
 
 
 def _encode_label(label: Any) -> Any:
@@ -135,7 +136,7 @@ def _encode_zone(zone: Any) -> str | float | None:
         if name := getattr(zone, attribute, None):
             return name.split("zoneinfo/")[-1]
     if (offset := zone.utcoffset(None)) is None:
-        raise ValueError(
+        raise InputError(
             f"The index's time zone {zone!r} has no name to save it by; convert it first, "
             'as with tz_convert("Europe/Paris").'
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import quote, suggestion
+from cartjax.exceptions import InputError
 from cartjax.study import paper
 from cartjax.study.calibration import design as calibration
 from cartjax.study.designs import grid as grids
@@ -75,48 +76,48 @@ def read_design(source: str | PathLike[str]) -> Design:
     path = paper.HOME / f"{source}.toml" if built_in else Path(source).expanduser()
     if not path.exists() and path.suffix != ".toml":
         studies = ", ".join([*paper.STUDIES, calibration.NAME])
-        raise ValueError(f"{source} is neither a file nor a built-in study ({studies})")
+        raise InputError(f"{source} is neither a file nor a built-in study ({studies})")
     try:
         return _design(tomllib.loads(_text(path)))
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{source} is not valid TOML: {error}") from None
+        raise InputError(f"{source} is not valid TOML: {error}") from None
     except ValueError as error:
-        raise ValueError(f"{source}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
 
 
 def _text(path: Path) -> str:
     with path.open("rb") as file:
         raw = file.read(_MOST_BYTES + 1)
     if len(raw) > _MOST_BYTES:
-        raise ValueError(f"a design is at most {_MOST_BYTES:,} bytes; is this a data file?")
+        raise InputError(f"a design is at most {_MOST_BYTES:,} bytes; is this a data file?")
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
     # A design pasted from a web page or a word processor may hold no-break spaces.
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
 
 
 def _design(document: dict[str, Any]) -> Design:
     if count("version", document.get("version", VERSION)) > VERSION:
-        raise ValueError(
+        raise InputError(
             f"the design has version {document['version']}, and this release reads {VERSION}; "
             "upgrade cartjax"
         )
     for key in document:
         if key not in _KEYS:
-            raise ValueError(f"there is no key {quote(key)}. {suggestion(key, _KEYS, 'keys')}")
+            raise InputError(f"there is no key {quote(key)}. {suggestion(key, _KEYS, 'keys')}")
     data, grid, models = (_table(document, name) for name in _TABLES)
     measures = document.get("measures", [])
     if not isinstance(measures, list):
-        raise ValueError(f"measures must be a list in brackets, got {measures!r}")
+        raise InputError(f"measures must be a list in brackets, got {measures!r}")
 
     scenarios = grids.scenarios(grid)
     for factor in scenarios[0]:
         if factor in data:
-            raise ValueError(f"{factor} is under both [data] and [grid]; keep one")
+            raise InputError(f"{factor} is under both [data] and [grid]; keep one")
     noisy = any(isinstance(options, dict) and options.get("noise") for options in models.values())
     generator = Generator(data, _largest_order(models), noisy)
     for scenario in scenarios:
@@ -133,10 +134,10 @@ def _design(document: dict[str, Any]) -> Design:
 def _table(document: dict[str, Any], name: str) -> dict[str, Any]:
     table = document.get(name, {})
     if not isinstance(table, dict):
-        raise ValueError(f"{name} must be a table, begun with single brackets, got {table!r}")
+        raise InputError(f"{name} must be a table, begun with single brackets, got {table!r}")
     for key in (*_OPTIONS, "measures"):
         if key in table:
-            raise ValueError(f"{key} is under [{name}]; move it above the first [table]")
+            raise InputError(f"{key} is under [{name}]; move it above the first [table]")
     return _with_none(table)
 
 

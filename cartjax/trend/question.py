@@ -18,6 +18,7 @@ from cartjax.data.time.joining import join_times
 from cartjax.data.time.span import against_edge
 from cartjax.data.time.timeline import ON_OWN_TIMES
 from cartjax.data.time.timing import are_years, holds_dates, time_column
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, option_name, wording
 
 TERM = "trend()"
@@ -93,15 +94,15 @@ def pose(question: Question, data: Any) -> Posed:
 
 def _check(question: Question, data: Any) -> None:
     if not isinstance(data, pd.DataFrame):
-        raise ValueError(
+        raise InputError(
             f"data must be a data frame, but is a {type(data).__name__}. For a file, use "
             "cartjax.read_table(path)."
         )
     for name in ("column", *["adjust"] * (question.adjust is not None)):
         if not isinstance(value := getattr(question, name), str):
-            raise ValueError(f"{name} must be text, but is a {type(value).__name__}.")
+            raise InputError(f"{name} must be text, but is a {type(value).__name__}.")
     if "~" in question.column and question.column not in data:
-        raise ValueError(
+        raise InputError(
             "Give the name of one column, and no formula. Further terms go in "
             + option_name("adjust")
             + "."
@@ -136,7 +137,7 @@ def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
         outside |= times < edge if name == "start" else times > edge
     if outside.all():
         period = " ".join(f"{'from' if n == 'start' else 'up to'} {t}" for n, t in edges.items())
-        raise ValueError(f"There is no sample {period}. Widen the period.")
+        raise InputError(f"There is no sample {period}. Widen the period.")
     return data[~outside]
 
 
@@ -159,7 +160,7 @@ def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
         return build_design(formula, data, ties=True, **layout, **question.reading)
     except OutsideTransform as error:
         linear = wording("linear=True", "--linear")
-        raise ValueError(
+        raise InputError(
             Message(error, " For a trend in units a year, give ", linear, ".")
         ) from None
 
@@ -167,18 +168,18 @@ def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
 def _check_terms(posed: Posed) -> None:
     names, spec = list(posed.frame.exog), posed.frame.spec
     if "Intercept" not in names or [name for name in names if TERM in name] != [TERM]:
-        raise ValueError(
+        raise InputError(
             option_name("adjust")
             + " adds terms such as log(flow), and may not change the constant or the trend. For "
             + wording("that, use CensoredAR.from_formula.", "that, use cartjax fit.")
         )
     if posed.frame.groups is not None and posed.frame.groups.nunique() < 3:
-        raise ValueError(
+        raise InputError(
             "Pooling needs three groups or more, to show how their levels and trends differ. Ask "
             "of each by itself" + wording("", ", with --by") + "."
         )
     if not spec.grid.dated and not are_years(posed.times):
-        raise ValueError(
+        raise InputError(
             f"The times in {quote(posed.question.time)} are numbers such as {posed.times[0]:g}, "
             "and neither dates nor years, so there is no change a year. Name a column of dates, "
             "or fit the trend in their own units with "

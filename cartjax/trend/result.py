@@ -12,6 +12,7 @@ from cartjax.analysis.groups.effects import own_draws
 from cartjax.analysis.specification import panel_in
 from cartjax.core.status import Status
 from cartjax.data.time.periods import period_of
+from cartjax.exceptions import InputError
 from cartjax.messages import wrapped
 from cartjax.models.posterior.results import Posterior
 from cartjax.models.summary import Summary
@@ -216,7 +217,7 @@ class Trend:
         (6, 17)
         """
         if self.posterior is None or not self._rate.known:
-            raise ValueError(self.sentence())
+            raise InputError(self.sentence())
         panel = panel_in(self.posterior._record.model)
         slopes = own_draws(self.posterior._record)[..., panel.names.index(TERM)]
         lines = [

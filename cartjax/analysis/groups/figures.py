@@ -11,6 +11,7 @@ from cartjax.analysis.figures import Heights, draw_series
 from cartjax.analysis.groups.effects import shared_values
 from cartjax.analysis.prediction.whose import code_of
 from cartjax.analysis.specification import Specification, panel_in
+from cartjax.exceptions import InputError
 from cartjax.plots import groups as plots
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def chosen_labels(model: Specification, groups: Any) -> pd.Index:
         return panel.labels[np.sort(np.argsort(-panel.sizes, kind="stable")[:SHOWN_BY_DEFAULT])]
     codes = [code_of(model, label) for label in (groups if np.ndim(groups) else [groups])]
     if not 0 < len(codes) <= _MOST_SHOWN:
-        raise ValueError(f"groups names {len(codes)}; one figure holds 1 to {_MOST_SHOWN}.")
+        raise InputError(f"groups names {len(codes)}; one figure holds 1 to {_MOST_SHOWN}.")
     return panel.labels[codes]
 
 

@@ -21,6 +21,7 @@ from cartjax.analysis.record import FitRecord
 from cartjax.analysis.specification import Params, Specification, joined, panel_in
 from cartjax.core.gibbs.hidden import reveal_each
 from cartjax.data.arguments import count, generator
+from cartjax.exceptions import InputError
 from cartjax.runtime import programs
 from cartjax.runtime.padding import bucket, pad
 
@@ -46,7 +47,7 @@ def _request(
     elif whose.exog_re is None:
         exog_re = check_known(model.spec.future_re(len(design), exog, times, label)).to_numpy(float)
     else:
-        raise ValueError("A formula makes exog_re from the columns of exog; leave it out.")
+        raise InputError("A formula makes exog_re from the columns of exog; leave it out.")
     gaps = gaps_after(past, design.index) if model.continuous else None
     rows = np.flatnonzero(model.series.codes == code)
     horizon = Horizon(np.hstack([design.to_numpy(), exog_re]), 0, gaps)

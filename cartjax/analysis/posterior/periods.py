@@ -11,6 +11,7 @@ from cartjax.data.arguments import choice, probability
 from cartjax.data.messages import quote
 from cartjax.data.notation.units import unit_key
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option
 
 # A water year runs from October to September, and has the number of the year in which it ends.
@@ -32,7 +33,7 @@ _LITRES = {"ml": 1e-3, "l": 1.0, "m3": 1000.0}
 
 def check_has_mean(transform: str | None, dist: str, what: str) -> None:
     if transform is not None and dist == "t":
-        raise ValueError(
+        raise InputError(
             Message(
                 f"A t, once its {transform} is undone, has no mean, so there are no {what}. Give ",
                 option("dist", "normal"),
@@ -46,20 +47,20 @@ def check_has_mean(transform: str | None, dist: str, what: str) -> None:
 def kilograms_a_day(unit: str | None, flow_unit: str | None) -> float:
     """The load of one `unit` of concentration in one of flow."""
     if unit is None:
-        raise ValueError(
+        raise InputError(
             "A load needs the unit of the values, which the data do not give. Name it, as in "
             + option("conc_unit", "mg/L")
             + "."
         )
     pattern = f"({'|'.join(_KILOGRAMS)})/({'|'.join(_LITRES)})(as.+)?"
     if not (match := re.fullmatch(pattern, unit_key(unit).replace("³", "3"))):
-        raise ValueError(
+        raise InputError(
             f"A load needs a mass in a volume, such as mg/L, ug/L or g/m3, and not {quote(unit)}. "
             "Name it with " + bare_option("conc_unit", "UNIT") + "."
         )
     key = unit_key(flow_unit or "").replace("³", "3").replace("^", "").replace("/day", "/d")
     if key not in _LITRES_A_DAY:
-        raise ValueError(
+        raise InputError(
             "Give the flow's unit with "
             + bare_option("flow_unit", "UNIT")
             + ": m3/s, L/s, ft3/s (or cfs), m3/d or L/d."
@@ -71,7 +72,7 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex:
     """By the local clock."""
     times = index.get_level_values(-1)
     if not isinstance(times, pd.DatetimeIndex):
-        raise ValueError(
+        raise InputError(
             "Months and years need dates, and this model has none. Fit it with "
             + bare_option("time", "COLUMN")
             + "."
@@ -85,12 +86,12 @@ def check_daily(index: pd.Index, flow: np.ndarray) -> None:
         [index.get_level_values(0) if index.nlevels > 1 else days, days]
     )
     if (twice := keys.duplicated()).any():
-        raise ValueError(
+        raise InputError(
             f"A load needs one flow a day, but {days[twice][0]:%Y-%m-%d} has several. Give each "
             "day's mean."
         )
     if (unusable := ~(np.isfinite(flow) & (flow >= 0))).any():
-        raise ValueError(
+        raise InputError(
             f"The flow is blank or negative at {name_rows(days, unusable)}. Fill it in, or remove "
             "the row."
         )

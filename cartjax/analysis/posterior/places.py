@@ -14,6 +14,7 @@ from cartjax.analysis.timing import elapsed
 from cartjax.data.arguments import finite_array
 from cartjax.data.cells import cell_text, matching_columns
 from cartjax.data.formula.model_frame import Places
+from cartjax.exceptions import InputError
 
 
 class Targets(NamedTuple):
@@ -52,7 +53,7 @@ def targets_of(model: Specification, data: Any, times: Any, whose: Whose) -> Tar
 def _of_formula(model: Specification, data: Any, times: Any, whose: Whose) -> Places:
     assert model.spec is not None
     if whose.exog_re is not None:
-        raise ValueError("A formula makes exog_re from the columns of data; leave it out.")
+        raise InputError("A formula makes exog_re from the columns of data; leave it out.")
     column = model.spec.groups
     named = isinstance(data, pd.DataFrame) and column and matching_columns(data, column)
     if column is not None and not named:
@@ -84,7 +85,7 @@ def _row_numbers(times: Any) -> np.ndarray:
         np.ravel(finite_array("times", times)) if np.asarray(times).dtype.kind in "iuf" else None
     )
     if numbers is None or (numbers % 1).any() or numbers.min() < 0:
-        raise ValueError(
+        raise InputError(
             "This model's rows are evenly spaced, so times must be row numbers, from 0. For dates, "
             "fit a model with times."
         )

@@ -19,6 +19,7 @@ from cartjax.data.cells import find_column
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.syntax import parse_formula
 from cartjax.data.notation.results import read_numbers
+from cartjax.exceptions import InputError
 
 _FEWEST_DRAWS, _USUAL_DRAWS = 200, 2000
 
@@ -183,7 +184,7 @@ class Prediction(Distribution):
         if isinstance(flow, str) and isinstance(self._data, pd.DataFrame):
             flow = find_column(self._data, flow)
         if np.shape(flow) != (len(self._index),):
-            raise ValueError(
+            raise InputError(
                 f"flow must name a column of the data predicted at, or hold a value for each of "
                 f"its {len(self._index):,} rows."
             )

@@ -5,6 +5,7 @@ import numpy as np
 from cartjax.analysis.separation import separating_columns
 from cartjax.analysis.specification import Specification
 from cartjax.data.messages import plural
+from cartjax.exceptions import InputError
 from cartjax.messages import bare_option, option
 
 
@@ -13,13 +14,13 @@ def check_proper(model: Specification) -> None:
     columns, bounded = exog.shape[1], model.detected
     if separating := separating_columns(y, exog):
         names = ", ".join(repr(model.exog_names[column]) for column in separating)
-        raise ValueError(
+        raise InputError(
             f"There is no posterior: {names} can separate the censored rows from the observed "
             "ones, so nothing bounds its coefficient. Drop it, or merge the category in which "
             "every value is censored with another."
         )
     if bounded <= columns:
-        raise ValueError(
+        raise InputError(
             f"There is no posterior: {plural(bounded, 'observed value')} cannot bound "
             f"{plural(columns, 'coefficient')} and the scale. Drop covariates, or add data."
         )
@@ -43,7 +44,7 @@ def _check_scatter(series: Specification) -> None:
             some = f"{exact} of the {y.observed.sum()} observed values"
             tied = exact == counts.max() and np.allclose(mean, commonest)
             cause = f"{some} are exactly equal" if tied else f"the covariates fit {some} exactly"
-            raise ValueError(
+            raise InputError(
                 f"There is no posterior: {cause}, so the scale can shrink to zero. Give tied or "
                 "rounded values as intervals, or values at a limit as censored, with "
                 + bare_option("floor", "LIMIT")

@@ -17,6 +17,7 @@ from cartjax.analysis.student import standard_draws
 from cartjax.core.posterior.steps import CHAINS, MOST_RHAT
 from cartjax.core.status import Status
 from cartjax.data.arguments import count
+from cartjax.exceptions import InputError
 from cartjax.messages import option, option_name
 from cartjax.runtime import loop
 
@@ -76,7 +77,7 @@ class PosteriorRecord:
         They are smaller if the caller needs so many further `cells` for each draw.
         """
         if self.status not in (Status.CONVERGED, Status.WORK_CAP):
-            raise ValueError("The posterior has no draws to work from. " + self.advice)
+            raise InputError("The posterior has no draws to work from. " + self.advice)
         series, rng = self.model.series, np.random.default_rng([count("seed", seed, least=0), 2])
         source = chains.go_on(self.model, self.ended, seed)
         size = max(_CELLS_AT_ONCE // (len(series.y) + cells) // CHAINS, 1) * CHAINS

@@ -13,6 +13,7 @@ from cartjax.analysis.prediction.whose import Whose, next_exog_re, refuse_groups
 from cartjax.analysis.specification import Specification
 from cartjax.data.censored import Censored, as_censored
 from cartjax.data.messages import warn
+from cartjax.exceptions import InputError
 
 
 def lengthened(
@@ -59,7 +60,7 @@ def _read_rows(
     """The new rows' series and covariates, and what else they change in the model."""
     if model.spec is not None and isinstance(y_new, pd.DataFrame):
         if any(each is not None for each in (exog_new, times, whose.group, whose.exog_re)):
-            raise ValueError(
+            raise InputError(
                 "y_new is a data frame, so covariates, times and groups are read from it too; "
                 "leave out exog_new and the rest."
             )
@@ -72,10 +73,10 @@ def _read_rows(
         )
     y = as_censored(y_new)
     if not len(y):
-        raise ValueError("y_new has no rows; give at least one.")
+        raise InputError("y_new has no rows; give at least one.")
     _check_scale(model.y, y)
     if model.panel is not None and (whose.group is None or np.ndim(whose.group)):
-        raise ValueError("The new rows of a panel need their group: give one label as group.")
+        raise InputError("The new rows of a panel need their group: give one label as group.")
     groups = None if model.panel is None else [whose.group] * len(y)
     if model.spec is None:
         values = next_exog(model, len(y), exog_new, "exog_new")
@@ -92,7 +93,7 @@ def _of_panel(groups: Any, exog_re: Any) -> dict[str, Any]:
 
 def _check_scale(old: Censored, new: Censored) -> None:
     if new.transform not in (None, old.transform):
-        raise ValueError(
+        raise InputError(
             f"y_new has had {new.transform} applied, but the fitted series has had "
             f"{old.transform or 'no transform'}; give the new rows on the same scale."
         )
@@ -107,7 +108,7 @@ def _new_labels(y: Censored, exog: Any) -> pd.Index | None:
     if not isinstance(exog, pd.DataFrame):
         return y.index
     if y.index is not None and not y.index.equals(exog.index):
-        raise ValueError(
+        raise InputError(
             "y_new and exog_new have different indexes, so their rows may not match. "
             "Align them, or pass arrays to pair the rows by position."
         )
@@ -116,7 +117,7 @@ def _new_labels(y: Censored, exog: Any) -> pd.Index | None:
 
 def _check_follows(model: Specification, given: pd.Index | None) -> None:
     if model.panel is None and (fault := out_of_step(model.index, given)):
-        raise ValueError(
+        raise InputError(
             f"The new rows must follow the last one, {model.index[-1]}: {fault}. Give a row for "
             "every later time, in order, or drop their labels to take them as the next ones."
         )
@@ -128,7 +129,7 @@ def _joined_index(model: Specification, steps: int, given: pd.Index | None) -> p
     if labels is None and model.panel is not None:
         labels = given
     if labels is None:
-        raise ValueError(
+        raise InputError(
             "The fitted rows are not evenly labelled, so the new rows need labels of their own: "
             "give y_new an index."
         )

@@ -17,6 +17,7 @@ from cartjax.analysis.specification import Specification
 from cartjax.data.arguments import count
 from cartjax.data.messages import quote, warn
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 
 _MOST_STEPS = 100_000
 
@@ -50,7 +51,7 @@ def check_known(design: pd.DataFrame) -> pd.DataFrame:
     unknown = ~np.isfinite(design.to_numpy(float))
     if unknown.any():
         column = int(unknown.any(axis=0).argmax())
-        raise ValueError(
+        raise InputError(
             f"exog has no finite value of {quote(design.columns[column])} at "
             f"{name_rows(design.index, unknown[:, column])}; a forecast needs every covariate."
         )

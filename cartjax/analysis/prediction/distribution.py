@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from cartjax.data.arguments import finite_array, probability
 from cartjax.data.censored import Censored
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.exceptions import InputError
 
 
 class Distribution(ABC):
@@ -106,7 +107,7 @@ class Distribution(ABC):
         """
         levels = finite_array("threshold", threshold)
         if levels.shape not in ((), (len(self._index),)):
-            raise ValueError(
+            raise InputError(
                 f"threshold must be one number or one for each of the {len(self._index)} rows, "
                 f"but its shape is {levels.shape}"
             )

@@ -20,7 +20,7 @@ from cartjax.analysis.specification import Specification
 from cartjax.core.status import Status
 from cartjax.data.arguments import count, generator
 from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning
+from cartjax.exceptions import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from cartjax.data.censored import Censored
@@ -165,7 +165,7 @@ def warn_unless_converged(status: Status, advice: str) -> None:
 
 def check_size(steps: int, draws: int, argument: str) -> None:
     if steps * draws > MOST_CELLS:
-        raise ValueError(
+        raise InputError(
             f"steps × {argument} is {steps * draws:,}, above the limit of {MOST_CELLS:,}; "
             "lower one of them."
         )

@@ -12,6 +12,7 @@ from cartjax.analysis.specification import Specification
 from cartjax.data.frames import as_pandas
 from cartjax.data.messages import listing, plural
 from cartjax.data.time.zones import localised
+from cartjax.exceptions import InputError
 
 
 def next_labels(index: pd.Index, steps: int, given: pd.Index | None = None) -> pd.Index | None:
@@ -58,7 +59,7 @@ def next_exog(model: Specification, steps: int, exog: Any, argument: str) -> np.
     if exog is None:
         varying = varying_columns(model)
         if varying.any():
-            raise ValueError(
+            raise InputError(
                 f"{argument} is needed: give {listing(names)} for {plural(steps, 'new row')}."
             )
         return np.tile(np.nanmax(model.exog, axis=0), (steps, 1))
@@ -70,11 +71,11 @@ def next_exog(model: Specification, steps: int, exog: Any, argument: str) -> np.
     try:
         values = np.asarray(exog, dtype=float)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{argument} must hold numbers only: {error}") from None
+        raise InputError(f"{argument} must hold numbers only: {error}") from None
     if values.ndim < 2 and values.size == steps * len(names) and 1 in (steps, len(names)):
         values = values.reshape(steps, len(names))
     if values.shape != (steps, len(names)):
-        raise ValueError(
+        raise InputError(
             f"{argument} has shape {values.shape} but needs {(steps, len(names))}: a row for each "
             f"new time and a column for each of {listing(names)}. No constant is added."
         )
@@ -93,7 +94,7 @@ def _in_model_order(frame: pd.DataFrame, names: list[str], argument: str) -> pd.
         return frame[names]
     # A frame that shares no name with the model is read by position, like an array.
     if len(absent) < len(names):
-        raise ValueError(
+        raise InputError(
             f"{argument} lacks {listing(absent)}; the model's covariates are {listing(names)}."
         )
     return frame

@@ -8,11 +8,12 @@ import pandas as pd
 from cartjax.analysis.specification import Specification
 from cartjax.analysis.timing import elapsed
 from cartjax.data.time.own_times import like, read_times
+from cartjax.exceptions import InputError
 
 
 def refuse_times(model: Specification, times: Any) -> None:
     if times is not None and model.times is None:
-        raise ValueError(
+        raise InputError(
             "times was given, but this model's rows are evenly spaced, and new ones simply follow "
             "the last. Leave it out, or fit a model with times."
         )
@@ -28,7 +29,7 @@ def given_times(
         dated = labels is not None and labels.dtype.kind == model.times.dtype.kind == "M"
         numbered = labels is not None and not isinstance(labels, pd.RangeIndex)
         if not (dated or (numbered and model.index.equals(model.times))):
-            raise ValueError(
+            raise InputError(
                 "This model's rows are on their own times, so the new ones need theirs: give "
                 f"times=[...], from {model.times.max()} on."
             )
@@ -49,7 +50,7 @@ def gaps_after(model: Specification, times: pd.Index) -> np.ndarray:
     if (early := gaps < 0 if model.noise else gaps <= 0).any():
         step = int(early.argmax())
         since = "" if last is None else f" from the last sample, {last}"
-        raise ValueError(
+        raise InputError(
             f"The times of a forecast must increase{since}, but "
             f"{times[step]} follows {times[step - 1] if step else last}. Sort them; for a "
             "time inside the record, append a missing row there and read imputed."

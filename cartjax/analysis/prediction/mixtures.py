@@ -11,6 +11,7 @@ from cartjax.analysis.prediction.scenarios import Scenarios
 from cartjax.analysis.specification import Params
 from cartjax.analysis.student import standard_draws
 from cartjax.analysis.timing import decay
+from cartjax.exceptions import InputError
 
 
 class Horizon(NamedTuple):
@@ -63,7 +64,7 @@ def _dynamics(params: Params, horizon: Horizon) -> tuple[np.ndarray, np.ndarray]
 def _continue(phi: np.ndarray, recent: np.ndarray, innovations: np.ndarray) -> np.ndarray:
     errors = run_forward(phi, recent, innovations)
     if not (np.abs(errors) < 1e100).all():
-        raise ValueError(
+        raise InputError(
             "The forecast overflows, since the fitted autoregression is not stationary. Ask for "
             "fewer steps, or model the trend with a covariate."
         )

@@ -12,6 +12,7 @@ from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.analysis.student import standard_draws
 from cartjax.core.theta import NU_RANGE
+from cartjax.exceptions import InputError
 
 _MOST_REDRAWS = 200
 # A joint draw of the last rows is costly, so several parts of a mixture share each.
@@ -91,7 +92,7 @@ def draw_params(fit: FitRecord, draws: int, rng: np.random.Generator) -> np.ndar
     centre[tails], slopes[tails] = 1 / values[tails], -1 / values[tails] ** 2
     cov = estimate.cov[np.ix_(varied, varied)] * np.outer(slopes, slopes)
     if not np.isfinite(cov).all() or (np.diag(cov) <= 0).any():
-        raise ValueError(
+        raise InputError(
             "parameter_uncertainty needs standard errors, and this fit has none. "
             f"{fit.status.advice}"
         )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cartjax.analysis.prediction.future import next_labels
 from cartjax.data.messages import quote
+from cartjax.exceptions import InputError
 
 _FURTHEST_LABEL = 10_000
 
@@ -19,7 +20,7 @@ def predict_span(
     first = 0 if start is None else _positions(fitted.index, start, "start")[0]
     last = max(first, len(fitted) - 1) if end is None else _positions(fitted.index, end, "end")[-1]
     if last < first:
-        raise ValueError("end is before start; swap them.")
+        raise InputError("end is before start; swap them.")
     ahead = [forecast(last + 1 - len(fitted))] if last >= len(fitted) else []
     return pd.concat([fitted, *ahead]).iloc[first : last + 1].rename("predicted_mean")
 
@@ -32,4 +33,4 @@ def _positions(index: pd.Index, key: Any, name: str) -> list[int]:
             labels = index.append(later)
         if labels is not None and key in labels:
             return np.atleast_1d(np.arange(len(labels))[labels.get_loc(key)]).tolist()
-    raise ValueError(f"{name} is {quote(key)}, which is no row's label. Give one, or a position.")
+    raise InputError(f"{name} is {quote(key)}, which is no row's label. Give one, or a position.")

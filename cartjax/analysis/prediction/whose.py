@@ -12,6 +12,7 @@ from cartjax.analysis.specification import Specification, panel_in
 from cartjax.data.arguments import finite_array
 from cartjax.data.cells import cell_text, matching_columns
 from cartjax.data.messages import listing, quote, suggestion
+from cartjax.exceptions import InputError
 from cartjax.messages import wording
 
 _NEW = wording("new_group=True", "--new-group")
@@ -35,7 +36,7 @@ def code_of(model: Specification, label: Any) -> int:
     texts = [cell_text(each) for each in panel_in(model).labels]
     if np.ndim(label) or (text := cell_text(label)) not in texts:
         hint = suggestion(str(label), texts, "groups")
-        raise ValueError(f"There is no group {quote(str(label))}. {hint}")
+        raise InputError(f"There is no group {quote(str(label))}. {hint}")
     return texts.index(text)
 
 
@@ -43,7 +44,7 @@ def chosen(model: Specification, whose: Whose, exog: Any) -> int | None:
     """The code of a known group, or None for a new one. A formula's table may name it."""
     label, table = whose.group, as_frame(exog)
     if whose.new_group and label is not None:
-        raise ValueError("Give a known group, or " + _NEW + ", but not both.")
+        raise InputError("Give a known group, or " + _NEW + ", but not both.")
     if whose.new_group:
         return None
     if model.spec is not None and isinstance(table, pd.DataFrame):
@@ -51,13 +52,13 @@ def chosen(model: Specification, whose: Whose, exog: Any) -> int | None:
         given = [] if label is None else [label]
         named = {cell_text(cell) for cell in [*given, *table[columns].to_numpy().ravel()]}
         if len(named) > 1:
-            raise ValueError(
+            raise InputError(
                 f"A forecast is for one group, but the rows name {listing(sorted(named))}. Ask for "
                 "each in turn."
             )
         label = named.pop() if named else None
     if label is None:
-        raise ValueError(
+        raise InputError(
             "A panel's forecast is for one group. Give "
             + wording("group=LABEL", "--group LABEL")
             + ", or "
@@ -89,7 +90,7 @@ def next_exog_re(model: Specification, exog: np.ndarray, given: Any) -> np.ndarr
             given = given.rename(columns=str)[panel.names]
         values = finite_array("exog_re", given)
         if values.shape != shape and not (values.shape == (max(shape),) and min(shape) == 1):
-            raise ValueError(
+            raise InputError(
                 f"exog_re has shape {values.shape} but needs {shape}: a row for each new time and "
                 f"a column for each of {listing(panel.names)}."
             )
@@ -100,5 +101,5 @@ def next_exog_re(model: Specification, exog: np.ndarray, given: Any) -> np.ndarr
         if place is not None:
             values[:, column] = exog[:, place]
         elif least[column] < most[column]:
-            raise ValueError(f"exog_re is needed: give {listing(panel.names)} for each new row.")
+            raise InputError(f"exog_re is needed: give {listing(panel.names)} for each new row.")
     return values

@@ -14,7 +14,7 @@ from cartjax.analysis.testing.nesting import check_nested
 from cartjax.analysis.testing.restrictions import read_restrictions
 from cartjax.core.theta import NU_RANGE
 from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning
+from cartjax.exceptions import ConvergenceWarning, InputError
 
 
 class ChiSquaredTest(NamedTuple):
@@ -57,19 +57,19 @@ def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
     matrix, values = read_restrictions(restrictions, fit.model.param_names)
     involved = np.count_nonzero(matrix, axis=0) > 0
     if fit.nu_at_bound and involved[-1]:
-        raise ValueError(
+        raise InputError(
             "nu is at its bound, where it has no standard error. Fit again with nu fixed, or with "
             "dist='normal', and pass that fit to compare_lr_test."
         )
     held = [*fit.estimate.at_bound, *fit.idle]
     if named := [name for name in np.array(fit.model.param_names)[involved] if name in held]:
-        raise ValueError(
+        raise InputError(
             f"{named[0]} has no standard error, since {fit.estimate.at_bound[0]} is at its bound. "
             "Fit the model without it, and pass that fit to compare_lr_test."
         )
     cov = fit.estimate.cov[np.ix_(involved, involved)]
     if not np.isfinite(cov).all():
-        raise ValueError(f"The fit has no standard errors to test with. {fit.advice}")
+        raise InputError(f"The fit has no standard errors to test with. {fit.advice}")
     _warn_unless_converged(fit, "The fit")
 
     # In standard errors, so that the parameters' units do not decide what counts as redundant.
@@ -77,7 +77,7 @@ def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
     scaled = matrix[:, involved] * bse
     sizes = np.linalg.norm(scaled, axis=1)
     if not sizes.all() or np.linalg.matrix_rank(scaled / sizes[:, None]) < len(matrix):
-        raise ValueError(
+        raise InputError(
             "A restriction involves no parameter, or repeats or contradicts the others. Remove it."
         )
     scaled /= sizes[:, None]
@@ -88,7 +88,7 @@ def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
 
 def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTest:
     if fit.estimate.appended or restricted.estimate.appended:
-        raise ValueError(
+        raise InputError(
             "A fit has had rows appended, so its likelihood is not at a maximum. Compare the fits "
             "from before append, or call res.model.fit() on the longer series."
         )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cartjax.analysis.specification import Specification
 from cartjax.data.messages import listing, plural
+from cartjax.exceptions import InputError
 
 
 def check_nested(full: Specification, restricted: Specification) -> None:
@@ -18,40 +19,40 @@ def check_nested(full: Specification, restricted: Specification) -> None:
         np.array_equal(getattr(full.y, end)[-shared:], getattr(restricted.y, end)[-shared:])
         for end in ("lower", "upper")
     ):
-        raise ValueError(
+        raise InputError(
             "The two fits are of different data. Fit both to the same response: the same rows, "
             "limits and transform."
         )
     # Order 0 has no start to speak of.
     if full.order and restricted.order and full.initial != restricted.initial:
-        raise ValueError(
+        raise InputError(
             f"This fit has a {full.initial} start, but the restricted one a {restricted.initial} "
             "start. Fit both with initial='stationary'."
         )
     used = [len(model.y) - model.first_row for model in (full, restricted)]
     if used[0] != used[1]:
-        raise ValueError(
+        raise InputError(
             f"The likelihoods cover different rows: the last {used[0]} here, and the last "
             f"{used[1]} in the restricted fit. Fit both to the same data with "
             f"initial='stationary', or drop the first {plural(abs(used[0] - used[1]), 'row')} from "
             f"the data of {'this' if used[0] > used[1] else 'the restricted'} fit."
         )
     if full.nobs != restricted.nobs:
-        raise ValueError(
+        raise InputError(
             "One fit counts a repeated row once, and the other twice. Remove the repeat from both."
         )
     if len(full.param_names) < len(restricted.param_names):
-        raise ValueError(
+        raise InputError(
             "The restricted fit has more parameters than this one. Swap them: call "
             "larger.compare_lr_test(smaller)."
         )
     if reason := _why_not_nested(full, restricted, shared):
-        raise ValueError(
+        raise InputError(
             f"The restricted model is not a special case of this one: {reason}. Compare the two "
             "by aic or bic instead."
         )
     if len(full.param_names) == len(restricted.param_names):
-        raise ValueError(
+        raise InputError(
             "The two models are equivalent, which leaves nothing to test. Take a covariate or a "
             "lag out of the restricted one, or fix its nu."
         )

@@ -13,6 +13,7 @@ import pandas as pd
 
 from cartjax.data.arguments import finite_array
 from cartjax.data.messages import quote, suggestion
+from cartjax.exceptions import InputError
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _EXAMPLE = "such as 'x1 = 0' or 'x1 = x2, 2 * ar.L1 = 1'"
@@ -37,7 +38,7 @@ def read_restrictions(given: Any, names: Sequence[str]) -> tuple[np.ndarray, np.
 def _place(name: Any, names: Sequence[str]) -> int:
     if name not in names:
         hint = suggestion(str(name), names, "parameters")
-        raise ValueError(f"restrictions name {quote(name)}, which is not a parameter. {hint}")
+        raise InputError(f"restrictions name {quote(name)}, which is not a parameter. {hint}")
     return names.index(name)
 
 
@@ -50,12 +51,12 @@ def _checked(matrix: Any, values: Any, names: Sequence[str]) -> tuple[np.ndarray
     matrix = np.atleast_2d(finite_array("restrictions", matrix))
     values = finite_array("the restrictions' values", values).ravel()
     if matrix.ndim > 2 or not len(matrix) or matrix.shape[1] != len(names):
-        raise ValueError(
+        raise InputError(
             f"restrictions must be text, {_EXAMPLE}, or a matrix with a column for each of "
             f"{', '.join(names)}; its shape is {matrix.shape}."
         )
     if values.size not in (1, len(matrix)):
-        raise ValueError(
+        raise InputError(
             f"There are {len(matrix)} restrictions but {values.size} values; give one for each."
         )
     return matrix, values
@@ -79,7 +80,7 @@ def _equations(text: str, names: Sequence[str]) -> list[np.ndarray]:
         if found is None:
             word = re.split(r"\s*[-+*=,]\s*", text[position:].strip(" +-"))[0]
             hint = suggestion(word, names, "parameters") if word not in names else ""
-            raise ValueError(
+            raise InputError(
                 f"Cannot read the restriction {quote(text)} from {quote(text[position:])} on. "
                 f"Write sums of parameters and numbers, {_EXAMPLE}. {hint}".rstrip()
             )

@@ -14,6 +14,7 @@ from cartjax.cli.shared.result_flags import (
     check_flags,
 )
 from cartjax.cli.shared.values import between, path, whole
+from cartjax.exceptions import InputError
 
 _EXAMPLES = """\
 examples:
@@ -79,18 +80,18 @@ def _output(parser: argparse.ArgumentParser) -> None:
 def check_arguments(args: argparse.Namespace) -> None:
     """Refuse now what would otherwise fail after the fit."""
     if "~" in args.file[1:] and not os.path.exists(args.file) and "~" not in args.formula:
-        raise ValueError('The file comes before the formula: cartjax fit FILE "FORMULA".')
+        raise InputError('The file comes before the formula: cartjax fit FILE "FORMULA".')
     if args.max_order is not None and args.order != "auto":
-        raise ValueError("--max-order applies to --order auto; give that too.")
+        raise InputError("--max-order applies to --order auto; give that too.")
     if args.noise and 0 in (args.order, args.max_order):
-        raise ValueError(
+        raise InputError(
             "At order 0 the errors are already independent, and noise cannot be told from them. "
             "Allow order 1, or drop --noise."
         )
     _check_method(args)
     _check_groups(args)
     if args.forecast_out and not (args.forecast or args.future):
-        raise ValueError("--forecast-out needs --forecast STEPS or --future FILE.")
+        raise InputError("--forecast-out needs --forecast STEPS or --future FILE.")
     outputs = {"--imputed": args.imputed, "--forecast-out": args.forecast_out}
     check_flags(args, {"--future": args.future}, outputs, sampling=args.method == "posterior")
 
@@ -98,23 +99,23 @@ def check_arguments(args: argparse.Namespace) -> None:
 def _check_method(args: argparse.Namespace) -> None:
     if args.method == "ml":
         if flag := asks_posterior(args):
-            raise ValueError(f"{flag} applies to --method posterior; give that too.")
+            raise InputError(f"{flag} applies to --method posterior; give that too.")
         if args.ess is not None:
-            raise ValueError("--ess applies to --method posterior; give that too, or use --tol.")
+            raise InputError("--ess applies to --method posterior; give that too, or use --tol.")
         return
     if args.tol is not None and args.order != "auto":
-        raise ValueError("--tol applies to fits. With --method posterior, give --ess instead.")
+        raise InputError("--tol applies to fits. With --method posterior, give --ess instead.")
     if args.initial == "conditional":
-        raise ValueError("A conditional start has no posterior. Drop --initial conditional.")
+        raise InputError("A conditional start has no posterior. Drop --initial conditional.")
 
 
 def _check_groups(args: argparse.Namespace) -> None:
     named = {"--random": args.random, "--group": args.group, "--new-group": args.new_group}
     for flag in (flag for flag, value in named.items() if value):
         if args.groups is None:
-            raise ValueError(f"{flag} needs --groups COLUMN, the column of sites or patients.")
+            raise InputError(f"{flag} needs --groups COLUMN, the column of sites or patients.")
         if flag != "--random" and not (args.forecast or args.future):
-            raise ValueError(f"{flag} says whose forecast; give --forecast STEPS or --future FILE.")
+            raise InputError(f"{flag} says whose forecast; give --forecast STEPS or --future FILE.")
 
 
 def _order(text: str) -> int | str:

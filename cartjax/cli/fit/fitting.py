@@ -14,6 +14,7 @@ from cartjax.cli.shared.series.estimating import given, quiet_fits, sample_each
 from cartjax.cli.shared.series.predicting import predict_series
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
+from cartjax.exceptions import InputError
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.selection import select_order
@@ -94,7 +95,7 @@ def _compare_orders(series: FitSeries, args: argparse.Namespace) -> pd.DataFrame
         noise = (False, True) if args.noise else False
         table = select_order(y, exog, most, noise=noise, **options)
     if not table["converged"].any():
-        raise ValueError(
+        raise InputError(
             f"No order from 0 to {table['order'].max()} converged. Give --order 1 to see the cause."
         )
     if failed := _names(table[~table["converged"]]):

@@ -14,6 +14,7 @@ from cartjax.data.formula.model_frame import ModelFrame
 from cartjax.data.messages import quote
 from cartjax.data.rows import name_rows
 from cartjax.data.time.periods import name_period
+from cartjax.exceptions import InputError
 from cartjax.report.tables import labelled
 
 
@@ -33,7 +34,7 @@ def plan_forecasts(
     if args.new_group and not args.group:
         names = [name for name in names if fold(name) in known]
     if not (names or args.new_group):
-        raise ValueError(
+        raise InputError(
             "A panel's forecast is for a group. Give --group LABEL or --new-group, or a --future "
             f"FILE with the column {quote(column)}."
         )
@@ -56,11 +57,11 @@ def _plan(
         whose = (
             f"the group {quote(cell_text(group) or NEW_GROUP)}" if args.groups else "this series"
         )
-        raise ValueError(f"--future has no rows for {whose}.")
+        raise InputError(f"--future has no rows for {whose}.")
     steps = args.forecast or len([] if future is None else future)
     exog = frame.spec.future(steps, future, group=group)
     if (unknown := exog.isna().to_numpy()).any():
-        raise ValueError(
+        raise InputError(
             f"--future has no value of {quote(exog.columns[unknown.any(axis=0).argmax()])} at "
             f"{name_rows(exog.index, unknown.any(axis=1))}; a forecast needs every covariate."
         )
@@ -77,7 +78,7 @@ def _check_ahead(past: pd.Index, future: pd.Index, *, noise: bool) -> None:
     early = times[1:] < times[:-1] if noise else times[1:] <= times[:-1]
     if early.any():
         last = f", and after the last sample, {name_period(times, 0)}" if len(past) else ""
-        raise ValueError(
+        raise InputError(
             f"--future has {name_period(times, int(early.argmax()) + 1)}, but its times must each "
             f"be new{last}. For a time inside the record, add a row with no value to FILE, and "
             "give --imputed OUT.csv; or give --method posterior and --predict FILE."

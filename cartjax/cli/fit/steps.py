@@ -10,6 +10,7 @@ from cartjax.cli.fit.text import results_text
 from cartjax.cli.shared.series.faults import stop_at_shared_fault, warn_about
 from cartjax.cli.shared.series.text import reading_text, source_line
 from cartjax.cli.shared.wording import printable
+from cartjax.exceptions import InputError
 
 
 def fit_file(args: argparse.Namespace) -> None:
@@ -36,7 +37,7 @@ def _put_out(found: list[FitSeries], source: str, args: argparse.Namespace) -> N
     else:
         print(printable(results_text(found, args)), flush=True)
     if all(series.results is None for series in found):
-        raise ValueError(f"No series could be fitted. {found[0].name}: {found[0].reason}")
+        raise InputError(f"No series could be fitted. {found[0].name}: {found[0].reason}")
     warn_about(found, args)
     for path in write_files(found, source, args):
         if not args.json:

@@ -6,11 +6,12 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from cartjax.cli.shared import values
+from cartjax.exceptions import InputError
 
 
 def check_local(file: str) -> None:
     if re.match(r"https?://", file):
-        raise ValueError("FILE must be on this computer; download it first.")
+        raise InputError("FILE must be on this computer; download it first.")
 
 
 def check_paths(
@@ -36,14 +37,14 @@ def _check_target(flag: str, path: Path, taken: dict[str, Path], *, folder: bool
     for other, used in taken.items():
         both_exist = path.exists() and used.exists()
         if path.samefile(used) if both_exist else path.resolve() == used.resolve():
-            raise ValueError(f"{flag} would overwrite {other}, {path}. Give it another name.")
+            raise InputError(f"{flag} would overwrite {other}, {path}. Give it another name.")
     if not path.parent.is_dir():
-        raise ValueError(f"{flag} {path}: there is no folder {path.parent}. Create it first.")
+        raise InputError(f"{flag} {path}: there is no folder {path.parent}. Create it first.")
     if path.exists() and path.is_dir() != folder:
         needed = "a folder, since --by saves a file for each series" if folder else "a file"
-        raise ValueError(f"{flag} {path} must name {needed}.")
+        raise InputError(f"{flag} {path} must name {needed}.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise ValueError(f"{flag} {path} cannot be written; check its permissions.")
+        raise InputError(f"{flag} {path} cannot be written; check its permissions.")
     if flag != "--save" and path.suffix.lower() in (".xlsx", ".xls", ".pdf", ".docx"):
         kind = "html" if flag == "--report" else "csv"
-        raise ValueError(f"{flag} writes {kind.upper()}; name it {path.with_suffix(f'.{kind}')}.")
+        raise InputError(f"{flag} writes {kind.upper()}; name it {path.with_suffix(f'.{kind}')}.")

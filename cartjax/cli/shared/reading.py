@@ -14,6 +14,7 @@ from cartjax.data.files.tables import convert_cells, read_cells
 from cartjax.data.messages import quote
 from cartjax.data.notation.numerals import NUMERAL, is_ambiguous, readings
 from cartjax.data.options import FURTHER, Options
+from cartjax.exceptions import InputError
 
 
 class FileTable(NamedTuple):
@@ -46,7 +47,7 @@ def data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any
     """The flags as the options of `from_formula`, once the columns that they name are found."""
     for code, meaning in args.code:
         if dict(args.code)[code] != meaning:
-            raise ValueError(f"--code gives {quote(code)} two meanings; keep one.")
+            raise InputError(f"--code gives {quote(code)} two meanings; keep one.")
     given: dict[str, Any] = vars(args) | {"codes": dict(args.code)}
     options = {
         option.name: given[option.name] for option in fields(Options) if option.name in given
@@ -61,7 +62,7 @@ def data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any
         if not re.fullmatch(NUMERAL, numeral) or not (values := readings(numeral)):
             find_column(table, text)  # which says that there is none
         if is_ambiguous(numeral) and "," in numeral and args.decimal is None:
-            raise ValueError(
+            raise InputError(
                 f"--{name} {quote(text)} may be {values[',']:g} or {values['.']:g}; "
                 "write one of them."
             )

@@ -8,6 +8,7 @@ from typing import Any
 
 from cartjax.cli.shared.paths import check_local, check_paths
 from cartjax.cli.shared.values import between, number, path, whole
+from cartjax.exceptions import InputError
 from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 
 _OUTPUTS = ("report", "table", "save", "predict_out", "loo")
@@ -88,18 +89,18 @@ def check_flags(
     """`sources` and `targets` are the command's own files, by their flags."""
     check_local(args.file)
     if args.nu is not None and args.dist == "normal":
-        raise ValueError("--nu belongs to the t. Drop it, or drop --dist normal.")
+        raise InputError("--nu belongs to the t. Drop it, or drop --dist normal.")
     if args.nu is not None and args.nu < 1:
-        raise ValueError(f"--nu is {args.nu:g}; give 1 or more, or drop it to have nu estimated.")
+        raise InputError(f"--nu is {args.nu:g}; give 1 or more, or drop it to have nu estimated.")
     if sampling and args.max_sweeps is not None and args.max_sweeps < FEWEST_SWEEPS:
-        raise ValueError(f"For a posterior, --max-sweeps must be {FEWEST_SWEEPS} or more.")
+        raise InputError(f"For a posterior, --max-sweeps must be {FEWEST_SWEEPS} or more.")
     for name, needed in _NEEDS.items():
         if getattr(args, name) is not None and not any(getattr(args, each) for each in needed):
-            raise ValueError(f"{_flag(name)} needs {' or '.join(map(_flag, needed))}.")
+            raise InputError(f"{_flag(name)} needs {' or '.join(map(_flag, needed))}.")
     if args.threshold is not None and (args.per or args.load):
-        raise ValueError("--threshold applies to single rows. Drop it, or drop --per and --load.")
+        raise InputError("--threshold applies to single rows. Drop it, or drop --per and --load.")
     if args.load and args.statistic:
-        raise ValueError("A load is a total. Drop --statistic, or drop --load.")
+        raise InputError("A load is a total. Drop --statistic, or drop --load.")
     check_paths(
         {"FILE": args.file, "--predict": args.predict, **sources},
         {_flag(name): getattr(args, name) for name in _OUTPUTS} | targets,

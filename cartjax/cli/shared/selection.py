@@ -21,6 +21,7 @@ from cartjax.data.notation.results import read_numbers
 from cartjax.data.time.dates import is_date
 from cartjax.data.time.span import against_edge
 from cartjax.data.time.timing import holds_dates
+from cartjax.exceptions import InputError
 
 MAX_SERIES = 10_000
 Key = dict[str, str]  # the text of each --by column
@@ -48,7 +49,7 @@ def selected(
             keep[keep] = _in_order(find_column(table, condition.column)[keep], condition, dayfirst)
     if not keep.any():
         given = " and ".join(quote("".join(condition)) for condition in conditions)
-        raise ValueError(f"No row has {given}. Loosen or drop a --where.")
+        raise InputError(f"No row has {given}. Loosen or drop a --where.")
     return keep
 
 
@@ -61,7 +62,7 @@ def split_by(cells: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[Key, n
     keys = pd.DataFrame({str(column.name): _one_spelling(column) for column in columns})
     found = keys.groupby(list(keys.columns), sort=False).indices
     if len(found) > MAX_SERIES:
-        raise ValueError(
+        raise InputError(
             f"--by makes {len(found):,} series, and the limit is {MAX_SERIES:,}. Name a column of "
             "sites or substances, or select fewer with --where."
         )
@@ -98,7 +99,7 @@ def _equal(column: pd.Series, value: str) -> np.ndarray:
     rows = _folded(column) == fold(value)
     if not rows.any():
         values = [text for text in pd.unique(texts(column)) if text]
-        raise ValueError(
+        raise InputError(
             f"No row has {quote(value)} in {name_column(column)}. "
             + (suggestion(value, values, "values") if values else "The column is blank.")
         )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from cartjax.exceptions import InputError
 from cartjax.messages import for_command_line
 
 _CONTROLS = {
@@ -26,4 +27,4 @@ def errors_in_flags() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(in_flags(error)) from None
+        raise InputError(in_flags(error)) from None

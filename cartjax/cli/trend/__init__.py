@@ -5,6 +5,7 @@ import argparse
 from cartjax.cli.shared.flags import add_censoring, add_file_layout, add_selection, add_time
 from cartjax.cli.shared.result_flags import add_estimation, add_output, add_prediction, check_flags
 from cartjax.cli.shared.wording import errors_in_flags
+from cartjax.exceptions import InputError
 
 _EXAMPLES = """\
 examples:
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with errors_in_flags():
         if args.time is None:
-            raise ValueError("A trend needs the column of dates: give --time COLUMN.")
+            raise InputError("A trend needs the column of dates: give --time COLUMN.")
         check_flags(args, {}, {}, sampling=True)
         # Imported here so that --help and a mistyped path need not wait for pandas.
         from cartjax.cli.trend.steps import answer_file

@@ -10,6 +10,7 @@ from cartjax.cli.shared.wording import printable
 from cartjax.cli.trend.records import as_record, as_table
 from cartjax.cli.trend.series import TrendSeries, read_series
 from cartjax.cli.trend.text import answer_text
+from cartjax.exceptions import InputError
 
 
 def answer_file(args: argparse.Namespace) -> list[TrendSeries]:
@@ -39,7 +40,7 @@ def _put_out(found: list[TrendSeries], source: str, args: argparse.Namespace) ->
     else:
         print(printable(answer_text(found, source, args)), flush=True)
     if all(series.trend is None for series in found):
-        raise ValueError(f"No series could be read. {found[0].name}: {found[0].reason}")
+        raise InputError(f"No series could be read. {found[0].name}: {found[0].reason}")
     warn_about(found, args)
     written = [write_table(as_table(found, args), args.table)] if args.table else []
     for path in [*written, *write_shared(found, source, args, page)]:

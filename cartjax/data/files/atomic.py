@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from cartjax.exceptions import InputError
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
@@ -17,7 +19,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     # Through a link, it is the file linked to that is replaced.
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.exists() and not target.is_file():
-        raise ValueError(f"Cannot save to {path}: it is a folder or a device. Give a file's name.")
+        raise InputError(f"Cannot save to {path}: it is a folder or a device. Give a file's name.")
     draft = target.with_name(f".cartjax-{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:

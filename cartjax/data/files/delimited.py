@@ -16,6 +16,7 @@ from cartjax.data.files.header import (
     make_row,
 )
 from cartjax.data.messages import quote
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option
 
 _BYTE_ORDER_MARKS = (
@@ -42,20 +43,20 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     try:
         text = content.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except LookupError:
-        raise ValueError(
+        raise InputError(
             Message(f"Unknown encoding {quote(encoding)}; try ", option("encoding", "cp1252"), ".")
         ) from None
     except UnicodeError as error:
-        raise ValueError(
+        raise InputError(
             Message(
                 f"The file is not {encoding} ({error}); give ", bare_option("encoding", "NAME"), "."
             )
         ) from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 8:
-        raise ValueError("This is not a text table or an Excel workbook. Save it as CSV or .xlsx.")
+        raise InputError("This is not a text table or an Excel workbook. Save it as CSV or .xlsx.")
     text = text.removeprefix("\ufeff").rstrip("\x1a")
     if re.match(r"\s*(<(!doctype|html|\?xml|table)|%PDF|\[?\s*\{\s*\")", text[:100], re.IGNORECASE):
-        raise ValueError("This is a web page, XML, JSON or PDF, not a table. Save it as CSV.")
+        raise InputError("This is a web page, XML, JSON or PDF, not a table. Save it as CSV.")
     if text.isascii() or not re.search("[\udc80-\udcff]", text):
         return text, []
     note = Message(
@@ -83,9 +84,9 @@ def split_rows(text: str, sep: str | None) -> tuple[list[Row], str]:
         _LINE_END.split(text, MAX_LINES + 1) if "\r" in text else text.split("\n", MAX_LINES + 1)
     )
     if len(lines) > MAX_LINES + 1:
-        raise ValueError(f"The file has over {MAX_LINES:,} lines. Export only the rows needed.")
+        raise InputError(f"The file has over {MAX_LINES:,} lines. Export only the rows needed.")
     if max(map(len, lines)) > _LONGEST_LINE:
-        raise ValueError(
+        raise InputError(
             f"A line is over the limit of {_LONGEST_LINE:,} characters; is this a table?"
         )
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
@@ -96,7 +97,7 @@ def split_rows(text: str, sep: str | None) -> tuple[list[Row], str]:
     _blank_opening_comments(lines)
     sep = _SEPARATOR_NAMES.get(sep, sep) if sep else _detect_separator(lines)
     if len(sep) != 1 or sep in '"\r\n':
-        raise ValueError(f"sep is {quote(sep)}; use one character, 'tab' or 'space'.")
+        raise InputError(f"sep is {quote(sep)}; use one character, 'tab' or 'space'.")
     _check_size(lines, sep)
     rows = _parse(lines, sep, strict=True)
     if sep != "," and _has_row_numbers(rows):
@@ -115,7 +116,7 @@ def _check_size(lines: list[str], sep: str) -> None:
         re.sub(r'"[^"]*("|$)', "x", widest).strip().rstrip(sep).split(sep if sep != " " else None)
     )
     if len(cells) * (len(lines) - lines.count("") - 1) > MAX_CELLS:
-        raise ValueError(TOO_MANY_CELLS)
+        raise InputError(TOO_MANY_CELLS)
 
 
 def _blank_opening_comments(lines: list[str]) -> None:
@@ -144,7 +145,7 @@ def _parse(lines: list[str], sep: str, *, strict: bool = False) -> list[Row]:
             number = reader.line_num + 1
     except csv.Error:
         if strict:
-            raise ValueError(_open_quote(number)) from None
+            raise InputError(_open_quote(number)) from None
     return rows
 
 
@@ -159,7 +160,7 @@ def _check_quotes(row: Row, lines: list[str], sep: str) -> None:
         for other in others
     )
     if sum(line.count('"') for line in lines) % 2 or whole_rows:
-        raise ValueError(_open_quote(row.number))
+        raise InputError(_open_quote(row.number))
 
 
 def _open_quote(number: int) -> str:
@@ -200,7 +201,7 @@ def _refuse_short_rows(rows: list[Row]) -> None:
     header = find_header(rows)
     for row in rows[header or 0 :]:
         if header is not None and 1 < row.fields < rows[header].fields:
-            raise ValueError(
+            raise InputError(
                 Message(
                     f"Line {row.number} has {row.fields} cells under a header of "
                     f"{rows[header].fields}, and spaces do not show which is blank. Write NA for "

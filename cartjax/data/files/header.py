@@ -13,6 +13,7 @@ from cartjax.data.messages import plural, quote
 from cartjax.data.notation.numerals import NUMERAL
 from cartjax.data.notation.results import read_cell
 from cartjax.data.time.dates import is_date
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 MAX_CELLS = 30_000_000
@@ -94,13 +95,13 @@ def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.Dat
         if found
     ]
     if not body:
-        raise ValueError(
+        raise InputError(
             f"There are no rows of data under the header at {row_word} {names.number}."
         )
     _check_widths(names, body, row_word)
     width = max(len(row.cells) for row in (names, *body))
     if width * len(body) > MAX_CELLS:
-        raise ValueError(TOO_MANY_CELLS)
+        raise InputError(TOO_MANY_CELLS)
 
     grid = np.full((len(body), width), "", dtype=object)
     for place, row in enumerate(body):
@@ -133,15 +134,15 @@ def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.Dat
 
 def _header_position(rows: list[Row], header: int | None, row_word: str) -> int:
     if not rows:
-        raise ValueError("The file is empty.")
+        raise InputError("The file is empty.")
     if header is not None:
         for position, row in enumerate(rows):
             if row.number == header:
                 return position
-        raise ValueError(f"header is {header}, but that {row_word} is empty; they count from 1.")
+        raise InputError(f"header is {header}, but that {row_word} is empty; they count from 1.")
     start = find_header(rows)
     if start is None:
-        raise ValueError(
+        raise InputError(
             Message(
                 f"Found no row of column names. Add one, or give its {row_word} as ",
                 bare_option("header", "NUMBER"),
@@ -206,7 +207,7 @@ def _is_closing(row: Row, above: Row) -> bool:
 def _check_widths(names: Row, body: list[Row], row_word: str) -> None:
     for row in body:
         if len(row.cells) > names.fields:
-            raise ValueError(
+            raise InputError(
                 Message(
                     f"There are {len(row.cells)} cells at {row_word} {row.number}, under a header "
                     f"of {names.fields} at {row_word} {names.number}. Put quotes around a cell "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from cartjax.data.cells import cell_text
 from cartjax.data.files.header import Row, is_value, make_row
 from cartjax.data.messages import plural
+from cartjax.exceptions import InputError
 
 _HEADER_ROWS = 30
 
@@ -30,7 +31,7 @@ def unmerge(rows: list[Row], merges: list[Merge]) -> tuple[list[Row], list[str]]
         value = _at(cells, top, left)
         last = min(bottom, rows[-1].number) if value != "" else top
         if (budget := budget - (last - top)) < 0:
-            raise ValueError("The sheet's merged cells overlap. Save it again as .xlsx or CSV.")
+            raise InputError("The sheet's merged cells overlap. Save it again as .xlsx or CSV.")
         for number in range(top + 1, last + 1):
             if number in cells:
                 cells[number] += [""] * (left + 1 - len(cells[number]))

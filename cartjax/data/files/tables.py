@@ -20,6 +20,7 @@ from cartjax.data.messages import DataWarning
 from cartjax.data.notation.numerals import check_decimal, evident_marks
 from cartjax.data.notation.results import read_cell, read_results
 from cartjax.data.time.dates import is_date, read_dates
+from cartjax.exceptions import InputError
 from cartjax.messages import Message
 
 MAX_BYTES = 100_000_000
@@ -104,12 +105,12 @@ def read_cells(
             table = build_table(rows, header=header, row_word="sheet row")
         else:
             if sheet is not None:
-                raise ValueError("This is a text file, which has no sheets.")
+                raise InputError("This is a text file, which has no sheets.")
             text, notes = decode(content, encoding)
             rows, sep = split_rows(text, sep)
             table = build_table(rows, header=header, row_word="line")
     except ValueError as error:
-        raise ValueError(Message(os.fspath(path), ": ", error)) from None
+        raise InputError(Message(os.fspath(path), ": ", error)) from None
     table.attrs["notes"] = notes + table.attrs["notes"]
     table.attrs["decimal_marks"] = _decimal_marks(table, sep)
     return table
@@ -124,9 +125,9 @@ def _read_bytes(path: Path) -> bytes:
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"The gzip file is damaged ({error}). Fetch it again.") from None
+            raise InputError(f"The gzip file is damaged ({error}). Fetch it again.") from None
     if too_large or len(content) > MAX_BYTES:
-        raise ValueError(
+        raise InputError(
             f"The file is over the limit of {MAX_BYTES // 10**6} MB. Export only the rows needed."
         )
     return content

@@ -21,6 +21,7 @@ from cartjax.data.files.header import (
 from cartjax.data.files.merged import Merge, unmerge
 from cartjax.data.messages import listing, quote, suggestion
 from cartjax.data.notation.results import UNCALCULATED
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 _XLSX_SIGNATURE, _XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -58,7 +59,7 @@ def sheet_rows(content: bytes, sheet: str | None, max_bytes: int) -> tuple[list[
         raise
     # The two libraries report a damaged file through many unrelated exception classes.
     except Exception as error:
-        raise ValueError(
+        raise InputError(
             f"Cannot open this as an Excel workbook ({error}). It may be damaged, locked or "
             "another format; save it again as .xlsx or CSV."
         ) from error
@@ -70,7 +71,7 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
         for name, sheet in sheets.items():
             if fold(name) == fold(wanted):
                 return _rows(sheet, budget)
-        raise ValueError(
+        raise InputError(
             f"There is no sheet {quote(wanted)}. {suggestion(str(wanted), sheets, 'sheets')}"
         )
     fallback: tuple[list[Row], list[str]] = [], []
@@ -89,7 +90,7 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
         fallback = fallback if fallback[0] else (rows, notes)
     hidden = [name for name, sheet in sheets.items() if sheet.hidden]
     if hidden and len(fallback[0]) < 2:
-        raise ValueError(
+        raise InputError(
             f"No visible sheet holds a table. For a hidden one ({listing(hidden)}), give "
             + bare_option("sheet", "NAME")
             + "."
@@ -108,9 +109,9 @@ def _rows(sheet: Sheet, budget: list[int]) -> tuple[list[Row], list[str]]:
     for number, cells in enumerate(sheet.rows, start=1):
         budget[0] -= len(cells) or 8  # an empty row takes as long as a few cells
         if number > _MOST_ROWS:
-            raise ValueError(f"A cell lies past the limit of {_MOST_ROWS:,} rows. Delete it.")
+            raise InputError(f"A cell lies past the limit of {_MOST_ROWS:,} rows. Delete it.")
         if budget[0] < 0:
-            raise ValueError(TOO_MANY_CELLS)
+            raise InputError(TOO_MANY_CELLS)
         if cells and (row := make_row(number, cells)).cells:
             rows.append(row)
     rows, notes = unmerge(rows, sheet.merges() if rows else [])
@@ -126,7 +127,7 @@ def _xlsx_sheets(content: bytes, max_bytes: int) -> Sheets:
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > max_bytes:
-            raise ValueError(
+            raise InputError(
                 f"The workbook unpacks to over {max_bytes // 10**6} MB. "
                 "Export only the rows needed."
             )

@@ -31,6 +31,7 @@ from cartjax.data.notation.units import unit_column, unit_powers
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import is_date
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option
 
 _WITH_UNIT = re.compile(r"[$€£] ?[\d.,]+|[+-]?[\d.,]+( \S+|[%°].?|[a-zµ]{1,3}(/\S+)?)")
@@ -62,7 +63,7 @@ def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> 
             continue
         column = find_column(table, name)
         if column.name in matching_columns(table, response):
-            raise ValueError(
+            raise InputError(
                 Message(
                     f"The response {quote(name)} cannot be a covariate too, since it may be "
                     "censored. Its own past enters through the errors: give ",
@@ -86,7 +87,7 @@ def is_category(column: pd.Series) -> bool:
         return False
     positions, cells = distinct(column)
     if any(map(is_date, cells)):
-        raise ValueError(
+        raise InputError(
             Message(
                 f"Column {quote(column.name)} holds dates, which cannot be a covariate. Give ",
                 option("time", str(column.name)),
@@ -98,7 +99,7 @@ def is_category(column: pd.Series) -> bool:
     words = np.array([cell is None for cell in found], dtype=bool)
     measures = np.array([bool(_WITH_UNIT.fullmatch(cell_text(cell))) for cell in cells], dtype=bool)
     if (with_unit := (measures & words)[positions]).sum() > len(column) / 2:
-        raise ValueError(
+        raise InputError(
             f"Column {quote(column.name)} holds numbers with a unit, such as "
             f"{quote(texts(column)[with_unit][0])}. Remove the unit, or write C({column.name}) "
             "if they are categories."
@@ -149,14 +150,14 @@ def read_measure(
         source = table.iloc[:, table.columns.tolist().index(remark)]
         censored = marks_censoring(source)
     if (refused := censored & used).any():
-        raise ValueError(
+        raise InputError(
             f"The covariate {quote(column.name)} is censored: {name_column(source)} has "
             f"{quote(texts(source)[refused][0])} at {name_rows(column.index, refused)}. "
             + _CENSORED_REASON
         )
     values[censored] = np.nan
     if (infinite := np.isinf(values)).any():
-        raise ValueError(
+        raise InputError(
             f"The covariate {quote(column.name)} is infinite at "
             f"{name_rows(column.index, infinite)}. Correct it, or leave the cell blank."
         )

@@ -14,6 +14,7 @@ from cartjax.data.formula.terms import FUNCTIONS, OPERATORS, Call, Category, num
 from cartjax.data.messages import listing, quote
 from cartjax.data.rows import name_rows
 from cartjax.data.time.clocks import Clock
+from cartjax.exceptions import InputError
 from cartjax.messages import Message
 
 _PI = ("pi", "np.pi", "numpy.pi", "math.pi")
@@ -42,7 +43,7 @@ class Evaluator:
         """A column of numbers, a `Category`, or several named columns."""
         value = self._value(expression)
         if isinstance(value, float | str):
-            raise ValueError(
+            raise InputError(
                 f"The term {quote(label(expression))} uses no column. For arithmetic within a "
                 "term, write it inside I(), as in I(2 * flow)."
             )
@@ -71,7 +72,7 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 value = _apply(node, call, arguments, keywords)
         except ValueError as error:
-            raise ValueError(Message(f"Cannot compute {quote(name)}: ", error, ".")) from None
+            raise InputError(Message(f"Cannot compute {quote(name)}: ", error, ".")) from None
         if call.state:
             self.learned[name] = call.state
         is_lag = isinstance(node, ast.Call) and label(node.func) == "lag"
@@ -86,7 +87,7 @@ class Evaluator:
         known = np.all([np.ones(len(value), bool), *map(pd.notna, columns)], axis=0)
         if (undefined := known & self.used & ~np.isfinite(value)).any():
             given = " and ".join(cell_text(column[undefined][0]) for column in columns)
-            raise ValueError(
+            raise InputError(
                 f"{quote(name)} is undefined at {name_rows(self.sources, undefined)}"
                 f"{f', for the value {given}' if given else ''}. Correct the value, leave it "
                 "blank, or use another transform."
@@ -103,7 +104,7 @@ def _apply(node: Any, call: Call, arguments: list[Any], keywords: dict[str, Any]
         except TypeError:
             takes = list(signature.parameters)[1:]
             reason = f"its arguments are {listing(takes)}" if takes else "it takes no argument"
-            raise ValueError(reason) from None
+            raise InputError(reason) from None
         return function(call, *arguments, **keywords)
     if isinstance(node, ast.UnaryOp):
         operate, arguments = (

@@ -18,6 +18,7 @@ from cartjax.data.formula.syntax import parse_formula
 from cartjax.data.formula.terms import Category
 from cartjax.data.messages import quote
 from cartjax.data.time.grid import Grid
+from cartjax.exceptions import InputError
 
 
 class Exog(NamedTuple):
@@ -58,7 +59,7 @@ def build_exog(
     used = sampled_periods & ~np.any([np.zeros_like(complete), *lacking.values()], axis=0)
     if not spec.rows and sampled_periods.any() and not used.any():
         name = max(lacking, key=lambda name: lacking[name].sum())
-        raise ValueError(
+        raise InputError(
             f"No row has both a response and every covariate; {quote(name)} is blank on "
             f"{lacking[name].sum():,} of {sampled_periods.sum():,}. Leave it out, or fill it in."
         )
@@ -115,4 +116,4 @@ def _time_as_number(name: str, layout: Layout) -> np.ndarray:
         return 1.0 * layout.clock.local
     if isinstance(layout.grid, Grid) and layout.grid.unit == "Y":
         return layout.clock.local.astype("M8[Y]").astype(float) + 1970
-    raise ValueError(f"{quote(name)} holds dates; write trend() or season() instead.")
+    raise InputError(f"{quote(name)} holds dates; write trend() or season() instead.")

@@ -20,6 +20,7 @@ from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
 from cartjax.data.time.placing import MAX_PERIODS, place_rows
 from cartjax.data.time.timeline import Timeline, as_numbers, timeline_from, zone_name
 from cartjax.data.time.timing import choose_grid, read_time_column, time_column, unnamed_grid
+from cartjax.exceptions import InputError
 from cartjax.messages import bare_option, wording
 
 
@@ -45,7 +46,7 @@ def first_layout(
     """
     if options.time is None and options.freq is None:
         if options.duplicates is not None:
-            raise ValueError(
+            raise InputError(
                 "duplicates applies to samples in one period or at one time; give "
                 + bare_option("time", "COLUMN")
                 + " too."
@@ -105,7 +106,7 @@ def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: R
         if times is not None:
             table = _as_column(times, steps).to_frame(name).set_axis(table.index)
         elif not has_times:
-            raise ValueError(
+            raise InputError(
                 "The samples are on their own times, so a number of steps does not say when the "
                 "new rows are. Give "
                 + wording("times=[...], or a table", "--future FILE")
@@ -115,7 +116,7 @@ def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: R
             )
         return later_layout(spec, table, every, roster)
     if times is not None:
-        raise ValueError(
+        raise InputError(
             "times was given, but the rows are on an even grid, and new ones are its next periods. "
             "Leave it out."
         )
@@ -129,7 +130,7 @@ def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: R
     layout = later_layout(spec, table, every, roster)
     if len(layout.clock) != steps:
         skipped = np.setdiff1d(np.arange(steps), layout.periods.places)[0]
-        raise ValueError(
+        raise InputError(
             "The future rows must follow the last fitted period without a gap, but there is none "
             f"for {name_period(layout.periods.labels, skipped)}."
         )
@@ -151,7 +152,7 @@ def layout_at(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roste
     column, dates = read_time_column(table, spec.options, every, spec.grid)
     positions, origins, _ = place_rows(column, dates, spec.grid, roster.groups, roster.origins)
     if (early := positions < 0).any():
-        raise ValueError(
+        raise InputError(
             f"{name_rows(column.index, early).capitalize()} is before the first period of the "
             "grid. Leave it out, or begin the fitted table with a blank row at that time."
         )
@@ -165,7 +166,7 @@ def layout_at(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roste
 def _as_column(times: Any, steps: int) -> pd.Series:
     times = times if np.ndim(times) else [times]
     if np.shape(times) != (steps,):
-        raise ValueError(
+        raise InputError(
             f"times must hold one time for each of {plural(steps, 'new row')}, but its shape is "
             f"{np.shape(times)}."
         )
@@ -208,14 +209,14 @@ def _on_grid(
         row = int(early.argmax())
         code = groups.codes[[row]]
         last = name_period(grid.at(origins[code]).labels(roster.starts[code] - 1, None), 0)
-        raise ValueError(
+        raise InputError(
             f"New rows{groups.of(row)} must come after the last fitted period, {last}, but "
             f"{name_rows(column.index, early)} does not."
         )
     sizes = np.zeros(groups.size, dtype=np.int64)
     np.maximum.at(sizes, groups.codes[timed], steps[timed] + 1)
     if sizes.sum(dtype=float) > MAX_PERIODS:
-        raise ValueError(f"The new rows end over {MAX_PERIODS:,} periods on; check their times.")
+        raise InputError(f"The new rows end over {MAX_PERIODS:,} periods on; check their times.")
     owners = groups._replace(codes=np.repeat(np.arange(groups.size), sizes))
     roster = roster._replace(origins=origins)
     clock = _next_periods(grid, roster._replace(groups=owners))

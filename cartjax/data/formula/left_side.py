@@ -8,6 +8,7 @@ import numpy as np
 from cartjax.data.formula.syntax import column_names, label
 from cartjax.data.messages import quote
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.exceptions import InputError
 
 
 class Response(NamedTuple):
@@ -28,7 +29,7 @@ def read_left_side(expression: ast.expr) -> Response:
             inner, transform = argument, name
     columns, line = column_names(inner), _line(inner)
     if len(columns) != 1 or line is None or not 0 < line[0] < np.inf or not np.isfinite(line[1]):
-        raise ValueError(
+        raise InputError(
             f"The response {quote(label(expression))} must be one column, perhaps rescaled or "
             f"shifted and then under one of {', '.join(TRANSFORMS)}, so that its limits stay "
             "limits. Put quotes or backticks around a name that has spaces or signs."

@@ -10,6 +10,7 @@ from cartjax.data.cells import fold
 from cartjax.data.formula.terms import Category
 from cartjax.data.messages import listing, quote, suggestion
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 
 MAX_COLUMNS = 500
 _MOST_CELLS = 50_000_000
@@ -27,7 +28,7 @@ def choose_levels(name: str, category: Category, used: np.ndarray) -> list[str]:
     present = set(category.names[used])
     levels = [level for level in category.order if level in present] or sorted(present, key=_rank)
     if len(levels) == 1:
-        raise ValueError(
+        raise InputError(
             f"{quote(name)} is {quote(levels[0])} on every row that has a value, so it has no "
             "effect to estimate. Leave it out."
         )
@@ -35,7 +36,7 @@ def choose_levels(name: str, category: Category, used: np.ndarray) -> list[str]:
         return levels
     first = [level for level in levels if fold(level) == fold(category.reference)]
     if not first:
-        raise ValueError(
+        raise InputError(
             f"{quote(name)} has no level {quote(category.reference)}. "
             + suggestion(category.reference, levels, "levels")
         )
@@ -51,7 +52,7 @@ def encode(
     positions, names = pd.factorize(category.names)
     found = np.array([*(codes.get(text, codes.get(fold(text), -1)) for text in names), -1])
     if (new := used & (found[positions] < 0) & (positions >= 0)).any():
-        raise ValueError(
+        raise InputError(
             f"{quote(name)} is {quote(category.names[new][0])} at {name_rows(sources, new)}, a "
             f"level that the fitted rows do not have; theirs are {listing(levels, 12)}."
         )
@@ -96,7 +97,7 @@ def _check_size(terms: list[list[str]], factors: dict[str, Any], rows: int) -> N
     limit = min(MAX_COLUMNS, _MOST_CELLS // max(rows, 1))
     if sum(sizes) > limit:
         widest = terms[sizes.index(max(sizes))]
-        raise ValueError(
+        raise InputError(
             f"The formula makes {sum(sizes):,} columns, {max(sizes):,} of them for "
             f"{quote(':'.join(widest))}; the limit is {limit}. Leave it out, or merge its levels."
         )

@@ -40,6 +40,7 @@ from cartjax.data.time.grid import Grid
 from cartjax.data.time.placing import MAX_PERIODS
 from cartjax.data.time.timeline import Timeline
 from cartjax.data.time.timing import time_column
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, wording
 
 # Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `Panel`. Version 4 may
@@ -94,7 +95,7 @@ class FormulaSpec(FormulaState):
         """The inverse of `to_dict`. The formula is checked as a new one would be."""
         fields = dict(stored)
         if (version := fields.pop("version")) > VERSION:
-            raise ValueError(f"The formula has version {version}; upgrade cartjax to read it.")
+            raise InputError(f"The formula has version {version}; upgrade cartjax to read it.")
         formula = parse_formula(fields["formula"])
         read_left_side(formula.response)
         grid = (Grid if "step" in fields["grid"] else Timeline)(**fields["grid"])
@@ -120,7 +121,7 @@ class FormulaSpec(FormulaState):
         """The covariates of the random coefficients, on the rows that `future` gives."""
         exog_re = self._next(steps, data, times, group)[0].exog_re
         if exog_re is None:
-            raise ValueError(needs_groups("A design of random coefficients"))
+            raise InputError(needs_groups("A design of random coefficients"))
         return exog_re
 
     def advance(
@@ -128,7 +129,7 @@ class FormulaSpec(FormulaState):
     ) -> tuple[pd.DataFrame, "FormulaSpec"]:
         """What `future` gives, and a spec that ends after those periods."""
         if self.groups is not None and group is None:
-            raise ValueError(
+            raise InputError(
                 "The new rows of a panel need their group. Name a known one, or give a table with "
                 f"the column {quote(self.groups)}."
             )
@@ -150,12 +151,12 @@ class FormulaSpec(FormulaState):
     def at(self, data: Any, times: Any = None, group: Any = None) -> Places:
         """Rows at any times, with each one's group in `data`, or else of `group` or a new one."""
         if any("last" in state for state in self.learned.values()):
-            raise ValueError(
+            raise InputError(
                 "lag() needs the periods in order, so this model forecasts but cannot predict at "
                 "any time. Put the earlier value in a column of its own, and fit that."
             )
         if data is None and times is None:
-            raise ValueError("Give a table of the times to predict at, with their covariates.")
+            raise InputError("Give a table of the times to predict at, with their covariates.")
         table = self._covariates(np.size(times), data, times)
         if self.panel is None or (group is None and matching_columns(table, self.panel.column)):
             roster = table_roster(self.panel, table, self.rows)
@@ -174,7 +175,7 @@ class FormulaSpec(FormulaState):
         if data is None and needed:
             if self.continuous and times is None:
                 needed.insert(0, str(self.options.time))
-            raise ValueError(
+            raise InputError(
                 Message(
                     f"A forecast needs the future values of {listing(needed)}: give ",
                     wording("a table", "--future FILE"),
@@ -185,10 +186,10 @@ class FormulaSpec(FormulaState):
 
     def _next(self, steps: int, data: Any, times: Any, group: Any) -> tuple[Exog, Layout]:
         if self.panel is None and group is not None:
-            raise ValueError(needs_groups(f"The group {quote(group)}"))
+            raise InputError(needs_groups(f"The group {quote(group)}"))
         table = self._covariates(steps, data, times)
         if len(table) != steps:
-            raise ValueError(
+            raise InputError(
                 f"The forecast has {plural(steps, 'step')}, but its covariates have "
                 f"{plural(len(table), 'row')}; give one row for each step."
             )
@@ -257,17 +258,17 @@ def _as_table(data: Any, argument: str) -> pd.DataFrame:
     if isinstance(data, Mapping):
         data = pd.DataFrame(data)
     if not isinstance(data, pd.DataFrame):
-        raise ValueError(
+        raise InputError(
             f"{argument} must be a data frame with the formula's columns, but is a "
             f"{type(data).__name__}. For a file, use cartjax.read_table(path)."
         )
     if isinstance(data.index, pd.MultiIndex):
-        raise ValueError(
+        raise InputError(
             f"{argument} has a MultiIndex, but a model takes one series. Select one, build a "
             "model for each and use fit_many, or pool them with reset_index() and groups=COLUMN."
         )
     if not 0 < len(data) <= 10 * MAX_PERIODS:
-        raise ValueError(f"{argument} has {len(data):,} rows; give 1 to {10 * MAX_PERIODS:,}.")
+        raise InputError(f"{argument} has {len(data):,} rows; give 1 to {10 * MAX_PERIODS:,}.")
     return data
 
 
@@ -313,7 +314,7 @@ def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, layout: La
     periods = layout.periods
     response = read_left_side(parse_formula(spec.formula).response)
     if not spec.rows and not bounds.known.any():
-        raise ValueError(f"The response {quote(response.column)} is blank on every row.")
+        raise InputError(f"The response {quote(response.column)} is blank on every row.")
     sampled = periods.first(bounds.known, False)
     built = build_exog(spec, table, layout, bounds.known, sampled)
     notes = [*table.attrs.get("notes", []), *bounds.notes, *periods.notes, *built.notes]

@@ -15,6 +15,7 @@ from cartjax.data.groups import Groups, one_series, read_groups
 from cartjax.data.messages import listing, plural, quote, suggestion
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 _PLAIN = (str, int, float)  # what JSON holds
@@ -63,14 +64,14 @@ class Panel:
             return self._roster(np.full(len(table), len(self.labels)), [*self.labels, None])
         known = {text: place for text, place in self._places().items() if self.rows[place]}
         if (wanted := cell_text(group)) not in known:
-            raise ValueError(
+            raise InputError(
                 f"There is no group {quote(wanted)} in column {quote(self.column)}. "
                 f"{suggestion(wanted, known, 'groups')} For a new one, leave the group out."
             )
         if matching_columns(table, self.column):
             written = texts(find_column(table, self.column))
             if (other := written != wanted).any():
-                raise ValueError(
+                raise InputError(
                     f"The new rows are to be of group {quote(wanted)}, but column "
                     f"{quote(self.column)} has {quote(written[other][0])} at "
                     f"{name_rows(table.index, other)}. Give that group's rows alone."
@@ -126,10 +127,10 @@ def first_panel(
     """The panel before any rows are read."""
     if groups is None:
         if re_formula is not None:
-            raise ValueError(needs_groups(RE_FORMULA))
+            raise InputError(needs_groups(RE_FORMULA))
         return None
     if not isinstance(groups, str):
-        raise ValueError(
+        raise InputError(
             f"groups must be a column's name, but is a {type(groups).__name__}. Put the labels in "
             "one column of the table, and name that."
         )
@@ -137,7 +138,7 @@ def first_panel(
     roles = {"response": read_left_side(formula.response).column, "time": options.time}
     for role, name in roles.items():
         if name is not None and column in matching_columns(table, name):
-            raise ValueError(
+            raise InputError(
                 f"Column {quote(column)} cannot be both the groups and the {role}. For the groups, "
                 "name the column that tells the series apart, such as a site or a patient."
             )

@@ -11,6 +11,7 @@ from cartjax.data.formula.syntax import (
     spell_out,
 )
 from cartjax.data.messages import quote
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, wording
 
 RE_FORMULA = wording("re_formula", "--random")
@@ -21,7 +22,7 @@ def spell_random(text: str | None, formula: Formula, table: pd.DataFrame) -> str
     if text is None:
         return "1"
     if not isinstance(text, str):
-        raise ValueError(
+        raise InputError(
             f"re_formula must be text such as {RIGHT_EXAMPLE}, but is a {type(text).__name__}."
         )
     spelled = spell_out(text, table.columns).strip().removeprefix("~").strip()
@@ -37,7 +38,7 @@ def parse_random(text: str, formula: Formula) -> Formula:
         terms, factors, names = parse_right_side(text)
     except ValueError as error:
         if "|" in text:
-            raise ValueError(
+            raise InputError(
                 Message(
                     RE_FORMULA,
                     f" is {quote(text)}, but takes only the terms before the |. Name the groups "
@@ -46,7 +47,7 @@ def parse_random(text: str, formula: Formula) -> Formula:
                     ".",
                 )
             ) from None
-        raise ValueError(Message("In ", RE_FORMULA, ": ", error)) from None
+        raise InputError(Message("In ", RE_FORMULA, ": ", error)) from None
     main = {frozenset(term): term for term in formula.terms}
     terms = [main.get(frozenset(term), term) for term in terms]
     return Formula(formula.response, terms, factors, names)

@@ -19,6 +19,7 @@ from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
 from cartjax.data.time.periods import Periods
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 
@@ -89,7 +90,7 @@ def period_response(
 
 def _from_two_columns(lows: pd.Series, highs: pd.Series, options: Options) -> Bounds:
     if lows.name == highs.name:
-        raise ValueError(
+        raise InputError(
             Message(
                 f"Both bounds come from column {quote(lows.name)}; give ",
                 bare_option("lower", "COLUMN"),
@@ -112,7 +113,7 @@ def _from_two_columns(lows: pd.Series, highs: pd.Series, options: Options) -> Bo
 
 def _require_a_bound(y: Censored, marked: np.ndarray) -> None:
     if (unbounded := marked & y.missing).any():
-        raise ValueError(
+        raise InputError(
             f"The value at {name_rows(y.index, unbounded)} is marked as censored, but has no "
             "bound. Put a non-detect's limit in the upper column, and a ceiling in the lower."
         )

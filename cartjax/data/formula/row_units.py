@@ -13,6 +13,7 @@ from cartjax.data.notation.results import read_numbers
 from cartjax.data.notation.units import powers_to, rescale, unit_column, unit_powers
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 Level = float | np.ndarray | None
@@ -46,7 +47,7 @@ class RowUnits:
             cells = pd.Series(np.where(in_cells != "", in_cells, others), table.index, object, name)
         if cells is None and options.to_unit is not None:
             remedy = bare_option("units", "COLUMN")
-            raise ValueError(
+            raise InputError(
                 Message("No column of units was found to convert from; give ", remedy, ".")
             )
         return cls(table, options, cells)
@@ -67,7 +68,7 @@ class RowUnits:
         units = np.where(blank, usual.iloc[0] if len(usual) else theirs, units)
         powers = powers_to(theirs, units)
         if (stuck := np.isnan(powers)).any() and not (stuck & blank).any():
-            raise ValueError(
+            raise InputError(
                 f"At {name_rows(column.index, stuck)}, {name_column(column)} is in "
                 f"{quote(theirs[stuck][0])} and the result in {quote(units[stuck][0])}, and only "
                 "the prefix of a mass can be changed. Convert it."

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from cartjax.data.formula.terms import FUNCTIONS, OPERATORS, TIME_FUNCTIONS
 from cartjax.data.messages import quote, suggestion
+from cartjax.exceptions import InputError
 
 MAX_LENGTH = 4000
 MAX_TERMS = 500
@@ -104,7 +105,7 @@ def parse_formula(text: str) -> Formula:
     plain, names = _with_placeholders(text)
     left, tilde, right = plain.partition("~")
     if not (tilde and left.strip() and right.strip()) or "~" in right:
-        raise ValueError(
+        raise InputError(
             f"The formula {quote(text)} needs a response, one ~ and then covariates, as in "
             f'{_EXAMPLE}; "conc ~ 1" fits a constant alone.'
         )
@@ -112,7 +113,7 @@ def parse_formula(text: str) -> Formula:
         response = _expression(left.strip().replace("{", "(").replace("}", ")"), names)
         terms, factors = _expand(right, names)
     if not terms:
-        raise ValueError('The formula has no terms; "conc ~ 1" fits a constant alone.')
+        raise InputError('The formula has no terms; "conc ~ 1" fits a constant alone.')
     return Formula(response, terms, factors, names)
 
 
@@ -122,11 +123,11 @@ def parse_right_side(text: str) -> tuple[list[list[str]], dict[str, ast.expr], l
     _check_text(text)
     plain, names = _with_placeholders(text)
     if "~" in plain or not plain.strip():
-        raise ValueError(f"{quote(text)} must be terms with no response, as in {RIGHT_EXAMPLE}.")
+        raise InputError(f"{quote(text)} must be terms with no response, as in {RIGHT_EXAMPLE}.")
     with _explained(text, names, RIGHT_EXAMPLE):
         terms, factors = _expand(plain, names)
     if not terms:
-        raise ValueError(f'{quote(text)} has no terms; "1" is a constant alone.')
+        raise InputError(f'{quote(text)} has no terms; "1" is a constant alone.')
     return terms, factors, names
 
 
@@ -135,7 +136,7 @@ def _expand(right: str, names: list[str]) -> tuple[list[list[str]], dict[str, as
     from formulaic.parser import DefaultFormulaParser
 
     if re.search(r"(?<![\w.)\]])\.(?![\w.])", right):
-        raise ValueError("A dot for all other columns is not supported; name the covariates.")
+        raise InputError("A dot for all other columns is not supported; name the covariates.")
     parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
     _count_terms(parser.get_ast(right), names)
     terms: list[list[str]] = []
@@ -143,7 +144,7 @@ def _expand(right: str, names: list[str]) -> tuple[list[list[str]], dict[str, as
     for term in Terms(right, _parser=parser):
         found = [_expression(part.expr, names) for part in term.factors if part.expr != "1"]
         if len(found) > _MOST_FACTORS:
-            raise ValueError(f"An interaction may have {_MOST_FACTORS} factors at most.")
+            raise InputError(f"An interaction may have {_MOST_FACTORS} factors at most.")
         factors |= {label(factor): factor for factor in found}
         terms.append([label(factor) for factor in found])
     return terms, factors
@@ -167,7 +168,7 @@ def _explained(text: str, names: list[str], example: str) -> Iterator[None]:
     ) as error:
         cause = str(error).split("\n")[0] if isinstance(error, FormulaicError) else "invalid syntax"
         cause = _PLACEHOLDER.sub(lambda match: names[int(match[1])], cause).split(". ")[0]
-        raise ValueError(
+        raise InputError(
             f"Cannot read the formula {quote(text)}: {cause.rstrip('.')}. Write it as in "
             f"{example}, with quotes or backticks around a name that has spaces or signs."
         ) from None
@@ -182,9 +183,9 @@ def _needs_backticks(name: str) -> bool:
 
 def _check_text(text: str) -> None:
     if not isinstance(text, str):
-        raise ValueError(f"formula must be text such as {_EXAMPLE}, and come before the data.")
+        raise InputError(f"formula must be text such as {_EXAMPLE}, and come before the data.")
     if len(text) > MAX_LENGTH:
-        raise ValueError(f"The formula is longer than the limit of {MAX_LENGTH:,} characters.")
+        raise InputError(f"The formula is longer than the limit of {MAX_LENGTH:,} characters.")
 
 
 def _with_placeholders(text: str) -> tuple[str, list[str]]:
@@ -216,12 +217,12 @@ def _count_terms(node: Any, names: list[str]) -> int:
         base, power = (str(argument) for argument in node.args)
         if counts[0] == 1:
             term = _PLACEHOLDER.sub(lambda match: names[int(match[1])], f"{base}**{power}")
-            raise ValueError(f"In a formula, ** crosses terms. For a power, write I({term}).")
+            raise InputError(f"In a formula, ** crosses terms. For a power, write I({term}).")
         total = counts[0] ** min(int(power), 10) if power.isdigit() else total
     elif symbol in ("*", ":"):
         total = counts[0] * counts[-1] + total * (symbol == "*")
     if total > MAX_TERMS:
-        raise ValueError(f"The formula expands to more than the limit of {MAX_TERMS} terms.")
+        raise InputError(f"The formula expands to more than the limit of {MAX_TERMS} terms.")
     return total
 
 
@@ -248,7 +249,7 @@ def _check_node(node: ast.expr, depth: int) -> None:
         case ast.Compare(ops=[operator]) if type(operator) in OPERATORS:
             children = [node.left, *node.comparators]
         case ast.Call(func=ast.Name(id=name)) if name not in FUNCTIONS:
-            raise ValueError(
+            raise InputError(
                 f"The formula has an unknown function {quote(name)}. "
                 + suggestion(name, FUNCTIONS, "functions", limit=len(FUNCTIONS))
             )
@@ -257,7 +258,7 @@ def _check_node(node: ast.expr, depth: int) -> None:
         case ast.Call(func=ast.Attribute() as method):
             node = method
     if children is None or depth > _DEEPEST:
-        raise ValueError(
+        raise InputError(
             f"{quote(label(node))} is not allowed in a formula, which may use only columns, "
             "numbers, arithmetic, comparisons and functions such as log, C, trend and season. "
             "Put quotes or backticks around a name that has spaces or signs."

@@ -15,6 +15,7 @@ from cartjax.data.messages import quote
 from cartjax.data.time.clocks import Clock, GridClock, OwnClock
 from cartjax.data.time.dates import read_dates
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 Columns = dict[str, np.ndarray]
@@ -44,15 +45,15 @@ def numbers(value: Any, call: Call) -> np.ndarray:
     """An argument as a column of floats."""
     if isinstance(value, Category):
         example = quote(next((name for name in value.names if name is not None), ""))
-        raise ValueError(f"it needs numbers, but is given names such as {example}")
+        raise InputError(f"it needs numbers, but is given names such as {example}")
     if isinstance(value, str | dict):
-        raise ValueError("it needs one column of numbers")
+        raise InputError("it needs one column of numbers")
     return np.broadcast_to(np.asarray(value, dtype=float), len(call.clock))
 
 
 def _whole(value: Any, name: str, least: int, most: int) -> int:
     if not isinstance(value, float) or value % 1 or not least <= value <= most:
-        raise ValueError(f"{name} must be a whole number from {least} to {most}")
+        raise InputError(f"{name} must be a whole number from {least} to {most}")
     return int(value)
 
 
@@ -64,14 +65,14 @@ def _category(call: Call, x: Any, ref: Any = None) -> Category:
     if not isinstance(x, Category):
         x = Category(np.array([cell_text(v) or None for v in numbers(x, call)], dtype=object))
     if not isinstance(ref, str | float | None):
-        raise ValueError("its reference level must be in quotes, as in C(site, ref='A')")
+        raise InputError("its reference level must be in quotes, as in C(site, ref='A')")
     return x._replace(reference=None if ref is None else cell_text(ref))
 
 
 def _learned(call: Call, x: np.ndarray) -> np.ndarray:
     rows = x[call.used & np.isfinite(x)]
     if len(np.unique(rows)) < 2:
-        raise ValueError("its argument does not vary")
+        raise InputError("its argument does not vary")
     return rows
 
 
@@ -89,7 +90,7 @@ def _scale(call: Call, x: Any) -> np.ndarray:
 
 def _lag(call: Call, x: Any, offset: Any = 1.0) -> np.ndarray:
     if isinstance(call.clock, OwnClock):
-        raise ValueError(
+        raise InputError(
             "samples on their own times have no period before them. Put the earlier value in a "
             "column of its own, or lay the rows on an even grid with "
             + bare_option("freq", "PERIOD")
@@ -115,7 +116,7 @@ def _basis(call: Call, x: Any, function: str, size: int, **options: Any) -> Colu
     if not call.state:
         rows = _learned(call, x)
         if len(np.unique(rows)) <= size:
-            raise ValueError(f"it needs more than {size} different values")
+            raise InputError(f"it needs more than {size} different values")
         build(rows, _state=call.state)
         for key, value in call.state.items():
             ordered = [value[k] for k in sorted(value)] if isinstance(value, dict) else value
@@ -151,10 +152,10 @@ def _grid_cycles(clock: GridClock, period: Any) -> tuple[np.ndarray, float]:
     """How many cycles have passed at each row, and the rows in one."""
     if period is not None:
         if not isinstance(period, float) or not period > 0:
-            raise ValueError("period must be a positive number of rows")
+            raise InputError("period must be a positive number of rows")
         return clock.periods / period, period
     if not clock.dated:
-        raise ValueError(
+        raise InputError(
             Message(
                 "there are no dates to tell the year by. Name them with ",
                 bare_option("time", "COLUMN"),
@@ -167,14 +168,14 @@ def _grid_cycles(clock: GridClock, period: Any) -> tuple[np.ndarray, float]:
 def _own_cycles(clock: OwnClock, period: Any) -> np.ndarray:
     if not clock.dated:
         if not isinstance(period, float) or not period > 0:
-            raise ValueError(
+            raise InputError(
                 "the times are numbers, so it needs the length of a cycle in their units, as in "
                 "season(1, period = 365.25)"
             )
         return clock.elapsed / period
     if period is not None:
         # Read as days, the 12 of a monthly series would change its meaning when a month is absent.
-        raise ValueError(
+        raise InputError(
             "period counts rows, and these are on their own dates. Write season() for the year, or "
             "weekday() or hour() for a shorter cycle; or lay the rows on an even grid with "
             + bare_option("freq", "PERIOD")
@@ -189,7 +190,7 @@ def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
     else:
         cycles, period = _grid_cycles(call.clock, period)
     if 2 * harmonics >= period:
-        raise ValueError(
+        raise InputError(
             f"a cycle of {period:.4g} rows has room for fewer than {period / 2:.4g} pairs of "
             "sine and cosine. Write season() for one pair, "
             "or month() or quarter() for a level in each"
@@ -206,7 +207,7 @@ def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]
 
     def term(call: Call) -> Category:
         if not call.clock.dated:
-            raise ValueError(
+            raise InputError(
                 Message("there are no dates; name them with ", bare_option("time", "COLUMN"))
             )
         starts = pd.DatetimeIndex(call.clock.local)
@@ -218,7 +219,7 @@ def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]
 def _after(call: Call, time: Any) -> np.ndarray:
     if not call.clock.dated:
         if not isinstance(time, float):
-            raise ValueError(
+            raise InputError(
                 Message(
                     "there are no dates; give it a number, or name them with ",
                     bare_option("time", "COLUMN"),
@@ -232,7 +233,7 @@ def _after(call: Call, time: Any) -> np.ndarray:
         except ValueError:
             moment = np.array(["NaT"], dtype="datetime64[s]")
         if np.isnat(moment[0]):
-            raise ValueError("it needs a date in quotes, as in after('2020-03-01')")
+            raise InputError("it needs a date in quotes, as in after('2020-03-01')")
     return call.clock.reached(moment).astype(float)
 
 

@@ -15,6 +15,7 @@ from cartjax.data.notation.remarks import Remarks, join_remarks
 from cartjax.data.notation.results import read_results
 from cartjax.data.notation.sentinels import sentinels, warn_of_sentinels
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 # Ties at an extreme are suspect from this number and share of the exact values.
@@ -49,7 +50,7 @@ def read_bounds(
     """Read a column of results. `floor` and `ceiling` serve here only as limits of last resort."""
     marks, values, notes = read_results(column, codes=codes, missing=missing, decimal=decimal)
     if (infinite := np.isinf(values)).any():
-        raise ValueError(
+        raise InputError(
             f"A value of {name_column(column)} is infinite at {name_rows(column.index, infinite)}. "
             "Write its limit, as in >200, or leave the cell blank."
         )
@@ -120,7 +121,7 @@ def clip_bounds(
     """Censor every value at or below `floor` there, and likewise at or above `ceiling`."""
     lower, upper, notes = bounds
     if floor is not None and ceiling is not None and np.any(np.greater_equal(floor, ceiling)):
-        raise ValueError("floor must be below ceiling; check that the two are not swapped.")
+        raise InputError("floor must be below ceiling; check that the two are not swapped.")
     if floor is not None:
         below = upper <= floor
         lower, upper = np.where(below, -np.inf, lower), np.where(below, floor, upper)
@@ -156,7 +157,7 @@ def _check_numeric_codes(codes: Mapping[str, str], values: np.ndarray, has_remar
             continue
         is_sentinel = meaning == "missing" and len(code) > 2 and code in map("{:g}".format, values)
         if not has_remark or is_sentinel:
-            raise ValueError(
+            raise InputError(
                 Message(
                     f"The code {code} is a number, and so applies to a remark column only. For "
                     "the values themselves, give ",
@@ -174,7 +175,7 @@ def _merge_marks(column: pd.Series, marks: np.ndarray, remarks: Remarks) -> np.n
     sided = np.isin(marks, SIDES)
     opposed = sided & np.isin(remarks.marks, SIDES) & (marks != remarks.marks)
     if (opposed := opposed & ~remarks.side_assumed).any():
-        raise ValueError(
+        raise InputError(
             f"At {name_rows(column.index, opposed)}, {name_column(column)} and its remark put the "
             "value on opposite sides of the limit. Correct one of them."
         )
@@ -209,7 +210,7 @@ def _refuse_unsided(columns: Sequence[pd.Series], values: np.ndarray, marks: np.
     for column in columns:
         flagged = values[np.isin(list(map(code_key, column)), list(YES)) & (marks == "left")]
         if flagged.size and exact.size and flagged.min() > np.quantile(exact, 0.75):
-            raise ValueError(
+            raise InputError(
                 f"The rows flagged in {name_column(column)} are among the largest, but nothing "
                 'says that they are above a limit. Name the column "above", or write > in it.'
             )
@@ -239,7 +240,7 @@ def _require_limits(
     )
     if left.any():
         remedy = Message(bare_option("limit", "NUMBER"), ", or ", bare_option("limit", "COLUMN"))
-        raise ValueError(Message(fault, remedy, " if a column holds it."))
+        raise InputError(Message(fault, remedy, " if a column holds it."))
     cells = (cell_text(each.iloc[right.argmax()]) for each in (*remarks[::-1], column))
     mark = next((text for text in cells if remark_meaning(text) not in ("", "observed")), "MARK")
-    raise ValueError(Message(fault, codes_option({mark: ">LIMIT"}), ", with the limit for LIMIT."))
+    raise InputError(Message(fault, codes_option({mark: ">LIMIT"}), ", with the limit for LIMIT."))

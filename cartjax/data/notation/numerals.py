@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
+from cartjax.exceptions import InputError
+
 DECIMAL_MARKS = (".", ",")
 # Finds where a numeral sits in a cell; `readings` decides whether it is well formed.
 NUMERAL = r"[+-]?[.,]?[0-9](?:[0-9.,'’ ]*[0-9])?\.?(?:[eE][+-]?[0-9]+)?"
@@ -41,4 +43,4 @@ def evident_marks(numerals: Iterable[str]) -> set[str]:
 
 def check_decimal(decimal: str | None) -> None:
     if decimal is not None and decimal not in DECIMAL_MARKS:
-        raise ValueError(f"decimal is {decimal!r}; use decimal='.' or decimal=','.")
+        raise InputError(f"decimal is {decimal!r}; use decimal='.' or decimal=','.")

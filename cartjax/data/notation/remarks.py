@@ -22,6 +22,7 @@ from cartjax.data.notation.marks import (
 )
 from cartjax.data.notation.results import read_results
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 from cartjax.messages import Message
 
 REMARK_WORD = r"remarks?|flags?|qual(ifier)?s?|cens(ored|oring)?|sign|cc|rmk"
@@ -46,7 +47,7 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
     if unknown.any():
         names = [cell_text(cell) for cell, new in zip(cells, unknown, strict=True) if new]
         guess = likely_meaning(names[0])
-        raise ValueError(
+        raise InputError(
             Message(
                 f"Unknown remark {listing(names)} in {name_column(column)} at "
                 f"{name_rows(column.index, unknown[positions])}. Say what each means, as in ",
@@ -71,7 +72,7 @@ def join_remarks(columns: Sequence[pd.Series], codes: Mapping[str, str]) -> Rema
     for column, other in zip(columns[1:], others, strict=True):
         sided, marked = np.isin(joined.marks, SIDES), np.isin(other.marks, SIDES)
         if (opposed := sided & marked & (joined.marks != other.marks)).any():
-            raise ValueError(
+            raise InputError(
                 f"At {name_rows(column.index, opposed)}, {name_column(column)} and another remark "
                 "put the value on opposite sides of the limit. Correct one of them."
             )
@@ -97,7 +98,7 @@ def _boolean_codes(column: pd.Series, keys: list[str], codes: Mapping[str, str])
     says_detected = "detect" in name and not re.search("no[nt]|undetect|below|limit", name)
     unsettled = [key for key in keys if key in YES | NO and key not in carried]
     if says_detected and unsettled:
-        raise ValueError(
+        raise InputError(
             Message(
                 f"In {name_column(column)}, true may mean detected or censored. If it means "
                 "detected, give ",

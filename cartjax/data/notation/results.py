@@ -23,6 +23,7 @@ from cartjax.data.notation.marks import (
 )
 from cartjax.data.notation.numerals import NUMERAL, evident_marks, is_ambiguous, readings
 from cartjax.data.rows import name_rows
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, option
 
 _RESULT = re.compile(rf"(?P<before>[^0-9]*?)(?P<numeral>{NUMERAL})(?P<after>[^0-9]*)")
@@ -113,7 +114,7 @@ def read_results(
     if len(cells) < len(found):
         unread = np.array([cell is None for cell in found])[positions]
         text = cell_text(column[unread].iloc[0])
-        raise ValueError(_unreadable(column, unread, text, coded=codes is not None))
+        raise InputError(_unreadable(column, unread, text, coded=codes is not None))
     mark = _decimal_mark(column, cells, positions, decimal)
     values = np.array([_value(cell.number, mark) for cell in cells], dtype=float)
     words = [cell_text(text) for text, cell in zip(raw, cells, strict=True) if cell == ("", None)]
@@ -123,7 +124,7 @@ def read_results(
 
 def refuse_uncalculated(column: pd.Series, written: np.ndarray) -> None:
     if (rows := written == UNCALCULATED).any():
-        raise ValueError(
+        raise InputError(
             f"At {name_rows(column.index, rows)}, {name_column(column)} has {UNCALCULATED}. Open "
             "the workbook in a spreadsheet, and save it again."
         )
@@ -192,7 +193,7 @@ def _decimal_mark(
         f"{quote(numeral)} in {name_column(column)} at {where} may be {as_point} or {as_comma}"
     )
     if decimal:
-        raise ValueError(
+        raise InputError(
             Message(
                 f"{problem}: other numbers there contradict ",
                 option("decimal", decimal),
@@ -211,7 +212,7 @@ def _decimal_mark(
             )
         )
         return "."
-    raise ValueError(
+    raise InputError(
         Message(
             f"{problem}. Name the decimal mark: ",
             option("decimal", "."),
@@ -232,13 +233,13 @@ def read_numbers(
 def normalise_codes(codes: Mapping[Any, str] | None) -> dict[str, str]:
     """A user's codes, keyed by `code_key`, each meaning one of `MEANINGS` or a result."""
     if codes is not None and not isinstance(codes, Mapping):
-        raise ValueError("codes must map each code to its meaning, as in codes={'L': 'left'}.")
+        raise InputError("codes must map each code to its meaning, as in codes={'L': 'left'}.")
     normal = {}
     for code, meaning in (codes or {}).items():
         text = SIGNS.get(fold(meaning), fold(meaning))
         cell = read_cell(text)
         if text not in MEANINGS and (cell is None or cell.number is None):
-            raise ValueError(
+            raise InputError(
                 f"The code {quote(code)} is said to mean {quote(meaning)}; "
                 f"use {', '.join(MEANINGS)}, or a result such as <0.05."
             )

@@ -10,6 +10,7 @@ from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
 from cartjax.data.messages import quote
 from cartjax.data.notation.numerals import NUMERAL
 from cartjax.data.rows import name_row
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, option, wording
 
 _UNIT_WORD = r"units?|uom|einheit|unit[eé]s?|unidad(es)?|eenheid"
@@ -113,13 +114,13 @@ def unit_powers(
     powers = np.zeros(len(units))
     if to_unit is None:
         if len(spellings) > 1:
-            raise ValueError(_mixed_units(units, written, spellings, convertible))
+            raise InputError(_mixed_units(units, written, spellings, convertible))
         return powers, next((names[0] for names in spellings.values()), None)
     for key, names in spellings.items():
         rows = np.isin(written, names)
         power = _power_between(key, unit_key(to_unit))
         if power is None:
-            raise ValueError(
+            raise InputError(
                 f"Cannot convert {quote(names[0])} at {name_row(units.index, int(rows.argmax()))} "
                 f"to {quote(to_unit)}; only the prefix of a mass (ng, ug, mg, g) can be changed."
             )
@@ -129,7 +130,7 @@ def unit_powers(
 
 def check_same_unit(new: str | None, fitted: str | None) -> None:
     if new is not None and fitted is not None and unit_key(new) != unit_key(fitted):
-        raise ValueError(
+        raise InputError(
             f"The new rows are in {quote(new)}, but the fitted ones in {quote(fitted)}. "
             "Convert them first."
         )

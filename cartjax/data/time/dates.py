@@ -14,6 +14,7 @@ from cartjax.data.messages import quote
 from cartjax.data.notation.marks import BLANK_WORDS, code_key
 from cartjax.data.rows import name_rows
 from cartjax.data.time.zones import to_universal, zone_named
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, wording
 
 # The first letters of each month in English, German, French, Spanish, Italian and Dutch.
@@ -136,7 +137,7 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
             local[place] = _moment(fields[place], dayfirst) if fields[place] else _serial(text)
         except ValueError:
             order = f" with the {'day' if dayfirst else 'month'} first" * ("first" in fields[place])
-            raise ValueError(
+            raise InputError(
                 f"Cannot read {quote(text)} in {name_column(column)} at "
                 f"{name_rows(column.index, positions == place)} as a date{order}. "
                 "Correct it, or write it as in 2020-01-31."
@@ -161,7 +162,7 @@ def _zones(column: pd.Series, written: list[str], fields: list[dict[str, str]]) 
     different = set(names) - {""}
     if unknown := sorted(name for name in different if zone_named(name) is None):
         if len(different) > 1:
-            raise ValueError(
+            raise InputError(
                 f"The zone {quote(unknown[0].upper())} in {name_column(column)} is not known. "
                 "Write each time with its offset, as in 2020-01-31 14:00+10:00."
             )
@@ -212,12 +213,12 @@ def _settle_order(
 
     day_first, month_first = example(lambda a, _: a > 12), example(lambda _, b: b > 12)
     if day_first and day_first != month_first:
-        raise ValueError(
+        raise InputError(
             f"The dates in {name_column(column)} are mixed: {day_first} has the day first, and "
             f"{month_first} has the month first. Write them all one way."
         )
     if not day_first and (either := example(lambda a, b: a != b)):
-        raise ValueError(
+        raise InputError(
             Message(
                 f"The dates in {name_column(column)} are ambiguous: {either} may have the day or "
                 "the month first. Say which with ",
@@ -235,7 +236,7 @@ def _serial(text: str) -> np.datetime64:
     if re.fullmatch(r"\d{8}", text):
         return np.datetime64(datetime.date(int(text[:4]), int(text[4:6]), int(text[6:])))
     if not SERIAL_RANGE[0] <= float(text) <= SERIAL_RANGE[1]:
-        raise ValueError(text)
+        raise InputError(text)
     return from_serial(np.array([float(text)]))[0]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.messages import quote
+from cartjax.exceptions import InputError
 
 _UNIT_NAMES = {
     "Y": "y a ys ye as yr year yearly annual annually",
@@ -125,7 +126,7 @@ def read_freq(freq: str | float) -> tuple[str | None, float]:
     """The unit and step of a frequency such as "M", "2W", "weekly" or 14."""
     text = str(freq).strip()
     if re.fullmatch(r"\d* ?(ms|[Mm]sec|millisec\w*)", text):
-        raise ValueError(
+        raise InputError(
             f"freq is {quote(freq)}, and a grid cannot be in milliseconds. Give the times as "
             "numbers of seconds, and freq as one such as 0.5; for months, write M."
         )
@@ -137,7 +138,7 @@ def read_freq(freq: str | float) -> tuple[str | None, float]:
             return unit, int(match["count"] or 1)
     if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d\d?)?", text) and float(text) > 0:
         return None, float(text)
-    raise ValueError(
+    raise InputError(
         f"freq is {quote(freq)}; use Y, Q, M, W, D, B (weekdays), h, min or s, a multiple such "
         "as 2W, or a positive number where time is a number."
     )

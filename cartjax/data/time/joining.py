@@ -11,6 +11,7 @@ from cartjax.data.messages import listing, plural, quote
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import Dates, is_date, read_dates, split_date
 from cartjax.data.time.zones import to_universal, zone_named
+from cartjax.exceptions import InputError
 
 _CELLS_SAMPLED = 200
 _SECONDS = (3600, 60, 1)
@@ -23,7 +24,7 @@ def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
     years = [place for place, column in enumerate(rest) if _holds_years(column)]
     dated = [place for place, column in enumerate(rest) if _holds_days(column)]
     if not (dated or years):
-        raise ValueError(
+        raise InputError(
             f"None of the columns {listing(column.name for column in columns)} holds dates or "
             "years, so they cannot be joined. Name one column of times."
         )
@@ -36,7 +37,7 @@ def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
         local, parts = _from_year(rest[first], parts)
         notes = []
     if len(parts) > len(_SECONDS):
-        raise ValueError(f"{name_column(parts[-1]).capitalize()} is one part of a time too many.")
+        raise InputError(f"{name_column(parts[-1]).capitalize()} is one part of a time too many.")
     for column, unit in zip(parts, _SECONDS, strict=False):
         seconds = _time_of_day(column, unit)
         if blank := int((np.isnan(seconds) & ~np.isnat(local)).sum()):
@@ -112,7 +113,7 @@ def _numbers(column: pd.Series, least: int, most: int, what: str) -> np.ndarray:
 
 def _refuse(column: pd.Series, rows: np.ndarray, what: str) -> None:
     if rows.any():
-        raise ValueError(
+        raise InputError(
             f"Cannot read {quote(texts(column)[rows][0])} in {name_column(column)} at "
             f"{name_rows(column.index, rows)} as {what}. Correct it, or give the parts of the time "
             "in the order year, month, day, hour."
@@ -142,7 +143,7 @@ def _from_year(year: pd.Series, parts: list[pd.Series]) -> tuple[np.ndarray, lis
                 and not re.match(r"m", fold(second.name))
                 and np.ptp(years[years > 0])
             ):
-                raise ValueError(
+                raise InputError(
                     f"The numbers in {name_column(second)} may be months or quarters. Call it "
                     '"month" or "quarter".'
                 )

@@ -8,6 +8,7 @@ import pandas as pd
 from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import is_date, read_dates
 from cartjax.data.time.zones import localised
+from cartjax.exceptions import InputError
 
 _KINDS = {"M": "dates", "m": "durations"}
 
@@ -15,7 +16,7 @@ _KINDS = {"M": "dates", "m": "durations"}
 def read_times(times: Any, rows: int, labels: pd.Index | None = None) -> pd.Index:
     """`times` as an index, checked. `labels` name the rows in a message."""
     if np.ndim(times) != 1 or len(times) != rows:
-        raise ValueError(
+        raise InputError(
             f"times must hold a time for each of the {rows} rows, but its shape is "
             f"{np.shape(times)}. For a column's name, use from_formula with time=COLUMN."
         )
@@ -24,7 +25,7 @@ def read_times(times: Any, rows: int, labels: pd.Index | None = None) -> pd.Inde
         ~np.isfinite(index.to_numpy()) if index.dtype.kind == "f" else np.asarray(index.isna())
     )
     if unusable.any():
-        raise ValueError(
+        raise InputError(
             f"times is {index[unusable][0]} at {name_rows(labels, unusable)}. Give every row a "
             "finite time, or remove the row."
         )
@@ -47,7 +48,7 @@ def _as_index(times: Any) -> pd.Index:
         whole = index.dtype.kind in "iu" and not index.hasnans
         values = index.to_numpy(np.int64) if whole else index.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
-        raise ValueError(
+        raise InputError(
             f"times must hold dates or numbers, but holds {index.dtype} such as {index[0]!r}."
         ) from None
     return pd.Index(values, name=index.name)
@@ -57,7 +58,7 @@ def like(times: pd.Index, fitted: pd.Index) -> pd.Index:
     """New `times` in the zone and under the name of the `fitted` ones, whose kind they must be."""
     kinds = [_KINDS.get(index.dtype.kind, "numbers") for index in (times, fitted)]
     if kinds[0] != kinds[1]:
-        raise ValueError(
+        raise InputError(
             f"The new times are {kinds[0]}, but the model's are {kinds[1]}. Give those."
         )
     if isinstance(times, pd.DatetimeIndex):

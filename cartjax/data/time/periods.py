@@ -8,6 +8,7 @@ import pandas as pd
 from cartjax.data.groups import Groups
 from cartjax.data.messages import listing, plural, quote, select_series
 from cartjax.data.rows import name_row
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, option, option_name, wording
 
 
@@ -52,7 +53,7 @@ class Periods(NamedTuple):
         if (differ := values[filled.rows] != result[filled.places]).any():
             place = filled.places[differ][0]
             found = listing(pd.unique(values[filled.rows[filled.places == place]]))
-            raise ValueError(
+            raise InputError(
                 Message(
                     f"The samples of {name_period(self.labels, place)}{self.groups.of(place)} "
                     f"differ in {quote(name)} ({found}), and a category has no mean. Give ",
@@ -117,7 +118,7 @@ def gather(
     if crowded.any() and rule is None:
         place = int(crowded.argmax())
         one, other = (name_row(index, row) for row in rows[places[rows] == place][:2])
-        raise ValueError(
+        raise InputError(
             Message(
                 f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first "
                 f"in {name_period(labels, place)}{groups.of(place)} ({one} and {other}). Give ",

@@ -9,6 +9,7 @@ from cartjax.data.rows import name_row
 from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import Grid
 from cartjax.data.time.timeline import as_numbers, stray_note
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
 MAX_PERIODS = 1_000_000
@@ -64,7 +65,7 @@ def _check_span(
         for row in (first, last)
     )
     count = f"{periods:,.0f} periods of {quote(grid.freq)} for {plural(len(rows), 'row')}"
-    raise ValueError(
+    raise InputError(
         Message(
             f"From {ends} there are {count}"
             if groups.labels is None

@@ -17,6 +17,7 @@ from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, sugges
 from cartjax.data.time.joining import in_zone_beside, join_times
 from cartjax.data.time.placing import own_origins
 from cartjax.data.time.timeline import Timeline
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option
 
 _DATE_NAME = re.compile(r"date|datum|fecha|_dt$|^tag$")
@@ -56,12 +57,12 @@ def read_time_column(
         example = (
             bare_option("time", "COLUMN") if found is None else option("time", str(found.name))
         )
-        raise ValueError(Message("freq needs the column of times as well; give ", example, "."))
+        raise InputError(Message("freq needs the column of times as well; give ", example, "."))
 
     local, universal, notes = _read_any(table, column, options, grid, calendar)
     blank = pd.isna(local)
     if (lacking := blank & needed).any() or blank.all():
-        raise ValueError(
+        raise InputError(
             f"There is no time in {name_column(column)} at "
             f"{name_rows(column.index, lacking if lacking.any() else blank)}. "
             "Fill it in, or remove the row."
@@ -208,13 +209,13 @@ def _read_times(
 ) -> Dates:
     """Dates or plain numbers. `calendar` says which the grid needs, if that is known."""
     if column.dtype.kind == "m":
-        raise ValueError(f"{name_column(column)} holds durations; give dates or numbers.")
+        raise InputError(f"{name_column(column)} holds durations; give dates or numbers.")
     kind = column.dtype.kind
     if kind == "M" or (kind not in "iuf" and any(map(is_date, distinct(column)[1]))):
         dates = read_dates(column, dayfirst=options.dayfirst)
         if calendar is False:
             freq = suggest_freq(dates.local[~np.isnat(dates.local)])
-            raise ValueError(
+            raise InputError(
                 Message(
                     f"The times in {name_column(column)} are dates, so freq must name a period, "
                     "as in ",
@@ -230,7 +231,7 @@ def _read_times(
     if marks is None or marks.any():
         return read_dates(column, dayfirst=options.dayfirst)  # which names the cell at fault
     if (infinite := np.isinf(numbers)).any():
-        raise ValueError(
+        raise InputError(
             f"The time in {name_column(column)} is infinite at "
             f"{name_rows(column.index, infinite)}. Correct it, or remove the row."
         )
@@ -256,7 +257,7 @@ def _read_times(
         return Dates(numbers, numbers, [])
     if unit == "Y" and whole and ((filled >= 1000) & (filled < 3000)).all():
         return read_dates(as_column.map("{:.0f}-01".format, na_action="ignore"), dayfirst=None)
-    raise ValueError(
+    raise InputError(
         Message(
             f"The times in {name_column(column)} are numbers such as {filled[0]:.15g}, not dates, "
             "so freq must be a number in their units, as in ",
@@ -273,7 +274,7 @@ def _read_like(column: pd.Series, options: Options, timeline: Timeline) -> Dates
     times = _read_times(column, options, years or (None if dated else False), None)
     if (times.local.dtype.kind == "M") != timeline.dated and pd.notna(times.local).any():
         found, fitted = ("numbers", "dates") if timeline.dated else ("dates", "numbers")
-        raise ValueError(
+        raise InputError(
             f"The new times in {name_column(column)} are {found}, but the fitted ones are "
             f"{fitted}. Give those."
         )

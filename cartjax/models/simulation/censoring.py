@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cartjax.data.censored import Censored
+from cartjax.exceptions import InputError
 
 
 def censor(
@@ -28,12 +29,12 @@ def censor(
     """
     exact = np.asarray(values, dtype=float)
     if exact.ndim != 1:
-        raise ValueError(f"values must be one series, but its shape is {exact.shape}")
+        raise InputError(f"values must be one series, but its shape is {exact.shape}")
     floor = _limits("lower", lower, -np.inf, values)
     ceiling = _limits("upper", upper, np.inf, values)
     if (crossed := np.flatnonzero(floor >= ceiling)).size:
         row = crossed[0]
-        raise ValueError(
+        raise InputError(
             f"lower must be below upper, but at row {row} they are {floor[row]:g} and "
             f"{ceiling[row]:g}; lower is the detection limit and upper the ceiling"
         )
@@ -52,11 +53,11 @@ def _limits(name: str, limit: ArrayLike | None, absent: float, values: Any) -> n
     rows = len(values)
     limits = np.asarray(absent if limit is None else limit, dtype=float)
     if limits.shape not in ((), (rows,)):
-        raise ValueError(
+        raise InputError(
             f"{name} must be one number or one for each of the {rows} rows, "
             f"but its shape is {limits.shape}"
         )
     both_labelled = isinstance(limit, pd.Series) and isinstance(values, pd.Series)
     if both_labelled and not values.index.equals(limit.index):  # type: ignore[union-attr]
-        raise ValueError(f"{name} and values have different indexes; align them first")
+        raise InputError(f"{name} and values have different indexes; align them first")
     return np.broadcast_to(np.where(np.isnan(limits), absent, limits), rows)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cartjax.data.arguments import finite_array
+from cartjax.exceptions import InputError
 
 _ROUNDING = 1e-8
 
@@ -22,7 +23,7 @@ def random_effects(
 def _design(exog_re: Any, rows: int) -> np.ndarray:
     design = np.ones(rows) if exog_re is None else finite_array("exog_re", exog_re)
     if design.ndim not in (1, 2) or len(design) != rows or not design.size:
-        raise ValueError(
+        raise InputError(
             f"exog_re must have a row for each of the {rows} rows of exog, but its shape is "
             f"{design.shape}; for a constant alone leave it out"
         )
@@ -32,13 +33,13 @@ def _design(exog_re: Any, rows: int) -> np.ndarray:
 def _root(cov_re: Any, size: int) -> np.ndarray:
     """A matrix whose product with its transpose is `cov_re`, which may be singular."""
     if cov_re is None:
-        raise ValueError(
+        raise InputError(
             "groups needs cov_re, the covariance of each group's own coefficients; give 0 for "
             "groups that differ only in their errors"
         )
     covariance = np.atleast_2d(finite_array("cov_re", cov_re))
     if covariance.shape != (size, size):
-        raise ValueError(
+        raise InputError(
             f"cov_re has shape {np.shape(cov_re)}, but must have a row and a column for each "
             f"column of exog_re, a constant by default; give a ({size}, {size}) matrix"
             + (" or a number" if size == 1 else ", such as numpy.diag(variances)")
@@ -49,7 +50,7 @@ def _root(cov_re: Any, size: int) -> np.ndarray:
     correlation = covariance / np.outer(scales, scales)
     variances, axes = np.linalg.eigh(correlation)
     if variances[0] < -_ROUNDING or np.abs(correlation - correlation.T).max() > _ROUNDING:
-        raise ValueError(
+        raise InputError(
             "cov_re must be symmetric and positive semi-definite; give variances from 0 up, and "
             f"covariances that they allow, in place of {covariance.tolist()}"
         )

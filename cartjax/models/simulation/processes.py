@@ -8,6 +8,7 @@ from cartjax.analysis.stationarity import spectral_radius
 from cartjax.analysis.student import standard_draws
 from cartjax.analysis.timing import decay
 from cartjax.data.groups import steps_within
+from cartjax.exceptions import InputError
 
 # A t series is run in until its start has shrunk to this share of its size.
 _FORGOTTEN = 1e-5
@@ -86,7 +87,7 @@ def _run_in(phi: np.ndarray, nu: float) -> int:
     radius = float(spectral_radius(phi))
     # Rounding can leave a unit root just inside the circle.
     if radius > 1 - 1e-10:
-        raise ValueError(
+        raise InputError(
             f"phi is not stationary: its largest inverse root has modulus {radius:.6g}, "
             "and must be below 1"
         )
@@ -94,7 +95,7 @@ def _run_in(phi: np.ndarray, nu: float) -> int:
         return 0
     rows = len(phi) + math.ceil(math.log(_FORGOTTEN) / math.log(radius))
     if rows > _LONGEST_RUN_IN:
-        raise ValueError(
+        raise InputError(
             f"phi has an inverse root of modulus {radius:.8g}, too near 1 for a stationary "
             f"t series; keep it below {_FORGOTTEN ** (1 / _LONGEST_RUN_IN):.6f}"
         )

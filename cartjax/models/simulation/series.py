@@ -14,6 +14,7 @@ from cartjax.analysis.timing import elapsed
 from cartjax.data.arguments import count, finite_array, generator
 from cartjax.data.groups import Groups, one_series, read_groups, repeats_within
 from cartjax.data.time.own_times import read_times
+from cartjax.exceptions import InputError
 from cartjax.models.simulation.effects import random_effects
 from cartjax.models.simulation.processes import continuous_errors, even_errors
 
@@ -76,7 +77,7 @@ def simulate(
     """
     design = finite_array("exog", exog)
     if design.ndim not in (1, 2) or not len(design):
-        raise ValueError(
+        raise InputError(
             f"exog must have a row for each time, but its shape is {design.shape}; "
             "for a constant alone pass numpy.ones(n)"
         )
@@ -84,18 +85,18 @@ def simulate(
     beta = finite_array("beta", beta).ravel()
     phi = finite_array("phi", [] if phi is None else phi).ravel()
     if len(beta) != design.shape[1]:
-        raise ValueError(
+        raise InputError(
             f"beta has {len(beta)} values but exog has {design.shape[1]} columns; "
             "give one for each column (no constant is added)"
         )
     if not 0 < sigma2 < math.inf:
-        raise ValueError(f"sigma2 must be positive and finite, got {sigma2!r}")
+        raise InputError(f"sigma2 must be positive and finite, got {sigma2!r}")
     if nu is None or not nu > 0:
-        raise ValueError(f"nu must be positive, or inf for normal innovations, got {nu!r}")
+        raise InputError(f"nu must be positive, or inf for normal innovations, got {nu!r}")
     if not _is_number(noise) or not 0 <= noise < math.inf:
-        raise ValueError(f"noise is a squared scale, so must be a number from 0 up; got {noise!r}")
+        raise InputError(f"noise is a squared scale, so must be a number from 0 up; got {noise!r}")
     if groups is None and (exog_re is not None or cov_re is not None):
-        raise ValueError(
+        raise InputError(
             "exog_re and cov_re describe each group's own coefficients; give groups too, a label "
             "for each row"
         )
@@ -108,12 +109,12 @@ def simulate(
         errors = even_errors(rng, phi, members.codes, process_nu, series)
     else:
         if phi.size or times is None or timescale is None:
-            raise ValueError(
+            raise InputError(
                 "the memory is either phi, for even rows, or a timescale with times; give times "
                 "and timescale together, and leave phi empty"
             )
         if not _is_number(timescale) or not 0 < timescale < math.inf:
-            raise ValueError(
+            raise InputError(
                 f"timescale must be a positive number, of days for dates; got {timescale!r}"
             )
         since = _elapsed(times, members, ties=noise > 0)
@@ -142,14 +143,14 @@ def _check_aligned(**arguments: Any) -> None:
     }
     for (first, index), (name, other) in pairwise(indexes.items()):
         if not other.equals(index):
-            raise ValueError(f"{name} and {first} have different indexes; align them first")
+            raise InputError(f"{name} and {first} have different indexes; align them first")
 
 
 def _read_members(groups: Any, rows: int) -> Groups:
     if groups is None:
         return one_series(rows)
     if np.shape(groups) != (rows,):
-        raise ValueError(
+        raise InputError(
             f"groups must hold a label for each of the {rows} rows, but its shape is "
             f"{np.shape(groups)}; for a table's column, pass the column and not its name"
         )
@@ -160,7 +161,7 @@ def _elapsed(times: Any, groups: Groups, *, ties: bool) -> np.ndarray:
     found = read_times(times, len(groups.codes))
     if not ties and (repeats := repeats_within(groups.codes, found)).any():
         row = int(repeats.argmax())
-        raise ValueError(
+        raise InputError(
             f"times{groups.of(row)} holds {found[row]} more than once, and only noise lets two "
             "such values differ; give noise a squared scale above 0"
         )

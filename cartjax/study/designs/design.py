@@ -10,6 +10,7 @@ import numpy as np
 
 from cartjax.data.arguments import choice, count, probability
 from cartjax.data.messages import quote, suggestion
+from cartjax.exceptions import InputError
 from cartjax.limits import MOST_ESS
 from cartjax.study.columns import RESERVED
 from cartjax.study.designs import grid as grids
@@ -104,20 +105,20 @@ class Design:
 
     def __post_init__(self) -> None:
         if not callable(self.generate):
-            raise ValueError("generate must be a function of (scenario, rng) that gives a Sample")
+            raise InputError("generate must be a function of (scenario, rng) that gives a Sample")
         _check_models(self.models)
         if not isinstance(self.measures, Mapping) or not all(map(callable, self.measures.values())):
-            raise ValueError("measures must map each name to a function of (results, sample)")
+            raise InputError("measures must map each name to a function of (results, sample)")
         count("seed", self.seed, least=0)
         count("replications", self.replications)
         probability("tol", self.tol)
         for factor in self.scenarios[0]:
             if factor in RESERVED:
-                raise ValueError(
+                raise InputError(
                     f"the factor {quote(factor)} has the name of a column of the results; rename it"
                 )
         if self.fits > MOST_FITS:
-            raise ValueError(
+            raise InputError(
                 f"the study has {self.fits:,} fits, and the limit is {MOST_FITS:,}; "
                 "lower replications or split the grid"
             )
@@ -163,11 +164,11 @@ class Design:
             sample = self.generate(dict(self.scenarios[scenario]), rng)
         except ValueError as error:
             where = grids.label(self.scenarios[scenario])
-            raise ValueError(
+            raise InputError(
                 f"cannot generate the data{f' for {where}' if where else ''}: {error}"
             ) from error
         if not isinstance(sample, Sample):
-            raise ValueError(f"generate must return a Sample, but gave {type(sample).__name__}")
+            raise InputError(f"generate must return a Sample, but gave {type(sample).__name__}")
         return sample
 
 
@@ -213,30 +214,30 @@ def _seeds(design: Design, scenario: int, replicate: int, *, stream: int) -> np.
 
 def _check_models(models: Any) -> None:
     if not isinstance(models, Mapping) or not models:
-        raise ValueError("models must name at least one model to fit")
+        raise InputError("models must name at least one model to fit")
     for name, recipe in models.items():
         if not isinstance(name, str) or not name:
-            raise ValueError(f"a model's name must be text, got {name!r}")
+            raise InputError(f"a model's name must be text, got {name!r}")
         if callable(recipe) or isinstance(recipe, Baseline):
             continue
         if not isinstance(recipe, Mapping):
-            raise ValueError(
+            raise InputError(
                 f"models.{name} must hold a model's options ({', '.join(_MODEL_OPTIONS)}), but is "
                 f"{recipe!r}; give each model a name, and its options under that name"
             )
         for option in recipe:
             if option not in _MODEL_OPTIONS:
-                raise ValueError(
+                raise InputError(
                     f"models.{name} has no option {quote(option)}. "
                     + suggestion(str(option), _MODEL_OPTIONS, "options")
                 )
         method = choice(f"models.{name}.method", recipe.get("method", "ml"), _METHODS)
         count(f"models.{name}.ess", recipe.get("ess", _DEFAULT_ESS), most=MOST_ESS)
         if "ess" in recipe and method != "posterior":
-            raise ValueError(f'models.{name}.ess applies to sampling; set method to "posterior"')
+            raise InputError(f'models.{name}.ess applies to sampling; set method to "posterior"')
         for option in ("noise", "times", "groups"):
             if not isinstance(recipe.get(option, False), bool | np.bool_):
-                raise ValueError(
+                raise InputError(
                     f"models.{name}.{option} must be true or false, got {recipe[option]!r}; it "
                     f"says whether the model allows for the sample's {option}"
                 )

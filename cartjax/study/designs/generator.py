@@ -10,6 +10,7 @@ import pandas as pd
 
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import quote, suggestion
+from cartjax.exceptions import InputError
 from cartjax.models.simulation import censor, simulate
 from cartjax.study.designs.design import Sample
 from cartjax.study.designs.grid import Scenario
@@ -109,12 +110,12 @@ class Generator:
         settings, known = self.settings(scenario), (*_REQUIRED, *_DEFAULTS)
         for name in settings:
             if name not in known:
-                raise ValueError(
+                raise InputError(
                     f"there is no setting {quote(name)}. {suggestion(name, known, 'settings')}"
                 )
         for name in _REQUIRED:
             if name not in settings:
-                raise ValueError(f"{name} is not set; give it under [data] or [grid]")
+                raise InputError(f"{name} is not set; give it under [data] or [grid]")
         n = count("n", settings["n"], least=2, most=MOST_ROWS)
         count("keep_first", settings["keep_first"], least=0, most=n)
         for name in ("sigma2", "missing", "outlier", "ties"):
@@ -123,7 +124,7 @@ class Generator:
             if settings[name] is not None:
                 _check_number(name, settings[name], infinite=True)
         if not 0 <= settings["missing"] < 1:
-            raise ValueError(f"missing is a share in [0, 1), got {settings['missing']!r}")
+            raise InputError(f"missing is a share in [0, 1), got {settings['missing']!r}")
         _check_time_and_noise(settings)
         for name in ("beta", "phi", "random"):
             for value in _as_list(name, settings[name]):
@@ -132,7 +133,7 @@ class Generator:
             choice("each of covariates", kind, _COVARIATES)
         wanted = len(settings["covariates"]) + 1
         if len(settings["beta"]) != wanted:
-            raise ValueError(
+            raise InputError(
                 f"beta has {len(settings['beta'])} values but needs {wanted}: the constant, "
                 "then one for each of covariates"
             )
@@ -164,37 +165,37 @@ def _check_time_and_noise(settings: Mapping[str, Any]) -> None:
     if settings["gaps"] is not None:
         choice("gaps", settings["gaps"], _GAPS)
     if not 0 <= settings["ties"] < 1:
-        raise ValueError(f"ties is a share in [0, 1), got {settings['ties']!r}")
+        raise InputError(f"ties is a share in [0, 1), got {settings['ties']!r}")
     if settings["timescale"] is None and (settings["gaps"] or settings["ties"]):
-        raise ValueError("gaps and ties apply to continuous time; set timescale too")
+        raise InputError("gaps and ties apply to continuous time; set timescale too")
     if settings["timescale"] is not None and settings["phi"]:
-        raise ValueError("the memory is either phi or timescale; keep one")
+        raise InputError("the memory is either phi or timescale; keep one")
     if settings["ties"] and not settings["noise"]:
-        raise ValueError("only noise lets the values at one time differ; set noise, or drop ties")
+        raise InputError("only noise lets the values at one time differ; set noise, or drop ties")
 
 
 def _check_groups(settings: Mapping[str, Any]) -> None:
     if (settings["groups"] is None) != (not settings["random"]):
-        raise ValueError(
+        raise InputError(
             "a panel needs both groups, their number, and random, the variance between them of "
             "the constant and then of any further coefficients"
         )
     if settings["groups"] is not None:
         count("groups", settings["groups"], least=2, most=MOST_ROWS // settings["n"])
     if len(settings["random"]) > len(settings["beta"]):
-        raise ValueError("random has more values than beta; give one for each of its first ones")
+        raise InputError("random has more values than beta; give one for each of its first ones")
 
 
 def _check_number(name: str, value: Any, *, infinite: bool = False) -> None:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if not is_number or math.isnan(value) or (math.isinf(value) and not infinite):
         advice = "; to vary it, move it to [grid]" if isinstance(value, list) else ""
-        raise ValueError(f"{name} must be a number, got {value!r}{advice}")
+        raise InputError(f"{name} must be a number, got {value!r}{advice}")
 
 
 def _as_list(name: str, value: Any) -> list[Any]:
     if not isinstance(value, list):
-        raise ValueError(
+        raise InputError(
             f"{name} must be a list in brackets (in [grid], a list of such lists), got {value!r}"
         )
     return value

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from cartjax.data.messages import quote
+from cartjax.exceptions import InputError
 
 Scenario = dict[str, Any]
 
@@ -17,15 +18,15 @@ MOST_SCENARIOS = 10_000
 def axes(grid: Mapping[str, Any]) -> list[list[Scenario]]:
     """Each entry of `grid` as a list of settings. The factors of a nested entry move together."""
     if not isinstance(grid, Mapping):
-        raise ValueError(f"grid must map each factor to a list of levels, got {grid!r}")
+        raise InputError(f"grid must map each factor to a list of levels, got {grid!r}")
     found = [_axis(name, entry) for name, entry in grid.items()]
     factors = [factor for axis in found for factor in axis[0]]
     for factor in factors:
         if factors.count(factor) > 1:
-            raise ValueError(f"grid names {quote(factor)} twice; keep one")
+            raise InputError(f"grid names {quote(factor)} twice; keep one")
     size = math.prod(map(len, found))
     if size > MOST_SCENARIOS:
-        raise ValueError(f"grid has {size:,} scenarios, and the limit is {MOST_SCENARIOS:,}")
+        raise InputError(f"grid has {size:,} scenarios, and the limit is {MOST_SCENARIOS:,}")
     return found
 
 
@@ -60,7 +61,7 @@ def _axis(name: str, entry: Any) -> list[Scenario]:
     columns = {factor: _levels(factor, levels) for factor, levels in tied.items()}
     if len({len(levels) for levels in columns.values()}) != 1:
         sizes = ", ".join(f"{len(levels)} for {factor}" for factor, levels in columns.items())
-        raise ValueError(
+        raise InputError(
             f"the factors of grid.{name} move together, so each needs the same number of "
             f"levels; found {sizes or 'no factor'}"
         )
@@ -68,18 +69,18 @@ def _axis(name: str, entry: Any) -> list[Scenario]:
     seen = set()
     for setting in axis:
         if (key := canonical(setting)) in seen:
-            raise ValueError(f"grid.{name} lists {label(setting)} twice; keep one")
+            raise InputError(f"grid.{name} lists {label(setting)} twice; keep one")
         seen.add(key)
     return axis
 
 
 def _levels(factor: str, levels: Any) -> list[Any]:
     if not isinstance(factor, str):
-        raise ValueError(f"a factor's name must be text, got {factor!r}")
+        raise InputError(f"a factor's name must be text, got {factor!r}")
     listed = isinstance(levels, Iterable) and not isinstance(levels, str | set | Mapping)
     plain = [_plain(factor, level) for level in levels] if listed else []
     if not plain:
-        raise ValueError(f"grid.{factor} must be a list of one or more levels, got {levels!r}")
+        raise InputError(f"grid.{factor} must be a list of one or more levels, got {levels!r}")
     return plain
 
 
@@ -93,6 +94,6 @@ def _plain(factor: str, level: Any) -> Any:
         return float(level)
     if isinstance(level, list | tuple):
         return [_plain(factor, item) for item in level]
-    raise ValueError(
+    raise InputError(
         f"grid.{factor} has the level {level!r}; a level is a number, text, or a list of those"
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cartjax.data.arguments import choice
+from cartjax.exceptions import InputError
 from cartjax.plots import style
 from cartjax.study.designs import grid as grids
 from cartjax.study.summaries.record import StudyRecord
@@ -43,7 +44,7 @@ def estimates(record: StudyRecord, x: str | None, fig: "Figure | None") -> "Figu
         if not good[f"estimate.{name}"].dropna().isin([0, 1]).all()
     ]
     if not names:
-        raise ValueError("no fit converged, so there are no estimates to plot")
+        raise InputError("no fit converged, so there are no estimates to plot")
     models = sorted(set(good["model"]))
     cells = dict(iter(good.groupby(["scenario", "model"])))
     truths = record.summary.groupby(["scenario", "parameter"])["truth"].first()
@@ -81,7 +82,7 @@ def mse(record: StudyRecord, x: str | None, fig: "Figure | None") -> "Figure":
     summary = record.summary[record.summary["mse"] > 0]
     names = [name for name in record.parameters if name in set(summary["parameter"])]
     if not names:
-        raise ValueError("no estimate has a true value, so there is no MSE to plot")
+        raise InputError("no estimate has a true value, so there is no MSE to plot")
     models = sorted(set(summary["model"]))
     numeric = all(isinstance(level, int | float) and math.isfinite(level) for level in view.levels)
     at = np.array(view.levels) if numeric else np.arange(len(view.levels))
@@ -134,7 +135,7 @@ def _view_along(record: StudyRecord, x: str | None) -> _FactorView:
         others = {name: level for name, level in scenario.items() if name not in axes[x][0]}
         groups.setdefault(grids.label(others), []).append(number)
     if len(groups) > MOST_GROUPS:
-        raise ValueError(
+        raise InputError(
             f"the factors other than {x} have {len(groups)} combinations, and a figure holds "
             f"{MOST_GROUPS}; plot a part of the summary or replicates table instead"
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from cartjax import __version__
 from cartjax.data.censored import as_censored
+from cartjax.exceptions import InputError
 from cartjax.study.designs.design import (
     Baseline,
     Design,
@@ -54,7 +55,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     from cartjax.models.batch import fit_many, sample_many
 
     if release != __version__:
-        raise ValueError(
+        raise InputError(
             f"a worker has cartjax {__version__}, not {release}; install the same everywhere"
         )
     records = []

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from cartjax import __version__
+from cartjax.exceptions import InputError
 
 # With one thread, Dask would otherwise allow a worker one core's share of the memory.
 WORKER_OPTIONS = "--nthreads 1 --memory-limit 0.9"
@@ -21,7 +22,7 @@ def dask_executor(address: str, notify: Callable[[str], None]) -> Iterator[Execu
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"cannot reach a Dask scheduler at {address} ({error}); start one with "
             "'dask scheduler', and pass the address that it prints"
         ) from None
@@ -62,11 +63,11 @@ def submitter(executor: Executor) -> Callable[..., Future[Any]]:
         from distributed import get_worker
 
         if (found := fault()) is not None:
-            raise ValueError(f"the worker {get_worker().address} {found}")
+            raise InputError(f"the worker {get_worker().address} {found}")
         function, arguments = pickle.loads(work)
         return function(*arguments)
 
     for address, found in sorted(client.run(fault).items()):
         if found is not None:
-            raise ValueError(f"the worker {address} {found}")
+            raise InputError(f"the worker {address} {found}")
     return lambda function, *given: executor.submit(guarded, cloudpickle.dumps((function, given)))

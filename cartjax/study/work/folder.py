@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cartjax.data.files.atomic import replacing
+from cartjax.exceptions import InputError
 from cartjax.study.work.chunks import Chunk
 from cartjax.study.work.identity import FORMER, difference
 from cartjax.study.work.outcomes import Record
@@ -30,7 +31,7 @@ class Folder:
         """Begin a study here, or make sure that the one here is the same."""
         if self._design.exists():
             if reason := difference(self.description(), description):
-                raise ValueError(
+                raise InputError(
                     f"{self.path} holds a different design ({reason}); "
                     "choose another folder, or delete this one"
                 )
@@ -44,12 +45,12 @@ class Folder:
 
     def description(self) -> dict[str, Any]:
         if not self._design.exists():
-            raise ValueError(f"{self.path} is not a study's folder: it has no {self._design.name}")
+            raise InputError(f"{self.path} is not a study's folder: it has no {self._design.name}")
         document = _read_json(self._design, "restore it, or choose another folder")
         if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise ValueError(f"{self._design} is not from a cartjax study; choose another folder")
+            raise InputError(f"{self._design} is not from a cartjax study; choose another folder")
         if document.get("version") != VERSION:
-            raise ValueError(
+            raise InputError(
                 f"{self.path} has format version {document.get('version')}, and this release "
                 f"reads {VERSION}; upgrade cartjax"
             )
@@ -75,7 +76,7 @@ class Folder:
             for chunk, path in sorted(self._chunk_files().items())
         ]
         if not tables:
-            raise ValueError(f"{self.path} has no finished chunk yet; run the study first")
+            raise InputError(f"{self.path} has no finished chunk yet; run the study first")
         return pd.concat(tables, ignore_index=True)
 
     def write(self, name: str, text: str) -> None:
@@ -93,10 +94,10 @@ class Folder:
 
     def _check_unused(self) -> None:
         if self.path.exists() and not self.path.is_dir():
-            raise ValueError(f"{self.path} is a file; a study needs a folder")
+            raise InputError(f"{self.path} is a file; a study needs a folder")
         for name in ("chunks", "summary.csv", "replicates.csv"):
             if (self.path / name).exists():
-                raise ValueError(
+                raise InputError(
                     f"{self.path} has {name} but no {self._design.name}, so it holds other work; "
                     "choose another folder"
                 )
@@ -106,7 +107,7 @@ def _read_json(path: Path, remedy: str) -> Any:
     try:
         return json.loads(path.read_bytes())
     except ValueError:
-        raise ValueError(f"{path} is damaged; {remedy}") from None
+        raise InputError(f"{path} is damaged; {remedy}") from None
 
 
 def _nan_as_null(value: Any) -> Any:

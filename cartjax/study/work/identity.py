@@ -13,6 +13,7 @@ import numpy as np
 
 from cartjax import __version__
 from cartjax.data.messages import quote
+from cartjax.exceptions import InputError
 from cartjax.study.designs import grid as grids
 from cartjax.study.designs.design import Baseline, Design, Measure, Sample, build_model
 from cartjax.study.designs.generator import Generator
@@ -29,7 +30,7 @@ def describe(design: Design) -> dict[str, Any]:
     _check_options(design)
     checksums = [_checksums(design, scenario) for scenario in range(len(design.scenarios))]
     if not _same_numbers(checksums[0], _checksums(design, 0)):
-        raise ValueError(
+        raise InputError(
             "generate gave different data for the same seed; draw every random number from its "
             "rng argument, as in cartjax.simulate(..., seed=rng)"
         )
@@ -75,7 +76,7 @@ def _check_options(design: Design) -> None:
             except ValueError as error:
                 ignoring = " In a study, set the model's times to false to ignore the sample's."
                 advice = ignoring * (timed and "own times" in str(error))
-                raise ValueError(f"model {quote(name)}: {error}{advice}") from None
+                raise InputError(f"model {quote(name)}: {error}{advice}") from None
 
 
 def _checksums(design: Design, scenario: int) -> list[float]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cartjax.exceptions import InputError
 from cartjax.study.designs.design import Baseline, Design, Sample
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def _numbers(
         record.update(zip(keys, np.asarray(values).tolist(), strict=True))
     for name, measure in design.measures.items():
         if name in names:
-            raise ValueError(f"the measure {name!r} has the name of a parameter; rename it")
+            raise InputError(f"the measure {name!r} has the name of a parameter; rename it")
         value = measure(results, sample) if results.converged else math.nan
         record[f"estimate.{name}"] = float(value)
     return record | _truths((*names, *design.measures), sample)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cartjax.cli.shared.series.record import FileSeries
 from cartjax.cli.shared.wording import printable
 from cartjax.data.messages import plural, warn
+from cartjax.exceptions import InputError
 
 _WARNINGS_SHOWN = 8
 
@@ -15,7 +16,7 @@ def stop_at_shared_fault(found: Sequence[FileSeries]) -> None:
     reasons = {series.reason for series in found}
     if len(reasons) == 1 and None not in reasons and all(s.results is None for s in found):
         # A warning may name the cause.
-        raise ValueError(" Also: ".join([str(found[0].reason), *found[0].warnings[:3]]))
+        raise InputError(" Also: ".join([str(found[0].reason), *found[0].warnings[:3]]))
 
 
 def warn_about(found: Sequence[FileSeries], args: argparse.Namespace) -> None:

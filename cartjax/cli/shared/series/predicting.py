@@ -13,6 +13,7 @@ from cartjax.cli.shared.selection import rows_of, with_labels
 from cartjax.cli.shared.series.record import FileSeries
 from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.formula.model_frame import ModelFrame
+from cartjax.exceptions import InputError
 from cartjax.report.tables import labelled
 
 _ROWS_SHOWN = 60
@@ -27,9 +28,9 @@ def plan_predictions(series: FileSeries, file: FileTable | None, args: argparse.
     else:
         cells, table = (part[rows_of(series.key, file.cells)] for part in file)
         if not len(table):
-            raise ValueError("--predict has no rows for this series.")
+            raise InputError("--predict has no rows for this series.")
         if args.groups and not matching_columns(table, args.groups):
-            raise ValueError("With --groups, the file of --predict needs that column too.")
+            raise InputError("With --groups, the file of --predict needs that column too.")
         series.places = with_labels(cells, table, args.groups) if args.groups else table
     index = frame.spec.at(series.places).exog.index
     if args.per:
@@ -45,7 +46,7 @@ def plan_predictions(series: FileSeries, file: FileTable | None, args: argparse.
 def _every_day(frame: ModelFrame) -> pd.DataFrame:
     index, spec = frame.exog.index, frame.spec
     if spec.groups or any(kind != "time" for kind in spec.kinds.values()):
-        raise ValueError(
+        raise InputError(
             "--per needs each day's covariates or group. Give them with --predict FILE."
         )
     periodic = isinstance(index, pd.PeriodIndex)
