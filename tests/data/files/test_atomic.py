@@ -1,6 +1,12 @@
+import errno
+import os
+import resource
+from contextlib import contextmanager
+
 import pytest
 
-from cartjax.data.files.atomic import replacing
+from cartjax.data.files import atomic
+from cartjax.data.files.atomic import replacing, write_text
 
 
 def test_a_failure_leaves_the_old_file_and_no_draft(tmp_path):
@@ -31,3 +37,47 @@ def test_an_error_names_the_target(tmp_path):
     assert caught.value.filename == str(target)
     with pytest.raises(ValueError, match="folder or a device"), replacing(tmp_path):
         pass
+
+
+@contextmanager
+def files_limited_to(size):
+    """As `ulimit -f` does. The block must not print, since pytest captures into a file."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("old", [b"old", b"old" * 1000], ids=["short", "long"])
+@pytest.mark.parametrize("mounted", [False, True])
+def test_a_write_that_is_cut_short_leaves_the_old_file(tmp_path, monkeypatch, old, mounted):
+    def busy(*_):
+        raise OSError(errno.EBUSY, "Device or resource busy")
+
+    target = tmp_path / "file"
+    target.write_bytes(old)
+    if mounted:
+        monkeypatch.setattr(atomic, "_replace", busy)
+    with pytest.raises(OSError, match=r"too large.*/file'"), files_limited_to(1024):
+        write_text(target, "new" * 2000)
+    assert (list(tmp_path.iterdir()), target.read_bytes()) == ([target], old)
+    write_text(target, "né")
+    assert target.read_text("utf-8") == "né"
+
+
+def test_a_pipe_is_written_to_and_stays_a_pipe(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        write_text(pipe, "new")
+        assert reader.read() == b"new" and pipe.is_fifo()
+
+
+def test_a_descriptor_keeps_what_was_written_before_and_after(tmp_path):
+    with (tmp_path / "log").open("wb", buffering=0) as log:
+        (tmp_path / "stdout").symlink_to(f"/dev/fd/{log.fileno()}")
+        log.write(b"before ")
+        write_text(tmp_path / "stdout", "table")
+        log.write(b" after")
+    assert (tmp_path / "log").read_text() == "before table after"
