@@ -32,7 +32,9 @@ def coefficients(results: CensoredARResults | Posterior, alpha: float) -> pd.Dat
 
 
 def _of_posterior(posterior: Posterior, alpha: float) -> pd.DataFrame:
-    signed = posterior._record.model.signed
+    model = posterior._record.model
+    signed = model.signed.copy()
+    signed[model.between] = ~model.positive[model.between]  # a covariance may have either sign
     interval, draws = posterior.conf_int(alpha), posterior.draws
     columns = {
         "median": posterior.params,
