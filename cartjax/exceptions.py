@@ -1,4 +1,9 @@
-"""The error for bad input, and the warnings about a fit."""
+"""The error for bad input, what is said of any other, and the warnings about a fit."""
+
+import traceback
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
 
 
 class InputError(ValueError):
@@ -14,6 +19,22 @@ class InputError(ValueError):
     ...     print("spilt" in str(error))
     True
     """
+
+
+def last_own_frame(error: BaseException) -> traceback.FrameSummary:
+    """The line of cartjax that raised a caught error, or that called the code which did."""
+    frames = traceback.extract_tb(error.__traceback__)
+    return [frame for frame in frames if Path(frame.filename).is_relative_to(_PACKAGE)][-1]
+
+
+def internal_error(error: BaseException) -> str:
+    """One line for a caught error that is no `InputError`, with what a report of it needs."""
+    frame, text = last_own_frame(error), " ".join(str(error).split())
+    file = Path(frame.filename).relative_to(_PACKAGE.parent).as_posix()
+    return (
+        "Internal error: this is a fault in cartjax, and not in your data. Please report it, with "
+        f"these details: {type(error).__name__} at {file}:{frame.lineno}: {text}"
+    )
 
 
 class ConvergenceWarning(UserWarning):

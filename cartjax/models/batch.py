@@ -110,7 +110,7 @@ def sample_many(
     for place, (specification, _) in enumerate(tasks):
         try:
             check_proper(specification)
-        except ValueError as error:
+        except InputError as error:
             raise InputError(f"models[{place}]: " + error.args[0]) from None
     found: dict[int, chains.Sampled] = {}
 

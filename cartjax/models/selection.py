@@ -132,7 +132,7 @@ def _on_same_rows(widest: CensoredAR, order: int, form: dict[str, Any]) -> Censo
     skipped = max(widest._specification.first_row - order, 0)
     try:
         return widest._replace(slice(skipped, None), order=order, **form)
-    except ValueError as error:
+    except InputError as error:
         cause = f"The conditional start leaves out the first {widest.order} rows, and the rest "
         remedy = " Or keep all rows with " + option("initial", "stationary") + "."
         raise InputError(Message(cause, "cannot be fitted: ", error, remedy)) from None

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cartjax.analysis.groups.figures import SHOWN_BY_DEFAULT
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.exceptions import InputError
 from cartjax.models import summary
 from cartjax.models.posterior import summary as posterior_summary
 from cartjax.models.posterior.results import Posterior
@@ -138,7 +139,7 @@ def _checks(results: CensoredARResults, seed: int) -> Iterator[str]:
     for name, test in tests.items():
         try:
             outcome = test(seed=seed)
-        except ValueError as error:
+        except InputError as error:
             yield paragraph(f"No test of {name}: {error}")
         else:
             rows.append((name, outcome.statistic, outcome.df, outcome.pvalue))

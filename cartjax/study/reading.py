@@ -81,7 +81,7 @@ def read_design(source: str | PathLike[str]) -> Design:
         return _design(tomllib.loads(_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {error}") from None
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 

@@ -26,5 +26,5 @@ def errors_in_flags() -> Iterator[None]:
     """For a command whose flags are the library's options."""
     try:
         yield
-    except ValueError as error:
+    except InputError as error:
         raise InputError(in_flags(error)) from None

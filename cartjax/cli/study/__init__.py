@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cartjax.exceptions import InputError
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -105,7 +107,7 @@ def _write_figures(
     for name, plot in plots.items():
         try:
             figure = plot()
-        except ValueError as error:
+        except InputError as error:
             _note(f"{name} was not drawn: {error}")
         else:
             figure.savefig(args.out / name, dpi=120)

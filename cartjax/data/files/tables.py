@@ -109,7 +109,7 @@ def read_cells(
             text, notes = decode(content, encoding)
             rows, sep = split_rows(text, sep)
             table = build_table(rows, header=header, row_word="line")
-    except ValueError as error:
+    except InputError as error:
         raise InputError(Message(os.fspath(path), ": ", error)) from None
     table.attrs["notes"] = notes + table.attrs["notes"]
     table.attrs["decimal_marks"] = _decimal_marks(table, sep)

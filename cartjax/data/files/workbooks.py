@@ -55,7 +55,7 @@ def sheet_rows(content: bytes, sheet: str | None, max_bytes: int) -> tuple[list[
             is_xlsx = content.startswith(_XLSX_SIGNATURE)
             sheets = _xlsx_sheets(content, max_bytes) if is_xlsx else _xls_sheets(content)
             return _choose(sheets, sheet)
-    except (ValueError, ImportError):
+    except (InputError, ImportError):
         raise
     # The two libraries report a damaged file through many unrelated exception classes.
     except Exception as error:

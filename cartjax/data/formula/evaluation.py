@@ -71,7 +71,7 @@ class Evaluator:
         try:
             with np.errstate(all="ignore"):
                 value = _apply(node, call, arguments, keywords)
-        except ValueError as error:
+        except InputError as error:
             raise InputError(Message(f"Cannot compute {quote(name)}: ", error, ".")) from None
         if call.state:
             self.learned[name] = call.state

@@ -36,7 +36,7 @@ def parse_random(text: str, formula: Formula) -> Formula:
     """`formula` with `text` for its right side. An interaction in both keeps one order."""
     try:
         terms, factors, names = parse_right_side(text)
-    except ValueError as error:
+    except InputError as error:
         if "|" in text:
             raise InputError(
                 Message(

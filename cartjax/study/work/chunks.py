@@ -9,7 +9,7 @@ import numpy as np
 
 from cartjax import __version__
 from cartjax.data.censored import as_censored
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, internal_error, last_own_frame
 from cartjax.study.designs.design import (
     Baseline,
     Design,
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
 
 INVALID_MODEL = "INVALID_MODEL"
+INTERNAL_ERROR = "INTERNAL_ERROR"
 
 
 class Chunk(NamedTuple):
@@ -78,7 +79,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
                     check_proper(model._specification)
                 batches[ess].append((record, sample, model))
             except ValueError as error:
-                record |= {"converged": False, "status": INVALID_MODEL, "error": str(error)}
+                record |= _failure(error)
 
     for ess, batch in batches.items():
         kept, samples, models = zip(*batch, strict=True)
@@ -94,6 +95,15 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
         for record, outcome in zip(kept, found, strict=True):
             record |= outcome
     return records
+
+
+def _failure(error: ValueError) -> Record:
+    """A design's own function may refuse a sample with any `ValueError`, but cartjax does so only
+    with an `InputError`."""
+    callers_of_the_design = build_model.__name__, outcomes.of_baseline.__name__
+    if isinstance(error, InputError) or last_own_frame(error).name in callers_of_the_design:
+        return {"converged": False, "status": INVALID_MODEL, "error": str(error)}
+    return {"converged": False, "status": INTERNAL_ERROR, "error": internal_error(error)}
 
 
 def _shares(sample: Sample) -> Record:

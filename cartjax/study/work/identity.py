@@ -73,7 +73,7 @@ def _check_options(design: Design) -> None:
         if isinstance(recipe, Mapping):
             try:
                 build_model(design, name, harmless)
-            except ValueError as error:
+            except InputError as error:
                 ignoring = " In a study, set the model's times to false to ignore the sample's."
                 advice = ignoring * (timed and "own times" in str(error))
                 raise InputError(f"model {quote(name)}: {error}{advice}") from None
