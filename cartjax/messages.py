@@ -12,11 +12,14 @@ Give freq='M'.
 Join with `+` or `Message(...)`. An f-string or `str.join` keeps the library's wording alone.
 """
 
+import re
 import shlex
 import textwrap
 from typing import Any
 
 _LONGEST_QUOTE = 60
+_QUOTED_VALUE = re.compile(r"""(?:--[a-z-]+[ =]\$?|\w=[\[{]?)(?:'[^']*'|"[^"]*")+""")
+_UNBREAKABLE_SPACE = "\0"
 
 
 class Message(str):
@@ -34,6 +37,12 @@ class Message(str):
 
     def __radd__(self, other: str) -> "Message":
         return Message(other, self) if isinstance(other, str) else NotImplemented
+
+    def without(self, phrase: str) -> "Message":
+        """The message less a phrase, in both wordings."""
+        return wording(
+            self.replace(phrase, ""), self.command_line.replace(for_command_line(phrase), "")
+        )
 
 
 def for_command_line(message: object) -> str:
@@ -54,7 +63,7 @@ def option(name: str, value: Any) -> Message:
     """An option with its value: ``to_unit='mg/L'``, or ``--to-unit mg/L``."""
     if not isinstance(value, str):
         return bare_option(name, str(value))
-    return wording(f"{name}={quote(value)}", flag(name, value))
+    return wording(f"{name}={str(value)!r}", flag(name, value))
 
 
 def bare_option(name: str, text: str) -> Message:
@@ -68,11 +77,25 @@ def option_name(name: str) -> Message:
 
 
 def flag(name: str, value: str) -> str:
-    """A flag with its value, as it is typed in a shell."""
-    value = quote(value)[1:-1]
-    # A bare point or comma would be lost among the sentence's own.
-    word = f"'{value}'" if value in (".", ",") else shlex.quote(value)
-    return f"{option_name(name).command_line}{'=' if value.startswith('-') else ' '}{word}"
+    """A flag with its whole value, as it is typed in a shell."""
+    # Cells and names match whatever their spacing, so a space serves for a line break or a tab.
+    value = re.sub(r"\s", " ", value)
+    return f"{option_name(name).command_line}{'=' if value.startswith('-') else ' '}{_word(value)}"
+
+
+def _word(value: str) -> str:
+    if not value.isprintable():
+        # Only this form of quotes can spell a control character without printing it.
+        return f"$'{''.join(map(_escaped, value))}'"
+    word = shlex.quote(value)
+    # A closing point would be lost among the sentence's own, and zsh expands a leading "=".
+    return f"'{word}'" if word.endswith((".", ",", ":")) or word.startswith("=") else word
+
+
+def _escaped(letter: str) -> str:
+    if letter.isprintable() and letter not in "'\\":
+        return letter
+    return "".join(f"\\{byte:03o}" for byte in letter.encode(errors="replace"))
 
 
 def quote(value: object) -> str:
@@ -82,5 +105,7 @@ def quote(value: object) -> str:
 
 
 def wrapped(text: str, width: int = 88) -> str:
-    # A flag must not be broken at its hyphens.
-    return textwrap.fill(text, width, break_on_hyphens="--" not in text)
+    """`text` in lines. An option is not broken at its hyphens, nor inside its value."""
+    text = _QUOTED_VALUE.sub(lambda found: found[0].replace(" ", _UNBREAKABLE_SPACE), text)
+    lines = textwrap.fill(text, width, break_on_hyphens="--" not in text, break_long_words=False)
+    return lines.replace(_UNBREAKABLE_SPACE, " ")

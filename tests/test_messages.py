@@ -5,7 +5,15 @@ import warnings
 
 import pytest
 
-from cartjax.messages import Message, bare_option, for_command_line, option, option_name, wording
+from cartjax.messages import (
+    Message,
+    bare_option,
+    for_command_line,
+    option,
+    option_name,
+    wording,
+    wrapped,
+)
 
 MESSAGE = Message("Give ", option("freq", "M"), " and ", bare_option("time", "COLUMN"), ".")
 IN_PYTHON, IN_FLAGS = "Give freq='M' and time=COLUMN.", "Give --freq M and --time COLUMN."
@@ -33,3 +41,10 @@ def test_it_survives_joining_copying_and_pickling():
     for kept in (joined, copy.deepcopy(joined), pickle.loads(pickle.dumps(joined))):
         assert kept == "{0} %s max_sweeps nu=4"
         assert for_command_line(kept) == "{0} %s --max-sweeps! nu=4"
+
+
+def test_wrapping_leaves_an_option_whole():
+    for value in ("two words " * 12, "x" * 120 + " y", "it's a long remark " * 6):
+        advice = option("remark", value)
+        for text in (advice, for_command_line(advice)):
+            assert text in wrapped(f"To settle it, give {text} and run it again.")

@@ -12,6 +12,7 @@ from cartjax.messages import Message, bare_option, flag, option, wording
 from cartjax.messages import quote as quote
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_LONGEST_ADVISED = 2000
 
 
 class DataWarning(UserWarning):
@@ -73,11 +74,17 @@ def select_series(pooled: bool, column: object = None) -> Message:
 
 def codes_option(meanings: Mapping[Any, str]) -> Message:
     """``codes={'L': 'left'}``, or ``--code L=left``."""
-    pairs = ", ".join(f"{quote(code)}: {quote(meaning)}" for code, meaning in meanings.items())
-    flags = (flag("code", f"{code}={meaning}") for code, meaning in meanings.items())
-    return wording(f"codes={{{pairs}}}", " ".join(flags))
+    whole = {_whole(code): str(meaning) for code, meaning in meanings.items()}
+    flags = (flag("code", f"{code}={meaning}") for code, meaning in whole.items())
+    return wording(f"codes={whole!r}", " ".join(flags))
 
 
-def missing_option(cell: object) -> Message:
+def missing_option(*cells: object) -> Message:
     """``missing=['-999']``, or ``--missing=-999``."""
-    return wording(f"missing=[{quote(cell)}]", flag("missing", str(cell)))
+    whole = [_whole(cell) for cell in cells]
+    return wording(f"missing={whole!r}", " ".join(flag("missing", text) for text in whole))
+
+
+def _whole(cell: object) -> str:
+    """Part of a cell would match nothing, so a placeholder stands for one that fills pages."""
+    return str(cell) if len(str(cell)) <= _LONGEST_ADVISED else "TEXT"

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +13,14 @@ from cartjax.data.cells import cell_text, find_column
 from cartjax.data.censored import OutsideTransform, count_detected
 from cartjax.data.formula.model_frame import ModelFrame, build_design
 from cartjax.data.frames import as_pandas
-from cartjax.data.messages import plural, quote
+from cartjax.data.messages import plural, quote, warn
 from cartjax.data.time.dates import from_decimal_years
 from cartjax.data.time.joining import join_times
 from cartjax.data.time.span import against_edge
 from cartjax.data.time.timeline import ON_OWN_TIMES
 from cartjax.data.time.timing import are_years, holds_dates, time_column
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, option_name, wording
+from cartjax.messages import Message, bare_option, option_name, wording
 
 TERM = "trend()"
 FEWEST_DETECTED = 5
@@ -28,6 +29,11 @@ _FEWEST_SAMPLES = 7  # one more than the parameters
 _FEWEST_FOR_SEASON = 12
 _LEAST_SPREAD = 0.005  # of sine and cosine in their narrowest direction; all year gives 0.5
 _OWN_SEASON = re.compile(r"\b(season|month|quarter)\(")
+# A trend always has noise and an order of 1, and so has no option for either.
+_ADVICE_FOR_FIT = (
+    wording("noise=True", "--noise") + " and ",
+    ": give " + bare_option("order", "P"),
+)
 
 
 @dataclass(frozen=True)
@@ -78,9 +84,7 @@ class Posed(NamedTuple):
 def pose(question: Question, data: Any) -> Posed:
     _check(question, data := as_pandas(data))
     data = _in_period(question, data)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the second reading gives them
-        plain = Posed(question, data, "", _read(question, data, _formula(question, None)), [], None)
+    plain = Posed(question, data, "", _read_without_season(question, data), [], None)
     _check_terms(plain)
     own = any(_OWN_SEASON.search(name) for name in plain.frame.exog)
     cause = None if own else _why_no_season(plain)
@@ -150,6 +154,17 @@ def _formula(question: Question, season: str | None) -> str:
     return f"{name if question.linear else f'log({name})'} ~ {' + '.join(terms)}"
 
 
+def _read_without_season(question: Question, data: pd.DataFrame) -> ModelFrame:
+    """The second reading gives the warnings, unless this one fails: they may name the cause."""
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            return _read(question, data, _formula(question, None))
+    except InputError:
+        for each in caught:
+            warn(Message(each.message), each.category)
+        raise
+
+
 def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
     layout: dict[str, Any] = {
         "time": question.time,
@@ -163,6 +178,11 @@ def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
         raise InputError(
             Message(error, " For a trend in units a year, give ", linear, ".")
         ) from None
+    except InputError as error:
+        message = reduce(Message.without, _ADVICE_FOR_FIT, Message(error))
+        if message == str(error):
+            raise
+        raise InputError(message) from None
 
 
 def _check_terms(posed: Posed) -> None:
