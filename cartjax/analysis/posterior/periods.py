@@ -1,6 +1,5 @@
-"""Draws of the series summarised by month, year or water year; and loads, with their units."""
+"""Draws of the series summarised by month, year or water year, and the checks on them."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.arguments import choice, probability
-from cartjax.data.messages import quote
-from cartjax.data.notation.units import unit_key
 from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option
@@ -21,14 +18,6 @@ STATISTICS: dict[str, Callable[..., np.ndarray]] = {
     "median": np.median,
     "total": np.sum,
 }
-_DAY = 86_400
-_CUBIC_FOOT = 28.316846592  # litres
-_LITRES_A_DAY = {
-    **{"m3/s": 1000 * _DAY, "l/s": _DAY, "ft3/s": _CUBIC_FOOT * _DAY, "cfs": _CUBIC_FOOT * _DAY},
-    **{"m3/d": 1000, "l/d": 1},
-}
-_KILOGRAMS = {"pg": 1e-15, "ng": 1e-12, "ug": 1e-9, "mg": 1e-6, "g": 1e-3, "kg": 1.0}
-_LITRES = {"ml": 1e-3, "l": 1.0, "m3": 1000.0}
 
 
 def check_has_mean(transform: str | None, dist: str, what: str) -> None:
@@ -42,30 +31,6 @@ def check_has_mean(transform: str | None, dist: str, what: str) -> None:
                 ".",
             )
         )
-
-
-def kilograms_a_day(unit: str | None, flow_unit: str | None) -> float:
-    """The load of one `unit` of concentration in one of flow."""
-    if unit is None:
-        raise InputError(
-            "A load needs the unit of the values, which the data do not give. Name it, as in "
-            + option("conc_unit", "mg/L")
-            + "."
-        )
-    pattern = f"({'|'.join(_KILOGRAMS)})/({'|'.join(_LITRES)})(as.+)?"
-    if not (match := re.fullmatch(pattern, unit_key(unit).replace("³", "3"))):
-        raise InputError(
-            f"A load needs a mass in a volume, such as mg/L, ug/L or g/m3, and not {quote(unit)}. "
-            "Name it with " + bare_option("conc_unit", "UNIT") + "."
-        )
-    key = unit_key(flow_unit or "").replace("³", "3").replace("^", "").replace("/day", "/d")
-    if key not in _LITRES_A_DAY:
-        raise InputError(
-            "Give the flow's unit with "
-            + bare_option("flow_unit", "UNIT")
-            + ": m3/s, L/s, ft3/s (or cfs), m3/d or L/d."
-        )
-    return _KILOGRAMS[match[1]] / _LITRES[match[2]] * _LITRES_A_DAY[key]
 
 
 def dates_of(index: pd.Index) -> pd.DatetimeIndex:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.posterior import periods
+from cartjax.analysis.posterior.load_units import kilograms_a_day
 from cartjax.analysis.posterior.paths import paths_at
 from cartjax.analysis.posterior.places import targets_of
 from cartjax.analysis.posterior.record import PosteriorRecord
@@ -156,8 +157,8 @@ class Prediction(Distribution):
         ----------
         flow : each day's mean flow, or the name of its column in the data predicted at
         period, alpha : as for `by_period`
-        flow_unit : "m3/s", "L/s", "ft3/s", "m3/d" or "L/d"
-        conc_unit : that of the values, such as "mg/L"; by default the one in the fitted table
+        flow_unit : such as "m3/s", "L/s", "ft3/s", "cfs" or "m3/d"
+        conc_unit : that of the values, such as "mg/L", if the fitted table does not give it
 
         Examples
         --------
@@ -166,7 +167,7 @@ class Prediction(Distribution):
         """
         spec = self._model.spec
         periods.check_has_mean(self._y.transform, self._model.dist, "loads")
-        factor = periods.kilograms_a_day(conc_unit or (spec.unit if spec else None), flow_unit)
+        factor = kilograms_a_day(spec, conc_unit, flow_unit)
         flows = self._flows(flow)
         periods.check_daily(self._index, flows)
         values = self.paths(original_scale=True)

@@ -18,6 +18,29 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻–", "0123456789+--")
+_RAISED = r"\s*(?:\^|\*\*)\s*(?:[+–-]?[0-9]+|\([+–-]?[0-9]+\)|\{[+–-]?[0-9]+\})|[⁺⁻-]?[⁰¹²³⁴-⁹]+"
+# After a multiplier, 10E3 and 10-3 are powers too. "2x102" may have lost a superscript, or not.
+_POWER_OF_TEN = re.compile(
+    rf"(?<![0-9.,])(?:(?P<mantissa>[0-9]*[.,]?[0-9]+)\s*[xX×*·⋅∙]\s*)?10"
+    rf"(?P<power>{_RAISED}|(?(mantissa)(?:[eE][+-]?|[+–-])[0-9]+|(?!)))(?![0-9]|[.,][0-9])"
+)
+
+
+def with_exponents(text: str) -> str:
+    """`text` with a power of ten, as in "<2x10^2" or "10³", written as in "<2e2" and "1e3"."""
+    match = _POWER_OF_TEN.search(text) if "10" in text else None
+    # In "2 10^3" the space may be a multiplication, and must not become a thousands mark.
+    if match is None or re.search("[0-9]", text[: match.start()]):
+        return text
+    exponent = re.sub(r"[^0-9+-]", "", match["power"].translate(_SUPERSCRIPTS))
+    return f"{text[: match.start()]}{match['mantissa'] or 1}e{exponent}{text[match.end() :]}"
+
+
+def exact_numeral(value: float) -> str:
+    """A number for advice, which reads back as itself under either decimal mark."""
+    numeral = repr(float(value)).removesuffix(".0")
+    return f"{numeral}0" if is_ambiguous(numeral) else numeral
 
 
 @lru_cache(maxsize=4096)

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Collection, Hashable
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
 from cartjax.data.messages import quote
-from cartjax.data.notation.numerals import NUMERAL
+from cartjax.data.notation.numerals import NUMERAL, with_exponents
+from cartjax.data.notation.unit_names import split_basis
+from cartjax.data.notation.unit_names import unit_key as unit_key
 from cartjax.data.rows import name_row
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, option, wording
@@ -18,15 +21,16 @@ _UNIT_COLUMN = re.compile(rf"(?<![a-z])({_UNIT_WORD})(?![a-z])|unitcode")
 _MASS = re.compile(r"([pnumk]?)g(/.+)?")
 _AMOUNT = (
     r"[pnumk]?(?:g|mol|eq|val|bq|ci|s|iu|u)[a-z]?\d?|cfu|kbe|ufc|mpn|npp|copies|gc|cells|col|counts?|no"
-    r"|org|#|(?:pico|nano|micro|milli|kilo)?(?:gram|mole)(?:me)?s?"
+    r"|org|#"
 )
-_EXTENT = r"\d*(?:[umdck]?[lgm]\^?[23²³]?|(?:milli|deci)?lit(?:re|er)|kilogram)"
+_EXTENT = r"\d*(?:[umdck]?[lgm][23]?)"
 _UNIT = re.compile(
-    rf"(?:{_AMOUNT})(?:(?:/|per){_EXTENT}|{_EXTENT}-1)(?:as\w+|[dw]w|[np])?"
-    r"|pp[mbt]v?|[mun]mol|[nf][tn]u|%|(?:°|deg)[cf]|(?:m|ft)\^?[3³]/s|cfs"
+    rf"(?:{_AMOUNT})/{_EXTENT}(?:as\w+|[dw]w)?"
+    r"|pp[mbt]v?|[mun]mol|[nf][tn]u|%|(?:°|deg)[cf]|(?:m3|ft3|l)/(?:s|min|h|d)"
 )
 _WITH_UNIT = re.compile(rf"(.*?{NUMERAL})\s*((?:[^\W\d]|[%°])[^()\[\]]*?)(\s*[)\]]|\s+\w{{1,2}})?")
 _CELLS_SAMPLED = 1000
+_UNITS_NAMED = 4
 _POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3}
 
 
@@ -44,8 +48,13 @@ def holds_units(column: pd.Series) -> bool:
 
 def without_unit(text: str) -> tuple[str, str]:
     """A result less a unit after its number, as in "<30 copies/mL"; and that unit, or ""."""
-    match = _WITH_UNIT.fullmatch(cell_text(text)) if len(text) < 100 else None
-    return (match[1] + (match[3] or ""), match[2]) if match and is_unit(match[2]) else (text, "")
+    match = _WITH_UNIT.fullmatch(with_exponents(cell_text(text))) if len(text) < 100 else None
+    if match is None:
+        return text, ""
+    result, unit, rest = match.groups("")
+    if is_unit(unit + rest) and rest.strip().isalnum():  # "mg/L as N", and not "mg/L U"
+        return result, unit + rest
+    return (result + rest, unit) if is_unit(unit) else (text, "")
 
 
 def without_units(column: pd.Series) -> tuple[pd.Series, np.ndarray | None]:
@@ -144,10 +153,6 @@ def rescale(values: np.ndarray, powers: np.ndarray) -> np.ndarray:
     return scaled
 
 
-def unit_key(unit: str) -> str:
-    return fold(unit).replace(" ", "").replace("μ", "u").replace("mcg", "ug")
-
-
 def _power_between(source: str, target: str) -> int | None:
     if source == target:
         return 0
@@ -160,19 +165,19 @@ def _power_between(source: str, target: str) -> int | None:
 def _mixed_units(
     units: pd.Series, written: np.ndarray, spellings: dict[str, list[str]], convertible: bool
 ) -> str:
+    named = list(spellings)[:_UNITS_NAMED]
     found = [
         f"{quote(names[0])} from {name_row(units.index, int(np.isin(written, names).argmax()))}"
-        for names in list(spellings.values())[:4]
+        for names in (spellings[key] for key in named)
     ]
+    fault = f"The units in {name_column(units)} are mixed: {', '.join(found)}. "
     first = next(iter(spellings))
     if convertible and all(_power_between(key, first) is not None for key in spellings):
-        remedy = Message("Convert them with ", option("to_unit", spellings[first][0]))
-    else:
-        remedy = Message("Select the rows of one unit", wording("", " with --where"))
-    return Message(
-        f"The units in {name_column(units)} are mixed: {', '.join(found)}. ",
-        remedy,
-        ", or give ",
-        wording("units=False", "--ignore-units"),
-        " if they are all the same in effect.",
-    )
+        return Message(fault, "Convert them with ", option("to_unit", spellings[first][0]), ".")
+    select = Message(fault, "Select the rows of one unit", wording("", " with --where"))
+    measures, bases = ({*parts} for parts in zip(*map(split_basis, named), strict=True))
+    # Ignoring the units is offered only where the spellings may all be of one unit.
+    if len(bases - {""}) > 1 or any(_power_between(*pair) for pair in combinations(measures, 2)):
+        return select + ", or convert the values yourself."
+    ignore = wording("units=False", "--ignore-units")
+    return Message(select, ", or give ", ignore, " if they are all the same in effect.")

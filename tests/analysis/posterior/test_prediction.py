@@ -101,8 +101,8 @@ def test_a_load_is_in_kilograms():
     loads = daily().loads("q", flow_unit="m³/s")
     assert loads["complete"].tolist() == [False, True, False]
     assert loads.loc[2020, ["kg_per_day", "kg"]].tolist() == pytest.approx([0.864, 0.864 * 366])
-    feet = daily().loads("q", flow_unit="cfs", conc_unit="mg/L as N")
-    assert feet["kg_per_day"].tolist() == pytest.approx([864 * 0.3048**3] * 3)
+    feet = daily().loads("q", flow_unit="cfs", conc_unit="ug/L as N")
+    assert feet["kg_per_day"].tolist() == pytest.approx([0.864 * 0.3048**3] * 3)
     scaled = daily(formula="log(10 * c + 1) ~ 1").loads("q", flow_unit="m3/s")
     assert scaled.loc[2020, "kg_per_day"] == pytest.approx(0.864 / 20)
 
@@ -114,6 +114,7 @@ def test_a_load_is_in_kilograms():
         (lambda: daily("t").loads("q", flow_unit="m3/s"), "no loads"),
         (lambda: daily().loads("q"), "flow_unit"),
         (lambda: daily(unit="").loads("q", flow_unit="m3/s"), "conc_unit"),
+        (lambda: daily().loads("q", flow_unit="m3/s", conc_unit="mg/L"), "are in 'ug/l'"),
         (lambda: daily(unit="MPN/100ml").loads("q", flow_unit="m3/s"), "mass in a volume"),
         (lambda: daily().loads([np.nan] * 459, flow_unit="m3/s"), "blank or negative"),
         (lambda: daily().by_period("week"), "water_year"),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.posterior import periods
+from cartjax.analysis.posterior.load_units import kilograms_a_day
 from cartjax.cli.shared.printing import aligned
 from cartjax.cli.shared.reading import FileTable
 from cartjax.cli.shared.selection import rows_of, with_labels
@@ -37,7 +38,7 @@ def plan_predictions(series: FileSeries, file: FileTable | None, args: argparse.
         periods.dates_of(index)
     if args.load:
         find_column(series.places, args.load)
-        periods.kilograms_a_day(args.conc_unit or frame.spec.unit, args.flow_unit)
+        kilograms_a_day(frame.spec, args.conc_unit, args.flow_unit)
         periods.check_has_mean(frame.y.transform, args.dist, "loads")
     elif args.per and args.statistic != "median":
         periods.check_has_mean(frame.y.transform, args.dist, f"{args.statistic or 'mean'}s")
