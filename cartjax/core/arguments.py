@@ -83,16 +83,16 @@ def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArgu
     if panel.groups is None and panel.exog_re is not None:
         raise InputError("exog_re holds the covariates of each group's coefficients; give groups.")
     groups = jnp.zeros(shape, jnp.int32) if panel.groups is None else jnp.asarray(panel.groups)
-    if times is not None:
-        data, order = in_time_order(data, jnp.asarray(times, dtype), groups, noise=noise)
-    if panel.groups is None:
-        return data
-    if times is None:
-        data, order = in_group_order(data, groups)
     exog_re = jnp.ones((*shape, 1)) if panel.exog_re is None else jnp.asarray(panel.exog_re)
     if exog_re.shape[:-1] != shape or not 0 < exog_re.shape[-1] <= MOST_RANDOM:
         raise InputError(
             f"exog_re must be (n, r), with r from 1 to {MOST_RANDOM}; found {exog_re.shape}."
         )
-    capacity = panel.max_groups or shape[0]
-    return with_effects(data, groups[order], exog_re[order].astype(dtype), capacity)
+    exog_re = exog_re.astype(dtype)
+    if times is not None:
+        data, order = in_time_order(data, jnp.asarray(times, dtype), groups, exog_re, noise=noise)
+    if panel.groups is None:
+        return data
+    if times is None:
+        data, order = in_group_order(data, groups)
+    return with_effects(data, groups[order], exog_re[order], panel.max_groups or shape[0])

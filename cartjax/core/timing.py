@@ -19,15 +19,19 @@ def is_missing(data: Data) -> Array:
     return unknown | unbounded | (jnp.arange(len(unknown)) >= data.length)
 
 
-def in_time_order(data: Data, times: Array, groups: Array, *, noise: bool) -> tuple[Data, Array]:
+def in_time_order(
+    data: Data, times: Array, groups: Array, exog_re: Array, *, noise: bool
+) -> tuple[Data, Array]:
     """`data` in continuous time, group by group, without its missing rows and exact repeats; and
-    the row that each came from. `times` and `groups` are (n,).
+    the row that each came from. `times` and `groups` are (n,), and `exog_re` is (n, r).
 
     Times that are not finite, or tied where there is no `noise`, make the data invalid.
     """
     rows, unused = jnp.arange(len(times)), is_missing(data)
-    order = jnp.lexsort((data.upper, data.lower, times, groups, unused))
-    table = jnp.column_stack([times, data.lower, data.upper, data.exog])[order]
+    table = jnp.column_stack([times, data.lower, data.upper, data.exog, exog_re])
+    # Every column is a key, so that a repeat comes next to its twin wherever it stood.
+    order = jnp.lexsort((*table.T[::-1], groups, unused))
+    table = table[order]
     repeated = (table == jnp.roll(table, 1, 0)).all(1) & (table[:, 1] == table[:, 2])
     unused = unused[order] | (repeated & ~opens(groups[order]))
     order, length = order[jnp.argsort(unused, stable=True)], jnp.sum(~unused, dtype=jnp.int32)
