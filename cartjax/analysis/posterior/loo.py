@@ -14,6 +14,7 @@ import pandas as pd
 from cartjax.analysis.filtering import lagged
 from cartjax.analysis.imputation import default_draws
 from cartjax.analysis.latent.sampling import Draws
+from cartjax.analysis.posterior.psis import pareto_smooth
 from cartjax.analysis.posterior.record import PosteriorRecord
 from cartjax.analysis.posterior.series import by_row
 from cartjax.analysis.specification import Params, Specification
@@ -29,7 +30,9 @@ from cartjax.runtime.padding import bucket, pad
 from cartjax.runtime.programs import on_host
 
 _ALTERNATIVES = 8
-_FEWEST_EFFECTIVE = 20
+_FEWEST_EFFECTIVE, _FEW_EFFECTIVE = 20, 50
+_EVEN_SHARE = 0.1
+_FINITE_VARIANCE_K = 0.5
 
 
 class Parts(NamedTuple):
@@ -43,6 +46,8 @@ class Parts(NamedTuple):
 def leave_one_out(
     posterior: PosteriorRecord, alpha: float, draws: int | None, seed: int
 ) -> pd.DataFrame:
+    from scipy.special import logsumexp
+
     model, series, tail = posterior.model, posterior.model.series, probability("alpha", alpha) / 2
     draws = (
         max(default_draws(model, 1000), 200) if draws is None else count("draws", draws, least=100)
@@ -52,32 +57,44 @@ def leave_one_out(
     found = [_weigh(series, *batch, rng) for batch in posterior.joint(draws, seed, cells)]
     log_weights, means, values = (np.concatenate(part) for part in zip(*found, strict=True))
 
-    largest = log_weights.max(axis=0)
-    weights = np.exp(log_weights - largest)
-    # Ionides' truncation, which bounds the variance.
-    weights = np.minimum(weights, np.sqrt(draws) * weights.mean(axis=0))
+    smoothed, pareto_k = pareto_smooth(log_weights)
+    weights = np.exp(smoothed)
     ends = np.quantile(values, [tail, 1 - tail], axis=0, weights=weights, method="inverted_cdf")
     columns = {
         "mean": np.average(means, axis=0, weights=weights),
         "lower": ends[0],
         "upper": ends[1],
-        "log_density": -largest - np.log(weights.mean(axis=0)),
-        "ess": weights.sum(axis=0) ** 2 / (weights**2).sum(axis=0),
+        # A raw weight is the reciprocal of the row's density under that draw.
+        "log_density": logsumexp(smoothed - log_weights, axis=0),
+        "ess": 1 / (weights**2).sum(axis=0),
+        "pareto_k": pareto_k,
     }
     table = pd.DataFrame({name: model.rows.spread(own) for name, own in columns.items()})
     if (missing := model.y.missing).any():
         imputed = by_row(posterior, alpha, draws, seed)[0].to_numpy()[missing]
-        table.loc[missing] = np.column_stack([imputed, np.tile([0, draws], (len(imputed), 1))])
-    if (weak := (table["ess"] < _FEWEST_EFFECTIVE).to_numpy()).any():
+        table.loc[missing] = np.column_stack([imputed, np.tile([0, draws, 0], (len(imputed), 1))])
+    if (weak := _unreliable(table["ess"].to_numpy(), table["pareto_k"].to_numpy(), draws)).any():
         warn(
             f"The posterior leans on {plural(int(weak.sum()), 'row')} so much that leaving one out "
-            f"is only roughly done: {name_rows(model.index, weak)}. To be sure of one, sample "
-            "again with its value blank.",
+            f"is only roughly done: {name_rows(model.index, weak)} (Pareto k up to "
+            f"{table['pareto_k'][weak].max():.2f}). There log_density is likely to be too high. "
+            "To be sure of one, sample again with its value blank.",
             ConvergenceWarning,
         )
     table.insert(0, "kind", model.y.kinds)
     table.insert(1, "value", np.where(model.y.observed, model.y.lower, np.nan))
     return table.set_axis(model.index)
+
+
+def _unreliable(ess: np.ndarray, pareto_k: np.ndarray, draws: int) -> np.ndarray:
+    """Whether the weights are uneven, and have so heavy a tail that they have no variance.
+
+    The usual test, k above 0.7 alone, fails both ways here. It passes some outliers whose log
+    density is out by more than 1. And k is the tail's shape and not its size, so where latent rows
+    are drawn it is often high for weights that are all but equal.
+    """
+    uneven = ess < max(_EVEN_SHARE * draws, _FEW_EFFECTIVE)
+    return (ess < _FEWEST_EFFECTIVE) | (uneven & (pareto_k > _FINITE_VARIANCE_K))
 
 
 def _weigh(

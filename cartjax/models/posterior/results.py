@@ -372,7 +372,9 @@ class Posterior(Pictured, Generic[ModelT]):
         """Each row's prediction from the other rows, on the model's scale.
 
         Beside its `kind` and observed `value` are `mean`, `lower`, `upper`, the `log_density` of
-        what was seen, and `ess`, the effective draws behind them. A warning names rows with few.
+        what was seen, `ess`, the effective draws behind them, and `pareto_k`, the shape of the tail
+        of the importance weights, which are Pareto-smoothed. A warning names the rows with an `ess`
+        under 20, and those with a k above 0.5 whose `ess` is under 50 or a tenth of the draws.
 
         Parameters
         ----------
@@ -382,7 +384,7 @@ class Posterior(Pictured, Generic[ModelT]):
         Examples
         --------
         >>> list(post.loo())
-        ['kind', 'value', 'mean', 'lower', 'upper', 'log_density', 'ess']
+        ['kind', 'value', 'mean', 'lower', 'upper', 'log_density', 'ess', 'pareto_k']
         """
         return leave_one_out(self._record, alpha, draws, seed)
 
