@@ -17,6 +17,7 @@ from cartjax.analysis.specification import Params, Specification
 from cartjax.analysis.stationarity import spectral_radius
 from cartjax.data.arguments import count, finite_array
 from cartjax.data.censored import Censored, as_censored
+from cartjax.data.named import values_in_order
 from cartjax.exceptions import InputError
 from cartjax.models import own_times, panels, validation
 from cartjax.models.fitting import Fitting, check_settings
@@ -346,11 +347,7 @@ class CensoredAR:
 
     def _unpack(self, params: Any, name: str = "params") -> Params:
         """A user's parameters, checked. A Series or dict is matched by name."""
-        if isinstance(params, dict):
-            params = pd.Series(params)
-        if isinstance(params, pd.Series) and set(params.index) == set(self.param_names):
-            params = params[self.param_names]
-        values = finite_array(name, params)
+        values = finite_array(name, values_in_order(params, self.param_names, name, "parameters"))
         if values.shape != (len(self.param_names),):
             raise InputError(
                 f"{name} must hold {len(self.param_names)} values, in the order "

@@ -534,7 +534,13 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         return self.nobs - self.df_model
 
     def predict(
-        self, start: Any = None, end: Any = None, exog: Any = None, **ahead: Any
+        self,
+        start: Any = None,
+        end: Any = None,
+        exog: Any = None,
+        *,
+        by: str | None = None,
+        **ahead: Any,
     ) -> pd.Series:
         """`fittedvalues`, continued by `forecast`.
 
@@ -542,6 +548,9 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         ----------
         start, end : the first row and the last, by position or by label; by default those fitted
         exog, ahead : for rows after the last, as for `forecast`
+        by : "label" or "position". Without it, whole numbers are positions, unless they are labels
+            or years that as positions would lie far beyond the series. If either reading could be
+            meant, they are positions, with a warning.
 
         Examples
         --------
@@ -557,7 +566,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
                 "forecast(exog=...), or for any times a posterior's predict."
             )
         return predict_span(
-            self.fittedvalues, start, end, partial(self.forecast, exog=exog, **ahead)
+            self.fittedvalues, start, end, by, partial(self.forecast, exog=exog, **ahead)
         )
 
     def forecast(

@@ -11,6 +11,7 @@ import pandas as pd
 from cartjax.analysis.specification import Specification
 from cartjax.data.frames import as_pandas
 from cartjax.data.messages import listing, plural
+from cartjax.data.named import columns_in_order
 from cartjax.data.time.zones import localised
 from cartjax.exceptions import InputError
 
@@ -29,10 +30,10 @@ def out_of_step(index: pd.Index, given: pd.Index | None) -> str | None:
         return None
     expected = _continued(index, len(given))
     if expected is None:
-        ordered = _is_dated(index) and index.dtype == given.dtype and index.is_monotonic_increasing
+        ordered = is_dated(index) and index.dtype == given.dtype and index.is_monotonic_increasing
         if ordered and not (given[0] > index[-1] and given.is_monotonic_increasing):
             return f"they run from {given[0]} to {given[-1]}"
-    elif (_is_dated(index) and _is_dated(given)) or (_is_numbered(index) and _is_numbered(given)):
+    elif (is_dated(index) and is_dated(given)) or (_is_numbered(index) and _is_numbered(given)):
         wrong = np.flatnonzero(~_same_times(given, expected))
         if wrong.size:
             return f"expected {expected[wrong[0]]} but found {given[wrong[0]]}"
@@ -67,7 +68,7 @@ def next_exog(model: Specification, steps: int, exog: Any, argument: str) -> np.
     if isinstance(exog, pd.Series) and steps == 1 and len(names) > 1:
         exog = exog.to_frame().T
     if isinstance(exog, pd.DataFrame):
-        exog = _in_model_order(exog, names, argument).replace({pd.NA: np.nan})
+        exog = columns_in_order(exog, names, argument).replace({pd.NA: np.nan})
     try:
         values = np.asarray(exog, dtype=float)
     except (TypeError, ValueError) as error:
@@ -87,20 +88,7 @@ def varying_columns(model: Specification) -> np.ndarray:
     return np.nanmin(model.exog, axis=0) < np.nanmax(model.exog, axis=0)
 
 
-def _in_model_order(frame: pd.DataFrame, names: list[str], argument: str) -> pd.DataFrame:
-    frame = frame.rename(columns=str)
-    absent = [name for name in names if name not in frame.columns]
-    if not absent:
-        return frame[names]
-    # A frame that shares no name with the model is read by position, like an array.
-    if len(absent) < len(names):
-        raise InputError(
-            f"{argument} lacks {listing(absent)}; the model's covariates are {listing(names)}."
-        )
-    return frame
-
-
-def _is_dated(index: pd.Index) -> bool:
+def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 

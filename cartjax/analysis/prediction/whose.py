@@ -12,6 +12,7 @@ from cartjax.analysis.specification import Specification, panel_in
 from cartjax.data.arguments import finite_array
 from cartjax.data.cells import cell_text, matching_columns
 from cartjax.data.messages import listing, quote, suggestion
+from cartjax.data.named import columns_in_order
 from cartjax.exceptions import InputError
 from cartjax.messages import wording
 
@@ -86,8 +87,10 @@ def next_exog_re(model: Specification, exog: np.ndarray, given: Any) -> np.ndarr
     shape = len(exog), len(panel.names)
     if given is not None:
         given = as_frame(given)
-        if isinstance(given, pd.DataFrame) and set(panel.names) <= set(map(str, given.columns)):
-            given = given.rename(columns=str)[panel.names]
+        if isinstance(given, pd.Series) and shape[0] == 1 < shape[1]:
+            given = given.to_frame().T
+        if isinstance(given, pd.DataFrame):
+            given = columns_in_order(given, panel.names, "exog_re")
         values = finite_array("exog_re", given)
         if values.shape != shape and not (values.shape == (max(shape),) and min(shape) == 1):
             raise InputError(

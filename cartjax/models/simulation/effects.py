@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cartjax.data.arguments import finite_array
+from cartjax.data.named import values_in_order
 from cartjax.exceptions import InputError
 
 _ROUNDING = 1e-8
@@ -15,9 +17,23 @@ def random_effects(
 ) -> np.ndarray:
     """A (series, rows) array of z'b, with b ~ N(0, `cov_re`) for each of the numbered `groups`."""
     design = _design(exog_re, len(groups))
+    if isinstance(exog_re, pd.DataFrame) and isinstance(cov_re, pd.DataFrame):
+        cov_re = _in_order(cov_re, [str(name) for name in exog_re])
     root = _root(cov_re, design.shape[1])
     effects = rng.standard_normal((series, groups.max() + 1, len(root))) @ root.T
     return np.einsum("snr,nr->sn", effects[:, groups], design)
+
+
+def _in_order(cov_re: pd.DataFrame, names: list[str]) -> np.ndarray:
+    rows, columns = (
+        values_in_order(
+            pd.Series(range(len(labels)), labels), names, "cov_re", "columns of exog_re"
+        )
+        for labels in cov_re.axes
+    )
+    # Rows that have no names of their own are in the order of the columns.
+    unnamed = isinstance(cov_re.index, pd.RangeIndex) and len(rows) == len(columns)
+    return cov_re.to_numpy()[np.ix_(columns if unnamed else rows, columns)]
 
 
 def _design(exog_re: Any, rows: int) -> np.ndarray:

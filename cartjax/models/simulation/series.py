@@ -13,6 +13,7 @@ from cartjax.analysis.student import standard_draws
 from cartjax.analysis.timing import elapsed
 from cartjax.data.arguments import count, finite_array, generator
 from cartjax.data.groups import Groups, one_series, read_groups, repeats_within
+from cartjax.data.named import values_in_order
 from cartjax.data.time.own_times import read_times
 from cartjax.exceptions import InputError
 from cartjax.models.simulation.effects import random_effects
@@ -44,7 +45,7 @@ def simulate(
     Parameters
     ----------
     exog : the (n, q) covariates, used as given, with no constant added
-    beta : a coefficient for each
+    beta : a coefficient for each, in order or by the name of its column
     phi : the autoregressive coefficients; it may be empty or None, and with `times` must be
     sigma2 : the squared scale of the innovations; with `times`, of ξ itself
     nu : their degrees of freedom, infinite for the normal. With `noise`, ξ is normal, and these
@@ -82,6 +83,8 @@ def simulate(
             "for a constant alone pass numpy.ones(n)"
         )
     design = design.reshape(len(design), -1)
+    if isinstance(exog, pd.DataFrame):
+        beta = values_in_order(beta, [str(name) for name in exog], "beta", "columns of exog")
     beta = finite_array("beta", beta).ravel()
     phi = finite_array("phi", [] if phi is None else phi).ravel()
     if len(beta) != design.shape[1]:
