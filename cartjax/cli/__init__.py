@@ -13,6 +13,8 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from cartjax import __version__
+from cartjax.cli.shared.errors import explain, tell
+from cartjax.cli.shared.interrupts import exit_code, handling_interrupts
 
 # Each is a package here with `add_arguments(parser)` and `run(args) -> int`.
 _COMMANDS = {
@@ -21,7 +23,6 @@ _COMMANDS = {
     "demo": "go from a simulated laboratory's file to a trend and a report",
     "study": "run a simulation study",
 }
-_INTERRUPTED = 130
 _ALLOCATIONS_A_COLLECTION = 100_000
 
 
@@ -72,22 +73,36 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
+        with handling_interrupts():
+            code = _run(args)
+    except KeyboardInterrupt as stop:
+        tell("; ".join(["interrupted", *stop.args]))
+        code = exit_code(stop)
+    _drop_unprintable()
+    return code
+
+
+def _run(args: argparse.Namespace) -> int:
+    try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-            return args.run(args)
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            code = args.run(args)
+        print(end="", flush=True)
+        return code
     except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        _complain("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-    except (ValueError, ImportError) as error:
-        _complain("error", error)
-    except MemoryError:
-        _complain("error", "Out of memory. Select fewer rows, or fit a smaller model.")
-    except KeyboardInterrupt:
-        print("cartjax: interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        pass  # the reader has gone, as `head` does
+    except Exception as error:
+        tell(f"error: {explain(error)}")
     return 1
+
+
+def _drop_unprintable() -> None:
+    """Python would try a failed stream again at exit, complain, and change the exit code."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _collect_seldom() -> None:
@@ -112,7 +127,3 @@ def _build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
-
-
-def _complain(level: str, message: object) -> None:
-    print(f"cartjax: {level}: {message}", file=sys.stderr)

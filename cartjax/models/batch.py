@@ -1,14 +1,13 @@
 """Many separate fits or posteriors at once, on every core and device."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
 from cartjax.analysis.jobs import shape_of
 from cartjax.analysis.posterior import chains
 from cartjax.analysis.posterior.propriety import check_proper
-from cartjax.analysis.record import Estimate
 from cartjax.data.arguments import count
 from cartjax.exceptions import InputError
 from cartjax.models.censored_ar import CensoredAR
@@ -32,6 +31,7 @@ def fit_many(
     memory: int = DEFAULT_MEMORY,
     lanes: int | None = None,
     progress: bool | None = None,
+    on_result: Callable[[int, CensoredARResults[CensoredAR]], object] | None = None,
 ) -> list[CensoredARResults[CensoredAR]]:
     """Fit each model separately, and return the results in order.
 
@@ -48,6 +48,8 @@ def fit_many(
     lanes : how many series of one shape a device takes in a vmapped call. By default an
         accelerator takes as many as `memory` allows, up to 1,024. Each core of a CPU takes one,
         which compiles soonest; or four, of 256 or more short fits with no noise or groups.
+    on_result : called with a model's position and its result as soon as that ends, from a worker
+        thread. It lets a program keep what had finished when the batch is interrupted.
 
     Examples
     --------
@@ -59,18 +61,21 @@ def fit_many(
     check_settings(tol, max_sweeps)
     seeds, specifications = _seeds(seed, len(models)), [model._specification for model in models]
     running: dict[int, Fitting] = {}
-    estimates: dict[int, Estimate] = {}
+    found: dict[int, CensoredARResults[CensoredAR]] = {}
 
     def make_job(place: int) -> Job:
         running[place] = Fitting(specifications[place], seeds[place], tol, max_sweeps)
         return running[place].job
 
     def keep(run: Run) -> None:
-        estimates[run.job.place] = running.pop(run.job.place).highest(run.state)
+        place = run.job.place
+        found[place] = CensoredARResults(models[place], running.pop(place).highest(run.state))
+        if on_result is not None:
+            on_result(place, found[place])
 
     queues = _queues(models, [shape_of(model) for model in specifications])
     _run(Batch(queues, make_job, keep), memory, lanes, progress)
-    fits = [CensoredARResults(model, estimates[place]) for place, model in enumerate(models)]
+    fits = [found[place] for place in range(len(models))]
     warn_about([fit._fit for fit in fits])
     return fits
 
@@ -84,6 +89,7 @@ def sample_many(
     memory: int = DEFAULT_MEMORY,
     lanes: int | None = None,
     progress: bool | None = None,
+    on_result: Callable[[int, Posterior[CensoredAR]], object] | None = None,
 ) -> list[Posterior[CensoredAR]]:
     """Sample each model separately, and return the posteriors in order.
 
@@ -92,7 +98,7 @@ def sample_many(
 
     Parameters
     ----------
-    models, seed, memory, lanes, progress : as for `fit_many`
+    models, seed, memory, lanes, progress, on_result : as for `fit_many`
     ess, max_sweeps : as for `CensoredAR.sample`
 
     Examples
@@ -112,14 +118,17 @@ def sample_many(
             check_proper(specification)
         except InputError as error:
             raise InputError(f"models[{place}]: " + error.args[0]) from None
-    found: dict[int, chains.Sampled] = {}
+    found: dict[int, Posterior[CensoredAR]] = {}
 
     def keep(run: Run) -> None:
-        found[run.job.place] = chains.read(*tasks[run.job.place], run.state)
+        place = run.job.place
+        found[place] = Posterior(models[place], chains.read(*tasks[place], run.state))
+        if on_result is not None:
+            on_result(place, found[place])
 
     queues = _queues(models, [chains.shape(*task) for task in tasks])
     _run(Batch(queues, lambda place: chains.job(*tasks[place]), keep), memory, lanes, progress)
-    results = [Posterior(model, found[place]) for place, model in enumerate(models)]
+    results = [found[place] for place in range(len(models))]
     posteriors.warn_about(results)
     return results
 

@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,11 +35,19 @@ class SavedModel(NamedTuple):
     notes: list[str]
 
 
-def write(path: str | os.PathLike[str], form: Format, model: Specification, own: Contents) -> None:
+def write(
+    path: str | os.PathLike[str],
+    form: Format,
+    model: Specification,
+    own: Contents,
+    key: Mapping[str, str] | None,
+) -> None:
+    """`key` is the text of each --by column, for one of a file's several series."""
     header: dict[str, Any] = {
         "format": form.name,
         "version": form.version,
         "kind": _KIND,
+        "by": dict(key or {}),
         "response": {"name": model.y.name, "transform": model.y.transform},
         "index": encode_index(model.index),
         "exog_names": list(model.exog_names),
@@ -75,6 +84,19 @@ def read(path: str | os.PathLike[str], builders: Mapping[Format, Callable[[Conte
                 f"({type(error).__name__}: {error}). Copy it again, or save the fit again."
             ) from error
     raise InputError(f"Cannot load {path}: {refusal}")
+
+
+def saved_key(path: Path) -> dict[str, str] | None:
+    """The --by key of a file; None if it is absent, damaged, or from before keys were saved."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return dict(json.loads(archive.read(_HEADER))["by"])
+    except Exception:
+        return None
+
+
+def describe_key(key: Mapping[str, str]) -> str:
+    return " and ".join(f"{column} {text!r}" for column, text in key.items())
 
 
 def _refusal(header: dict[str, Any], form: Format | None) -> str | None:
@@ -115,7 +137,9 @@ def restore_model(contents: Contents) -> SavedModel:
         groups = pd.Categorical.from_codes(arrays["groups"], labels)
         arguments["groups"] = pd.CategoricalIndex(groups, name=labels.name)
         arguments["exog_re"] = pd.DataFrame(arrays["exog_re"], index, panel["names"])
-    return SavedModel(arguments, spec, header["notes"])
+    key = header.get("by")
+    named = [f"This is the series with {describe_key(key)}."] if key else []
+    return SavedModel(arguments, spec, [*header["notes"], *named])
 
 
 def check_shapes(arrays: dict[str, np.ndarray], shapes: dict[str, tuple[int, ...]]) -> None:

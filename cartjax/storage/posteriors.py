@@ -1,6 +1,7 @@
 """The saved form of a posterior: its draws, their diagnostics, and the settings of the run."""
 
 import os
+from collections.abc import Mapping
 
 from cartjax.analysis.posterior.chains import Sampled, Settings
 from cartjax.analysis.posterior.record import PosteriorRecord
@@ -9,15 +10,17 @@ from cartjax.core.status import Status
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
-FORMAT = Format("cartjax posterior", 2)
+FORMAT = Format("cartjax posterior", 3)
 _ARRAYS = ("draws", "ess", "rhat")
 
 
-def save(posterior: PosteriorRecord, path: str | os.PathLike[str]) -> None:
+def save(
+    posterior: PosteriorRecord, path: str | os.PathLike[str], key: Mapping[str, str] | None = None
+) -> None:
     sampled = posterior.sampled
     run = {"status": posterior.status.name, "sweeps": sampled.sweeps, **sampled.settings._asdict()}
     arrays = {name: getattr(sampled, name) for name in _ARRAYS}
-    archive.write(path, FORMAT, posterior.model, Contents({"run": run}, arrays))
+    archive.write(path, FORMAT, posterior.model, Contents({"run": run}, arrays), key)
 
 
 def restore(contents: Contents, model: Specification) -> Sampled:

@@ -1,6 +1,7 @@
 """The saved form of a fit: its estimate, and whatever had been computed from it by then."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from cartjax.core.status import Status
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
-FORMAT = Format("cartjax results", 3)
+FORMAT = Format("cartjax results", 4)
 _ESTIMATE_ARRAYS = ("params", "cov", "mcse", "trace", "trace_sweeps")
 
 
-def save(fit: FitRecord, path: str | os.PathLike[str]) -> None:
+def save(
+    fit: FitRecord, path: str | os.PathLike[str], key: Mapping[str, str] | None = None
+) -> None:
     estimate, computed = fit.estimate, vars(fit)
     fields = {
         "status": fit.status.name,
@@ -34,7 +37,7 @@ def save(fit: FitRecord, path: str | os.PathLike[str]) -> None:
         arrays |= fit.moments._asdict()
     if "likelihood" in computed:
         arrays["likelihood"] = np.array(fit.likelihood)
-    archive.write(path, FORMAT, fit.model, Contents({"estimate": fields}, arrays))
+    archive.write(path, FORMAT, fit.model, Contents({"estimate": fields}, arrays), key)
 
 
 def migrate(contents: Contents) -> Contents:

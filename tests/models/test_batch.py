@@ -54,6 +54,19 @@ def test_a_failed_series_spoils_no_other(models):
     assert fits[2].params.equals(models[2].fit(seed=2).params)
 
 
+def test_results_that_ended_before_an_interrupt_were_handed_over(models):
+    def on_result(place, fit):
+        if len(kept) == 2:
+            raise KeyboardInterrupt
+        kept[place] = fit
+
+    kept = {}
+    with pytest.raises(KeyboardInterrupt):
+        cj.fit_many(models[:4], memory=1, on_result=on_result)
+    assert len(kept) == 2
+    assert all(fit.params.equals(models[p].fit(seed=p).params) for p, fit in kept.items())
+
+
 def test_bad_arguments_are_named(models):
     assert cj.fit_many([]) == []
     with pytest.raises(ValueError, match=r"models\[1\] is a str"):

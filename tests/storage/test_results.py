@@ -74,6 +74,15 @@ def test_a_file_of_each_version_opens(version):
     assert res.append(later).model.y.kinds[-1] == "left"
 
 
+@pytest.mark.parametrize("name", ["results_v4", "posterior_v3"])
+def test_a_file_that_holds_its_key_opens(name, tmp_path):
+    saved = cj.load(FIXTURES / f"{name}.cartjax")
+    assert saved.converged and 0.3 < saved.params["log(flow)"] < 0.7
+    saved.save(tmp_path / "again")
+    for each in (saved, cj.load(tmp_path / "again")):
+        assert each.model.notes[-1:] == ["This is the series with site 'Well#1'."]
+
+
 def test_a_file_of_version_2_with_noise_opens():
     res = cj.load(FIXTURES / "results_v2_noise.cartjax")
     np.testing.assert_allclose(

@@ -6,7 +6,9 @@ import tempfile
 from pathlib import Path
 
 from cartjax.cli import trend
+from cartjax.cli.shared.outputs import Outputs, command_outputs
 from cartjax.cli.shared.values import path
+from cartjax.data.files.atomic import write_text
 from cartjax.messages import wrapped
 
 
@@ -16,6 +18,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    with command_outputs() as outputs:
+        _demonstrate(args, outputs)
+    return outputs.exit_code
+
+
+def _demonstrate(args: argparse.Namespace, outputs: Outputs) -> None:
     from cartjax.cli.demo import river
     from cartjax.cli.trend.steps import answer_file
     from cartjax.trend.sentences import figures
@@ -24,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     folder = args.out or Path(tempfile.mkdtemp(prefix="cartjax-demo-"))
     folder.mkdir(parents=True, exist_ok=True)
     file, report = folder / "simulated_river.csv", folder / "simulated_river.html"
-    samples.to_csv(file, index=False)
+    write_text(file, samples.to_csv(index=False, lineterminator="\n"))
     _say(
         f"SIMULATED data: {len(samples)} samples of phosphorus (mg/L) from a river over "
         f"{river.YEARS} years. It rises with the flow, and has no trend. But the laboratory's "
@@ -37,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         f"$ cartjax trend {shlex.join(words)}\n(The first run compiles for a while.)\n", flush=True
     )
     trend.add_arguments(parser := argparse.ArgumentParser())
-    (series,) = answer_file(parser.parse_args(words))
+    (series,) = answer_file(parser.parse_args(words), outputs)
     assert series.trend is not None
 
     print("\nThe change a year, with 95% intervals\n  the truth       0%")
@@ -54,7 +62,6 @@ def run(args: argparse.Namespace) -> int:
         "try others with --seed."
     )
     print("Your own file:  cartjax trend FILE COLUMN --time COLUMN")
-    return 0
 
 
 def _say(paragraph: str) -> None:

@@ -3,6 +3,8 @@
 import argparse
 
 from cartjax.cli.fit.arguments import add_arguments, check_arguments
+from cartjax.cli.shared.outputs import command_outputs
+from cartjax.cli.shared.result_flags import asks_files
 from cartjax.cli.shared.wording import errors_in_flags
 
 __all__ = ["add_arguments", "run"]
@@ -14,5 +16,6 @@ def run(args: argparse.Namespace) -> int:
         # Imported here so that --help and a mistyped path need not wait for pandas.
         from cartjax.cli.fit.steps import fit_file
 
-        fit_file(args)
-    return 0
+        with command_outputs(has_files=asks_files(args)) as outputs:
+            fit_file(args, outputs)
+    return outputs.exit_code

@@ -1,20 +1,19 @@
 """The files that the command writes."""
 
 import argparse
-from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
 
 from cartjax.cli.fit.forecasts import forecast_rows
 from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.fit.tables import overview
+from cartjax.cli.shared.outputs import Outputs
 from cartjax.cli.shared.series.files import write_rows, write_shared, write_table
 
 
-def write_files(found: list[FitSeries], source: str, args: argparse.Namespace) -> Iterator[Path]:
-    """Write each file that was asked for, and yield its path."""
-
+def write_files(
+    found: list[FitSeries], source: str, args: argparse.Namespace, outputs: Outputs
+) -> None:
     def imputed(series: FitSeries) -> pd.DataFrame:
         from cartjax.cli.fit.imputed import imputed_rows  # which loads JAX
 
@@ -29,9 +28,9 @@ def write_files(found: list[FitSeries], source: str, args: argparse.Namespace) -
     converged = [series for series in found if series.converged]
     forecast = [series for series in found if series.forecasts]
     if args.table:
-        yield write_table(overview(found, args.method, args.alpha), args.table)
+        write_table(lambda: overview(found, args.method, args.alpha), args.table, outputs)
     if args.imputed:
-        yield from write_rows(converged, imputed, args.imputed)
+        write_rows(converged, imputed, args.imputed, outputs)
     if args.forecast_out:
-        yield from write_rows(forecast, lambda s: forecast_rows(s, args.alpha), args.forecast_out)
-    yield from write_shared(found, source, args, page)
+        write_rows(forecast, lambda s: forecast_rows(s, args.alpha), args.forecast_out, outputs)
+    write_shared(found, source, args, page, outputs)

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -10,7 +11,13 @@ from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.cli.fit.ahead import get_ahead
 from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.shared.results import Results
-from cartjax.cli.shared.series.estimating import given, quiet_fits, sample_each
+from cartjax.cli.shared.series.estimating import (
+    OnResult,
+    estimate_series,
+    given,
+    quiet_fits,
+    sample_each,
+)
 from cartjax.cli.shared.series.predicting import predict_series
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
@@ -20,36 +27,34 @@ from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.selection import select_order
 
 _DEFAULT_MAX_ORDER = 4
+# Choosing the orders is most of the work. Were all chosen first, an interrupt would lose it all.
+_BATCH_OF_CHOSEN_ORDERS = 8
 
 
 def fit_series(found: list[FitSeries], args: argparse.Namespace) -> None:
     """Give each series that could be read its results, or else a reason."""
-    for series in found:
-        if series.reason is None:
-            with series.attempt():
-                _build_model(series, args)
-    ready = [(s, s.model) for s in found if s.model is not None and s.reason is None]
-    if not ready:
-        return
-    with quiet_fits():
-        estimated = _estimate([model for _, model in ready], args)
-    for (series, _), results in zip(ready, estimated, strict=True):
-        with series.attempt():
-            _keep(series, results, args.seed)
-            predict_series(series, args)
+    estimate_series(
+        found,
+        build=partial(_build_model, args=args),
+        estimate=partial(_estimate, args=args),
+        keep=partial(_keep, args=args),
+        batch_size=_BATCH_OF_CHOSEN_ORDERS if args.order == "auto" else None,
+    )
 
 
-def _estimate(models: list[CensoredAR], args: argparse.Namespace) -> Sequence[Results]:
+def _estimate(
+    models: list[CensoredAR], on_result: OnResult, args: argparse.Namespace
+) -> Sequence[Results]:
     if args.method == "posterior":
-        return sample_each(models, args)
+        return sample_each(models, on_result, args)
     options = given(args, "tol", "max_sweeps")
     if args.by:
-        return fit_many(models, seed=[args.seed] * len(models), **options)
+        return fit_many(models, seed=[args.seed] * len(models), on_result=on_result, **options)
     get_ahead(models[0]._specification, args)
     return [models[0].fit(seed=args.seed, **options)]
 
 
-def _keep(series: FitSeries, results: Results, seed: int) -> None:
+def _keep(series: FitSeries, results: Results, args: argparse.Namespace) -> None:
     series.keep(results)
     if NOT_STATIONARY in series.cautions:
         series.warnings.append(NOT_STATIONARY)
@@ -57,10 +62,11 @@ def _keep(series: FitSeries, results: Results, seed: int) -> None:
         pooled = results.model.groups is not None
         series.forecasts = [
             results.get_forecast(
-                steps, future, seed=seed, group=group, new_group=pooled and group is None
+                steps, future, seed=args.seed, group=group, new_group=pooled and group is None
             )
             for steps, future, group in series.wanted
         ]
+    predict_series(series, args)
 
 
 def _build_model(series: FitSeries, args: argparse.Namespace) -> None:

@@ -21,7 +21,7 @@ def read_series(args: argparse.Namespace) -> tuple[list[FitSeries], int]:
         "groups": args.groups,
     }
     found = []
-    for key, rows in chosen_series(file, args):
+    for key, (_, rows) in chosen_series(file, args):
         series = FitSeries(key, len(rows))
         with series.attempt():
             series.frame = build_design(args.formula, rows, re_formula=args.random, **options)

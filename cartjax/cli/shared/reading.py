@@ -33,14 +33,14 @@ def read_other_file(path: str, args: argparse.Namespace) -> FileTable:
     return _converted(read_cells(path), args)
 
 
-def chosen_series(file: FileTable, args: argparse.Namespace) -> Iterator[tuple[Key, pd.DataFrame]]:
+def chosen_series(file: FileTable, args: argparse.Namespace) -> Iterator[tuple[Key, FileTable]]:
     """The rows that --where keeps, split by --by."""
     keep = selected(file.cells, file.table, args.where, args.dayfirst)
-    chosen = file.table[keep]
+    cells, chosen = file.cells[keep], file.table[keep]
     if args.groups is not None:
-        chosen = with_labels(file.cells[keep], chosen, args.groups)
-    for key, rows in split_by(file.cells[keep], args.by):
-        yield key, chosen.iloc[rows]
+        chosen = with_labels(cells, chosen, args.groups)
+    for key, rows in split_by(cells, args.by):
+        yield key, FileTable(cells.iloc[rows], chosen.iloc[rows])
 
 
 def data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:

@@ -79,6 +79,10 @@ def asks_posterior(args: argparse.Namespace) -> str | None:
     return next((_flag(name) for name in ("predict", "per", "loo") if getattr(args, name)), None)
 
 
+def asks_files(args: argparse.Namespace) -> bool:
+    return any(getattr(args, name, None) for name in (*_OUTPUTS, "imputed", "forecast_out"))
+
+
 def check_flags(
     args: argparse.Namespace,
     sources: dict[str, str | None],

@@ -70,6 +70,23 @@ def split_by(cells: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[Key, n
     yield from sorted(labelled, key=lambda group: [_natural(text) for text in group[0].values()])
 
 
+def conditions_for(key: Key, cells: pd.DataFrame, given: Sequence[Condition]) -> list[Condition]:
+    """The conditions that pick a series by itself, from its own `cells` and those `given`.
+
+    Values of one column are alternatives, so those given for a --by column make way for the key's.
+    """
+    conditions = [
+        each
+        for each in given
+        if each.operator != "=" or find_column(cells, each.column).name not in key
+    ]
+    for name, text in key.items():
+        # --by joins "Well 1" and "Well 1.", which --where tells apart.
+        spellings = {fold(each): each for each in (*pd.unique(texts(cells[name])), text)}
+        conditions += [Condition(name, "=", each) for each in spellings.values()]
+    return conditions
+
+
 def with_labels(cells: pd.DataFrame, table: pd.DataFrame, name: str) -> pd.DataFrame:
     """`table` with the column of groups as it was written, and each label in one spelling."""
     column = find_column(cells, name)

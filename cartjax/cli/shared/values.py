@@ -16,6 +16,11 @@ class Condition(NamedTuple):
     operator: str
     value: str
 
+    def typed(self) -> str:
+        """On one line, and such that `condition` reads it back, though the value begins with =."""
+        operator = "==" if self.operator == "=" and self.value.startswith("=") else self.operator
+        return re.sub(r"\s", " ", f"{self.column}{operator}{self.value}")
+
 
 def path(text: str) -> Path:
     return Path(os.path.expanduser(text))

@@ -1,14 +1,17 @@
 """`cartjax study`: run a simulation study, and write its tables and figures."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cartjax.cli.shared.errors import tell
+from cartjax.cli.shared.outputs import Outputs, command_outputs
+from cartjax.cli.shared.values import path
+from cartjax.data.files.atomic import replacing, write_text
 from cartjax.exceptions import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from cartjax.study.results import StudyResults
 
 _MOST_FAILURES_SHOWN = 20
+_TABLES = ("summary.csv", "replicates.csv")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("design", metavar="DESIGN", help="paper-1, paper-2, calibration, or a TOML file")
-    add("--out", metavar="DIR", type=Path, required=True, help="the study's folder")
+    add("--out", metavar="DIR", type=path, required=True, help="the study's folder")
     add("--replications", metavar="N", type=int, help="samples in each scenario")
     add("--seed", type=int, help="the study's seed, in place of the design's")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers do the fitting")
@@ -37,39 +41,83 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cartjax import study
-    from cartjax.study import paper
-    from cartjax.study.calibration import rates, report
-    from cartjax.study.work.cluster import dask_executor
+    from cartjax.study.work.chunks import INTERNAL_ERROR
 
     changes = {"replications": args.replications, "seed": args.seed}
     design = replace(
         study.read_design(args.design),
         **{name: value for name, value in changes.items() if value is not None},
     )
-    with dask_executor(args.scheduler, _note) if args.scheduler else nullcontext() as executor:
+    results, tables_written = _run_design(design, args)
+    with command_outputs() as outputs:
+        _write_tables(results, args.out, outputs, written_already=tables_written)
+        shown = _write_texts(args, results, outputs)
+        if not args.no_figures:
+            _write_figures(args, design, results, outputs)
+        print(shown)
+        print(_failures(results))
+        if outputs.written:
+            print(f"Wrote to {args.out}: {', '.join(file.name for file in outputs.written)}")
+    all_failed = len(results.failures) == len(results.replicates)
+    crashed = (results.failures["status"] == INTERNAL_ERROR).any()
+    return int(all_failed or crashed or outputs.exit_code)
+
+
+def _run_design(design: "Design", args: argparse.Namespace) -> tuple["StudyResults", bool]:
+    """The results, and whether the study could write its own two tables."""
+    from cartjax import study
+    from cartjax.study.work.cluster import dask_executor
+    from cartjax.study.work.folder import Folder
+
+    with dask_executor(args.scheduler, tell) if args.scheduler else nullcontext() as executor:
         from cartjax.runtime.cache import enable_cache
 
         enable_cache()
-        results = study.run(design, args.out, executor=executor, chunk_size=args.chunk_size)
+        try:
+            return study.run(design, args.out, executor=executor, chunk_size=args.chunk_size), True
+        except OSError as error:
+            if Path(error.filename or "").name not in _TABLES:
+                raise
+    # The tables come last, so every fit is in the folder, and the other outputs can be made.
+    folder = Folder(args.out)
+    fits = folder.fits().query(f"replicate < {design.replications}")
+    return study.StudyResults(folder.description(), fits), False
 
-    texts = {"summary.md": results.to_markdown(), "summary.tex": results.to_latex()}
-    shown = texts["summary.md"]
+
+def _write_tables(
+    results: "StudyResults", folder: Path, outputs: Outputs, *, written_already: bool
+) -> None:
+    from cartjax.data.files.export import write_csv
+
+    for name, table in zip(_TABLES, (results.summary, results.replicates), strict=True):
+        if written_already:
+            outputs.written.append(folder / name)
+        else:
+            outputs.write(folder / name, partial(write_csv, table))
+
+
+def _write_texts(args: argparse.Namespace, results: "StudyResults", outputs: Outputs) -> str:
+    """Returns the table to print, which is the last one in Markdown."""
+    from cartjax.study import paper
+    from cartjax.study.calibration import rates, report
+
+    makers: dict[str, Callable[[], str]] = {
+        "summary.md": results.to_markdown,
+        "summary.tex": results.to_latex,
+    }
     if args.design == "calibration":
-        table = rates.by_scenario(results)
-        texts["calibration.csv"] = table.to_csv(index=False, lineterminator="\n")
-        shown = texts["calibration.md"] = report.markdown(table)
+        table = cache(partial(rates.by_scenario, results))
+        makers["calibration.csv"] = lambda: table().to_csv(index=False, lineterminator="\n")
+        makers["calibration.md"] = lambda: report.markdown(table())
     if args.design in paper.STUDIES:
-        shown = texts["comparison.md"] = paper.comparison_markdown(args.design, results)
-    for name, text in texts.items():
-        (args.out / name).write_text(text, encoding="utf-8")
-    print(shown)
-    print(_failures(results), flush=True)
-
-    written = ["summary.csv", "replicates.csv", *texts]
-    if not args.no_figures:
-        written += _write_figures(args, design, results)
-    print(f"Wrote to {args.out}: {', '.join(written)}")
-    return int(len(results.failures) == len(results.replicates))
+        makers["comparison.md"] = partial(paper.comparison_markdown, args.design, results)
+    shown = ""
+    for name, make in makers.items():
+        with outputs.attempt(f"{args.out / name} was not written"):
+            text = make()
+            shown = text if name.endswith(".md") else shown
+            outputs.write(args.out / name, partial(write_text, text=text))
+    return shown
 
 
 def _failures(results: "StudyResults") -> str:
@@ -87,8 +135,8 @@ def _failures(results: "StudyResults") -> str:
 
 
 def _write_figures(
-    args: argparse.Namespace, design: "Design", results: "StudyResults"
-) -> list[str]:
+    args: argparse.Namespace, design: "Design", results: "StudyResults", outputs: Outputs
+) -> None:
     import matplotlib
 
     matplotlib.use("agg")
@@ -103,18 +151,17 @@ def _write_figures(
     if args.design == "paper-1":
         for dist in ("t", "normal"):
             plots[f"residuals-{dist}.png"] = partial(paper.plot_residuals, design, dist)
-    written = []
     for name, plot in plots.items():
-        try:
-            figure = plot()
-        except InputError as error:
-            _note(f"{name} was not drawn: {error}")
-        else:
-            figure.savefig(args.out / name, dpi=120)
-            pyplot.close(figure)
-            written.append(name)
-    return written
+        with outputs.attempt(f"{args.out / name} was not written"):
+            try:
+                figure = plot()
+            except InputError as error:
+                tell(f"{name} was not drawn: {error}")
+            else:
+                outputs.write(args.out / name, partial(_save_figure, figure))
+                pyplot.close(figure)
 
 
-def _note(message: str) -> None:
-    print(f"cartjax: {message}", file=sys.stderr)
+def _save_figure(figure: "Figure", target: Path) -> None:
+    with replacing(target) as file:
+        figure.savefig(file, format="png", dpi=120)

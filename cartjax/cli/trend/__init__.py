@@ -3,7 +3,14 @@
 import argparse
 
 from cartjax.cli.shared.flags import add_censoring, add_file_layout, add_selection, add_time
-from cartjax.cli.shared.result_flags import add_estimation, add_output, add_prediction, check_flags
+from cartjax.cli.shared.outputs import command_outputs
+from cartjax.cli.shared.result_flags import (
+    add_estimation,
+    add_output,
+    add_prediction,
+    asks_files,
+    check_flags,
+)
 from cartjax.cli.shared.wording import errors_in_flags
 from cartjax.exceptions import InputError
 
@@ -43,5 +50,6 @@ def run(args: argparse.Namespace) -> int:
         # Imported here so that --help and a mistyped path need not wait for pandas.
         from cartjax.cli.trend.steps import answer_file
 
-        answer_file(args)
-    return 0
+        with command_outputs(has_files=asks_files(args)) as outputs:
+            answer_file(args, outputs)
+    return outputs.exit_code

@@ -17,8 +17,7 @@ def fit_command(series: TrendSeries, args: argparse.Namespace, file: str) -> str
     assert series.posed is not None
     period = [(">=", args.start), ("<=", args.end)]
     where = [
-        *("".join(condition) for condition in args.where),
-        *(f"{name}={text}" for name, text in series.key.items()),
+        *(condition.typed() for condition in series.where),
         *(f"{args.time[0]}{sign}{edge}" for sign, edge in period if edge),
     ]
     values = [

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cartjax.cli.shared.reading import chosen_series, data_options, read_file, read_other_file
+from cartjax.cli.shared.selection import conditions_for
 from cartjax.cli.shared.series.predicting import plan_predictions
 from cartjax.cli.shared.series.record import FileSeries
+from cartjax.cli.shared.values import Condition
 from cartjax.cli.shared.wording import in_flags
 from cartjax.trend.question import Posed, Question, pose
 
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 class TrendSeries(FileSeries):
     posed: Posed | None = None
     trend: Trend | None = None
+    where: list[Condition] = field(default_factory=list)  # which picks this series alone
 
     @property
     def notes(self) -> list[str]:
@@ -43,8 +46,9 @@ def read_series(args: argparse.Namespace) -> tuple[list[TrendSeries], int]:
     )
     places = None if args.predict is None else read_other_file(args.predict, args)
     found = []
-    for key, rows in chosen_series(file, args):
+    for key, (cells, rows) in chosen_series(file, args):
         found.append(series := TrendSeries(key, len(rows)))
+        series.where = conditions_for(key, cells, args.where)
         with series.attempt():
             series.posed = pose(question, rows)
             series.frame = series.posed.frame

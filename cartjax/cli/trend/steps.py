@@ -2,18 +2,18 @@
 
 import argparse
 
+from cartjax.cli.shared.outputs import Outputs
 from cartjax.cli.shared.printing import json_line
-from cartjax.cli.shared.series.faults import stop_at_shared_fault, warn_about
+from cartjax.cli.shared.series.ending import put_out
+from cartjax.cli.shared.series.faults import stop_at_shared_fault
 from cartjax.cli.shared.series.files import write_shared, write_table
 from cartjax.cli.shared.series.text import source_line
-from cartjax.cli.shared.wording import printable
 from cartjax.cli.trend.records import as_record, as_table
 from cartjax.cli.trend.series import TrendSeries, read_series
 from cartjax.cli.trend.text import answer_text
-from cartjax.exceptions import InputError
 
 
-def answer_file(args: argparse.Namespace) -> list[TrendSeries]:
+def answer_file(args: argparse.Namespace, outputs: Outputs) -> list[TrendSeries]:
     found, file_rows = read_series(args)
     stop_at_shared_fault(found)
     source = source_line(found, file_rows, args)
@@ -24,25 +24,28 @@ def answer_file(args: argparse.Namespace) -> list[TrendSeries]:
 
     with compiling_for(args):
         answer_series(found, args)
-        _put_out(found, source, args)
+        stop_at_shared_fault(found)
+        answered = any(series.trend is not None for series in found)
+        put_out(
+            found,
+            args,
+            outputs,
+            as_json=lambda series: json_line(as_record(series, args)),
+            as_text=lambda: answer_text(found, source, args),
+            write_files=lambda: _write_files(found, source, args, outputs),
+            refusal=None if answered else "No series could be read.",
+        )
     return found
 
 
-def _put_out(found: list[TrendSeries], source: str, args: argparse.Namespace) -> None:
+def _write_files(
+    found: list[TrendSeries], source: str, args: argparse.Namespace, outputs: Outputs
+) -> None:
     def page(source: str) -> str:
         from cartjax.cli.trend.page import report_page
 
         return report_page(found, source, args)
 
-    stop_at_shared_fault(found)
-    if args.json:
-        print(*(json_line(as_record(series, args)) for series in found), sep="\n", flush=True)
-    else:
-        print(printable(answer_text(found, source, args)), flush=True)
-    if all(series.trend is None for series in found):
-        raise InputError(f"No series could be read. {found[0].name}: {found[0].reason}")
-    warn_about(found, args)
-    written = [write_table(as_table(found, args), args.table)] if args.table else []
-    for path in [*written, *write_shared(found, source, args, page)]:
-        if not args.json:
-            print(f"Wrote {path}")
+    if args.table:
+        write_table(lambda: as_table(found, args), args.table, outputs)
+    write_shared(found, source, args, page, outputs)

@@ -76,8 +76,8 @@ def test_the_file_s_text_stays_text_in_every_output(fit, tmp_path):
     assert MARKUP in page.text
     for name in ("t.csv", "i.csv"):
         assert f"'{SPREADSHEET}" in set(pd.read_csv(name, dtype=str)["site"])
-    saved = sorted(path.name for path in (tmp_path / "fits").iterdir())
-    assert saved == ["007.cartjax", "1_1.cartjax", "script_alert_1_script.cartjax"]
+    saved = sorted(path.name.partition("~")[0] for path in (tmp_path / "fits").iterdir())
+    assert saved == ["007.cartjax", "1_1", "script_alert_1_script"]
 
 
 @pytest.mark.slow

@@ -40,6 +40,32 @@ def test_failures_are_shown_with_their_cause(tmp_path, capsys):
     assert pd.read_csv(tmp_path / "out" / "summary.csv")["failures"].tolist() == [3]
 
 
+def test_an_output_that_fails_is_named_and_stops_no_other(tmp_path, capsys):
+    assert study(tmp_path, "--no-figures") == 0
+    summary = (tmp_path / "summary.csv").read_text()
+    for name in ("summary.csv", "summary.md", "summary.tex", "replicates.csv"):
+        (tmp_path / name).unlink()
+    for name in ("replicates.csv", "summary.md", "estimates.png"):
+        (tmp_path / name).symlink_to(tmp_path / "absent" / name)
+    capsys.readouterr()
+    assert study(tmp_path) == 1
+    out, err = capsys.readouterr()
+    assert err.count("was not written: No such file") == 3 and "replicates.csv was not" in err
+    assert "6 fits, 0 failed" in out and out.endswith(": summary.csv, summary.tex, mse.png\n")
+    assert (tmp_path / "summary.csv").read_text() == summary
+
+
+def test_an_internal_error_is_not_counted_as_an_invalid_model(tmp_path, capsys, monkeypatch):
+    def shares(_):
+        return {"share_censored": 0.0 * float(next(texts, "0")), "share_missing": 0.0}
+
+    texts = iter(["no number"])
+    monkeypatch.setattr("cartjax.study.work.chunks._shares", shares)
+    assert study(tmp_path, "--no-figures") == 1
+    out = capsys.readouterr().out
+    assert "6 fits, 1 failed" in out and "1 INTERNAL_ERROR Internal error: this is a fault" in out
+
+
 def test_a_missing_design_is_one_line(tmp_path, capsys):
     assert study(tmp_path / "out", design=tmp_path / "absent.toml") == 1
     assert capsys.readouterr().err.endswith("absent.toml: No such file or directory\n")

@@ -62,6 +62,31 @@ def test_the_answer_comes_first_and_the_fit_command_is_the_same_model(run, unsam
     np.testing.assert_array_equal(first.y.upper, second.y.upper)
 
 
+@pytest.mark.parametrize(
+    "selection",
+    [
+        "--by site",
+        "--by site --where SITE=A --where site=a. --where 'site===B' --where 'site=C D'",
+        "--by site --by depth --where site=A --where 'site===B' --where depth=1 --where depth=2",
+        "--by site --where site=A --where site= --where depth=1 --where depth=2 --where depth!=3",
+    ],
+)
+def test_the_fit_command_of_a_series_reads_that_series_alone(run, unsampled, selection):
+    wells = [("A", 1), ("a.", 1), ("A", 2), ("A", 3), ("=B", 1), ("C\nD", 1), ("", 2), ("E", 1)]
+    parts = {
+        well: river().assign(
+            date=lambda rows, n=n: pd.to_datetime(rows.date) + pd.Timedelta(days=n)
+        )
+        for n, well in enumerate(wells)
+    }
+    pd.concat(parts, names=["site", "depth"]).reset_index([0, 1]).to_csv("w.csv", index=False)
+    lines = run(f"w.csv nitrate --time date {selection} --json").out.splitlines()
+    assert len(lines) == len(unsampled) > 1
+    for line, model in zip(lines, list(unsampled), strict=True):
+        run(json.loads(line)["command"].removeprefix("cartjax fit "), command="fit")
+        assert unsampled[-1].times.equals(model.times)
+
+
 def test_many_series_go_on_past_one_that_fails(run, unsampled):
     out = run(BY).out
     assert out.startswith("Of 2 series with an answer: 2 very likely rising")

@@ -1,12 +1,11 @@
 import errno
 import os
-import resource
-from contextlib import contextmanager
 
 import pytest
 
 from cartjax.data.files import atomic
 from cartjax.data.files.atomic import replacing, write_text
+from tests.full_disk import files_limited_to
 
 
 def test_a_failure_leaves_the_old_file_and_no_draft(tmp_path):
@@ -37,17 +36,6 @@ def test_an_error_names_the_target(tmp_path):
     assert caught.value.filename == str(target)
     with pytest.raises(ValueError, match="folder or a device"), replacing(tmp_path):
         pass
-
-
-@contextmanager
-def files_limited_to(size):
-    """As `ulimit -f` does. The block must not print, since pytest captures into a file."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 @pytest.mark.parametrize("old", [b"old", b"old" * 1000], ids=["short", "long"])

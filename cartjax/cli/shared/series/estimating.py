@@ -1,11 +1,16 @@
 """Estimating the models of a file."""
 
+from __future__ import annotations
+
 import argparse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
+from cartjax.cli.shared.interrupts import finish_first
+from cartjax.cli.shared.results import Results
+from cartjax.cli.shared.series.record import Series
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.models.batch import sample_many
 from cartjax.models.censored_ar import CensoredAR
@@ -13,17 +18,85 @@ from cartjax.models.posterior.results import Posterior
 from cartjax.runtime.cache import enable_cache
 from cartjax.runtime.compiler import few_fits
 
+OnResult = Callable[[int, Results], object]
+# From models to their results, in order. It may also hand each result over as soon as it ends.
+Estimator = Callable[[list[CensoredAR], OnResult], Sequence[Results]]
+
 
 def compiling_for(args: argparse.Namespace) -> AbstractContextManager:
     enable_cache()
     return nullcontext() if args.by else few_fits()
 
 
-def sample_each(models: list[CensoredAR], args: argparse.Namespace) -> list[Posterior]:
+def estimate_series(
+    found: list[Series],
+    *,
+    build: Callable[[Series], None],
+    estimate: Estimator,
+    keep: Callable[[Series, Results], None],
+    batch_size: int | None = None,
+) -> None:
+    """`build` the model of each series that could be read, `estimate` them in batches, and `keep`
+    the results. If a --by run is interrupted, it goes on with the series that had finished."""
+    places = [place for place, series in enumerate(found) if series.reason is None]
+    size, stop = batch_size or len(found), None
+    finished: dict[int, Results | None] = {}  # None for a series that has nothing to estimate
+    try:
+        for start in range(0, len(places), size):
+            for place in (batch := places[start : start + size]):
+                with found[place].attempt():
+                    build(found[place])
+                if found[place].model is None or found[place].reason is not None:
+                    finished[place] = None
+            with quiet_fits():
+                _estimate_batch(found, batch, estimate, finished)
+    except KeyboardInterrupt as interrupt:
+        stop = interrupt
+
+    # After an interrupt, a worker thread may still be adding to `finished`.
+    ended = finished.copy()
+    kept = {place: results for place, results in ended.items() if results is not None}
+    if found[0].key and kept:
+        finish_first(f"kept the {len(kept):,} of {len(found):,} series that had finished", stop)
+    elif stop is not None:
+        nothing = f"none of the {len(found):,} series had finished, so nothing is written"
+        raise type(stop)(nothing) if found[0].key else stop
+    for place in places:
+        series = found[place]
+        if place in kept:
+            with series.attempt():
+                keep(series, kept[place])
+        elif place not in ended:
+            series.reason, series.interrupted = "The run was interrupted before this series.", True
+
+
+def _estimate_batch(
+    found: list[Series], batch: list[int], estimate: Estimator, finished: dict[int, Results | None]
+) -> None:
+    """An error stops a whole batch, so its unfinished series are tried again by halves, until the
+    one that causes it stands alone."""
+    if not (places := [place for place in batch if place not in finished]):
+        return
+    models = [model for place in places if (model := found[place].model) is not None]
+    try:
+        results = estimate(models, lambda position, own: finished.update({places[position]: own}))
+        finished.update(zip(places, results, strict=True))
+    except Exception as error:
+        if len(places) == 1:
+            found[places[0]].fail(error)
+            finished[places[0]] = None
+            return
+        for half in (places[: len(places) // 2], places[len(places) // 2 :]):
+            _estimate_batch(found, half, estimate, finished)
+
+
+def sample_each(
+    models: list[CensoredAR], on_result: OnResult, args: argparse.Namespace
+) -> list[Posterior]:
     """With one seed for all, a series has the same result as when --where picks it alone."""
     options = given(args, "ess", "max_sweeps")
     if args.by:
-        return sample_many(models, seed=[args.seed] * len(models), **options)
+        return sample_many(models, seed=[args.seed] * len(models), on_result=on_result, **options)
     return [model.sample(seed=args.seed, **options) for model in models]
 
 

@@ -16,7 +16,8 @@ def stop_at_shared_fault(found: Sequence[FileSeries]) -> None:
     reasons = {series.reason for series in found}
     if len(reasons) == 1 and None not in reasons and all(s.results is None for s in found):
         # A warning may name the cause.
-        raise InputError(" Also: ".join([str(found[0].reason), *found[0].warnings[:3]]))
+        hints = [] if found[0].crashed else found[0].warnings[:3]
+        raise InputError(" Also: ".join([str(found[0].reason), *hints]))
 
 
 def warn_about(found: Sequence[FileSeries], args: argparse.Namespace) -> None:
@@ -24,7 +25,8 @@ def warn_about(found: Sequence[FileSeries], args: argparse.Namespace) -> None:
         return series.warnings if args.json else series.further_warnings
 
     if not args.by:
-        for message in filter(None, [*unsaid(found[0]), found[0].reason]):
+        reason = None if found[0].crashed else found[0].reason  # a crash is given as an error
+        for message in filter(None, [*unsaid(found[0]), reason]):
             warn(message)
         return
     sources: dict[str, list[FileSeries]] = {}

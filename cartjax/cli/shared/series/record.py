@@ -6,12 +6,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
+from cartjax.cli.shared.errors import explain_in_flags
 from cartjax.cli.shared.results import Results
 from cartjax.cli.shared.wording import in_flags
+from cartjax.exceptions import InputError
 
 if TYPE_CHECKING:
     from cartjax.data.formula.model_frame import ModelFrame
@@ -31,6 +33,8 @@ class FileSeries:
     predicted: pd.DataFrame | None = None
     left_out: pd.DataFrame | None = None
     reason: str | None = None
+    crashed: bool = False  # whether the reason is a fault of ours or the machine's, not the input's
+    interrupted: bool = False
     cautions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -53,11 +57,15 @@ class FileSeries:
         return [text for text in self.warnings if text not in self.cautions]
 
     def keep(self, results: Results) -> None:
+        # The cautions come first, so that a failure never leaves results without them.
+        self.cautions = [in_flags(text) for text in results.cautions]
         self.results = results
         if not results.converged:
             ending = f"Not converged ({results.status.name}). "
             self.reason = in_flags(ending + results._record.advice)
-        self.cautions = [in_flags(text) for text in results.cautions]
+
+    def fail(self, error: Exception) -> None:
+        self.reason, self.crashed = explain_in_flags(error), not isinstance(error, InputError)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -66,7 +74,10 @@ class FileSeries:
             warnings.simplefilter("always", UserWarning)
             try:
                 yield
-            except ValueError as error:
-                self.reason = in_flags(error)
+            except Exception as error:
+                self.fail(error)
         found = [in_flags(warning.message) for warning in caught]
         self.warnings = list(dict.fromkeys([*self.warnings, *found]))
+
+
+Series = TypeVar("Series", bound=FileSeries)
