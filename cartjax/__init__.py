@@ -68,6 +68,8 @@ __all__ = sorted(_HOMES)
 # The first import of the package `trend` would put it in the place of the function. So do that now.
 import_module(f"{__name__}.trend")
 del globals()["trend"]
+# This notes the state of the source files before any of the rest is imported.
+import_module(f"{__name__}.runtime.source")
 
 
 def __getattr__(name: str) -> Any:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from cartjax.data.files.atomic import replacing
 from cartjax.exceptions import InputError
-from cartjax.runtime.cache import cache_home
+from cartjax.runtime.cache import cache_home, make_private
 
 __all__ = ["fetch_cloud_ceiling", "fetch_phosphorus"]
 
@@ -84,7 +84,7 @@ def _contents(name: str) -> bytes:
             return contents
     contents = _download(name, Path(folder) if folder else cached.parent)
     with suppress(OSError, ValueError):
-        cached.parent.mkdir(parents=True, exist_ok=True)
+        make_private(cached.parent)
         with replacing(cached) as file:
             file.write(contents)
     return contents

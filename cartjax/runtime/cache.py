@@ -11,10 +11,18 @@ def cache_home() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cartjax"
 
 
+def make_private(folder: Path) -> None:
+    """Create `folder`, and any parents that it lacks, for this user alone."""
+    if not folder.exists() and folder.parent != folder:
+        make_private(folder.parent)
+        folder.mkdir(mode=0o700, exist_ok=True)
+
+
 def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
     """Keep compiled programs on disk, so that a new process skips the wait of its first fit.
 
-    This turns on JAX's persistent compilation cache for the whole process.
+    This turns on JAX's persistent compilation cache for the whole process, unless
+    JAX_ENABLE_COMPILATION_CACHE is false. A folder that it creates is private to the user.
 
     Parameters
     ----------
@@ -28,8 +36,15 @@ def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 
-    chosen = directory or jax.config.values["jax_compilation_cache_dir"] or cache_home() / "jax"
-    jax.config.update("jax_compilation_cache_dir", os.path.expanduser(chosen))
+    settings = jax.config.values
+    chosen = os.path.expanduser(
+        directory or settings["jax_compilation_cache_dir"] or cache_home() / "jax"
+    )
+    if settings["jax_enable_compilation_cache"] and "://" not in chosen:
+        # A cache that cannot be written only costs time.
+        with suppress(OSError):
+            make_private(Path(chosen))
+    jax.config.update("jax_compilation_cache_dir", chosen)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     # JAX decides at its first compilation whether there is a cache, and must decide again.
     compilation_cache.reset_cache()

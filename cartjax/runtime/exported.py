@@ -5,12 +5,13 @@ as long as the rest of its first fit. These files hold that text, and no machine
 """
 
 import contextlib
-import functools
 import hashlib
 import inspect
 import json
+import re
 import sys
 from collections.abc import Callable
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,13 @@ from jax import export
 from cartjax import core
 from cartjax.core.processes.process import Process
 from cartjax.data.files.atomic import replacing
+from cartjax.runtime.cache import make_private
+from cartjax.runtime.source import imported_digest
 
 _DIGEST_BYTES = 32
+_LIBRARIES = ("jax", "jaxlib", "optax", "numpy")
+# Each release of JAX adds settings that change a trace, so the key has all but these.
+_NO_PART_OF_A_TRACE = re.compile(r"_(cache|log|logging|default_device)(_|$)")
 _registered: set[type] = set()
 
 
@@ -49,46 +55,67 @@ def _register_records() -> None:
             export.register_namedtuple_serialization(record, serialized_name=name)
 
 
-@functools.cache
-def _release() -> str:
-    """What a program depends on besides its shape; empty where the source cannot be read."""
-    package = Path(core.__file__).parents[1]
-    sources = [
-        path.read_bytes()
-        for part in ("analysis", "core", "runtime")
-        for path in sorted((package / part).rglob("*.py"))
-    ]
-    digest = hashlib.sha256(b"".join(sources)).hexdigest()
-    return f"{digest} {jax.__version__} {jax.default_backend()}" if sources else ""
-
-
-def _read(path: Path) -> export.Exported | None:
+def _version(library: str) -> str:
+    """That of the imported library, or else of the installed one: only some traces import optax."""
+    if version := getattr(sys.modules.get(library), "__version__", None):
+        return version
     try:
-        content = path.read_bytes()
-    except OSError:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def _place(label: str, arguments: tuple) -> Path | None:
+    """A program's file, named for all that its trace depends on; None if it is not to be kept."""
+    settings = jax.config.values
+    folder = settings["jax_compilation_cache_dir"]
+    if not folder or "://" in folder or not settings["jax_enable_compilation_cache"]:
         return None
-    digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-    return export.deserialize(bytearray(body)) if hashlib.sha256(body).digest() == digest else None
+    if (code := imported_digest()) is None:
+        return None
+    key = (
+        (label, arguments, code),
+        [_version(library) for library in _LIBRARIES],
+        (jax.default_backend(), jax.sharding.get_abstract_mesh()),
+        sorted(item for item in settings.items() if not _NO_PART_OF_A_TRACE.search(item[0])),
+    )
+    return Path(folder, "cartjax-programs", hashlib.sha256(repr(key).encode()).hexdigest())
+
+
+def _load(path: Path, arguments: tuple) -> jax.stages.Lowered | None:
+    # The file may be absent, and one that JAX cannot use may fail anywhere in its loader.
+    with contextlib.suppress(Exception):
+        content = path.read_bytes()
+        digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        if hashlib.sha256(body).digest() == digest:
+            return jax.jit(export.deserialize(bytearray(body)).call).lower(*arguments)
+    return None
 
 
 def _write(path: Path, traced: export.Exported) -> None:
     body = bytes(traced.serialize())
     # A cache that cannot be written only costs time.
     with contextlib.suppress(OSError, ValueError):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_private(path.parent)
         with replacing(path) as file:
             file.write(hashlib.sha256(body).digest() + body)
 
 
-def lower(label: str, step: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
-    """`jax.jit(step).lower(*arguments)`. `label` must name the step."""
-    folder = jax.config.values["jax_compilation_cache_dir"]
-    if not folder or "://" in folder or not _release():
+def lower(
+    label: str, step: Callable[..., Any], *arguments: Any, afresh: bool = False
+) -> jax.stages.Lowered:
+    """`jax.jit(step).lower(*arguments)`. `label` must name the step.
+
+    With `afresh`, a stored program is not read, but replaced.
+    """
+    if (path := _place(label, arguments)) is None:
         return jax.jit(step).lower(*arguments)
     _register_records()
-    name = hashlib.sha256(f"{label} {arguments} {_release()}".encode()).hexdigest()
-    path = Path(folder) / "cartjax-programs" / name
-    if (traced := _read(path)) is None:
-        traced = export.export(jax.jit(step))(*arguments)
+    if not afresh and (stored := _load(path, arguments)) is not None:
+        return stored
+    traced = export.export(jax.jit(step))(*arguments)
+    lowered = jax.jit(traced.call).lower(*arguments)
+    # Tracing may have imported more code, which may be newer than the first key said.
+    if (path := _place(label, arguments)) is not None:
         _write(path, traced)
-    return jax.jit(traced.call).lower(*arguments)
+    return lowered

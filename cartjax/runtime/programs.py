@@ -33,9 +33,11 @@ class Program:
 
     executable: Future[Any]
     outputs: Any  # their shapes and types
+    remade: Callable[[], Any]  # the executable of a new trace, in case a stored one is at fault
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.executable.result()(*arguments)
+        failed = self.executable.exception() is not None
+        return (self.remade() if failed else self.executable.result())(*arguments)
 
 
 def _share_of_mappings_used() -> float:
@@ -77,17 +79,26 @@ def abstract(arguments: Any) -> Any:
 def prepare(step: Callable, arguments: tuple, rows: int, effort: Effort, **static: Any) -> Program:
     """Begin to compile `step` for `arguments` like these, with its keywords fixed at `static`."""
 
-    def make() -> Program:
+    def lower(shaped: tuple, *, afresh: bool) -> jax.stages.Lowered:
         name = f"{step.__module__}.{step.__qualname__} {static}"
-        lowered = exported.lower(name, functools.partial(step, **static), *abstract(arguments))
+        return exported.lower(name, functools.partial(step, **static), *shaped, afresh=afresh)
+
+    def make() -> Program:
+        shaped = abstract(arguments)
+        lowered = lower(shaped, afresh=False)
         pool = ThreadPoolExecutor(1, "cartjax-compile")
         executable = pool.submit(lowered.compile, chosen)
         pool.shutdown(wait=False)
-        return Program(executable, abstract(lowered.out_info))
+
+        def remade() -> Any:
+            return once((key, "afresh"), lambda: lower(shaped, afresh=True).compile(chosen))
+
+        return Program(executable, abstract(lowered.out_info), remade)
 
     (arrays, tree), chosen = jax.tree.flatten(arguments), options(rows, effort)
     shapes = tuple((array.shape, array.dtype) for array in arrays)
-    return once((step, *static.items(), *chosen.items(), tree, shapes), make)
+    key = (step, *static.items(), *chosen.items(), tree, shapes)
+    return once(key, make)
 
 
 def compiled(

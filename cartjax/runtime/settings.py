@@ -1,11 +1,20 @@
 """The JAX settings under which cartjax's own programs run, whatever the user's program has set."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import jax
 
 from cartjax.core.promotion import standard_promotion
+
+
+def _no_mesh() -> AbstractContextManager:
+    """Each program runs on one device, and a user's mesh would be written into its trace."""
+    try:
+        return jax.set_mesh(None)
+    except ValueError:
+        # Inside a user's jit, only the abstract mesh can be changed.
+        return jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ()))
 
 
 @contextmanager
@@ -18,5 +27,6 @@ def own_settings() -> Iterator[None]:
         jax.debug_infs(False),
         jax.disable_jit(False),
         jax.transfer_guard("allow"),
+        _no_mesh(),
     ):
         yield
