@@ -11,7 +11,7 @@ import numpy as np
 from cartjax import __version__
 from cartjax.data.arguments import count
 from cartjax.data.files.export import write_csv
-from cartjax.data.messages import DataWarning
+from cartjax.data.messages import DataWarning, warn
 from cartjax.study.designs.design import Design
 from cartjax.study.results import StudyResults
 from cartjax.study.work.chunks import Chunk, fit_chunk, remaining
@@ -19,6 +19,7 @@ from cartjax.study.work.cluster import submitter
 from cartjax.study.work.folder import Folder
 from cartjax.study.work.identity import describe
 from cartjax.study.work.outcomes import Record
+from cartjax.study.work.truths import unused_truths
 
 # Alone, large chunks keep the batches full; with workers, small ones keep every worker busy.
 _REPLICATES_ALONE = 300
@@ -73,7 +74,12 @@ def run(
     folder = Folder(out)
     with warnings.catch_warnings():
         _ignore_warnings_about_one_fit()
-        description = describe(design)
+        description, fault = describe(design), unused_truths(design)
+    # Said before the fits, which may take hours.
+    if fault is not None:
+        warn(fault)
+    with warnings.catch_warnings():
+        _ignore_warnings_about_one_fit()
         folder.claim(description)
         chunks = remaining(design, folder.finished(), size)
         left = sum(chunk.stop - chunk.start for chunk in chunks) * len(design.models)
