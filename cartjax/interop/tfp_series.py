@@ -1,6 +1,6 @@
 """Regressions with autoregressive errors as TensorFlow Probability distributions."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, ops, random
@@ -13,14 +13,21 @@ from cartjax.exceptions import InputError
 tfd = tfp.distributions
 
 
+def _properties(**own: int) -> dict[str, Any]:
+    """For the shared parameters and a subclass's `own`, each given with its number of axes.
+
+    TFP lets no subclass that has its own `__init__` inherit `_parameter_properties`.
+    """
+    ranks = {"loc": 1, "order": 1, **own, "df": 0, "codes": 1, "design": 2}
+    return {key: tfp.util.ParameterProperties(event_ndims=rank) for key, rank in ranks.items()}
+
+
 class _Regression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-defined]
     """Series about `loc` (n,), whose rows follow each other in time as `order` (n,) lists them.
 
     `df` is None for the normal. In that order, a panel's rows have `codes` (n,), and add
     `design` (n, r) times their group's standard normal effects.
     """
-
-    _ranks: ClassVar[dict[str, int]] = {}
 
     def __init__(self, loc: Any, order: Any, codes: Any, name: str, **arrays: Any) -> None:
         self.loc, self.order = jnp.asarray(loc), jnp.asarray(order)
@@ -35,11 +42,6 @@ class _Regression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-def
             parameters={"loc": loc, "order": order, **arrays, "codes": codes, "name": name},
             name=name,
         )
-
-    @classmethod
-    def _parameter_properties(cls, dtype: Any, num_classes: Any = None) -> dict[str, Any]:
-        ranks = {"loc": 1, "order": 1, "df": 0, "codes": 1, "design": 2, **cls._ranks}
-        return {key: tfp.util.ParameterProperties(event_ndims=rank) for key, rank in ranks.items()}
 
     def _event_shape(self) -> tuple[int, ...]:
         return self.loc.shape
@@ -67,7 +69,7 @@ class _Regression(tfd.AutoCompositeTensorDistribution):  # type: ignore[name-def
         return errors[jnp.argsort(self.order)].T + self.loc
 
     def _log_prob(self, series: Array) -> Array:
-        if self.df is not None and (self.codes is not None or "noise" in self._ranks):
+        if self.df is not None and (self.codes is not None or "noise" in self.parameters):
             raise NotImplementedError(
                 "With t errors, noise or groups leave no density in closed form. "
                 "CensoredAR.loglike integrates it; with dist='normal', log_prob is exact."
@@ -100,7 +102,9 @@ class ARRegression(_Regression):
     """`taps` (n, p+1) turn its errors into standard t or normal innovations. `first_rows` are the
     values that are conditioned on, if any."""
 
-    _ranks: ClassVar[dict[str, int]] = {"taps": 2, "first_rows": 1}
+    @classmethod
+    def _parameter_properties(cls, dtype: Any, num_classes: Any = None) -> dict[str, Any]:
+        return _properties(taps=2, first_rows=1)
 
     def __init__(
         self,
@@ -131,7 +135,9 @@ class ARRegression(_Regression):
 class NoisyRegression(_Regression):
     """Its errors are a normal process plus noise, as in `kalman.StateSpace`."""
 
-    _ranks: ClassVar[dict[str, int]] = {"coefficients": 2, "variances": 1, "noise": 0}
+    @classmethod
+    def _parameter_properties(cls, dtype: Any, num_classes: Any = None) -> dict[str, Any]:
+        return _properties(coefficients=2, variances=1, noise=0)
 
     def __init__(
         self,

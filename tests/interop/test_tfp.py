@@ -83,3 +83,20 @@ def test_a_panel_has_its_dense_density_and_covariance(tfp, form):
     assert density == pytest.approx(dense.loglike(form, y, rows, dense.truth(form)))
     errors = np.sqrt((np.outer(*[np.diag(exact)] * 2) + exact**2) / 4000)
     assert (np.abs(np.cov(np.asarray(draws).T) - exact) < 5.5 * errors).all()
+
+
+@pytest.mark.parametrize(
+    ("form", "own"),
+    [("ar1", {"taps", "first_rows"}), ("uneven_noise", {"coefficients", "variances", "noise"})],
+)
+def test_every_array_is_a_parameter_and_nothing_is_logged(tfp, caplog, form, own):
+    y, rows = dense.draw(form)
+    distribution = results_at(dense.model_of(form, y, rows), dense.truth(form)).to_tfp()
+    shared = {"loc", "order", "codes", "design"}
+    assert set(distribution.parameter_properties()) == {*own, *shared, "df"}
+    assert tuple(distribution.batch_shape) == ()
+    assert len(jax.tree.leaves(distribution)) == len(own | shared)
+    doubled = jax.tree.map(lambda array: 2 * array, distribution.copy())
+    for name in own:
+        np.testing.assert_allclose(getattr(doubled, name), 2 * getattr(distribution, name))
+    assert "_parameter_properties" not in caplog.text

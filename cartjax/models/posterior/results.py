@@ -407,6 +407,9 @@ class Posterior(Pictured, Generic[ModelT]):
     def to_arviz(self) -> Any:
         """The draws as ArviZ holds them, by chain and draw. It needs the extra `arviz`.
 
+        A parameter named "chain" or "draw" gains an underscore. ArviZ 1 allows no "/" in a name, so
+        there it becomes the division slash, U+2215.
+
         Examples
         --------
         >>> post.to_arviz().posterior["flow"].dims

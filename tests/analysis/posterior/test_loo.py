@@ -13,7 +13,8 @@ from tests.drawn import posterior_at
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-@pytest.mark.parametrize("draws", [100, 1000, 4000])
+# At these sizes the tail has a whole length; releases of ArviZ round it differently.
+@pytest.mark.parametrize("draws", [100, 900, 3600])
 def test_smoothed_weights_and_their_k_are_those_of_arviz(draws):
     arviz = pytest.importorskip("arviz")
     rng = np.random.default_rng(draws)
