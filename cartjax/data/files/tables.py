@@ -16,10 +16,11 @@ from cartjax.data.cells import cell_text, distinct
 from cartjax.data.files.delimited import decode, split_rows
 from cartjax.data.files.header import build_table
 from cartjax.data.files.workbooks import is_workbook, sheet_rows
-from cartjax.data.messages import DataWarning
+from cartjax.data.messages import DataWarning, quote
 from cartjax.data.notation.numerals import check_decimal, evident_marks
 from cartjax.data.notation.results import read_cell, read_results
-from cartjax.data.time.dates import is_date, read_dates
+from cartjax.data.time.dates import is_date, read_dates, year_remarks
+from cartjax.data.time.named_years import read_named_years
 from cartjax.exceptions import InputError
 from cartjax.messages import Message
 
@@ -41,6 +42,7 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel or USGS RDB file of up to 100 MB, for `CensoredAR.from_formula`.
 
@@ -59,6 +61,7 @@ def read_table(
     sep, encoding : the separator and the encoding of a text file
     decimal : "." or ",", to settle numbers such as 2.300
     dayfirst : whether 03/04/2020 is 3 April
+    yearfirst : whether 13-01-10 is 10 January 2013
 
     Examples
     --------
@@ -69,15 +72,21 @@ def read_table(
     ([12.5, 9.1], ['0,31', '<0,05'])
     """
     check_decimal(decimal)
+    if not isinstance(yearfirst, bool | None):
+        raise InputError(f"yearfirst is {quote(yearfirst)}; use True or False.")
     cells = read_cells(path, sheet=sheet, header=header, sep=sep, encoding=encoding)
-    return convert_cells(cells, decimal=decimal, dayfirst=dayfirst)
+    return convert_cells(cells, decimal=decimal, dayfirst=dayfirst, yearfirst=yearfirst)
 
 
 def convert_cells(
-    cells: pd.DataFrame, *, decimal: str | None, dayfirst: bool | None
+    cells: pd.DataFrame,
+    *,
+    decimal: str | None,
+    dayfirst: bool | None,
+    yearfirst: bool | None = None,
 ) -> pd.DataFrame:
     """The table of `read_cells` with its plain numbers and dates converted."""
-    cells.attrs["decimal"] = decimal
+    cells.attrs |= {"decimal": decimal, "yearfirst": yearfirst}
     converted = [_convert(column, dayfirst) for _, column in cells.items()]
     table = pd.DataFrame({place: values for place, (values, _) in enumerate(converted)})
     table = table.set_axis(cells.columns, axis=1).set_axis(cells.index)
@@ -85,6 +94,12 @@ def convert_cells(
     table.attrs = {
         **cells.attrs,
         "blank_words": {name: found for name, (_, found) in pairs if found},
+        "year_remarks": {
+            name: remarks
+            for (name, column), (values, _) in zip(cells.items(), converted, strict=True)
+            if getattr(values, "dtype", None) == "M8[s]"
+            and any(remarks := year_remarks(column, dayfirst))
+        },
     }
     return table
 
@@ -153,7 +168,8 @@ def _convert(column: pd.Series, dayfirst: bool | None) -> tuple[Any, list[str]]:
     if is_date(filled[0]):
         with suppress(ValueError):
             dates = read_dates(column, dayfirst=dayfirst)
-            if np.array_equal(dates.local, dates.universal, equal_nan=True):
+            zoneless = np.array_equal(dates.local, dates.universal, equal_nan=True)
+            if zoneless and read_named_years(column) is None:
                 return dates.local, []
     elif all(map(_is_plain_number, filled)):
         with suppress(ValueError, DataWarning), warnings.catch_warnings():

@@ -18,6 +18,7 @@ from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import Grid
 from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
 from cartjax.data.time.placing import MAX_PERIODS, place_rows
+from cartjax.data.time.strays import question_strays
 from cartjax.data.time.timeline import Timeline, as_numbers, timeline_from, zone_name
 from cartjax.data.time.timing import choose_grid, read_time_column, time_column, unnamed_grid
 from cartjax.exceptions import InputError
@@ -56,14 +57,16 @@ def first_layout(
     column, times = read_time_column(table, options, sampled, calendar=calendar)
     grid = choose_grid(times, options, sampled, ties, roster.groups)
     guard(_moments(times, grid))
+    far_end = question_strays(column, times.local, sampled, roster.groups.codes)
     if grid is not None:
         offsets = _offsets(times)
         if grid.within_day and (offsets.any() or zone_name(column) not in (None, "UTC")):
             last = offsets[np.nanargmax(as_numbers(times.universal))].astype(float)
             grid = replace(grid, zone=zone_name(column) or float(last))
+        times = times._replace(notes=times.notes + far_end)
         return _on_grid(grid, roster, column, times, options, sampled)
     timeline, notes = timeline_from(column, times, sampled, roster.groups.codes)
-    times = times._replace(notes=times.notes + notes)
+    times = times._replace(notes=times.notes + notes + far_end)
     return _on_timeline(timeline, roster, column, times, options, sampled)
 
 

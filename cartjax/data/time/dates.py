@@ -13,6 +13,8 @@ from cartjax.data.cells import cell_text, distinct, name_column
 from cartjax.data.messages import quote
 from cartjax.data.notation.marks import BLANK_WORDS, code_key
 from cartjax.data.rows import name_rows
+from cartjax.data.time.named_years import read_named_years
+from cartjax.data.time.year_first import YearOrder, full_year, year_order
 from cartjax.data.time.zones import to_universal, zone_named
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, wording
@@ -50,11 +52,27 @@ _SPELLINGS = [
         rf"{_YEAR}-?w(?P<week>\d\d)",
     )
 ]
+# ISO 8601's basic format, as in 20130110T093000. Digits alone are a date only in a column of times.
+_BASIC = re.compile(
+    r"(?P<year>(?:1[89]|2[01])\d\d)(?P<month>\d\d)(?P<day>\d\d)"
+    r"(?:[t _-]?(?P<clock_hour>\d\d):?"
+    r"(?:(?P<clock_minute>\d\d):?(?P<clock_second>\d\d(?:\.\d+)?)?)?"
+    r" ?(?P<clock_zone>z|utc|[a-z]{2,3}t)?"
+    r"(?:(?P<clock_sign>[+-])(?P<clock_hours>\d\d):?(?P<clock_minutes>\d\d)?)?)?"
+)
+_SIX_DIGITS = re.compile(r"(?P<first>\d\d)(?P<second>\d\d)(?P<year>\d\d)")
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
 _LONGEST_DATE = 70
 # Spreadsheets count days from here. Numbers in this range are the years 1927 to 2119.
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 SERIAL_RANGE = (10_000, 80_000)
+_IF_YEAR_FIRST = wording(
+    "If the year comes first, give yearfirst=True to read_table, or write it with four digits.",
+    "If the year comes first, write it with four digits.",
+)
+_IF_YEAR_LAST = wording(
+    "If it comes last, give yearfirst=False.", "If it comes last, give --dayfirst or --monthfirst."
+)
 
 
 class Dates(NamedTuple):
@@ -70,11 +88,13 @@ def split_date(text: str) -> dict[str, str] | None:
     if len(text) > _LONGEST_DATE:
         return None
     text = _WEEKDAY.sub("", text.lower())
+    if re.match(r"\d{8}(t\d\d|[ _]\d\d:?\d\d)", text) and (basic := _BASIC.fullmatch(text)):
+        return _filled(basic)
     clock = _CLOCK.search(text)
     day = text[: clock.start()] if clock else text
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(day):
-            fields = {key: value for key, value in match.groupdict().items() if value}
+            fields = _filled(match)
             if "name" in fields:
                 months = (re.match(starts, fields["name"]) for starts in _MONTH_STARTS)
                 month = next((n for n, found in enumerate(months, start=1) if found), None)
@@ -84,6 +104,37 @@ def split_date(text: str) -> dict[str, str] | None:
             if clock:
                 fields |= {f"clock_{key}": part for key, part in clock.groupdict().items() if part}
             return fields
+    return None
+
+
+def _filled(match: re.Match[str]) -> dict[str, str]:
+    return {key: value for key, value in match.groupdict().items() if value}
+
+
+def _split_time(text: str) -> dict[str, str]:
+    """As `split_date`, for a cell that is known to be a time and so may be digits alone."""
+    if fields := split_date(text):
+        return fields
+    match = _BASIC.fullmatch(text) or _SIX_DIGITS.fullmatch(text)
+    return _filled(match) if match else {}
+
+
+def as_digit_dates(column: pd.Series) -> pd.Series | None:
+    """A column as text, if every number in it is a date such as 130110 or 20130110093000."""
+    positions, cells = distinct(column)
+    written = [cell_text(cell) for cell in cells]
+    if any(len(text) == 6 for text in written):
+        # As a number, 050110 has lost its first digit.
+        written = [text.zfill(6) if len(text) == 5 else text for text in written]
+    filled = [text for text in written if text]
+    if not filled or not all(re.fullmatch(r"\d{6}|(\d\d){4,7}", text) for text in filled):
+        return None
+    dates = pd.Series(np.array(written, dtype=object)[positions], column.index, name=column.name)
+    dates.attrs = column.attrs
+    for dayfirst in (None, True):
+        with suppress(ValueError):
+            read_dates(dates, dayfirst=dayfirst)
+            return dates
     return None
 
 
@@ -98,14 +149,62 @@ def evident_dayfirst(column: pd.Series) -> bool | None:
     """Whether the day comes first in a column, where its dates show that in one way only."""
     if column.dtype.kind == "M":
         return None
-    return _evident_order(split_date(cell_text(cell)) or {} for cell in distinct(column)[1])
+    positions, cells = distinct(column)
+    fields = [_split_time(cell_text(cell)) for cell in cells]
+    return None if _year_order(column, fields, positions, None).first else _evident_order(fields)
+
+
+def _year_order(
+    column: pd.Series, fields: list[dict[str, str]], positions: np.ndarray, dayfirst: bool | None
+) -> YearOrder:
+    """As `read_table` was told, or as `dayfirst` implies, or else as the dates show."""
+    if (given := column.attrs.get("yearfirst")) is not None:
+        return YearOrder(given)
+    return year_order(fields, positions) if dayfirst is None else YearOrder(False)
+
+
+def year_remarks(column: pd.Series, dayfirst: bool | None) -> tuple[list[str], list[str]]:
+    """Notes and warnings on which end of dates such as 13-01-10 was taken for the year.
+
+    `read_table` keeps those of the columns that it converts, until a model uses one.
+    """
+    if column.dtype.kind == "M":
+        return column.attrs.get("year_remarks", {}).get(column.name, ([], []))
+    positions, cells = distinct(column)
+    written = [cell_text(cell) for cell in cells]
+    if all(map(_ISO.fullmatch, written)):
+        return [], []
+    fields = [_split_time(text) for text in written]
+    first, doubtful = _year_order(column, fields, positions, dayfirst)
+    pairs = zip(written, fields, strict=True)
+    example = next((text for text, found in pairs if _may_start_with_year(found)), None)
+    taken = (
+        f"Dates such as {quote(example)} in {name_column(column)} are read with the year "
+        f"{'first' if first else 'last'}"
+    )
+    if not doubtful:
+        return [f"{taken}."] * (first and example is not None), []
+    return [], [
+        Message(taken, ", but the other way fits too. ", _IF_YEAR_FIRST, " ", _IF_YEAR_LAST)
+    ]
+
+
+def _may_start_with_year(fields: dict[str, str]) -> bool:
+    return len(fields.get("first", "")) == len(fields.get("year", "")) == 2
+
+
+def _with_year_first(fields: dict[str, str]) -> dict[str, str]:
+    if not _may_start_with_year(fields):
+        return fields
+    rest = {key: part for key, part in fields.items() if key not in ("first", "second")}
+    return rest | {"year": fields["first"], "month": fields["second"], "day": fields["year"]}
 
 
 def _evident_order(dates: Iterable[dict[str, str]]) -> bool | None:
     undecided = [fields for fields in dates if "first" in fields]
     orders = {True for fields in undecided if int(fields["first"]) > 12}
     orders |= {False for fields in undecided if int(fields["second"]) > 12}
-    if not orders and undecided and all(fields["gap"] == "." for fields in undecided):
+    if not orders and undecided and all(fields.get("gap") == "." for fields in undecided):
         return True  # nobody who writes dots puts the month first
     return orders.pop() if len(orders) == 1 else None
 
@@ -119,13 +218,21 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
         universal = stamps if stamps.tz is None else stamps.tz_convert(None)
         return Dates(_seconds(stamps.tz_localize(None)), _seconds(universal), [])
 
+    if (years := read_named_years(column)) is not None:
+        starts = from_decimal_years(years, monthly=True)
+        return Dates(starts, starts, [])
+    if column.dtype.kind in "iuf" and (column >= 100_000).any() and (column < 100_000).any():
+        padded = as_digit_dates(column)
+        column = column if padded is None else padded
     positions, cells = distinct(column)
     written = [cell_text(_period_start(cell)) for cell in cells]
     if all(map(_ISO.fullmatch, written)):
         with suppress(ValueError):  # the slower way names the date that does not exist
             moments = np.array(written, dtype="datetime64[s]")[positions]
             return Dates(moments, moments, [])
-    fields = [split_date(text) or {} for text in written]
+    fields = [_split_time(text) for text in written]
+    if _year_order(column, fields, positions, dayfirst).first:
+        fields = [_with_year_first(found) for found in fields]
     if dayfirst is None:
         dayfirst = _settle_order(column, written, fields, positions)
     local = np.full(len(cells), np.datetime64("NaT", "s"))
@@ -226,13 +333,14 @@ def _settle_order(
                 " or ",
                 wording("dayfirst=False", "--monthfirst"),
                 ".",
+                " " + _IF_YEAR_FIRST if any(map(_may_start_with_year, fields)) else "",
             )
         )
     return True
 
 
 def _serial(text: str) -> np.datetime64:
-    """A date written as one number: 20200131, or a spreadsheet's day number."""
+    """A spreadsheet's day number, or eight digits that begin with any year."""
     if re.fullmatch(r"\d{8}", text):
         return np.datetime64(datetime.date(int(text[:4]), int(text[4:6]), int(text[6:])))
     if not SERIAL_RANGE[0] <= float(text) <= SERIAL_RANGE[1]:
@@ -243,9 +351,7 @@ def _serial(text: str) -> np.datetime64:
 def _moment(fields: dict[str, str], dayfirst: bool) -> datetime.datetime:
     year = int(fields["year"])
     if len(fields["year"]) == 2:
-        # Measurements lie in the past, so take the latest century that keeps them near there.
-        latest = datetime.date.today().year + 10
-        year = latest - (latest - year) % 100
+        year = int(full_year(year))
     if "week" in fields:
         return datetime.datetime.fromisocalendar(year, int(fields["week"]), 1)
     if "first" in fields:

@@ -9,7 +9,8 @@ import pandas as pd
 from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
 from cartjax.data.messages import listing, plural, quote
 from cartjax.data.rows import name_rows
-from cartjax.data.time.dates import Dates, is_date, read_dates, split_date
+from cartjax.data.time.dates import Dates, as_digit_dates, is_date, read_dates, split_date
+from cartjax.data.time.named_years import read_named_years
 from cartjax.data.time.zones import to_universal, zone_named
 from cartjax.exceptions import InputError
 
@@ -23,6 +24,8 @@ def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
     rest = [column for column in columns if not any(column is zone for zone in zones)]
     years = [place for place, column in enumerate(rest) if _holds_years(column)]
     dated = [place for place, column in enumerate(rest) if _holds_days(column)]
+    if not (dated or years):  # six digits may also be a time of day, so they come last
+        dated = [place for place, column in enumerate(rest) if as_digit_dates(column) is not None]
     if not (dated or years):
         raise InputError(
             f"None of the columns {listing(column.name for column in columns)} holds dates or "
@@ -30,6 +33,12 @@ def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
         )
     first = (dated or years)[0]
     parts = [*rest[:first][::-1], *rest[first + 1 :]]
+    if parts and read_named_years(rest[first]) is not None:
+        raise InputError(
+            f"The years in {name_column(rest[first])}, such as {quote(_sample(rest[first])[0])}, "
+            "do not say in which calendar year a month falls. Name that column alone, or one of "
+            "dates."
+        )
     if dated:
         local, _, notes = read_dates(rest[first], dayfirst=dayfirst)
         local = local.astype("M8[D]").astype("M8[s]") if parts else local
@@ -64,7 +73,7 @@ def in_zone_beside(table: pd.DataFrame, column: pd.Series, dates: Dates) -> Date
     labels = table.columns.tolist()
     start = labels.index(column.name) if column.name in labels else -1
     for place in sorted(range(len(labels)), key=lambda place: abs(place - start - 0.25)):
-        if _holds_zones(zones := table.iloc[:, place]):
+        if _holds_zones(zones := table.iloc[:, place]) and not _names_a_measure(zones):
             note = f"The times are in the zones of {name_column(zones)}."
             return Dates(local, to_universal(local, texts(zones)), [*notes, note])
     return dates
@@ -87,6 +96,11 @@ def _holds_zones(column: pd.Series) -> bool:
     )
 
 
+def _names_a_measure(column: pd.Series) -> bool:
+    """SST and GST are also the temperatures of the sea's and the ground's surface."""
+    return set(texts(column)) <= {"SST", "GST", ""} and not re.search("zon|tz", fold(column.name))
+
+
 def _holds_years(column: pd.Series) -> bool:
     cells = _sample(column)
     return bool(cells) and all(
@@ -95,7 +109,10 @@ def _holds_years(column: pd.Series) -> bool:
 
 
 def _holds_days(column: pd.Series) -> bool:
-    return any(is_date(c) or re.fullmatch(r"\d{5}|\d{8}", cell_text(c)) for c in _sample(column))
+    return any(
+        is_date(c) or re.fullmatch(r"\d{5}|\d{8}|\d{12}|\d{14}", cell_text(c))
+        for c in _sample(column)
+    )
 
 
 def _numbers(column: pd.Series, least: int, most: int, what: str) -> np.ndarray:

@@ -8,7 +8,6 @@ from cartjax.data.messages import plural, quote
 from cartjax.data.rows import name_row
 from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import Grid
-from cartjax.data.time.timeline import as_numbers, stray_note
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
 
@@ -42,9 +41,6 @@ def place_rows(
     positions = np.full(len(times), -1.0)
     positions[~blank] = grid.at(origins[groups.codes[~blank]]).positions(times[~blank])
     _check_span(column, times, positions, groups, grid)
-    if groups.labels is not None:
-        # The limit is on all groups together, so it lets one group's mistyped year through.
-        notes = notes + stray_note(column, as_numbers(times))
     return positions.astype(np.int64), origins, notes
 
 

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, name_column
-from cartjax.data.messages import quote
-from cartjax.data.rows import name_row
+from cartjax.data.cells import cell_text, distinct
 from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import suggest_freq
 from cartjax.data.time.zones import localised, zone_of
@@ -16,9 +14,6 @@ from cartjax.messages import bare_option, option
 
 ON_OWN_TIMES = "The samples are fitted on their own"
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?([ap]m)? ?(z|utc|gmt|([a-z]{3,4})?[+-]\d\d(:?\d\d)?)$", re.I)
-# An end this many times further from the other rows than they span is probably mistyped.
-_STRAY = 5
-_FEWEST_TO_JUDGE = 8
 
 
 @dataclass(frozen=True)
@@ -83,7 +78,7 @@ def timeline_from(
             notes += ["Times are in UTC."] * (len(offsets) > 1)
     numbers = as_numbers(Timeline(dated, 0, zone).place(column, times).universal)
     origin = float(numbers[sampled if sampled.any() else known].min())
-    return Timeline(dated, origin, zone), notes + stray_note(column, numbers)
+    return Timeline(dated, origin, zone), notes
 
 
 def zone_name(column: pd.Series) -> str | None:
@@ -97,18 +92,3 @@ def _has_zone(column: pd.Series, times: Dates) -> bool:
     if column.dtype.kind == "M":
         return column.dt.tz is not None
     return any(_OFFSET.search(cell_text(cell)) for cell in distinct(column)[1])
-
-
-def stray_note(column: pd.Series, numbers: np.ndarray) -> list[str]:
-    """Where no grid overflows at a mistyped year, it would yet flatten the trend."""
-    times = np.unique(numbers[~np.isnan(numbers)])
-    if len(times) < _FEWEST_TO_JUDGE:
-        return []
-    for end, others in ((times[0], times[1:]), (times[-1], times[:-1])):
-        if np.abs(others - end).min() > _STRAY * np.ptp(others):
-            row = int((numbers == end).argmax())
-            return [
-                f"{quote(cell_text(column.iloc[row]))} in {name_column(column)} at "
-                f"{name_row(column.index, row)} is far from every other time; is it mistyped?"
-            ]
-    return []

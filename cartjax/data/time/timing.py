@@ -6,15 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import distinct, find_column, fold, matching_columns, name_column
+from cartjax.data.cells import cell_text, distinct, find_column, fold, matching_columns, name_column
 from cartjax.data.groups import Groups, repeats_within
-from cartjax.data.messages import plural, warn
+from cartjax.data.messages import plural, quote, warn
 from cartjax.data.notation.results import read_results
 from cartjax.data.options import Options
 from cartjax.data.rows import name_rows
-from cartjax.data.time.dates import SERIAL_RANGE, Dates, from_decimal_years, is_date, read_dates
+from cartjax.data.time.dates import (
+    SERIAL_RANGE,
+    Dates,
+    as_digit_dates,
+    from_decimal_years,
+    is_date,
+    read_dates,
+    year_remarks,
+)
 from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, suggest_freq
 from cartjax.data.time.joining import in_zone_beside, join_times
+from cartjax.data.time.named_years import read_named_years
 from cartjax.data.time.placing import own_origins
 from cartjax.data.time.timeline import Timeline
 from cartjax.exceptions import InputError
@@ -60,6 +69,8 @@ def read_time_column(
         raise InputError(Message("freq needs the column of times as well; give ", example, "."))
 
     local, universal, notes = _read_any(table, column, options, grid, calendar)
+    if local.dtype.kind == "M" and column.dtype.kind in "MO":
+        notes = notes + _question_years(column, options, noted=bool(notes))
     blank = pd.isna(local)
     if (lacking := blank & needed).any() or blank.all():
         raise InputError(
@@ -71,6 +82,14 @@ def read_time_column(
         where = name_rows(column.index, blank)
         notes.append(f"Skipped {plural(int(blank.sum()), 'row')} with no time or value: {where}.")
     return column, Dates(local, universal, notes)
+
+
+def _question_years(column: pd.Series, options: Options, *, noted: bool) -> list[str]:
+    """Warn if two-digit years may be at either end. The note is needless beside an example."""
+    notes, doubts = year_remarks(column, options.dayfirst)
+    for doubt in doubts:
+        warn(doubt)
+    return [] if noted else notes
 
 
 def _read_any(
@@ -124,7 +143,9 @@ def unnamed_grid(table: pd.DataFrame, groups: Groups) -> Grid:
     index = time_column(table, None)
     for column in _date_columns(table) if index is None else [index]:
         # Ambiguous dates are in order if they are so on either reading.
-        readings = [_known_dates(column, dayfirst, groups.codes) for dayfirst in (True, False)]
+        readings = [
+            _known_dates(column, dayfirst, groups.codes) for dayfirst in (None, True, False)
+        ]
         if not (found := [dates for dates in readings if dates is not None]):
             continue
         ordered = [dates for dates in found if dates.ordered]
@@ -164,7 +185,9 @@ class _GroupedDates(NamedTuple):
         return bool((rising | (self.groups[1:] != self.groups[:-1])).all())
 
 
-def _known_dates(column: pd.Series, dayfirst: bool, groups: np.ndarray) -> _GroupedDates | None:
+def _known_dates(
+    column: pd.Series, dayfirst: bool | None, groups: np.ndarray
+) -> _GroupedDates | None:
     """A column's dates less its blanks, if they can be read and are enough to show a spacing."""
     try:
         local, universal, _ = read_dates(column, dayfirst=dayfirst)
@@ -185,8 +208,12 @@ def _even_grid(local: np.ndarray, universal: np.ndarray, groups: np.ndarray) -> 
 def holds_dates(column: pd.Series) -> bool:
     """Whether a column that nobody has named as the time looks like one of dates."""
     if column.dtype.kind in "iuf":
-        named = _DATE_NAME.search(fold(column.name))
-        return bool(named) and _are_day_numbers(column.dropna().to_numpy(float))
+        named, filled = _DATE_NAME.search(fold(column.name)), column.dropna()
+        if named and _are_day_numbers(filled.to_numpy(float)):
+            return True
+        # Twelve digits that make a date and a time of day are no accident.
+        first = filled.iloc[:_CELLS_SAMPLED]
+        return bool(named or (first > 1e11).all()) and as_digit_dates(first) is not None
     return any(map(is_date, column.iloc[:_CELLS_SAMPLED]))
 
 
@@ -210,6 +237,21 @@ def _read_times(
     """Dates or plain numbers. `calendar` says which the grid needs, if that is known."""
     if column.dtype.kind == "m":
         raise InputError(f"{name_column(column)} holds durations; give dates or numbers.")
+    if (years := read_named_years(column, expected=calendar is False)) is not None:
+        first = int(np.nanargmin(years))
+        note = (
+            f"Years such as {quote(cell_text(column.iloc[first]))} are read as {years[first]:.0f}."
+        )
+        if calendar and unit != "Y":
+            raise InputError(
+                Message(
+                    f"The times in {name_column(column)} are whole years, so give ",
+                    option("freq", "Y"),
+                    " or none.",
+                )
+            )
+        times = from_decimal_years(years, monthly=True) if calendar else years
+        return Dates(times, times, [note])
     kind = column.dtype.kind
     if kind == "M" or (kind not in "iuf" and any(map(is_date, distinct(column)[1]))):
         dates = read_dates(column, dayfirst=options.dayfirst)
@@ -239,13 +281,17 @@ def _read_times(
     if calendar is False or not len(filled):
         return Dates(numbers, numbers, [])
     as_column = pd.Series(numbers, column.index, name=column.name)
-    if _are_day_numbers(filled):
-        dates = read_dates(as_column, dayfirst=None)
+    # Text keeps the zero of 050110, which as a number would be a spreadsheet's day.
+    digits = None if kind in "iuf" and _are_day_numbers(filled) else _digit_dates(column, filled)
+    if digits is not None or _are_day_numbers(filled):
+        dates = read_dates(as_column if digits is None else digits, dayfirst=options.dayfirst)
+        if digits is not None and kind in "iuf":
+            _question_years(digits, options, noted=True)
         first = int(np.flatnonzero(~np.isnan(numbers))[0])
         day = dates.local[first].astype("datetime64[D]")
         return dates._replace(notes=[f"Times such as {numbers[first]:.15g} are read as {day}."])
     whole = (filled % 1 == 0).all()
-    if np.isin(filled % 100, range(1, 13)).all() and 1800 < filled.min() / 100 < 2200:
+    if _are_months(filled):
         months = as_column.map(lambda n: f"{n // 100:.0f}-{n % 100:.0f}", na_action="ignore")
         return read_dates(months, dayfirst=None)
     if calendar and are_years(filled) and (unit is None or not whole):
@@ -265,6 +311,31 @@ def _read_times(
             ".",
         )
     )
+
+
+def _are_months(numbers: np.ndarray) -> bool:
+    """Whether numbers could be months such as 202001."""
+    return bool(np.isin(numbers % 100, range(1, 13)).all() and 1800 < numbers.min() / 100 < 2200)
+
+
+def _digit_dates(column: pd.Series, numbers: np.ndarray) -> pd.Series | None:
+    """The column as dates with no separators, unless its `numbers` are better read as such."""
+    if _are_months(numbers):
+        # Taken as months, 191201 and 200101 would be 89 years apart.
+        if np.diff(np.unique(numbers // 100)).max(initial=0) < 80:
+            return None
+    elif _are_stamps(numbers):
+        return column  # so that a date which does not exist is named
+    elif (numbers % 1).any() or numbers.max() < 10_101:
+        return None
+    filled = column.where(column.map(lambda cell: cell_text(cell).isdigit()))
+    return as_digit_dates(filled) if filled.count() == len(numbers) else None
+
+
+def _are_stamps(numbers: np.ndarray) -> bool:
+    """Whether most numbers of 12 or 14 digits begin with a year and a month."""
+    months = np.where(numbers < 1e12, numbers // 1e6, numbers // 1e8)
+    return bool(are_years(months // 100) and np.isin(months % 100, range(1, 13)).mean() > 0.9)
 
 
 def _read_like(column: pd.Series, options: Options, timeline: Timeline) -> Dates:

@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 
 # Hours from UTC. Where an abbreviation has several meanings it has its North American or British
-# one; a series in one such zone is the same under any.
+# one; a series in one such zone is the same under any. Every code of the US Water Quality Exchange
+# (WQX) is here, so GST is Guam's and SST is Samoa's.
 _ABBREVIATIONS = {
-    -10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "cst mdt", -5: "est cdt",
+    -11: "sst", -10: "hst hast ahst", -9: "akst hdt hadt yst",
+    -8: "pst akdt", -7: "mst pdt", -6: "cst mdt", -5: "est cdt",
     -4: "ast edt", -3.5: "nst", -3: "adt", -2.5: "ndt", 0: "z utc gmt wet", 1: "bst cet mez west",
     2: "cest mesz eet sast", 3: "eest msk", 8: "awst hkt sgt", 9: "jst kst", 9.5: "acst",
-    10: "aest", 10.5: "acdt", 11: "aedt", 12: "nzst", 13: "nzdt",
+    10: "aest gst", 10.5: "acdt", 11: "aedt", 12: "nzst", 13: "nzdt",
 }  # fmt: skip
 HOURS = {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
+# Beside these, BST is not British Summer Time but WQX's Bering Standard Time, the same as SST.
+_ALASKAN = {"ahst", "akst", "akdt", "hast", "hadt", "yst"}
 _OFFSET = re.compile(r"(?:utc|gmt)?([+-])(\d\d):?(\d\d)|(?:utc|gmt)([+-])(\d\d?)()", re.IGNORECASE)
 
 
@@ -50,8 +54,11 @@ def localised(local: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> pd.Datet
 def to_universal(local: np.ndarray, zones: np.ndarray) -> np.ndarray:
     """`zones` names that of each row, or is blank."""
     universal = local.copy()
-    for name in set(zones) - {""}:
+    names = set(zones) - {""}
+    in_alaska = any(name.lower() in _ALASKAN for name in names)
+    for name in names:
         rows = zones == name
-        stamps = localised(pd.DatetimeIndex(local[rows]), zone_named(name))
+        zone = zone_named("sst" if in_alaska and name.lower() == "bst" else name)
+        stamps = localised(pd.DatetimeIndex(local[rows]), zone)
         universal[rows] = stamps.tz_convert(None).to_numpy()
     return universal

@@ -90,7 +90,7 @@ def test_a_row_with_no_time_or_value_is_skipped():
 def test_a_mistyped_year_is_pointed_out():
     dates = [f"2020-0{month}-1{month}" for month in range(1, 10)]
     assert len(on_dates(dates).notes) == 1
-    assert "'2202-10-01' in column 'date' at row 9" in on_dates([*dates, "2202-10-01"]).notes[1]
+    assert "'2024-10-01' in column 'date' at row 9" in on_dates([*dates, "2024-10-01"]).notes[1]
 
 
 @pytest.mark.parametrize(

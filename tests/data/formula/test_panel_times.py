@@ -123,7 +123,8 @@ def test_the_limit_on_periods_is_for_all_groups_together():
     with pytest.raises(ValueError, match=r"2,402 periods.*group 'b' runs from 0.0 \(row 2\)"):
         timed("aabb", [0, 1100, 0, 1300], freq=1)
     dates = [*(f"2020-0{month}-01" for month in range(1, 10)), "2202-01-01"]
-    assert "'2202-01-01' in column 't' at row 9" in timed("a" * 9 + "b", dates).notes[0]
+    with pytest.warns(UserWarning, match="2202-01-01 in column 't' at row 9"):
+        timed("a" * 9 + "b", dates)
 
 
 def test_many_groups_and_one_long_one_take_only_their_own_rows():

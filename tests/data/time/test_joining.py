@@ -106,3 +106,24 @@ def test_a_spec_of_version_4_still_forecasts():
     assert spec.future(1).iloc[0].tolist() == [1, 1]
     later = {"d": ["2021-03-01"], "h": [13], "z": "AEST", "c": 1, "below": 0, "above": 1}
     assert spec.extend(later).y.kinds.tolist() == ["missing", "right"]
+
+
+WQX_HOURS = {
+    "ADT": -3, "AHST": -10, "AKDT": -8, "AKST": -9, "AST": -4, "BST": -11, "CDT": -5, "CEST": 2,
+    "CET": 1, "CST": -6, "EDT": -4, "EST": -5, "GMT": 0, "GST": 10, "HADT": -9, "HAST": -10,
+    "KST": 9, "MDT": -6, "MST": -7, "NDT": -2.5, "NST": -3.5, "PDT": -7, "PST": -8, "SST": -11,
+    "UTC": 0, "YST": -9,
+}  # fmt: skip
+
+
+def test_every_zone_of_the_water_quality_exchange_is_read():
+    noons = pd.date_range("2021-03-01 12:00", periods=len(WQX_HOURS) + 1, tz="UTC").delete(1)
+    table = {"d": noons.date, "t": "12:00:00", "zone": list(WQX_HOURS), "c": range(len(noons))}
+    times = build_design("c ~ 1", table, time=["d", "t", "zone"]).times
+    assert ((noons - times) / pd.Timedelta(hours=1)).tolist() == list(WQX_HOURS.values())
+
+
+def test_bst_is_british_and_sst_a_temperature_where_nothing_says_otherwise():
+    noons = [f"{day} 12:00" for day in DAYS]
+    assert times_of({"t": noons, "z": "BST"})[0] == "2021-03-01 12:00:00+01:00"
+    assert times_of({"t": noons, "measure": "SST"}, time="t")[0] == "2021-03-01 12:00:00"
