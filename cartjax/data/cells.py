@@ -11,6 +11,7 @@ import pandas as pd
 
 from cartjax.data.messages import listing, quote, suggestion
 from cartjax.exceptions import InputError
+from cartjax.messages import bare_option
 
 # Unicode's own compatibility form is not used, since it would turn 10³ into 103.
 _PLAIN_FORMS = {
@@ -83,6 +84,11 @@ def matching_columns(table: pd.DataFrame, name: str) -> list[Hashable]:
 def find_column(table: pd.DataFrame, name: str) -> pd.Series:
     """The one column that `name` stands for."""
     labels = matching_columns(table, name)
+    if not labels and (line := table.attrs.get("other_headers", {}).get(fold(name))):
+        raise InputError(
+            f"There is no column {quote(name)} in the table that was read, but another in the "
+            "file has one. Read that with " + bare_option("header", str(line)) + "."
+        )
     if not labels:
         raise InputError(
             f"There is no column {quote(name)}. {suggestion(str(name), table.columns, 'columns')}"

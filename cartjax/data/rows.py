@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 # `read_table` labels rows by their place in the file, under one of these index names.
-FILE_INDEX_NAMES = ("line", "sheet row")
+FILE_INDEX_NAMES = ("line", "sheet row", "file column", "cell")
 
 
 def name_row(index: pd.Index | None, position: int) -> str:

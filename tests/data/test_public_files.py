@@ -180,3 +180,55 @@ def test_nadp():
     assert "remark='flagNH4'" in said and "missing=['-9']" in said and "floor" not in said
     monthly = series(read("nadp_monthly.csv"), "NH4", missing=-9, time=["yr", "month"])
     assert str(monthly.index[0]) == "1998-01"
+
+
+def test_british_columbia():
+    frame = build_design(
+        "RESULT ~ trend()",
+        read("bc_ems.csv"),
+        remark="RESULT_LETTER",
+        time="COLLECTION_START",
+        ties=True,
+    )
+    assert (tally(frame.y), str(frame.times[0])) == ((10, 4, 0, 0), "1971-11-19 15:15:00")
+
+
+def test_wells_with_dates_across():
+    table = read("wells_dates_across.xlsx")
+    frame = build_design(
+        "Zinco ~ trend()", table, limit=1, time="Data de coleta", groups="row 1", ties=True
+    )
+    assert tally(frame.y) == (220, 4, 0, 100)
+    assert (frame.groups[0], str(frame.times[0].date())) == ("Mon_Well_2", "2004-03-02")
+
+
+def test_dino():
+    y = series(read("dino_levels.csv"), "Stand (cm t.o.v. NAP)", time="Peildatum")
+    assert (tally(y), str(y.index[0].date())) == ((2227 + 14, 0, 0, 14), "2003-02-14")
+
+
+def test_dbhydro():
+    table = read("dbhydro_florida_bay.csv")
+    table = table[(table["Station.ID"] == "FLAB08") & (table["Test.Name"] == "CHLOROPHYLLA-SALINE")]
+    samples = table[table["Sample.Type.New"] != "FCEB"]
+    y = series(samples, "Value", remark="Remark.Code", time="Collection_Date")
+    assert (len(table), tally(y)) == (22, (17, 0, 0, 0))
+
+
+def test_everglades():
+    table = read("everglades.csv").query("stn == 'G342C' and parameter == 'TOTAL SUSPENDED SOLIDS'")
+    assert tally(series(table, "value", time="collection_date")) == (236, 0, 0, 105)
+    assert (table["value"] == table["minimum_detection_limit"]).sum() == 33
+
+
+def test_maine():
+    table = read("maine_nutrients.csv").query("site == 'PR-17'")
+    assert tally(series(table, "nh4_n", remark="nh4_n_cens", time="dt")) == (34, 2, 0, 11)
+
+
+def test_masswater():
+    table = read("masswater_results.xlsx")
+    table = table[(table["Characteristic Name"] == "TP") & (table["Result Unit"] == "mg/l")]
+    routine = table[table["Activity Type"] == "Sample-Routine"]
+    assert (len(table), (table["Result Value"] == "BDL").sum()) == (48 + 32, 17)
+    assert tally(series(routine, "Result Value", time="Activity Start Date")) == (48, 0, 0, 0)

@@ -7,6 +7,7 @@ from collections import Counter
 from itertools import groupby, islice
 
 from cartjax.data.cells import clean
+from cartjax.data.files.across import find_across
 from cartjax.data.files.header import (
     MAX_CELLS,
     TOO_MANY_CELLS,
@@ -180,7 +181,7 @@ def _detect_separator(lines: list[str]) -> str:
 
 
 def _longest_run(rows: list[Row]) -> int:
-    header = find_header(rows)
+    header = across.position if (across := find_across(rows)) else find_header(rows)
     if header is None or rows[header].fields < 2:
         return 0
     widths = [row.fields for row in rows[header:]]

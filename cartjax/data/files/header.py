@@ -81,11 +81,9 @@ def find_header(rows: list[Row]) -> int | None:
     return best if 2 * best_names > filled else None
 
 
-def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.DataFrame:
+def table_under(above: list[Row], names: Row, body: list[Row], row_word: str) -> pd.DataFrame:
     """The cells under the header, labelled by their rows' numbers, with notes in `attrs`."""
-    start = _header_position(rows, header, row_word)
-    names, body = rows[start], rows[start + 1 :]
-    titles = [row for row in rows[:start] if not _is_comment(row)]
+    titles, taken = [row for row in above if not _is_comment(row)], {row.number for row in body}
     body, skipped = _without_furniture(names, body)
     notes = [
         f"Skipped {what} at {row_word} {found[0].number}"
@@ -115,7 +113,6 @@ def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.Dat
         columns=[labels[place] or f"column {place + 1}" for place in kept],
         dtype=object,
     )
-    taken = {row.number for row in rows}
     gaps = (range(a.number + a.lines, b.number) for a, b in pairwise(body))
     empty = [number for gap in gaps for number in gap if number not in taken]
     if empty and len(kept) == 1:
@@ -132,7 +129,7 @@ def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.Dat
     return table
 
 
-def _header_position(rows: list[Row], header: int | None, row_word: str) -> int:
+def header_position(rows: list[Row], header: int | None, row_word: str) -> int:
     if not rows:
         raise InputError("The file is empty.")
     if header is not None:

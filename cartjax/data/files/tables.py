@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, distinct
+from cartjax.data.files.choosing import build_table
 from cartjax.data.files.delimited import decode, split_rows
-from cartjax.data.files.header import build_table
 from cartjax.data.files.workbooks import is_workbook, sheet_rows
 from cartjax.data.messages import DataWarning, quote
 from cartjax.data.notation.numerals import check_decimal, evident_marks
@@ -49,7 +49,8 @@ def read_table(
     A column of plain numbers or of dates is converted. Any other stays as text: results such as
     ``<0.05``, codes with leading zeros, and whatever is ambiguous, which is an error only if a
     model uses it. The index is each row's line in the file, so that messages can point there, and
-    ``attrs["notes"]`` lists what was skipped.
+    ``attrs["notes"]`` lists what was skipped. Of several tables, the longest is read. One whose
+    dates run across the columns is turned, so that each sample has a row.
 
     Every option is found from the file when it is not given.
 

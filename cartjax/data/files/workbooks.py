@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from cartjax.data.cells import clean, fold
+from cartjax.data.files.across import find_across
 from cartjax.data.files.formats import shown_number
 from cartjax.data.files.header import (
     MAX_CELLS,
@@ -99,6 +100,8 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
 
 
 def _holds_table(rows: list[Row]) -> bool:
+    if find_across(rows):
+        return True
     header = find_header(rows)
     body = [] if header is None else rows[header + 1 : header + 20]
     return sum(any(map(is_value, row.cells)) for row in body) > max(1, len(body) / 2)
