@@ -8,7 +8,12 @@ import pandas as pd
 
 from cartjax.data.messages import listing, missing_option, quote, warn
 from cartjax.data.notation.bounds import clip_bounds, read_bounds, warn_of_ties
-from cartjax.data.notation.numerals import check_decimal
+from cartjax.data.notation.negative_limits import (
+    limit_or_code_advice,
+    minus_advice,
+    negative_limits,
+)
+from cartjax.data.notation.numerals import check_decimal, exact_numeral
 from cartjax.data.notation.results import normalise_codes, read_numbers
 from cartjax.data.notation.sentinels import is_code_like, sentinels
 from cartjax.data.notation.units import unit_key, without_units
@@ -26,6 +31,7 @@ KIND_LABELS = {
     "missing": "missing",
 }
 KINDS = tuple(KIND_LABELS)
+_MOST_LIMITS = 10
 
 
 class Censored:
@@ -137,7 +143,8 @@ class Censored:
         ----------
         values : text or numbers, one for each row
         remark : for each row a mark such as ``<``, ``>``, 1, true or "Not Detected"
-        codes : what other marks mean: "left", "right", "observed", "missing", or a result
+        codes : what other marks mean: "left", "right", "observed", "missing", or a result.
+            ``{"-X": "<X"}`` reads a negative number as a non-detect at its absolute value.
         limit : the limit of marked rows; a number, or one for each row
         floor, ceiling : every value at or beyond these is censored there, marked or not
         missing : cells that stand for no value, such as -999
@@ -306,26 +313,43 @@ def apply_transform(y: Censored, name: str) -> Censored:
         lower, upper = forward(y.lower), forward(y.upper)
     outside = ~(upper > -np.inf)
     if outside.any():
-        subject = "the value" if y.name is None else quote(y.name)
-        codes = [v for v in np.unique(y.upper[outside]) if is_code_like(v)] + sentinels(y.upper)
-        if (coded := outside & np.isin(y.upper, codes)).any():
-            code = f"{y.upper[coded][0]:.10g}"
-            raise InputError(
-                f"Cannot take {name}: {subject} is {code} at {name_rows(y.index, coded)}, which "
-                "looks like a code. If it means no value, give " + missing_option(code) + "."
-            )
-        raise OutsideTransform(
-            Message(
-                f"Cannot take {name}: {subject} is {y.upper[outside][0]:g} at "
-                f"{name_rows(y.index, outside)}. If it stands for a non-detect, give its limit (",
-                bare_option("floor", "LIMIT"),
-                " reads every value at or below LIMIT as left-censored); otherwise correct it, "
-                "or fit without the transform.",
-            )
-        )
+        raise _outside_transform(y, name, outside)
     lower[(y.lower <= floor) & ~y.observed] = -np.inf
     label = None if y.name is None else f"{name}({y.name})"
     return Censored(lower, upper, index=y.index, name=label, transform=name)
+
+
+def _outside_transform(y: Censored, name: str, outside: np.ndarray) -> InputError:
+    """A floor would give a wrong limit to a code, or to a limit that has a minus sign."""
+
+    def fault(rows: np.ndarray) -> str:
+        subject = "the value" if y.name is None else quote(y.name)
+        place = name_rows(y.index, rows)
+        return f"Cannot take {name}: {subject} is {y.upper[rows][0]:.12g} at {place}"
+
+    limits = negative_limits(y.upper, np.isinf(y.lower))
+    if (rows := outside & np.isin(y.upper, limits)).any():
+        return InputError(Message(fault(rows), ". ", limit_or_code_advice(limits, y.upper)))
+    levels = np.unique(y.upper[outside])
+    codes = [*filter(is_code_like, levels), *sentinels(y.upper)]
+    if (coded := outside & np.isin(y.upper, codes)).any():
+        remedy = missing_option(exact_numeral(y.upper[coded][0]))
+        return InputError(
+            Message(
+                fault(coded), ", which looks like a code. If it means no value, give ", remedy, "."
+            )
+        )
+    may_be_limits = levels[0] < 0 and len(levels) <= _MOST_LIMITS
+    return OutsideTransform(
+        Message(
+            fault(outside),
+            ". If it stands for a non-detect, give its limit (",
+            bare_option("floor", "LIMIT"),
+            " reads every value at or below LIMIT as left-censored); otherwise correct it, "
+            "or fit without the transform.",
+            " " + minus_advice(levels[0]) if may_be_limits else "",
+        )
+    )
 
 
 def _as_floats(values: Any, argument: str) -> np.ndarray:

@@ -19,7 +19,8 @@ def add_censoring(parser: argparse.ArgumentParser) -> None:
         type=code,
         action="append",
         default=[],
-        help="what a mark means: left, right, observed, missing, or a result such as <0.05",
+        help="what a mark means: left, right, observed, missing, or a result such as <0.05; "
+        "--code='-X=<X' reads -0.05 as <0.05",
     )
     add("--limit", metavar="X", help="the limit of marked rows: a number or a column")
     add("--floor", metavar="X", help="values at or below this number or column are censored")

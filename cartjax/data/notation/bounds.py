@@ -2,18 +2,25 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, name_column
+from cartjax.data.cells import cell_text, distinct, name_column, texts
 from cartjax.data.messages import codes_option, missing_option, plural, warn
-from cartjax.data.notation.marks import SIDES, YES, code_key, remark_meaning
-from cartjax.data.notation.numerals import NUMERAL
+from cartjax.data.notation.flags import question_flags
+from cartjax.data.notation.marks import MINUS_CODE, SIDES, code_key, remark_meaning
+from cartjax.data.notation.negative_limits import (
+    negative_limits,
+    read_minus_signs,
+    warn_of_negative_limits,
+)
+from cartjax.data.notation.numerals import NUMERAL, exact_numeral
 from cartjax.data.notation.remarks import Remarks, join_remarks
 from cartjax.data.notation.results import read_results
-from cartjax.data.notation.sentinels import sentinels, warn_of_sentinels
+from cartjax.data.notation.sentinels import is_code_like, sentinels, warn_of_sentinels
 from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option
@@ -54,7 +61,7 @@ def read_bounds(
             f"A value of {name_column(column)} is infinite at {name_rows(column.index, infinite)}. "
             "Write its limit, as in >200, or leave the cell blank."
         )
-    suspect = warn_of_sentinels(column, values)
+    written = values.copy()
     _check_numeric_codes(codes, values, has_remark=bool(remarks))
     limit_in_cell = np.isin(marks, SIDES) & ~np.isnan(values)
     # Laboratories often put 0 beside a mark that has no limit, unless the scale has negatives.
@@ -62,7 +69,7 @@ def read_bounds(
     if remarks:
         said = join_remarks(remarks, codes)
         marks = _merge_marks(column, marks, said)
-        _question_side(remarks, values, marks, said)
+        question_flags(remarks, values, marks, said, codes)
         limited = any(given is not None for given in (limit, floor, ceiling))
         marks[_voided(column, missing, values, marks, limited) & np.isnan(said.limits)] = "missing"
         if limit is not None or floor is not None:
@@ -81,7 +88,15 @@ def read_bounds(
     for rows, fallback in fallbacks:
         if fallback is not None:
             values = np.where(rows & np.isnan(values), fallback, values)
-    _require_limits(column, left & np.isnan(values), right & np.isnan(values), remarks)
+    # A limit in its own cell, as in >9999, is no code, and neither is a value that is not used.
+    written[limit_in_cell | (marks == "missing")] = np.nan
+    if MINUS_CODE in codes:
+        suspect = warn_of_sentinels(column, np.where(written < 0, np.nan, written))
+        values, marks = read_minus_signs(column, values, marks)
+        left = marks == "left"
+    else:
+        suspect = _question_numbers(column, written, values, marks, limit, floor)
+    _require_limits(column, marks, values, remarks, limit)
     if limit is not None and floor is None:
         _question_unmarked(column, ~left & ~right.any() & ~suspect & (values < limit))
 
@@ -90,6 +105,25 @@ def read_bounds(
         notes.append(f"A code makes {plural(marked_missing, 'row')} missing.")
     lower, upper = np.where(left | blank, -np.inf, values), np.where(right | blank, np.inf, values)
     return Bounds(lower, upper, notes)
+
+
+def _question_numbers(
+    column: pd.Series,
+    written: np.ndarray,
+    values: np.ndarray,
+    marks: np.ndarray,
+    limit: float | np.ndarray | None,
+    floor: float | np.ndarray | None,
+) -> np.ndarray:
+    """Warn of numbers that may stand for a limit or for no value. Returns true on their rows."""
+    limits = []
+    if not (isinstance(limit, float) and limit < 0):
+        used = np.where(np.isin(marks, ("right", "missing")), np.nan, values)
+        limits = warn_of_negative_limits(column, used, marks == "left", floor)
+    # Where a limit or a floor has taken the place of -1, advice to skip it would lose a non-detect.
+    mended = (values != written) | (floor is not None and floor >= -written)
+    explained = [*limits, *filterfalse(is_code_like, np.unique(written[mended & (written < 0)]))]
+    return warn_of_sentinels(column, written, explained) | np.isin(values, limits)
 
 
 def _voided(
@@ -136,7 +170,9 @@ def warn_of_ties(lower: np.ndarray, upper: np.ndarray) -> None:
     levels, counts = np.unique(lower[lower == upper], return_counts=True)
     if len(levels) < 2:
         return
-    codes = sentinels(lower[lower == upper])
+    exact = lower[lower == upper]
+    # Each has a warning of its own, and a floor would be the wrong remedy.
+    codes = sentinels(exact) + negative_limits(exact, np.zeros(len(exact), bool))
     enough = max(_FEWEST_TIES, _SMALLEST_TIE_SHARE * counts.sum())
     for end, inner, word, name in ((0, 1, "smallest", "floor"), (-1, -2, "largest", "ceiling")):
         # Coarsely rounded data tie everywhere, so the pile must stand out from its neighbour.
@@ -145,7 +181,7 @@ def warn_of_ties(lower: np.ndarray, upper: np.ndarray) -> None:
                 Message(
                     f"{counts[end]:,} of {counts.sum():,} unmarked values equal the {word}, "
                     f"{levels[end]:g}. If that is a limit, give ",
-                    bare_option(name, f"{levels[end]:.15g}"),
+                    bare_option(name, exact_numeral(levels[end])),
                     ".",
                 )
             )
@@ -183,39 +219,6 @@ def _merge_marks(column: pd.Series, marks: np.ndarray, remarks: Remarks) -> np.n
     return np.where(own, marks, remarks.marks)
 
 
-def _question_side(
-    columns: Sequence[pd.Series], values: np.ndarray, marks: np.ndarray, remarks: Remarks
-) -> None:
-    if len(columns) > 1:
-        _refuse_unsided(columns, values, marks)
-        return
-    remark = columns[0]
-    flagged = values[remarks.side_assumed & (marks == "left") & ~np.isnan(values)]
-    exact = values[np.isin(marks, ("", "observed")) & ~np.isnan(values)]
-    if len(flagged) and len(exact) >= _FEWEST_TIES and flagged.min() > np.quantile(exact, 0.75):
-        code = remark[remarks.side_assumed].iloc[0]
-        warn(
-            Message(
-                f"The rows flagged in {name_column(remark)} are read as below their limit, yet "
-                "are among the largest values. If they are above it, give ",
-                codes_option({code: "right"}),
-                ".",
-            )
-        )
-
-
-def _refuse_unsided(columns: Sequence[pd.Series], values: np.ndarray, marks: np.ndarray) -> None:
-    """A code for true would apply to every column, so only a name can settle the side."""
-    exact = values[np.isin(marks, ("", "observed")) & ~np.isnan(values)]
-    for column in columns:
-        flagged = values[np.isin(list(map(code_key, column)), list(YES)) & (marks == "left")]
-        if flagged.size and exact.size and flagged.min() > np.quantile(exact, 0.75):
-            raise InputError(
-                f"The rows flagged in {name_column(column)} are among the largest, but nothing "
-                'says that they are above a limit. Name the column "above", or write > in it.'
-            )
-
-
 def _question_unmarked(column: pd.Series, below: np.ndarray) -> None:
     if below.any():
         warn(
@@ -229,18 +232,31 @@ def _question_unmarked(column: pd.Series, below: np.ndarray) -> None:
 
 
 def _require_limits(
-    column: pd.Series, left: np.ndarray, right: np.ndarray, remarks: Sequence[pd.Series]
+    column: pd.Series,
+    marks: np.ndarray,
+    values: np.ndarray,
+    remarks: Sequence[pd.Series],
+    limit: float | np.ndarray | None,
 ) -> None:
     """A ceiling would censor unmarked values too, and a code gives its limit to its own rows."""
+    left, right = ((marks == side) & np.isnan(values) for side in SIDES)
     if not (lacking := left if left.any() else right).any():
         return
     fault = (
         f"The value of {name_column(column)} at {name_rows(column.index, lacking)} is marked as "
-        f"{'a non-detect' if left.any() else 'above a limit'}, but no limit is given. Give "
+        f"{'a non-detect' if left.any() else 'above a limit'}, but no limit is given. "
     )
+    if left.any() and limit is not None:
+        raise InputError(fault + "Fill it in: the column of limits is blank there.")
     if left.any():
         remedy = Message(bare_option("limit", "NUMBER"), ", or ", bare_option("limit", "COLUMN"))
-        raise InputError(Message(fault, remedy, " if a column holds it."))
-    cells = (cell_text(each.iloc[right.argmax()]) for each in (*remarks[::-1], column))
-    mark = next((text for text in cells if remark_meaning(text) not in ("", "observed")), "MARK")
-    raise InputError(Message(fault, codes_option({mark: ">LIMIT"}), ", with the limit for LIMIT."))
+        raise InputError(Message(fault, "Give ", remedy, " if a column holds it."))
+    for each in (*remarks[::-1], column):
+        mark = cell_text(each.iloc[right.argmax()])
+        if remark_meaning(mark) not in ("", "observed"):
+            break
+    # The code's limit would replace those of the other rows that have this mark.
+    if (~np.isnan(values) & (texts(each) == mark)).any():
+        raise InputError(fault + "Write its limit in place of the value.")
+    remedy = codes_option({mark: ">LIMIT"})
+    raise InputError(Message(fault, "Give ", remedy, ", with the limit for LIMIT."))

@@ -9,14 +9,21 @@ from cartjax.data.notation.numerals import NUMERAL, readings
 
 MEANINGS = ("left", "right", "observed", "missing")
 SIDES = ("left", "right")
+# With this code, a negative number is a non-detect at its absolute value.
+MINUS_CODE, MINUS_MEANING = "-x", "<x"
 
 
 def code_key(cell: Any) -> str:
-    """A code without its case, spaces and punctuation, so that "N.D." is "nd"."""
+    """A code without its case, spaces and punctuation, so that "N.D." is "nd".
+
+    What is part of a number stays: "2.4 B" is not "24 B", and "(3)" is not 3.
+    """
     text = fold(cell)
     if re.fullmatch(NUMERAL, text):
-        return cell_text(readings(text).get(".", text))
-    return re.sub(r"[\s.()_*-]", "", text) or text
+        values = readings(text)
+        return cell_text(values.get(".", values.get(",", text)))
+    key = re.sub(r"[\s()_*]|[.-](?![0-9])", "", text)
+    return key if key and not re.fullmatch(NUMERAL, key) else text
 
 
 def _words(meaning: str, words: str) -> dict[str, str]:
@@ -78,6 +85,13 @@ _BELOW = re.compile(
     r"[<≤]|below|less|under|too low|(not?|non|un)[ -]?d[eé]te[ck]t|absent|trace|spur|\bneg|lo[dq]\b"
     r"|unter|kleiner|nachweis|inf[eé]rieur|menor|onder|\bn\.? ?n\b"
 )
+# These speak of how a sample was handled, or of a value that is above a lower limit.
+_NO_SIDE = re.compile(
+    r"\bhold|\btime|temperat|volume|review|investigat|overnight|\bhours?\b|\bdays?\b|recover|spike"
+    r"|blank|standard|guideline|criteri|permit|unless|regardless|negligible"
+    r"|^(?!.*upper).*([>≥]|above|greater|exceed|über|sup[eé]rieur).*(detect|report|nachweis|dl\b|rl\b)"
+    r"|^nachweisbar"
+)
 _NO_VALUE = re.compile(
     r"[\W_]+|#.*|n[./ ]*[asmr]\.?|x+|ice|eqp|ssn|dry|frozen|lost|broken|spil(t|led)|error|pending"
     r"|void|cancell?ed|no (sample|data|value|result|flow)|not (sampled|measured|analy[sz]ed|taken"
@@ -113,5 +127,5 @@ def likely_meaning(text: str) -> str | None:
         turned = re.search(
             r"\b(not?|nicht|non)\b.*(above|over|exceed|below|less|under)", fold(text)
         )
-        return None if turned else "right" if above else "left"
+        return None if turned or _NO_SIDE.search(fold(text)) else "right" if above else "left"
     return "missing" if not above and _NO_VALUE.fullmatch(fold(text)) else None

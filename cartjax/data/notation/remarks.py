@@ -26,6 +26,9 @@ from cartjax.exceptions import InputError
 from cartjax.messages import Message
 
 REMARK_WORD = r"remarks?|flags?|qual(ifier)?s?|cens(ored|oring)?|sign|cc|rmk"
+_SAYS_DETECTED = re.compile(r"d[eé]te[ck]t|quantifi|nachgewiesen|aangetoond")
+_NEGATED = re.compile(r"no[nt]|\bno\b|un(detect|quantif)|nicht|niet|below|limit|cens")
+_MOST_ADVISED = 6
 
 
 class Remarks(NamedTuple):
@@ -41,17 +44,21 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
     """Read a remark column by the usual codes and the user's own."""
     positions, cells = distinct(column)
     keys = [code_key(cell) for cell in cells]
-    known = {**REMARKS, **_boolean_codes(column, keys, codes), **codes}
+    settled = {**_boolean_codes(column, keys, codes), **codes}
+    known = {**REMARKS, **settled}
     found = [remark_meaning(cell, known) for cell in cells]
     unknown = np.array([meaning is None for meaning in found], dtype=bool)
     if unknown.any():
         names = [cell_text(cell) for cell, new in zip(cells, unknown, strict=True) if new]
-        guess = likely_meaning(names[0])
+        advised = {name: _guess(name) for name in names[:_MOST_ADVISED]}
+        # Among codes such as 2 and 10, 1 is no more likely to mean true than they are.
+        if any(name.isdigit() for name in names) and "1" in keys and "1" not in codes:
+            advised["1"] = "MEANING"
         raise InputError(
             Message(
                 f"Unknown remark {listing(names)} in {name_column(column)} at "
                 f"{name_rows(column.index, unknown[positions])}. Say what each means, as in ",
-                codes_option({names[0]: guess if guess in SIDES else "MEANING"}),
+                codes_option(advised),
                 f"; the meanings are {', '.join(MEANINGS)}.",
             )
         )
@@ -59,9 +66,14 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
     spelled = read_results(pd.Series(["" if text in MEANINGS else text for text in meanings]))
     marks = np.where(np.isin(meanings, MEANINGS), meanings, spelled.marks)
     non_detect = np.isin(keys, list(NON_DETECTS))
-    side_assumed = np.isin(keys, list(YES - set(codes)))
+    side_assumed = np.isin(keys, list(YES - set(settled)))
     by_cell = (marks, spelled.values, non_detect, side_assumed)
     return Remarks(*(array[positions] for array in by_cell))
+
+
+def _guess(remark: str) -> str:
+    meaning = likely_meaning(remark)
+    return meaning if meaning in SIDES else "MEANING"
 
 
 def join_remarks(columns: Sequence[pd.Series], codes: Mapping[str, str]) -> Remarks:
@@ -95,14 +107,18 @@ def _boolean_codes(column: pd.Series, keys: list[str], codes: Mapping[str, str])
         key: codes[given] for group in (YES, NO) for given in group & set(codes) for key in group
     }
     name = fold(column.name)
-    says_detected = "detect" in name and not re.search("no[nt]|undetect|below|limit", name)
+    says_detected = _SAYS_DETECTED.search(name) and not _NEGATED.search(name)
     unsettled = [key for key in keys if key in YES | NO and key not in carried]
-    if says_detected and unsettled:
+    # A code for only one of the two would leave every row detected, or none.
+    turned = carried.get("0") == "left" or carried.get("1") == "observed"
+    half_turned = turned and set(keys) <= {"", *YES, *NO}
+    if (says_detected or half_turned) and unsettled:
+        by_blanks = "" in keys and not NO & set(keys)
         raise InputError(
             Message(
                 f"In {name_column(column)}, true may mean detected or censored. If it means "
-                "detected, give ",
-                codes_option({"true": "observed", "false": "left"}),
+                f"detected{', and a blank not detected' * by_blanks}, give ",
+                codes_option({"true": "observed", "" if by_blanks else "false": "left"}),
                 "; otherwise swap the two meanings.",
             )
         )

@@ -16,12 +16,20 @@ from cartjax.data.notation.marks import (
     CELL_MARKS,
     LIMIT_NAMES,
     MEANINGS,
+    MINUS_CODE,
+    MINUS_MEANING,
     SIDES,
     SIGNS,
     code_key,
     likely_meaning,
 )
-from cartjax.data.notation.numerals import NUMERAL, evident_marks, is_ambiguous, readings
+from cartjax.data.notation.numerals import (
+    NUMERAL,
+    evident_marks,
+    is_ambiguous,
+    readings,
+    with_exponents,
+)
 from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, option
@@ -53,14 +61,15 @@ def read_cell(cell: Any, codes: Mapping[str, str] | None = None) -> Cell | None:
     """The result in a cell, or None when it is no result. `codes` adds to the known marks."""
     if isinstance(cell, numbers.Real | np.bool_ | Decimal):
         return Cell("", None if pd.isna(cell) else float(cell))
-    text = cell_text(cell)
+    text, codes = cell_text(cell), codes or {}
     if len(text) > _LONGEST_RESULT:
-        return None
+        return _read_code(text, codes[key]) if codes and (key := code_key(text)) in codes else None
     if re.fullmatch(NUMERAL, text):
         return Cell("", text) if readings(text) else None
-    codes, key = codes or {}, code_key(text)
-    if key in codes:
-        return Cell(codes[key], None) if codes[key] in MEANINGS else read_cell(codes[key])
+    if (key := code_key(text)) in codes:
+        return _read_code(text, codes[key])
+    if (plain := with_exponents(text)) != text:
+        return read_cell(plain, codes)
     if not text or key in BLANK_WORDS:
         return Cell("", None)
     if key in CELL_MARKS:
@@ -70,13 +79,34 @@ def read_cell(cell: Any, codes: Mapping[str, str] | None = None) -> Cell | None:
     return _read_marked_number(text, {**CELL_MARKS, **codes})
 
 
-def _read_marked_number(text: str, known: Mapping[str, str]) -> Cell | None:
-    match = _RESULT.fullmatch(text)
+def _read_code(text: str, meaning: str) -> Cell | None:
+    """A cell that is said to be observed has the number that stands in it, if just one does."""
+    if meaning not in MEANINGS:
+        return read_cell(meaning)
+    if meaning != "observed" or not text or code_key(text) in BLANK_WORDS:
+        return Cell(meaning, None)
+    match = _one_number(text)
+    return match and Cell(meaning, match["numeral"])
+
+
+def _one_number(text: str) -> re.Match[str] | None:
+    """The numeral of a text and what is around it, if that holds no other part of a number."""
+    match = _RESULT.fullmatch(with_exponents(text)) if len(text) <= _LONGEST_RESULT else None
     if match is None or not readings(match["numeral"]):
         return None
-    before, after = (re.sub(r"[()\[\]:]", "", match[side]) for side in ("before", "after"))
-    if before[-1:].isalpha() and match["numeral"][0] in "+-.,":
+    if _around(match)[0][-1:].isalpha() and match["numeral"][0] in "+-.,":
         return None  # "ND-0.5" is a range, and "N.D.5" is anyone's guess
+    return None if any(map(str.isnumeric, match["before"] + match["after"])) else match
+
+
+def _around(match: re.Match[str]) -> list[str]:
+    return [re.sub(r"[()\[\]:]", "", match[side]) for side in ("before", "after")]
+
+
+def _read_marked_number(text: str, known: Mapping[str, str]) -> Cell | None:
+    if (match := _one_number(text)) is None:
+        return None
+    before, after = _around(match)
     word, sign = _MARK_AND_SIGN.fullmatch(code_key(before)).groups()  # type: ignore[union-attr]
     if code_key(after) in SIGNS:
         return None  # "5<" is read both ways
@@ -96,11 +126,14 @@ def read_results(
     column: pd.Series,
     *,
     codes: Mapping[str, str] | None = None,
-    missing: Iterable[str] = (),
+    missing: Iterable[str] | None = None,
     decimal: str | None = None,
 ) -> Results:
-    """Read every cell of a column. Cells listed in `missing` count as blank."""
-    blanks = {code_key(text) for text in missing}
+    """Read every cell of a column. Cells listed in `missing` count as blank.
+
+    `codes` and `missing` are None for a column that they do not serve, and are then never advised.
+    """
+    blanks = {code_key(text) for text in missing or ()}
     if column.dtype.kind in "fiub" and not blanks:
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         words = column.attrs.get("blank_words", {}).get(column.name, [])
@@ -114,11 +147,14 @@ def read_results(
     if len(cells) < len(found):
         unread = np.array([cell is None for cell in found])[positions]
         text = cell_text(column[unread].iloc[0])
-        raise InputError(_unreadable(column, unread, text, coded=codes is not None))
+        raise InputError(_unreadable(column, unread, text, codes, skips=missing is not None))
     mark = _decimal_mark(column, cells, positions, decimal)
     values = np.array([_value(cell.number, mark) for cell in cells], dtype=float)
     words = [cell_text(text) for text, cell in zip(raw, cells, strict=True) if cell == ("", None)]
     marks = np.array([cell.mark for cell in cells], dtype="U8")
+    # -9999 is the same code where the file writes it as -9.999.
+    coded = [float(key) for key in blanks if re.fullmatch(r"-?[0-9]{4,}", key)]
+    values[np.isin(values, coded) & (marks == "")] = np.nan
     return Results(marks[positions], values[positions], blank_note(column, words))
 
 
@@ -130,31 +166,60 @@ def refuse_uncalculated(column: pd.Series, written: np.ndarray) -> None:
         )
 
 
-def _unreadable(column: pd.Series, rows: np.ndarray, text: str, *, coded: bool) -> Message:
+def _unreadable(
+    column: pd.Series, rows: np.ndarray, text: str, codes: Mapping[str, str] | None, *, skips: bool
+) -> Message:
     """Leaving out a non-detect biases a fit, so that is advised only for what cannot be one."""
     refuse_uncalculated(column, texts(column))
-    fault = (
-        f"Cannot read {quote(text)} in {name_column(column)} at {name_rows(column.index, rows)} "
-        "as a number or a limit such as <0.05. Correct it"
-    )
-    meaning, numerals = likely_meaning(text), re.findall(NUMERAL, text)
-    if meaning == "missing" or not (coded or meaning):
+    place = f"{quote(text)} in {name_column(column)} at {name_rows(column.index, rows)}"
+    if codes and codes.get(code_key(text)) == "observed":
+        return Message(
+            f"{place} is said to be observed, but has no single number. Give its value, as in ",
+            codes_option({text: "NUMBER"}),
+            ".",
+        )
+    fault = f"Cannot read {place} as a number or a limit such as <0.05. Correct it"
+    meaning = likely_meaning(text)
+    if skips and (meaning == "missing" or (codes is None and not meaning)):
         return Message(fault, ", or skip it with ", missing_option(text), ".")
-    if not coded:
+    if codes is None:
         return Message(fault, ".")
     if meaning in SIDES:
         sign, side = ("<", "below") if meaning == "left" else (">", "above")
-        own = re.search(rf"{sign}\s*({NUMERAL})", text)
-        limit = own[1] if own else numerals[0] if len(numerals) == 1 else "LIMIT"
+        result = codes_option({text: sign + (_closing_numeral(text) or "LIMIT")})
+        return Message(fault, f", or if it is {side} a limit, give ", result, ".")
+    if qualifier := _qualifier(text):
         return Message(
-            fault, f", or if it is {side} a limit, give ", codes_option({text: sign + limit}), "."
+            fault,
+            f", or say what {quote(qualifier)} means with ",
+            codes_option({qualifier: "MEANING"}),
+            ": observed if the number is a measurement, left or right if it is a limit, or "
+            "missing if it is not to be used.",
         )
     return Message(
         fault,
         ", or say what it means with ",
         codes_option({text: "MEANING"}),
-        ": a result such as <0.05 for a non-detect, or missing if nothing was measured.",
+        ": a result such as 0.3, or <0.05 for a non-detect, or missing if nothing was measured.",
     )
+
+
+def _closing_numeral(text: str) -> str | None:
+    """The only number of a text, if nothing follows that could change it, as in "<2 million"."""
+    match = _one_number(text)
+    if match is None or match["before"][-1:].isalpha():
+        return None
+    return None if match["after"].strip(" .)]*") else match["numeral"]
+
+
+def _qualifier(text: str) -> str | None:
+    """The mark beside a number, as in "2.4 B", for which one code serves every such cell."""
+    match = _one_number(text)
+    mark = "".join(_around(match)).strip() if match else ""
+    # A multiplier or a unit changes what the number means, so "observed" would misread it.
+    if not re.fullmatch(r"[A-Z]{1,3}|[a-z]|[*#~†‡]+", mark) or mark in ("k", "K", "M", "m", "g"):
+        return None
+    return mark if read_cell(text, {code_key(mark): "observed"}) else None
 
 
 def blank_note(column: pd.Series, words: Iterable[str]) -> list[str]:
@@ -224,7 +289,7 @@ def _decimal_mark(
 
 
 def read_numbers(
-    column: pd.Series, *, missing: Iterable[str] = (), decimal: str | None = None
+    column: pd.Series, *, missing: Iterable[str] | None = None, decimal: str | None = None
 ) -> np.ndarray:
     """The numbers of a column of limits or bounds, whatever signs stand beside them."""
     return read_results(column, missing=missing, decimal=decimal).values
@@ -236,6 +301,9 @@ def normalise_codes(codes: Mapping[Any, str] | None) -> dict[str, str]:
         raise InputError("codes must map each code to its meaning, as in codes={'L': 'left'}.")
     normal = {}
     for code, meaning in (codes or {}).items():
+        if (fold(code), fold(meaning)) == (MINUS_CODE, MINUS_MEANING):
+            normal[MINUS_CODE] = MINUS_MEANING
+            continue
         text = SIGNS.get(fold(meaning), fold(meaning))
         cell = read_cell(text)
         if text not in MEANINGS and (cell is None or cell.number is None):

@@ -19,6 +19,11 @@ pytestmark = pytest.mark.filterwarnings("error")
         *[(text, (200, inf)) for text in (">200", "≥ 200", " >=200.0 ")],
         *[(text, (0.3, 0.3)) for text in ("0.3", "0,3", "E0.3", "0.3 J", "=0.3", 0.3)],
         *[(text, (1234.5, 1234.5)) for text in ("1,234.5", "1.234,5", "1 234,5", "1'234.5")],
+        *[(text, (-inf, 200)) for text in ("<2x10^2", "< 2 × 10²", "<2*10**2", "2·10^(2) U")],
+        *[(text, (-inf, 200)) for text in ("<2X10E2", "<0,2 x 10^3", "<2x10^2 CFU/100 mL")],
+        *[(text, (2000, 2000)) for text in ("2,0 x 10^3", "2.0×10³", "2x10^+3", "20 * 10 ^ 2")],
+        *[(text, (0.001, 0.001)) for text in ("10^-3", "10⁻³", "1x10-3", "1×10^−3")],
+        (">10³", (1000, inf)),
         ("<−1.5", (-inf, -1.5)),
         *[(blank, MISSING) for blank in ("", "  ", None, float("nan"))],
     ],
@@ -27,7 +32,9 @@ def test_a_result_as_laboratories_write_it(cell, expected):
     assert bounds(cj.Censored.parse([cell])) == [expected]
 
 
-@pytest.mark.parametrize("cell", ["abc", "1-2", "5<", "(3)", "<>1", "1.2.3", "´<15", "3 mg", "10³"])
+@pytest.mark.parametrize(
+    "cell", ["abc", "1-2", "5<", "(3)", "<>1", "1.2.3", "´<15", "3 mg", "2x102"]
+)
 def test_other_text_is_an_error_that_names_it(cell):
     with pytest.raises(ValueError, match="at row 1") as caught:
         cj.Censored.parse(["1", cell])
@@ -56,6 +63,27 @@ def test_the_user_says_what_a_code_means():
     codes = {"l": "left", "G": ">", "X": "missing", "M": "<0.5"}
     y = cj.Censored.parse(cells, remark=remark, codes=codes)
     assert bounds(y) == [(-inf, 1), (2, inf), MISSING, (-inf, 0.5)]
+
+
+@pytest.mark.parametrize("cell", ["2 10^3", "2x10^2.5", "10-3", "2x3^2", "1x10^2-2x10^2", "<5²"])
+def test_what_only_resembles_a_power_of_ten_is_refused(cell):
+    with pytest.raises(cj.InputError, match="Cannot read"):
+        cj.Censored.parse([cell])
+
+
+def test_a_code_does_not_match_another_number():
+    assert (
+        cj.Censored.parse(["(3)", "3", "1-2", "12"], missing=["(3)", "1-2"]).counts["observed"] == 2
+    )
+    with pytest.raises(cj.InputError, match="Cannot read '24 B'"):
+        cj.Censored.parse(["2.4 B", "24 B"], codes={"2.4 B": "2.4"})
+
+
+def test_a_cell_said_to_be_observed_keeps_its_number():
+    assert bounds(cj.Censored.parse(["2.4 B"], codes={"2.4 B": "observed"})) == [(2.4, 2.4)]
+    for cell in ("present", "2-3", "2½"):
+        with pytest.raises(cj.InputError, match="said to be observed, but has no single number"):
+            cj.Censored.parse([cell], codes={cell: "observed"})
 
 
 def test_a_limit_censors_only_marked_rows():
