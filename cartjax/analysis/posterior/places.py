@@ -13,7 +13,10 @@ from cartjax.analysis.specification import Specification, panel_in
 from cartjax.analysis.timing import elapsed
 from cartjax.data.arguments import finite_array
 from cartjax.data.cells import cell_text, matching_columns
+from cartjax.data.formula.layout import local_times
 from cartjax.data.formula.model_frame import Places
+from cartjax.data.time.own_times import wall_clock
+from cartjax.data.time.timeline import zone_name
 from cartjax.exceptions import InputError
 
 
@@ -23,6 +26,7 @@ class Targets(NamedTuple):
     codes: np.ndarray  # (k,) those of new groups follow the model's own
     times: np.ndarray  # (k,) as `Specification.elapsed`, or in steps since the group's first row
     index: pd.Index  # of times, and in a panel of groups first
+    calendar: pd.Index  # the same by each row's local clock, which says in what month it falls
 
 
 def targets_of(model: Specification, data: Any, times: Any, whose: Whose) -> Targets:
@@ -34,8 +38,9 @@ def targets_of(model: Specification, data: Any, times: Any, whose: Whose) -> Tar
         assert model.times is not None
         when = elapsed(index, model.times.min())
     when = np.zeros(len(exog)) if when is None else when
+    calendar = _by_local_clock(model, data, times, index)
     if places.groups is None or places.exog_re is None:
-        return Targets(exog, exog[:, :0], np.zeros(len(exog), int), when, index)
+        return Targets(exog, exog[:, :0], np.zeros(len(exog), int), when, index, calendar)
     which, labels = pd.factorize(places.groups, use_na_sentinel=False)
     known = {cell_text(label) for label in panel_in(model).labels}
     codes = [
@@ -44,10 +49,20 @@ def targets_of(model: Specification, data: Any, times: Any, whose: Whose) -> Tar
         else code_of(model, label)
         for place, label in enumerate(labels)
     ]
-    index = pd.MultiIndex.from_arrays([places.groups.fillna("(new)"), index])
-    return Targets(
-        exog, check_known(places.exog_re).to_numpy(float), np.take(codes, which), when, index
-    )
+    owners, exog_re = places.groups.fillna("(new)"), check_known(places.exog_re).to_numpy(float)
+    index, calendar = (pd.MultiIndex.from_arrays([owners, each]) for each in (index, calendar))
+    return Targets(exog, exog_re, np.take(codes, which), when, index, calendar)
+
+
+def _by_local_clock(model: Specification, data: Any, times: Any, index: pd.Index) -> pd.Index:
+    """Continuous time labels all rows with one offset, unless the model has a zone by name."""
+    if not (model.continuous and isinstance(index, pd.DatetimeIndex)):
+        return index
+    if model.spec is not None:
+        return pd.DatetimeIndex(local_times(model.spec, data, times), name=index.name)
+    if zone_name(index.to_series()) not in (None, "UTC"):
+        return index
+    return pd.DatetimeIndex(wall_clock(data.index if times is None else times), name=index.name)
 
 
 def _of_formula(model: Specification, data: Any, times: Any, whose: Whose) -> Places:

@@ -46,7 +46,8 @@ def predict(
         values[done : done + len(paths)] = paths
         total, done = total + means.sum(axis=0), done + len(paths)
     tailed = (noise or not model.noise) and model.named(posterior.pooled).nu.min() <= 2
-    return Prediction(model, as_frame(data), targets.index, values, total / draws, tailed)
+    index, mean = targets.index, total / draws
+    return Prediction(model, as_frame(data), index, values, mean, tailed, targets.calendar)
 
 
 class Prediction(Distribution):
@@ -78,9 +79,11 @@ class Prediction(Distribution):
         values: np.ndarray,
         mean: np.ndarray,
         tailed: bool,
+        calendar: pd.Index | None = None,
     ) -> None:
         self._model, self._data, self._values = model, data, values
         self._y, self._index = model.y, index
+        self._calendar = index if calendar is None else calendar
         self.predicted_mean = pd.Series(mean, index, name="predicted_mean")
         self.se_mean = pd.Series(np.inf if tailed else values.std(axis=0), index, name="mean_se")
 
@@ -136,7 +139,7 @@ class Prediction(Distribution):
         if original_scale and statistic in ("mean", "total"):
             periods.check_has_mean(self._y.transform, self._model.dist, f"{statistic}s")
         values = to_scale(self._y, original_scale)(self._values)
-        table = periods.summarise(values, self._index, period, statistic, alpha)
+        table = periods.summarise(values, self._calendar, period, statistic, alpha)
         return periods.numbered(table, period)
 
     def loads(
@@ -169,14 +172,14 @@ class Prediction(Distribution):
         periods.check_has_mean(self._y.transform, self._model.dist, "loads")
         factor = kilograms_a_day(spec, conc_unit, flow_unit)
         flows = self._flows(flow)
-        periods.check_daily(self._index, flows)
+        periods.check_daily(self._calendar, flows)
         values = self.paths(original_scale=True)
         if spec is not None:
             response = read_left_side(parse_formula(spec.formula).response)
             values -= response.shift
             factor /= response.scale
         values *= factor * flows
-        table = periods.summarise(values, self._index, period, "total", alpha)
+        table = periods.summarise(values, self._calendar, period, "total", alpha)
         table.columns = ["days", "kg", "lower_kg", "upper_kg"]
         table.insert(1, "complete", table["days"] == periods.calendar_days(table))
         return periods.numbered(table.assign(kg_per_day=table["kg"] / table["days"]), period)

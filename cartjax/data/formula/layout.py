@@ -166,6 +166,15 @@ def layout_at(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roste
     return Layout(spec.grid, periods, clock, roster)
 
 
+def local_times(spec: FormulaState, table: pd.DataFrame, times: Any) -> np.ndarray:
+    """The wall clock of each row of `layout_at`, in continuous time. Its label may be in UTC."""
+    assert isinstance(spec.grid, Timeline)
+    if times is not None:
+        table = _as_column(times, np.size(times)).to_frame(spec.options.time)
+    column, dates = read_time_column(table, spec.options, np.ones(len(table), bool), spec.grid)
+    return spec.grid.place(column, dates).local
+
+
 def _as_column(times: Any, steps: int) -> pd.Series:
     times = times if np.ndim(times) else [times]
     if np.shape(times) != (steps,):

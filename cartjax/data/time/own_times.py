@@ -54,6 +54,12 @@ def _as_index(times: Any) -> pd.Index:
     return pd.Index(values, name=index.name)
 
 
+def wall_clock(times: Any) -> np.ndarray:
+    """Dates, each as the clock of its own offset from UTC shows it."""
+    given = pd.Series(list(times) if np.ndim(times) else [times], name="times")
+    return read_dates(given.infer_objects()).local
+
+
 def like(times: pd.Index, fitted: pd.Index) -> pd.Index:
     """New `times` in the zone and under the name of the `fitted` ones, whose kind they must be."""
     kinds = [_KINDS.get(index.dtype.kind, "numbers") for index in (times, fitted)]
