@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from cartjax import __version__
 from cartjax.cli.shared.errors import explain, tell
-from cartjax.cli.shared.interrupts import exit_code, handling_interrupts
+from cartjax.cli.shared.interrupts import exit_code, handling_interrupts, raise_postponed
 
 # Each is a package here with `add_arguments(parser)` and `run(args) -> int`.
 _COMMANDS = {
@@ -61,7 +61,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
-    if argv is None:
+    if owns_process := argv is None:
         _collect_seldom()
     argv = sys.argv[1:] if argv is None else list(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -72,13 +72,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = parser.parse_args(argv or ["--help"])
     except SystemExit as stop:
         return int(stop.code or 0)
-    try:
-        with handling_interrupts():
+    with handling_interrupts():
+        try:
             code = _run(args)
-    except KeyboardInterrupt as stop:
-        tell("; ".join(["interrupted", *stop.args]))
-        code = exit_code(stop)
-    _drop_unprintable()
+            raise_postponed()
+        except KeyboardInterrupt as stop:
+            tell("; ".join(["interrupted", *stop.args]))
+            code = exit_code(stop)
+            if owns_process:
+                # Python would wait for the threads that still compile, and abort at another signal.
+                _flush_streams()
+                os._exit(code)
+    _flush_streams()
     return code
 
 
@@ -96,8 +101,8 @@ def _run(args: argparse.Namespace) -> int:
     return 1
 
 
-def _drop_unprintable() -> None:
-    """Python would try a failed stream again at exit, complain, and change the exit code."""
+def _flush_streams() -> None:
+    """Flush both streams. Python would try one that fails again at exit, and complain."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()

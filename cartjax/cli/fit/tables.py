@@ -133,7 +133,8 @@ def tally(found: list[FitSeries]) -> str:
     """Such as "135 series: 128 converged, 2 did not, 5 could not be fitted"."""
     converged = sum(series.converged for series in found)
     unfitted = sum(series.results is None for series in found)
+    interrupted = sum(series.interrupted for series in found)
     return (
-        f"{len(found):,} series: {converged:,} converged, "
-        f"{len(found) - converged - unfitted:,} did not, {unfitted:,} could not be fitted"
-    )
+        f"{len(found):,} series: {converged:,} converged, {len(found) - converged - unfitted:,} "
+        f"did not, {unfitted - interrupted:,} could not be fitted"
+    ) + f", {interrupted:,} had not finished at the interrupt" * bool(interrupted)

@@ -45,7 +45,7 @@ _current = _Interrupts()
 
 @contextmanager
 def handling_interrupts() -> Iterator[None]:
-    """Around a whole command. An interrupt that was postponed is raised at its end."""
+    """Around a whole command, which ends with `raise_postponed`."""
     global _current
     _current, before = _Interrupts(), {}
     if threading.current_thread() is threading.main_thread():
@@ -58,6 +58,9 @@ def handling_interrupts() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def raise_postponed() -> None:
     if _current.postponed is not None:
         raise _current.postponed
 

@@ -5,6 +5,7 @@ import io
 import json
 import shlex
 import signal
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -111,6 +112,22 @@ def test_an_interrupted_run_keeps_what_had_finished(run, before_sampling, comman
     pages = [Path(f"r{mark}.html").read_text() for mark in ("", ".partial", ".partial-2")]
     assert pages == ["the whole report", "another part", "a short page"]
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_the_tally_counts_unfinished_series_apart(run, before_sampling):
+    before_sampling[1] = lambda: signal.raise_signal(signal.SIGINT)
+    assert "0 could not be fitted, 3 had not finished" in run(FIT, code=130).out
+
+
+def test_an_interrupted_process_does_not_wait_for_its_threads(run):
+    program = (
+        "import signal, sys, threading; from cartjax.cli import main, trend; "
+        "threading.Thread(target=threading.Event().wait).start(); "
+        "trend.run = lambda _: signal.raise_signal(signal.SIGTERM); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", program, *shlex.split(TREND)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (143, "cartjax: interrupted\n")
 
 
 def test_an_interrupt_before_any_result_writes_nothing(run, before_sampling):

@@ -67,7 +67,8 @@ def estimate_series(
             with series.attempt():
                 keep(series, kept[place])
         elif place not in ended:
-            series.reason, series.interrupted = "The run was interrupted before this series.", True
+            series.reason = "The run was interrupted before this series had finished."
+            series.interrupted = True
 
 
 def _estimate_batch(
