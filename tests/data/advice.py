@@ -83,8 +83,9 @@ def flags_in(message):
         words = shlex.split(match[0])
         if match.start() - 1 != end:
             remedies.append([])
-        remedies[-1] += words[:1] if words[0] in _SWITCHES else words
-        end = match.end()
+        switch = words[0] in _SWITCHES  # what follows it is the sentence
+        remedies[-1] += words[:1] if switch else words
+        end = None if switch else match.end()
     return remedies
 
 

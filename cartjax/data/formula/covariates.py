@@ -71,7 +71,7 @@ def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> 
                     ".",
                 )
             )
-        if name in declared or is_category(column):
+        if name in declared or is_category(column, options):
             kinds[name] = "category"
         else:
             is_time = [fold(name)] == [fold(each) for each in options.times]
@@ -79,7 +79,7 @@ def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> 
     return kinds
 
 
-def is_category(column: pd.Series) -> bool:
+def is_category(column: pd.Series, options: Options) -> bool:
     """Whether a column holds names. One of mostly numbers holds numbers, and typing errors."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
@@ -87,12 +87,12 @@ def is_category(column: pd.Series) -> bool:
         return False
     positions, cells = distinct(column)
     if any(map(is_date, cells)):
+        fault = f"Column {quote(column.name)} holds dates, which cannot be a covariate. "
+        if options.times:  # a second column of times would be joined to the first
+            raise InputError(fault + "Leave it out: trend() and season() stand for the time.")
+        time = option("time", str(column.name))
         raise InputError(
-            Message(
-                f"Column {quote(column.name)} holds dates, which cannot be a covariate. Give ",
-                option("time", str(column.name)),
-                ", and write trend() or season() in the formula.",
-            )
+            Message(fault, "Give ", time, ", and write trend() or season() in the formula.")
         )
     found = [read_cell(cell) for cell in cells]
     numeric = np.array([cell is not None and cell.number is not None for cell in found], dtype=bool)

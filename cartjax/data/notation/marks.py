@@ -89,7 +89,8 @@ _BELOW = re.compile(
 _NO_SIDE = re.compile(
     r"\bhold|\btime|temperat|volume|review|investigat|overnight|\bhours?\b|\bdays?\b|recover|spike"
     r"|blank|standard|guideline|criteri|permit|unless|regardless|negligible"
-    r"|^(?!.*upper).*([>≥]|above|greater|exceed|über|sup[eé]rieur).*(detect|report|nachweis|dl\b|rl\b)"
+    r"|^(?!.*(upper|range)).*([>≥]|above|greater|exceed|über|sup[eé]rieur)"
+    r".*(detect|report|nachweis|dl\b|rl\b)"
     r"|^nachweisbar"
 )
 _NO_VALUE = re.compile(

@@ -72,7 +72,10 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
 
 
 def _guess(remark: str) -> str:
-    meaning = likely_meaning(remark)
+    """The meaning to advise. "Above the limit" may be said of every detected value."""
+    meaning, text = likely_meaning(remark), fold(remark)
+    if meaning == "right" and re.search("quanti|limit|grenze", text) and "upper" not in text:
+        return "MEANING"
     return meaning if meaning in SIDES else "MEANING"
 
 

@@ -232,6 +232,7 @@ AWKWARD = [
     "geprüft 已检",
     "Holding time exceeded",
     "Above detection limit",
+    "value >= quantitation limit",
     "under review",
     "(1)",
 ]
