@@ -13,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 import cartjax as cj
-from cartjax.analysis.cautions import FEWEST_INDEPENDENT, NOISE_EVIDENCE, memory, noise
+from cartjax.analysis.cautions import (
+    FEWEST_INDEPENDENT,
+    NOISE_EVIDENCE,
+    independent_values,
+    noise_evidence,
+    share_of_record,
+)
 
 
 def draw(number: int) -> tuple[cj.CensoredAR, bool]:
@@ -27,14 +33,14 @@ def draw(number: int) -> tuple[cj.CensoredAR, bool]:
 
 
 def measure(res: cj.CensoredARResults, noisy: bool) -> dict:
-    model, params = res._fit.model, res._fit.params
+    model, params = res._record.model, res._record.params
     return {
         "false": res.pvalues.iloc[1] < 0.05,
         "noisy": noisy,
-        "worth": memory.independent_values(model, params),
+        "worth": independent_values(model, params),
         "detected": model.y.observed.sum(),
-        "memory": float(memory.share_of_record(model, params)),
-        "called for noise": noise.evidence(model, params, 0) >= NOISE_EVIDENCE,
+        "memory": float(share_of_record(model, params)),
+        "called for noise": noise_evidence(model, res._record.centre, 0) >= NOISE_EVIDENCE,
     }
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.analysis.likelihood.integration import log_likelihood
+from cartjax.inference.likelihood.integration import log_likelihood
 from tests.exact.first_order import first_order
 from tests.reference import EASY, HARD, case_model, load_case
 

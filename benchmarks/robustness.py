@@ -101,7 +101,7 @@ def other_start(model: cj.CensoredAR, rng: np.random.Generator) -> np.ndarray:
 
 def has_stray_nan(results: cj.CensoredARResults) -> bool:
     """Whether an error is NaN that no bound accounts for."""
-    excused = [*results.at_bound, *results._fit.idle]
+    excused = [*results.at_bound, *results._record.unidentified]
     errors = pd.concat([results.cov_params(), results.mcse, results.conf_int()], axis=1)
     return errors.drop(index=excused, columns=excused).isna().any(axis=None) or not (
         np.isfinite(results.params).all()

@@ -38,7 +38,7 @@ def steps(seeds: int = 40) -> list[dict]:
 
     def fit(seed: int) -> int:
         results = cj.CensoredAR(cj.Censored(lower, upper), exog, order=order).fit(seed=seed)
-        return results._fit.estimate.sweeps
+        return results._record.estimate.sweeps
 
     fit(0)
     with mock.patch.object(loop, "steps_for", clocked_steps):

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from cartjax import datasets as datasets
     from cartjax import study as study
     from cartjax.analysis.influence import Influence as Influence
-    from cartjax.analysis.posterior.prediction import Prediction as Prediction
     from cartjax.analysis.prediction.forecast import Forecast as Forecast
+    from cartjax.analysis.prediction.paths import Prediction as Prediction
     from cartjax.core.status import Status as Status
     from cartjax.data.censored import Censored as Censored
     from cartjax.data.files.tables import read_table as read_table
@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from cartjax.exceptions import ConvergenceWarning as ConvergenceWarning
     from cartjax.exceptions import InputError as InputError
     from cartjax.exceptions import NonStationaryWarning as NonStationaryWarning
+    from cartjax.inference.maximum import Schedule as Schedule
     from cartjax.models.batch import fit_many as fit_many
     from cartjax.models.batch import sample_many as sample_many
     from cartjax.models.censored_ar import CensoredAR as CensoredAR
     from cartjax.models.loading import load as load
-    from cartjax.models.posterior.results import Posterior as Posterior
+    from cartjax.models.posterior import Posterior as Posterior
     from cartjax.models.results import CensoredARResults as CensoredARResults
-    from cartjax.models.schedule import Schedule as Schedule
     from cartjax.models.selection import select_order as select_order
     from cartjax.models.simulation import censor as censor
     from cartjax.models.simulation import simulate as simulate
@@ -43,11 +43,11 @@ _HOMES = {
     "CensoredARResults": "models.results",
     "Forecast": "analysis.prediction.forecast",
     "Influence": "analysis.influence",
-    "Posterior": "models.posterior.results",
-    "Prediction": "analysis.posterior.prediction",
+    "Posterior": "models.posterior",
+    "Prediction": "analysis.prediction.paths",
     "Trend": "trend.result",
     "trend": "trend.asking",
-    "Schedule": "models.schedule",
+    "Schedule": "inference.maximum",
     "Status": "core.status",
     "fit_many": "models.batch",
     "sample_many": "models.batch",

@@ -5,8 +5,6 @@ import os
 import shutil
 import tempfile
 
-import pytest
-
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
@@ -19,13 +17,3 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
-
-
-@pytest.fixture(autouse=True, scope="session")
-def _one_set_of_programs():
-    """The brief steps compile as for the command line, which takes a third off each shape, and the
-    sweeps as for the library. tests/runtime/test_sharing.py holds both to these."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cartjax.runtime.steps.expects_few_fits", lambda: True)
-        patch.setattr("cartjax.analysis.jobs.expects_few_fits", lambda: False)
-        yield

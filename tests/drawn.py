@@ -4,9 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 
 import cartjax as cj
-from cartjax.analysis.latent import sampling
-from cartjax.analysis.posterior.chains import Sampled, Settings
-from cartjax.analysis.posterior.record import PosteriorRecord
+from cartjax.inference import latent
+from cartjax.inference.posterior import PosteriorRecord, Sampled, Settings
 
 USUAL = {"timescale": 30, "ar.L1": 0.3, "sigma2": 0.5, "sigma2.noise": 0.1, "nu": 5}
 
@@ -30,10 +29,8 @@ def posterior_of_trend(model, mean, sd, status=cj.Status.CONVERGED):
 def known_parameters(monkeypatch, model, params):
     """A posterior that is sure of `params`, whose joint draws are those of a fit."""
 
-    def joint(record, draws, seed, cells=0):
-        one = record.model.named(np.asarray(params, float))
-        found = sampling.draw(record.model.series, one, draws, seed)
-        yield record.model.named(np.tile(params, (draws, 1))), found
+    def draws(record, count, seed, cells=0):
+        yield latent.draw(record.model.series, np.asarray(params, float), count, seed)
 
-    monkeypatch.setattr(PosteriorRecord, "joint", joint)
+    monkeypatch.setattr(PosteriorRecord, "draws", draws)
     return posterior_at(model, np.tile(params, (8, 1)))

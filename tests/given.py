@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import cartjax as cj
-from cartjax.analysis.record import Estimate
+from cartjax.inference.fit import Estimate
 from tests.reference import case_options, load_case
 
 
@@ -41,3 +41,9 @@ def case_results(name, *, index=None, rows=None, exog=None, **options):
     model = cj.CensoredAR(y, frame, **options)
     size = len(model.param_names)
     return results_at(model, case["params"][:size], case["bse"][:size])
+
+
+def parts_of(results):
+    """β, φ, σ² and ν of the paper's model."""
+    beta, process, nu = results._record.params
+    return beta, process[:-1], process[-1], nu

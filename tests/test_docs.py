@@ -21,8 +21,8 @@ def run_page(page):
 @pytest.mark.filterwarnings("error::cartjax.ConvergenceWarning", "error::cartjax.DataWarning")
 @pytest.mark.parametrize(
     "page",
-    # tests/core/processes runs the architecture's code, and checks what it finds.
-    [page for page, text in PAGES.items() if BLOCK.search(text) and page.stem != "architecture"],
+    # tests/core/processes runs the code of processes.md, and checks what it finds.
+    [page for page, text in PAGES.items() if BLOCK.search(text) and page.stem != "processes"],
     ids=lambda page: page.name,
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):

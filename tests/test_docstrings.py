@@ -16,7 +16,9 @@ from tests.test_public_names import RECORDS, RETURNED, members, public
 def documented():
     for name, value in (public() | RECORDS).items():
         yield name, value
-        for member, held in members(value).items() if inspect.isclass(value) else ():
+        # A process's members have a page of their own.
+        listed = inspect.isclass(value) and value is not cj.core.FilterProcess
+        for member, held in members(value).items() if listed else ():
             if isinstance(held, property | cached_property | classmethod) or inspect.isfunction(
                 held
             ):
@@ -31,7 +33,9 @@ def test_a_docstring_names_each_parameter_and_has_an_example(name):
     value = DOCUMENTED[name]
     text = inspect.getdoc(value)
     assert ">>> " in text
-    unbuilt = inspect.isclass(value) and (value in RETURNED or issubclass(value, Warning | int))
+    unbuilt = inspect.isclass(value) and (
+        value in RETURNED or issubclass(value, Exception | int | cj.core.FilterProcess)
+    )
     if callable(value) and not unbuilt:
         entries = re.findall(r"^(\w+(?:, \w+)*) :", text, re.MULTILINE)
         assert set(inspect.signature(value).parameters) - {"self"} <= set(

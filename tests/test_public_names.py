@@ -25,6 +25,18 @@ RETURNED = (
     Fit,
     Sample,
 )
+# What the manual tells a subclass to give. The other members of a process are the engine's.
+OF_A_PROCESS = (
+    "lags",
+    "names",
+    "filters",
+    "to_user",
+    "from_user",
+    "first_guess",
+    "candidates",
+    "conditioned",
+    "at_prior",
+)
 
 
 def public():
@@ -43,6 +55,8 @@ def arguments(function, method=False):
 def members(kind):
     ours = [base for base in reversed(kind.__mro__) if base.__module__.startswith("cartjax")]
     found = {name: value for base in ours for name, value in vars(base).items()}
+    if kind is cj.core.FilterProcess:
+        return {name: found[name] for name in OF_A_PROCESS}
     return {name: value for name, value in found.items() if not name.startswith("_")}
 
 
@@ -51,7 +65,11 @@ def describe(name, value):
         return [name + arguments(value)]
     if issubclass(value, Enum):
         return [f"{name}.{member.name} = {member.value}" for member in value]
-    lines = [name if value in RETURNED or issubclass(value, Exception) else name + arguments(value)]
+    lines = [
+        name
+        if value in (*RETURNED, cj.core.FilterProcess) or issubclass(value, Exception)
+        else name + arguments(value)
+    ]
     for member, held in sorted(members(value).items()):
         found = getattr(value, member)
         call = arguments(found, inspect.isfunction(held)) if callable(found) else ""
@@ -72,3 +90,9 @@ def test_the_reference_takes_in_every_public_module():
     page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     modules = {f"cartjax.{name}".rpartition(".")[0] for name in public()}
     assert set(re.findall(r"automodule:: (\S+)", page)) == modules
+
+
+def test_the_manual_explains_each_public_member_of_a_process():
+    page = (ROOT / "docs" / "processes.md").read_text(encoding="utf-8")
+    table = "".join(re.findall(r"^\| (`.*?) \|", page, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)", table)) == set(OF_A_PROCESS)

@@ -7,29 +7,31 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.imputation import default_draws, imputed_quantiles, smoothed
+from cartjax.analysis.effects import shared_values
+from cartjax.analysis.imputation import median_and_ends, quantiles
 from cartjax.analysis.prediction.distribution import to_scale
 from cartjax.analysis.prediction.forecast import Forecast
-from cartjax.analysis.prediction.whose import alone, code_of
-from cartjax.analysis.record import FitRecord
+from cartjax.analysis.prediction.groups import alone, code_of
 from cartjax.analysis.residuals import autocorrelations, in_time_order, outliers
-from cartjax.analysis.specification import Specification, panel_in
-from cartjax.data.arguments import probability
 from cartjax.data.censored import Censored
 from cartjax.exceptions import InputError
+from cartjax.inference.draws import Inference
+from cartjax.inference.fit import FitRecord
+from cartjax.plots import groups as group_plots
 from cartjax.plots.convergence import plot_traces
 from cartjax.plots.diagnostics import plot_residuals
 from cartjax.plots.rows import plot_rows
 from cartjax.plots.series import Band, Fan, Readings, plot_series
 from cartjax.plots.style import Timeline
+from cartjax.specification.model import Specification, panel_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
+SHOWN_BY_DEFAULT, _MOST_SHOWN = 24, 100  # groups in one figure
 _MOST_NAMED_ROWS = 5
-_PLOT_DRAWS = 400
 
 
 class Heights(NamedTuple):
@@ -40,15 +42,13 @@ class Heights(NamedTuple):
     smoothed: np.ndarray | None  # (3, n) the same, less the noise
 
 
-def heights_of(fit: FitRecord, original_scale: bool, alpha: float) -> Heights:
-    model, alpha = fit.model, probability("alpha", alpha)
-    draws = default_draws(model, _PLOT_DRAWS)
-    imputed = imputed_quantiles(fit, [0.5, alpha / 2, 1 - alpha / 2], draws, 0)
-    if not original_scale or model.y.transform is None:
-        imputed[0] = fit.imputed
-    smooth = smoothed(fit, alpha, draws, 0).to_numpy().T if model.noise else None
-    level = 0 if model.panel is None else model.level(fit.moments.effects)
-    return Heights(imputed, fit.regression + level, smooth)
+def heights_of(inference: Inference, alpha: float, draws: int) -> Heights:
+    """With each row's median for its centre."""
+    model = inference.model
+    values, smoothed = quantiles(inference, median_and_ends(alpha), draws, 0, smooth=True)
+    regression = model.exog @ model.named(inference.centre).beta
+    regression += model.level(inference.central_effects)
+    return Heights(values, regression, smoothed if model.process.noisy else None)
 
 
 def draw_series(
@@ -160,13 +160,10 @@ def _in_time(model: Specification) -> tuple[np.ndarray, pd.Index]:
 
     Several groups lie end to end, under their names.
     """
+    order = model.time_order
     if _several_groups(model):
-        order = np.argsort(model.clock, kind="stable")
         return order, panel_in(model).groups[order]
-    if model.times is None:
-        return np.arange(len(model.y)), model.index
-    order = np.argsort(model.elapsed, kind="stable")
-    return order, model.times[order]
+    return order, model.index if model.times is None else model.times[order]
 
 
 def _several_groups(model: Specification) -> bool:
@@ -190,3 +187,37 @@ def _timeline(model: Specification, index: pd.Index) -> Timeline:
     if index.dtype.kind in "iuf" and index.is_monotonic_increasing and index.is_unique:
         return Timeline(index.to_numpy(), title or "row")
     return Timeline(np.arange(len(index)), title, [str(label) for label in index])
+
+
+def plot_groups(
+    model: Specification, params: np.ndarray, own: pd.DataFrame, fig: Figure | None, alpha: float
+) -> Figure:
+    panel = panel_in(model)
+    ends = own[["estimate", "lower", "upper"]].to_numpy().reshape(len(panel.labels), -1, 3)
+    labels, shared = [str(label) for label in panel.labels], shared_values(model, params)
+    return group_plots.plot_ranked(labels, panel.names, ends.swapaxes(0, 1), shared, 1 - alpha, fig)
+
+
+def chosen_labels(model: Specification, groups: Any) -> pd.Index:
+    """Those given, or the groups with the most rows."""
+    panel = panel_in(model)
+    if groups is None:
+        return panel.labels[np.sort(np.argsort(-panel.sizes, kind="stable")[:SHOWN_BY_DEFAULT])]
+    codes = [code_of(model, label) for label in (groups if np.ndim(groups) else [groups])]
+    if not 0 < len(codes) <= _MOST_SHOWN:
+        raise InputError(f"groups names {len(codes)}; one figure holds 1 to {_MOST_SHOWN}.")
+    return panel.labels[codes]
+
+
+def plot_panel(
+    model: Specification,
+    heights: Heights,
+    labels: pd.Index,
+    fig: Figure | None,
+    original_scale: bool,
+    alpha: float,
+) -> Figure:
+    def draw(place: int, ax: Any) -> None:
+        draw_series(model, heights, ax, None, original_scale, alpha, labels[place])
+
+    return group_plots.plot_multiples([str(label) for label in labels], draw, fig)

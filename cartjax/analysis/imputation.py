@@ -1,73 +1,71 @@
-"""The series with its latent rows filled in, and the process behind its noise."""
+"""The series with its latent rows filled in, and the series less its noise."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.latent import sampling
-from cartjax.analysis.latent.filling import fill_draws
-from cartjax.analysis.record import FitRecord
-from cartjax.analysis.specification import Specification
 from cartjax.data.arguments import count, probability
-
-_CELLS_BY_DEFAULT = 2_000_000
-
-
-def impute(fit: FitRecord, m: int, seed: int) -> np.ndarray:
-    m, seed = count("m", m), count("seed", seed, least=0)
-    draws = sampling.draw(fit.model.series, fit.params, m, seed)
-    return fit.completed(fill_draws(fit.model, fit.params, draws, _filler(seed)).errors)
+from cartjax.inference.draws import Inference, default_draws
+from cartjax.inference.states import paths_at
 
 
-def imputed_interval(fit: FitRecord, alpha: float, draws: int, seed: int) -> pd.DataFrame:
+def _completions(
+    inference: Inference, draws: int, seed: int, *, smooth: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches (m, n) of all the caller's rows: their values and, if it is wanted, their `smooth`
+    values, which are without any noise."""
+    model, rng = inference.model, np.random.default_rng([count("seed", seed, least=0), 1])
+    smooth &= model.process.noisy
+    for batch in inference.draws(draws, seed, 4 * len(model.y)):
+        errors = model.rows.spread(batch.errors)
+        undrawn, signal = np.isnan(errors[0]), errors
+        if (asked := undrawn | smooth).any():
+            paths = paths_at(model, batch, model.clock.take(asked), model.exog_re[asked], rng)
+            errors[:, undrawn], signal = paths.values[:, undrawn[asked]], paths.signal
+        mean = model.named(batch.params).beta @ model.exog.T
+        # Adding x'β back can round a value across its bound.
+        values = np.clip(mean + errors, model.y.lower, model.y.upper)
+        yield values, mean + signal if smooth else values
+
+
+def impute(inference: Inference, m: int, seed: int) -> np.ndarray:
+    batches = _completions(inference, count("m", m), seed, smooth=False)
+    return np.concatenate([values for values, _ in batches])
+
+
+class Quantiles(NamedTuple):
+    """Each (levels, n), given all the data."""
+
+    values: np.ndarray
+    smoothed: np.ndarray  # less any noise, if that was asked for
+
+
+def quantiles(
+    inference: Inference, levels: Sequence[float], draws: int | None, seed: int, *, smooth: bool
+) -> Quantiles:
+    model, latent = inference.model, ~inference.model.y.observed
+    draws = default_draws(model) if draws is None else count("draws", draws, least=2)
+    values, noisy = np.tile(model.y.lower, (len(levels), 1)), smooth and model.process.noisy
+    if not (latent.any() or noisy):
+        return Quantiles(values, values)
+    batches = _completions(inference, draws, seed, smooth=smooth)
+    found = [(own[:, latent], signal if noisy else own[:, :0]) for own, signal in batches]
+    parts = (np.quantile(np.concatenate(part), levels, axis=0) for part in zip(*found, strict=True))
+    values[:, latent], smoothed = parts
+    return Quantiles(values, smoothed if noisy else values)
+
+
+def median_and_ends(alpha: float) -> list[float]:
+    """The levels of a median, since ν may be too low for a mean, and of an interval."""
     tail = probability("alpha", alpha) / 2
-    ends = imputed_quantiles(fit, [tail, 1 - tail], count("draws", draws, least=2), seed)
-    return pd.DataFrame(ends.T, index=fit.model.index, columns=["lower", "upper"])
+    return [0.5, tail, 1 - tail]
 
 
-def imputed_quantiles(fit: FitRecord, levels: list[float], draws: int, seed: int) -> np.ndarray:
-    """A (levels, n) array of the quantiles of each row's value given all the data."""
-    y = fit.model.y
-    quantiles = np.tile(y.lower, (len(levels), 1))
-    if (latent := np.flatnonzero(~y.observed)).size:
-        errors = _gather(fit, draws, seed, lambda batch: batch.errors[:, latent])
-        quantiles[:, latent] = np.quantile(errors, levels, axis=0) + fit.regression[latent]
-    # Adding x'β back can round a value across its bound.
-    return np.clip(quantiles, y.lower, y.upper)
-
-
-def smoothed(fit: FitRecord, alpha: float, draws: int | None, seed: int) -> pd.DataFrame:
-    tail = probability("alpha", alpha) / 2
-    draws = default_draws(fit.model, 1000) if draws is None else count("draws", draws, least=2)
-    signal = _gather(fit, draws, seed, lambda batch: batch.signal)
-    lower, upper = np.quantile(signal, [tail, 1 - tail], axis=0)
-    columns = {"mean": fit.moments.signal, "lower": lower, "upper": upper}
-    return pd.DataFrame(columns, fit.model.index) + fit.regression[:, None]
-
-
-def default_draws(model: Specification, most: int) -> int:
-    """`most` joint draws, and fewer of a long series, where each takes long."""
-    return int(np.clip(_CELLS_BY_DEFAULT // len(model.y), 64, most))
-
-
-def mean_signal(fit: FitRecord, rows: slice = slice(None)) -> np.ndarray:
-    """E[ξ_t | data] on `rows` of the `series`; no sampler is run where they show it."""
-    series, taken = fit.model.series, fit.model.rows.taken[rows]
-    if series.y.observed[rows].all() and not series.noise:
-        return (fit.model.y.lower - fit.regression)[taken]
-    return fit.moments.signal[taken]
-
-
-def _filler(seed: int | np.random.Generator) -> np.random.Generator:
-    return seed if isinstance(seed, np.random.Generator) else np.random.default_rng([seed, 1])
-
-
-def _gather(
-    fit: FitRecord, draws: int, seed: int, part: Callable[[sampling.Draws], np.ndarray]
-) -> np.ndarray:
-    found, rng = [], None
-    for batch in sampling.batches(fit.model.series, fit.params, draws, seed):
-        rng = rng or _filler(seed)
-        found.append(part(fill_draws(fit.model, fit.params, batch, rng)))
-    return np.concatenate(found)
+def intervals(
+    inference: Inference, alpha: float, draws: int | None, seed: int, *, smooth: bool
+) -> pd.DataFrame:
+    """Each row's median and interval: of its value, or of its `smooth` value."""
+    found = quantiles(inference, median_and_ends(alpha), draws, seed, smooth=smooth)
+    return pd.DataFrame(found.smoothed.T, inference.model.index, ["median", "lower", "upper"])

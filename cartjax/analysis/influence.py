@@ -13,21 +13,20 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.figures import plot_influence
-from cartjax.analysis.filtering import lagged, unit_theta
-from cartjax.analysis.imputation import default_draws
-from cartjax.analysis.latent import sampling
-from cartjax.analysis.latent.sampling import Draws
 from cartjax.analysis.prediction.future import varying_columns
-from cartjax.analysis.record import FitRecord
-from cartjax.analysis.residuals import in_likelihood, standardised_innovations
-from cartjax.analysis.specification import Specification
+from cartjax.analysis.residuals import in_likelihood
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.influence import Expectations, Perturbation, filter_slopes, hidden_slopes
 from cartjax.data.arguments import choice, count, finite_array
 from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
+from cartjax.inference.draws import Draws, default_draws
+from cartjax.inference.fit import FitRecord
 from cartjax.runtime.padding import bucket, pad
 from cartjax.runtime.programs import on_host
+from cartjax.specification.form import filter_of, unit_scale
+from cartjax.specification.lags import lagged
+from cartjax.specification.model import Specification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,10 +133,10 @@ def _slopes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Q'' and Δ', for the covariates `basis` (n, q) and their `beta`, on a unit scale."""
     model, params = fit.model.series, fit.params
-    size, scale = bucket(len(model.y)), unit_theta(model, params)[1]
-    at = model.process, beta / scale, params.over(scale).of_process, pad(basis, size, 0), change
-    batches = sampling.batches(model, params, 1 if model.exact else draws, seed)
-    if model.hidden:
+    size, (_, values, scale) = bucket(len(model.y)), unit_scale(model, params)
+    at = model.process, beta / scale, values, pad(basis, size, 0), change
+    batches = fit.draws(1 if model.exact else draws, seed)
+    if model.process.hidden:
         parts = (on_host(hidden_slopes, *at, chains) for chains in _chains(model, batches, scale))
         hessian, delta = reduce(partial(jax.tree.map, np.add), parts)
     else:
@@ -149,10 +148,10 @@ def _slopes(
 def _chains(model: Specification, batches: Iterator[Draws], scale: float) -> Iterator[Chains]:
     """The draws a few at a time, padded with rows and chains of weight 0."""
     size, width = bucket(len(model.y)), model.process.chains
-    counted = ~(model.y.missing & model.noise)
-    for errors, weights, *_ in batches:
+    for _, errors, weights, _ in batches:
+        errors, weights = np.nan_to_num(errors), weights * ~np.isnan(errors)
         for start in range(0, len(errors), width):
-            parts = (part[start : start + width] * counted for part in (errors / scale, weights))
+            parts = (part[start : start + width] for part in (errors / scale, weights))
             padded: list[Any] = [pad(pad(part, width, 0).T, size, 0) for part in parts]
             yield Chains(*padded)
 
@@ -203,14 +202,14 @@ def _exog_shift(
 def _expectations(fit: FitRecord, batches: Iterator[Draws]) -> Expectations:
     """The E-step by joint draws of the errors, with each weight at its mean given the draw."""
     model, theta = fit.model.series, fit.params
-    counted = in_likelihood(model).astype(float)
+    counted, (taps, sigma) = in_likelihood(model).astype(float), filter_of(model, theta)
     totals, made = [0.0, 0.0, 0.0], 0
-    for errors, *_ in batches:
-        windows = lagged(errors, model.order)
-        squares = standardised_innovations(fit, windows) ** 2
+    for _, errors, *_ in batches:
+        windows = lagged(errors / sigma, model.lags)
+        squares = np.einsum("mtj,tj->mt", windows, taps) ** 2
         weights = counted * (1 + 1 / theta.nu) / (1 + squares / theta.nu)
         totals[0] += weights.sum(axis=0)
-        totals[1] += np.einsum("mt,mti->ti", weights, windows) / np.sqrt(theta.sigma2)
-        totals[2] += np.einsum("mt,mti,mtj->tij", weights, windows, windows) / theta.sigma2
+        totals[1] += np.einsum("mt,mti->ti", weights, windows)
+        totals[2] += np.einsum("mt,mti,mtj->tij", weights, windows, windows)
         made += len(errors)
     return Expectations(counted, *(total / made for total in totals))  # type: ignore[arg-type]

@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.filtering import lagged, taps_by_row, whitened
-from cartjax.analysis.imputation import mean_signal
-from cartjax.analysis.latent import sampling
-from cartjax.analysis.record import FitRecord
-from cartjax.analysis.specification import Specification
-from cartjax.analysis.student import log_cdf
 from cartjax.analysis.testing.hypothesis import ChiSquaredTest, chi_squared_test
 from cartjax.data import arguments
 from cartjax.exceptions import InputError
+from cartjax.inference.fit import FitRecord
+from cartjax.inference.latent import innovations
+from cartjax.inference.states import whitened
+from cartjax.inference.student import log_cdf
+from cartjax.specification.model import Specification
 
 
 def quantile_residuals(fit: FitRecord, kind: str, seed: int = 0) -> pd.Series:
@@ -29,25 +28,24 @@ def in_time_order(fit: FitRecord, kind: str, seed: int) -> np.ndarray:
     """
     series, params, taken = fit.model.series, fit.params, fit.model.rows.taken
     if arguments.choice("kind", kind, ("simulated", "imputed")) == "simulated":
-        drawn = next(sampling.batches(series, params, 1, seed))
+        drawn = next(fit.draws(1, seed))
         errors, weights = (drawn.errors - series.level(drawn.effects))[0], drawn.weights[0]
-    elif series.hidden:
+    elif series.process.hidden:
         errors, weights = fit.moments.mean[taken], fit.moments.weights[taken]
         errors -= series.level(fit.moments.effects)
     else:
-        errors = mean_signal(fit)
-    if series.noise:
-        return np.where(series.y.missing, np.nan, whitened(series, params, weights, errors))
-    innovations = standardised_innovations(fit, lagged(errors, series.order))
-    residuals = normal_scores(innovations, float(params.nu))
+        errors = fit.mean_errors(np.arange(len(taken)))
+    if series.process.noisy:
+        errors = np.where(series.y.missing, np.nan, errors)
+        return whitened(series, params, errors, weights, within=True)[0] + 0 * errors
+    residuals = normal_scores(innovations(series, params, errors), float(params.nu))
     residuals[~in_likelihood(series) | np.isnan(series.exog).any(axis=1)] = np.nan
     return residuals
 
 
 def ljung_box(fit: FitRecord, lags: int | None, kind: str, seed: int) -> ChiSquaredTest:
     residuals, model = in_time_order(fit, kind, seed), fit.model.series
-    # The noise's share, like φ, is fitted to the correlations.
-    order, size = model.order + model.noise, int(np.isfinite(residuals).sum())
+    order, size = model.memory_parameters, int(np.isfinite(residuals).sum())
     longest = int(np.bincount(model.codes).max())
     if lags is None:
         lags = order + int(np.clip(size // 5, 1, 10))
@@ -90,13 +88,6 @@ def outliers(fit: FitRecord, count: int) -> pd.DataFrame:
 def in_likelihood(model: Specification) -> np.ndarray:
     """True on rows that have an innovation, which is all but those conditioned on."""
     return np.arange(len(model.y)) >= model.first_row
-
-
-def standardised_innovations(fit: FitRecord, windows: np.ndarray) -> np.ndarray:
-    """η_t / σ from the `lagged` errors of the `series`."""
-    model, params = fit.model.series, fit.params
-    taps = taps_by_row(model, params)
-    return np.einsum("...tj,tj->...t", windows, taps) / np.sqrt(params.sigma2)
 
 
 def normal_scores(z: np.ndarray, nu: float) -> np.ndarray:

@@ -6,12 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from cartjax.core.panels import in_group_order, with_effects
+from cartjax.core.arrangement import in_group_order, in_time_order, with_effects
 from cartjax.core.problem import Data
 from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.grouped import MOST_RANDOM
 from cartjax.core.processes.noise import Noisy
-from cartjax.core.timing import in_time_order
 from cartjax.exceptions import InputError
 
 
@@ -59,7 +58,8 @@ def data_from(
     rows, columns = design.shape
     if nu is None:
         nu = jnp.nan if dist == "t" else jnp.inf
-    signal = Autoregression(order, stationary=(noise or initial == "stationary") and order > 0)
+    stationary = noise or panel.groups is not None or initial == "stationary"
+    signal = Autoregression(order, stationary and order > 0)
     process = Noisy(signal, jnp.zeros((), bool)) if noise else signal
     data = Data(
         key=key,
@@ -94,5 +94,5 @@ def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArgu
     if panel.groups is None:
         return data
     if times is None:
-        data, order = in_group_order(data, groups)
+        data, order = in_group_order(data, groups, noise=noise)
     return with_effects(data, groups[order], exog_re[order], panel.max_groups or shape[0])

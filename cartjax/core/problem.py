@@ -13,8 +13,7 @@ from jax import Array, lax
 from cartjax.core.gibbs.layout import Layout, lay_out
 from cartjax.core.gibbs.target import Target, target_at
 from cartjax.core.linalg import solve_positive, solve_upper, triangle_of
-from cartjax.core.processes.grouped import Grouped
-from cartjax.core.processes.process import FilterProcess, HiddenProcess, Process, Range
+from cartjax.core.processes.process import Process, Range
 from cartjax.core.theta import NU_RANGE, Theta
 
 _ROBUST_PASSES = 12
@@ -84,24 +83,23 @@ class Problem(NamedTuple):
         low, high = self.limits()
         return (theta >= high).astype(jnp.int32) - (theta <= low)
 
-    def idle(self, sides: Array) -> Array:
+    def unidentified(self, sides: Array) -> Array:
         """(d,) bool: the coordinates that have no meaning while others are at these `sides`."""
         named = self.named(jnp.zeros(len(sides), bool))
-        structure, tails = self.process.idle(self.named(sides).structure)
+        structure, tails = self.process.unidentified(self.named(sides).structure)
         return named._replace(structure=structure, inv_nu=tails).vector
 
     def at_bound(self, theta: Array, sides: Array) -> Array:
         """(d,) bool: which of `to_user` are at a bound, when `theta` is at these `sides`."""
         named = self.named(sides)
-        tails = (named.inv_nu != 0) & ~self.named(self.idle(sides)).inv_nu
+        tails = (named.inv_nu != 0) & ~self.named(self.unidentified(sides)).inv_nu
         own = self.process.at_bound(self.named(theta).structure, named.structure)
         return jnp.concatenate([named.beta != 0, own, tails[None]])
 
     def filtered_exog(self, theta: Array) -> Array:
         """The paper's α (equation 8), over σ: (n, q)."""
-        assert isinstance(self.process, FilterProcess)
         weights = self.layout.active.astype(self.exog.dtype)
-        return self.process.whiten(self.named(theta), weights, self.exog)[0]
+        return self.process.signal.whiten(self.named(theta), weights, self.exog)[0]
 
     def target(self, theta: Array) -> Target:
         named = self.named(theta)
@@ -171,7 +169,7 @@ def standardise(data: Data) -> Problem:
     informative = (lower != -jnp.inf) | (upper != jnp.inf)
     bounded, exact = jnp.isfinite(lower) & jnp.isfinite(upper), lower == upper
 
-    if not isinstance(process, Grouped):
+    if not process.effects:
         # Missing rows at the end integrate to one.
         length = jnp.max(jnp.where(informative, rows + 1, 0))
     layout = lay_out(lower, upper, length, process)
@@ -207,7 +205,6 @@ def standardise(data: Data) -> Problem:
         basis=basis * scale,
         scale=scale,
         resolution=2 * jnp.log(jnp.maximum(rounding / scale, limits.eps)),
-        exact=(layout.latent_count == 0)
-        & (jnp.isinf(nu) | (not isinstance(process, HiddenProcess))),
+        exact=(layout.latent_count == 0) & (jnp.isinf(nu) | (not process.hidden)),
         valid=valid,
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cartjax.analysis.posterior.record import PosteriorRecord
+from cartjax.inference.posterior import PosteriorRecord
 
 
 def to_arviz(posterior: PosteriorRecord) -> Any:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cartjax.analysis.filtering import state_space, taps_by_row
-from cartjax.analysis.record import FitRecord
 from cartjax.data.censored import as_censored
 from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
+from cartjax.inference.fit import FitRecord
+from cartjax.specification.form import state_space
 
 
 def to_tfp(fit: FitRecord) -> Any:
@@ -31,21 +31,12 @@ def to_tfp(fit: FitRecord) -> Any:
         ) from error
     # With every row observed, and no two alike, none is left out of the series.
     whole = replace(model, y=as_censored(np.arange(len(model.y))))
-    series, df = whole.series, None if np.isinf(params.nu) else params.nu
-    loc, order = fit.regression, whole.rows.taken
-    codes = design = None
-    if (panel := series.panel) is not None:
-        codes, design = panel.codes, panel.exog @ panel.root(params.between)
-    if model.noise:
-        coefficients, variances, noise = state_space(series, params)
-        return tfp_series.NoisyRegression(
-            loc, order, coefficients, variances, noise, df, codes, design
-        )
-    if model.continuous and not np.diff(series.clock).all():
+    if not whole.process.noisy and not whole.fitted_clock.gaps.all():
         raise InputError(
             "Without noise, rows at one time are one value, and the series has no density. Remove "
             "the repeated or missing row at that time, and fit again."
         )
-    taps = taps_by_row(series, params) / np.sqrt(params.sigma2)
-    first_rows = model.y.lower[: model.first_row]
-    return tfp_series.ARRegression(loc, order, taps, first_rows, df, codes, design)
+    *arrays, noise = state_space(whole, params)[0]
+    first_rows, df = model.y.lower[: model.first_row], None if np.isinf(params.nu) else params.nu
+    layout = fit.regression, whole.rows.taken
+    return tfp_series.StateSpaceRegression(*layout, *arrays, first_rows, noise, df)  # type: ignore[call-arg]

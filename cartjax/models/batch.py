@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
-from cartjax.analysis.jobs import shape_of
-from cartjax.analysis.posterior import chains
-from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.data.arguments import count
 from cartjax.exceptions import InputError
+from cartjax.inference.existence import check_proper
+from cartjax.inference.jobs import shape_of
+from cartjax.inference.maximum import Fitting, check_settings
+from cartjax.inference.posterior import Sampling, read_settings
+from cartjax.models import posterior as posteriors
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.models.fitting import Fitting, check_settings
-from cartjax.models.posterior import results as posteriors
-from cartjax.models.posterior.results import Posterior
+from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.runtime.devices import Batch
 from cartjax.runtime.loop import Job, Run
@@ -76,7 +76,7 @@ def fit_many(
     queues = _queues(models, [shape_of(model) for model in specifications])
     _run(Batch(queues, make_job, keep), memory, lanes, progress)
     fits = [found[place] for place in range(len(models))]
-    warn_about([fit._fit for fit in fits])
+    warn_about([fit._record for fit in fits])
     return fits
 
 
@@ -107,11 +107,9 @@ def sample_many(
     [True, True]
     """
     models = _checked(models, "sample_many")
-    settings = [
-        posteriors.read_settings(each, ess, max_sweeps) for each in _seeds(seed, len(models))
-    ]
     tasks = [
-        (chains.stationary(m._specification), s) for m, s in zip(models, settings, strict=True)
+        Sampling(model._specification.with_stationary_start(), read_settings(own, ess, max_sweeps))
+        for model, own in zip(models, _seeds(seed, len(models)), strict=True)
     ]
     for place, (specification, _) in enumerate(tasks):
         try:
@@ -122,12 +120,12 @@ def sample_many(
 
     def keep(run: Run) -> None:
         place = run.job.place
-        found[place] = Posterior(models[place], chains.read(*tasks[place], run.state))
+        found[place] = Posterior(models[place], tasks[place].read(run))
         if on_result is not None:
             on_result(place, found[place])
 
-    queues = _queues(models, [chains.shape(*task) for task in tasks])
-    _run(Batch(queues, lambda place: chains.job(*tasks[place]), keep), memory, lanes, progress)
+    queues = _queues(models, [task.shape for task in tasks])
+    _run(Batch(queues, lambda place: tasks[place].job, keep), memory, lanes, progress)
     results = [found[place] for place in range(len(models))]
     posteriors.warn_about(results)
     return results

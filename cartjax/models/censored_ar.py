@@ -9,25 +9,24 @@ from typing import TYPE_CHECKING, Any, Never, Self
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.likelihood.integration import log_likelihood
-from cartjax.analysis.panel import Panel
-from cartjax.analysis.posterior import chains
-from cartjax.analysis.posterior.propriety import check_proper
-from cartjax.analysis.specification import Params, Specification
-from cartjax.analysis.stationarity import spectral_radius
 from cartjax.data.arguments import count, finite_array
 from cartjax.data.censored import Censored, as_censored
 from cartjax.data.named import values_in_order
 from cartjax.exceptions import InputError
-from cartjax.models import own_times, panels, validation
-from cartjax.models.fitting import Fitting, check_settings
-from cartjax.models.posterior import results as posteriors
-from cartjax.models.posterior.results import Posterior
+from cartjax.inference.existence import check_proper
+from cartjax.inference.likelihood.integration import log_likelihood
+from cartjax.inference.maximum import Fitting, Schedule, check_settings
+from cartjax.inference.posterior import Sampling, read_settings
+from cartjax.models import posterior as posteriors
+from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
-from cartjax.models.schedule import Schedule
 from cartjax.runtime.padding import BRIEF
+from cartjax.specification import checks, error_checks, panel_checks
+from cartjax.specification.model import Compilation, Params, Specification
+from cartjax.specification.panel import Panel
 
 if TYPE_CHECKING:
+    from cartjax.core import FilterProcess
     from cartjax.data.formula.model_frame import FormulaSpec, ModelFrame
 
 
@@ -55,6 +54,8 @@ class CensoredAR:
     groups : a label for each row, such as its site. A group's rows need not be adjacent; without
         `times` they are its consecutive steps.
     exog_re : the covariates z whose coefficients vary by group, at most five; None is a constant
+    process : an instance of your own subclass of `core.FilterProcess`, in place of the
+        autoregression. It has lags of its own, and needs evenly spaced rows.
 
     Examples
     --------
@@ -90,39 +91,46 @@ class CensoredAR:
         noise: bool = False,
         groups: Any = None,
         exog_re: Any = None,
+        process: FilterProcess | None = None,
     ) -> None:
         self.y: Censored = as_censored(y)
-        self.order = count("order", order, least=0, most=validation.MAX_ORDER)
-        self.nu = validation.read_family(dist, nu)
+        self.order = count("order", order, least=0, most=checks.MAX_ORDER)
+        self.process = None if process is None else error_checks.read_process(process, order, times)
+        if self.process is not None:
+            self.order = self.process.lags
+            initial = error_checks.start_of(self.process, initial)
+        self.nu = checks.read_family(dist, nu)
         self.dist = dist
-        self.exog, self.exog_names = validation.read_exog(exog, len(self.y))
-        self.index = validation.shared_index(self.y, exog)
+        self.exog, self.exog_names = checks.read_exog(exog, len(self.y))
+        self.index = checks.shared_index(self.y, exog)
         labelled = self.y.index is not None or isinstance(exog, pd.Series | pd.DataFrame)
-        self.times = own_times.check_times(times, self.order, self.index, labelled=labelled)
-        self.noise = own_times.check_noise(noise, self.order)
+        self.times = error_checks.check_times(times, self.order, self.index, labelled=labelled)
+        self.noise = error_checks.check_noise(noise, self.order)
         if self.noise or self.times is not None or groups is not None:
-            initial = own_times.stationary_start(initial, self.order)
-        self.initial = validation.resolve_start(initial, self.y, self.order, self.index)
+            initial = error_checks.stationary_start(initial, self.order)
+        self.initial = checks.resolve_start(initial, self.y, self.order, self.index)
         self.spec: FormulaSpec | None = None
         self.notes: list[str] = []
 
-        self._room = 0
+        self._compilation = Compilation()
         self._panel: Panel | None = None
         if groups is not None or exog_re is not None:
-            validation.check_response(
+            checks.check_response(
                 self.y, int((~self.y.missing).sum()), len(self.exog_names), self.index
             )
-            validation.check_covariates(self.exog, self.exog_names, self.y, self.index)
-            self._panel = panels.read_panel(groups, exog_re, self.y, self._frame, labelled=labelled)
+            checks.check_covariates(self.exog, self.exog_names, self.y, self.index)
+            self._panel = panel_checks.read_panel(
+                groups, exog_re, self.y, self._frame, labelled=labelled
+            )
         self.groups = self._panel and self._panel.groups
         self.exog_re = self._panel and self._panel.exog
 
         specification = self._specification
         self.param_names, self.nobs = specification.param_names, specification.nobs
-        validation.check_names(self.param_names)
-        validation.check_response(self.y, self.nobs, len(self.param_names), self.index)
-        validation.check_covariates(self.exog, self.exog_names, self.y, self.index)
-        own_times.check_ties(specification)
+        checks.check_names(self.param_names)
+        checks.check_response(self.y, self.nobs, len(self.param_names), self.index)
+        checks.check_covariates(self.exog, self.exog_names, self.y, self.index)
+        error_checks.check_ties(specification)
         self.exog[~np.isfinite(self.exog)] = np.nan
         if self._panel is not None:
             self.exog[np.isnan(self._panel.exog).any(axis=1)] = np.nan
@@ -156,6 +164,7 @@ class CensoredAR:
         duplicates: str | None = None,
         decimal: str | None = None,
         dayfirst: bool | None = None,
+        process: FilterProcess | None = None,
         **misspelt: Never,
     ) -> Self:
         """A model of a data frame's columns. Cells such as ``<0.05`` are read as censored.
@@ -164,7 +173,7 @@ class CensoredAR:
         ----------
         formula : such as "log(p) ~ log(flow) + trend()"
         data : a data frame of pandas or polars, such as `read_table` gives
-        order, dist, nu, initial, noise : as for `CensoredAR`
+        order, dist, nu, initial, noise, process : as for `CensoredAR`
         groups : the column that says whose each row is, such as its site. With `freq`, each group
             has its own grid, while `trend()` has one origin for all.
         re_formula : the terms whose coefficients vary by group, such as "1 + trend()"; by default
@@ -217,7 +226,8 @@ class CensoredAR:
             dayfirst=dayfirst,
             **misspelt,
         )
-        return cls._from_frame(design, order=order, dist=dist, nu=nu, initial=initial, noise=noise)
+        form = {"order": order, "dist": dist, "nu": nu, "initial": initial, "noise": noise}
+        return cls._from_frame(design, **form, process=process)
 
     @classmethod
     def _from_frame(cls, frame: ModelFrame, **form: Any) -> Self:
@@ -259,16 +269,16 @@ class CensoredAR:
         """
         if schedule is not None and not isinstance(schedule, Schedule):
             raise InputError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
-        if schedule is not None and (self._specification.hidden or self._specification.continuous):
+        if schedule is not None and not self._specification.plain:
             raise InputError(
                 "A Schedule is the paper's scheme for the paper's model, which has no times, "
-                "noise or groups. Leave it out, and set the precision with tol."
+                "noise, groups or other process. Leave it out, and set the precision with tol."
             )
         check_settings(tol, max_sweeps)
         start = None if start_params is None else self._unpack(start_params, "start_params")
         fitting = Fitting(self._specification, count("seed", seed, least=0), tol, max_sweeps, start)
         results = CensoredARResults(self, fitting.run(schedule, progress))
-        warn_about([results._fit])
+        warn_about([results._record])
         return results
 
     def sample(
@@ -297,12 +307,11 @@ class CensoredAR:
         >>> post.converged, lower < 2 < upper
         (True, True)
         """
-        settings = posteriors.read_settings(seed, ess, max_sweeps)
-        specification = chains.stationary(self._specification)
-        check_proper(specification)
-        ended = chains.run(specification, settings, progress)
-        posterior = Posterior(self, chains.read(specification, settings, ended.state))
-        vars(posterior._record)["ended"] = ended
+        sampling = Sampling(
+            self._specification.with_stationary_start(), read_settings(seed, ess, max_sweeps)
+        )
+        check_proper(sampling.model)
+        posterior = Posterior(self, sampling.run(progress))
         posteriors.warn_about([posterior])
         return posterior
 
@@ -327,19 +336,21 @@ class CensoredAR:
             f"CensoredAR({len(self.y)} rows, exog={self.exog_names}, order={self.order}, "
             f"dist={self.dist!r}, nu={self.nu}, initial={self.initial!r}"
             f"{', times=…' * (self.times is not None)}{', noise=True' * self.noise}"
-            f"{', groups=…' * (self.groups is not None)})"
+            f"{', groups=…' * (self.groups is not None)}"
+            f"{'' if self.process is None else f', process={type(self.process).__name__}(…)'})"
         )
 
     @property
     def _specification(self) -> Specification:
-        own: dict[str, Any] = {"panel": self._panel, "room": self._room}
+        own: dict[str, Any] = {"panel": self._panel, "own_process": self.process}
+        own["compilation"] = self._compilation
         names = (part.name for part in fields(Specification) if part.name not in own)
         return Specification(**{name: getattr(self, name) for name in names}, **own)
 
     def _share_programs(self, highest_order: int) -> None:
         """Be fitted by the programs of a higher order, where that saves a wait."""
         if self.times is None and len(self.y) <= BRIEF:
-            self._room = highest_order
+            self._compilation = self._compilation._replace(highest_order=highest_order)
 
     @property
     def _frame(self) -> pd.DataFrame:
@@ -353,33 +364,25 @@ class CensoredAR:
                 f"{name} must hold {len(self.param_names)} values, in the order "
                 f"{', '.join(self.param_names)}; its shape is {values.shape}."
             )
-        theta = self._specification.named(values)
-        if theta.sigma2 <= 0 or theta.nu < 1:
-            raise InputError(
-                f"In {name}, sigma2 must be positive and nu at least 1; found sigma2 = "
-                f"{theta.sigma2:g} and nu = {theta.nu:g}."
-            )
-        if (self.noise and theta.noise < 0) or (
-            theta.timescale is not None and theta.timescale <= 0
-        ):
-            raise InputError(
-                f"In {name}, timescale must be positive and sigma2.noise not negative."
-            )
-        if self._specification.stationary_start and spectral_radius(theta.phi) >= 1:
-            raise InputError(
-                f"In {name}, the AR coefficients {theta.phi} are not stationary, which a "
-                "stationary start requires. Shrink them, or use initial='conditional'."
-            )
-        if self._panel is not None:
-            panels.check_covariance(self._panel, theta.between, name)
-        return theta
+        error_checks.check_params(specification := self._specification, values, name)
+        return specification.named(values)
 
     def _replace(self, rows: np.ndarray | slice | None = None, **changes: Any) -> Self:
         """This model on some `rows`, with `changes` to its arguments, `spec` or `notes`."""
         spec, notes = changes.pop("spec", self.spec), changes.pop("notes", self.notes)
         kept = {
             name: getattr(self, name)
-            for name in ("y", "order", "dist", "nu", "initial", "times", "noise", "groups")
+            for name in (
+                "y",
+                "order",
+                "dist",
+                "nu",
+                "initial",
+                "times",
+                "noise",
+                "groups",
+                "process",
+            )
         }
         if self._panel is not None:
             kept["exog_re"] = pd.DataFrame(self._panel.exog, self.index, self._panel.names)
@@ -393,4 +396,5 @@ class CensoredAR:
                 )
         model = type(self)(**kept | changes)
         model.spec, model.notes = spec, list(notes)
+        model._compilation = Compilation(few_fits=self._compilation.few_fits)
         return model

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.models.posterior.results import Posterior
+from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults
 from cartjax.storage import archive, posteriors, results
 
@@ -37,10 +37,7 @@ def _model(contents: archive.Contents) -> CensoredAR:
 
 def _results(contents: archive.Contents) -> CensoredARResults[CensoredAR]:
     model = _model(contents := results.migrate(contents))
-    estimate, computed = results.restore(contents, model._specification)
-    loaded = CensoredARResults(model, estimate)
-    vars(loaded._fit).update(computed)
-    return loaded
+    return CensoredARResults(model, results.restore(contents, model._specification))
 
 
 def _posterior(contents: archive.Contents) -> Posterior[CensoredAR]:

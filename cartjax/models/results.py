@@ -3,59 +3,42 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
-from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Generic, Self
 
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis import cautions, figures, imputation, residuals
-from cartjax.analysis.groups import effects
-from cartjax.analysis.groups import forecast as group_forecast
+from cartjax.analysis import cautions, effects, figures, imputation, residuals
 from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
 from cartjax.analysis.prediction import forecast as forecasting
+from cartjax.analysis.prediction.distribution import warn_unless_converged
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.analysis.prediction.groups import GroupChoice
 from cartjax.analysis.prediction.spans import predict_span
-from cartjax.analysis.prediction.whose import Whose, refuse_groups
-from cartjax.analysis.record import Estimate, FitRecord
-from cartjax.analysis.specification import Specification
-from cartjax.analysis.testing import criteria, hypothesis, wald
+from cartjax.analysis.prediction.targets import next_rows
+from cartjax.analysis.testing import hypothesis, statistics
 from cartjax.core.status import Status
 from cartjax.data.arguments import choice
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning
+from cartjax.inference.draws import default_draws
+from cartjax.inference.fit import ApproximatePosterior, Estimate, FitRecord
 from cartjax.interop.tfp import to_tfp
-from cartjax.models.pictured import Pictured
-from cartjax.models.summary import Summary, remarks, summarise
+from cartjax.models.estimates import Estimates, ModelT, tally
+from cartjax.models.summary import Summary, of_fit, remarks
 from cartjax.storage import results as storage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-
-class _Model(Protocol):
-    """What results need of the model, which imports them."""
-
-    @property
-    def _specification(self) -> Specification: ...
-
-    def _replace(self, **changes: Any) -> Self: ...
+_PLOT_DRAWS = 400
 
 
-ModelT = TypeVar("ModelT", bound=_Model)
-
-
-@lru_cache(maxsize=64)
-def _index_of(*names: str) -> pd.Index:
-    """Making one takes a fiftieth of a short fit, and a batch needs the same one each time."""
-    return pd.Index(list(names))
-
-
-class CensoredARResults(Pictured, Generic[ModelT]):
+class CensoredARResults(Estimates, Generic[ModelT]):
     """A fitted `CensoredAR`. Names follow statsmodels; outputs are on the model's scale.
 
     Attributes
@@ -69,25 +52,29 @@ class CensoredARResults(Pictured, Generic[ModelT]):
     True
     """
 
-    def __init__(self, model: ModelT, estimate: Estimate) -> None:
+    def __init__(self, model: ModelT, estimate: Estimate | FitRecord) -> None:
         self.model = model
-        self._fit = self._record = FitRecord(model._specification, estimate)
+        self._record: FitRecord = (
+            estimate
+            if isinstance(estimate, FitRecord)
+            else FitRecord(model._specification, estimate)
+        )
 
     def __repr__(self) -> str:
         return f"<CensoredARResults of {self.model!r}: {self.status.name}>"
 
     def _heights(self, original_scale: bool, alpha: float) -> figures.Heights:
-        return figures.heights_of(self._fit, original_scale, alpha)
-
-    @property
-    def _labels(self) -> pd.Index:
-        return _index_of(*self._fit.model.param_names).view()
-
-    def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, index=self._labels, name=name, copy=True)
+        """A fit's centres are means, unless a transform is to be undone."""
+        fit = self._record
+        heights = figures.heights_of(fit, alpha, default_draws(fit.model, _PLOT_DRAWS))
+        if not original_scale or fit.model.y.transform is None:
+            heights.imputed[0] = fit.imputed
+        if heights.smoothed is not None:
+            heights.smoothed[0] = fit.smoothed
+        return heights
 
     def _by_row(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, index=self._fit.model.index, name=name, copy=True)
+        return pd.Series(values, index=self._record.model.index, name=name, copy=True)
 
     @property
     def params(self) -> pd.Series:
@@ -98,7 +85,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> round(res.params["flow"])
         2
         """
-        return self._by_parameter(self._fit.estimate.params, "params")
+        return self._by_parameter(self._record.estimate.params, "params")
 
     @property
     def bse(self) -> pd.Series:
@@ -109,7 +96,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> bool(res.bse["flow"] < 0.5)
         True
         """
-        return self._by_parameter(self._fit.estimate.bse, "bse")
+        return self._by_parameter(self._record.estimate.bse, "bse")
 
     @property
     def mcse(self) -> pd.Series:
@@ -120,7 +107,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> bool((res.mcse / res.bse).max() <= 0.05)
         True
         """
-        return self._by_parameter(self._fit.estimate.mcse, "mcse")
+        return self._by_parameter(self._record.estimate.mcse, "mcse")
 
     @property
     def tvalues(self) -> pd.Series:
@@ -131,7 +118,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> bool(res.tvalues["flow"] > 2)
         True
         """
-        return self._by_parameter(wald.z_values(self._fit), "tvalues")
+        return self._by_parameter(statistics.z_values(self._record), "tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -142,7 +129,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> bool(res.pvalues["flow"] < 0.05)
         True
         """
-        return self._by_parameter(wald.p_values(self._fit), "pvalues")
+        return self._by_parameter(statistics.p_values(self._record), "pvalues")
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the estimates: the inverse of the observed information.
@@ -152,7 +139,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.cov_params().shape
         (5, 5)
         """
-        return pd.DataFrame(self._fit.estimate.cov, self._labels, self._labels, copy=True)
+        return pd.DataFrame(self._record.estimate.cov, self._labels, self._labels, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, built on the logarithm of a scale, and on 1/ν, so as to stay in range.
@@ -166,7 +153,9 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> list(res.conf_int(0.1))
         ['lower', 'upper']
         """
-        return pd.DataFrame(wald.intervals(self._fit, alpha), self._labels, ["lower", "upper"])
+        return pd.DataFrame(
+            statistics.intervals(self._record, alpha), self._labels, ["lower", "upper"]
+        )
 
     @property
     def status(self) -> Status:
@@ -177,7 +166,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.status.name
         'CONVERGED'
         """
-        return self._fit.status
+        return self._record.status
 
     @property
     def converged(self) -> bool:
@@ -188,7 +177,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.converged
         True
         """
-        return self._fit.converged
+        return self._record.converged
 
     @property
     def nu_at_bound(self) -> bool:
@@ -199,7 +188,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.nu_at_bound
         False
         """
-        return self._fit.nu_at_bound
+        return self._record.nu_at_bound
 
     @property
     def at_bound(self) -> list[str]:
@@ -214,7 +203,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.at_bound
         []
         """
-        return list(self._fit.estimate.at_bound)
+        return list(self._record.estimate.at_bound)
 
     @property
     def stationary(self) -> bool:
@@ -225,7 +214,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.stationary
         True
         """
-        return self._fit.stationary
+        return self._record.stationary
 
     @property
     def nobs(self) -> int:
@@ -236,7 +225,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.nobs
         119
         """
-        return self._fit.model.nobs
+        return self._record.model.nobs
 
     @property
     def trace(self) -> pd.DataFrame:
@@ -247,8 +236,8 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.trace.iloc[-1].equals(res.params)
         True
         """
-        sweeps = pd.Index(self._fit.estimate.trace_sweeps, name="sweep")
-        return pd.DataFrame(self._fit.estimate.trace, sweeps, self._labels, copy=True)
+        sweeps = pd.Index(self._record.estimate.trace_sweeps, name="sweep")
+        return pd.DataFrame(self._record.estimate.trace, sweeps, self._labels, copy=True)
 
     @property
     def llf(self) -> float:
@@ -262,7 +251,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.llf == model.loglike(res.params)
         True
         """
-        return self._fit.likelihood.value
+        return self._record.likelihood.value
 
     @property
     def llf_mcse(self) -> float:
@@ -273,7 +262,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.llf_mcse < 0.05
         True
         """
-        return self._fit.likelihood.mcse
+        return self._record.likelihood.mcse
 
     @property
     def aic(self) -> float:
@@ -284,7 +273,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> round(res.aic + 2 * res.llf)
         10
         """
-        return criteria.aic(self._fit)
+        return statistics.aic(self._record)
 
     @property
     def aicc(self) -> float:
@@ -295,7 +284,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.aicc > res.aic
         True
         """
-        return criteria.aicc(self._fit)
+        return statistics.aicc(self._record)
 
     @property
     def bic(self) -> float:
@@ -306,7 +295,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.bic > res.aic
         True
         """
-        return criteria.bic(self._fit)
+        return statistics.bic(self._record)
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -317,7 +306,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.cautions[0].partition(":")[0]
         'The series is short or persistent'
         """
-        return cautions.of_fit(self._fit)
+        return cautions.of_fit(self._record)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The model, the rows of each kind, the estimates and any cautions, ready to print.
@@ -335,10 +324,10 @@ class CensoredARResults(Pictured, Generic[ModelT]):
 
     @property
     def _remarks(self) -> list[str]:
-        return remarks(self._fit)
+        return remarks(self._record)
 
     def _summary(self, alpha: float, paragraphs: list[str]) -> Summary:
-        return summarise(self._fit, alpha, paragraphs)
+        return of_fit(self._record, alpha, paragraphs)
 
     def wald_test(self, restrictions: Any) -> hypothesis.ChiSquaredTest:
         """The Wald test that linear restrictions on the parameters all hold.
@@ -357,7 +346,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.wald_test("flow = 2, ar.L1 = 0.5").df
         2
         """
-        return hypothesis.wald_test(self._fit, restrictions)
+        return hypothesis.wald_test(self._record, restrictions)
 
     def compare_lr_test(self, restricted: CensoredARResults) -> hypothesis.LikelihoodRatioTest:
         """The likelihood-ratio test of a fit whose model is a special case of this one.
@@ -387,7 +376,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
                 f"restricted must be what fit() returns for the smaller model; found a "
                 f"{type(restricted).__name__}."
             )
-        return hypothesis.compare_lr_test(self._fit, restricted._fit)
+        return hypothesis.compare_lr_test(self._record, restricted._record)
 
     @property
     def random_effects(self) -> pd.DataFrame:
@@ -398,7 +387,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> list(panel.fit().random_effects)
         ['const', 'se(const)']
         """
-        return effects.of_fit(self._fit)
+        return effects.of_fit(self._record)
 
     def group_params(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each group's own coefficients, shared plus own, by group and term.
@@ -414,7 +403,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> list(panel.fit().group_params())
         ['estimate', 'se', 'lower', 'upper']
         """
-        return effects.own_of_fit(self._fit, alpha)
+        return effects.own_of_fit(self._record, alpha)
 
     @property
     def imputed(self) -> pd.Series:
@@ -425,7 +414,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> bool((res.imputed[~y.observed] < -0.5).all())
         True
         """
-        return self._by_row(self._fit.imputed, "imputed")
+        return self._by_row(self._record.imputed, "imputed")
 
     def impute(self, m: int, *, seed: int = 0) -> np.ndarray:
         """Joint draws of the completed series, each value inside its bounds.
@@ -443,7 +432,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.impute(20).shape
         (20, 120)
         """
-        return imputation.impute(self._fit, m, seed)
+        return imputation.impute(self._record, m, seed)
 
     def imputed_interval(
         self, alpha: float = 0.05, *, draws: int = 1000, seed: int = 0
@@ -462,7 +451,9 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> list(res.imputed_interval())
         ['lower', 'upper']
         """
-        return imputation.imputed_interval(self._fit, alpha, draws, seed)
+        return imputation.intervals(self._record, alpha, draws, seed, smooth=False)[
+            ["lower", "upper"]
+        ]
 
     def smoothed(
         self, alpha: float = 0.05, *, draws: int | None = None, seed: int = 0
@@ -482,7 +473,8 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> list(res.smoothed())
         ['mean', 'lower', 'upper']
         """
-        return imputation.smoothed(self._fit, alpha, draws, seed)
+        table = imputation.intervals(self._record, alpha, draws, seed, smooth=True)
+        return table.assign(median=self._record.smoothed).rename(columns={"median": "mean"})
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -497,7 +489,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> int(res.fittedvalues.isna().sum())
         1
         """
-        return self._by_row(self._fit.one_step_means, "fittedvalues")
+        return self._by_row(self._record.one_step_means, "fittedvalues")
 
     @property
     def resid(self) -> pd.Series:
@@ -508,8 +500,8 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> round(res.resid.mean())
         0
         """
-        values = np.where(self._fit.model.y.missing, np.nan, self._fit.imputed)
-        return self._by_row(values - self._fit.one_step_means, "resid")
+        values = np.where(self._record.model.y.missing, np.nan, self._record.imputed)
+        return self._by_row(values - self._record.one_step_means, "resid")
 
     @property
     def df_model(self) -> int:
@@ -520,7 +512,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.df_model
         5
         """
-        return len(self._fit.model.param_names)
+        return len(self._record.model.param_names)
 
     @property
     def df_resid(self) -> int:
@@ -599,10 +591,11 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.forecast(exog={"const": [1, 1], "flow": [0.5, -0.5]}).index.tolist()
         [120, 121]
         """
-        refuse_groups(self._fit.model, whose := Whose(group, new_group, exog_re))
-        if self._fit.model.panel is not None:
-            return group_forecast.forecast(self._fit, steps, exog, times, whose)
-        return forecasting.forecast(self._fit, steps, exog, times)
+        targets = next_rows(
+            self._record.model, steps, exog, times, GroupChoice(group, new_group, exog_re)
+        )
+        warn_unless_converged(self._record)
+        return forecasting.recursion(self._record, targets)
 
     def get_forecast(
         self,
@@ -623,8 +616,8 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         rows. When the last p rows are observed and the parameters are taken as known, it is exact:
         at every step for the normal, and at the first for the t. Otherwise it is a mixture: over
         stratified draws of the later innovations' weights, and a quarter as many joint draws of any
-        censored last rows. With noise, each part begins from the Kalman filter of one joint draw of
-        the last 2,048 rows, and the new rows have noise too.
+        censored last rows. With noise or groups, each part begins from the Kalman filter of one
+        joint draw of the last 2,048 rows, or of the group's rows. New rows have noise too.
 
         Parameters
         ----------
@@ -640,11 +633,11 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> res.get_forecast(2, [[1, 0.5], [1, -0.5]])
         <Forecast of rows 120 to 121>
         """
-        refuse_groups(self._fit.model, whose := Whose(group, new_group, exog_re))
-        settings = parameter_uncertainty, draws, seed
-        if self._fit.model.panel is not None:
-            return group_forecast.get_forecast(self._fit, steps, exog, times, whose, *settings)
-        return forecasting.get_forecast(self._fit, steps, exog, times, *settings)
+        fit = self._record
+        targets = next_rows(fit.model, steps, exog, times, GroupChoice(group, new_group, exog_re))
+        inference = ApproximatePosterior(fit.model, fit.estimate) if parameter_uncertainty else fit
+        mean = partial(forecasting.recursion, fit, targets)
+        return forecasting.get_forecast(inference, targets, draws, seed, mean)
 
     def append(
         self,
@@ -672,10 +665,13 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         """
         longer = self.model._replace(
             **appending.lengthened(
-                self._fit.model, y_new, exog_new, times, Whose(group, exog_re=exog_re)
+                self._record.model, y_new, exog_new, times, GroupChoice(group, exog_re=exog_re)
             )
         )
-        estimate, added = self._fit.estimate, len(longer._specification.y) - len(self._fit.model.y)
+        estimate, added = (
+            self._record.estimate,
+            len(longer._specification.y) - len(self._record.model.y),
+        )
         return type(self)(longer, estimate._replace(appended=estimate.appended + added))
 
     def quantile_residuals(self, kind: str = "simulated", seed: int = 0) -> pd.Series:
@@ -695,7 +691,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> round(res.quantile_residuals().std())
         1
         """
-        return residuals.quantile_residuals(self._fit, kind, seed)
+        return residuals.quantile_residuals(self._record, kind, seed)
 
     def test_serial_correlation(
         self,
@@ -724,7 +720,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         if method is not None and not isinstance(method, str) and lags is None:
             method, lags = None, method
         choice("method", method or "ljungbox", ("ljungbox",))
-        return residuals.ljung_box(self._fit, lags, kind, seed)
+        return residuals.ljung_box(self._record, lags, kind, seed)
 
     def test_normality(
         self, method: str | None = None, *, kind: str = "simulated", seed: int = 0
@@ -741,7 +737,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> statistic, pvalue, df = res.test_normality()
         """
         choice("method", method or "jarquebera", ("jarquebera",))
-        return residuals.jarque_bera(self._fit, kind, seed)
+        return residuals.jarque_bera(self._record, kind, seed)
 
     @property
     def weights(self) -> pd.Series:
@@ -752,7 +748,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> round(res.weights.mean())
         1
         """
-        return self._by_row(self._fit.weights, "weights")
+        return self._by_row(self._record.weights, "weights")
 
     def outliers(self, count: int = 10) -> pd.DataFrame:
         """The rows with the lowest weights, lowest first. Missing rows are left out.
@@ -769,7 +765,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> list(res.outliers(3))
         ['row', 'kind', 'value', 'weight', 'residual']
         """
-        return residuals.outliers(self._fit, count)
+        return residuals.outliers(self._record, count)
 
     def influence(
         self,
@@ -801,7 +797,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> len(res.influence("scale", params="flow").values)
         120
         """
-        return influence(self._fit, scheme, params, columns, k, draws, seed)
+        return influence(self._record, scheme, params, columns, k, draws, seed)
 
     def plot_diagnostics(
         self, fig: Figure | None = None, *, kind: str = "simulated", seed: int = 0
@@ -817,7 +813,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         --------
         >>> res.plot_diagnostics().savefig("diagnostics.png")
         """
-        return figures.plot_diagnostics(self._fit, fig, kind, seed)
+        return figures.plot_diagnostics(self._record, fig, kind, seed)
 
     def plot_convergence(self, fig: Figure | None = None) -> Figure:
         """The path of each parameter to its estimate.
@@ -830,7 +826,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         --------
         >>> res.plot_convergence().savefig("convergence.png")
         """
-        return figures.plot_convergence(self._fit, fig)
+        return figures.plot_convergence(self._record, fig)
 
     def plot_weights(self, ax: Axes | None = None) -> Axes:
         """The weight of each row, with the lowest named. A low weight marks an outlier.
@@ -843,7 +839,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         --------
         >>> res.plot_weights().figure.savefig("weights.png")
         """
-        return figures.plot_weights(self._fit, ax)
+        return figures.plot_weights(self._record, ax)
 
     def to_tfp(self) -> Any:
         """The fitted model as a TensorFlow Probability distribution over complete series.
@@ -861,7 +857,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         >>> tuple(res.to_tfp().event_shape)
         (120,)
         """
-        return to_tfp(self._fit)
+        return to_tfp(self._record)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, its data and the estimate to one file, which `cartjax.load` reads.
@@ -877,11 +873,7 @@ class CensoredARResults(Pictured, Generic[ModelT]):
         --------
         >>> res.save("fit.cartjax")
         """
-        storage.save(self._fit, path)
-
-
-def tally(statuses: list[Status]) -> str:
-    return ", ".join(f"{number} {status.name}" for status, number in Counter(statuses).items())
+        storage.save(self._record, path)
 
 
 def warn_about(fits: Sequence[FitRecord]) -> None:

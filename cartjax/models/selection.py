@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.testing.criteria import maximum_error
+from cartjax.analysis.testing.statistics import maximum_error
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import warn
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, option
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.models.own_times import stationary_start
 from cartjax.models.results import CensoredARResults
-from cartjax.models.validation import MAX_ORDER
+from cartjax.specification.checks import MAX_ORDER
+from cartjax.specification.error_checks import stationary_start
+from cartjax.specification.model import Compilation
 
 _CRITERIA = ("aic", "aicc", "bic")
 # A gap of fewer Monte Carlo errors than this could close with another seed.
@@ -67,15 +68,33 @@ def select_order(
     >>> cj.select_order(y, exog, max_order=1, dist="t")["order"].tolist()
     [1, 0]
     """
+    form = {"times": times, "groups": groups, "exog_re": exog_re}
+    options = dist, nu, initial, criterion, noise
+    return compare_orders(y, exog, max_order, form, *options, seed=seed, tol=tol, progress=progress)
+
+
+def compare_orders(
+    y: Any,
+    exog: Any,
+    max_order: int,
+    layout: dict[str, Any],
+    dist: str | Sequence[str],
+    nu: float | None,
+    initial: str,
+    criterion: str,
+    noise: bool | Sequence[bool],
+    few_fits: bool = False,
+    **settings: Any,
+) -> pd.DataFrame:
+    """`select_order`, for the rows' `layout` of times and groups and `fit_many`'s `settings`."""
     max_order = count("max_order", max_order, least=0, most=MAX_ORDER)
     choice("criterion", criterion, _CRITERIA)
     families = _families(dist, nu)
     noises = _noises(noise)
-    max_order = max_order if times is None else min(max_order, 1)
+    max_order = max_order if layout["times"] is None else min(max_order, 1)
     if any(noises):
         initial = stationary_start(initial, max_order)
-    form: dict[str, Any] = {"times": times, "noise": any(noises) and max_order > 0, **families[0]}
-    form |= {"groups": groups, "exog_re": exog_re}
+    form: dict[str, Any] = {**layout, "noise": any(noises) and max_order > 0, **families[0]}
     widest = _without_repeats(CensoredAR(y, exog, order=max_order, initial=initial, **form))
     if widest.noise and not all(noises) and _has_ties(widest):
         warn("Some samples share a time, so order 1 is tried with noise only.")
@@ -87,8 +106,9 @@ def select_order(
         for family in families
     ]
     for model in models:
+        model._compilation = Compilation(few_fits=few_fits)
         model._share_programs(max_order)
-    fits = fit_many(models, seed=seed, tol=tol, progress=progress)
+    fits = fit_many(models, **settings)
     table = pd.DataFrame([_describe(fit) for fit in fits])
     table = table.sort_values(["converged", criterion], ascending=[False, True], ignore_index=True)
 
@@ -125,7 +145,7 @@ def _without_repeats(model: CensoredAR) -> CensoredAR:
 
 
 def _has_ties(model: CensoredAR) -> bool:
-    return model.times is not None and not np.diff(model._specification.series.clock).all()
+    return model.times is not None and not model._specification.fitted_clock.gaps.all()
 
 
 def _on_same_rows(widest: CensoredAR, order: int, form: dict[str, Any]) -> CensoredAR:
@@ -140,7 +160,7 @@ def _on_same_rows(widest: CensoredAR, order: int, form: dict[str, Any]) -> Censo
 
 def _describe(fit: CensoredARResults) -> dict[str, Any]:
     model, scores = fit.model, ("llf", "llf_mcse", *_CRITERIA)
-    near_maximum = fit._fit.near_maximum
+    near_maximum = fit._record.near_maximum
     return {
         "order": model.order,
         "dist": model.dist,
@@ -149,5 +169,5 @@ def _describe(fit: CensoredARResults) -> dict[str, Any]:
         "nobs": fit.nobs,
         "converged": fit.converged,
         **{name: getattr(fit, name) if near_maximum else np.nan for name in scores},
-        "error": maximum_error(fit._fit) if near_maximum else np.nan,
+        "error": maximum_error(fit._record) if near_maximum else np.nan,
     }

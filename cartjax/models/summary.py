@@ -1,4 +1,4 @@
-"""A fit as text."""
+"""A fit or a posterior as text."""
 
 import html
 from collections.abc import Iterable, Mapping
@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cartjax.analysis.record import FitRecord
-from cartjax.analysis.specification import Specification
-from cartjax.analysis.testing import criteria, wald
+from cartjax.analysis.testing import statistics
 from cartjax.core.status import Status
-from cartjax.core.theta import NU_RANGE
 from cartjax.data.censored import KIND_LABELS
+from cartjax.inference.fit import FitRecord
+from cartjax.inference.posterior import PosteriorRecord
 from cartjax.messages import wrapped
+from cartjax.specification.model import Specification
 
 _WIDTH = 88
 
@@ -50,20 +50,19 @@ def ending(status: Status) -> str:
 
 
 def model_facts(model: Specification) -> dict[str, str]:
-    part = "noise" if model.noise else "innovations"
+    part = "noise" if model.process.noisy else "innovations"
     family = f"normal {part}"
     if model.dist == "t":
         family = f"Student-t {part}" + (f", nu fixed at {model.nu:g}" if model.nu else "")
-    process = f"AR({model.order})"
-    if model.times is not None and model.order:
-        process += " in continuous time" + " (timescale in days)" * (model.times.dtype.kind in "Mm")
+    dated = model.continuous and model.times is not None and model.times.dtype.kind in "Mm"
+    process = model.process.signal.label + " (timescale in days)" * dated
     start = model.initial
     if model.first_row:
-        start += " on the first " + ("row" if model.order == 1 else f"{model.order} rows")
+        start += " on the first " + ("row" if model.first_row == 1 else f"{model.first_row} rows")
     kinds = ", ".join(f"{model.y.counts[kind]} {label}" for kind, label in KIND_LABELS.items())
     found = {
         "Response": "y" if model.y.name is None else str(model.y.name),
-        "Errors": f"{process}{' plus' if model.noise else ','} {family}",
+        "Errors": f"{process}{' plus' if model.process.noisy else ','} {family}",
         "Start": start,
         "Rows": f"{len(model.y)}: {kinds}",
     }
@@ -75,29 +74,37 @@ def model_facts(model: Specification) -> dict[str, str]:
     return found
 
 
-def facts(fit: FitRecord) -> dict[str, str]:
+def fit_facts(fit: FitRecord) -> dict[str, str]:
     model, work = fit.model, f"{fit.estimate.sweeps:,} sweeps, seed {fit.estimate.seed}"
     found = model_facts(model)
     found["Status"] = f"{ending(fit.status)}; {'exact' if model.exact else work}"
     if fit.near_maximum:
         error = f" (Monte Carlo error {fit.likelihood.mcse:.2f})" if fit.likelihood.mcse else ""
         found["Log-lik."] = f"{fit.likelihood.value:.2f}{error} on {model.nobs} observations"
-        aic, aicc, bic = criteria.aic(fit), criteria.aicc(fit), criteria.bic(fit)
+        aic, aicc, bic = statistics.aic(fit), statistics.aicc(fit), statistics.bic(fit)
         found["Criteria"] = f"AIC {aic:.2f}, AICc {aicc:.2f}, BIC {bic:.2f}"
     return found
 
 
+def posterior_facts(posterior: PosteriorRecord) -> dict[str, str]:
+    chains, draws, _ = posterior.sampled.draws.shape
+    work = f"{chains} chains of {draws:,} draws, seed {posterior.sampled.settings.seed}"
+    return model_facts(posterior.model) | {"Status": f"{ending(posterior.status)}; {work}"}
+
+
 def _coefficients(fit: FitRecord, alpha: float) -> dict[str, Iterable[str]]:
-    interval = wald.intervals(fit, alpha)
+    interval = statistics.intervals(fit, alpha)
     tested = fit.model.signed
     return {
         "coef": map(number, fit.estimate.params),
         "std err": map(number, fit.estimate.bse),
         "z": (
-            "-" if np.isnan(z) else f"{z:.2f}" for z in np.where(tested, wald.z_values(fit), np.nan)
+            "-" if np.isnan(z) else f"{z:.2f}"
+            for z in np.where(tested, statistics.z_values(fit), np.nan)
         ),
         "P>|z|": (
-            "-" if np.isnan(p) else f"{p:.3f}" for p in np.where(tested, wald.p_values(fit), np.nan)
+            "-" if np.isnan(p) else f"{p:.3f}"
+            for p in np.where(tested, statistics.p_values(fit), np.nan)
         ),
         f"[{alpha / 2:g}": map(number, interval[:, 0]),
         f"{1 - alpha / 2:g}]": map(number, interval[:, 1]),
@@ -107,27 +114,14 @@ def _coefficients(fit: FitRecord, alpha: float) -> dict[str, Iterable[str]]:
 
 def _at_bound(fit: FitRecord, name: str) -> str:
     """What it means that a parameter is at its bound."""
-    value = fit.estimate.params[fit.model.param_names.index(name)]
-    if name == "nu":
-        meaning = "the noise looks normal" if fit.model.noise else "the innovations look normal"
-        if value < sum(NU_RANGE) / 2:
-            meaning = "the tails are very heavy, or many values tie"
-        return f"nu is at its bound of {value:g}: {meaning}. The other errors treat it as fixed."
-    if name.startswith("var("):
-        meaning = "the groups differ in this no more than chance would make them"
-    elif name.startswith("cov("):
-        meaning = "the groups differ in fewer ways than there are random coefficients"
-    elif name == "sigma2.noise":
-        meaning = "the data show no noise"
-    elif name == "sigma2":
-        meaning = "the data show no memory, and all the scatter is noise"
-    elif name == "timescale" and value < np.ptp(fit.model.elapsed):
-        meaning = "the data show no memory, even between the nearest samples"
-    else:
-        meaning = "the process never forgets, as far as this record shows"
-    idle = fit.idle if name.startswith("sigma2") else []
-    lost = f" That leaves {', '.join(idle)} without meaning, and so without an error." * bool(idle)
-    return f"{name} is at its bound: {meaning}.{lost} The other errors treat it as fixed."
+    place = fit.model.param_names.index(name)
+    parameter, value = fit.model.describe(fit.params)[place], fit.estimate.params[place]
+    bound = f"its bound of {value:g}" if name == "nu" else "its bound"
+    lost = ", ".join(other for other in fit.unidentified if other in parameter.undefines)
+    effect = f" That leaves {lost} without meaning, and so without an error." * bool(lost)
+    return (
+        f"{name} is at {bound}: {parameter.at_bound}.{effect} The other errors treat it as fixed."
+    )
 
 
 def remarks(fit: FitRecord) -> list[str]:
@@ -143,12 +137,29 @@ def remarks(fit: FitRecord) -> list[str]:
     return [*found, *fit.model.notes]
 
 
-def summarise(fit: FitRecord, alpha: float, paragraphs: list[str]) -> Summary:
+def of_fit(fit: FitRecord, alpha: float, paragraphs: list[str]) -> Summary:
     title, columns = "Censored autoregressive regression", _coefficients(fit, alpha)
-    return lay_out(title, facts(fit), fit.model.param_names, columns, paragraphs)
+    return _lay_out(title, fit_facts(fit), fit.model.param_names, columns, paragraphs)
 
 
-def lay_out(
+def of_posterior(posterior: PosteriorRecord, alpha: float, paragraphs: list[str]) -> Summary:
+    model, sampled, draws = posterior.model, posterior.sampled, posterior.pooled
+    (lower, upper), signed = posterior.intervals(alpha).T, (draws > 0).mean(axis=0)
+    unsigned = model.positive | (np.arange(len(signed)) >= len(signed) - model.free_nu)
+    columns = {
+        "median": map(number, posterior.centre),
+        "sd": map(number, draws.std(axis=0)),
+        f"[{alpha / 2:g}": map(number, lower),
+        f"{1 - alpha / 2:g}]": map(number, upper),
+        "P(>0)": ("-" if no else f"{p:.3f}" for p, no in zip(signed, unsigned, strict=True)),
+        "ess": (f"{size:.0f}" for size in sampled.ess),
+        "R-hat": (f"{rhat:.3f}" for rhat in sampled.rhat),
+    }
+    title = "Posterior of a censored autoregressive regression"
+    return _lay_out(title, posterior_facts(posterior), model.param_names, columns, paragraphs)
+
+
+def _lay_out(
     title: str,
     facts: dict[str, str],
     names: list[str],

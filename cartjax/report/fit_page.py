@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.groups.figures import SHOWN_BY_DEFAULT
+from cartjax.analysis.figures import SHOWN_BY_DEFAULT
 from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.exceptions import InputError
 from cartjax.models import summary
-from cartjax.models.posterior import summary as posterior_summary
-from cartjax.models.posterior.results import Posterior
+from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults
 from cartjax.report.markup import facts, figure, heading, items, page, paragraph, table
 from cartjax.report.readings import readings
@@ -95,13 +94,13 @@ def _one(fit: ShownFit, source: str, alpha: float, seed: int) -> Iterator[str]:
 def estimates(results: CensoredARResults | Posterior, alpha: float) -> Iterator[str]:
     yield heading("Estimates")
     if isinstance(results, Posterior):
-        fitted = posterior_summary.facts(results._record)
+        fitted = summary.posterior_facts(results._record)
         legend = (
             "P(>0) is the probability of being above zero, ess the effective number of draws, and "
             "R-hat is near 1 when the chains agree."
         )
     else:
-        fitted, legend = summary.facts(results._fit), "mcse is the Monte Carlo error."
+        fitted, legend = summary.fit_facts(results._record), "mcse is the Monte Carlo error."
     yield facts({key: text for key, text in fitted.items() if key not in _READ_ALREADY})
     yield table(coefficients(results, alpha).reset_index())
     yield paragraph(f"The intervals cover {100 * (1 - alpha):g}%; {legend}")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from cartjax.analysis.figures import response_name
-from cartjax.models.posterior.results import Posterior
+from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults
 from cartjax.trend.sentences import figures
 

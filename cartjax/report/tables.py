@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from cartjax.models.posterior.results import Posterior
+    from cartjax.models.posterior import Posterior
     from cartjax.models.results import CensoredARResults
 
 
 def coefficients(results: CensoredARResults | Posterior, alpha: float) -> pd.DataFrame:
     """A row for each parameter. A timescale, a scale and nu are not compared with zero."""
     # Here, since a file is read before JAX loads.
-    from cartjax.models.posterior.results import Posterior
+    from cartjax.models.posterior import Posterior
 
     if isinstance(results, Posterior):
         return _of_posterior(results, alpha)
@@ -23,7 +23,7 @@ def coefficients(results: CensoredARResults | Posterior, alpha: float) -> pd.Dat
     columns = {
         "estimate": results.params,
         "std err": results.bse,
-        "p-value": results.pvalues.where(results._fit.model.signed),
+        "p-value": results.pvalues.where(results._record.model.signed),
         "lower": interval["lower"],
         "upper": interval["upper"],
         "mcse": results.mcse,

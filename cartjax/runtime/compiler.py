@@ -1,8 +1,6 @@
 """How hard XLA works on a program, which on a CPU trades the first wait against each later run."""
 
 import functools
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import Enum
 from typing import Any
 
@@ -35,7 +33,6 @@ _OPTIONS: dict[Effort, dict[str, Any]] = {
     Effort.QUICK: _QUICK,
     Effort.FULL: _ONE_THREAD,
 }
-_few_fits = False
 
 
 @functools.cache
@@ -58,19 +55,3 @@ def options(rows: int, effort: Effort) -> dict[str, Any]:
     if rows > SHORT or jax.default_backend() != "cpu":
         return {}
     return {name: value for name, value in _OPTIONS[effort].items() if name in _known_options()}
-
-
-@contextmanager
-def few_fits() -> Iterator[None]:
-    """Say that the process ends after a fit or two: it would rather lose milliseconds on each
-    than wait seconds for the compiler. Its rounding differs, and now and then a draw with it."""
-    global _few_fits
-    before, _few_fits = _few_fits, True
-    try:
-        yield
-    finally:
-        _few_fits = before
-
-
-def expects_few_fits() -> bool:
-    return _few_fits

@@ -10,7 +10,6 @@ from typing import Any
 
 import jax
 
-from cartjax.core.processes.process import FilterProcess
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import Lanes
 from cartjax.runtime.progress import progress_bar
@@ -39,7 +38,7 @@ def _workers() -> list[Any]:
 def _usual_width(device: Any, shape: Shape, series: int) -> int:
     if device.platform != "cpu":
         return _WIDEST
-    brief = isinstance(shape.process, FilterProcess) and not shape.capacity
+    brief = not shape.process.hidden and not shape.capacity
     return _CPU_LANES if brief and shape.size <= _FEW_ROWS and series >= _MANY else 1
 
 

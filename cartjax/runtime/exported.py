@@ -35,6 +35,13 @@ def _in_core(module: str) -> bool:
     return module.startswith(core.__name__)
 
 
+def _is_ours(tree: Any) -> bool:
+    """Whether every process in this structure of arguments is one of the core's."""
+    kind = (tree.node_data() or [object])[0]
+    foreign = issubclass(kind, Process) and not _in_core(kind.__module__)
+    return not foreign and all(map(_is_ours, tree.children()))
+
+
 def _register_records() -> None:
     """Let the records and processes of the core, as far as it is loaded, be written to a file."""
     loaded = [module for name, module in sys.modules.copy().items() if _in_core(name)]
@@ -71,7 +78,8 @@ def _place(label: str, arguments: tuple) -> Path | None:
     folder = settings["jax_compilation_cache_dir"]
     if not folder or "://" in folder or not settings["jax_enable_compilation_cache"]:
         return None
-    if (code := imported_digest()) is None:
+    # The digest is of our source alone, and says nothing of a user's own process.
+    if (code := imported_digest()) is None or not _is_ours(jax.tree.structure(arguments)):
         return None
     key = (
         (label, arguments, code),

@@ -7,8 +7,7 @@ import numpy as np
 
 from cartjax.core.posterior.steps import Goal
 from cartjax.core.problem import Data
-from cartjax.core.processes.grouped import Grouped
-from cartjax.core.processes.process import HiddenProcess, Process
+from cartjax.core.processes.process import Process
 from cartjax.core.solver.stopping import StoppingRule
 
 
@@ -18,6 +17,7 @@ class Shape(NamedTuple):
     process: Process  # `abstract`
     capacity: int = 0  # the draws that a sampler keeps of each chain; 0 for a fit
     bends: bool = True  # whether its sweeps have the move for long latent runs
+    few_fits: bool = False  # whether to compile its brief steps in haste
 
     @property
     def parameters(self) -> int:
@@ -29,11 +29,10 @@ class Shape(NamedTuple):
         """An upper estimate of the memory that one fit in progress takes."""
         process, d, span = self.process, self.parameters, self.process.lags + 1
         per_chain = 5 * d + 3 * span + 8
-        if isinstance(process, HiddenProcess):
+        if process.hidden:
             # What second derivatives keep of the Kalman filter.
             per_chain = 2 * d + 12 * span**2 + 60
-        if isinstance(process, Grouped):
-            per_chain += 6 * process.size * (process.size + self.columns)
+        per_chain += 6 * process.effects * (process.effects + self.columns)
         cells = self.size * (process.chains * per_chain + 4 * span**2)
         cells += 64 * self.capacity * d  # a sampler's draws, and their ranks
         return 8 * cells + 2**17 + 2**10 * d**2

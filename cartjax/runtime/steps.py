@@ -9,10 +9,9 @@ import jax
 import numpy as np
 
 from cartjax.core.posterior import steps as posterior
-from cartjax.core.processes.process import HiddenProcess
 from cartjax.core.solver.steps import Steps, before_differences
 from cartjax.runtime import programs
-from cartjax.runtime.compiler import Effort, expects_few_fits
+from cartjax.runtime.compiler import Effort
 from cartjax.runtime.shapes import Shape
 
 
@@ -48,12 +47,11 @@ class Step:
 
 def steps_for(shape: Shape, probing: bool = False) -> Any:
     """`pure_steps`, compiled for the default device."""
-    hasty = expects_few_fits()
-    return programs.once((shape, probing, hasty), partial(_compile, shape, probing, hasty))
+    return programs.once((shape, probing), partial(_compile, shape, probing))
 
 
-def _compile(shape: Shape, probing: bool, hasty: bool) -> Steps | posterior.Steps:
-    (data, rule), capacity = shape.inputs, shape.capacity
+def _compile(shape: Shape, probing: bool) -> Steps | posterior.Steps:
+    (data, rule), capacity, hasty = shape.inputs, shape.capacity, shape.few_fits
     brief = Effort.LEAST if hasty else Effort.QUICK
     begin = programs.prepare(_begin, (data,), shape.size, brief, capacity=capacity)
 
@@ -65,7 +63,7 @@ def _compile(shape: Shape, probing: bool, hasty: bool) -> Steps | posterior.Step
         return Step(programs.prepare(_changes, arguments, rows, effort, **static))
 
     settings = np.False_ if shape.bends else None, np.int32(0)
-    hidden = isinstance(shape.process, HiddenProcess)
+    hidden = shape.process.hidden
     # A hidden process has no steadier score, and so the same sweeps throughout.
     sample = step("sample", Effort.FULL, *settings, probing=probing and not hidden)
     if capacity:

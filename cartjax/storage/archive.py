@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.specification import Specification
 from cartjax.data.censored import Censored
 from cartjax.data.files.atomic import replacing
 from cartjax.exceptions import InputError
+from cartjax.specification.model import Specification
 from cartjax.storage.index import decode_index, encode_index
 
 _HEADER, _KIND = "header.json", "CensoredAR"
@@ -43,6 +43,12 @@ def write(
     key: Mapping[str, str] | None,
 ) -> None:
     """`key` is the text of each --by column, for one of a file's several series."""
+    if model.own_process is not None:
+        raise InputError(
+            f"A result with a process of your own, {type(model.own_process).__name__}, cannot be "
+            "saved: that is code, and a saved file holds none, so that it is safe to open. Save "
+            "its params or draws as a table, and build the model again from your script."
+        )
     header: dict[str, Any] = {
         "format": form.name,
         "version": form.version,

@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from cartjax.analysis.latent.sampling import Moments
-from cartjax.analysis.likelihood.integration import Likelihood
-from cartjax.analysis.record import Estimate, FitRecord, Rival
-from cartjax.analysis.specification import Specification
 from cartjax.core.status import Status
+from cartjax.inference.fit import Estimate, FitRecord, Rival
+from cartjax.inference.latent import Moments
+from cartjax.inference.likelihood.integration import Likelihood
+from cartjax.specification.model import Specification
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
@@ -21,7 +20,7 @@ _ESTIMATE_ARRAYS = ("params", "cov", "mcse", "trace", "trace_sweeps")
 def save(
     fit: FitRecord, path: str | os.PathLike[str], key: Mapping[str, str] | None = None
 ) -> None:
-    estimate, computed = fit.estimate, vars(fit)
+    estimate = fit.estimate
     fields = {
         "status": fit.status.name,
         "at_bound": list(estimate.at_bound),
@@ -33,9 +32,9 @@ def save(
     }
     arrays = {name: np.asarray(getattr(estimate, name)) for name in _ESTIMATE_ARRAYS}
     # A later release may draw other random numbers, so Monte Carlo values are kept as they are.
-    if "moments" in computed:
+    if fit.known_moments is not None:
         arrays |= fit.moments._asdict()
-    if "likelihood" in computed:
+    if fit.known_likelihood is not None:
         arrays["likelihood"] = np.array(fit.likelihood)
     archive.write(path, FORMAT, fit.model, Contents({"estimate": fields}, arrays), key)
 
@@ -54,12 +53,11 @@ def migrate(contents: Contents) -> Contents:
     return contents
 
 
-def restore(contents: Contents, model: Specification) -> tuple[Estimate, dict[str, Any]]:
-    """The estimate, and the cached properties of its `FitRecord`."""
+def restore(contents: Contents, model: Specification) -> FitRecord:
     (header, arrays), size = contents, len(model.param_names)
     shapes = {"params": (size,), "mcse": (size,), "cov": (size, size)}
     shapes |= {"trace": (len(arrays["trace_sweeps"]), size)}
-    effects = (0, 0) if model.panel is None else (len(model.panel.labels), len(model.panel.names))
+    effects = model.group_count, model.process.effects
     shapes |= dict(zip(Moments._fields, [(len(model.y),)] * 3 + [effects] * 2, strict=True))
     archive.check_shapes(arrays, shapes)
 
@@ -67,9 +65,9 @@ def restore(contents: Contents, model: Specification) -> tuple[Estimate, dict[st
     fields |= {"status": Status[fields["status"]], "at_bound": tuple(fields["at_bound"])}
     if rival := fields.get("rival"):
         fields["rival"] = Rival(float(rival[0]), tuple(map(float, rival[1])))
-    computed: dict[str, Any] = {}
+    fit = FitRecord(model, Estimate(**fields))
     if "mean" in arrays:
-        computed["moments"] = Moments(*(arrays[name] for name in Moments._fields))
+        fit.known_moments = Moments(*(arrays[name] for name in Moments._fields))
     if "likelihood" in arrays:
-        computed["likelihood"] = Likelihood(*arrays["likelihood"].tolist())
-    return Estimate(**fields), computed
+        fit.known_likelihood = Likelihood(*arrays["likelihood"].tolist())
+    return fit

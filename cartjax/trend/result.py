@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.groups.effects import own_draws
-from cartjax.analysis.specification import panel_in
+from cartjax.analysis.effects import own_draws
 from cartjax.core.status import Status
 from cartjax.data.time.periods import period_of
 from cartjax.exceptions import InputError
 from cartjax.messages import wrapped
-from cartjax.models.posterior.results import Posterior
+from cartjax.models.posterior import Posterior
 from cartjax.models.summary import Summary
+from cartjax.specification.model import panel_in
 from cartjax.trend import sentences
 from cartjax.trend.picture import plot_trend
 from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cartjax.analysis.latent import sampling
-from tests.given import case_results, results_at
+from tests.given import case_results, parts_of, results_at
 
 
 def test_intervals_lie_inside_the_bounds_and_hold_the_imputed_value():
@@ -16,9 +15,9 @@ def test_intervals_lie_inside_the_bounds_and_hold_the_imputed_value():
 
 
 def test_the_interval_of_a_censored_last_row_is_that_of_a_truncated_t(monkeypatch):
-    monkeypatch.setattr(sampling, "_CELLS_AT_ONCE", 200 * 1000)
+    monkeypatch.setattr("cartjax.inference.draws._CELLS_AT_ONCE", 200 * 1000)
     res = case_results("right_n200", rows={-2: (1.5, 1.5), -1: (2.0, np.inf)})
-    beta, phi, sigma2, nu = res._fit.params[:4]
+    beta, phi, sigma2, nu = parts_of(res)
     before, last = res.model.exog[-2:] @ beta
     distribution = stats.t(nu, last + phi[0] * (1.5 - before), np.sqrt(sigma2))
     ends = res.imputed_interval(0.2, draws=3000).iloc[-1]

@@ -4,12 +4,12 @@ from scipy import stats
 
 import cartjax as cj
 from cartjax.analysis.residuals import autocorrelations, normal_scores
-from tests.given import case_results, results_at
+from tests.given import case_results, parts_of, results_at
 
 
 def test_imputed_residuals_follow_the_papers_formula():
     res = case_results("left_n100")
-    beta, phi, sigma2, nu = res._fit.params[:4]
+    beta, phi, sigma2, nu = parts_of(res)
     errors = res.imputed.to_numpy() - res.model.exog @ beta
     innovations = errors[2:] - phi[0] * errors[1:-1] - phi[1] * errors[:-2]
     expected = stats.norm.ppf(stats.t.cdf(innovations, nu, scale=np.sqrt(sigma2)))

@@ -7,7 +7,7 @@ from scipy import stats
 
 import cartjax as cj
 from tests import dense_panels as dense
-from tests.given import case_results, results_at
+from tests.given import case_results, parts_of, results_at
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_log_prob_is_the_likelihood_of_a_complete_series(tfp, name):
 
 def test_a_conditional_sample_keeps_the_first_rows_and_has_t_innovations(tfp):
     results = case_results("left_n100")
-    beta, phi, sigma2, nu = results._fit.params[:4]
+    beta, phi, sigma2, nu = parts_of(results)
     draws = np.asarray(
         jax.jit(lambda key: results.to_tfp().sample(300, seed=key))(jax.random.key(0))
     )
@@ -85,17 +85,14 @@ def test_a_panel_has_its_dense_density_and_covariance(tfp, form):
     assert (np.abs(np.cov(np.asarray(draws).T) - exact) < 5.5 * errors).all()
 
 
-@pytest.mark.parametrize(
-    ("form", "own"),
-    [("ar1", {"taps", "first_rows"}), ("uneven_noise", {"coefficients", "variances", "noise"})],
-)
-def test_every_array_is_a_parameter_and_nothing_is_logged(tfp, caplog, form, own):
+@pytest.mark.parametrize("form", ["ar1", "uneven_noise"])
+def test_every_array_is_a_parameter_and_nothing_is_logged(tfp, caplog, form):
     y, rows = dense.draw(form)
     distribution = results_at(dense.model_of(form, y, rows), dense.truth(form)).to_tfp()
-    shared = {"loc", "order", "codes", "design"}
-    assert set(distribution.parameter_properties()) == {*own, *shared, "df"}
+    own = {"loc", "order", "transitions", "innovations", "loadings", "first_rows"}
+    assert set(distribution.parameter_properties()) == {*own, "noise", "df"}
     assert tuple(distribution.batch_shape) == ()
-    assert len(jax.tree.leaves(distribution)) == len(own | shared)
+    assert len(jax.tree.leaves(distribution)) == len(own) + ("noise" in form)
     doubled = jax.tree.map(lambda array: 2 * array, distribution.copy())
     for name in own:
         np.testing.assert_allclose(getattr(doubled, name), 2 * getattr(distribution, name))

@@ -77,13 +77,15 @@ def test_bad_arguments_are_named(models):
 
 SHARDED = """
 import jax, numpy as np, cartjax as cj
-from cartjax.runtime import compiler, programs
+from cartjax.runtime import programs
+from cartjax.specification.model import Compilation
 from tests.core.compiling import hasty_jit
 from tests.series import censored_model
 
 models = [censored_model(seed=seed) for seed in range(8)]
-with compiler.few_fits():
-    fits = cj.fit_many(models * 4)
+for model in models:
+    model._compilation = Compilation(few_fits=True)
+fits = cj.fit_many(models * 4)
 assert {key[-1] for key in programs._made} == set(jax.devices())
 
 mesh = jax.sharding.Mesh(jax.devices(), "series")

@@ -49,7 +49,7 @@ def test_new_rows_are_those_that_a_forecast_expects(table, formula, options):
 
     forecast = res.forecast(exog=later[["flow", "gauge"]])
     assert forecast.index.equals(whole.index[FITTED:])
-    errors = forecast - longer.model.exog[FITTED:] @ res._fit.params.beta
+    errors = forecast - longer.model.exog[FITTED:] @ res._record.params.beta
     np.testing.assert_allclose(errors[1:], 0.5 * errors[:-1])
 
 

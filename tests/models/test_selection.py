@@ -62,7 +62,7 @@ def test_a_gap_within_its_error_is_a_tie(unfitted, monkeypatch):
 def test_a_failed_fit_comes_last(unfitted, monkeypatch):
     def first_fails(models, fit_many=selection.fit_many, **_):
         first, *rest = fit_many(models)
-        estimate = first._fit.estimate._replace(status=cj.Status.SEPARATION)
+        estimate = first._record.estimate._replace(status=cj.Status.SEPARATION)
         return [cj.CensoredARResults(first.model, estimate), *rest]
 
     monkeypatch.setattr(selection, "fit_many", first_fails)

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from cartjax.models.fitting import Fitting
+from cartjax.inference.maximum import Fitting
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import STRAGGLING, Lanes, is_spent
 from tests.series import censored_model

@@ -1,4 +1,4 @@
-from cartjax.analysis.jobs import shape_of
+from cartjax.inference.jobs import shape_of
 from cartjax.runtime.steps import steps_for
 from tests.series import censored_model
 

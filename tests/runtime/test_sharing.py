@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import cartjax as cj
-from cartjax.analysis import jobs
-from cartjax.runtime import compiler, programs, steps
+from cartjax.inference import jobs
+from cartjax.runtime import programs
+from cartjax.specification.model import Compilation
 from tests import dense
 from tests.series import assert_agree, censored_model, simulated
 
@@ -73,18 +74,14 @@ def test_the_orders_compared_have_one_shape(monkeypatch):
 
 
 @pytest.mark.slow
-def test_how_the_programs_are_compiled_changes_a_fit_only_by_rounding(monkeypatch):
-    tested = censored_model().fit()
-    for module in (steps, jobs):
-        monkeypatch.setattr(module, "expects_few_fits", compiler.expects_few_fits)
-    usual = censored_model().fit()
-    with compiler.few_fits():
-        hasty = censored_model().fit()
-        assert not jobs.shape_of(hasty.model._specification).bends
-        assert jobs.shape_of(censored_model(0.9)._specification).bends
-        np.testing.assert_allclose(hasty.imputed, tested.imputed, rtol=1e-5)
-    for other in (usual, hasty):
-        np.testing.assert_allclose(other.params, tested.params, rtol=1e-6)
+def test_compiling_in_haste_changes_a_fit_only_by_rounding():
+    usual, models = censored_model().fit(), [censored_model(), censored_model(0.9)]
+    for model in models:
+        model._compilation = Compilation(few_fits=True)
+    assert [jobs.shape_of(model._specification).bends for model in models] == [False, True]
+    hasty = models[0].fit()
+    np.testing.assert_allclose(hasty.params, usual.params, rtol=1e-6)
+    np.testing.assert_allclose(hasty.imputed, usual.imputed, rtol=1e-5)
 
 
 @pytest.mark.slow

@@ -95,11 +95,12 @@ def test_a_file_of_version_2_with_noise_opens():
 
 
 def test_values_already_computed_are_read_rather_than_computed_again(res, path):
-    assert not {"moments", "likelihood"} & set(vars(cj.load(path)._fit))
+    unknown = cj.load(path)._record
+    assert unknown.known_moments is None and unknown.known_likelihood is None
     llf, imputed, weights = res.llf, res.imputed, res.weights
     res.save(path)
     loaded = cj.load(path)
-    assert {"moments", "likelihood"} <= set(vars(loaded._fit))
+    assert loaded._record.known_moments and loaded._record.known_likelihood
     assert (loaded.llf, loaded.llf_mcse) == (llf, res.llf_mcse)
     assert loaded.imputed.equals(imputed)
     assert loaded.weights.equals(weights)

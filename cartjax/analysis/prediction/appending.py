@@ -7,23 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.prediction.future import as_frame, next_exog, next_labels, out_of_step
-from cartjax.analysis.prediction.future_times import given_times, refuse_times
-from cartjax.analysis.prediction.whose import Whose, next_exog_re, refuse_groups
-from cartjax.analysis.specification import Specification
+from cartjax.analysis.prediction.future import (
+    as_frame,
+    given_times,
+    next_exog,
+    next_labels,
+    out_of_step,
+    refuse_times,
+)
+from cartjax.analysis.prediction.groups import GroupChoice, next_exog_re, refuse_groups
 from cartjax.data.censored import Censored, as_censored
 from cartjax.data.messages import warn
 from cartjax.exceptions import InputError
+from cartjax.specification.model import Specification
 
 
 def lengthened(
-    model: Specification, y_new: Any, exog_new: Any, times: Any, whose: Whose
+    model: Specification, y_new: Any, exog_new: Any, times: Any, choice: GroupChoice
 ) -> dict[str, Any]:
     """What the new rows change in the model: `y`, `exog`, perhaps others, `spec` and `notes`."""
     exog_new = as_frame(exog_new)
     refuse_times(model, times)
-    refuse_groups(model, whose)
-    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new, times, whose)
+    refuse_groups(model, choice)
+    y, exog, changes = _read_rows(model, as_frame(y_new), exog_new, times, choice)
     labelled_by_time = model.spec is not None and model.spec.has_time
     if model.panel is not None:
         changes["groups"] = np.append(np.asarray(model.panel.groups, object), changes["groups"])
@@ -55,11 +61,11 @@ def lengthened(
 
 
 def _read_rows(
-    model: Specification, y_new: Any, exog_new: Any, times: Any, whose: Whose
+    model: Specification, y_new: Any, exog_new: Any, times: Any, choice: GroupChoice
 ) -> tuple[Censored, pd.DataFrame, dict[str, Any]]:
     """The new rows' series and covariates, and what else they change in the model."""
     if model.spec is not None and isinstance(y_new, pd.DataFrame):
-        if any(each is not None for each in (exog_new, times, whose.group, whose.exog_re)):
+        if any(each is not None for each in (exog_new, times, choice.group, choice.exog_re)):
             raise InputError(
                 "y_new is a data frame, so covariates, times and groups are read from it too; "
                 "leave out exog_new and the rest."
@@ -75,15 +81,15 @@ def _read_rows(
     if not len(y):
         raise InputError("y_new has no rows; give at least one.")
     _check_scale(model.y, y)
-    if model.panel is not None and (whose.group is None or np.ndim(whose.group)):
+    if model.panel is not None and (choice.group is None or np.ndim(choice.group)):
         raise InputError("The new rows of a panel need their group: give one label as group.")
-    groups = None if model.panel is None else [whose.group] * len(y)
+    groups = None if model.panel is None else [choice.group] * len(y)
     if model.spec is None:
         values = next_exog(model, len(y), exog_new, "exog_new")
-        exog_re = groups and next_exog_re(model, values, whose.exog_re)
+        exog_re = groups and next_exog_re(model, values, choice.exog_re)
         return y, pd.DataFrame(values), _of_panel(groups, exog_re)
-    exog_re = groups and model.spec.future_re(len(y), exog_new, times, whose.group)
-    exog, spec = model.spec.advance(len(y), exog_new, times, whose.group)
+    exog_re = groups and model.spec.future_re(len(y), exog_new, times, choice.group)
+    exog, spec = model.spec.advance(len(y), exog_new, times, choice.group)
     return y, exog, {"spec": spec} | _of_panel(groups, exog_re)
 
 

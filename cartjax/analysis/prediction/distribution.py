@@ -9,8 +9,13 @@ from numpy.typing import ArrayLike
 
 from cartjax.data.arguments import finite_array, probability
 from cartjax.data.censored import Censored
+from cartjax.data.messages import warn
 from cartjax.data.transforms import TRANSFORMS
-from cartjax.exceptions import InputError
+from cartjax.exceptions import ConvergenceWarning, InputError
+from cartjax.inference.draws import Inference
+
+MOST_CELLS = 20_000_000
+_OVERFLOW = 1e100
 
 
 class Distribution(ABC):
@@ -124,3 +129,28 @@ def to_scale(y: Censored, original: bool) -> Callable[[np.ndarray], np.ndarray]:
     if not original or y.transform is None:
         return np.asarray
     return np.errstate(over="ignore")(TRANSFORMS[y.transform].inverse)
+
+
+def warn_unless_converged(inference: Inference) -> None:
+    """A forecast may be made long after the fit's own warning, or from a saved file."""
+    if not inference.converged:
+        message = f"This forecast rests on a fit that did not converge ({inference.status.name}). "
+        warn(message + inference.advice, ConvergenceWarning)
+
+
+def check_size(steps: int, draws: int, argument: str) -> None:
+    if steps * draws > MOST_CELLS:
+        raise InputError(
+            f"steps × {argument} is {steps * draws:,}, above the limit of {MOST_CELLS:,}; "
+            "lower one of them."
+        )
+
+
+def check_finite(errors: np.ndarray, power: int = 1) -> np.ndarray:
+    """`errors`, or their variances if the `power` is 2, unless they have all but overflowed."""
+    if not (np.abs(errors) < _OVERFLOW**power).all():
+        raise InputError(
+            "The forecast overflows, since the fitted autoregression is not stationary. Ask for "
+            "fewer steps, or model the trend with a covariate."
+        )
+    return errors

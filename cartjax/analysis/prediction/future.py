@@ -1,4 +1,4 @@
-"""The labels and covariates of rows that come after the last."""
+"""The labels, times and covariates of rows that come after the last."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.specification import Specification
 from cartjax.data.frames import as_pandas
 from cartjax.data.messages import listing, plural
 from cartjax.data.named import columns_in_order
+from cartjax.data.time.own_times import like, read_times
 from cartjax.data.time.zones import localised
 from cartjax.exceptions import InputError
+from cartjax.specification.model import Specification
 
 
 def next_labels(index: pd.Index, steps: int, given: pd.Index | None = None) -> pd.Index | None:
@@ -151,3 +152,32 @@ def _date_step(index: pd.DatetimeIndex) -> Any:
     if index.day.nunique() == 1 and months[0] > 0 and (months == months[0]).all():
         return pd.DateOffset(months=int(months[0]))
     return None
+
+
+def refuse_times(model: Specification, times: Any) -> None:
+    if times is not None and model.times is None:
+        raise InputError(
+            "times was given, but this model's rows are evenly spaced, and new ones simply follow "
+            "the last. Leave it out, or fit a model with times."
+        )
+
+
+def given_times(
+    model: Specification, times: Any, labels: pd.Index | None, rows: int = 0
+) -> pd.Index:
+    """The `times` of new rows, or failing that their `labels`, if those are times too."""
+    assert model.times is not None
+    if times is None:
+        # Numbers are as likely to count the rows, unless the model's own labels are its times.
+        dated = labels is not None and labels.dtype.kind == model.times.dtype.kind == "M"
+        numbered = labels is not None and not isinstance(labels, pd.RangeIndex)
+        if not (dated or (numbered and model.index.equals(model.times))):
+            raise InputError(
+                "This model's rows are on their own times, so the new ones need theirs: give "
+                f"times=[...], from {model.times.max()} on."
+            )
+        times = labels
+    found = read_times(
+        times if np.ndim(times) else [times], rows if labels is None else len(labels)
+    )
+    return like(found, model.times)

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cartjax.analysis.record import FitRecord
-from cartjax.analysis.testing.criteria import maximum_error
-from cartjax.analysis.testing.nesting import check_nested
 from cartjax.analysis.testing.restrictions import read_restrictions
+from cartjax.analysis.testing.statistics import maximum_error
 from cartjax.core.theta import NU_RANGE
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, InputError
+from cartjax.inference.fit import FitRecord
+from cartjax.specification.nesting import check_nested, edge_parameters
 
 
 class ChiSquaredTest(NamedTuple):
@@ -61,7 +61,7 @@ def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
             "nu is at its bound, where it has no standard error. Fit again with nu fixed, or with "
             "dist='normal', and pass that fit to compare_lr_test."
         )
-    held = [*fit.estimate.at_bound, *fit.idle]
+    held = [*fit.estimate.at_bound, *fit.unidentified]
     if named := [name for name in np.array(fit.model.param_names)[involved] if name in held]:
         raise InputError(
             f"{named[0]} has no standard error, since {fit.estimate.at_bound[0]} is at its bound. "
@@ -101,12 +101,8 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
     df = len(fit.estimate.params) - len(restricted.estimate.params)
     frees_nu = fit.model.free_nu and not restricted.model.free_nu
     boundary = frees_nu and not NU_RANGE[0] < (restricted.model.nu or np.inf) < NU_RANGE[1]
-    # No noise, no memory in continuous time and no variance between groups are
-    # at the edge of what is possible.
-    boundary |= fit.model.noise > restricted.model.noise
-    boundary |= fit.model.continuous > restricted.model.continuous
-    sizes = [len(each.model.panel.names) if each.model.panel else 0 for each in (fit, restricted)]
-    boundary |= sizes[0] > sizes[1]
+    edges = edge_parameters(fit.model, restricted.model)
+    boundary |= bool(edges)
     # A ν held at its bound can fall just short of the normal.
     if statistic < -4 * mcse - 1e-4 and not (boundary and fit.nu_at_bound):
         warn(
@@ -115,9 +111,8 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
             ConvergenceWarning,
         )
     # At a bound the two maxima are the same, and what is left is Monte Carlo error.
-    edges = {"sigma2.noise", "timescale", *fit.model.param_names[fit.model.between]}
-    reduced = edges & set(fit.estimate.at_bound) - set(restricted.model.param_names)
-    same = df == len(reduced) + (bool(reduced) and frees_nu and "nu" in fit.idle)
+    reduced = edges & set(fit.estimate.at_bound)
+    same = df == len(reduced) + (bool(reduced) and frees_nu and "nu" in fit.unidentified)
     statistic = 0.0 if same else max(statistic, 0.0)
     mixture = [chi_squared_test(statistic, part).pvalue for part in (df, df - boundary)]
     return LikelihoodRatioTest(statistic, float(np.mean(mixture)), df, mcse, boundary)

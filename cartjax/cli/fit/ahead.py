@@ -3,19 +3,19 @@
 import argparse
 from importlib import import_module
 
-from cartjax.analysis.jobs import shape_of
-from cartjax.analysis.latent import sampling
-from cartjax.analysis.likelihood import innovations
-from cartjax.analysis.specification import Specification
+from cartjax.inference import latent
+from cartjax.inference.jobs import shape_of
+from cartjax.inference.likelihood import innovations
 from cartjax.runtime.steps import steps_for
+from cartjax.specification.model import Specification
 
 
 def get_ahead(model: Specification, args: argparse.Namespace) -> None:
     steps_for(shape_of(model))
     series = model.series
-    if series.hidden or not series.exact:
-        sampling.compile_ahead(series)
-    if not series.hidden:
+    if series.process.hidden or not series.exact:
+        latent.compile_ahead(series)
+    if not series.process.hidden:
         innovations.compile_ahead(series)
     if args.report:
         import_module("matplotlib.pyplot")

@@ -7,12 +7,12 @@ from functools import partial
 import pandas as pd
 
 from cartjax.analysis.cautions import NOT_STATIONARY
-from cartjax.analysis.posterior.propriety import check_proper
 from cartjax.cli.fit.ahead import get_ahead
 from cartjax.cli.fit.series import FitSeries
 from cartjax.cli.shared.results import Results
 from cartjax.cli.shared.series.estimating import (
     OnResult,
+    compiled_for,
     estimate_series,
     given,
     quiet_fits,
@@ -22,9 +22,10 @@ from cartjax.cli.shared.series.predicting import predict_series
 from cartjax.cli.shared.wording import in_flags
 from cartjax.data.messages import warn
 from cartjax.exceptions import InputError
+from cartjax.inference.existence import check_proper
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.models.selection import select_order
+from cartjax.models.selection import compare_orders
 
 _DEFAULT_MAX_ORDER = 4
 # Choosing the orders is most of the work. Were all chosen first, an interrupt would lose it all.
@@ -81,7 +82,9 @@ def _build_model(series: FitSeries, args: argparse.Namespace) -> None:
         options["initial"] = "stationary"  # as it was compared, even if noise lost
     if args.method == "posterior":
         options["initial"] = "stationary"  # the sampler's start, which the outputs should name
-    series.model = model = CensoredAR._from_frame(frame, order=order, noise=noise, **options)
+    series.model = model = compiled_for(
+        CensoredAR._from_frame(frame, order=order, noise=noise, **options), args
+    )
     model.notes = [in_flags(note) for note in frame.notes]
     if args.method == "posterior":
         check_proper(model._specification)  # here, or one series would stop the whole batch
@@ -95,11 +98,11 @@ def _compare_orders(series: FitSeries, args: argparse.Namespace) -> pd.DataFrame
     y, exog = series.frame.y, series.frame.exog
     room = (int((~y.missing).sum()) - exog.shape[1] - 3 - args.noise) // 3
     most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
-    options = given(args, "dist", "nu", "initial", "seed", "tol")
-    options |= {name: getattr(series.frame, name) for name in ("times", "groups", "exog_re")}
+    layout = {name: getattr(series.frame, name) for name in ("times", "groups", "exog_re")}
+    form, settings = (args.dist, args.nu, args.initial, "bic"), given(args, "seed", "tol")
     with quiet_fits():
         noise = (False, True) if args.noise else False
-        table = select_order(y, exog, most, noise=noise, **options)
+        table = compare_orders(y, exog, most, layout, *form, noise, not args.by, **settings)
     if not table["converged"].any():
         raise InputError(
             f"No order from 0 to {table['order'].max()} converged. Give --order 1 to see the cause."

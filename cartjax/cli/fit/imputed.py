@@ -3,29 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.imputation import imputed_quantiles
-from cartjax.analysis.posterior.series import by_row
+from cartjax.analysis.imputation import median_and_ends, quantiles
 from cartjax.cli.shared.results import Results
 from cartjax.data.transforms import TRANSFORMS
-from cartjax.models.posterior.results import Posterior
+from cartjax.models.posterior import Posterior
 from cartjax.report.tables import labelled
-
-_IMPUTATIONS = 1000
 
 
 def imputed_rows(results: Results, alpha: float, seed: int) -> pd.DataFrame:
     """Each row's bounds, its value and interval given all the data, and any smoothed series."""
     y, noise = results.model.y, results.model.noise
-    if isinstance(results, Posterior):
-        # One set of draws serves both. Where nu may be near 1 there is no mean, only a median.
-        values, band = by_row(results._record, alpha, None, seed)
-        median, low, high = values.to_numpy().T
-        imputed = median
-    else:
-        levels = [alpha / 2, 0.5, 1 - alpha / 2]
-        low, median, high = imputed_quantiles(results._fit, levels, _IMPUTATIONS, seed)
-        imputed = results.imputed.to_numpy()
-        band = results.smoothed(alpha, seed=seed) if noise else pd.DataFrame()
+    found = quantiles(results._record, median_and_ends(alpha), None, seed, smooth=True)
+    (median, low, high), band = found
+    imputed = median  # a posterior's nu may be near 1, where there is no mean
+    if not isinstance(results, Posterior):
+        imputed, band = results.imputed.to_numpy(), np.vstack([results._record.smoothed, band[1:]])
     columns = {
         "kind": y.kinds,
         "lower": np.where(np.isinf(y.lower), np.nan, y.lower),
@@ -39,7 +31,7 @@ def imputed_rows(results: Results, alpha: float, seed: int) -> pd.DataFrame:
         columns |= {name: TRANSFORMS[y.transform].inverse(v) for name, v in original.items()}
     if noise:
         names = ("smoothed", "smoothed_lower", "smoothed_upper")
-        smoothed = dict(zip(names, band.to_numpy().T, strict=True))
+        smoothed = dict(zip(names, band, strict=True))
         columns |= smoothed
         if y.transform is not None:
             inverse = TRANSFORMS[y.transform].inverse

@@ -22,18 +22,16 @@ def fit_file(args: argparse.Namespace, outputs: Outputs) -> None:
 
     # JAX loads only once the file is found sound.
     from cartjax.cli.fit.fitting import fit_series
-    from cartjax.cli.shared.series.estimating import compiling_for
 
-    with compiling_for(args):
-        fit_series(found, args)
-        stop_at_shared_fault(found)
-        fitted = any(series.results is not None for series in found)
-        put_out(
-            found,
-            args,
-            outputs,
-            as_json=lambda series: as_json(series, args),
-            as_text=lambda: results_text(found, args),
-            write_files=lambda: write_files(found, source, args, outputs),
-            refusal=None if fitted else "No series could be fitted.",
-        )
+    fit_series(found, args)
+    stop_at_shared_fault(found)
+    fitted = any(series.results is not None for series in found)
+    put_out(
+        found,
+        args,
+        outputs,
+        as_json=lambda series: as_json(series, args),
+        as_text=lambda: results_text(found, args),
+        write_files=lambda: write_files(found, source, args, outputs),
+        refusal=None if fitted else "No series could be fitted.",
+    )

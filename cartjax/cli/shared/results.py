@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from cartjax.cli.shared.wording import in_flags
 
 if TYPE_CHECKING:
-    from cartjax.models.posterior.results import Posterior
+    from cartjax.models.posterior import Posterior
     from cartjax.models.results import CensoredARResults
 
 Results: TypeAlias = "CensoredARResults | Posterior"

@@ -19,22 +19,20 @@ def answer_file(args: argparse.Namespace, outputs: Outputs) -> list[TrendSeries]
     source = source_line(found, file_rows, args)
 
     # JAX loads only once the file is found sound.
-    from cartjax.cli.shared.series.estimating import compiling_for
     from cartjax.cli.trend.answering import answer_series
 
-    with compiling_for(args):
-        answer_series(found, args)
-        stop_at_shared_fault(found)
-        answered = any(series.trend is not None for series in found)
-        put_out(
-            found,
-            args,
-            outputs,
-            as_json=lambda series: json_line(as_record(series, args)),
-            as_text=lambda: answer_text(found, source, args),
-            write_files=lambda: _write_files(found, source, args, outputs),
-            refusal=None if answered else "No series could be read.",
-        )
+    answer_series(found, args)
+    stop_at_shared_fault(found)
+    answered = any(series.trend is not None for series in found)
+    put_out(
+        found,
+        args,
+        outputs,
+        as_json=lambda series: json_line(as_record(series, args)),
+        as_text=lambda: answer_text(found, source, args),
+        write_files=lambda: _write_files(found, source, args, outputs),
+        refusal=None if answered else "No series could be read.",
+    )
     return found
 
 

@@ -31,7 +31,7 @@ def _solved(chains: Chains, groups: Groups, layout: Layout, added: Array, kept: 
 
 def draw_effects(stream: Array, chains: Chains, groups: Groups, layout: Layout) -> Array:
     """(groups, r, chains): the effects a = Λ⁻¹b, which are standard normal before the data."""
-    shape = groups.process.size, 1, groups.process.capacity, chains.errors.shape[1]
+    shape = groups.process.effects, 1, groups.process.capacity, chains.errors.shape[1]
     return _solved(chains, groups, layout, normals(stream, shape), jnp.ones(1, bool))[:, :, 0]
 
 
@@ -51,9 +51,16 @@ def coefficients(effects: Array, groups: Groups) -> Array:
     return jnp.einsum("ij,gj...->gi...", root, effects)
 
 
+def draw_coefficients(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+    """A draw (groups, r, chains) of b given the chains; empty for one series."""
+    if target.groups is None:
+        return jnp.zeros_like(chains.errors, shape=(0, 0, chains.errors.shape[1]))
+    return coefficients(draw_effects(stream, chains, target.groups, layout), target.groups)
+
+
 def expected_effects(chains: Chains, groups: Groups, layout: Layout) -> tuple[Array, Moments]:
     """The mean of Z·b (n, chains), and the moments of b."""
-    size, shape = groups.process.size, (groups.process.capacity, chains.errors.shape[1])
+    size, shape = groups.process.effects, (groups.process.capacity, chains.errors.shape[1])
     units = jnp.eye(size, size + 1, 1, dtype=chains.errors.dtype)[..., None, None]
     added = jnp.broadcast_to(units, (size, size + 1, *shape))
     parts = _solved(chains, groups, layout, added, jnp.arange(size + 1) == 0)
@@ -74,7 +81,7 @@ def hold_effects(
     effects = draw_effects(substream(stream, 0), chains, groups, layout)
 
     def together() -> tuple[Array, Array]:
-        direction = normals(substream(stream, 1), (process.size,)).astype(effects.dtype)
+        direction = normals(substream(stream, 1), (process.effects,)).astype(effects.dtype)
         direction /= jnp.linalg.norm(direction)
         reach = (_loadings(groups) @ direction)[:, None]
         low, high = room(chains.errors, target, reach, process.codes, process.capacity)

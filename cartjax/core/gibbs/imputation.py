@@ -7,10 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.densities import expected_weight
-from cartjax.core.gibbs.effects import Moments, expected_effects
-from cartjax.core.gibbs.hidden import Hidden, reveal
+from cartjax.core.gibbs.effects import Moments, draw_coefficients, expected_effects
 from cartjax.core.gibbs.layout import Layout, lay_out
-from cartjax.core.gibbs.noise import smooth
+from cartjax.core.gibbs.noise import expected_signal
 from cartjax.core.gibbs.streams import stream_from, substream
 from cartjax.core.gibbs.sweep import has_long_runs, sweep
 from cartjax.core.gibbs.target import Chains, Target, initial_chains, target_at
@@ -57,17 +56,17 @@ def _expected(chains: Chains, target: Target, layout: Layout) -> Averages:
         target = target._replace(level=level)
     if target.space is not None:
         within = target.within(errors)
-        signal = smooth(Chains(within, weights), target.space, layout).mean + (errors - within)
+        signal = expected_signal(Chains(within, weights), target.space, layout) + (errors - within)
         return Averages(jnp.where(layout.active[:, None], errors, signal), weights, signal, moments)
     if target.groups is None:
         weights = expected_weight(target.innovations(errors), target.inv_nu)
     return Averages(errors, weights, errors, moments)
 
 
-def hidden(sampler: Sampler) -> Hidden:
-    """A joint draw to go with the chains as they stand."""
+def effects(sampler: Sampler) -> Array:
+    """A draw (groups, r, chains) of b, to go with the chains as they stand."""
     stream = substream(substream(sampler.stream, sampler.sweeps), 3)
-    return reveal(stream, sampler.chains, sampler.target, sampler.layout)
+    return draw_coefficients(stream, sampler.chains, sampler.target, sampler.layout)
 
 
 def run(sampler: Sampler, sweeps: Array, bends: bool = True) -> tuple[Sampler, Averages]:

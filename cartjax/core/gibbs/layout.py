@@ -28,7 +28,7 @@ def lay_out(lower: Array, upper: Array, length: Array, process: Process) -> Layo
     rows = jnp.arange(size, dtype=jnp.int32)
     length = jnp.asarray(length, jnp.int32)
     present = rows < length
-    if process.skips_missing:
+    if process.noisy:
         present &= jnp.isfinite(lower) | jnp.isfinite(upper)
     latent = present & (lower != upper)
 

@@ -3,8 +3,6 @@
 Drawn given ξ, a latent row could move no further than the noise reaches.
 """
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -14,17 +12,6 @@ from cartjax.core.gibbs.target import Chains, Target, confine
 from cartjax.core.gibbs.truncated import truncated_normal
 from cartjax.core.gibbs.weights import unit_weights
 from cartjax.core.processes import kalman
-
-
-class Signal(NamedTuple):
-    """ξ given the completed series and the weights."""
-
-    mean: Array  # (n, chains)
-    variance: Array  # (n, chains)
-
-
-def _precisions(weights: Array, space: kalman.StateSpace, layout: Layout) -> Array:
-    return jnp.where(layout.active[:, None], weights / space.noise, 0)
 
 
 def _between(uniform: Array, centre: Array, variance: Array, lower: Array, upper: Array) -> Array:
@@ -59,27 +46,24 @@ def sweep_noisy(
         normals(substream(stream, 1), shape),
         unit_weights(substream(stream, 2), shape, inv_nu),
     )
-    precisions = _precisions(chains.weights, space, layout)
+    precisions = space.given_weights(chains.weights, layout.active)[1]
     within = target.within(chains.errors)
-    errors, precisions = kalman.backward(space, precisions, within, visit, rows)
+    errors, precisions = kalman.leave_each_out(space, precisions, within, visit, rows)
     if target.level is not None:
         errors = confine(errors + target.level, target)
     return Chains(errors, jnp.where(precisions > 0, precisions * space.noise, 1))
 
 
-def smooth(chains: Chains, space: kalman.StateSpace, layout: Layout) -> Signal:
-    def visit(centre: Array, variance: Array, error: Array, precision: Array, _: None) -> tuple:
-        kept = 1 / (1 + precision * variance)
-        return error, precision, Signal(error + kept * (centre - error), kept * variance)
-
-    return kalman.backward(space, _precisions(chains.weights, space, layout), chains.errors, visit)
+def expected_signal(chains: Chains, space: kalman.StateSpace, layout: Layout) -> Array:
+    """The mean (n, chains) of the errors less their noise, given the chains."""
+    heads = kalman.smooth(*space.given_weights(chains.weights, layout.active), chains.errors)
+    return kalman.read_rows(space.loadings, heads)
 
 
 def draw_signal(stream: Array, chains: Chains, space: kalman.StateSpace, layout: Layout) -> Array:
-    """A joint draw (n, chains) of ξ, by Durbin and Koopman's simulation smoother."""
-    shape = chains.errors.shape
-    signal = kalman.simulate(space, normals(substream(stream, 0), shape))
-    noise = jnp.sqrt(space.noise / chains.weights) * normals(substream(stream, 1), shape)
-    return (
-        signal + smooth(chains._replace(errors=chains.errors - signal - noise), space, layout).mean
-    )
+    """A joint draw (n, chains) of the errors less their noise, given the chains."""
+    errors, (rows, lanes) = chains.errors, chains.errors.shape
+    shapes = (rows, space.transitions.shape[1], lanes), (rows, lanes)
+    draws = (normals(substream(stream, i), s).astype(errors.dtype) for i, s in enumerate(shapes))
+    heads = kalman.draw_heads(*space.given_weights(chains.weights, layout.active), errors, *draws)
+    return kalman.read_rows(space.loadings, heads)

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.effects import hold_effects
+from cartjax.core.gibbs.effects import draw_effects, hold_effects, level_of
 from cartjax.core.gibbs.layout import Layout
-from cartjax.core.gibbs.noise import sweep_noisy
+from cartjax.core.gibbs.noise import draw_signal, sweep_noisy
 from cartjax.core.gibbs.rows import bend_runs, draw_rows, shift_clusters
 from cartjax.core.gibbs.streams import substream
 from cartjax.core.gibbs.target import Chains, Target
@@ -57,3 +57,16 @@ def sweep(
     if target.closeness is not None:
         chains = Chains(shift_clusters(substream(stream, 4), chains, target), weights)
     return Chains(draw_rows(substream(stream, 2), chains, target, layout), weights)
+
+
+def tailed_terms(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+    """A draw (n, chains) of the terms that have the t tails, at unit scale: the noise, or where
+    there is none the innovations."""
+    if target.groups is not None:
+        drawn = draw_effects(substream(stream, 2), chains, target.groups, layout)
+        target = target._replace(level=level_of(drawn, target.groups))
+    if target.space is None:
+        return target.innovations(chains.errors)
+    within = chains._replace(errors=target.within(chains.errors))
+    noise = within.errors - draw_signal(stream, within, target.space, layout)
+    return noise / jnp.sqrt(target.space.tailed_scales)

@@ -1,6 +1,6 @@
 """What the Gibbs chains sample, and what they hold."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,15 +8,13 @@ from jax import Array
 from cartjax.core.densities import expected_weight
 from cartjax.core.gibbs.layout import Layout
 from cartjax.core.processes.filtering import convolve_rows, row_taps
-from cartjax.core.processes.grouped import Grouped
 from cartjax.core.processes.kalman import StateSpace
-from cartjax.core.processes.noise import Noisy
-from cartjax.core.processes.process import FilterProcess, Process
+from cartjax.core.processes.process import Process
 from cartjax.core.theta import Theta
 
 
 class Groups(NamedTuple):
-    process: Grouped
+    process: Any  # one that has `effects`
     theta: Theta
 
 
@@ -49,15 +47,14 @@ class Chains(NamedTuple):
 
 def target_at(process: Process, theta: Theta, layout: Layout, lower: Array, upper: Array) -> Target:
     """The target for errors between `lower` and `upper`, each (n,)."""
-    if isinstance(process, Grouped):
-        within = target_at(process.within, process.inner(theta), layout, lower, upper)
-        return within._replace(groups=Groups(process, theta))
-    if isinstance(process, Noisy):
-        space = process.state_space(theta, len(lower))
-        return Target(lower, upper, jnp.zeros_like(lower, shape=0), theta.inv_nu, space)
-    assert isinstance(process, FilterProcess)
-    taps = row_taps(process.scaled_filters(theta), layout.active)
-    return Target(lower, upper, taps, theta.inv_nu, None, taps[:, 0] if process.uneven else None)
+    groups = Groups(process, theta) if process.effects else None
+    within, inner = process.without_effects, process.within_groups(theta)
+    if within.noisy:
+        no_taps, space = jnp.zeros_like(lower, shape=0), within.state_space(inner, len(lower))
+        return Target(lower, upper, no_taps, theta.inv_nu, space, None, groups)
+    taps = row_taps(within.signal.scaled_filters(inner), layout.active)
+    closeness = taps[:, 0] if within.signal.uneven else None
+    return Target(lower, upper, taps, theta.inv_nu, None, closeness, groups)
 
 
 def confine(errors: Array, target: Target) -> Array:
@@ -73,7 +70,7 @@ def initial_chains(target: Target, count: int) -> Chains:
         between = jnp.sum((process.design @ process.root(theta)) ** 2, axis=1, keepdims=True)
         spread = jnp.sqrt(jnp.exp(theta.log_sigma2) + between)
     elif target.space is not None:
-        spread = jnp.sqrt(target.space.variances[0] + target.space.noise)
+        spread = jnp.sqrt(target.space.innovations[0, -1, -1] + target.space.tailed_scales[0])
     else:
         return Chains(errors, ones)
     return Chains(errors, expected_weight(errors / spread, target.inv_nu))

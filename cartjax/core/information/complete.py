@@ -3,11 +3,11 @@
 from typing import Any
 
 from cartjax.core.information import filtered, hidden
-from cartjax.core.processes.process import HiddenProcess, Process
+from cartjax.core.processes.process import Process
 
 Curvatures = filtered.Curvatures | hidden.Curvatures
 
 
 def complete_data(process: Process) -> Any:
     """Each has `no_totals`, an `observer` that adds to them, and their `complete_terms`."""
-    return hidden if isinstance(process, HiddenProcess) else filtered
+    return hidden if process.hidden else filtered

@@ -37,7 +37,6 @@ from cartjax.core.processes.filtering import (
     row_taps,
     windows,
 )
-from cartjax.core.processes.process import FilterProcess
 
 _TILE = 2048
 _Sum = TypeVar("_Sum")
@@ -88,8 +87,7 @@ class Observer(NamedTuple):
 
 
 def observer(problem: Problem, theta: Array) -> Observer:
-    named, active, process = problem.named(theta), problem.layout.active, problem.process
-    assert isinstance(process, FilterProcess)
+    named, active, process = problem.named(theta), problem.layout.active, problem.process.signal
 
     def filters(structure: Array) -> Array:
         return process.scaled_filters(named._replace(structure=structure))
@@ -208,18 +206,18 @@ def _remainder(problem: Problem, theta: Array, pull: Array) -> tuple[Array, Arra
     effect on the innovations. At a maximum that changes nothing. Away from one it removes a term
     in the score of β that, near a unit root, swamps the rest.
     """
-    process, held, alpha = problem.process, problem.named(theta), problem.filtered_exog(theta)
-    assert isinstance(process, FilterProcess)
+    process, held = problem.process.signal, problem.named(theta)
+    alpha = problem.filtered_exog(theta)
     active = problem.layout.active.astype(theta.dtype)
     residual = pull[-1] - alpha @ solve_positive(alpha.T @ alpha, alpha.T @ pull[-1])
     lagged_exog = windows(problem.exog, process.lags).swapaxes(0, 1)
     by_row = active, (active * pull[:-1]).T, (active * residual)[:, None, None] * lagged_exog
-    kinds = len(process.filters(held.structure))
+    kinds = min(len(process.filters(held.structure)), len(active))
     counts, with_errors, with_exog = (fold(values, kinds) for values in by_row)
 
     def terms(theta: Array, z_share: Array) -> Array:
         named = problem.named(theta)
-        table = process.scaled_filters(named)
+        table = process.scaled_filters(named)[:kinds]
         linear = jnp.sum(table * (with_errors - (with_exog * (named.beta - held.beta)).sum(-1)))
         constants = (counts * jnp.log(table[:, 0])).sum() + problem.nobs * log_constant(
             named.inv_nu

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.truncated import truncated_normal
-from cartjax.core.likelihood import effects
 from cartjax.core.likelihood.proposal import ROOT_TWO_PI, log_normal_mass
 from cartjax.core.processes import kalman
 
@@ -25,11 +24,10 @@ _NEGLIGIBLE = 13.0  # the fall in the log density at which the grid ends
 class Readings(NamedTuple):
     """The rows of one piece of a series."""
 
-    coefficients: Array  # (n, p) as in `StateSpace`
-    variances: Array  # (n,) of the innovation, if it is normal whatever ν is; or else 0
-    squared_scales: Array  # (n,) of what has the model's tails: the noise, or the innovation
-    loadings: Array  # (n, r) of the group's effects, which follow ξ's lags in the state
-    opens: Array  # (n,) bool: the first row of a group
+    transitions: Array  # as in `StateSpace`, with one lane
+    innovations: Array  # its `normal_innovations`
+    loadings: Array
+    squared_scales: Array  # (n,) its `tailed_scales`
     lower: Array  # (n,) bounds of the error
     upper: Array  # (n,)
     shifts: Array  # (n, 3) uniform draws
@@ -86,53 +84,54 @@ def _select(mean: Array, variance: Array, row: Readings, inv_nu: Array) -> tuple
     return ranking[parent], value, weights[node] / noise, log_mean
 
 
-def _of(belief: kalman.Belief, parents: Array) -> kalman.Belief:
-    return jax.tree.map(lambda part: part[..., parents], belief)
-
-
-def _in_series(
-    belief: kalman.Belief, row: Readings, missing: Array, inv_nu: Array
+def _step(
+    belief: kalman.Belief, row: Readings, inv_nu: Array, noisy: bool
 ) -> tuple[kalman.Belief, kalman.Belief, Array]:
     """The particles before and after a row, and the log of its density or probability."""
-    before = kalman.predict(belief, row.coefficients, row.variances)
+    before = kalman.predict(belief, row.transitions, row.innovations)
+    missing = jnp.isinf(row.lower) & jnp.isinf(row.upper)
 
     def take_in() -> tuple[kalman.Belief, Array]:
-        parents, value, precision, log_mean = _select(before.mean[0], before.cov[0, 0], row, inv_nu)
-        return kalman.update(_of(before, parents), value, precision), log_mean
+        mean, variance = kalman.reading(before, row.loadings)
+        parents, value, precision, log_mean = _select(mean, variance.clip(0), row, inv_nu)
+        chosen = jax.tree.map(lambda part: part[..., parents], before)
+        if not noisy:
+            chosen = kalman.with_innovation(chosen, len(row.transitions), 1 / precision)
+        after = kalman.update(chosen, row.loadings, value, precision * ~missing, noisy=noisy)[0]
+        return after, jnp.where(missing, 0, log_mean)
 
-    after, log_density = lax.cond(missing, lambda: (before, jnp.zeros_like(inv_nu)), take_in)
+    # Without noise a missing row still needs a weight, since its innovation stays in the state.
+    skipped = missing & noisy
+    after, log_density = lax.cond(skipped, lambda: (before, jnp.zeros_like(inv_nu)), take_in)
     return before, after, log_density
 
 
-def _in_panel(
-    belief: kalman.Belief, row: Readings, missing: Array, inv_nu: Array, lingers: Array
-) -> tuple[kalman.Belief, kalman.Belief, Array]:
-    """`_in_series`. A missing row still needs a weight, if its innovation `lingers`."""
-    before = effects.predict(belief, row.coefficients, row.variances, row.opens)
-    parents, value, precision, log_mean = _select(
-        *effects.reading(before, row.loadings), row, inv_nu
-    )
-    after = effects.update(_of(before, parents), row.loadings, value, precision, lingers, ~missing)
-    return before, after, jnp.where(missing, 0, log_mean)
+class Findings(NamedTuple):
+    """Of each row."""
+
+    log_density: Array  # (n,) given the rows before it
+    predicted: Array  # (n,) the mean of ξ before the row is seen
+    mean: Array  # (n, k) of the state's head once it is seen
+    cov: Array  # (n, k, k)
 
 
 def run(
-    belief: kalman.Belief, rows: Readings, count: Array, inv_nu: Array, lingers: Array
-) -> tuple[kalman.Belief, Array]:
-    """Take in the first `count` rows. Also returns (n, 3 + r + r²): each row's log density given
-    those before it, the mean of its ξ before and after it is seen, and the mean and covariance of
-    the effects after."""
-    lags, size = rows.coefficients.shape[1], rows.loadings.shape[1]
+    belief: kalman.Belief, rows: Readings, count: Array, inv_nu: Array, *, noisy: bool
+) -> tuple[kalman.Belief, Findings]:
+    """Take in the first `count` rows."""
+    length, size = rows.transitions.shape[:2]
 
-    def step(number: Array, carry: tuple[kalman.Belief, Array]) -> tuple[kalman.Belief, Array]:
+    def step(
+        number: Array, carry: tuple[kalman.Belief, Findings]
+    ) -> tuple[kalman.Belief, Findings]:
         row = Readings(*(array[number] for array in rows))
-        given = carry[0], row, jnp.isinf(row.lower) & jnp.isinf(row.upper), inv_nu
-        before, after, log_density = _in_panel(*given, lingers) if size else _in_series(*given)
-        means = after.mean.mean(1)
-        apart = (after.mean - means[:, None])[lags:]
-        cov = (after.cov[lags:, lags:] + apart * apart[:, None]).mean(2).ravel()
-        found = jnp.hstack([log_density, before.mean[0].mean(), means[0], means[lags:], cov])
-        return after, carry[1].at[number].set(found)
+        before, after, log_density = _step(carry[0], row, inv_nu, noisy)
+        mean = after.mean[:size].mean(1)
+        apart = after.mean[:size] - mean[:, None]
+        cov = (after.cov[:size, :size] + apart * apart[:, None]).mean(2)
+        found = Findings(log_density, before.mean[size - 1].mean(), mean, cov)
+        return after, jax.tree.map(lambda rows, own: rows.at[number].set(own), carry[1], found)
 
-    nothing = jnp.zeros_like(rows.lower, shape=(len(rows.lower), 3 + size + size**2))
+    shapes = (), (), (size,), (size, size)
+    nothing = Findings(*(jnp.zeros_like(rows.lower, shape=(length, *shape)) for shape in shapes))
     return lax.fori_loop(0, count, step, (belief, nothing))

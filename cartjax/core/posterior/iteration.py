@@ -12,9 +12,8 @@ from jax import Array, lax
 from jax.scipy.special import logit
 
 from cartjax.core.densities import log_constant, log_kernel
-from cartjax.core.gibbs.hidden import reveal
 from cartjax.core.gibbs.streams import normals, substream, uniforms
-from cartjax.core.gibbs.sweep import sweep
+from cartjax.core.gibbs.sweep import sweep, tailed_terms
 from cartjax.core.gibbs.target import Chains, Target, confine
 from cartjax.core.gibbs.weights import fresh_weights
 from cartjax.core.linalg import cholesky, solve_upper
@@ -100,7 +99,7 @@ def _scale_and_shift(stream: Array, problem: Problem, root: Array) -> tuple[Arra
 
 def _redraw_tails(stream: Array, problem: Problem, chain: Chain, target: Target) -> Chain:
     """ν given the innovations or the noise, with the weights integrated out; then the weights."""
-    residuals = reveal(substream(stream, 0), chain.latent, target, problem.layout).residuals[:, 0]
+    residuals = tailed_terms(substream(stream, 0), chain.latent, target, problem.layout)[:, 0]
     residuals = jnp.where(problem.layout.active, residuals, 0)
 
     steps = normals(substream(stream, 1), (_TAIL_CANDIDATES,)) * _TAIL_STEP / jnp.sqrt(problem.nobs)

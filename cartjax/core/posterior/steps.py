@@ -13,9 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.batching import batch_max
-from cartjax.core.gibbs.hidden import reveal
+from cartjax.core.gibbs.effects import draw_coefficients
 from cartjax.core.gibbs.streams import normals, stream_from, substream
 from cartjax.core.gibbs.target import initial_chains
+from cartjax.core.linalg import inverse
 from cartjax.core.posterior import proposals
 from cartjax.core.posterior.diagnostics import diagnose
 from cartjax.core.posterior.iteration import Chain, iterate, placed
@@ -213,15 +214,36 @@ def decide(problem: Problem, walk: Walk, goal: Goal) -> Walk:
     return walk._replace(kept=lax.cond(full, lambda: _thinned(kept), lambda: kept))
 
 
+def resume(problem: Problem, walk: Walk, params: Array, positions: Array, *rest: Array) -> Walk:
+    """A `walk` that has just begun, moved to where an earlier run stopped.
+
+    `params` are its chains' last draws. The `rest` are their errors on the data's scale and their
+    weights, and the mean and the root of the proposals.
+    """
+    errors, weights, mean, root = rest
+
+    def theta(params: Array, position: Array, begun: Array) -> Array:
+        # Near a bound, the position holds the structure to more digits than the parameters do.
+        vector = jnp.where(problem.free, problem.from_user(params), begun)
+        return placed(problem, problem.named(vector), position).vector
+
+    thetas = jax.vmap(theta)(params, positions, walk.chains.theta)
+    return walk._replace(
+        chains=Chain(positions, thetas, errors / problem.scale, weights),
+        reference=proposals.Reference(mean, root, inverse(root)),
+        windows=walk.windows + _WINDOWS,
+    )
+
+
 def joint_draw(problem: Problem, walk: Walk) -> tuple[Array, ...]:
-    """Each chain's parameters (chains, d) with its errors, weights and signal (chains, n) and its
-    effects (chains, groups, r), on the data's scale."""
+    """Each chain's parameters (chains, d), its errors and weights (chains, n), and its effects
+    (chains, groups, r), on the data's scale."""
 
     def of_chain(stream: Array, chain: Chain) -> tuple[Array, ...]:
-        hidden = reveal(stream, chain.latent, problem.target(chain.theta), problem.layout)
-        signal, effects = (problem.scale * part[..., 0] for part in hidden[:2])
+        target = problem.target(chain.theta)
+        effects = draw_coefficients(stream, chain.latent, target, problem.layout)[..., 0]
         errors = problem.scale * chain.errors
-        return problem.to_user(chain.theta), errors, chain.weights, signal, effects
+        return problem.to_user(chain.theta), errors, chain.weights, problem.scale * effects
 
     return jax.vmap(of_chain)(_streams(~walk.stream, walk.sweeps), walk.chains)
 

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from cartjax.core.linalg import solve_positive
 from cartjax.core.processes.filtering import fold
-from cartjax.core.processes.process import FilterProcess, static
+from cartjax.core.processes.process import FilterProcess, Parameter, Range
 from cartjax.core.theta import Theta
 
 _MOST_PERSISTENT_START = 0.995
@@ -21,9 +21,9 @@ class Autoregression(FilterProcess):
     """Its structure is φ under a conditional start, and under a stationary one the atanh of the
     partial autocorrelations, which keeps φ stationary."""
 
-    order: int = static()
-    stationary: bool = static()
-    # () where a lower order shares this one's program: its lags. The rest are held at zero.
+    order: int
+    stationary: bool
+    # () Where a lower order shares this one's compiled program, that order. Later lags stay zero.
     kept: Any = field(default=None, kw_only=True)
 
     @property
@@ -33,6 +33,10 @@ class Autoregression(FilterProcess):
     @property
     def names(self) -> list[str]:
         return [*(f"ar.L{lag + 1}" for lag in range(self.order)), "sigma2"]
+
+    @property
+    def label(self) -> str:
+        return f"AR({self.order})"
 
     @property
     def conditioned(self) -> int:
@@ -54,10 +58,7 @@ class Autoregression(FilterProcess):
         """Under a stationary start, row t < p has the best predictor from the t rows before it."""
         if not self.stationary:
             return _polynomial(structure)[None]
-        partial = jnp.tanh(structure)
-        later = jnp.arange(self.order) >= jnp.arange(self.order + 1)[:, None]
-        log_variances = jnp.where(later, jnp.log1p(-(partial**2)), 0).sum(1, keepdims=True)
-        return _predictors(partial) * jnp.exp(log_variances / 2)
+        return _stationary_filters(jnp.tanh(structure))
 
     def at_prior(self, logits: Array) -> Array:
         """Each partial autocorrelation is uniform on (−1, 1)."""
@@ -109,14 +110,70 @@ class Autoregression(FilterProcess):
         return jnp.where(loss(climbed) <= loss(start), climbed, start)
 
 
-class Restarting(Autoregression):
-    """Several stationary series, end to end."""
+class StationaryStart(FilterProcess):
+    """The process `later` from row p on. Its first rows are those of a stationary series that has
+    the filter of row p."""
 
-    places: Array  # (n,) how many earlier rows each row's own series has
+    later: FilterProcess
+
+    @property
+    def lags(self) -> int:
+        return self.later.lags
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.later.names)
+
+    @property
+    def conditioned(self) -> int:
+        return 0
+
+    @property
+    def label(self) -> str:
+        return self.later.label
 
     def filters(self, structure: Array) -> Array:
-        kinds = jnp.minimum(self.places, self.order)[:, None] == jnp.arange(self.order + 1)
-        return kinds.astype(structure.dtype) @ super().filters(structure)
+        return with_stationary_start(self.later.filters(structure))
+
+    def describe(self, values: Any = None) -> list[Parameter]:
+        return self.later.describe(values)
+
+    def to_user(self, structure: Array, sigma2: Array) -> Array:
+        return self.later.to_user(structure, sigma2)
+
+    def from_user(self, values: Array) -> tuple[Array, Array]:
+        return self.later.from_user(values)
+
+    def bounds(self, dtype: Any) -> dict[int, Range]:
+        return self.later.bounds(dtype)
+
+    def first_guess(self, dtype: Any) -> Array:
+        return self.later.first_guess(dtype)
+
+    def candidates(self, dtype: Any) -> Array:
+        return self.later.candidates(dtype)
+
+    def at_prior(self, logits: Array) -> Array:
+        return self.later.at_prior(logits)
+
+    def prior_tilt(self, logits: Array) -> Array | float:
+        return self.later.prior_tilt(logits)
+
+
+def with_stationary_start(table: Array) -> Array:
+    """A `table` of filters whose first p rows are replaced by those of a stationary series."""
+    table = table[min(table.shape[1], len(table)) - 1 :]
+    # A step may overshoot the stationary region, and must still find a finite likelihood.
+    taps, edge = table[0], 1 - jnp.finfo(table.dtype).eps ** 0.5
+    partial = partial_from_phi(-taps[1:] / taps[0]).clip(-edge, edge)
+    return jnp.vstack([_stationary_filters(partial)[:-1] * taps[0], table])
+
+
+def _stationary_filters(partial: Array) -> Array:
+    """The `filters` (p+1, p+1) of a stationary series with these partial autocorrelations (p,)."""
+    later = jnp.arange(len(partial)) >= jnp.arange(len(partial) + 1)[:, None]
+    log_variances = jnp.where(later, jnp.log1p(-(partial**2)), 0).sum(1, keepdims=True)
+    return _predictors(partial) * jnp.exp(log_variances / 2)
 
 
 def partial_from_phi(phi: Array) -> Array:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.processes.process import FilterProcess, Range
+from cartjax.core.processes.process import FilterProcess, Parameter, Range
 from cartjax.core.theta import Theta
 
 NEVER = 1e30  # the gap before a first row
@@ -40,6 +40,24 @@ class ContinuousAR(FilterProcess):
     @property
     def names(self) -> list[str]:
         return ["timescale", "sigma2"]
+
+    @property
+    def conditioned(self) -> int:
+        return 0
+
+    @property
+    def label(self) -> str:
+        return "AR(1) in continuous time"
+
+    def describe(self, values: Any = None) -> list[Parameter]:
+        timescale = Parameter("timescale", positive=True)
+        if values is not None and values[0] < self.unit * self.span:
+            meaning = "the data show no memory, even between the nearest samples"
+            timescale = timescale._replace(at_bound=meaning)
+        return [timescale, *super().describe()[1:]]
+
+    def variance(self, structure: Array) -> Array:
+        return jnp.ones((), structure.dtype)
 
     def to_user(self, structure: Array, sigma2: Array) -> Array:
         return jnp.append(self.unit / _involution(2 * structure), sigma2)
@@ -81,16 +99,8 @@ class ContinuousAR(FilterProcess):
         return _involution(3 / (self.span + 1) ** shares) / 2
 
     def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
-        """The best of the candidates, with σ² at its own best for each."""
-        counted = jnp.arange(len(self.gaps)) < nobs
-
-        def profile(structure: Array) -> Array:
-            taps = self.filters(structure).T
-            squares = jnp.sum(taps[:, None] * moments * taps)
-            return jnp.sum(counted * jnp.log(taps[0])) - nobs * jnp.log(jnp.abs(squares)) / 2
-
         choices = jnp.vstack([self.candidates(moments.dtype), theta.structure])
-        return choices[jnp.nanargmax(jax.lax.map(profile, choices))]
+        return self.best_of(choices, moments, nobs)
 
 
 def _involution(x: Array) -> Array:

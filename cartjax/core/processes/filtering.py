@@ -1,11 +1,11 @@
-"""Filters that turn errors into innovations, and the recursion that turns them back.
+"""Banded filters that turn errors into innovations: the fast path of a process without noise.
 
 The taps of row t are the p+1 coefficients of ξ_t … ξ_{t−p} in its innovation: equation 2 of the
 paper, solved for η_t.
 """
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 
 def windows(series: Array, lags: int) -> Array:
@@ -43,18 +43,3 @@ def convolve(taps: Array, led: Array) -> Array:
 def convolve_rows(taps: Array, series: Array) -> Array:
     """Σ_j taps[t, j]·series[t−j] for each column of `series` (n, k): errors to innovations."""
     return convolve(taps, lead_in(series, taps.shape[1] - 1))
-
-
-def recur(taps: Array, recent: Array, innovations: Array) -> Array:
-    """Innovations (n, k) to errors, after the `recent` ones (p, k), the latest first.
-
-    `taps` is (n, p+1, k); its first axis may be 1 for all rows, and its last 1 for all columns.
-    Zero innovations give the paper's forecast (section 3.4).
-    """
-
-    def step(lags: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        own, innovation = taps[jnp.minimum(row[0], len(taps) - 1)], row[1]
-        error = (innovation - jnp.sum(own[1:] * lags, axis=0)) / own[0]
-        return jnp.vstack([error, lags])[:-1], error
-
-    return lax.scan(step, recent, (jnp.arange(len(innovations)), innovations))[1]

@@ -10,14 +10,15 @@ import jax.numpy as jnp
 from jax import Array, ops
 
 from cartjax.core.processes import covariance
+from cartjax.core.processes.kalman import StateSpace
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import (
     FilterProcess,
     HiddenProcess,
+    Parameter,
     Range,
     cross_products,
     least_share,
-    static,
 )
 from cartjax.core.theta import Theta
 
@@ -59,11 +60,10 @@ class Grouped(HiddenProcess):
     triangle: Array  # (r, r) upper
     spreads: Array  # (r,) the root mean square of each column of Z
     count: Array  # () groups
-    capacity: int = static()  # at least `count`
+    capacity: int  # at least `count`
 
     @property
-    def size(self) -> int:
-        """r"""
+    def effects(self) -> int:
         return self.triangle.shape[-1]
 
     @property
@@ -71,27 +71,59 @@ class Grouped(HiddenProcess):
         return len(self.within.names) - 1
 
     @property
+    def signal(self) -> FilterProcess:
+        return self.within.signal
+
+    @property
     def lags(self) -> int:
         return self.within.lags
 
     @property
     def names(self) -> list[str]:
-        return [*self.within.names, *effect_names([f"z{place}" for place in range(self.size)])]
+        return [*self.within.names, *effect_names([f"z{place}" for place in range(self.effects)])]
 
     @property
-    def skips_missing(self) -> bool:
-        return self.within.skips_missing
+    def noisy(self) -> bool:
+        return self.within.noisy
 
     @property
     def breadth(self) -> int:
-        return max(self.within.breadth, self.size * (self.size + 1) // 3)
+        return max(self.within.breadth, self.effects * (self.effects + 1) // 3)
 
-    def inner(self, theta: Theta) -> Theta:
-        """`theta` as the process within takes it."""
+    def describe(self, values: Any = None) -> list[Parameter]:
+        alike = "the groups differ in this no more than chance would make them"
+        singular = "the groups differ in fewer ways than there are random coefficients"
+        own = self.names[self._split + 1 :]
+        variances = [Parameter(name, True, True, alike) for name in own[: self.effects]]
+        covariances = [Parameter(name, at_bound=singular) for name in own[self.effects :]]
+        return [*self.within.describe(values), *variances, *covariances]
+
+    @property
+    def without_effects(self) -> FilterProcess | Noisy:
+        return self.within
+
+    def within_groups(self, theta: Theta) -> Theta:
         return theta._replace(structure=theta.structure[: self._split])
 
+    def loadings(self, theta: Theta, exog_re: Array) -> Array:
+        return exog_re @ self.on_users_design(self.root(theta))
+
+    def state_space(self, theta: Theta, rows: int) -> StateSpace:
+        """The state begins with the group's standard effects, drawn afresh on its first row."""
+        own = self.within.state_space(self.within_groups(theta), rows)
+        codes, size = self.codes[:rows], self.effects
+        first = (codes != jnp.roll(codes, 1)).at[0].set(True)[:, None, None, None]
+
+        def after(effects: Array, block: Array) -> Array:
+            padded = jnp.pad(block, [(0, 0), (size, 0), (size, 0), (0, 0)])
+            return padded.at[:, :size, :size].set(effects * jnp.eye(size, dtype=bool)[..., None])
+
+        loadings = jnp.hstack([(self.design[:rows] @ self.root(theta))[..., None], own.loadings])
+        transitions, innovations = after(~first, own.transitions), after(first, own.innovations)
+        return StateSpace(transitions, innovations, loadings, own.noise)
+
     def _unit_root(self, structure: Array) -> Array:
-        return covariance.root_at(structure[self._split :], self.size)
+        return covariance.root_at(structure[self._split :], self.effects)
 
     def root(self, theta: Theta) -> Array:
         """Λ (r, r), on the `design`."""
@@ -112,7 +144,7 @@ class Grouped(HiddenProcess):
 
     def from_user(self, values: Array) -> tuple[Array, Array]:
         structure, sigma2 = self.within.from_user(values[: self._split + 1])
-        cov = covariance.unpacked(values[self._split + 1 :], self.size)
+        cov = covariance.unpacked(values[self._split + 1 :], self.effects)
         return jnp.append(structure, self._coordinates(cov / sigma2)), sigma2
 
     def bounds(self, dtype: Any) -> dict[int, Range]:
@@ -123,52 +155,51 @@ class Grouped(HiddenProcess):
         root, nothing = self._unit_root(structure), _NEGLIGIBLE / jnp.sqrt(self.count)
         singular = (sides[-1] < 0) | (jnp.diag(root)[:-1] ** 2 < nothing).any()
         variances = (self.on_users_design(root) ** 2).sum(1) * (self.triangle**2).sum(0)
-        own = jnp.append(variances < nothing, jnp.ones(len(covariance.pairs(self.size)), bool))
+        own = jnp.append(variances < nothing, jnp.ones(len(covariance.pairs(self.effects)), bool))
         inner = self.within.at_bound(structure[: self._split], sides[: self._split])
         return jnp.append(inner, own & singular)
 
-    def idle(self, sides: Array) -> tuple[Array, Array]:
-        structure, tails = self.within.idle(sides[: self._split])
+    def unidentified(self, sides: Array) -> tuple[Array, Array]:
+        structure, tails = self.within.unidentified(sides[: self._split])
         return jnp.pad(structure, (0, len(sides) - self._split)), tails
 
     def confounded(self, sides: Array) -> Array:
-        if not isinstance(self.within, Noisy):
-            return jnp.zeros(sides.shape, bool)
         return jnp.pad(self.within.confounded(sides[: self._split]), (0, len(sides) - self._split))
 
     def noise_lost(self, structure: Array, steps: Array) -> Array:
-        if not isinstance(self.within, Noisy):
-            return jnp.zeros_like(steps[..., 0])
         return self.within.noise_lost(structure[: self._split], steps[..., : self._split])
 
-    def loose(self, sides: Array) -> Array:
+    def weakly_identified(self, sides: Array) -> Array:
         """The root of a singular covariance can turn, and hardly change it."""
         return (jnp.arange(len(sides)) >= self._split) & (sides[-1] < 0)
 
     def first_guess(self, dtype: Any) -> Array:
         """Groups that plainly differ. Or else a long memory would be chosen, to stand for that."""
         rows = (self.triangle[0, 0] / self.spreads[0]) ** 2
-        cov = jnp.eye(self.size, dtype=dtype) * rows / 2
+        cov = jnp.eye(self.effects, dtype=dtype) * rows / 2
         return jnp.append(self.within.first_guess(dtype), covariance.coordinates_of(cov, 0.0))
 
     def choices(self, structure: Array) -> Array:
         """Another process within, or other variances: each alone, and all together."""
         others = self.within.candidates(structure.dtype)
         processes = jnp.tile(structure, (len(others), 1)).at[:, : self._split].set(others)
-        which = jnp.vstack([jnp.eye(self.size, dtype=bool), jnp.ones(self.size, bool)])
+        which = jnp.vstack([jnp.eye(self.effects, dtype=bool), jnp.ones(self.effects, bool)])
         factors = jnp.where(which, jnp.array(_RESCALINGS, structure.dtype)[:, None, None], 1)
-        scaled = jnp.clip(factors.reshape(-1, self.size) * structure[-self.size :], *_WARM_RANGE)
-        variances = jnp.tile(structure, (len(scaled), 1)).at[:, -self.size :].set(scaled)
+        scaled = jnp.clip(
+            factors.reshape(-1, self.effects) * structure[-self.effects :], *_WARM_RANGE
+        )
+        variances = jnp.tile(structure, (len(scaled), 1)).at[:, -self.effects :].set(scaled)
         return jnp.vstack([structure, processes, variances])
 
     def at_prior(self, logits: Array) -> Array:
         """Each SD is half-Cauchy, on the scale of the errors' own over its column's spread."""
         within = self.within.at_prior(logits[: self._split])
-        root = covariance.root_at_prior(logits[self._split :], self.size) / self.spreads[:, None]
+        root = covariance.root_at_prior(logits[self._split :], self.effects) / self.spreads[:, None]
         return jnp.append(within, self._coordinates(self.within.variance(within) * root @ root.T))
 
     def prior_tilt(self, logits: Array) -> Array | float:
-        return covariance.prior_tilt(logits[self._split :], self.size)
+        within = self.within.prior_tilt(logits[: self._split])
+        return within + covariance.prior_tilt(logits[self._split :], self.effects)
 
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         # With the scale taken out, its derivative need not pass through every row.
@@ -181,12 +212,17 @@ class Grouped(HiddenProcess):
     def conditional(self, theta: Theta, weights: Array, columns: Array) -> Conditional:
         return self._integrate(theta, weights, columns)[0]
 
+    def expected_effects(self, theta: Theta, weights: Array, columns: Array) -> Array:
+        """(groups, r, k): the mean of b, if each of `columns` (n, k) were the errors."""
+        given = self.conditional(theta, weights, columns)
+        return self.on_users_design(self.root(theta)) @ given.solve(given.pulls).transpose(2, 0, 1)
+
     def _integrate(
         self, theta: Theta, weights: Array, columns: Array
     ) -> tuple[Conditional, Array, Array]:
         """The effects given the `columns` (n, k), and the `gram` of the process within alone."""
-        size, root = self.size, self.root(theta)
-        design, whitened, log_terms = self._whitened(self.inner(theta), weights, columns)
+        size, root = self.effects, self.root(theta)
+        design, whitened, log_terms = self._whitened(self.within_groups(theta), weights, columns)
         own = {
             (a, b): self.totals(design[a] * design[b]) for a in range(size) for b in range(a + 1)
         }
@@ -217,9 +253,9 @@ class Grouped(HiddenProcess):
 
         Apart, they vectorise along the rows. But a Kalman pass is too costly to repeat.
         """
-        if isinstance(self.within, Noisy):
+        if self.noisy:
             both, log_terms = self.within.whiten(theta, weights, jnp.hstack([self.design, columns]))
-            return list(both.T[: self.size]), both[:, self.size :], log_terms
+            return list(both.T[: self.effects]), both[:, self.effects :], log_terms
         design = [self.within.whiten(theta, weights, z[:, None])[0][:, 0] for z in self.design.T]
         return design, *self.within.whiten(theta, weights, columns)
 

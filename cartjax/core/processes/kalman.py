@@ -1,8 +1,10 @@
-"""The Kalman filter and smoother of an autoregression that is seen through noise.
+"""The state-space form that every process has, and the one Kalman filter and smoother.
 
-The state is (ξ_t … ξ_{t−p+1}), and a row measures its first element. Names follow Durbin and
-Koopman, *Time Series Analysis by State Space Methods*, chapter 4. A row's noise is given as a
-precision, so that 0 leaves the row out. Chains, where there are several, lie on the trailing axis.
+Names follow Durbin and Koopman, *Time Series Analysis by State Space Methods*, chapter 4. Every
+array ends in an axis of lanes, such as chains or draws, which has length 1 if they all share it.
+
+A row's noise is given as a precision, so that 0 leaves the row out. Where the form has no noise,
+any positive precision means that the row is seen exactly.
 """
 
 from collections.abc import Callable
@@ -15,133 +17,258 @@ from cartjax.core.processes.loops import scan_rows
 
 
 class StateSpace(NamedTuple):
-    coefficients: Array  # (n, p) of the p earlier rows in each row's ξ
-    variances: Array  # (n,) of each row's innovation; 0 for a row at the same time as the last
-    noise: Array  # () the squared scale of ε
+    """A state of s elements, which is zero before the first row.
+
+    The first k elements, its head, follow a general transition. Each later one is the element
+    before it, one row earlier: a lag. So a transition of any kind has k = s, and an autoregression
+    has k = 1 and costs s² a row rather than s³.
+
+    The head ends with ξ. A row reads ξ, plus the `loadings` times the rest of the head, plus any
+    noise. The noise has the t tails; where there is none, ξ's innovation has them.
+    """
+
+    transitions: Array  # (n, k, s, lanes)
+    innovations: Array  # (n, k, k, lanes) the covariance of what is added to the head
+    loadings: Array  # (n, k − 1, lanes)
+    noise: Array | None  # (lanes,) its squared scale
+
+    @property
+    def tailed_scales(self) -> Array:
+        """(n, lanes): the squared scale of each row's term that has the t tails."""
+        own = self.innovations[:, -1, -1]
+        return own if self.noise is None else 0 * own + self.noise
+
+    def given_weights(self, weights: Array, seen: Array) -> tuple["StateSpace", Array]:
+        """The normal model given the `weights` (n, lanes), and the precisions of its rows, of
+        which only those that are `seen` (n,) count."""
+        if self.noise is not None:
+            return self, jnp.where(seen[:, None], weights / self.noise, 0)
+        own = _last_corner(self.innovations)
+        innovations = self.innovations / jnp.where(own, weights[:, None, None], 1)
+        return self._replace(innovations=innovations), seen[:, None] * jnp.ones_like(weights)
+
+    @property
+    def normal_innovations(self) -> Array:
+        """`innovations`, less any that has the t tails."""
+        if self.noise is not None:
+            return self.innovations
+        return self.innovations * (1 - _last_corner(self.innovations))
 
 
 class Belief(NamedTuple):
     """A normal distribution of the state."""
 
-    mean: Array  # (p, …)
-    cov: Array  # (p, p, …)
+    mean: Array  # (s, lanes)
+    cov: Array  # (s, s, lanes)
 
 
 class Predictions(NamedTuple):
-    """Of each row, from the rows before it."""
+    """Of each row's head, from the rows before it."""
 
-    mean: Array  # (n, …) of ξ_t
-    spread: Array  # (n, p, …) the covariance of the state with ξ_t
-    inverse: Array  # (n, …) 1/F: the precision of the row itself
-
-
-def _against(vector: Array, array: Array) -> Array:
-    """`vector` (p,) shaped to multiply the first axis of `array`."""
-    return vector.reshape(-1, *[1] * (array.ndim - 1))
+    mean: Array  # (n, k, lanes)
+    cov: Array  # (n, k, s, lanes) with the whole state
+    inverse: Array  # (n, lanes) 1/F: the precision of the row itself, or 0 if it is left out
 
 
-def _move(coefficients: Array, state: Array) -> Array:
+def _last_corner(innovations: Array) -> Array:
+    """(k, k, 1): true at ξ's own variance. It is a NumPy array if `innovations` is one."""
+    size = innovations.shape[1]
+    return (innovations.__array_namespace__().arange(size**2) == size**2 - 1).reshape(size, size, 1)
+
+
+def _move(transition: Array, state: Array) -> Array:
     """T·state, on the first axis."""
-    first = (_against(coefficients, state) * state).sum(0, keepdims=True)
-    return jnp.concatenate([first, state[:-1]]) if len(state) > 1 else first
+    size, length, lanes = transition.shape
+    head = (transition.reshape(size, length, *[1] * (state.ndim - 2), lanes) * state).sum(1)
+    return jnp.concatenate([head, state[size - 1 : -1]]) if length > size else head
 
 
-def _move_back(coefficients: Array, state: Array) -> Array:
+def _move_back(transition: Array, state: Array) -> Array:
     """T'·state, on the first axis."""
-    own = _against(coefficients, state) * state[:1]
-    return own + jnp.concatenate([state[1:], jnp.zeros_like(state[:1])]) if len(state) > 1 else own
+    size, length, lanes = transition.shape
+    spread = transition.reshape(size, length, *[1] * (state.ndim - 2), lanes)
+    own = (spread * state[:size, None]).sum(0)
+    if length == size:
+        return own
+    return own + jnp.pad(state[size:], [(size - 1, 1)] + [(0, 0)] * (state.ndim - 1))
 
 
-def _first(array: Array) -> Array:
-    """Z': 1 on the first element of the state, shaped to multiply `array` (p, …)."""
-    return _against((jnp.arange(len(array)) == 0).astype(array.dtype), array)
+def _in_state(head: Array, length: int, axes: int = 1) -> Array:
+    """`head` with zeros for the lags, on its first `axes`."""
+    if len(head) == length:
+        return head
+    return jnp.pad(head, [(0, length - len(head))] * axes + [(0, 0)] * (head.ndim - axes))
 
 
-def predict(belief: Belief, coefficients: Array, variance: Array) -> Belief:
-    cov = _move(coefficients, _move(coefficients, belief.cov).swapaxes(0, 1))
-    first = _first(cov[0])
-    return Belief(_move(coefficients, belief.mean), cov + variance * first * first[:, None])
+def _loading(loadings: Array, length: int) -> Array:
+    """Z' (s, lanes)."""
+    one = jnp.ones_like(loadings, shape=(1, loadings.shape[1]))
+    return _in_state(jnp.concatenate([loadings, one]) if len(loadings) else one, length)
 
 
-def row_precision(variance: Array, precision: Array) -> Array:
-    """1 / (`variance` + 1/`precision`)."""
-    return precision / (1 + precision * variance)
+def read(loadings: Array, state: Array) -> Array:
+    """Z·state, on the first axis, for one row's `loadings` (k − 1, lanes)."""
+    total = state[len(loadings)]
+    for place, loading in enumerate(loadings):
+        total += loading * state[place]
+    return total
 
 
-def update(belief: Belief, value: Array, precision: Array) -> Belief:
-    spread = belief.cov[0]
-    gain = spread * row_precision(spread[0], precision)
-    if len(spread) == 1:
+def read_rows(loadings: Array, heads: Array) -> Array:
+    """`read` for every row of `loadings` (n, k − 1, lanes) and `heads` (n, k, lanes)."""
+    return read(loadings.swapaxes(0, 1), heads.swapaxes(0, 1))
+
+
+def reading(belief: Belief, loadings: Array) -> tuple[Array, Array]:
+    """The mean and the variance of what a row reads, without its noise."""
+    return read(loadings, belief.mean), read(loadings, read(loadings, belief.cov))
+
+
+def predict(belief: Belief, transition: Array, innovation: Array) -> Belief:
+    cov = _move(transition, _move(transition, belief.cov).swapaxes(0, 1))
+    return Belief(_move(transition, belief.mean), cov + _in_state(innovation, len(cov), 2))
+
+
+def with_innovation(belief: Belief, size: int, variance: Array) -> Belief:
+    """`belief` after a further innovation of ξ, which is the last of a head of this `size`."""
+    return belief._replace(cov=belief.cov.at[size - 1, size - 1].add(variance))
+
+
+def _row_precision(variance: Array, precision: Array, noisy: bool = True) -> Array:
+    """1 / (`variance` + the noise's), or 0 for a row that is left out."""
+    if noisy:
+        return precision / (1 + precision * variance)
+    return jnp.where(precision > 0, 1 / jnp.where(precision > 0, variance, 1), 0)
+
+
+def update(
+    belief: Belief, loadings: Array, value: Array, precision: Array, *, noisy: bool
+) -> tuple[Belief, Array]:
+    """The belief once a row's `value` is seen, and that row's 1/F."""
+    spread = read(loadings, belief.cov)
+    inverse = _row_precision(read(loadings, spread), precision, noisy)
+    gain = spread * inverse
+    if len(spread) == 1 and noisy:
         # This form does not cancel as the noise vanishes.
         cov = belief.cov / (1 + precision * spread[0])
     else:
         cov = belief.cov - gain * spread[:, None]
-    return Belief(belief.mean + gain * (value - belief.mean[0]), cov)
+    return Belief(belief.mean + gain * (value - read(loadings, belief.mean)), cov), inverse
 
 
-def forward(space: StateSpace, precisions: Array, values: Array) -> tuple[Belief, Predictions]:
-    """The belief after the last row, and each row's prediction.
-
-    `values` is (n, k). `precisions` is (n, k), or (n, 1) if the columns share them.
-    """
+def forward(space: StateSpace, precisions: Array, values: Array) -> Predictions:
+    """The Kalman filter, for `precisions` and `values` that are each (n, lanes)."""
+    (_, size, length, lanes), noisy = space.transitions.shape, space.noise is not None
 
     def step(belief: Belief, row: tuple[Array, ...]) -> tuple[Belief, Predictions]:
-        coefficients, variance, precision, value = row
-        belief = predict(belief, coefficients, variance)
-        inverse = row_precision(belief.cov[0, 0], precision)
-        return update(belief, value, precision), Predictions(belief.mean[0], belief.cov[0], inverse)
+        transition, innovation, loadings, precision, value = row
+        before = predict(belief, transition, innovation)
+        after, inverse = update(before, loadings, value, precision, noisy=noisy)
+        return after, Predictions(before.mean[:size], before.cov[:size], inverse)
 
-    lags = space.coefficients.shape[1]
-    shapes = (lags, values.shape[1]), (lags, lags, precisions.shape[1])
+    lanes = max(lanes, space.innovations.shape[-1], precisions.shape[1])
+    shapes = (length, max(lanes, values.shape[1])), (length, length, lanes)
     start = Belief(*(jnp.zeros(shape, values.dtype) for shape in shapes))
-    rows = space.coefficients, space.variances, precisions, values
-    return scan_rows(step, start, rows, fused=lags == 1)
+    return scan_rows(step, start, (*space[:3], precisions, values), fused=length == 1)[1]
 
 
-def backward(
+def whiten(space: StateSpace, precisions: Array, values: Array) -> tuple[Array, Array]:
+    """Each row's standardised error of prediction (n, lanes), and the log of its variance. Both
+    are 0 on a row that is left out."""
+    mean, _, inverse = forward(space, precisions, values)
+    inverse = jnp.where(precisions > 0, inverse, 1)
+    errors = jnp.where(precisions > 0, values - read_rows(space.loadings, mean), 0)
+    return errors * jnp.sqrt(inverse), -jnp.log(inverse)
+
+
+def smooth(space: StateSpace, precisions: Array, values: Array) -> Array:
+    """The mean (n, k, lanes) of each row's head, given all the rows."""
+
+    def step(r: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
+        transition, loadings, (mean, cov, inverse), value = row
+        surprise = value - read(loadings, mean) - (read(loadings, cov) * r).sum(0)
+        r += _loading(loadings, len(r)) * (inverse * surprise)
+        return _move_back(transition, r), mean + (cov * r).sum(1)
+
+    predictions = forward(space, precisions, values)
+    shape = space.transitions.shape[2], predictions.mean.shape[2]
+    rows = space.transitions, space.loadings, predictions, values
+    return scan_rows(step, jnp.zeros(shape, values.dtype), rows, fused=shape[0] == 1, reverse=True)[
+        1
+    ]
+
+
+def leave_each_out(
     space: StateSpace,
     precisions: Array,
     values: Array,
     visit: Callable[[Array, Array, Array, Array, Any], tuple[Array, Array, Any]],
     extras: Any = None,
 ) -> Any:
-    """Visit the rows from the last to the first, each with what all the others say of its ξ.
+    """Visit the rows of a form with noise, from the last to the first, each with the mean and the
+    variance that all the other rows give to what it reads.
 
     `visit(mean, variance, value, precision, extra)` returns a value and a precision for the row,
     and something to keep. The earlier rows then see that new value, which makes this one pass a
-    whole Gibbs sweep with ξ integrated out. Every array is (n, k).
+    whole Gibbs sweep with the state integrated out. Every array is (n, lanes).
     """
 
     def step(later: tuple[Array, Array], row: tuple[Any, ...]) -> tuple[tuple[Array, Array], Any]:
-        (r, n), (coefficients, (mean, spread, inverse), precision, value, extra) = later, row
+        (r, n), (transition, loadings, (mean, cov, inverse), precision, value, extra) = later, row
+        mean, spread = read(loadings, mean), read(loadings, cov)
         # The later rows' r and N are about the belief after this row. Take the row out of it.
         pulled = (n * spread).sum(1)
         released = pulled * inverse / (1 + inverse * (pulled * spread).sum(0))
         r = r + released * (value - mean - (r * spread).sum(0))
         n = n - released * pulled[:, None]
 
-        lever = _first(r) - (n * spread).sum(1)
+        lever = _loading(loadings, len(r)) - (n * spread).sum(1)
         centre, variance = mean + (r * spread).sum(0), jnp.maximum((lever * spread).sum(0), 0)
         value, precision, kept = visit(centre, variance, value, precision, extra)
-        weighted = lever * row_precision(variance, precision)
+        weighted = lever * _row_precision(variance, precision)
         r, n = r + weighted * (value - centre), n + weighted * lever[:, None]
-        n = _move_back(coefficients, _move_back(coefficients, n).swapaxes(0, 1))
-        return (_move_back(coefficients, r), n), kept
+        n = _move_back(transition, _move_back(transition, n).swapaxes(0, 1))
+        return (_move_back(transition, r), n), kept
 
-    predictions = forward(space, precisions, values)[1]
-    nothing = jnp.zeros_like(predictions.spread[0])
-    rows = space.coefficients, predictions, precisions, values, extras
+    predictions = forward(space, precisions, values)
+    nothing = jnp.zeros_like(predictions.cov[0, 0])
+    rows = space.transitions, space.loadings, predictions, precisions, values, extras
     start = nothing, nothing * nothing[:, None]
     return scan_rows(step, start, rows, fused=len(nothing) == 1, reverse=True)[1]
 
 
-def simulate(space: StateSpace, normals: Array) -> Array:
-    """Paths (n, k) of ξ, from standard `normals` (n, k)."""
+def shocks_from(innovations: Array, normals: Array) -> Array:
+    """Innovations (n, k, lanes) from standard `normals` of that shape, by Cholesky's elimination.
+    Their covariances may be singular."""
+    size, shocks = normals.shape[1], jnp.zeros_like(normals)
+    for place in range(size):
+        pivot = innovations[:, place, place, None]
+        root = jnp.sqrt(jnp.where(pivot > 0, pivot, jnp.inf))
+        column = innovations[:, place] / root
+        shocks += column * normals[:, place, None]
+        innovations -= column[:, None] * column[:, :, None]
+    return shocks
+
+
+def run_forward(transitions: Array, shocks: Array) -> Array:
+    """The head (n, k, lanes) of a state that is moved by these `shocks` (n, k, lanes)."""
+    size, length = transitions.shape[1:3]
 
     def step(state: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        state = _move(row[0], state) + _first(state) * row[1]
-        return state, state[0]
+        state = _move(row[0], state) + _in_state(row[1], length)
+        return state, state[:size]
 
-    innovations = jnp.sqrt(space.variances)[:, None] * normals
-    start = jnp.zeros_like(innovations, shape=(space.coefficients.shape[1], normals.shape[1]))
-    return scan_rows(step, start, (space.coefficients, innovations), fused=len(start) == 1)[1]
+    start = jnp.zeros_like(shocks, shape=(length, shocks.shape[2]))
+    return scan_rows(step, start, (transitions, shocks), fused=length == 1)[1]
+
+
+def draw_heads(
+    space: StateSpace, precisions: Array, values: Array, normals: Array, for_noise: Array
+) -> Array:
+    """A joint draw (n, k, lanes) of the heads given the rows, by Durbin and Koopman's simulation
+    smoother. `normals` (n, k, lanes) and `for_noise` (n, lanes) are standard normal."""
+    free = run_forward(space.transitions, shocks_from(space.innovations, normals))
+    values -= read_rows(space.loadings, free)
+    if space.noise is not None:
+        values -= for_noise / jnp.sqrt(jnp.where(precisions > 0, precisions, 1))
+    return free + smooth(space, precisions, values)

@@ -10,6 +10,7 @@ from cartjax.core.processes import kalman
 from cartjax.core.processes.process import (
     FilterProcess,
     HiddenProcess,
+    Parameter,
     Range,
     cross_products,
     least_share,
@@ -21,14 +22,18 @@ _STARTING_SHARES = (0.05, 0.25, 0.5, 0.75, 0.93)
 
 
 class Noisy(HiddenProcess):
-    """Its structure is that of the `signal`, which must start stationary, and then the noise's
+    """Its structure is that of the `process`, which must start stationary, and then the noise's
     share of σ². Here σ² is the signal's variance plus the noise's squared scale.
 
     Observed rows at one time rule out a share of zero, so then it is held as its logarithm.
     """
 
-    signal: FilterProcess
+    process: FilterProcess
     replicated: Array  # () bool: whether there are such rows
+
+    @property
+    def signal(self) -> FilterProcess:
+        return self.process
 
     @property
     def lags(self) -> int:
@@ -39,8 +44,15 @@ class Noisy(HiddenProcess):
         return [*self.signal.names, "sigma2.noise"]
 
     @property
-    def skips_missing(self) -> bool:
+    def noisy(self) -> bool:
         return True
+
+    def describe(self, values: Any = None) -> list[Parameter]:
+        *memory, scale = self.signal.describe(values)
+        only_noise = "the data show no memory, and all the scatter is noise"
+        scale = scale._replace(at_bound=only_noise, undefines=tuple(self.signal.names[:-1]))
+        noise = Parameter("sigma2.noise", True, True, "the data show no noise", ("nu",))
+        return [*memory, scale, noise]
 
     def share(self, structure: Array) -> Array:
         return jnp.where(self.replicated, jnp.exp(structure[-1]), structure[-1])
@@ -72,7 +84,7 @@ class Noisy(HiddenProcess):
     def at_bound(self, structure: Array, sides: Array) -> Array:
         return jnp.concatenate([sides[:-1] != 0, sides[-1:] > 0, sides[-1:] < 0])
 
-    def idle(self, sides: Array) -> tuple[Array, Array]:
+    def unidentified(self, sides: Array) -> tuple[Array, Array]:
         """With no signal there is no memory to speak of, and with no noise no tails."""
         return jnp.full(sides.shape, sides[-1] > 0).at[-1].set(False), sides[-1] < 0
 
@@ -97,16 +109,14 @@ class Noisy(HiddenProcess):
         shares = self.coordinate(jnp.array(_STARTING_SHARES, dtype))
         return jnp.column_stack([memories.repeat(len(shares), 0), jnp.tile(shares, len(memories))])
 
-    def choices(self, structure: Array) -> Array:
-        return self.candidates(structure.dtype)
+    def prior_tilt(self, logits: Array) -> Array | float:
+        return self.signal.prior_tilt(logits[:-1])
 
     def state_space(self, theta: Theta, rows: int) -> kalman.StateSpace:
-        coefficients, variances = self.signal.transitions(theta.structure[:-1])
-        share, total = self.share(theta.structure), jnp.exp(theta.log_sigma2)
-        variances = variances * ((1 - share) * total / variances[0])
-        return kalman.StateSpace(
-            _by_row(coefficients, rows), _by_row(variances, rows), share * total
-        )
+        memory, share = theta.structure[:-1], self.share(theta.structure)
+        own = theta.log_sigma2 + jnp.log((1 - share) / self.signal.variance(memory))
+        space = self.signal.state_space(theta._replace(structure=memory, log_sigma2=own), rows)
+        return space._replace(noise=share[None] * jnp.exp(theta.log_sigma2))
 
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         whitened, log_terms = self.whiten(theta, weights, columns)
@@ -114,12 +124,7 @@ class Noisy(HiddenProcess):
 
     def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         """As a `FilterProcess`'s, by the Kalman filter."""
-        space, counted = self.state_space(theta, len(weights)), weights[:, None] > 0
-        mean, _, inverse = kalman.forward(space, weights[:, None] / space.noise, columns)[1]
-        inverse = jnp.where(counted, inverse, 1)
-        return jnp.where(counted, columns - mean, 0) * jnp.sqrt(inverse), -jnp.log(inverse[:, 0])
-
-
-def _by_row(table: Array, rows: int) -> Array:
-    """`table` with its last row repeated."""
-    return jnp.concatenate([table[:rows], table[-1:].repeat(max(rows - len(table), 0), 0)])
+        space = self.state_space(theta, len(weights))
+        given = space.given_weights(weights[:, None], weights > 0)
+        whitened, log_terms = kalman.whiten(*given, columns)
+        return whitened, log_terms[:, 0]

@@ -1,25 +1,32 @@
-"""The seam between the engine and an error process. docs/architecture.md shows how to add one.
+"""All that is known of an error process outside this package. docs/processes.md adds one.
 
-Given the latent rows and the weights u, every model here is linear and normal. A process says how
-its errors become independent standard normals, and the engine derives the rest from their products.
+Given the latent rows and the weights u, every model here is linear and normal. A process gives
+its state-space form and describes its parameters, and everything else is derived from those.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, dataclass_transform
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.processes.filtering import convolve_rows, row_taps
+from cartjax.core.linalg import solve_positive
+from cartjax.core.processes.filtering import convolve_rows, fold, row_taps
+from cartjax.core.processes.kalman import StateSpace
 from cartjax.core.theta import Theta
 
 Range = tuple[Array | float, Array | float]
 
+_STATIC_TYPES = (int, bool, str, "int", "bool", "str")
+# The parts of a Gauss–Newton step that `FilterProcess.maximise` tries.
+_STEP_LENGTHS = (0.0, 0.1, 0.3, 1.0)
+
 
 def static() -> Any:
-    """Marks a field that is fixed when a program is compiled. The other fields are arrays."""
+    """Marks a field that is fixed when a program is compiled, as any int, bool or str field is."""
     return field(metadata={"static": True})
 
 
@@ -33,6 +40,16 @@ def least_share(dtype: Any) -> float:
     return float(jnp.finfo(dtype).eps) ** 0.55
 
 
+class Parameter(NamedTuple):
+    """One of a process's parameters, as users see it."""
+
+    name: str
+    positive: bool = False  # if so, its intervals and draws are made for its logarithm
+    may_vanish: bool = False  # whether a positive one may also be given as zero
+    at_bound: str = "the process never forgets, as far as this record shows"  # what that means
+    undefines: tuple[str, ...] = ()  # the parameters that have no meaning while it is at its bound
+
+
 @dataclass_transform(frozen_default=True, field_specifiers=(static, field))
 class Process(ABC):
     """A subclass is a frozen dataclass and a pytree.
@@ -41,11 +58,15 @@ class Process(ABC):
     which a step of 1 should be a long one.
     """
 
-    chains: ClassVar[int] = 8
-    sweep_cost: ClassVar[int] = 1  # of a sweep and its score, roughly, in those of an AR(1)
+    # Whether the errors have a part that no row shows by itself, which `gram` integrates out.
+    hidden: ClassVar[bool]
+    chains: ClassVar[int]  # that a fit runs
+    sweep_cost: ClassVar[int]  # of a sweep and its score, roughly, in those of an AR(1)
 
     def __init_subclass__(cls) -> None:
-        jax.tree_util.register_dataclass(dataclass(frozen=True)(cls))
+        own = fields(dataclass(frozen=True)(cls))  # type: ignore[arg-type]
+        fixed = [f.name for f in own if f.metadata.get("static") or f.type in _STATIC_TYPES]
+        jax.tree_util.register_dataclass(cls, [f.name for f in own if f.name not in fixed], fixed)
 
     @property
     @abstractmethod
@@ -54,8 +75,18 @@ class Process(ABC):
 
     @property
     @abstractmethod
-    def names(self) -> list[str]:
+    def names(self) -> Sequence[str]:
         """The parameters that users see between β and ν: one more than `structure` has."""
+
+    @property
+    @abstractmethod
+    def signal(self) -> "FilterProcess":
+        """The process of ξ alone, with no noise or random effects. Its `names` come first."""
+
+    @property
+    def without_effects(self) -> "Process":
+        """The process within a group. Its `names` come first."""
+        return self
 
     @property
     def conditioned(self) -> int:
@@ -63,14 +94,24 @@ class Process(ABC):
         return 0
 
     @property
-    def skips_missing(self) -> bool:
-        """Whether it passes over a missing row, which then need not be drawn."""
+    def noisy(self) -> bool:
+        """Whether rows have measurement noise. That then has the t tails, and a missing row is
+        passed over rather than drawn."""
         return False
+
+    @property
+    def effects(self) -> int:
+        """r: how many random coefficients each group has, or 0 for one series."""
+        return 0
 
     @property
     def breadth(self) -> int:
         """How many times harder than one correlation its structure is to sample."""
-        return max(self.lags, 1)
+        return max(len(self.signal.names) - 1, 1)
+
+    @abstractmethod
+    def describe(self, values: Any = None) -> list[Parameter]:
+        """A description of each of `names`. Their `values` tell which bound each would be at."""
 
     @abstractmethod
     def to_user(self, structure: Array, sigma2: Array) -> Array:
@@ -81,12 +122,24 @@ class Process(ABC):
         """The inverse of `to_user`."""
 
     @abstractmethod
+    def state_space(self, theta: Theta, rows: int) -> StateSpace:
+        """The form of the first `rows` rows, with one lane."""
+
+    @abstractmethod
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         """`columns`'·Σ⁻¹·`columns` (k, k) for `columns` (n, k), and log|Σ|.
 
         Σ is the covariance of the errors given the `weights` (n,). A row of weight 0 is not in
         the likelihood.
         """
+
+    def loadings(self, theta: Theta, exog_re: Array) -> Array:
+        """The `loadings` of `state_space` (n, k − 1), for any rows that have this Z (n, r)."""
+        return exog_re[:, :0]
+
+    def within_groups(self, theta: Theta) -> Theta:
+        """The part of `theta` that belongs to the process `without_effects`."""
+        return theta
 
     def first_guess(self, dtype: Any) -> Array:
         """The structure (m,) under which the latent rows are first drawn."""
@@ -109,18 +162,58 @@ class Process(ABC):
         −1 for the lower, 1 for the upper and 0 for neither."""
         return jnp.append(sides != 0, False)
 
-    def idle(self, sides: Array) -> tuple[Array, Array]:
+    def unidentified(self, sides: Array) -> tuple[Array, Array]:
         """Which of the structure (m,), and whether ν, has no meaning at those `sides`."""
         return jnp.zeros(sides.shape, bool), jnp.zeros((), bool)
+
+    def confounded(self, sides: Array) -> Array:
+        """Which of the structure (m,) has no effect at these `sides` if the errors are normal.
+        A fit then puts it at its upper bound, so that it is reported as such."""
+        return jnp.zeros(sides.shape, bool)
+
+    def weakly_identified(self, sides: Array) -> Array:
+        """Which of the structure (m,) may, at these `sides`, lie along a flat ridge of a sound
+        maximum. They are its last ones, and those of its last `names`."""
+        return jnp.zeros(sides.shape, bool)
+
+    def noise_lost(self, structure: Array, steps: Array) -> Array:
+        """The part (…) of the measurement noise that each of `steps` (…, m) would take away."""
+        return jnp.zeros_like(steps, shape=steps.shape[:-1])
+
+    def candidates(self, dtype: Any) -> Array:
+        """(k, m) structures that span the plausible ones, among which to look for a start."""
+        return self.first_guess(dtype)[None]
+
+    def choices(self, structure: Array) -> Array:
+        """(k, m) structures among which to look for a better start than `structure`."""
+        return self.candidates(structure.dtype)
 
 
 class FilterProcess(Process):
     """Errors whose innovations, t or normal, are a filter of each row and the p rows before it.
 
-    The engine can then integrate the weights out, and redraw many latent rows at once.
+    Subclass it for a process of your own, and give an instance to `CensoredAR` as `process`. A
+    subclass is a frozen dataclass, and needs `lags`, `names` and `filters`. Fields of type int,
+    bool or str are fixed when it is compiled, and any others are arrays.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> class SecondLag(cj.core.FilterProcess):
+    ...     lags, names = 2, ("second", "sigma2")
+    ...     def filters(self, structure):
+    ...         return jnp.array([[1.0, 0.0, -structure[0]]])
+    >>> cj.CensoredAR(y, exog, process=SecondLag()).param_names
+    ['const', 'flow', 'second', 'sigma2', 'nu']
     """
 
+    hidden: ClassVar[bool] = False
+    chains: ClassVar[int] = 8
+    sweep_cost: ClassVar[int] = 1
     uneven: ClassVar[bool] = False  # whether some rows are tied far closer than others
+
+    # (n,) how many earlier rows each row's own series has, unless that is its row number
+    places: Array | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def filters(self, structure: Array) -> Array:
@@ -130,34 +223,59 @@ class FilterProcess(Process):
         t's density carries the factor F[t, 0].
         """
 
-    @abstractmethod
-    def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
-        """Step CM for `structure`: a value that raises the Q-function.
+    @property
+    def signal(self) -> "FilterProcess":
+        return self
 
-        `moments` (p+1, p+1, n) is E[u_t w_t w_t'] for w_t = (ξ_t … ξ_{t−p}). Unless it is to be
-        `exact`, the step only starts Newton's method off, and a rough one will do.
-        """
+    @property
+    def conditioned(self) -> int:
+        """The first p rows, unless a subclass whose `filters` has a start of its own says 0."""
+        return self.lags
+
+    @property
+    def label(self) -> str:
+        """What a summary calls it."""
+        return type(self).__name__
+
+    def describe(self, values: Any = None) -> list[Parameter]:
+        return [*map(Parameter, self.names[:-1]), Parameter(self.names[-1], positive=True)]
+
+    def to_user(self, structure: Array, sigma2: Array) -> Array:
+        return jnp.append(structure, sigma2)
+
+    def from_user(self, values: Array) -> tuple[Array, Array]:
+        return values[:-1], values[-1]
+
+    def _placed_filters(self, structure: Array) -> Array:
+        table = self.filters(structure)
+        if self.places is None or len(table) == 1:
+            return table
+        own = jnp.minimum(self.places, len(table) - 1)
+        if len(table) > self.lags + 1:
+            return table[own]
+        # The derivative of a product is much quicker than that of a gather.
+        return (own[:, None] == jnp.arange(len(table))).astype(table.dtype) @ table
+
+    def scaled_filters(self, theta: Theta) -> Array:
+        """`filters` at each row's own place, for innovations of unit scale."""
+        return self._placed_filters(theta.structure) * jnp.exp(-theta.log_sigma2 / 2)
 
     def transitions(self, structure: Array) -> tuple[Array, Array]:
         """`filters` as each row's coefficients (k, p) on earlier rows, and its variance (k,)."""
-        table = self.filters(structure)
+        table = self._placed_filters(structure)
         return -table[:, 1:] / table[:, :1], table[:, 0] ** -2
-
-    def candidates(self, dtype: Any) -> Array:
-        """(k, m) structures that span the plausible ones, among which to look for a start."""
-        return jnp.zeros((1, len(self.names) - 1), dtype)
-
-    def at_noisy_prior(self, logits: Array) -> Array:
-        """`at_prior` under noise, where a correlation ρ has a density ∝ (1 − ρ²)^(−1/2)."""
-        raise NotImplementedError(f"{type(self).__name__} has no prior under noise.")
-
-    def scaled_filters(self, theta: Theta) -> Array:
-        """`filters` for innovations of unit scale."""
-        return self.filters(theta.structure) * jnp.exp(-theta.log_sigma2 / 2)
 
     def variance(self, structure: Array) -> Array:
         """That of the errors over σ², under a stationary start."""
-        return self.transitions(structure)[1][0]
+        return self.filters(structure)[0, 0] ** -2
+
+    def state_space(self, theta: Theta, rows: int) -> StateSpace:
+        """The state is ξ and its lags, and has one element even where there are no lags."""
+        coefficients, variances = (_by_row(t, rows) for t in self.transitions(theta.structure))
+        if not self.lags:
+            coefficients = jnp.zeros_like(variances)[:, None]
+        innovations = (variances * jnp.exp(theta.log_sigma2)).reshape(rows, 1, 1, 1)
+        return StateSpace(coefficients[:, None, :, None], innovations, innovations[:, :0, 0], None)
 
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         whitened, log_terms = self.whiten(theta, weights, columns)
@@ -170,34 +288,57 @@ class FilterProcess(Process):
         taps = row_taps(self.scaled_filters(theta), counted) * roots[:, None]
         return convolve_rows(taps, columns), -2 * jnp.log(jnp.where(counted, taps[:, 0], 1))
 
+    def at_noisy_prior(self, logits: Array) -> Array:
+        """`at_prior` under noise, where a correlation ρ should have a density ∝ (1 − ρ²)^(−1/2)."""
+        return self.at_prior(logits)
+
+    def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
+        """Step CM for `structure`: a value that raises the Q-function.
+
+        `moments` (p+1, p+1, n) is E[u_t w_t w_t'] for w_t = (ξ_t … ξ_{t−p}). Unless it is to be
+        `exact`, the step only starts Newton's method off, and a rough one will do. By default it
+        is the best of the candidates and of a few parts of one Gauss–Newton step.
+        """
+        here, rows = theta.structure, moments.shape[-1]
+        table, slopes = self.filters(here)[:rows], jax.jacfwd(self.filters)(here)[:rows]
+        pulled = fold(moments.transpose(2, 0, 1), len(table)) @ slopes
+        normal = (slopes.mT @ pulled).sum(0), (pulled * table[..., None]).sum((0, 1))
+        step = -solve_positive(*normal)
+        step /= jnp.maximum(jnp.abs(step).max(initial=0), 1)
+        along = here + jnp.array(_STEP_LENGTHS, here.dtype)[:, None] * step
+        return self.best_of(jnp.vstack([self.candidates(here.dtype), along]), moments, nobs)
+
+    def best_of(self, choices: Array, moments: Array, nobs: Array) -> Array:
+        """The structure among `choices` (k, m) with the highest Q-function, σ² being at its own
+        best for each."""
+        rows = jnp.arange(moments.shape[-1]) - self.conditioned
+        counted = (rows >= 0) & (rows < nobs)
+
+        def profile(structure: Array) -> Array:
+            taps = _by_row(self.filters(structure), len(rows)).T
+            squares = jnp.sum(taps[:, None] * moments * taps)
+            return jnp.sum(counted * jnp.log(taps[0])) - nobs * jnp.log(jnp.abs(squares)) / 2
+
+        return choices[jnp.nanargmax(jax.lax.map(profile, choices))]
+
 
 class HiddenProcess(Process):
-    """Errors with a part that no row shows by itself, which `gram` integrates out.
+    """Errors with a part that no row shows by itself: noise, or random effects.
 
     The weights are then drawn, and are missing data to Louis' identity.
     """
 
+    hidden: ClassVar[bool] = True
     # The score is one sum over the whole series, so its error is known from the chains alone.
     chains: ClassVar[int] = 16
     sweep_cost: ClassVar[int] = 8
 
-    @abstractmethod
-    def choices(self, structure: Array) -> Array:
-        """(k, m) structures among which to look for a better start than `structure`."""
 
-    @abstractmethod
-    def confounded(self, sides: Array) -> Array:
-        """Which of the structure (m,) has no effect at these `sides` if the errors are normal.
-        Its upper bound is then the way to say so."""
-
-    @abstractmethod
-    def noise_lost(self, structure: Array, steps: Array) -> Array:
-        """The part (…) of the measurement noise that each of `steps` (…, m) would take away."""
-
-    def loose(self, sides: Array) -> Array:
-        """Which of the structure (m,) may, at these `sides`, lie along a flat valley of a sound
-        maximum. They are its last ones, and those of its last `names`."""
-        return jnp.zeros(sides.shape, bool)
+def _by_row(table: Array, rows: int) -> Array:
+    """`table` cut to so many `rows`, or lengthened by repeating its last."""
+    if len(table) >= rows:
+        return table[:rows]
+    return jnp.concatenate([table, table[-1:].repeat(rows - len(table), 0)])
 
 
 def theta_at(process: Process, values: Array) -> Theta:

@@ -8,7 +8,6 @@ from cartjax.core.densities import log_constant, log_kernel, scale_and_tail_info
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import convolve_rows, row_taps, windows
-from cartjax.core.processes.process import FilterProcess
 from cartjax.core.saem.approximation import Statistics
 from cartjax.core.theta import Theta
 
@@ -60,8 +59,7 @@ def maximise(
     problem: Problem, theta: Array, stats: Statistics, nu_step: Array, *, exact: bool
 ) -> Array:
     """The next theta (d,). `exact` is passed to `FilterProcess.maximise`."""
-    old, process = problem.named(theta), problem.process
-    assert isinstance(process, FilterProcess)
+    old, process = problem.named(theta), problem.process.signal
     moments = error_moments(stats, problem.exog @ old.beta)
     structure = process.maximise(old, moments, problem.nobs, exact=exact)
     taps = row_taps(process.filters(structure), problem.layout.active)

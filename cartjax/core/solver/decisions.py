@@ -12,7 +12,6 @@ from jax import Array, lax
 
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.problem import Problem
-from cartjax.core.processes.process import HiddenProcess
 from cartjax.core.solver import newton
 from cartjax.core.solver.sampling import derivatives_so_far, is_due
 from cartjax.core.solver.state import State, StepControl, moved_to, record
@@ -94,7 +93,7 @@ def heavy_noise_lost(problem: Problem, theta: Array, steps: Array) -> Array:
     With wild values in it, the likelihood falls as the logarithm of its share, which no quadratic
     follows. Beyond that cliff is a far lower maximum, at which the process explains them.
     """
-    if not isinstance(problem.process, HiddenProcess):
+    if not problem.process.hidden:
         return jnp.zeros_like(steps[..., 0])
     named = problem.named(theta)
     lost = problem.process.noise_lost(named.structure, steps[..., len(named.beta) : -2])

@@ -9,7 +9,6 @@ from jax import Array, lax
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import relative_eigen, solve_positive
 from cartjax.core.problem import Problem
-from cartjax.core.processes.process import HiddenProcess
 
 # An eigenvalue counts as positive when it is this many Monte Carlo errors above zero.
 _SIGNIFICANT = 2.0
@@ -79,9 +78,10 @@ def _unbounded(problem: Problem, derivatives: Derivatives) -> _Curvatures:
 
 
 def _loose(problem: Problem, sides: Array) -> Array:
-    assert isinstance(problem.process, HiddenProcess)
     named = problem.named(jnp.zeros(len(sides), bool))
-    return named._replace(structure=problem.process.loose(problem.named(sides).structure)).vector
+    return named._replace(
+        structure=problem.process.weakly_identified(problem.named(sides).structure)
+    ).vector
 
 
 def _excused(problem: Problem, found: _Curvatures, metric: Array, sides: Array) -> _Curvatures:
@@ -121,14 +121,14 @@ def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Ste
     """
     information, score = derivatives.information, derivatives.score
     unbounded, at = _unbounded(problem, derivatives), problem.sides(theta)
-    if isinstance(problem.process, HiddenProcess):
+    if problem.process.hidden:
         unbounded = _excused(problem, unbounded, derivatives.metric, at)
     profiled, (low, high) = unbounded.inverse(), problem.limits()
     slope = score - information @ (profiled @ score)
-    resting = ~problem.free | problem.idle(at)
+    resting = ~problem.free | problem.unidentified(at)
 
     def solve(sides: Array, shift: Array) -> tuple[Array, _Curvatures, Array, Array]:
-        held = resting | (sides != 0) | problem.idle(sides)
+        held = resting | (sides != 0) | problem.unidentified(sides)
         ridges, inverse = _ridges(problem, derivatives, profiled, held)
         return held, ridges, inverse, shift + inverse @ (score - information @ shift)
 
@@ -146,7 +146,7 @@ def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Ste
     sides, shift = lax.fori_loop(0, count, stop_first, pressed, unroll=count == 1)
     held, ridges, inverse, direction = solve(sides, shift)
     # One that this step gives a meaning again has yet to be estimated.
-    settled = ~problem.free | (sides != 0) | problem.idle(sides)
+    settled = ~problem.free | (sides != 0) | problem.unidentified(sides)
 
     axes, values, floors = map(jnp.concatenate, zip(unbounded, ridges, strict=True))
     # A floor overstates the information; a lower one is the better guess at a standard error.
@@ -168,14 +168,14 @@ def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array
     would change. This straightens the valley along which a constant trades against φ near a unit
     root.
     """
-    if isinstance(problem.process, HiddenProcess):
+    if problem.process.hidden:
         moved = problem.advance(theta, direction)
         new, high = problem.named(moved), problem.limits()[1]
         lost = problem.process.confounded(problem.named(problem.sides(moved)).structure)
         lost = problem.named(0 * theta)._replace(structure=lost * (new.inv_nu == 0)).vector
         moved = jnp.where((lost > 0) & (theta < high), high, moved)
         # With no noise, ν has no meaning. At its lightest, the slope away from there is steadiest.
-        lightest = jnp.where(problem.idle(problem.sides(moved)).at[:-1].set(False), -1, 0)
+        lightest = jnp.where(problem.unidentified(problem.sides(moved)).at[:-1].set(False), -1, 0)
         return problem.advance(moved, lightest), jnp.eye(problem.exog.shape[1], dtype=theta.dtype)
     alpha, new_alpha = problem.filtered_exog(theta), problem.filtered_exog(theta + direction)
     carry = solve_positive(new_alpha.T @ new_alpha, new_alpha.T @ alpha)
@@ -196,7 +196,7 @@ def solution(
     variances = jnp.diag(cov)
     at_bound = problem.at_bound(theta, step.sides)
     judged = (variances > 0) & ~at_bound
-    if isinstance(problem.process, HiddenProcess):
+    if problem.process.hidden:
         judged &= ~jnp.roll(_loose(problem, step.sides), 1)  # σ² comes before them, not after
     relative = jnp.where(judged, _error(derivatives, response) / variances / 2, 0)
     from_score = jnp.maximum(((response @ derivatives.score_cov) * response).sum(1), 0)
@@ -208,7 +208,7 @@ def solution(
         score_mcse=jnp.sqrt(from_score),
         positive=step.positive,
         at_bound=at_bound,
-        idle=problem.idle(step.sides),
+        idle=problem.unidentified(step.sides),
         distance=jacobian @ step.direction,
         # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.
         bse_error=relative.at[-1].divide(2).max(),

@@ -8,7 +8,6 @@ from cartjax.core.gibbs.sweep import sweep
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import windows
-from cartjax.core.processes.process import HiddenProcess
 from cartjax.core.saem.approximation import Statistics, step_size
 from cartjax.core.saem.iteration import iterate, latent_share
 from cartjax.core.saem.search import best_of
@@ -50,7 +49,7 @@ def _after(problem: Problem, state: State, theta: Array, chains: Chains) -> Stat
 
 
 def _memoryless(problem: Problem, state: State) -> State:
-    if not isinstance(problem.process, HiddenProcess):
+    if not problem.process.hidden:
         return _iterate(problem, state, None, 1.0)[0]
     stream, target = substream(state.stream, state.sweeps), problem.target(state.theta)
     chains = sweep(stream, state.chains, target, problem.layout, None)

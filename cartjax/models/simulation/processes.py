@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cartjax.analysis.stationarity import spectral_radius
-from cartjax.analysis.student import standard_draws
-from cartjax.analysis.timing import decay
 from cartjax.data.groups import steps_within
 from cartjax.exceptions import InputError
+from cartjax.inference.student import standard_draws
+from cartjax.specification.lags import spectral_radius
+from cartjax.specification.rows import Clock
 
 # A t series is run in until its start has shrunk to this share of its size.
 _FORGOTTEN = 1e-5
@@ -27,10 +27,9 @@ def continuous_errors(
     """A (series, rows) array of each group's continuous-time AR(1) at `times`, in any order."""
     from scipy.linalg.lapack import dtbtrs
 
-    order = np.lexsort((times, groups))
-    gaps = np.diff(times[order], prepend=-np.inf)
-    gaps[np.diff(groups[order], prepend=-1) > 0] = np.inf
-    kept, new = decay(gaps, timescale)
+    order = Clock(groups, times).order
+    decays = Clock(groups, times).take(order).gaps / timescale
+    kept, new = np.exp(-decays), -np.expm1(-2 * decays)
     innovations = np.sqrt(new) * standard_draws(rng, nu, (series, len(times)))
     # Each row has its own coefficient, so the recursion is a bidiagonal system and not a filter.
     bands = np.stack([np.ones(len(times)), np.append(-kept[1:], 0)])

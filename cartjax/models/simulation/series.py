@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cartjax.analysis.student import standard_draws
-from cartjax.analysis.timing import elapsed
 from cartjax.data.arguments import count, finite_array, generator
 from cartjax.data.groups import Groups, one_series, read_groups, repeats_within
 from cartjax.data.named import values_in_order
 from cartjax.data.time.own_times import read_times
 from cartjax.exceptions import InputError
+from cartjax.inference.student import standard_draws
 from cartjax.models.simulation.effects import random_effects
 from cartjax.models.simulation.processes import continuous_errors, even_errors
+from cartjax.specification.rows import elapsed
 
 
 def simulate(

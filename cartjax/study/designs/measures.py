@@ -8,7 +8,7 @@ import numpy as np
 from cartjax.study.designs.design import Sample
 
 if TYPE_CHECKING:
-    from cartjax.models.posterior.results import Posterior
+    from cartjax.models.posterior import Posterior
     from cartjax.models.results import CensoredARResults
 
 

@@ -52,7 +52,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     """A record for each fit, by replicate and then by model. This is what a worker runs."""
     import jax
 
-    from cartjax.analysis.posterior.propriety import check_proper
+    from cartjax.inference.existence import check_proper
     from cartjax.models.batch import fit_many, sample_many
 
     if release != __version__:

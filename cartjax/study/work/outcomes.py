@@ -10,7 +10,7 @@ from cartjax.exceptions import InputError
 from cartjax.study.designs.design import Baseline, Design, Sample
 
 if TYPE_CHECKING:
-    from cartjax.models.posterior.results import Posterior
+    from cartjax.models.posterior import Posterior
     from cartjax.models.results import CensoredARResults
 
 Record = dict[str, Any]

@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, stats
 
 import cartjax as cj
-from tests.given import case_results, results_at
+from tests.given import case_results, parts_of, results_at
 
 MONTHS = pd.period_range("2000-01", periods=200, freq="M", name="month")
 FUTURE = np.column_stack([np.ones(5), np.linspace(-1, 1, 5)])
@@ -17,13 +17,13 @@ def ar1(last=(LAST, LAST), **options):
 
 def parts(res):
     """The regression at the future rows, the last two of the data, φ, σ and ν."""
-    beta, phi, sigma2, nu = res._fit.params[:4]
+    beta, phi, sigma2, nu = parts_of(res)
     return FUTURE @ beta, res.model.exog[-2:] @ beta, phi[0], np.sqrt(sigma2), float(nu)
 
 
 def test_forecast_is_the_papers_recursion_from_the_imputed_series():
     res = case_results("left_n100", rows={-1: (-np.inf, 4.0)})
-    beta, phi = res._fit.params.beta, res._fit.params.phi
+    beta, phi = parts_of(res)[:2]
     exog = np.random.default_rng(0).normal(size=(4, 3))
     errors = list(res.imputed - res.model.exog @ beta)
     for _ in exog:
@@ -179,7 +179,7 @@ def test_an_explosive_forecast_says_so():
 
 def test_a_forecast_from_an_unfinished_fit_says_so():
     res = ar1()
-    res = cj.CensoredARResults(res.model, res._fit.estimate._replace(status=cj.Status.WORK_CAP))
+    res = cj.CensoredARResults(res.model, res._record.estimate._replace(status=cj.Status.WORK_CAP))
     for forecast in (res.forecast, res.get_forecast):
         with pytest.warns(cj.ConvergenceWarning, match="WORK_CAP"):
             forecast(5, FUTURE)

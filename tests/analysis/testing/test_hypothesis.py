@@ -22,7 +22,7 @@ def given(columns=3, y=Y, **options):
 
 
 def changed(results, **fields):
-    return cj.CensoredARResults(results.model, results._fit.estimate._replace(**fields))
+    return cj.CensoredARResults(results.model, results._record.estimate._replace(**fields))
 
 
 def least_squares(columns):

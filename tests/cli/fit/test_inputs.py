@@ -25,7 +25,7 @@ def least_squares(monkeypatch):
         beta = np.linalg.lstsq(model.exog[rows], model.y.lower[rows])[0]
         results = results_at(model, [*beta, 0.3, 1.0])
         results.cautions = []
-        vars(results._fit)["likelihood"] = type("Given", (), {"value": 0.0, "mcse": 0.0})
+        results._record.known_likelihood = type("Given", (), {"value": 0.0, "mcse": 0.0})
         return results
 
     monkeypatch.setattr(cj.CensoredAR, "fit", fit)

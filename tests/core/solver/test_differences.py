@@ -5,7 +5,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.core.status import DIFFERENCING
-from cartjax.models.fitting import Fitting
+from cartjax.inference.maximum import Fitting
 from cartjax.runtime import loop
 from tests.reference import case_model, load_case
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.analysis.posterior.load_units import kilograms_a_day
+from cartjax.analysis.prediction.load_units import kilograms_a_day
 from cartjax.data.formula.model_frame import build_design
 from cartjax.data.notation.units import is_unit, unit_key
 

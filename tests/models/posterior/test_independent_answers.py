@@ -22,7 +22,7 @@ EXACT = json.loads((FIXTURES / "posterior_exact.json").read_text())
 )
 def test_the_slopes_quantiles_are_the_exact_ones(name, monkeypatch):
     # Padded further, these share their programs with other tests.
-    monkeypatch.setattr("cartjax.analysis.jobs.fine_bucket", bucket)
+    monkeypatch.setattr("cartjax.inference.jobs.fine_bucket", bucket)
     case = EXACT[name]
     levels, options = np.array(case["levels"]), {key: case[key] for key in ("times", "noise")}
     for y, quantiles in zip(case["series"], case["quantiles"], strict=True):

@@ -168,3 +168,14 @@ def test_data_with_no_posterior_are_refused_with_the_cause(kind, message):
 def test_bad_settings_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         censored_model().sample(**options)
+
+
+@pytest.mark.slow
+def test_a_saved_or_batched_posterior_goes_on_from_its_last_state(tmp_path, monkeypatch):
+    model = censored_model()
+    post, (batched,) = model.sample(), cj.sample_many([model])
+    post.save(tmp_path / "post")
+    monkeypatch.delattr("cartjax.inference.posterior.Sampling.run")
+    expected = post.impute(8)
+    np.testing.assert_array_equal(cj.load(tmp_path / "post").impute(8), expected)
+    np.testing.assert_allclose(batched.impute(8), expected)

@@ -34,13 +34,6 @@ def start():
         yield start
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _the_programs_of_other_processes():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cartjax.runtime.steps.expects_few_fits", lambda: False)
-        yield
-
-
 @pytest.fixture(scope="module")
 def undisturbed(design, tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 from cartjax.cli.shared.interrupts import finish_first
@@ -14,18 +14,18 @@ from cartjax.cli.shared.series.record import Series
 from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.models.batch import sample_many
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.models.posterior.results import Posterior
+from cartjax.models.posterior import Posterior
 from cartjax.runtime.cache import enable_cache
-from cartjax.runtime.compiler import few_fits
 
 OnResult = Callable[[int, Results], object]
 # From models to their results, in order. It may also hand each result over as soon as it ends.
 Estimator = Callable[[list[CensoredAR], OnResult], Sequence[Results]]
 
 
-def compiling_for(args: argparse.Namespace) -> AbstractContextManager:
-    enable_cache()
-    return nullcontext() if args.by else few_fits()
+def compiled_for(model: CensoredAR, args: argparse.Namespace) -> CensoredAR:
+    """One series is fitted once, so its wait for the compiler matters more than its speed."""
+    model._compilation = model._compilation._replace(few_fits=not args.by)
+    return model
 
 
 def estimate_series(
@@ -38,6 +38,7 @@ def estimate_series(
 ) -> None:
     """`build` the model of each series that could be read, `estimate` them in batches, and `keep`
     the results. If a --by run is interrupted, it goes on with the series that had finished."""
+    enable_cache()
     places = [place for place, series in enumerate(found) if series.reason is None]
     size, stop = batch_size or len(found), None
     finished: dict[int, Results | None] = {}  # None for a series that has nothing to estimate

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis.posterior import periods
-from cartjax.analysis.posterior.load_units import kilograms_a_day
+from cartjax.analysis.prediction import periods
+from cartjax.analysis.prediction.load_units import kilograms_a_day
 from cartjax.cli.shared.printing import aligned
 from cartjax.cli.shared.reading import FileTable
 from cartjax.cli.shared.selection import rows_of, with_labels

@@ -67,7 +67,7 @@ def save_series(found: Sequence[FileSeries], path: Path, outputs: Outputs) -> No
 
 def _save(series: FileSeries, path: Path) -> None:
     # Here, since a file is read before JAX loads.
-    from cartjax.models.posterior.results import Posterior
+    from cartjax.models.posterior import Posterior
     from cartjax.storage import archive, posteriors, results
 
     assert series.results is not None
@@ -80,7 +80,7 @@ def _save(series: FileSeries, path: Path) -> None:
     if isinstance(series.results, Posterior):
         posteriors.save(series.results._record, path, series.key)
     else:
-        results.save(series.results._fit, path, series.key)
+        results.save(series.results._record, path, series.key)
 
 
 def _warn_of_former_names(fitted: Sequence[FileSeries], folder: Path) -> None:

@@ -1,1 +1,0 @@
-"""What the rows do not show, given the data and the parameters."""

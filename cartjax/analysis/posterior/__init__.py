@@ -1,1 +1,0 @@
-"""The posterior on the host: running its chains, and what follows from their draws."""

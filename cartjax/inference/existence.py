@@ -1,0 +1,80 @@
+"""Data under which the likelihood has no maximum, or the flat priors leave no posterior."""
+
+import numpy as np
+
+from cartjax.data.censored import Censored
+from cartjax.data.messages import plural
+from cartjax.exceptions import InputError
+from cartjax.messages import bare_option, option
+from cartjax.specification.error_checks import check_has_prior
+from cartjax.specification.model import Specification
+
+
+def separating_columns(y: Censored, exog: np.ndarray) -> list[int]:
+    """The columns of a direction v along which the likelihood rises for ever; empty if none.
+
+    Xv must vanish on every row with two finite bounds, and elsewhere may only carry the mean
+    further past the row's limit. That is a linear programme on the null space of those rows,
+    which for most series is empty.
+    """
+    finite_lower, finite_upper = np.isfinite(y.lower), np.isfinite(y.upper)
+    informative = finite_lower | finite_upper
+    basis, triangle = np.linalg.qr(exog[informative])
+    pinned = (finite_lower & finite_upper)[informative]
+    shares, axes = np.linalg.eigh(basis[pinned].T @ basis[pinned])
+    free = axes[:, shares < 1e-14]
+    if not free.size:
+        return []
+    from scipy.optimize import linprog
+
+    outward = np.where(finite_lower[informative][~pinned], 1.0, -1.0)
+    gains = outward[:, None] * (basis[~pinned] @ free)
+    best = linprog(-gains.sum(axis=0), A_ub=-gains, b_ub=np.zeros(len(gains)), bounds=(-1, 1))
+    if not best.success or -best.fun < 1e-4:
+        return []
+    effects = np.abs(np.linalg.solve(triangle, free @ best.x)) * np.linalg.norm(triangle, axis=0)
+    return np.flatnonzero(effects > 1e-6 * effects.max()).tolist()
+
+
+def check_proper(model: Specification) -> None:
+    check_has_prior(model)
+    y, exog = model.series.y, model.series.exog
+    columns, bounded = exog.shape[1], model.detected
+    if separating := separating_columns(y, exog):
+        names = ", ".join(repr(model.exog_names[column]) for column in separating)
+        raise InputError(
+            f"There is no posterior: {names} can separate the censored rows from the observed "
+            "ones, so nothing bounds its coefficient. Drop it, or merge the category in which "
+            "every value is censored with another."
+        )
+    if bounded <= columns:
+        raise InputError(
+            f"There is no posterior: {plural(bounded, 'observed value')} cannot bound "
+            f"{plural(columns, 'coefficient')} and the scale. Drop covariates, or add data."
+        )
+    if y.observed.sum() > columns:
+        _check_scatter(model.series)
+
+
+def _check_scatter(series: Specification) -> None:
+    """The density grows without bound as the scale shrinks, if enough rows can have no error."""
+    y, exog = series.y[~series.y.missing], series.exog[~series.y.missing]
+    values, counts = np.unique(y.lower[y.observed], return_counts=True)
+    commonest = values[counts.argmax()]
+    for target, rows in ((y.lower, y.observed), (np.full(len(y), commonest), ~y.missing)):
+        mean = exog @ np.linalg.lstsq(exog[rows], target[rows])[0]
+        met = np.abs(np.clip(mean, y.lower, y.upper) - mean) <= 1e-12 * np.abs(values).max()
+        exact, wild = int((met & y.observed).sum()), int((~met).sum())
+        # Under the t, a wild row costs only ν powers of the scale for each innovation it is in.
+        least_nu = np.inf if series.dist == "normal" else series.nu or 1.0
+        reach = 1 if series.process.noisy else 1 + series.lags
+        if exact > exog.shape[1] and (not wild or exact - exog.shape[1] >= least_nu * reach * wild):
+            some = f"{exact} of the {y.observed.sum()} observed values"
+            tied = exact == counts.max() and np.allclose(mean, commonest)
+            cause = f"{some} are exactly equal" if tied else f"the covariates fit {some} exactly"
+            raise InputError(
+                f"There is no posterior: {cause}, so the scale can shrink to zero. Give tied or "
+                "rounded values as intervals, or values at a limit as censored, with "
+                + bare_option("floor", "LIMIT")
+                + ("; or give " + option("dist", "normal") + "." if wild else ".")
+            )

@@ -1,0 +1,173 @@
+"""One model's way through the core: run the host loop, and read the highest maximum."""
+
+from dataclasses import dataclass
+from itertools import compress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from cartjax.core.solver.state import State
+from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
+from cartjax.core.status import Status
+from cartjax.data.arguments import count
+from cartjax.exceptions import InputError
+from cartjax.inference.existence import separating_columns
+from cartjax.inference.fit import Estimate, FitRecord, Rival
+from cartjax.inference.jobs import job_for, shape_of
+from cartjax.inference.rivals import other_starts
+from cartjax.runtime import loop
+from cartjax.runtime.progress import progress_bar
+from cartjax.runtime.schedule import filled_rows, follow
+from cartjax.runtime.settings import own_settings
+from cartjax.specification.model import Params, Specification
+
+# With no maximum to find, a short run only shows where the parameters are heading.
+_SEPARATED_SWEEPS = 200
+# A Schedule that ends further than this from the maximum, in standard errors, has not converged.
+_SCHEDULE_MISS = 0.5
+# Two maxima differ by this many standard errors, and one this far below is no rival.
+_APART, _RIVALLING = 0.5, 4.0
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The paper's fixed-length run, for `CensoredAR.fit`.
+
+    The first c·W iterations keep no memory; after them, iteration k has weight 1/(k − cW).
+    The estimate is the last iterate. Sweeps there give the standard errors, and the distance that
+    remains to the maximum, which `mcse` includes. If that is over half a standard error, the status
+    is `WORK_CAP`.
+
+    Parameters
+    ----------
+    samples : M, the draws in each iteration
+    iterations : W
+    memoryless : c, a share of the iterations
+
+    Examples
+    --------
+    >>> len(model.fit(schedule=cj.Schedule(iterations=200)).trace)
+    200
+    """
+
+    samples: int = 10
+    iterations: int = 400
+    memoryless: float = 0.18
+
+    def __post_init__(self) -> None:
+        count("samples", self.samples, most=10_000)
+        count("iterations", self.iterations, most=10_000_000)
+        if not (isinstance(self.memoryless, Real) and 0 <= self.memoryless <= 1):
+            raise InputError(
+                f"memoryless is a share of the iterations, from 0 to 1; found {self.memoryless!r}."
+            )
+
+
+def check_settings(tol: float, max_sweeps: int | None) -> None:
+    if not (isinstance(tol, Real) and 0 < float(tol) <= 1):
+        raise InputError(
+            f"tol is the Monte Carlo error allowed, in standard errors: above 0 and at most 1; "
+            f"found {tol!r}. The default is 0.05."
+        )
+    if max_sweeps is not None:
+        count("max_sweeps", max_sweeps)
+
+
+def _apart(fit: FitRecord, other: FitRecord) -> bool:
+    one, two = fit.estimate, other.estimate
+    allowed = _APART * np.minimum(one.bse, two.bse) + 3 * np.hypot(one.mcse, two.mcse)
+    return bool((np.abs(one.params - two.params) > allowed).any())
+
+
+class Fitting:
+    """A model, the `job` that fits it, and what is needed to read the result."""
+
+    def __init__(
+        self,
+        model: Specification,
+        seed: int,
+        tol: float,
+        max_sweeps: int | None = None,
+        start: Params | None = None,
+    ) -> None:
+        model = model.series
+        self._model, self._seed, shape = model, seed, shape_of(model)
+        self._separated = bool(separating_columns(model.y, model.exog))
+        cost = model.process.sweep_cost
+        cap = max_sweeps or default_max_sweeps(shape.size, model.detected, tol, cost)
+        cap = min(cap, _SEPARATED_SWEEPS if self._separated else 2**30)
+
+        rule: list[Any] = [np.float64(tol), np.int32(cap), np.False_]
+        self.job = job_for(model, shape, StoppingRule(*rule), seed, start)
+        self._own = np.flatnonzero(~np.asarray(self.job.data.padding))[: len(model.param_names)]
+        self._tol, self._max_sweeps, self._given = tol, max_sweeps, start is not None
+
+    def estimate(self, state: State) -> Estimate:
+        """The finished state, as NumPy values for the model's own parameters."""
+        own, found = self._own, state.solution
+        blank = np.nan if self._separated else 0.0
+        trace, trace_sweeps = filled_rows(state.trace)
+        return Estimate(
+            params=np.asarray(found.params)[own],
+            cov=np.asarray(found.cov)[own[:, None], own] + blank,
+            mcse=np.asarray(found.mcse)[own] + blank,
+            status=int(Status.SEPARATION if self._separated else state.status),
+            at_bound=tuple(compress(self._model.param_names, np.asarray(found.at_bound)[own])),
+            sweeps=int(state.sweeps),
+            trace=trace[:, own],
+            trace_sweeps=trace_sweeps.copy(),
+            seed=self._seed,
+            tol=float(self._tol),
+        )
+
+    def run(self, schedule: Schedule | None, progress: bool | None) -> Estimate:
+        with own_settings():
+            if schedule is not None:
+                return self._follow(schedule, progress)
+            return self.highest(self._finish(loop.start(self.job), progress))
+
+    def highest(self, state: State) -> Estimate:
+        """The estimate, or one from another start that has a higher maximum.
+
+        A start that the user gave is the only one, since it may be meant to find a lower maximum.
+        """
+        first = FitRecord(self._model, self.estimate(state))
+        if self._given or not first.converged:
+            return first.estimate
+        maxima = [first]
+        for start in other_starts(self._model, first.params):
+            again = Fitting(self._model, self._seed, self._tol, self._max_sweeps, start)
+            fit = FitRecord(self._model, again.run(None, False))
+            if fit.converged and all(_apart(fit, other) for other in maxima):
+                maxima.append(fit)
+        if len(maxima) == 1:
+            return first.estimate
+        best, second, *_ = sorted(maxima, key=lambda fit: -fit.likelihood.value)
+        rival = Rival(
+            best.likelihood.value - second.likelihood.value,
+            tuple(second.params.process[:-1].tolist()),
+        )
+        return best.estimate._replace(rival=rival if rival.gap < _RIVALLING else None)
+
+    def _finish(self, run: loop.Run, progress: bool | None) -> State:
+        cap = int(self.job.rule.max_sweeps)
+        with progress_bar(progress, cap, "sweep", "Sweeps") as report:
+            return loop.finish(run, report).state
+
+    def _follow(self, schedule: Schedule, progress: bool | None) -> Estimate:
+        """The paper's scheme; then sweeps at its last iterate, for the errors and as a check."""
+        memoryless = int(schedule.memoryless * schedule.iterations + 1e-9)
+        with progress_bar(progress, schedule.iterations, "iteration", "SAEM") as report:
+            run, trace = follow(self.job, schedule.samples, schedule.iterations, memoryless, report)
+        state = self._finish(run, progress)
+        estimate = self.estimate(state)
+        distance = np.asarray(state.solution.distance)[self._own]
+        missed = np.any(np.abs(distance) > _SCHEDULE_MISS * estimate.bse)
+        return estimate._replace(
+            mcse=np.hypot(estimate.mcse, distance * ~self._model.y.observed.all()),
+            status=int(Status.WORK_CAP) if missed else estimate.status,
+            sweeps=estimate.sweeps + schedule.iterations,
+            trace=trace[:, self._own],
+            trace_sweeps=np.arange(1, len(trace) + 1, dtype=np.int32),
+        )

@@ -1,0 +1,209 @@
+"""A model's way through the sampler, and a plain record of the posterior that it ends with."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cartjax.core.posterior import steps
+from cartjax.core.posterior.steps import CHAINS, MOST_RHAT
+from cartjax.core.status import Status
+from cartjax.data.arguments import count, probability
+from cartjax.exceptions import InputError
+from cartjax.inference.draws import Draws, Inference, batch_sizes, default_draws, joined, of_no_rows
+from cartjax.inference.jobs import job_for, shape_of
+from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
+from cartjax.messages import option, option_name
+from cartjax.runtime import loop, programs
+from cartjax.runtime.compiler import Effort
+from cartjax.runtime.padding import pad
+from cartjax.runtime.progress import progress_bar
+from cartjax.runtime.settings import own_settings
+from cartjax.runtime.shapes import Shape
+from cartjax.runtime.steps import steps_for
+from cartjax.specification.model import Specification
+
+_LONGEST_GAP = 50  # sweeps between two joint draws
+
+
+class Settings(NamedTuple):
+    seed: int
+    ess: int
+    max_sweeps: int | None
+
+
+class LastState(NamedTuple):
+    """Where the chains stopped. With their last draws, it is all that they need to go on."""
+
+    positions: np.ndarray  # (chains, m + 1) the logits of the prior quantiles of 1/ν and the rest
+    errors: np.ndarray  # (chains, n) of the `series`, on the data's scale
+    weights: np.ndarray  # (chains, n)
+    proposal_mean: np.ndarray  # (m + 1,)
+    proposal_root: np.ndarray  # (m + 1, m + 1)
+    gap: np.ndarray  # () the sweeps in which the coefficients forget
+
+
+class Sampled(NamedTuple):
+    """All that a sampler's run finds."""
+
+    draws: np.ndarray  # (chains, draws, k)
+    ess: np.ndarray  # (k,)
+    rhat: np.ndarray  # (k,)
+    status: int
+    sweeps: int
+    settings: Settings
+    last: LastState | None = None  # a file of an earlier version has none
+
+
+def read_settings(seed: int, ess: int, max_sweeps: int | None) -> Settings:
+    return Settings(
+        count("seed", seed, least=0),
+        count("ess", ess, most=MOST_ESS),
+        None if max_sweeps is None else count("max_sweeps", max_sweeps, least=FEWEST_SWEEPS),
+    )
+
+
+class Sampling(NamedTuple):
+    """A model, the `job` that samples it, and how to read the result."""
+
+    model: Specification  # with a stationary start: a conditional one has no posterior
+    settings: Settings
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.model, steps.capacity_for(self.settings.ess))
+
+    @property
+    def job(self) -> loop.Job:
+        shape, (seed, ess, max_sweeps) = self.shape, self.settings
+        cap = max_sweeps or steps.default_max_sweeps(shape.size, ess)
+        goal: list[Any] = [np.float64(ess), np.int32(min(cap, 2**29))]
+        return job_for(self.model, shape, steps.Goal(*goal), seed)
+
+    def run(self, progress: bool | None) -> Sampled:
+        job = self.job
+        cap = int(job.rule.max_sweeps)
+        with own_settings(), progress_bar(progress, cap, "sweep", "Sweeps") as report:
+            return self.read(loop.finish(loop.start(job), report))
+
+    def read(self, run: loop.Run) -> Sampled:
+        walk, k, rows = run.state, len(self.model.param_names), len(self.model.series.y)
+        ess, length = np.array(walk.ess)[:k], CHAINS * (int(walk.sweeps) - int(walk.kept.since))
+        gap = np.ceil(length / np.nan_to_num(ess[: len(self.model.exog_names)].min(), nan=1))
+        last = LastState(
+            positions=np.array(walk.chains.position),
+            errors=np.asarray(walk.chains.errors)[:, :rows] * float(run.problem.scale),
+            weights=np.asarray(walk.chains.weights)[:, :rows].copy(),
+            proposal_mean=np.array(walk.reference.mean),
+            proposal_root=np.array(walk.reference.root),
+            gap=np.array(np.clip(gap, 1, _LONGEST_GAP)),
+        )
+        draws = np.asarray(walk.kept.params)[: int(walk.kept.filled), :, :k].swapaxes(0, 1).copy()
+        rhat, status = np.array(walk.rhat)[:k], int(walk.status)
+        return Sampled(draws, ess, rhat, status, int(walk.sweeps), self.settings, last)
+
+
+class PosteriorRecord(Inference):
+    def __init__(self, model: Specification, sampled: Sampled) -> None:
+        self.model, self.sampled = model.with_stationary_start(), sampled
+
+    @property
+    def status(self) -> Status:
+        return Status(self.sampled.status)
+
+    @property
+    def pooled(self) -> np.ndarray:
+        """(draws, k), chain after chain."""
+        return self.sampled.draws.reshape(-1, len(self.model.param_names))
+
+    @cached_property
+    def centre(self) -> np.ndarray:  # type: ignore[override]
+        return np.median(self.pooled, axis=0)
+
+    def intervals(self, alpha: float) -> np.ndarray:
+        """(k, 2), equal-tailed."""
+        tail = probability("alpha", alpha) / 2
+        return np.quantile(self.pooled, [tail, 1 - tail], axis=0).T
+
+    @property
+    def central_effects(self) -> np.ndarray:
+        return np.median(self.effects[1], axis=0) if self.model.group_count else np.zeros((0, 0))
+
+    @property
+    def advice(self) -> str:
+        sampled, names = self.sampled, self.model.param_names
+        if self.converged:
+            return "The chains agree, and have the effective size that was asked for."
+        if self.status == Status.SCALE_COLLAPSED:
+            return self.status.advice.replace("No maximum exists", "There is no posterior")
+        if self.status != Status.WORK_CAP:
+            return "The computation failed. Look for extreme values, or fit a simpler model."
+        worst, least = sampled.rhat.argmax(), sampled.ess[: len(self.model.exog_names)].argmin()
+        if sampled.rhat[worst] < MOST_RHAT:
+            return (
+                f"At the work cap, {names[least]} had an effective size of "
+                f"{sampled.ess[least]:.0f}. Raise " + option_name("max_sweeps") + ", or lower "
+            ) + (option_name("ess") + ".")
+        return (
+            f"At the work cap the chains still disagreed on {names[worst]} (R-hat "
+            f"{sampled.rhat[worst]:.2f}). Raise " + option_name("max_sweeps")
+        ) + (", or fit a simpler model, such as one with " + option("nu", 4) + ".")
+
+    @cached_property
+    def effects(self) -> tuple[np.ndarray, ...]:
+        """Joint draws of β (m, q) and of a panel's b (m, groups, r)."""
+        batches = self.draws(max(default_draws(self.model), 400), 0)
+        found = [(self.model.named(batch.params).beta, batch.effects) for batch in batches]
+        return tuple(np.concatenate(parts) for parts in zip(*found, strict=True))
+
+    def draws(self, count: int, seed: int, cells: int = 0) -> Iterator[Draws]:
+        self._check_has_draws()
+        rounds = self._go_on(seed)
+        for size in batch_sizes(count, len(self.model.series.y) + cells):
+            yield Draws(*(part[:size] for part in joined(islice(rounds, -(-size // CHAINS)))))
+
+    def scenarios(self, rows: np.ndarray, count: int, seed: int) -> Draws:
+        if len(rows):
+            return joined(batch.of_rows(rows) for batch in self.draws(count, seed))
+        self._check_has_draws()
+        return of_no_rows(np.random.default_rng([seed, 3]).choice(self.pooled, count))
+
+    def _check_has_draws(self) -> None:
+        if self.status not in (Status.CONVERGED, Status.WORK_CAP):
+            raise InputError("The posterior has no draws to work from. " + self.advice)
+
+    @cached_property
+    def _resumable(self) -> Sampled:
+        """A file from before the last state was saved has to run its chains again."""
+        sampled = self.sampled
+        return sampled if sampled.last else Sampling(self.model, sampled.settings).run(None)
+
+    def _go_on(self, seed: int) -> Iterator[Draws]:
+        """Without end, a draw from each chain, as far apart as the coefficients take to forget."""
+        series, sampled, last = self.model.series, self._resumable, self._resumable.last
+        job = Sampling(self.model, sampled.settings).job
+        assert last is not None
+        size, rows, k = job.shape.size, len(series.y), len(series.param_names)
+        params = np.column_stack([sampled.draws[:, -1], np.ones(CHAINS)])[:, : job.shape.parameters]
+        latent = pad(last.errors.T, size, 0).T, pad(last.weights.T, size, 1).T
+        state = params, last.positions, *latent, last.proposal_mean, last.proposal_root
+        with own_settings():
+            problem, walk = steps_for(job.shape).begin(job.data)
+            walk = programs.compiled(steps.resume, size, Effort.LEAST)(problem, walk, *state)
+        walk = walk._replace(stream=programs.key_for(seed, purpose=2)[:1])
+        goal = job.rule._replace(max_sweeps=np.int32(2**30))
+        undrawn = ~np.asarray(problem.layout.active)[:rows]
+        while True:
+            now = np.int32(walk.sweeps)
+            kept = walk.kept._replace(since=now, thin=np.int32(_LONGEST_GAP))
+            walk = walk._replace(kept=kept, checkpoint=np.int32(now + last.gap))
+            with own_settings():
+                settings = goal, job.long_runs, np.int32(_LONGEST_GAP)
+                walk = steps_for(job.shape).sample(problem, walk, *settings)
+                found = programs.compiled(steps.joint_draw, size)(problem, walk)
+            cuts = zip(found, (k, rows, rows, series.group_count), strict=True)
+            draws = Draws(*(np.array(part)[:, :length] for part, length in cuts))
+            draws.errors[:, undrawn] = np.nan
+            yield draws

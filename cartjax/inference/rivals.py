@@ -1,0 +1,105 @@
+"""Starts from which a fit might reach another maximum.
+
+A wild value is the lag of the next p rows. The t can take those as outliers too, or shrink a
+coefficient to explain them, and each choice is a maximum. The rough climbs here, on the rows that
+need no imputing, only choose where the engine starts.
+"""
+
+from collections.abc import Callable
+from itertools import combinations, islice
+
+import numpy as np
+
+from cartjax.inference.student import log_density
+from cartjax.specification.lags import lagged, spectral_radius
+from cartjax.specification.model import Params, Specification
+
+_WILD = 3.5  # robust standard deviations
+_LEVERAGE = 0.4  # the wild values' sum of squares over that of the rest
+_WITHIN = 5.0  # log-likelihood units of the fit's own maximum
+_DISTINCT = 0.03
+_MOST_SUBSETS, _MOST_STARTS = 11, 3
+_STAGES, _ITERATIONS = 6, 10  # ν is chosen after each stage
+_MOST_PRODUCTS = 2**22  # held at once, which is quicker for a short series
+_NUS = np.array([1, 1.3, 1.7, 2.2, 3, 4, 6, 10, 30])
+
+
+def other_starts(model: Specification, params: Params) -> list[Params]:
+    if model.dist != "t" or not model.plain or not model.order:
+        return []
+    phi = params.process[:-1]
+    mean = np.where(model.y.missing, 0, model.exog @ params.beta)
+    errors = np.clip(mean, model.y.lower, model.y.upper) - mean
+    errors -= _middle(errors)
+    wild = np.abs(errors) > _WILD * 1.4826 * _middle(np.abs(errors[model.y.observed]))
+    if np.sum(errors[wild] ** 2) <= _LEVERAGE * np.sum(errors[~wild] ** 2):
+        return []
+    windows, calm = lagged(errors, model.order), ~lagged(wild, model.order).any(axis=1)
+    used = lagged(~model.y.missing, model.order).all(axis=1)
+    if np.sum(used & calm) < 4 * (model.order + 1):
+        return []
+    design = np.column_stack([windows[:, 1:], np.ones(len(errors))])
+    guesses = _guesses(design[used & calm], errors[used & calm])
+    nus = _NUS if model.free_nu else np.array([model.nu])
+    slopes, sigma2, nu, heights = _climb(
+        design[used], errors[used], np.vstack([np.append(phi, 0), guesses]), nus, params
+    )
+    phis, seen, starts = slopes[:, :-1], [slopes[0, :-1], phi], []
+    for best in np.argsort(-heights):
+        new = np.abs(np.array(seen) - phis[best]).max(axis=1).min() > _DISTINCT
+        if new and heights[best] > heights[0] - _WITHIN and spectral_radius(phis[best]) < 1:
+            seen.append(phis[best])
+            starts.append(Params(params.beta, np.append(phis[best], sigma2[best]), nu[best]))
+    return starts[:_MOST_STARTS]
+
+
+def _middle(values: np.ndarray) -> float:
+    """A median for what every fit runs: NumPy's takes ten times as long."""
+    return np.sort(values)[len(values) // 2] if len(values) else np.inf
+
+
+def _guesses(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Least squares on rows far from any wild value, with all the lags and with some at zero."""
+    order = design.shape[1] - 1
+    dropped = (lags for size in range(order) for lags in combinations(range(order), size))
+    guesses = [np.zeros(order + 1)]
+    for lags in islice(dropped, _MOST_SUBSETS):
+        guesses.append(np.linalg.lstsq(design * ~np.isin(range(order + 1), lags), errors)[0])
+    return np.array([*guesses, guesses[1] / 2])
+
+
+def _weighted_sums(design: np.ndarray, errors: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """From weights (starts, n) to each start's X'W[X, errors]."""
+    both = np.column_stack([design, errors])
+    if design.size * both.shape[1] > _MOST_PRODUCTS:
+        return lambda weights: np.array([(design.T * own) @ both for own in weights])
+    products = (design[:, :, None] * both[:, None]).reshape(len(errors), -1)
+    return lambda weights: (weights @ products).reshape(len(weights), design.shape[1], -1)
+
+
+def _climb(
+    design: np.ndarray, errors: np.ndarray, slopes: np.ndarray, nus: np.ndarray, params: Params
+) -> tuple[np.ndarray, ...]:
+    """EM from each row of `slopes`, the first being the fit's own, until they all meet or the
+    stages end. ν is the best of `nus`."""
+    squares = (errors - slopes @ design.T) ** 2
+    sigma2, nu = np.median(squares, axis=1, keepdims=True), np.full((len(slopes), 1), nus[0])
+    sigma2[0], nu[0], least = params.process[-1], params.nu, 1e-6 * params.process[-1]
+    size, weighted_sums = design.shape[1], _weighted_sums(design, errors)
+    # A lag that is zero throughout must not make the system singular.
+    ridge = 1e-12 * least * np.eye(size)
+    for _ in range(_STAGES):
+        for _ in range(_ITERATIONS):
+            weights = (nu + 1) / (nu + squares / np.maximum(sigma2, least))
+            sums = weighted_sums(weights)
+            gram = sums[..., :-1] * (1 + 1e-14 * np.eye(size)) + ridge
+            slopes = np.linalg.solve(gram, sums[..., -1:])[..., 0]
+            squares = (errors - slopes @ design.T) ** 2
+            sigma2 = np.maximum((weights * squares).sum(1) / weights.sum(1), least)[:, None]
+        z = np.sqrt(squares / sigma2)
+        heights = np.array([log_density(z, each).sum(1) for each in nus])
+        nu = nus[heights.argmax(axis=0), None]
+        if np.ptp(slopes[:, :-1], axis=0).max() < _DISTINCT / 3:
+            break
+    heights = heights.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0])
+    return slopes, sigma2[:, 0], nu[:, 0], heights
