@@ -128,7 +128,7 @@ def _alternatives(
 def _in_one_term(series: Specification, found: Draws, rng: np.random.Generator) -> Parts:
     """Where a weight is that of its row alone. The process and the effects are integrated out."""
     given = found._replace(errors=np.where(series.y.missing, np.nan, found.errors))
-    parts = in_lanes(states.from_others, fitted_rows(series), given)
+    parts = in_lanes(states.leave_one_out, fitted_rows(series), given)
     mean, variance, scale = (part[:, : len(series.y)] for part in parts)
     z = np.nan_to_num(given.errors - mean) / np.sqrt(scale)
     weights, log_share = _alternatives(z[..., None], series.named(found.params).nu, rng)

@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+NU_RANGE = (1.0, 200.0)  # of an estimated ν
+
 # Asymptotic series of log Γ(x + ½) − log Γ(x) − ½ log x, in odd powers of 1/x.
 _SERIES = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432)
 _SHIFT = 8

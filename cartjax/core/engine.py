@@ -1,20 +1,54 @@
 """The whole fit as one pure function."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from cartjax.core.arguments import PanelArguments, data_from
+from cartjax.core.arguments import PanelArguments, data_from, standard_promotion
 from cartjax.core.gibbs.sweep import has_long_runs
-from cartjax.core.problem import Data
-from cartjax.core.promotion import standard_promotion
-from cartjax.core.solver.steps import Steps, is_running
-from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
-from cartjax.core.status import RUNNING, Status
+from cartjax.core.problem import Data, Problem
+from cartjax.core.solver import decisions, differences, saem, sampling, state
+from cartjax.core.solver.state import State, StoppingRule, default_max_sweeps
+from cartjax.core.status import RUNNING, Status, is_running
+
+
+class FitSteps(NamedTuple):
+    """The pure functions by default. The host's loop has each compiled."""
+
+    begin: Callable[[Data], tuple[Problem, State]] = state.begin
+    warm_up: Callable[[Problem, State, StoppingRule], State] = saem.warm_up
+    sample: Callable[[Problem, State, StoppingRule, Array, Array], State] = sampling.sample
+    decide: Callable[[Problem, State, StoppingRule], State] = decisions.decide
+    probe: Callable[[Problem, State, StoppingRule], State] = differences.probe
+
+    def start(self, data: Data, rule: StoppingRule) -> tuple[Problem, State]:
+        problem, begun = self.begin(data)
+        return problem, self.warm_up(problem, begun, rule)
+
+    def advance(
+        self, problem: Problem, state: State, rule: StoppingRule, long_runs: Any, rounds: Any
+    ) -> State:
+        """Sample to the next checkpoint, or for `rounds` rounds, and act on it."""
+        return self.act(problem, self.sample(problem, state, rule, long_runs, rounds), rule)
+
+    def is_due(self, state: State, rule: StoppingRule) -> Array:
+        return sampling.is_due(state, rule)
+
+    def act(self, problem: Problem, state: State, rule: StoppingRule) -> State:
+        """Only one of `decide` and `probe` acts, as the status says."""
+        return self.probe(problem, self.decide(problem, state, rule), rule)
+
+
+def before_differences() -> FitSteps:
+    """FitSteps that compile sooner. They leave a fit waiting once it is DIFFERENCING."""
+    return FitSteps(
+        sample=partial(sampling.sample, may_probe=False), probe=lambda problem, state, rule: state
+    )
 
 
 class Fit(NamedTuple):
@@ -48,7 +82,7 @@ class Fit(NamedTuple):
 @partial(jax.jit, static_argnames="free_nu")
 def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -> Fit:
     """`fit` for any process."""
-    steps = Steps()
+    steps = FitSteps()
     problem, state = steps.start(data, rule)
     latent = jnp.sum((data.lower != data.upper) & (jnp.arange(len(data.lower)) < data.length))
     overfull = (latent > max_latent) & (state.status == RUNNING)

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.layout import Layout, lay_out
-from cartjax.core.gibbs.target import Target, target_at
+from cartjax.core.densities import NU_RANGE
+from cartjax.core.gibbs.target import RowLayout, Target, lay_out, target_at
 from cartjax.core.linalg import solve_positive, solve_upper, triangle_of
-from cartjax.core.processes.process import Process, Range
-from cartjax.core.theta import NU_RANGE, Theta
+from cartjax.core.processes.process import Process, Range, Theta
 
 _ROBUST_PASSES = 12
 
@@ -38,7 +37,7 @@ class Problem(NamedTuple):
     upper: Array  # (n,)
     exog: Array  # (n, q)
     process: Process
-    layout: Layout
+    layout: RowLayout
     free: Array  # (d,) bool: which of theta is estimated
     offset: Array  # (q,) the preliminary fit
     basis: Array  # (q, q) the user's β is offset + basis @ β
@@ -51,6 +50,10 @@ class Problem(NamedTuple):
     def nobs(self) -> Array:
         """Rows in the complete-data likelihood."""
         return self.layout.active.sum().astype(self.lower.dtype)
+
+    @property
+    def latent_share(self) -> Array:
+        return (self.layout.latent_count / self.layout.length).astype(self.lower.dtype)
 
     @property
     def padding(self) -> Array:

@@ -63,7 +63,7 @@ def forecast(rows: Completed, places: Array) -> tuple[Array, Array, Array]:
     return mean, variance + own, own
 
 
-def from_others(rows: Completed) -> tuple[Array, Array, Array]:
+def leave_one_out(rows: Completed) -> tuple[Array, Array, Array]:
     """Each (n, lanes): the mean and the variance that the other rows give to a row's error, less
     its own term with t tails; and that term's squared scale. The term must be in no other row."""
     space = rows.space

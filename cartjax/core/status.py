@@ -1,12 +1,17 @@
 """How a fit ended. A value rather than an exception, so that it survives `vmap`."""
 
 from enum import IntEnum
+from typing import Any
 
 from cartjax.messages import Message, option, option_name, wording
 
 # A fit in progress has a negative status.
 RUNNING = -1
 DIFFERENCING = -2
+
+
+def is_running(status: Any) -> Any:
+    return status < 0
 
 
 class Status(IntEnum):

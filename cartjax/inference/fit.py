@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cartjax.core.densities import NU_RANGE
 from cartjax.core.status import Status
-from cartjax.core.theta import NU_RANGE
 from cartjax.data.arguments import generator
 from cartjax.exceptions import InputError
 from cartjax.inference import latent

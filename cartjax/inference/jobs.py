@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from cartjax.core.densities import NU_RANGE
 from cartjax.core.gibbs.sweep import LONG_RUN
 from cartjax.core.problem import Data
-from cartjax.core.theta import NU_RANGE
 from cartjax.runtime import loop, programs
 from cartjax.runtime.padding import bucket, column_bucket, fine_bucket, pad
 from cartjax.runtime.shapes import Shape

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from cartjax.core.gibbs.imputation import Averages, Sampler, effects, prepare, run
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import Theta
 from cartjax.data.arguments import generator
 from cartjax.inference.draws import Draws
 from cartjax.inference.jobs import may_bend

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cartjax.core.solver.state import State
-from cartjax.core.solver.stopping import StoppingRule, default_max_sweeps
+from cartjax.core.solver.state import State, StoppingRule, default_max_sweeps
 from cartjax.core.status import Status
 from cartjax.data.arguments import count
 from cartjax.exceptions import InputError

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cartjax.core.posterior import steps
-from cartjax.core.posterior.steps import CHAINS, MOST_RHAT
+from cartjax.core.posterior import run as steps
+from cartjax.core.posterior.run import CHAINS, MAX_RHAT
 from cartjax.core.status import Status
 from cartjax.data.arguments import count, probability
 from cartjax.exceptions import InputError
@@ -141,7 +141,7 @@ class PosteriorRecord(Inference):
         if self.status != Status.WORK_CAP:
             return "The computation failed. Look for extreme values, or fit a simpler model."
         worst, least = sampled.rhat.argmax(), sampled.ess[: len(self.model.exog_names)].argmin()
-        if sampled.rhat[worst] < MOST_RHAT:
+        if sampled.rhat[worst] < MAX_RHAT:
             return (
                 f"At the work cap, {names[least]} had an effective size of "
                 f"{sampled.ess[least]:.0f}. Raise " + option_name("max_sweeps") + ", or lower "

@@ -12,8 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from cartjax.core.solver.steps import is_running
-from cartjax.core.status import RUNNING
+from cartjax.core.status import RUNNING, is_running
 from cartjax.runtime import programs
 from cartjax.runtime.compiler import Effort
 from cartjax.runtime.shapes import Shape

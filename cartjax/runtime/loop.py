@@ -11,8 +11,7 @@ import numpy as np
 
 from cartjax.core.problem import Data, Problem
 from cartjax.core.solver.sampling import ROUND
-from cartjax.core.solver.steps import is_running
-from cartjax.core.status import DIFFERENCING
+from cartjax.core.status import DIFFERENCING, is_running
 from cartjax.runtime import programs
 from cartjax.runtime.compiler import SHORT
 from cartjax.runtime.lanes import Lanes, is_spent, pool_steps
@@ -36,7 +35,7 @@ class Run(NamedTuple):
 
     job: Job
     problem: Problem
-    state: Any  # a fit's `State`, or a sampler's `Walk`
+    state: Any  # a fit's `State`, or a sampler's `RunState`
 
 
 def start(job: Job) -> Run:

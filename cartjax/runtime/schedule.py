@@ -5,9 +5,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from cartjax.core.saem.approximation import Statistics
+from cartjax.core.solver.saem import Statistics, follow_schedule
 from cartjax.core.solver.state import TRACE_ROWS, Trace, begin
-from cartjax.core.solver.warm_up import follow_schedule
 from cartjax.runtime import programs
 from cartjax.runtime.compiler import Effort
 from cartjax.runtime.loop import Job, Run

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 import jax
 
-from cartjax.core.promotion import standard_promotion
+from cartjax.core.arguments import standard_promotion
 
 
 def _no_mesh() -> AbstractContextManager:

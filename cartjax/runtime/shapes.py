@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from cartjax.core.posterior.steps import Goal
+from cartjax.core.posterior.run import Goal
 from cartjax.core.problem import Data
 from cartjax.core.processes.process import Process
-from cartjax.core.solver.stopping import StoppingRule
+from cartjax.core.solver.state import StoppingRule
 
 
 class Shape(NamedTuple):

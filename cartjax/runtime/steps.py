@@ -8,8 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from cartjax.core.posterior import steps as posterior
-from cartjax.core.solver.steps import Steps, before_differences
+from cartjax.core.engine import FitSteps, before_differences
+from cartjax.core.posterior import run as posterior
+from cartjax.core.posterior.engine import PosteriorSteps
 from cartjax.runtime import programs
 from cartjax.runtime.compiler import Effort
 from cartjax.runtime.shapes import Shape
@@ -19,8 +20,8 @@ def pure_steps(capacity: int, probing: bool) -> Any:
     """A sampler's, if it has a `capacity`; or a fit's. Few fits come to differences, so that part
     is compiled only for one that is `probing`."""
     if capacity:
-        return posterior.Steps(partial(posterior.begin, capacity=capacity))
-    return Steps() if probing else before_differences()
+        return PosteriorSteps(partial(posterior.begin, capacity=capacity))
+    return FitSteps() if probing else before_differences()
 
 
 def _begin(data: Any, *, capacity: int) -> Any:
@@ -50,7 +51,7 @@ def steps_for(shape: Shape, probing: bool = False) -> Any:
     return programs.once((shape, probing), partial(_compile, shape, probing))
 
 
-def _compile(shape: Shape, probing: bool) -> Steps | posterior.Steps:
+def _compile(shape: Shape, probing: bool) -> FitSteps | PosteriorSteps:
     (data, rule), capacity, hasty = shape.inputs, shape.capacity, shape.few_fits
     brief = Effort.LEAST if hasty else Effort.QUICK
     begin = programs.prepare(_begin, (data,), shape.size, brief, capacity=capacity)
@@ -67,7 +68,7 @@ def _compile(shape: Shape, probing: bool) -> Steps | posterior.Steps:
     # A hidden process has no steadier score, and so the same sweeps throughout.
     sample = step("sample", Effort.FULL, *settings, probing=probing and not hidden)
     if capacity:
-        return posterior.Steps(begin, sample, step("decide", Effort.FULL))
+        return PosteriorSteps(begin, sample, step("decide", Effort.FULL))
     warming = Effort.QUICK if hidden else Effort.LEAST if hasty else Effort.FULL
     steps = before_differences()._replace(
         begin=begin, sample=sample, warm_up=step("warm_up", warming), decide=step("decide", brief)

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cartjax.core.processes.kalman import StateSpace
-from cartjax.core.processes.process import Process, theta_at
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import Process, Theta, theta_at
 from cartjax.runtime.padding import bucket
 from cartjax.runtime.programs import on_host
 from cartjax.specification.lags import spectral_radius

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.core.processes.autoregression import Autoregression, StationaryStart
-from cartjax.core.processes.continuous import NEVER, ContinuousAR
+from cartjax.core.processes.continuous import INFINITE_GAP, ContinuousAR
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Parameter, Process
 from cartjax.data.censored import Censored, count_detected
@@ -227,7 +227,8 @@ class Specification:
     def _process(self, signal: Any, clock: Clock | None, exog_re: np.ndarray, size: int) -> Process:
         if clock is not None and self.continuous:
             signal = replace(
-                signal, gaps=pad(np.minimum(clock.gaps / signal.unit, NEVER), size, NEVER)
+                signal,
+                gaps=pad(np.minimum(clock.gaps / signal.unit, INFINITE_GAP), size, INFINITE_GAP),
             )
         elif clock is not None and signal.lags:
             signal = replace(signal, places=pad(clock.times.astype(np.int32), size, 0))

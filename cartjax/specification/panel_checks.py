@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.core.processes.covariance import pairs
-from cartjax.core.processes.grouped import MOST_RANDOM
+from cartjax.core.processes.grouped import MAX_RANDOM_EFFECTS
 from cartjax.data.censored import Censored
 from cartjax.data.frames import as_pandas
 from cartjax.data.groups import read_groups
@@ -63,9 +63,9 @@ def _read_labels(groups: Any, index: pd.Index) -> pd.CategoricalIndex:
 
 def _read_design(exog_re: Any, exog: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     values, names = checks.read_exog(exog_re, len(exog), "exog_re")
-    if len(names) > MOST_RANDOM:
+    if len(names) > MAX_RANDOM_EFFECTS:
         raise InputError(
-            f"There are {len(names)} random coefficients, and the most is {MOST_RANDOM}: an "
+            f"There are {len(names)} random coefficients, and the most is {MAX_RANDOM_EFFECTS}: an "
             "intercept and four more. Take some out of " + _RANDOM + "."
         )
     if isinstance(exog_re, pd.DataFrame) or getattr(exog_re, "name", None) is not None:

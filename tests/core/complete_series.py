@@ -10,8 +10,7 @@ import cartjax as cj
 from cartjax.core.problem import Data, standardise
 from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.filtering import convolve_rows
-from cartjax.core.saem import maximisation
-from cartjax.core.saem.approximation import statistics
+from cartjax.core.solver.saem import maximise, statistics, tail_step
 
 N, Q, P = 100, 2, 2
 X = np.column_stack([np.ones(N), np.random.default_rng(3).normal(size=N)])
@@ -57,8 +56,8 @@ def cm_step(problem, theta):
     target = problem.target(theta)
     errors = target.lower[:, None]
     fresh = statistics(errors, problem.exog @ theta[:Q], target, 1.0 * problem.layout.active)
-    tail = maximisation.tail_step(convolve_rows(target.taps, errors), theta[-1], problem.nobs)
-    return maximisation.maximise(problem, theta, fresh, tail, exact=True)
+    tail = tail_step(convolve_rows(target.taps, errors), theta[-1], problem.nobs)
+    return maximise(problem, theta, fresh, tail, exact=True)
 
 
 def iterate_to_rest(problem):

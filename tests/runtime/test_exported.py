@@ -142,7 +142,7 @@ def test_the_digest_is_of_the_source_as_it_was_at_import(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
 
     assert digest() == source.imported_digest()
-    assert digest("with open('cartjax/core/theta.py', 'a') as file: file.write('#')") == "None"
+    assert digest("with open('cartjax/core/status.py', 'a') as file: file.write('#')") == "None"
     assert digest() not in ("None", source.imported_digest())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cartjax.analysis.testing.restrictions import read_restrictions
 from cartjax.analysis.testing.statistics import maximum_error
-from cartjax.core.theta import NU_RANGE
+from cartjax.core.densities import NU_RANGE
 from cartjax.data.messages import warn
 from cartjax.exceptions import ConvergenceWarning, InputError
 from cartjax.inference.fit import FitRecord

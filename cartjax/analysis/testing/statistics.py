@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cartjax.core.theta import NU_RANGE
+from cartjax.core.densities import NU_RANGE
 from cartjax.data.arguments import probability
 from cartjax.inference.fit import FitRecord
 

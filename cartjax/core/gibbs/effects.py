@@ -6,20 +6,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.layout import Layout
 from cartjax.core.gibbs.rows import draw_shift, room
-from cartjax.core.gibbs.streams import normals, substream
-from cartjax.core.gibbs.target import Chains, Groups, Target
+from cartjax.core.gibbs.target import Chains, GroupModel, RowLayout, Target
+from cartjax.core.gibbs.variates import normals, substream
 
 
-class Moments(NamedTuple):
+class EffectMoments(NamedTuple):
     """Of each group's b, on the user's design."""
 
     mean: Array  # (groups, r, chains)
     square: Array  # (groups, r, chains)
 
 
-def _solved(chains: Chains, groups: Groups, layout: Layout, added: Array, kept: Array) -> Array:
+def _solved(
+    chains: Chains, groups: GroupModel, layout: RowLayout, added: Array, kept: Array
+) -> Array:
     """(groups, r, k, chains): U⁻¹(`kept`·pulls + `added`), for (k,) and (r, k, groups, chains)."""
 
     def of_chain(errors: Array, weights: Array, added: Array) -> Array:
@@ -29,47 +30,49 @@ def _solved(chains: Chains, groups: Groups, layout: Layout, added: Array, kept: 
     return jax.vmap(of_chain, -1, -1)(*chains, added)
 
 
-def draw_effects(stream: Array, chains: Chains, groups: Groups, layout: Layout) -> Array:
+def draw_effects(stream: Array, chains: Chains, groups: GroupModel, layout: RowLayout) -> Array:
     """(groups, r, chains): the effects a = Λ⁻¹b, which are standard normal before the data."""
     shape = groups.process.effects, 1, groups.process.capacity, chains.errors.shape[1]
     return _solved(chains, groups, layout, normals(stream, shape), jnp.ones(1, bool))[:, :, 0]
 
 
-def _loadings(groups: Groups) -> Array:
+def _loadings(groups: GroupModel) -> Array:
     return groups.process.design @ groups.process.root(groups.theta)
 
 
-def level_of(effects: Array, groups: Groups) -> Array:
+def level_of(effects: Array, groups: GroupModel) -> Array:
     """Z·b (n, chains), from the `effects` a."""
     loadings, codes = _loadings(groups), groups.process.codes
     return sum(loading[:, None] * effects[:, j][codes] for j, loading in enumerate(loadings.T))  # type: ignore[return-value]
 
 
-def coefficients(effects: Array, groups: Groups) -> Array:
+def coefficients(effects: Array, groups: GroupModel) -> Array:
     """b on the user's design, from the `effects` a (groups, r, …)."""
     root = groups.process.on_users_design(groups.process.root(groups.theta))
     return jnp.einsum("ij,gj...->gi...", root, effects)
 
 
-def draw_coefficients(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+def draw_coefficients(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
     """A draw (groups, r, chains) of b given the chains; empty for one series."""
     if target.groups is None:
         return jnp.zeros_like(chains.errors, shape=(0, 0, chains.errors.shape[1]))
     return coefficients(draw_effects(stream, chains, target.groups, layout), target.groups)
 
 
-def expected_effects(chains: Chains, groups: Groups, layout: Layout) -> tuple[Array, Moments]:
+def expected_effects(
+    chains: Chains, groups: GroupModel, layout: RowLayout
+) -> tuple[Array, EffectMoments]:
     """The mean of Z·b (n, chains), and the moments of b."""
     size, shape = groups.process.effects, (groups.process.capacity, chains.errors.shape[1])
     units = jnp.eye(size, size + 1, 1, dtype=chains.errors.dtype)[..., None, None]
     added = jnp.broadcast_to(units, (size, size + 1, *shape))
     parts = _solved(chains, groups, layout, added, jnp.arange(size + 1) == 0)
     found = coefficients(parts, groups)
-    return level_of(parts[:, :, 0], groups), Moments(found[:, :, 0], (found**2).sum(2))
+    return level_of(parts[:, :, 0], groups), EffectMoments(found[:, :, 0], (found**2).sum(2))
 
 
 def hold_effects(
-    stream: Array, chains: Chains, target: Target, layout: Layout
+    stream: Array, chains: Chains, target: Target, layout: RowLayout
 ) -> tuple[Chains, Target]:
     """Draw the effects, for the rest of a sweep to be given them.
 

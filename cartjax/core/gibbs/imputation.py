@@ -7,20 +7,24 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.densities import expected_weight
-from cartjax.core.gibbs.effects import Moments, draw_coefficients, expected_effects
-from cartjax.core.gibbs.layout import Layout, lay_out
-from cartjax.core.gibbs.noise import expected_signal
-from cartjax.core.gibbs.streams import stream_from, substream
-from cartjax.core.gibbs.sweep import has_long_runs, sweep
-from cartjax.core.gibbs.target import Chains, Target, initial_chains, target_at
-from cartjax.core.processes.process import Process
-from cartjax.core.theta import Theta
+from cartjax.core.gibbs.effects import EffectMoments, draw_coefficients, expected_effects
+from cartjax.core.gibbs.sweep import expected_signal, has_long_runs, sweep
+from cartjax.core.gibbs.target import (
+    Chains,
+    RowLayout,
+    Target,
+    initial_chains,
+    lay_out,
+    target_at,
+)
+from cartjax.core.gibbs.variates import stream_from, substream
+from cartjax.core.processes.process import Process, Theta
 
 
 class Sampler(NamedTuple):
     stream: Array  # (1,)
     target: Target
-    layout: Layout
+    layout: RowLayout
     chains: Chains
     sweeps: Array  # ()
 
@@ -29,7 +33,7 @@ class Averages(NamedTuple):
     error: Array  # (n,) E[y_t − x_t'β]
     weight: Array  # (n,) E[u_t]
     signal: Array  # (n,) E[ξ_t], which is the error less any noise
-    effects: Moments  # empty for one series
+    effects: EffectMoments  # empty for one series
 
 
 def prepare(
@@ -47,10 +51,10 @@ def prepare(
     return Sampler(stream_from(key), target, layout, chains, jnp.int32(0))
 
 
-def _expected(chains: Chains, target: Target, layout: Layout) -> Averages:
+def _expected(chains: Chains, target: Target, layout: RowLayout) -> Averages:
     """Each of the averages given one sweep's draws, with the chains on a last axis."""
     errors, weights = chains
-    moments = Moments(*[jnp.zeros_like(errors, shape=(0, 0, errors.shape[1]))] * 2)
+    moments = EffectMoments(*[jnp.zeros_like(errors, shape=(0, 0, errors.shape[1]))] * 2)
     if target.groups is not None:
         level, moments = expected_effects(chains, target.groups, layout)
         target = target._replace(level=level)

@@ -9,10 +9,8 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array, lax, ops
 
-from cartjax.core.gibbs.layout import Layout
-from cartjax.core.gibbs.streams import substream, uniforms
-from cartjax.core.gibbs.target import Chains, Target
-from cartjax.core.gibbs.truncated import truncated_normal
+from cartjax.core.gibbs.target import Chains, RowLayout, Target
+from cartjax.core.gibbs.variates import substream, truncated_normal, uniforms
 from cartjax.core.processes.filtering import convolve_rows
 
 _ECHO = 256  # rows
@@ -28,7 +26,7 @@ def draw_shift(stream: Array, precision: Array, pull: Array, low: Array, high: A
     return jnp.clip((standard - offset) / root, low, high)
 
 
-def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+def draw_rows(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
     """The errors (n, chains) with each latent row redrawn, given the weights and the other rows.
 
     Rows that are p+1 or more places apart in the list of latent rows share no innovation, so each
@@ -72,7 +70,7 @@ def draw_rows(stream: Array, chains: Chains, target: Target, layout: Layout) -> 
     return lax.fori_loop(0, jnp.minimum(colours, layout.latent_count), update, start)[0]
 
 
-def bend_runs(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+def bend_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
     """Add to each stretch of a latent run a multiple of a shape, drawn given the rest.
 
     Row by row, a persistent run of L rows takes about L² sweeps to cross, and an innovation of z

@@ -4,18 +4,23 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.effects import draw_effects, hold_effects, level_of
-from cartjax.core.gibbs.layout import Layout
-from cartjax.core.gibbs.noise import draw_signal, sweep_noisy
 from cartjax.core.gibbs.rows import bend_runs, draw_rows, shift_clusters
-from cartjax.core.gibbs.streams import substream
-from cartjax.core.gibbs.target import Chains, Target
-from cartjax.core.gibbs.weights import draw_weights
+from cartjax.core.gibbs.target import Chains, RowLayout, Target, confine
+from cartjax.core.gibbs.variates import (
+    draw_weights,
+    normals,
+    substream,
+    truncated_normal,
+    uniforms,
+    unit_weights,
+)
+from cartjax.core.processes import kalman
 
 LONG_RUN = 8
 _NOISY_PASSES = 2  # one is cheap beside the score that follows it
 
 
-def has_long_runs(layout: Layout) -> Array:
+def has_long_runs(layout: RowLayout) -> Array:
     return layout.longest_run >= LONG_RUN
 
 
@@ -23,7 +28,7 @@ def sweep(
     stream: Array,
     chains: Chains,
     target: Target,
-    layout: Layout,
+    layout: RowLayout,
     long_runs: Array | None,
     noisy_passes: int = _NOISY_PASSES,
 ) -> Chains:
@@ -59,7 +64,7 @@ def sweep(
     return Chains(draw_rows(substream(stream, 2), chains, target, layout), weights)
 
 
-def tailed_terms(stream: Array, chains: Chains, target: Target, layout: Layout) -> Array:
+def tailed_terms(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
     """A draw (n, chains) of the terms that have the t tails, at unit scale: the noise, or where
     there is none the innovations."""
     if target.groups is not None:
@@ -70,3 +75,60 @@ def tailed_terms(stream: Array, chains: Chains, target: Target, layout: Layout) 
     within = chains._replace(errors=target.within(chains.errors))
     noise = within.errors - draw_signal(stream, within, target.space, layout)
     return noise / jnp.sqrt(target.space.tailed_scales)
+
+
+def _between(uniform: Array, centre: Array, variance: Array, lower: Array, upper: Array) -> Array:
+    scale = jnp.sqrt(variance)
+    ends = (((end - centre) / scale).astype(jnp.float32) for end in (lower, upper))
+    return jnp.clip(centre + scale * truncated_normal(uniform, *ends), lower, upper)
+
+
+def sweep_noisy(
+    stream: Array, chains: Chains, target: Target, space: kalman.StateSpace, layout: RowLayout
+) -> Chains:
+    """For each row: its value if it is censored, then its ε, which is dropped, then its weight."""
+    shape, inv_nu = chains.errors.shape, target.inv_nu
+
+    def visit(centre: Array, variance: Array, error: Array, precision: Array, row: tuple) -> tuple:
+        censored, lower, upper, uniform, normal, unit = row
+        error = lax.cond(
+            censored,
+            lambda: _between(uniform, centre, variance + 1 / precision, lower, upper),
+            lambda: error,
+        )
+        kept = 1 / (1 + precision * variance)
+        noise = kept * (error - centre) + jnp.sqrt(kept * variance) * normal
+        drawn = unit / (space.noise + inv_nu * noise**2)
+        precision = jnp.where((unit > 0) & (precision > 0), drawn, precision)
+        return error, precision, (error, precision)
+
+    rows = (
+        layout.latent,
+        *(target.within(bound[:, None]) for bound in (target.lower, target.upper)),
+        uniforms(substream(stream, 0), shape),
+        normals(substream(stream, 1), shape),
+        unit_weights(substream(stream, 2), shape, inv_nu),
+    )
+    precisions = space.given_weights(chains.weights, layout.active)[1]
+    within = target.within(chains.errors)
+    errors, precisions = kalman.leave_each_out(space, precisions, within, visit, rows)
+    if target.level is not None:
+        errors = confine(errors + target.level, target)
+    return Chains(errors, jnp.where(precisions > 0, precisions * space.noise, 1))
+
+
+def expected_signal(chains: Chains, space: kalman.StateSpace, layout: RowLayout) -> Array:
+    """The mean (n, chains) of the errors less their noise, given the chains."""
+    heads = kalman.smooth(*space.given_weights(chains.weights, layout.active), chains.errors)
+    return kalman.read_rows(space.loadings, heads)
+
+
+def draw_signal(
+    stream: Array, chains: Chains, space: kalman.StateSpace, layout: RowLayout
+) -> Array:
+    """A joint draw (n, chains) of the errors less their noise, given the chains."""
+    errors, (rows, lanes) = chains.errors, chains.errors.shape
+    shapes = (rows, space.transitions.shape[1], lanes), (rows, lanes)
+    draws = (normals(substream(stream, i), s).astype(errors.dtype) for i, s in enumerate(shapes))
+    heads = kalman.draw_heads(*space.given_weights(chains.weights, layout.active), errors, *draws)
+    return kalman.read_rows(space.loadings, heads)

@@ -23,10 +23,8 @@ from cartjax.core.densities import (
     log_kernel,
     scale_and_tail_information,
 )
-from cartjax.core.gibbs.layout import STRETCHES
-from cartjax.core.gibbs.target import Chains, Target
-from cartjax.core.information.louis import Complete, Scores
-from cartjax.core.information.steadying import steadying
+from cartjax.core.gibbs.target import STRETCHES, Chains, Target
+from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import (
@@ -51,7 +49,7 @@ class RowTerms(NamedTuple):
     stretches: Array  # (n,)
 
 
-class Curvatures(NamedTuple):
+class FilterCurvature(NamedTuple):
     """Totals over the rounds of a Newton iteration."""
 
     rounds: Array  # ()
@@ -60,7 +58,7 @@ class Curvatures(NamedTuple):
     pull: Array  # (p+2, n) ∂k/∂z times (ξ_t … ξ_{t−p}, 1), which weighs the curvature of z
 
 
-class Observer(NamedTuple):
+class FilterScorer(NamedTuple):
     """Takes the complete data's derivatives at a held theta."""
 
     rows: RowTerms
@@ -81,12 +79,12 @@ class Observer(NamedTuple):
         sums = ops.segment_sum(terms + by_tap[:, None] * tap_slopes[..., :1], stretches, STRETCHES)
         return scores._replace(by_stretch=scores.by_stretch.at[:, alpha.shape[1] : -2].add(sums.T))
 
-    def curvature(self, chains: Chains, totals: Curvatures, sweeps: Array) -> Curvatures:
+    def curvature(self, chains: Chains, totals: FilterCurvature, sweeps: Array) -> FilterCurvature:
         """What to add to the `totals` of these `sweeps`, at the end of a round."""
         return _curvature(chains.errors, *self)
 
 
-def observer(problem: Problem, theta: Array) -> Observer:
+def scorer(problem: Problem, theta: Array) -> FilterScorer:
     named, active, process = problem.named(theta), problem.layout.active, problem.process.signal
 
     def filters(structure: Array) -> Array:
@@ -98,10 +96,10 @@ def observer(problem: Problem, theta: Array) -> Observer:
         tap_slopes=jax.vmap(row_taps, (2, None), 1)(jax.jacfwd(filters)(named.structure), active),
         stretches=problem.layout.stretches,
     )
-    return Observer(rows, named.inv_nu)
+    return FilterScorer(rows, named.inv_nu)
 
 
-def no_totals(problem: Problem, chains: int) -> tuple[Scores, Curvatures]:
+def no_totals(problem: Problem, chains: int) -> tuple[Scores, FilterCurvature]:
     d, size = len(problem.free), len(problem.exog)
 
     def zeros(*shapes: tuple[int, ...]) -> list[Array]:
@@ -109,7 +107,9 @@ def no_totals(problem: Problem, chains: int) -> tuple[Scores, Curvatures]:
 
     return (
         Scores(*zeros((), (chains, d, STRETCHES), (chains, d, d))),
-        Curvatures(*zeros((), (chains, d, d), (d - 2, d - 2), (problem.process.lags + 2, size))),
+        FilterCurvature(
+            *zeros((), (chains, d, d), (d - 2, d - 2), (problem.process.lags + 2, size))
+        ),
     )
 
 
@@ -160,7 +160,7 @@ def _score(errors: Array, rows: RowTerms, inv_nu: Array) -> Scores:
     return Scores(jnp.ones((), errors.dtype), by_stretch, by_stretch @ by_stretch.mT)
 
 
-def _curvature(errors: Array, rows: RowTerms, inv_nu: Array) -> Curvatures:
+def _curvature(errors: Array, rows: RowTerms, inv_nu: Array) -> FilterCurvature:
     """One round's second derivatives, from its last `errors` (n, chains)."""
 
     def terms(led: Array, rows: RowTerms) -> tuple[Array, ...]:
@@ -187,7 +187,7 @@ def _curvature(errors: Array, rows: RowTerms, inv_nu: Array) -> Curvatures:
     k_z = _kernel_gradient(convolve_rows(rows.taps, errors), inv_nu)[0]
     lagged = jnp.concatenate([windows(errors, lags), jnp.ones_like(errors)[None]])
     pull = (k_z * lagged).mean(-1)
-    return Curvatures(jnp.ones((), errors.dtype), kernel, weighted / len(k_tt), pull)
+    return FilterCurvature(jnp.ones((), errors.dtype), kernel, weighted / len(k_tt), pull)
 
 
 def _by_chain(alpha: Array, terms: Array) -> Array:
@@ -228,8 +228,36 @@ def _remainder(problem: Problem, theta: Array, pull: Array) -> tuple[Array, Arra
     return jax.grad(terms)(theta, zero), jax.hessian(terms)(theta, zero + 1)
 
 
-def complete_terms(problem: Problem, theta: Array, totals: Curvatures) -> Complete:
+def complete_terms(problem: Problem, theta: Array, totals: FilterCurvature) -> CompleteTerms:
     _, kernel, weighted, pull = (total / totals.rounds for total in totals)
     score, hessian = _remainder(problem, theta, pull)
     tails = problem.nobs * scale_and_tail_information(problem.named(theta).inv_nu)
-    return Complete(score, kernel + hessian, jax.scipy.linalg.block_diag(weighted, tails))
+    return CompleteTerms(score, kernel + hessian, jax.scipy.linalg.block_diag(weighted, tails))
+
+
+_DEEP = 2.0  # scales of the process
+
+
+def _freedom(errors: Array, target: Target) -> Array:
+    """How far each row follows: 0 at a limit and at ordinary sizes, and 1 far from both."""
+    own = target.taps[:, 0]
+    deep = _DEEP / jnp.min(own, initial=1, where=own > 0)
+    distances = errors - target.lower[:, None], target.upper[:, None] - errors, errors
+    below, above, out = (1 - 1 / (1 + jnp.clip(d / deep, -1e6, 1e6) ** 2) for d in distances)
+    return below * above * out
+
+
+def steadying(errors: Array, pulls: Array, target: Target) -> tuple[Array, Array]:
+    """What each row adds to the score, (n, chains) each: for a unit of change in its innovation,
+    whose log density has the slope `pulls`, and for one in its own tap."""
+    freedom, slope = jax.jvp(lambda at: _freedom(at, target), (errors,), (jnp.ones_like(errors),))
+    own = jnp.where(target.taps[:, :1] > 0, target.taps[:, :1], jnp.inf)
+
+    def step(later: Array, row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        direct, follows, taps = row
+        effect = direct - follows * later[0]
+        return jnp.vstack([later[1:], jnp.zeros_like(later[:1])]) + taps[:, None] * effect, effect
+
+    rows = (1 - freedom) * pulls - slope / own, freedom / own, target.taps[:, 1:]
+    nothing = jnp.zeros_like(errors, shape=(target.taps.shape[1] - 1, errors.shape[1]))
+    return lax.scan(step, nothing, rows, reverse=True)[1] - pulls, -freedom / own

@@ -16,10 +16,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core.densities import NU_RANGE
 from cartjax.core.gibbs.target import Chains, Target
-from cartjax.core.information.louis import Complete, Scores
+from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.problem import Problem
-from cartjax.core.theta import NU_RANGE, Theta
+from cartjax.core.processes.process import Theta
 
 _SHIFT = 8
 _SWEEPS_A_CURVATURE = 16
@@ -28,14 +29,14 @@ _CURVED_CELLS = 2**14
 _ROW_INFORMATION = (1.0, 0.5, 3.5)
 
 
-class Curvatures(NamedTuple):
+class HiddenCurvature(NamedTuple):
     """Totals over the rounds of a Newton iteration."""
 
     rounds: Array  # ()
     hessian: Array  # (chains, d, d)
 
 
-class Observer(NamedTuple):
+class HiddenScorer(NamedTuple):
     """Takes the complete data's derivatives at a held theta."""
 
     problem: Problem
@@ -48,14 +49,16 @@ class Observer(NamedTuple):
     def steadied(self, scores: Scores, chains: Chains, target: Target) -> Scores:
         return scores
 
-    def curvature(self, chains: Chains, totals: Curvatures, sweeps: Array) -> Curvatures:
+    def curvature(self, chains: Chains, totals: HiddenCurvature, sweeps: Array) -> HiddenCurvature:
         """Its error is about √n times smaller than that of the score's variance, and it costs
         ten scores. So it is taken seldom, and of a long series on only a few chains."""
 
-        def observe() -> Curvatures:
+        def observe() -> HiddenCurvature:
             few = max(_CURVED_CELLS // len(chains.errors), 2)
             found = jax.vmap(self._hessian, 1)(*(part[:, :few] for part in chains))
-            return Curvatures(jnp.ones_like(totals.rounds), jnp.resize(found, totals.hessian.shape))
+            return HiddenCurvature(
+                jnp.ones_like(totals.rounds), jnp.resize(found, totals.hessian.shape)
+            )
 
         due = sweeps > _SWEEPS_A_CURVATURE * totals.rounds
         return lax.cond(due, observe, lambda: jax.tree.map(jnp.zeros_like, totals))
@@ -135,20 +138,20 @@ def _digamma_excess(a: Array) -> Array:
     return jnp.where(a > _SHIFT, series(a), 2 * a**2 * gap - a)
 
 
-def no_totals(problem: Problem, chains: int) -> tuple[Scores, Curvatures]:
+def no_totals(problem: Problem, chains: int) -> tuple[Scores, HiddenCurvature]:
     d = len(problem.free)
     shapes = (), (chains, d + 1, 1), (chains, d + 1, d + 1), (), (chains, d, d)
     zeros = [jnp.zeros(shape, problem.exog.dtype) for shape in shapes]
-    return Scores(*zeros[:3]), Curvatures(*zeros[3:])
+    return Scores(*zeros[:3]), HiddenCurvature(*zeros[3:])
 
 
-def observer(problem: Problem, theta: Array) -> Observer:
-    return Observer(problem, theta)
+def scorer(problem: Problem, theta: Array) -> HiddenScorer:
+    return HiddenScorer(problem, theta)
 
 
-def complete_terms(problem: Problem, theta: Array, totals: Curvatures) -> Complete:
+def complete_terms(problem: Problem, theta: Array, totals: HiddenCurvature) -> CompleteTerms:
     hessian, q = totals.hessian / totals.rounds, problem.exog.shape[1]
     of_structure, *others = _ROW_INFORMATION
     rough = jnp.array([of_structure] * (len(theta) - q - 2) + others, theta.dtype)
     metric = jax.scipy.linalg.block_diag(-hessian.mean(0)[:q, :q], jnp.diag(problem.nobs * rough))
-    return Complete(jnp.zeros_like(theta), hessian, metric)
+    return CompleteTerms(jnp.zeros_like(theta), hessian, metric)

@@ -22,7 +22,7 @@ class Scores(NamedTuple):
     squares: Array  # (chains, d, d) its outer product, summed over the stretches
 
 
-class Complete(NamedTuple):
+class CompleteTerms(NamedTuple):
     """The rest of what the complete data give."""
 
     score: Array  # (d,) the part of the score that is the same for every draw
@@ -40,7 +40,7 @@ class Derivatives(NamedTuple):
     metric: Array  # (d, d) positive definite; the length of a step is measured in it
 
 
-def louis(scores: Scores, complete: Complete, exact: Array) -> Derivatives:
+def louis(scores: Scores, complete: CompleteTerms, exact: Array) -> Derivatives:
     """Turn totals into estimates, with errors from the spread between chains.
 
     Stretches are independent given the data, so V is summed one by one, without cross terms that

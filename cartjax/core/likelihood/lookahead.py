@@ -22,7 +22,7 @@ SETTLED = 0.03  # a pass that moves no mean by this many standard deviations is 
 TIGHTEST = 1e-3  # the least share of an error's variance that its bounds are taken to leave
 
 
-class Chain(NamedTuple):
+class InnovationChain(NamedTuple):
     """The innovations that involve a latent error, in order, then padding."""
 
     length: Array  # () how many there are
@@ -85,7 +85,7 @@ def _regress(row: Array) -> Array:
     return -row[..., 1:] / jnp.where(pivot > 0, pivot, jnp.inf)
 
 
-def _backward(chain: Chain, sites: _Sites, weights: Array) -> tuple[Array, Array]:
+def _backward(chain: InnovationChain, sites: _Sites, weights: Array) -> tuple[Array, Array]:
     """A backward information filter for each column of innovation `weights`.
 
     Gives the (n, k, p+2) first rows of the quadratics in (ξ_t, s) that the later rows make, and
@@ -119,7 +119,7 @@ def _site_row(precision: Array, pull: Array, width: int) -> Array:
     return precision[..., None] * (place == 0) - pull[..., None] * (place == width - 1)
 
 
-def _own_row(chain: Chain, weights: Array) -> Array:
+def _own_row(chain: InnovationChain, weights: Array) -> Array:
     return (weights * chain.innovation[:, 0])[:, None] * chain.innovation
 
 
@@ -156,7 +156,9 @@ def _truncated_moments(lower: Array, upper: Array) -> tuple[Array, Array]:
     return jnp.where(pinned, nearest, mean), jnp.where(pinned, TIGHTEST, variance.clip(TIGHTEST, 1))
 
 
-def _refit(chain: Chain, sites: _Sites, means: Array, covs: Array, inv_nu: Array) -> _Sites:
+def _refit(
+    chain: InnovationChain, sites: _Sites, means: Array, covs: Array, inv_nu: Array
+) -> _Sites:
     """One step of expectation propagation for the bounds, and of EM for the t's weights."""
     bounded = chain.bounded
     variance = jnp.where(bounded, covs[:, 0, 0], 1)
@@ -176,7 +178,7 @@ def _refit(chain: Chain, sites: _Sites, means: Array, covs: Array, inv_nu: Array
     )
 
 
-def _rival_weights(chain: Chain) -> Array:
+def _rival_weights(chain: InnovationChain) -> Array:
     """Innovation weights that trust only the 1st, …, only the p-th, or only all observed rows."""
     order, dtype = chain.innovation.shape[1] - 2, chain.innovation.dtype
     since_latent = jnp.argmax(windows(chain.latent, order), axis=0)
@@ -202,7 +204,7 @@ def _square_roots(quadratics: Array) -> Array:
     return rows.swapaxes(0, 1)
 
 
-def look_ahead(chain: Chain, inv_nu: Array, foresight: Array) -> Guide:
+def look_ahead(chain: InnovationChain, inv_nu: Array, foresight: Array) -> Guide:
     """The guide to every row. For the normal with only missing rows it is exact.
 
     Without `foresight` it uses the earlier rows alone, so that no later row can change a draw.

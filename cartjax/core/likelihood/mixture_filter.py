@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.truncated import truncated_normal
+from cartjax.core.gibbs.variates import truncated_normal
 from cartjax.core.likelihood.proposal import ROOT_TWO_PI, log_normal_mass
 from cartjax.core.processes import kalman
 
@@ -21,7 +21,7 @@ _NODES = 20
 _NEGLIGIBLE = 13.0  # the fall in the log density at which the grid ends
 
 
-class Readings(NamedTuple):
+class MixtureRows(NamedTuple):
     """The rows of one piece of a series."""
 
     transitions: Array  # as in `StateSpace`, with one lane
@@ -57,7 +57,7 @@ def _nodes(inv_nu: Array, outlying: Array, noisy: Array, shift: Array) -> tuple[
     return jnp.where(normal, 1, jnp.exp(logs)), jnp.where(normal, -jnp.log(_NODES), shares)
 
 
-def _select(mean: Array, variance: Array, row: Readings, inv_nu: Array) -> tuple[Array, ...]:
+def _select(mean: Array, variance: Array, row: MixtureRows, inv_nu: Array) -> tuple[Array, ...]:
     """From each particle's prediction of the row: each new one's parent, value and precision, and
     the log of the row's density or probability."""
     ranking, noise = jnp.argsort(mean), row.squared_scales
@@ -85,7 +85,7 @@ def _select(mean: Array, variance: Array, row: Readings, inv_nu: Array) -> tuple
 
 
 def _step(
-    belief: kalman.Belief, row: Readings, inv_nu: Array, noisy: bool
+    belief: kalman.Belief, row: MixtureRows, inv_nu: Array, noisy: bool
 ) -> tuple[kalman.Belief, kalman.Belief, Array]:
     """The particles before and after a row, and the log of its density or probability."""
     before = kalman.predict(belief, row.transitions, row.innovations)
@@ -106,7 +106,7 @@ def _step(
     return before, after, log_density
 
 
-class Findings(NamedTuple):
+class MixtureOutput(NamedTuple):
     """Of each row."""
 
     log_density: Array  # (n,) given the rows before it
@@ -116,22 +116,24 @@ class Findings(NamedTuple):
 
 
 def run(
-    belief: kalman.Belief, rows: Readings, count: Array, inv_nu: Array, *, noisy: bool
-) -> tuple[kalman.Belief, Findings]:
+    belief: kalman.Belief, rows: MixtureRows, count: Array, inv_nu: Array, *, noisy: bool
+) -> tuple[kalman.Belief, MixtureOutput]:
     """Take in the first `count` rows."""
     length, size = rows.transitions.shape[:2]
 
     def step(
-        number: Array, carry: tuple[kalman.Belief, Findings]
-    ) -> tuple[kalman.Belief, Findings]:
-        row = Readings(*(array[number] for array in rows))
+        number: Array, carry: tuple[kalman.Belief, MixtureOutput]
+    ) -> tuple[kalman.Belief, MixtureOutput]:
+        row = MixtureRows(*(array[number] for array in rows))
         before, after, log_density = _step(carry[0], row, inv_nu, noisy)
         mean = after.mean[:size].mean(1)
         apart = after.mean[:size] - mean[:, None]
         cov = (after.cov[:size, :size] + apart * apart[:, None]).mean(2)
-        found = Findings(log_density, before.mean[size - 1].mean(), mean, cov)
+        found = MixtureOutput(log_density, before.mean[size - 1].mean(), mean, cov)
         return after, jax.tree.map(lambda rows, own: rows.at[number].set(own), carry[1], found)
 
     shapes = (), (), (size,), (size, size)
-    nothing = Findings(*(jnp.zeros_like(rows.lower, shape=(length, *shape)) for shape in shapes))
+    nothing = MixtureOutput(
+        *(jnp.zeros_like(rows.lower, shape=(length, *shape)) for shape in shapes)
+    )
     return lax.fori_loop(0, count, step, (belief, nothing))

@@ -10,7 +10,7 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.truncated import truncated_normal
+from cartjax.core.gibbs.variates import truncated_normal
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 

@@ -1,19 +1,42 @@
 """The whole sampler as one pure function."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from cartjax.core.arguments import PanelArguments, data_from
+from cartjax.core.arguments import PanelArguments, data_from, standard_promotion
 from cartjax.core.gibbs.sweep import has_long_runs
-from cartjax.core.posterior.steps import Goal, Steps, begin, capacity_for, default_max_sweeps
-from cartjax.core.problem import Data
-from cartjax.core.promotion import standard_promotion
-from cartjax.core.solver.steps import is_running
+from cartjax.core.posterior import run
+from cartjax.core.posterior.run import Goal, RunState, capacity_for, default_max_sweeps
+from cartjax.core.problem import Data, Problem
+from cartjax.core.status import is_running
+
+
+class PosteriorSteps(NamedTuple):
+    """As the `PosteriorSteps` of a fit. `begin` has been given its capacity."""
+
+    begin: Callable[[Data], tuple[Problem, RunState]]
+    sample: Callable[[Problem, RunState, Goal, Array, Array], RunState] = run.sample
+    decide: Callable[[Problem, RunState, Goal], RunState] = run.decide
+
+    def start(self, data: Data, goal: Goal) -> tuple[Problem, RunState]:
+        return self.begin(data)
+
+    def advance(
+        self, problem: Problem, walk: RunState, goal: Goal, long_runs: Any, rounds: Any
+    ) -> RunState:
+        return self.act(problem, self.sample(problem, walk, goal, long_runs, rounds), goal)
+
+    def is_due(self, walk: RunState, goal: Goal) -> Array:
+        return walk.sweeps >= run.next_stop(walk, goal)
+
+    def act(self, problem: Problem, walk: RunState, goal: Goal) -> RunState:
+        return self.decide(problem, walk, goal)
 
 
 class Sample(NamedTuple):
@@ -46,7 +69,7 @@ class Sample(NamedTuple):
 
 @partial(jax.jit, static_argnames=("capacity", "free_nu"))
 def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
-    steps = Steps(partial(begin, capacity=capacity))
+    steps = PosteriorSteps(partial(run.begin, capacity=capacity))
     problem, walk = steps.start(data, goal)
     long_runs = has_long_runs(problem.layout)
     walk = lax.while_loop(

@@ -11,22 +11,68 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import logit
 
-from cartjax.core.densities import log_constant, log_kernel
-from cartjax.core.gibbs.streams import normals, substream, uniforms
+from cartjax.core.densities import NU_RANGE, log_constant, log_kernel
 from cartjax.core.gibbs.sweep import sweep, tailed_terms
 from cartjax.core.gibbs.target import Chains, Target, confine
-from cartjax.core.gibbs.weights import fresh_weights
-from cartjax.core.linalg import cholesky, solve_upper
+from cartjax.core.gibbs.variates import fresh_weights, normals, substream, uniforms
+from cartjax.core.linalg import cholesky, inverse, solve_upper
 from cartjax.core.posterior import tails
-from cartjax.core.posterior.proposals import Reference, propose
 from cartjax.core.problem import Problem
-from cartjax.core.theta import NU_RANGE, Theta
+from cartjax.core.processes.process import Theta
+
+CANDIDATES = 4
+_DEGREES = 4
+_PRIOR_SCALE = 1.5
+_INERTIA = 8  # draws
+
+
+class Reference(NamedTuple):
+    mean: Array  # (k,)
+    root: Array  # (k, k) lower triangular
+    unroot: Array  # (k, k) its inverse
+
+
+def like_the_prior(like: Array) -> Reference:
+    identity = jnp.eye(len(like), dtype=like.dtype)
+    return Reference(jnp.zeros_like(like), _PRIOR_SCALE * identity, identity / _PRIOR_SCALE)
+
+
+def refit(old: Reference, positions: Array, used: Array) -> Reference:
+    """The reference of the `positions` (draws, k) that are `used` (draws,)."""
+    count, kept = used.sum().astype(positions.dtype), used[:, None]
+    mean = jnp.where(kept, positions, 0).sum(0) / count
+    centred = jnp.where(kept, positions - mean, 0)
+    # A little of the old one keeps a short window from collapsing it.
+    inertia = _INERTIA * len(mean)
+    root = cholesky((centred.T @ centred + inertia * old.root @ old.root.T / 4) / (count + inertia))
+    return Reference(mean, root, inverse(root))
+
+
+def propose(
+    stream: Array, position: Array, reference: Reference, least: Array
+) -> tuple[Array, Array]:
+    """Candidates (CANDIDATES, k), the first being `position`, and the log of the t at each.
+
+    A step is from `least` to 1, which forgets `position`. That of ν, first, is drawn apart.
+    """
+    k, dtype = len(position), position.dtype
+    noise = normals(substream(stream, 0), (CANDIDATES + 1, k + _DEGREES)).astype(dtype)
+    for_nu, for_rest = uniforms(substream(stream, 1), (2,)).astype(dtype)
+    step = least ** jnp.where(jnp.arange(k) == 0, for_nu, jnp.maximum(2 * for_rest - 1, 0))
+    here = (reference.unroot * (position - reference.mean)).sum(1)
+    spread = step * jnp.sqrt((_DEGREES + jnp.sum(here**2)) / jnp.sum(noise[-1] ** 2))
+    kept = jnp.sqrt(1 - step**2)
+    others = kept * (kept * here + spread * noise[0, :k]) + spread * noise[1:-1, :k]
+    squares = jnp.sum(jnp.vstack([here, others]) ** 2, axis=1)
+    moved = reference.mean + (reference.root * others[:, None]).sum(2)
+    return jnp.vstack([position, moved]), -(_DEGREES + k) / 2 * jnp.log1p(squares / _DEGREES)
+
 
 _LEAST, _MOST = 1 / NU_RANGE[1], 1 / NU_RANGE[0]
 _TAIL_CANDIDATES, _TAIL_STEP = 6, 1.3
 
 
-class Chain(NamedTuple):
+class ChainState(NamedTuple):
     position: Array  # (m + 1,) the logits of the prior quantiles of 1/ν and of the structure
     theta: Array  # (d,)
     errors: Array  # (n,)
@@ -56,7 +102,7 @@ def _log_prior(positions: Array) -> Array:
     return jnp.where(_inside(positions), -size - 2 * jnp.log1p(jnp.exp(-size)), -jnp.inf).sum(-1)
 
 
-def _reweighted(problem: Problem, chain: Chain, inv_nus: Array) -> tuple[Array, Array]:
+def _reweighted(problem: Problem, chain: ChainState, inv_nus: Array) -> tuple[Array, Array]:
     """The weights (candidates, n) at each of `inv_nus`, and their log density."""
 
     def moved() -> tuple[Array, Array]:
@@ -97,7 +143,7 @@ def _scale_and_shift(stream: Array, problem: Problem, root: Array) -> tuple[Arra
     return scale, solve_upper(root[:-1, :-1].T, right)
 
 
-def _redraw_tails(stream: Array, problem: Problem, chain: Chain, target: Target) -> Chain:
+def _redraw_tails(stream: Array, problem: Problem, chain: ChainState, target: Target) -> ChainState:
     """ν given the innovations or the noise, with the weights integrated out; then the weights."""
     residuals = tailed_terms(substream(stream, 0), chain.latent, target, problem.layout)[:, 0]
     residuals = jnp.where(problem.layout.active, residuals, 0)
@@ -109,7 +155,7 @@ def _redraw_tails(stream: Array, problem: Problem, chain: Chain, target: Target)
     odds = kernels.astype(inv_nus.dtype).sum(1) + problem.nobs * log_constant(inv_nus)
     logits = logit(quantiles).at[0].set(chain.position[0])
     chosen = _choose(substream(stream, 2), jnp.where(_inside(logits), odds, -jnp.inf))
-    return Chain(
+    return ChainState(
         chain.position.at[0].set(logits[chosen]),
         chain.theta.at[-1].set(inv_nus[chosen]),
         chain.errors,
@@ -125,12 +171,12 @@ def _choose(stream: Array, odds: Array) -> Array:
 
 def iterate(
     stream: Array,
-    chain: Chain,
+    chain: ChainState,
     problem: Problem,
     reference: Reference,
     least_step: Array,
     long_runs: Array,
-) -> Chain:
+) -> ChainState:
     target, old = problem.target(chain.theta), problem.named(chain.theta)
     latent = chain.latent._replace(errors=confine(chain.latent.errors, target))
     errors, weights = sweep(substream(stream, 0), latent, target, problem.layout, long_runs, 1)
@@ -154,6 +200,6 @@ def iterate(
 
     scale, shift = _scale_and_shift(substream(stream, 3), problem, roots[chosen])
     new = Theta(old.beta + shift, units.structure[chosen], 2 * jnp.log(scale), units.inv_nu[chosen])
-    return Chain(
+    return ChainState(
         positions[chosen], new.vector, chain.errors - problem.exog @ shift, weights[chosen]
     )

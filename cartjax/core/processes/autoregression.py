@@ -9,8 +9,7 @@ from jax import Array, lax
 
 from cartjax.core.linalg import solve_positive
 from cartjax.core.processes.filtering import fold
-from cartjax.core.processes.process import FilterProcess, Parameter, Range
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import FilterProcess, Parameter, Range, Theta
 
 _MOST_PERSISTENT_START = 0.995
 _LBFGS_STEPS = 6

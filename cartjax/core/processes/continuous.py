@@ -9,10 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.processes.process import FilterProcess, Parameter, Range
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import FilterProcess, Parameter, Range, Theta
 
-NEVER = 1e30  # the gap before a first row
+INFINITE_GAP = 1e30  # the gap before a first row
 _FORGOTTEN = 60.0  # timescales
 _LEAST_CORRELATION = 1e-6  # across the shortest gap: what stands for no memory
 _LONGEST_MEMORY = 1000.0  # records
@@ -28,7 +27,7 @@ class ContinuousAR(FilterProcess):
 
     uneven: ClassVar[bool] = True
 
-    gaps: Array  # (n,) since the row before, in `unit`s; NEVER on a first row and on padding
+    gaps: Array  # (n,) since the row before, in `unit`s; INFINITE_GAP on a first row and on padding
     unit: Array  # () the shortest gap above zero, in the units of the times
     median: Array  # () of the gaps above zero, in `unit`s
     span: Array  # () of the record, or of a panel's longest, in `unit`s
@@ -70,7 +69,9 @@ class ContinuousAR(FilterProcess):
 
     def transitions(self, structure: Array) -> tuple[Array, Array]:
         decays = jnp.minimum(self.gaps * _involution(2 * structure), _FORGOTTEN)
-        return jnp.where(self.gaps < NEVER, jnp.exp(-decays), 0)[:, None], -jnp.expm1(-2 * decays)
+        return jnp.where(self.gaps < INFINITE_GAP, jnp.exp(-decays), 0)[:, None], -jnp.expm1(
+            -2 * decays
+        )
 
     def filters(self, structure: Array) -> Array:
         correlations, variances = self.transitions(structure)

@@ -17,12 +17,12 @@ from cartjax.core.processes.process import (
     HiddenProcess,
     Parameter,
     Range,
+    Theta,
     cross_products,
     least_share,
 )
-from cartjax.core.theta import Theta
 
-MOST_RANDOM = 5
+MAX_RANDOM_EFFECTS = 5
 _LARGEST = 20.0
 _NEGLIGIBLE = 0.03  # of the least standard error that so many groups could give a variance
 _RESCALINGS = (0.4, 0.75, 1.3, 2.0)

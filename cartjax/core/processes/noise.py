@@ -12,10 +12,10 @@ from cartjax.core.processes.process import (
     HiddenProcess,
     Parameter,
     Range,
+    Theta,
     cross_products,
     least_share,
 )
-from cartjax.core.theta import Theta
 
 _MOST_PERSISTENT = 7.0  # the atanh of a partial autocorrelation
 _STARTING_SHARES = (0.05, 0.25, 0.5, 0.75, 0.93)

@@ -14,8 +14,7 @@ from cartjax.core.information.louis import Derivatives
 from cartjax.core.problem import Problem
 from cartjax.core.solver import newton
 from cartjax.core.solver.sampling import derivatives_so_far, is_due
-from cartjax.core.solver.state import State, StepControl, moved_to, record
-from cartjax.core.solver.stopping import StoppingRule
+from cartjax.core.solver.state import State, StepControl, StoppingRule, moved_to, record
 from cartjax.core.status import DIFFERENCING, RUNNING, Status
 
 LONGEST_STEP = 0.5
@@ -34,7 +33,7 @@ _HARMLESS_SLOPE = 0.25
 class Proposal(NamedTuple):
     """A Newton step as far as it can be trusted, and how good a maximum its end would be."""
 
-    step: newton.Step
+    step: newton.NewtonStep
     taken: Array  # (d,) the step, cut to the trust region
     radius: Array  # () of that region
     slope: Array  # () the score along `taken`
@@ -68,7 +67,7 @@ def _radius(control: StepControl, derivatives: Derivatives, nobs: Array) -> Arra
 
 
 def _trust_region(
-    problem: Problem, state: State, derivatives: Derivatives, step: newton.Step, near: Array
+    problem: Problem, state: State, derivatives: Derivatives, step: newton.NewtonStep, near: Array
 ) -> tuple[Array, Array, Array]:
     """Its radius; how many times too long the step is; and whether it would lose too much noise."""
     direction, slope = step.direction, step.direction @ derivatives.score

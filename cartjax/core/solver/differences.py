@@ -16,8 +16,7 @@ from cartjax.core.problem import Problem
 from cartjax.core.solver import decisions
 from cartjax.core.solver.newton import axis_order
 from cartjax.core.solver.sampling import ROUND, derivatives_so_far, is_due
-from cartjax.core.solver.state import Probes, State, moved_to
-from cartjax.core.solver.stopping import StoppingRule
+from cartjax.core.solver.state import Probes, State, StoppingRule, moved_to
 from cartjax.core.status import DIFFERENCING
 
 _OFFSET = 0.5  # standard errors, at the default tol

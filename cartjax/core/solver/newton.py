@@ -16,7 +16,7 @@ _SIGNIFICANT = 2.0
 _OF_PADDING = 1e9
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     direction: Array  # (d,)
     inverse: Array  # (d, d) the information's inverse; zero for a coordinate that is held
     positive: Array  # () bool: no eigenvalue needed its floor, so `inverse` is a covariance
@@ -113,7 +113,7 @@ def _ridges(
     return ridges, inverse
 
 
-def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Step:
+def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> NewtonStep:
     """Maximise the quadratic model within the bounds, with every curvature above its floor.
 
     A coordinate is held if it is not free or has no meaning, if it is at a bound and its slope
@@ -152,7 +152,7 @@ def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> Ste
     # A floor overstates the information; a lower one is the better guess at a standard error.
     guesses = jnp.maximum(jnp.abs(values), floors / 4)
     order = axis_order(problem)
-    return Step(
+    return NewtonStep(
         direction=direction,
         inverse=inverse,
         positive=jnp.all(jnp.where(held[order], settled[order], values > floors)),
@@ -184,7 +184,7 @@ def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array
 
 
 def solution(
-    problem: Problem, theta: Array, carry: Array, step: Step, derivatives: Derivatives
+    problem: Problem, theta: Array, carry: Array, step: NewtonStep, derivatives: Derivatives
 ) -> Solution:
     """Carry the step's covariance to the data's scale at `theta`, by the delta method."""
     named, columns = problem.named(theta), len(carry)

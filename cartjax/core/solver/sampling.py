@@ -6,14 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.streams import substream
 from cartjax.core.gibbs.sweep import sweep
 from cartjax.core.gibbs.target import Chains
-from cartjax.core.information.complete import complete_data
+from cartjax.core.gibbs.variates import substream
 from cartjax.core.information.louis import Derivatives, Scores, louis
 from cartjax.core.problem import Problem
-from cartjax.core.solver.state import State, Totals
-from cartjax.core.solver.stopping import StoppingRule
+from cartjax.core.solver.state import State, StoppingRule, Totals, complete_data
 
 ROUND = 8  # sweeps
 
@@ -41,7 +39,7 @@ def sample(
     """Sweep until the checkpoint, or for `rounds` rounds. Pausing changes no result."""
     round_length = jnp.where(problem.exact, 1, ROUND)
     target = problem.target(state.theta)
-    observer = complete_data(problem.process).observer(problem, state.theta)
+    scorer = complete_data(problem.process).scorer(problem, state.theta)
 
     def run_round(carry: tuple[State, Array]) -> tuple[State, Array]:
         state = carry[0]
@@ -56,11 +54,9 @@ def sample(
 
             def steady(zero: Array, scores: Scores) -> Scores:
                 # Tied to the counter, or the compiler would move this work out of the loop.
-                return observer.steadied(
-                    scores, chains._replace(errors=chains.errors + zero), target
-                )
+                return scorer.steadied(scores, chains._replace(errors=chains.errors + zero), target)
 
-            scores = observer.score(chains)
+            scores = scorer.score(chains)
             if may_probe:
                 # Once or never: under `vmap`, a loop can be skipped where a branch cannot.
                 probing = (state.probes.length > 0).astype(jnp.int32)
@@ -68,7 +64,7 @@ def sample(
             return chains, _add(carry[1], scores, number >= burn_in)
 
         chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.totals.scores))
-        seen = observer.curvature(chains, state.totals.curvatures, scores.sweeps)
+        seen = scorer.curvature(chains, state.totals.curvatures, scores.sweeps)
         state = state._replace(
             chains=chains,
             totals=Totals(scores, _add(state.totals.curvatures, seen, sweeps > burn_in)),

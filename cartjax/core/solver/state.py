@@ -1,17 +1,44 @@
 """What a fit carries from one compiled call to the next, and how it begins."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.gibbs.streams import stream_from
 from cartjax.core.gibbs.target import Chains, confine, initial_chains
-from cartjax.core.information.complete import Curvatures, complete_data
+from cartjax.core.gibbs.variates import stream_from
+from cartjax.core.information import filtered, hidden
 from cartjax.core.information.louis import Scores
 from cartjax.core.problem import Data, Problem, standardise
+from cartjax.core.processes.process import Process
 from cartjax.core.solver.newton import Solution
 from cartjax.core.status import RUNNING, Status
+
+
+class StoppingRule(NamedTuple):
+    tol: Array  # () the largest mcse / bse
+    max_sweeps: Array  # ()
+    hold: Array  # () bool: only measure the information at the current theta
+
+
+def default_max_sweeps(rows: int, observed: int, tol: float, sweep_cost: int = 1) -> int:
+    """About half a minute's work at the default `tol`, and enough for an ordinary long series.
+
+    A series with a handful of observed values gets less: if it is slow, it seldom has a maximum.
+    """
+    most = min(max(300 * observed**2, 30_000), 300_000)
+    tightness = max((0.05 / tol) ** 2, 0.5)
+    work = min(5e7 / rows, most) / sweep_cost
+    return int(min(tightness * max(work, 1000 * sweep_cost**0.5), 1e9))
+
+
+Curvatures = filtered.FilterCurvature | hidden.HiddenCurvature
+
+
+def complete_data(process: Process) -> Any:
+    """Each has `no_totals`, an `scorer` that adds to them, and their `complete_terms`."""
+    return hidden if process.hidden else filtered
+
 
 TRACE_ROWS = 128
 _STARTING_NU = 4.0

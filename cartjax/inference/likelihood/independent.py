@@ -26,7 +26,7 @@ def by_group(
     cov: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each group's log-likelihood and its variance, from the `Readings` of its `rows`, their
+    """Each group's log-likelihood and its variance, from the `MixtureRows` of its `rows`, their
     groups' `codes` from 0, and a rough
     `mean` (groups, r) and `cov` (groups, r, r) of its standard effects."""
     size, (variances, axes) = mean.shape[1], np.linalg.eigh(cov)

@@ -13,8 +13,8 @@ import jax
 import numpy as np
 
 from cartjax.core.likelihood import particle_filter as core
-from cartjax.core.likelihood.lookahead import Chain
-from cartjax.core.likelihood.particles import PARTICLES, Particles, Plan
+from cartjax.core.likelihood.lookahead import InnovationChain
+from cartjax.core.likelihood.particle_filter import PARTICLES, Particles, Plan
 from cartjax.inference import student
 from cartjax.inference.likelihood.pieces import (
     PIECE,
@@ -37,11 +37,11 @@ _RUNS, _FEWEST_RUNS = 8, 2
 _PREDICTION_RUNS = 4
 
 
-def _planner(chain: Chain) -> programs.Program:
+def _planner(chain: InnovationChain) -> programs.Program:
     return programs.prepare(core.make_plan, (chain, np.float64(0), np.True_), 0, Effort.LEAST)
 
 
-def _filter(state: core.Filter, plan: Plan) -> programs.Program:
+def _filter(state: core.FilterState, plan: Plan) -> programs.Program:
     steps = np.zeros(PIECE, np.int32), np.int32(0), np.zeros((PIECE, 2))
     return programs.prepare(core.run, (state, plan, *steps), PARTICLES, Effort.QUICK)
 
@@ -55,7 +55,7 @@ def compile_ahead(model: Specification) -> None:
     if model.lags and not model.y.observed.all():
         lags, flags, ends = _compiled_lags(model), np.zeros(PIECE, bool), np.zeros(PIECE)
         chain: Any = np.int32(0), flags, flags, ends, ends, np.zeros((PIECE, lags + 2))
-        _filter(_Runs(1, lags, 0).states[0], _planner(Chain(*chain)).outputs)
+        _filter(_Runs(1, lags, 0).states[0], _planner(InnovationChain(*chain)).outputs)
 
 
 def integrate(model: Specification, params: Params, seed: int) -> tuple[float, float, int]:
@@ -108,11 +108,11 @@ class _Runs:
 
     def __init__(self, count: int, order: int, seed: int) -> None:
         zeros: Any = np.zeros((order + 1, PARTICLES))
-        self.states = [core.Filter(Particles(zeros, zeros[0]), zeros[:, 0])] * count
+        self.states = [core.FilterState(Particles(zeros, zeros[0]), zeros[:, 0])] * count
         self.generators = np.random.default_rng(programs.key_for(seed, purpose=2)).spawn(count)
 
-    def take(self, plan: Plan, steps: np.ndarray) -> tuple[list[core.Filter], Any]:
-        """The states after `steps`, and `Findings` with the runs on a leading axis."""
+    def take(self, plan: Plan, steps: np.ndarray) -> tuple[list[core.FilterState], Any]:
+        """The states after `steps`, and `ParticleOutput` with the runs on a leading axis."""
         count, padded = np.int32(len(steps)), pad(steps.astype(np.int32), PIECE, 0)
         run = _filter(self.states[0], plan)
         ends = [

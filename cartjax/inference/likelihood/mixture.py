@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from cartjax.core.likelihood import mixture_filter
-from cartjax.core.likelihood.mixture_filter import Readings
+from cartjax.core.likelihood.mixture_filter import MixtureRows
 from cartjax.core.processes.kalman import Belief
 from cartjax.data.groups import steps_within
 from cartjax.inference.likelihood import independent
@@ -38,12 +38,12 @@ class _Filter:
         lower[sliver] = upper[sliver] = lower[sliver] + width[sliver] / 2
         self.of_slivers = np.log(width[sliver]).sum()
         parts = space.transitions, innovations, space.loadings, scales[:, 0], lower, upper
-        self.rows: Any = Readings._make([*parts, None])
+        self.rows: Any = MixtureRows._make([*parts, None])
         self._inv_nu, self._noisy = np.float64(1 / params.nu), model.process.noisy
         self.rng = np.random.default_rng(programs.key_for(seed, purpose=2))
 
     def run(self, runs: int, chosen: np.ndarray | slice = slice(None)) -> Any:
-        """The `Findings` of `mixture_filter.run`, with the runs on a leading axis."""
+        """The `MixtureOutput` of `mixture_filter.run`, with the runs on a leading axis."""
         columns, length = (
             [array[chosen] for array in self.rows[:-1]],
             self.rows.transitions.shape[2],
@@ -57,7 +57,7 @@ class _Filter:
                 for start in range(0, len(columns[0]), PIECE):
                     parts = [array[start : start + PIECE] for array in columns]
                     padded = [pad(part, PIECE, 0) for part in parts]
-                    rows = Readings._make([*padded, rng.random((PIECE, 3))])
+                    rows = MixtureRows._make([*padded, rng.random((PIECE, 3))])
                     belief, seen = run(belief, rows, np.int32(len(parts[0])), self._inv_nu)
                     pieces.append(seen)
                 found.append(jax.tree.map(lambda *each: np.concatenate(each), *pieces))

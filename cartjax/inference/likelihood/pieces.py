@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cartjax.core.likelihood.lookahead import Chain
+from cartjax.core.likelihood.lookahead import InnovationChain
 from cartjax.runtime.padding import pad
 from cartjax.specification.form import filter_of
 from cartjax.specification.lags import lagged
@@ -47,7 +47,7 @@ class ScaledErrors(NamedTuple):
 
 
 class Piece(NamedTuple):
-    chain: Chain  # padded to `PIECE`
+    chain: InnovationChain  # padded to `PIECE`
     steps: np.ndarray  # the places in `chain` that are this piece's own, and not its margins
     where: np.ndarray  # the rows of the series at those places
 
@@ -101,7 +101,7 @@ def pieces(rows: ScaledErrors, where: np.ndarray, lags: int) -> Iterator[Piece]:
             pad(rows.upper[seen], PIECE, np.inf),
             pad(np.column_stack([taps[seen], offset]), PIECE, 0),
         ]
-        yield Piece(Chain(*parts), np.arange(start, stop) - first, where[start:stop])
+        yield Piece(InnovationChain(*parts), np.arange(start, stop) - first, where[start:stop])
         start = stop
 
 

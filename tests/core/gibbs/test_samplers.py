@@ -7,11 +7,15 @@ import pytest
 from scipy import signal, stats
 
 from cartjax.core.gibbs import imputation
-from cartjax.core.gibbs.streams import stream_from, substream, uniforms
-from cartjax.core.gibbs.truncated import truncated_normal
-from cartjax.core.gibbs.weights import draw_weights
+from cartjax.core.gibbs.variates import (
+    draw_weights,
+    stream_from,
+    substream,
+    truncated_normal,
+    uniforms,
+)
 from cartjax.core.processes.autoregression import Autoregression
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import Theta
 
 LEVEL = 1e-4
 KEY = np.array([0, 7], np.uint32)

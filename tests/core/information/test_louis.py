@@ -26,8 +26,8 @@ from tests.core.complete_series import (
 
 
 def observe(problem, theta, errors):
-    observer, chains = filtered.observer(problem, theta), Chains(errors, None)
-    return observer.score(chains), observer.curvature(chains, None, None)
+    scorer, chains = filtered.scorer(problem, theta), Chains(errors, None)
+    return scorer.score(chains), scorer.curvature(chains, None, None)
 
 
 @hasty_jit

@@ -9,7 +9,7 @@ from cartjax.core.gibbs.target import Chains
 from cartjax.core.information import filtered
 from cartjax.core.problem import Data, standardise
 from cartjax.core.processes.autoregression import Autoregression
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import Theta
 
 PHI, ROWS, RUN = [0.6, -0.3], 24, slice(10, 16)
 
@@ -22,9 +22,9 @@ def both_scores(lower, upper, errors, inv_nu):
     )
     problem = standardise(data)._replace(lower=lower, upper=upper)
     theta = Theta(jnp.zeros(1), jnp.array(PHI), jnp.zeros(()), inv_nu).vector
-    observer, chains = filtered.observer(problem, theta), Chains(errors, errors)
-    plain = observer.score(chains)
-    steadied = observer.steadied(plain, chains, problem.target(theta))
+    scorer, chains = filtered.scorer(problem, theta), Chains(errors, errors)
+    plain = scorer.score(chains)
+    steadied = scorer.steadied(plain, chains, problem.target(theta))
     return plain.by_stretch.sum(-1)[:, 1:3], steadied.by_stretch.sum(-1)[:, 1:3]
 
 

@@ -11,9 +11,9 @@ import pytest
 from scipy import special, stats
 
 from cartjax.core.arguments import PanelArguments, data_from
-from cartjax.core.gibbs.streams import stream_from, substream
+from cartjax.core.gibbs.variates import stream_from, substream
 from cartjax.core.posterior import iteration
-from cartjax.core.posterior.proposals import like_the_prior
+from cartjax.core.posterior.iteration import like_the_prior
 from cartjax.core.problem import standardise
 
 ROWS, CENSORED, SERIES, SWEEPS = 14, 4, 3000, 25
@@ -67,7 +67,9 @@ def largest_drift(form):
             PanelArguments(None, None, None),
         )
         problem = standardise(data_from(key, *bounds, jnp.ones((ROWS, 1)), *options))
-        first = iteration.Chain(position, problem.from_user(params), y / problem.scale, weights)
+        first = iteration.ChainState(
+            position, problem.from_user(params), y / problem.scale, weights
+        )
 
         def step(number, chain):
             stream, reference = substream(stream_from(key), number), like_the_prior(position)

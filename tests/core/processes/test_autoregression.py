@@ -5,7 +5,7 @@ import pytest
 from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 
 from cartjax.core.processes import autoregression as ar
-from cartjax.core.theta import Theta
+from cartjax.core.processes.process import Theta
 
 PHIS = [[0.9], [0.5, -0.3], [0.4, 0.2, -0.3, 0.25]]
 

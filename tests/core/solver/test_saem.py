@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from cartjax.core.saem.approximation import approximate, step_size
+from cartjax.core.solver.saem import approximate, step_size
 from tests.core.complete_series import (
     N,
     P,

@@ -3,10 +3,9 @@
 import jax
 import numpy as np
 import pytest
-from cartjax.core.timing import is_missing
 
 import cartjax as cj
-from cartjax.core.arguments import PanelArguments, data_from
+from cartjax.core.arguments import PanelArguments, data_from, is_missing
 
 
 @pytest.mark.filterwarnings("ignore:The sample at")

@@ -4,29 +4,45 @@ The chains run from one checkpoint to the next. At each, the proposals are fitte
 draws. The first few discard those draws as a warm-up, and the rest judge them.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
-from cartjax.core.batching import batch_max
 from cartjax.core.gibbs.effects import draw_coefficients
-from cartjax.core.gibbs.streams import normals, stream_from, substream
 from cartjax.core.gibbs.target import initial_chains
+from cartjax.core.gibbs.variates import normals, stream_from, substream
 from cartjax.core.linalg import inverse
-from cartjax.core.posterior import proposals
 from cartjax.core.posterior.diagnostics import diagnose
-from cartjax.core.posterior.iteration import Chain, iterate, placed
+from cartjax.core.posterior.iteration import (
+    ChainState,
+    Reference,
+    iterate,
+    like_the_prior,
+    placed,
+    refit,
+)
 from cartjax.core.problem import Data, Problem, standardise
-from cartjax.core.saem.iteration import latent_share
 from cartjax.core.solver.sampling import ROUND
 from cartjax.core.status import RUNNING, Status
 
+
+@custom_vmap
+def batch_max(value: Array) -> Array:
+    """`value`; under `vmap`, one for the whole batch: the largest."""
+    return value
+
+
+@batch_max.def_vmap
+def _over_batch(size: int, batched: list[bool], values: Array) -> tuple[Array, bool]:
+    return batch_max(values.max(0) if batched[0] else values), False
+
+
 CHAINS = 4
-MOST_RHAT = 1.01
+MAX_RHAT = 1.01
 _WARM_UP = 16  # sweeps in its first window; each is twice the last
 _WINDOWS = 3
 _UNMIXED = 1.2  # the R-hat at which the draws so far are still a warm-up
@@ -40,7 +56,7 @@ class Goal(NamedTuple):
     max_sweeps: Array  # ()
 
 
-class Kept(NamedTuple):
+class KeptDraws(NamedTuple):
     """Every `thin`-th draw since `since`. When it is full, every other one is dropped."""
 
     params: Array  # (capacity, chains, d) on the data's scale
@@ -54,13 +70,13 @@ class Kept(NamedTuple):
         return self.since + len(self.params) * self.thin
 
 
-class Walk(NamedTuple):
+class RunState(NamedTuple):
     """What a run carries from one compiled call to the next."""
 
     stream: Array  # (1,)
-    chains: Chain  # each with a leading axis
-    reference: proposals.Reference
-    kept: Kept
+    chains: ChainState  # each with a leading axis
+    reference: Reference
+    kept: KeptDraws
     sweeps: Array  # ()
     checkpoint: Array  # () sweeps
     windows: Array  # () checkpoints so far
@@ -79,7 +95,7 @@ def default_max_sweeps(rows: int, ess: float) -> int:
     return int(min(max(2e7 / rows, 5000), 100_000) * max(ess / 1000, 1))
 
 
-def _dispersed(stream: Array, problem: Problem, nu: Array) -> Chain:
+def _dispersed(stream: Array, problem: Problem, nu: Array) -> ChainState:
     """A start about as far from the others as the prior, or a plain fit to the limits, allows."""
     d, columns = len(problem.free), problem.exog.shape[1]
     noise = problem.named(normals(stream, (d,)).astype(nu.dtype))
@@ -87,17 +103,15 @@ def _dispersed(stream: Array, problem: Problem, nu: Array) -> Chain:
     theta = noise._replace(beta=noise.beta / (2 * columns**0.5), inv_nu=1 / nu)
     vector = placed(problem, theta, position).vector
     errors, weights = initial_chains(problem.target(vector), 1)
-    return Chain(position, vector, errors[:, 0], weights[:, 0])
+    return ChainState(position, vector, errors[:, 0], weights[:, 0])
 
 
 def _window(problem: Problem, number: Array) -> Array:
-    slowness = jnp.minimum(1 / (1 - latent_share(problem)), 10) * max(
-        problem.process.breadth / 2, 1
-    )
+    slowness = jnp.minimum(1 / (1 - problem.latent_share), 10) * max(problem.process.breadth / 2, 1)
     return (_WARM_UP * slowness).astype(jnp.int32) << number
 
 
-def begin(data: Data, capacity: int) -> tuple[Problem, Walk]:
+def begin(data: Data, capacity: int) -> tuple[Problem, RunState]:
     problem, stream, zero = standardise(data), stream_from(data.key), jnp.zeros((), jnp.int32)
     chains = jax.vmap(_dispersed, (0, None, None))(_streams(stream, -1), problem, data.nu)
     unknown = jnp.full_like(chains.theta[0], jnp.nan)
@@ -107,11 +121,11 @@ def begin(data: Data, capacity: int) -> tuple[Problem, Walk]:
     )
     bounded = problem.layout.active & jnp.isfinite(problem.upper - problem.lower)
     proper = problem.valid & (bounded.sum() > problem.exog.shape[1])
-    return problem, Walk(
+    return problem, RunState(
         stream=stream,
         chains=chains,
-        reference=proposals.like_the_prior(chains.position[0]),
-        kept=Kept(params, positions, zero, zero + 1, zero),
+        reference=like_the_prior(chains.position[0]),
+        kept=KeptDraws(params, positions, zero, zero + 1, zero),
         sweeps=zero,
         checkpoint=_window(problem, zero),
         windows=zero,
@@ -126,19 +140,21 @@ def _streams(stream: Array, number: Array | int) -> Array:
     return jax.vmap(substream, (None, 0))(own, jnp.arange(CHAINS))
 
 
-def _next_stop(walk: Walk, goal: Goal) -> Array:
+def next_stop(walk: RunState, goal: Goal) -> Array:
     return jnp.minimum(jnp.minimum(walk.checkpoint, goal.max_sweeps), walk.kept.full_at)
 
 
-def sample(problem: Problem, walk: Walk, goal: Goal, long_runs: Array, rounds: Array) -> Walk:
+def sample(
+    problem: Problem, walk: RunState, goal: Goal, long_runs: Array, rounds: Array
+) -> RunState:
     """Sweep until there is something to decide, or for `rounds` rounds. Pausing changes no draw."""
-    count = jnp.minimum(_next_stop(walk, goal) - walk.sweeps, rounds * ROUND)
+    count = jnp.minimum(next_stop(walk, goal) - walk.sweeps, rounds * ROUND)
     count = jnp.where(walk.status == RUNNING, count, 0)
     # At first the proposals are as wide as the prior, which is far too wide for a long series.
     least_step = jnp.where(walk.windows < 2, problem.nobs**-0.5, _LEAST_STEP)
     least_step /= problem.process.breadth
 
-    def step(number: Array, carry: tuple[Chain, Kept]) -> tuple[Chain, Kept]:
+    def step(number: Array, carry: tuple[ChainState, KeptDraws]) -> tuple[ChainState, KeptDraws]:
         (chains, kept), sweeps = carry, walk.sweeps + number
         moved = jax.vmap(iterate, (0, 0, None, None, None, None))(
             _streams(walk.stream, sweeps), chains, problem, walk.reference, least_step, long_runs
@@ -155,19 +171,19 @@ def sample(problem: Problem, walk: Walk, goal: Goal, long_runs: Array, rounds: A
     return walk._replace(chains=chains, kept=kept, sweeps=walk.sweeps + count)
 
 
-def _thinned(kept: Kept) -> Kept:
+def _thinned(kept: KeptDraws) -> KeptDraws:
     params, positions = (jnp.concatenate([part[1::2]] * 2) for part in kept[:2])
-    return Kept(params, positions, kept.filled // 2, 2 * kept.thin, kept.since)
+    return KeptDraws(params, positions, kept.filled // 2, 2 * kept.thin, kept.since)
 
 
-def _judged(problem: Problem, walk: Walk, goal: Goal) -> tuple[Walk, Array]:
+def _judged(problem: Problem, walk: RunState, goal: Goal) -> tuple[RunState, Array]:
     """The walk with its diagnostics and next checkpoint, and whether its chains have yet to mix."""
     ess, rhat = diagnose(walk.kept.params, walk.kept.filled)
     worst = jnp.where(problem.free, rhat, 1).max()
     short = goal.ess / ess[: problem.exog.shape[1]].min()
-    enough = (short <= 1) & (worst < MOST_RHAT)
+    enough = (short <= 1) & (worst < MAX_RHAT)
     # R-hat is noisy, so only part of its excess is taken at its word.
-    growth = jnp.clip(jnp.maximum(1.05 * short, ((worst - 1) / (MOST_RHAT - 1)) ** 0.4), 1.15, 2.5)
+    growth = jnp.clip(jnp.maximum(1.05 * short, ((worst - 1) / (MAX_RHAT - 1)) ** 0.4), 1.15, 2.5)
     unmixed = ~(worst < _UNMIXED)
     length = (walk.sweeps - walk.kept.since) * jnp.where(unmixed, 3, growth)
     return walk._replace(
@@ -178,19 +194,19 @@ def _judged(problem: Problem, walk: Walk, goal: Goal) -> tuple[Walk, Array]:
     ), unmixed
 
 
-def _at_checkpoint(problem: Problem, walk: Walk, goal: Goal) -> Walk:
+def _at_checkpoint(problem: Problem, walk: RunState, goal: Goal) -> RunState:
     kept, windows, capped = walk.kept, walk.windows + 1, walk.sweeps >= goal.max_sweeps
     used = jnp.repeat(jnp.arange(len(kept.params)) < kept.filled, CHAINS)
-    reference = proposals.refit(walk.reference, kept.positions.reshape(len(used), -1), used)
+    reference = refit(walk.reference, kept.positions.reshape(len(used), -1), used)
 
-    def warming() -> tuple[Walk, Array]:
+    def warming() -> tuple[RunState, Array]:
         first = jnp.maximum(goal.ess / 2, _FEWEST_SWEEPS).astype(jnp.int32)
         length = jnp.where(windows < _WINDOWS, _window(problem, windows), first)
         return walk._replace(checkpoint=walk.sweeps + length), jnp.ones((), bool)
 
     judging = (windows > _WINDOWS) | capped
 
-    def either() -> tuple[Walk, Array]:
+    def either() -> tuple[RunState, Array]:
         return lax.cond(judging, lambda: _judged(problem, walk, goal), warming)
 
     walk, discard = lax.cond(batch_max(judging), either, warming)
@@ -205,7 +221,7 @@ def _at_checkpoint(problem: Problem, walk: Walk, goal: Goal) -> Walk:
     return walk._replace(reference=reference, kept=kept, windows=windows, status=status)
 
 
-def decide(problem: Problem, walk: Walk, goal: Goal) -> Walk:
+def decide(problem: Problem, walk: RunState, goal: Goal) -> RunState:
     """Act on the draws if they have reached a checkpoint, and make room for more."""
     due = (walk.status == RUNNING) & (walk.sweeps >= jnp.minimum(walk.checkpoint, goal.max_sweeps))
     walk = lax.cond(due, lambda: _at_checkpoint(problem, walk, goal), lambda: walk)
@@ -214,7 +230,9 @@ def decide(problem: Problem, walk: Walk, goal: Goal) -> Walk:
     return walk._replace(kept=lax.cond(full, lambda: _thinned(kept), lambda: kept))
 
 
-def resume(problem: Problem, walk: Walk, params: Array, positions: Array, *rest: Array) -> Walk:
+def resume(
+    problem: Problem, walk: RunState, params: Array, positions: Array, *rest: Array
+) -> RunState:
     """A `walk` that has just begun, moved to where an earlier run stopped.
 
     `params` are its chains' last draws. The `rest` are their errors on the data's scale and their
@@ -229,42 +247,20 @@ def resume(problem: Problem, walk: Walk, params: Array, positions: Array, *rest:
 
     thetas = jax.vmap(theta)(params, positions, walk.chains.theta)
     return walk._replace(
-        chains=Chain(positions, thetas, errors / problem.scale, weights),
-        reference=proposals.Reference(mean, root, inverse(root)),
+        chains=ChainState(positions, thetas, errors / problem.scale, weights),
+        reference=Reference(mean, root, inverse(root)),
         windows=walk.windows + _WINDOWS,
     )
 
 
-def joint_draw(problem: Problem, walk: Walk) -> tuple[Array, ...]:
+def joint_draw(problem: Problem, walk: RunState) -> tuple[Array, ...]:
     """Each chain's parameters (chains, d), its errors and weights (chains, n), and its effects
     (chains, groups, r), on the data's scale."""
 
-    def of_chain(stream: Array, chain: Chain) -> tuple[Array, ...]:
+    def of_chain(stream: Array, chain: ChainState) -> tuple[Array, ...]:
         target = problem.target(chain.theta)
         effects = draw_coefficients(stream, chain.latent, target, problem.layout)[..., 0]
         errors = problem.scale * chain.errors
         return problem.to_user(chain.theta), errors, chain.weights, problem.scale * effects
 
     return jax.vmap(of_chain)(_streams(~walk.stream, walk.sweeps), walk.chains)
-
-
-class Steps(NamedTuple):
-    """As the `Steps` of a fit. `begin` has been given its capacity."""
-
-    begin: Callable[[Data], tuple[Problem, Walk]]
-    sample: Callable[[Problem, Walk, Goal, Array, Array], Walk] = sample
-    decide: Callable[[Problem, Walk, Goal], Walk] = decide
-
-    def start(self, data: Data, goal: Goal) -> tuple[Problem, Walk]:
-        return self.begin(data)
-
-    def advance(
-        self, problem: Problem, walk: Walk, goal: Goal, long_runs: Any, rounds: Any
-    ) -> Walk:
-        return self.act(problem, self.sample(problem, walk, goal, long_runs, rounds), goal)
-
-    def is_due(self, walk: Walk, goal: Goal) -> Array:
-        return walk.sweeps >= _next_stop(walk, goal)
-
-    def act(self, problem: Problem, walk: Walk, goal: Goal) -> Walk:
-        return self.decide(problem, walk, goal)

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cartjax.core.batching import batch_max
+from cartjax.core.posterior.run import batch_max
 
 
 def test_it_is_the_value_alone_and_the_largest_of_any_batch():

@@ -1,0 +1,127 @@
+"""Random variates for the samplers: uniforms, normals, truncated normals and the gamma weights.
+
+The generator is Salmon and others' Philox-2x32-10, and a stream is its key. On a CPU, JAX's default
+generator is ten times as slow inside a loop. JAX's own Philox gives these same numbers, but in
+release 0.10.2 does not compile for a sharded batch.
+"""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+_GOLDEN_RATIO = 0x9E3779B9
+_MULTIPLIER = 0xD256D193
+_ROUNDS = 10
+
+
+def stream_from(key: Array) -> Array:
+    """A stream (1,) determined by a JAX key of any kind, typed or raw."""
+    typed = jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    stream = jnp.zeros(1, jnp.uint32)
+    for word in jax.random.key_data(key) if typed else key:
+        stream = substream(stream, word)
+    return stream
+
+
+def substream(stream: Array, number: Array | int) -> Array:
+    """Distinct Philox keys give independent numbers, so this only has to keep keys apart.
+
+    `jax.random.fold_in` would do, but compiles to a dozen kernels at each use.
+    """
+    mixed = (stream + jnp.uint32(number) + 1) * jnp.uint32(_GOLDEN_RATIO)
+    return mixed ^ lax.shift_right_logical(mixed, jnp.uint32(15))
+
+
+def _high_word(x: Array) -> Array:
+    """The upper 32 bits of x times the multiplier."""
+    if jax.dtypes.canonicalize_dtype("uint64") == "uint64":
+        return ((x.astype("uint64") * _MULTIPLIER) >> 32).astype(x.dtype)
+    (top, bottom), high, low = divmod(_MULTIPLIER, 2**16), x >> 16, x & 0xFFFF
+    first = high * bottom + ((low * bottom) >> 16)
+    second = low * top + (first & 0xFFFF)
+    return high * top + (first >> 16) + (second >> 16)
+
+
+def normals(stream: Array, shape: tuple[int, ...]) -> Array:
+    """float32 standard normal draws."""
+    return math.sqrt(2) * lax.erf_inv(2 * uniforms(stream, shape) - 1)
+
+
+@partial(jax.jit, static_argnums=1)
+def uniforms(stream: Array, shape: tuple[int, ...]) -> Array:
+    """float32 draws strictly inside (0, 1) and symmetric about ½."""
+    key, right = stream[0], lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
+    left = jnp.zeros_like(right)
+    for _ in range(_ROUNDS):
+        left, right = _high_word(left) ^ key ^ right, left * jnp.uint32(_MULTIPLIER)
+        key += jnp.uint32(_GOLDEN_RATIO)
+    return (((left ^ right) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
+
+
+def truncated_normal(uniform: Array, lower: Array, upper: Array) -> Array:
+    """The `uniform` quantile of a standard normal confined to [lower, upper].
+
+    `jax.random.truncated_normal` is wrong far in the tails (jax issue 10951). Here the interval
+    is mirrored into the left tail, where Φ keeps its relative precision. Past the point where Φ
+    underflows, log Φ is linear in x² up to terms of order x⁻⁴, and is inverted as such.
+    """
+    mirrored = lower > -upper
+    far = jnp.where(mirrored, -upper, lower)
+    near = jnp.where(mirrored, -lower, upper)
+    uniform = jnp.where(mirrored, 1 - uniform, uniform)
+
+    below_far, below_near = (lax.erfc(-x / math.sqrt(2)) / 2 for x in (far, near))
+    central = ndtri(below_far + uniform * (below_near - below_far))
+
+    deep = 30.0 if near.dtype == jnp.float64 else 10.0
+    edge = jnp.minimum(near, -deep)
+    rate = (1 + 1 / edge**2) / 2
+    excluded = jnp.exp(-rate * jnp.maximum((far - edge) * (far + edge), 0))
+    tail = -jnp.sqrt(edge**2 - jnp.log(excluded + uniform * (1 - excluded)) / rate)
+
+    value = jnp.clip(jnp.where(near < -deep, tail, central), far, near)
+    return jnp.where(mirrored, -value, value)
+
+
+_MOST_ATTEMPTS = 20  # each fails one time in 20 at most, unless ν is not a number
+
+
+def unit_weights(stream: Array, shape: tuple[int, ...], inv_nu: Array) -> Array:
+    """Draws of u | z = 0, by one attempt each of Marsaglia and Tsang's method; 0 where it fails.
+
+    Failure is independent of the state, so keeping the old weight then leaves the distribution
+    unchanged and needs no loop. float32 is ample for a draw, and several times as fast.
+    """
+    # Slices of one larger draw would keep XLA from vectorising this on a CPU.
+    normal, for_test = normals(substream(stream, 0), shape), uniforms(substream(stream, 1), shape)
+    safe = jnp.maximum(inv_nu, 1e-30)
+    mode = ((1 + safe) / (2 * safe) - 1 / 3).astype(jnp.float32)
+    root = jnp.maximum(1 + normal * lax.rsqrt(9 * mode), 1e-10)
+    log_ratio = normal**2 / 2 + mode * (1 - root**3 + 3 * jnp.log(root))
+    drawn = root.astype(inv_nu.dtype) ** 3 * (1 + inv_nu / 3)
+    return jnp.where(jnp.log(for_test) < log_ratio, drawn, 0)
+
+
+def draw_weights(stream: Array, weights: Array, innovations: Array, inv_nu: Array) -> Array:
+    """u | z ~ Gamma((ν+1)/2, rate (ν+z²)/2), for standardised `innovations` z (n, chains)."""
+    unit = unit_weights(stream, weights.shape, inv_nu)
+    return jnp.where(unit > 0, unit / (1 + inv_nu * innovations**2), weights)
+
+
+def fresh_weights(stream: Array, innovations: Array, inv_nu: Array) -> Array:
+    """`draw_weights` after a move that integrated them out, which leaves none to keep."""
+
+    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        unit, number = carry
+        drawn = unit_weights(substream(stream, number), unit.shape, inv_nu)
+        return jnp.where(unit > 0, unit, drawn), number + 1
+
+    def lacking(carry: tuple[Array, Array]) -> Array:
+        return (carry[0] == 0).any() & (carry[1] < _MOST_ATTEMPTS)
+
+    unit = lax.while_loop(lacking, attempt, (jnp.zeros_like(innovations), jnp.int32(0)))[0]
+    return unit / (1 + inv_nu * innovations**2)

@@ -1,1 +1,0 @@
-"""The paper's SAEM iteration, which warms up every fit and runs a Schedule."""

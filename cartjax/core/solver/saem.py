@@ -1,0 +1,241 @@
+"""The paper's SAEM algorithm (section 3.2), which warms up every fit and runs a `Schedule`."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cartjax.core.densities import (
+    expected_weight,
+    log_constant,
+    log_kernel,
+    scale_and_tail_information,
+)
+from cartjax.core.gibbs.sweep import has_long_runs, sweep
+from cartjax.core.gibbs.target import Chains, Target
+from cartjax.core.gibbs.variates import substream
+from cartjax.core.linalg import solve_positive
+from cartjax.core.problem import Problem
+from cartjax.core.processes.filtering import convolve_rows, row_taps, windows
+from cartjax.core.processes.process import Theta
+from cartjax.core.solver.state import State, StoppingRule, moved_to, record
+from cartjax.core.status import RUNNING
+
+
+class Statistics(NamedTuple):
+    """By row, with v_t = (y_t, y_{t−1}, … y_{t−p}); zero on rows outside the likelihood."""
+
+    weight: Array  # (n,) E[u_t]
+    first: Array  # (p+1, n) E[u_t v_t]
+    second: Array  # (p+1, p+1, n) E[u_t v_t v_t']
+
+
+def statistics(errors: Array, mean: Array, target: Target, row_weights: Array) -> Statistics:
+    """Averages over the chains of `errors` (n, chains); `mean` and `row_weights` are (n,).
+
+    E[u | y] stands in for the drawn weight, which removes Monte Carlo error.
+    """
+    weights = expected_weight(convolve_rows(target.taps, errors), target.inv_nu)
+    weights *= row_weights[:, None] / errors.shape[1]
+    lagged = windows(errors + mean[:, None], target.taps.shape[1] - 1)
+    weighted = weights * lagged
+    return Statistics(weights.sum(-1), weighted.sum(-1), (weighted[:, None] * lagged).sum(-1))
+
+
+def step_size(iteration: Array, memoryless: Array) -> Array:
+    """The paper's δ_k, for k = iteration + 1 and cW = `memoryless`."""
+    return 1 / jnp.maximum(iteration + 1 - memoryless, 1)
+
+
+def approximate(average: Statistics, fresh: Statistics, delta: Array | float) -> Statistics:
+    return jax.tree.map(lambda old, new: old + delta * (new - old), average, fresh)
+
+
+_LONGEST_TAIL_STEP = 0.2
+
+
+def error_moments(stats: Statistics, mean: Array) -> Array:
+    """(p+1, p+1, n): E[u_t w_t w_t'] for w_t = (ξ_t … ξ_{t−p}), where ξ = y − `mean`."""
+    lagged = windows(mean, len(stats.first) - 1)
+    centred = stats.first - stats.weight * lagged
+    return stats.second - stats.first[:, None] * lagged - lagged[:, None] * centred
+
+
+def update_sigma2(taps: Array, moments: Array, stats: Statistics) -> Array:
+    """Equation 7 for `taps` (n, p+1), divided by Σû rather than n (parameter expansion).
+
+    At a fixed point of either, Σû = n; this one gets there in far fewer iterations.
+    """
+    squares = jnp.sum(taps.T[:, None] * moments * taps.T)
+    # The sum cancels on an explosive series, and must not fall below its own rounding error.
+    rounding = jnp.finfo(taps.dtype).eps * moments[0, 0].sum()
+    return jnp.maximum(squares, rounding) / stats.weight.sum()
+
+
+def update_beta(taps: Array, exog: Array, stats: Statistics) -> Array:
+    """Equation 8: weighted least squares on the filtered covariates α, from `exog` (n, q)."""
+    alpha = convolve_rows(taps, exog)
+    response = (taps.T * stats.first).sum(0)
+    return solve_positive((alpha.T * stats.weight) @ alpha, alpha.T @ response)
+
+
+def tail_step(innovations: Array, inv_nu: Array, nobs: Array) -> Array:
+    """For equation 9, a scoring step in 1/ν on the t likelihood of `innovations` (n, chains).
+
+    Its mean is zero exactly where the paper's update for ν stands still, but the weights are
+    integrated out, so it needs tens of iterations where that needs many hundreds.
+    """
+
+    def mean_log_density(value: Array) -> Array:
+        kernel = log_kernel(innovations, value).sum() / (nobs * innovations.shape[1])
+        return log_constant(value) + kernel
+
+    score = jax.jvp(mean_log_density, (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+    step = score / scale_and_tail_information(inv_nu)[1, 1]
+    return jnp.clip(step, -_LONGEST_TAIL_STEP, _LONGEST_TAIL_STEP)
+
+
+def maximise(
+    problem: Problem, theta: Array, stats: Statistics, nu_step: Array, *, exact: bool
+) -> Array:
+    """The next theta (d,). `exact` is passed to `FilterProcess.maximise`."""
+    old, process = problem.named(theta), problem.process.signal
+    moments = error_moments(stats, problem.exog @ old.beta)
+    structure = process.maximise(old, moments, problem.nobs, exact=exact)
+    taps = row_taps(process.filters(structure), problem.layout.active)
+    log_sigma2 = jnp.maximum(jnp.log(update_sigma2(taps, moments, stats)), problem.resolution)
+    new = Theta(update_beta(taps, problem.exog, stats), structure, log_sigma2, old.inv_nu + nu_step)
+    return problem.advance(theta, new.vector - theta)
+
+
+_CELLS_AT_ONCE = 2**19
+
+
+def best_of(problem: Problem, theta: Array, choices: Array, errors: Array, weights: Array) -> Array:
+    """The theta (d,) of highest likelihood for one completed series, with `errors` and `weights`
+    (n,). Its structure is among `choices` (k, m), β and σ² are equations 8 and 7, and ν is kept."""
+    old, columns = problem.named(theta), jnp.column_stack([problem.exog, errors])
+
+    def profile(structure: Array) -> tuple[Array, Array]:
+        unit = old._replace(structure=structure, log_sigma2=jnp.zeros_like(old.log_sigma2))
+        gram, log_det = problem.process.gram(unit, weights * problem.layout.active, columns)
+        step = solve_positive(gram[:-1, :-1], gram[:-1, -1])
+        squares = jnp.abs(gram[-1, -1] - gram[-1, :-1] @ step)
+        log_sigma2 = jnp.maximum(jnp.log(squares / problem.nobs), problem.resolution)
+        new = unit._replace(beta=old.beta + step, log_sigma2=log_sigma2)
+        return problem.nobs * log_sigma2 + log_det, new.vector
+
+    together = len(choices) * columns.size <= _CELLS_AT_ONCE
+    deviances, thetas = lax.map(profile, choices, batch_size=len(choices) if together else None)
+    return thetas[jnp.nanargmin(deviances)]
+
+
+_MOSTLY_LATENT = 0.5
+
+
+def iterate(
+    stream: Array,
+    problem: Problem,
+    theta: Array,
+    chains: Chains,
+    row_weights: Array,
+    average: Statistics | None,
+    delta: Array | float,
+) -> tuple[Array, Chains, Statistics]:
+    """The next theta (d,), the chains as drawn at this one, and the averaged statistics.
+
+    `row_weights` (n,) multiply the rows' terms of the Q-function. With no `average` the iteration
+    is a memoryless one, built to compile quickly.
+    """
+    target = problem.target(theta)
+    long_runs = None if average is None else has_long_runs(problem.layout)
+    chains = sweep(stream, chains, target, problem.layout, long_runs)
+
+    stats = statistics(chains.errors, problem.exog @ problem.named(theta).beta, target, row_weights)
+    innovations = convolve_rows(target.taps, chains.errors)
+    nu_step = delta * tail_step(innovations, target.inv_nu, problem.nobs)
+    if average is None:
+        # Begun near the limits, such a series would take heavy tails for a larger scale.
+        nu_step = jnp.where(problem.latent_share > _MOSTLY_LATENT, 0, nu_step)
+    else:
+        stats = approximate(average, stats, delta)
+    return maximise(problem, theta, stats, nu_step, exact=average is not None), chains, stats
+
+
+_WARM_UP = (6, 60)
+_SETTLED_SCALE = 0.1
+_ROBUST_ITERATIONS = 4
+_OUTLYING = 6.0
+
+
+def _row_weights(problem: Problem, state: State) -> Array:
+    """(n,): 1 on rows in the likelihood; at first, less on a row that follows an outlier.
+
+    The t discounts a large innovation but not a large lag, which would pin φ near zero.
+    """
+    lags = windows(state.chains.errors[:, 0], problem.process.lags)[1:]
+    leverage = jnp.max(jnp.abs(lags), axis=0, initial=_OUTLYING) / _OUTLYING
+    heavy_tails = problem.named(state.theta).inv_nu > 0
+    discount = ~state.given & heavy_tails & (state.sweeps < _ROBUST_ITERATIONS)
+    return problem.layout.active / jnp.where(discount, leverage**4, 1)
+
+
+def _iterate(
+    problem: Problem, state: State, average: Statistics | None, delta: Array | float
+) -> tuple[State, Statistics]:
+    stream, weights = substream(state.stream, state.sweeps), _row_weights(problem, state)
+    theta, chains, stats = iterate(
+        stream, problem, state.theta, state.chains, weights, average, delta
+    )
+    return _after(problem, state, theta, chains), stats
+
+
+def _after(problem: Problem, state: State, theta: Array, chains: Chains) -> State:
+    state = moved_to(problem, state._replace(chains=chains, sweeps=state.sweeps + 1), theta)
+    return state._replace(trace=record(state.trace, problem.to_user(theta), state.sweeps))
+
+
+def _memoryless(problem: Problem, state: State) -> State:
+    if not problem.process.hidden:
+        return _iterate(problem, state, None, 1.0)[0]
+    stream, target = substream(state.stream, state.sweeps), problem.target(state.theta)
+    chains = sweep(stream, state.chains, target, problem.layout, None)
+    current = problem.named(state.theta).structure
+    choices = jnp.where(state.given, current, problem.process.choices(current))
+    theta = best_of(problem, state.theta, choices, chains.errors[:, 0], chains.weights[:, 0])
+    return _after(problem, state, theta, chains)
+
+
+def warm_up(problem: Problem, state: State, rule: StoppingRule) -> State:
+    """Memoryless iterations, until σ² has stopped travelling. They are safe far from a maximum."""
+    # EM slows as the share of latent rows grows.
+    least = jnp.clip(0.7 * _WARM_UP[0] / (1 - problem.latent_share) ** 1.5, *_WARM_UP)
+
+    def unsettled(carry: tuple[State, Array]) -> Array:
+        state, change = carry
+        wanted = jnp.where(change > _SETTLED_SCALE, _WARM_UP[1], least)
+        return (state.status == RUNNING) & (
+            state.sweeps < jnp.minimum(wanted, rule.max_sweeps // 2)
+        )
+
+    def step(carry: tuple[State, Array]) -> tuple[State, Array]:
+        state = _memoryless(problem, carry[0])
+        return state, jnp.abs(problem.named(state.theta - carry[0].theta).log_sigma2)
+
+    return lax.while_loop(unsettled, step, (state, jnp.zeros((), state.theta.dtype)))[0]
+
+
+def follow_schedule(
+    problem: Problem, state: State, average: Statistics, memoryless: Array, until: Array
+) -> tuple[State, Statistics]:
+    """The paper's scheme up to iteration `until`; the trace holds this call's iterations."""
+
+    def step(carry: tuple[State, Statistics]) -> tuple[State, Statistics]:
+        state, average = carry
+        # With nothing latent there is no error to average away, and memory only slows EM down.
+        delta = jnp.where(problem.exact, 1, step_size(state.sweeps, memoryless))
+        return _iterate(problem, state, average, delta.astype(state.theta.dtype))
+
+    state = state._replace(trace=state.trace._replace(filled=jnp.zeros_like(state.trace.filled)))
+    return lax.while_loop(lambda carry: carry[0].sweeps < until, step, (state, average))
