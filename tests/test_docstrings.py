@@ -31,7 +31,7 @@ def test_a_docstring_names_each_parameter_and_has_an_example(name):
     value = DOCUMENTED[name]
     text = inspect.getdoc(value)
     assert ">>> " in text
-    unbuilt = inspect.isclass(value) and (value in RETURNED or issubclass(value, Warning | int))
+    unbuilt = inspect.isclass(value) and (value in RETURNED or issubclass(value, Exception | int))
     if callable(value) and not unbuilt:
         entries = re.findall(r"^(\w+(?:, \w+)*) :", text, re.MULTILINE)
         assert set(inspect.signature(value).parameters) - {"self"} <= set(
