@@ -143,7 +143,7 @@ def header_position(rows: list[Row], header: int | None, row_word: str) -> int:
             Message(
                 f"Found no row of column names. Add one, or give its {row_word} as ",
                 bare_option("header", "NUMBER"),
-                ".",
+                ". If dates run across the columns, write them as in 2020-01-31.",
             )
         )
     return start

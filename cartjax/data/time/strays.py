@@ -90,7 +90,7 @@ def _distances(years: np.ndarray, placeholders: np.ndarray) -> np.ndarray:
             or (alone and abs(offset) > 2 * np.ptp(rest))
             or cluster[0] > today > largest[-1]
             or placeholders[rows].all()
-            or _interrupts(years, rows, near)
+            or ((rows.sum() == 1 or abs(offset) >= _FAR_FOR_ONE) and _interrupts(years, rows, near))
         ):
             distances[rows] = offset + years[rows] - cluster[0]
     return distances
