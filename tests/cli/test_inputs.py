@@ -6,9 +6,11 @@ import re
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 import cartjax as cj
 from cartjax.cli import main
+from tests.drawn import posterior_of_trend
 from tests.given import results_at
 from tests.reference import FIXTURES
 
@@ -34,6 +36,27 @@ def least_squares(monkeypatch):
     monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
 
 
+@pytest.fixture
+def censored_regression(monkeypatch):
+    """Stands in for a trend's posterior, with the slope of a normal regression on the bounds."""
+
+    def sample(model, **_):
+        rows = ~model.y.missing
+        exog, lower, upper = model.exog[rows], model.y.lower[rows], model.y.upper[rows]
+        exact = lower == upper
+
+        def cost(params):
+            errors = stats.norm(exog @ params[:-1], np.exp(params[-1]))
+            mass = np.maximum(errors.cdf(upper) - errors.cdf(lower), 1e-300)
+            return -np.where(exact, errors.logpdf(lower), np.log(mass)).sum()
+
+        start = np.linalg.lstsq(exog, np.where(np.isfinite(upper), upper, lower))[0]
+        params = optimize.minimize(cost, [*start, 0.0], tol=1e-2).x
+        return posterior_of_trend(model, params[model.param_names.index("trend()")], 0.01)
+
+    monkeypatch.setattr(cj.CensoredAR, "sample", sample)
+
+
 def pieces(path):
     for separator in ",;\t":
         with path.open(newline="", encoding="utf-8") as file:
@@ -51,6 +74,10 @@ def holds(outcome, code, record, said, table):
             low <= next(v for name, v in record["params"].items() if re.search(p, name)) <= high
             for p, (low, high) in ranges.items()
         ),
+        "json": lambda ranges: all(
+            record[key] is not None and low <= record[key] <= high
+            for key, (low, high) in ranges.items()
+        ),
         "no_formula": lambda _: not any(re.match(r"\s*[=+@-]1\+1", c) for c in pieces(table)),
     }
     fitted = record is not None or set(outcome) <= {"says", "refused"}
@@ -58,10 +85,12 @@ def holds(outcome, code, record, said, table):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
-def test_a_case_has_a_right_outcome(case, least_squares, capsys, tmp_path):
+def test_a_case_has_a_right_outcome(case, least_squares, censored_regression, capsys, tmp_path):
     table, file = tmp_path / "out.csv", str(FOLDER / case["file"])
     flags = [str(table) if word == "OUT" else word for word in case["args"]]
-    code = main(["fit", file, *flags, "--dist", "normal", "--json"])
+    command = case.get("command", "fit")
+    code = main([command, file, *flags, *["--dist", "normal"] * (command == "fit"), "--json"])
     out, err = capsys.readouterr()
     record, said = json.loads(out.splitlines()[0]) if code == 0 else None, err.replace(file, "")
+    assert "Internal error" not in said
     assert any(holds(outcome, code, record, said, table) for outcome in case["right"]), said
