@@ -1,6 +1,7 @@
 """The error for bad input, what is said of any other, and the warnings about a fit."""
 
 import traceback
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
@@ -21,7 +22,14 @@ class InputError(ValueError):
     """
 
 
-def last_own_frame(error: BaseException) -> traceback.FrameSummary:
+def is_input_fault(error: ValueError, callers: Iterable[Callable[..., object]]) -> bool:
+    """A user's own function, called by one of `callers`, may refuse its input with any
+    `ValueError`; cartjax does so only with an `InputError`."""
+    names = {caller.__name__ for caller in callers}
+    return isinstance(error, InputError) or _last_own_frame(error).name in names
+
+
+def _last_own_frame(error: BaseException) -> traceback.FrameSummary:
     """The line of cartjax that raised a caught error, or that called the code which did."""
     frames = traceback.extract_tb(error.__traceback__)
     return [frame for frame in frames if Path(frame.filename).is_relative_to(_PACKAGE)][-1]
@@ -29,7 +37,7 @@ def last_own_frame(error: BaseException) -> traceback.FrameSummary:
 
 def internal_error(error: BaseException) -> str:
     """One line for a caught error that is no `InputError`, with what a report of it needs."""
-    frame, text = last_own_frame(error), " ".join(str(error).split())
+    frame, text = _last_own_frame(error), " ".join(str(error).split())
     file = Path(frame.filename).relative_to(_PACKAGE.parent).as_posix()
     return (
         "Internal error: this is a fault in cartjax, and not in your data. Please report it, with "

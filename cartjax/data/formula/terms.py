@@ -230,7 +230,7 @@ def _after(call: Call, time: Any) -> np.ndarray:
         text = cell_text(time) if isinstance(time, str | float) else ""
         try:
             moment = read_dates(pd.Series([f"{text}-01" if len(text) == 4 else text])).local
-        except ValueError:
+        except InputError:
             moment = np.array(["NaT"], dtype="datetime64[s]")
         if np.isnat(moment[0]):
             raise InputError("it needs a date in quotes, as in after('2020-03-01')")

@@ -10,7 +10,7 @@ import numpy as np
 
 from cartjax.data.arguments import choice, count, probability
 from cartjax.data.messages import quote, suggestion
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, is_input_fault
 from cartjax.limits import MOST_ESS
 from cartjax.study.columns import RESERVED
 from cartjax.study.designs import grid as grids
@@ -163,6 +163,8 @@ class Design:
         try:
             sample = self.generate(dict(self.scenarios[scenario]), rng)
         except ValueError as error:
+            if not is_input_fault(error, callers=[Design.sample]):
+                raise
             where = grids.label(self.scenarios[scenario])
             raise InputError(
                 f"cannot generate the data{f' for {where}' if where else ''}: {error}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from cartjax import __version__
 from cartjax.data.censored import as_censored
-from cartjax.exceptions import InputError, internal_error, last_own_frame
+from cartjax.exceptions import InputError, internal_error, is_input_fault
 from cartjax.study.designs.design import (
     Baseline,
     Design,
@@ -98,10 +98,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
 
 
 def _failure(error: ValueError) -> Record:
-    """A design's own function may refuse a sample with any `ValueError`, but cartjax does so only
-    with an `InputError`."""
-    callers_of_the_design = build_model.__name__, outcomes.of_baseline.__name__
-    if isinstance(error, InputError) or last_own_frame(error).name in callers_of_the_design:
+    if is_input_fault(error, callers=[build_model, outcomes.of_baseline]):
         return {"converged": False, "status": INVALID_MODEL, "error": str(error)}
     return {"converged": False, "status": INTERNAL_ERROR, "error": internal_error(error)}
 
