@@ -114,6 +114,18 @@ def test_an_interrupted_run_keeps_what_had_finished(run, before_sampling, comman
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
+def test_an_interrupt_in_the_choice_of_orders_keeps_the_earlier_series(run, monkeypatch):
+    def compare_orders(series, _):
+        if series.name == SITES[3]:
+            signal.raise_signal(signal.SIGINT)
+        return pd.DataFrame({"order": [1], "noise": [False]})
+
+    monkeypatch.setattr("cartjax.cli.fit.fitting._compare_orders", compare_orders)
+    monkeypatch.setattr("cartjax.cli.fit.fitting._BATCH_OF_CHOSEN_ORDERS", 2)
+    assert "kept the 2 of 4" in run(f"{FIT} --order auto --table t.csv", code=130).err
+    assert pd.read_csv("t.csv")["converged"].tolist() == [True, True, False, False]
+
+
 def test_the_tally_counts_unfinished_series_apart(run, before_sampling):
     before_sampling[1] = lambda: signal.raise_signal(signal.SIGINT)
     assert "0 could not be fitted, 3 had not finished" in run(FIT, code=130).out
