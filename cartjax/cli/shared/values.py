@@ -60,8 +60,9 @@ def number(text: str) -> float:
 
 
 def code(text: str) -> tuple[str, str]:
-    # Either side may hold an equals sign of its own, as in "<==left" and "L=<=0.5".
-    match = re.fullmatch(r"(.*)=([a-zA-Z]+)", text) or re.fullmatch(r"(.+?)=(.+)", text)
+    # Either side may hold an equals sign of its own, as in "<==left", "L=<=0.5" and "a=b=<1".
+    by_word = re.fullmatch(r"(.*)=([a-zA-Z]+)", text)
+    match = by_word or re.fullmatch(r"(.+?)=((?:[^=]*[<>])?=?[^=]+)", text)
     if match is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not CODE=MEANING, as in L=left")
     return match[1], match[2]

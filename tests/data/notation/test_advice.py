@@ -247,7 +247,7 @@ def test_any_remark_can_be_given_a_meaning(reader, text, tmp_path):
 
 
 @both_languages
-@pytest.mark.parametrize("text", [*AWKWARD[:3], *AWKWARD[4:7], "(1)"], ids=lambda text: text[:12])
+@pytest.mark.parametrize("text", [*AWKWARD[:7], "(1)"], ids=lambda text: text[:12])
 def test_any_cell_can_be_given_a_result(reader, text, tmp_path):
     path = write(tmp_path, c=put(text))
     remedy = filled(reader.read(path).remedies[-1], "MEANING", "<0.1")
