@@ -12,7 +12,7 @@ import cartjax as cj
 from benchmarks import workloads
 from benchmarks.timing import medians, timed
 from cartjax.runtime import loop
-from cartjax.runtime.steps import steps_for
+from cartjax.runtime.shapes import steps_for
 
 _COMPILED = ("begin", "warm_up", "sample", "decide")
 

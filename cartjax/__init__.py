@@ -69,7 +69,7 @@ __all__ = sorted(_HOMES)
 import_module(f"{__name__}.trend")
 del globals()["trend"]
 # This notes the state of the source files before any of the rest is imported.
-import_module(f"{__name__}.runtime.source")
+import_module(f"{__name__}.runtime.cache")
 
 
 def __getattr__(name: str) -> Any:

@@ -17,12 +17,11 @@ from cartjax.data.censored import Censored
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Inference
 from cartjax.inference.fit import FitRecord
-from cartjax.plots import groups as group_plots
-from cartjax.plots.convergence import plot_traces
-from cartjax.plots.diagnostics import plot_residuals
-from cartjax.plots.rows import plot_rows
-from cartjax.plots.series import Band, Fan, Readings, plot_series
-from cartjax.plots.style import Timeline
+from cartjax.plots import by_group
+from cartjax.plots.model_checks import plot_residuals, plot_rows
+from cartjax.plots.style import TimeAxis
+from cartjax.plots.time_series import Band, Fan, SeriesValues, plot_series
+from cartjax.plots.traces import plot_traces
 from cartjax.specification.model import Specification, panel_in
 
 if TYPE_CHECKING:
@@ -71,7 +70,7 @@ def draw_series(
         raise InputError("forecast must be what get_forecast returns, such as get_forecast(12).")
     original = original_scale and y.transform is not None
     shown, lines = to_scale(y, original), (y.lower, y.upper, *heights.imputed, heights.regression)
-    readings = Readings(y.kinds[order], *(shown(line[order]) for line in lines))
+    readings = SeriesValues(y.kinds[order], *(shown(line[order]) for line in lines))
     band = None if heights.smoothed is None else Band(*shown(heights.smoothed[:, order]))
 
     timeline, fan = _timeline(model, index), None
@@ -170,7 +169,7 @@ def _several_groups(model: Specification) -> bool:
     return model.panel is not None and len(model.panel.labels) > 1
 
 
-def _timeline(model: Specification, index: pd.Index) -> Timeline:
+def _timeline(model: Specification, index: pd.Index) -> TimeAxis:
     """Dates and increasing numbers place their rows; other labels only name them."""
     title = "" if index.name is None else str(index.name)
     if index.dtype == object and index.inferred_type == "date":
@@ -178,15 +177,15 @@ def _timeline(model: Specification, index: pd.Index) -> Timeline:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        return Timeline(index.tz_localize(None).to_numpy(), title)
+        return TimeAxis(index.tz_localize(None).to_numpy(), title)
     if model.times is not None and not _several_groups(model):
         days = index.dtype.kind == "m"
-        return Timeline(
+        return TimeAxis(
             np.asarray(index / pd.Timedelta(days=1) if days else index), title or "time"
         )
     if index.dtype.kind in "iuf" and index.is_monotonic_increasing and index.is_unique:
-        return Timeline(index.to_numpy(), title or "row")
-    return Timeline(np.arange(len(index)), title, [str(label) for label in index])
+        return TimeAxis(index.to_numpy(), title or "row")
+    return TimeAxis(np.arange(len(index)), title, [str(label) for label in index])
 
 
 def plot_groups(
@@ -195,7 +194,7 @@ def plot_groups(
     panel = panel_in(model)
     ends = own[["estimate", "lower", "upper"]].to_numpy().reshape(len(panel.labels), -1, 3)
     labels, shared = [str(label) for label in panel.labels], shared_values(model, params)
-    return group_plots.plot_ranked(labels, panel.names, ends.swapaxes(0, 1), shared, 1 - alpha, fig)
+    return by_group.plot_ranked(labels, panel.names, ends.swapaxes(0, 1), shared, 1 - alpha, fig)
 
 
 def chosen_labels(model: Specification, groups: Any) -> pd.Index:
@@ -220,4 +219,4 @@ def plot_panel(
     def draw(place: int, ax: Any) -> None:
         draw_series(model, heights, ax, None, original_scale, alpha, labels[place])
 
-    return group_plots.plot_multiples([str(label) for label in labels], draw, fig)
+    return by_group.plot_multiples([str(label) for label in labels], draw, fig)

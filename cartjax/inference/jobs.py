@@ -56,4 +56,4 @@ def job_for(
         padding,
     ]
     long_runs = model.lags > 0 and not model.process.noisy and model.y.longest_run >= LONG_RUN
-    return loop.Job(Data(*data), rule, shape, np.bool_(long_runs) if shape.bends else None)
+    return loop.Job(Data(*data), rule, shape, np.bool_(long_runs) if shape.long_run_move else None)

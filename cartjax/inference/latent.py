@@ -12,9 +12,8 @@ from cartjax.data.arguments import generator
 from cartjax.inference.draws import Draws
 from cartjax.inference.jobs import may_bend
 from cartjax.runtime import programs
-from cartjax.runtime.compiler import Effort
 from cartjax.runtime.padding import bucket, pad
-from cartjax.runtime.settings import own_settings
+from cartjax.runtime.settings import Effort, own_settings
 from cartjax.specification.form import filter_of, unit_scale
 from cartjax.specification.lags import lagged
 from cartjax.specification.model import Params, Specification

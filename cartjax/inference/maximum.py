@@ -16,8 +16,7 @@ from cartjax.inference.fit import Estimate, FitRecord, Rival
 from cartjax.inference.jobs import job_for, shape_of
 from cartjax.inference.rivals import other_starts
 from cartjax.runtime import loop
-from cartjax.runtime.progress import progress_bar
-from cartjax.runtime.schedule import filled_rows, follow
+from cartjax.runtime.loop import filled_rows, progress_bar, run_schedule
 from cartjax.runtime.settings import own_settings
 from cartjax.specification.model import Params, Specification
 
@@ -158,7 +157,9 @@ class Fitting:
         """The paper's scheme; then sweeps at its last iterate, for the errors and as a check."""
         memoryless = int(schedule.memoryless * schedule.iterations + 1e-9)
         with progress_bar(progress, schedule.iterations, "iteration", "SAEM") as report:
-            run, trace = follow(self.job, schedule.samples, schedule.iterations, memoryless, report)
+            run, trace = run_schedule(
+                self.job, schedule.samples, schedule.iterations, memoryless, report
+            )
         state = self._finish(run, progress)
         estimate = self.estimate(state)
         distance = np.asarray(state.solution.distance)[self._own]

@@ -17,12 +17,10 @@ from cartjax.inference.jobs import job_for, shape_of
 from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 from cartjax.messages import option, option_name
 from cartjax.runtime import loop, programs
-from cartjax.runtime.compiler import Effort
+from cartjax.runtime.loop import progress_bar
 from cartjax.runtime.padding import pad
-from cartjax.runtime.progress import progress_bar
-from cartjax.runtime.settings import own_settings
-from cartjax.runtime.shapes import Shape
-from cartjax.runtime.steps import steps_for
+from cartjax.runtime.settings import Effort, own_settings
+from cartjax.runtime.shapes import Shape, steps_for
 from cartjax.specification.model import Specification
 
 _LONGEST_GAP = 50  # sweeps between two joint draws

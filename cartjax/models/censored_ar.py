@@ -20,7 +20,7 @@ from cartjax.inference.posterior import Sampling, read_settings
 from cartjax.models import posterior as posteriors
 from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
-from cartjax.runtime.padding import BRIEF
+from cartjax.runtime.padding import LONG_SERIES
 from cartjax.specification import checks, error_checks, panel_checks
 from cartjax.specification.model import Compilation, Params, Specification
 from cartjax.specification.panel import Panel
@@ -349,7 +349,7 @@ class CensoredAR:
 
     def _share_programs(self, highest_order: int) -> None:
         """Be fitted by the programs of a higher order, where that saves a wait."""
-        if self.times is None and len(self.y) <= BRIEF:
+        if self.times is None and len(self.y) <= LONG_SERIES:
             self._compilation = self._compilation._replace(highest_order=highest_order)
 
     @property

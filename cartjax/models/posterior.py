@@ -25,7 +25,7 @@ from cartjax.interop.arviz import to_arviz
 from cartjax.models import summary
 from cartjax.models.estimates import Estimates, ModelT, tally
 from cartjax.models.summary import Summary
-from cartjax.plots.draws import plot_draws
+from cartjax.plots.traces import plot_draws
 from cartjax.storage import posteriors as storage
 
 if TYPE_CHECKING:

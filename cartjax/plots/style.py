@@ -29,7 +29,7 @@ _LARGEST_MARK = 4.0
 FEW_TICKS = 4
 
 
-class Timeline(NamedTuple):
+class TimeAxis(NamedTuple):
     """Where the rows lie on the horizontal axis."""
 
     positions: np.ndarray  # numbers or datetime64
@@ -70,17 +70,17 @@ def set_title(ax: Axes, title: str) -> None:
     ax.set_title(literal(title), loc="left", y=1, fontsize="medium", fontweight="bold", color=INK)
 
 
-def set_time_axis(ax: Axes, timeline: Timeline) -> None:
+def set_time_axis(ax: Axes, time_axis: TimeAxis) -> None:
     from matplotlib import dates, ticker
 
-    ax.set_xlabel(literal(timeline.title))
-    if timeline.positions.dtype.kind == "M":
+    ax.set_xlabel(literal(time_axis.title))
+    if time_axis.positions.dtype.kind == "M":
         locator = dates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    elif timeline.positions.dtype.kind in "iu":
+    elif time_axis.positions.dtype.kind in "iu":
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    if (labels := timeline.labels) is not None:
+    if (labels := time_axis.labels) is not None:
         ax.xaxis.set_major_formatter(
             lambda row, _: literal(labels[int(row)]) if 0 <= row < len(labels) else ""
         )

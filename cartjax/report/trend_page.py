@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from cartjax.plots.groups import plot_ranked
+from cartjax.plots.by_group import plot_ranked
 from cartjax.report import fit_page, markup
 from cartjax.report.markup import facts, figure, heading, items, lead, paragraph, table
 from cartjax.trend.result import Trend

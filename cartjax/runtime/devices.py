@@ -12,7 +12,7 @@ import jax
 
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import Lanes
-from cartjax.runtime.progress import progress_bar
+from cartjax.runtime.loop import progress_bar
 from cartjax.runtime.settings import own_settings
 from cartjax.runtime.shapes import Shape
 

@@ -21,8 +21,7 @@ from jax import export
 from cartjax import core
 from cartjax.core.processes.process import Process
 from cartjax.data.files.atomic import replacing
-from cartjax.runtime.cache import make_private
-from cartjax.runtime.source import imported_digest
+from cartjax.runtime.cache import imported_digest, make_private
 
 _DIGEST_BYTES = 32
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy")

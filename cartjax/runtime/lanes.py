@@ -14,12 +14,11 @@ from jax import Array, lax
 
 from cartjax.core.status import RUNNING, is_running
 from cartjax.runtime import programs
-from cartjax.runtime.compiler import Effort
-from cartjax.runtime.shapes import Shape
-from cartjax.runtime.steps import pure_steps
+from cartjax.runtime.settings import Effort
+from cartjax.runtime.shapes import Shape, pure_steps
 
 # A series that has needed this many sweeps is worth compiling the programs for one alone.
-STRAGGLING = 1000
+STRAGGLER_SWEEPS = 1000
 
 
 class Lanes(NamedTuple):
@@ -27,11 +26,11 @@ class Lanes(NamedTuple):
     pool: int  # series on the device, a multiple of `width`
 
 
-def is_spent(running: Any, sweeps: Any, width: int) -> Any:
+def only_stragglers_remain(running: Any, sweeps: Any, width: int) -> Any:
     """Whether the series still `running` in a pool are few and slow, and better go on alone. An
     empty lane costs a CPU as much as a full one, and an accelerator next to nothing."""
     few = width // 2 if jax.default_backend() == "cpu" else 1
-    return (running.sum() <= few) & (~running | (sweeps > STRAGGLING)).all()
+    return (running.sum() <= few) & (~running | (sweeps > STRAGGLER_SWEEPS)).all()
 
 
 class PoolSteps(NamedTuple):
@@ -55,7 +54,7 @@ def _advance(
     probing: bool,
     width: int,
 ) -> Any:
-    """The pool's states after so many `calls`, or once it `is_spent`."""
+    """The pool's states after so many `calls`, or once it `only_stragglers_remain`."""
     steps = pure_steps(capacity, probing)
     sample = jax.vmap(lambda *one: steps.sample(*one, long_runs, jnp.int32(1)))
 
@@ -77,7 +76,7 @@ def _advance(
         state, done = carry
         return (
             going(state).any()
-            & ~is_spent(is_running(state.status), state.sweeps, width)
+            & ~only_stragglers_remain(is_running(state.status), state.sweeps, width)
             & (done < calls)
         )
 

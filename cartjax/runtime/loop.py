@@ -1,23 +1,43 @@
-"""The host's loop, which takes a fit's or a sampler's compiled steps by turns.
+"""The host's loop, which calls the compiled steps of a fit or a sampler until it ends.
 
-Between two calls the host shows progress and sees Ctrl-C.
+Between two calls the host shows progress and responds to Ctrl-C.
 """
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from cartjax.core.problem import Data, Problem
+from cartjax.core.solver.saem import Statistics, follow_schedule
 from cartjax.core.solver.sampling import ROUND
+from cartjax.core.solver.state import TRACE_ROWS, Trace, begin
 from cartjax.core.status import DIFFERENCING, is_running
 from cartjax.runtime import programs
-from cartjax.runtime.compiler import SHORT
-from cartjax.runtime.lanes import Lanes, is_spent, pool_steps
-from cartjax.runtime.progress import Report
-from cartjax.runtime.shapes import Shape
-from cartjax.runtime.steps import steps_for
+from cartjax.runtime.lanes import Lanes, only_stragglers_remain, pool_steps
+from cartjax.runtime.settings import SHORT_SERIES, Effort
+from cartjax.runtime.shapes import Shape, steps_for
+
+_PATIENCE_SECONDS = 1.0
+
+Report = Callable[[int], object]
+
+
+@contextmanager
+def progress_bar(wanted: bool | None, total: int, unit: str, label: str) -> Iterator[Report]:
+    """Yield a function that takes the units done so far. `wanted=None` means only on a terminal."""
+    if wanted is None:
+        wanted = sys.stderr is not None and sys.stderr.isatty()
+    if not wanted:
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=unit, desc=label, delay=_PATIENCE_SECONDS, leave=False) as bar:
+        yield lambda done: bar.update(done - bar.n)
 
 
 class Job(NamedTuple):
@@ -26,7 +46,7 @@ class Job(NamedTuple):
     data: Data
     rule: Any  # a fit's `StoppingRule`, or a sampler's `Goal`
     shape: Shape
-    long_runs: np.bool_ | None  # None if the shape never `bends`
+    long_runs: np.bool_ | None  # None if the shape never `long_run_move`
     place: int = 0  # in a batch
 
 
@@ -52,7 +72,7 @@ def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
     A short series that has the device `alone` queues each call before it looks at the one before,
     so that the device is not kept waiting. A call after the end changes nothing.
     """
-    job, states, ahead = run.job, [run.state], 1 + (alone and run.job.shape.size <= SHORT)
+    job, states, ahead = run.job, [run.state], 1 + (alone and run.job.shape.size <= SHORT_SERIES)
     settings = job.rule, job.long_runs, _rounds_per_call(job.shape)
     while is_running(status := int(states[0].status)):
         steps = steps_for(job.shape, probing=status == DIFFERENCING)
@@ -77,7 +97,7 @@ def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[R
         status, sweeps = jax.device_get((state.status, state.sweeps))
         running = is_running(status)
         report(int(sweeps.max()))
-        if is_spent(running, sweeps, lanes.width):
+        if only_stragglers_remain(running, sweeps, lanes.width):
             break
         if (status[running] == DIFFERENCING).all():
             steps = pool_steps(shape, lanes, probing=True)
@@ -86,3 +106,33 @@ def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[R
     for slot, job in enumerate(jobs):
         run = Run(job, *jax.tree.unflatten(tree, [array[slot] for array in arrays]))
         yield finish(run, report, alone=False) if running[slot] else run
+
+
+def filled_rows(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
+    filled = int(trace.filled)
+    return np.asarray(trace.params)[:filled], np.asarray(trace.sweeps)[:filled]
+
+
+def run_schedule(
+    job: Job, samples: int, iterations: int, memoryless: int, report: Report
+) -> tuple[Run, np.ndarray]:
+    """A run that is held at the last iterate, and the parameters after each iteration."""
+    size, span, steps = job.shape.size, job.shape.process.lags + 1, steps_for(job.shape)
+    usual = job.shape.process.chains
+    problem, state = programs.compiled(begin, size, Effort.LEAST, chains=samples)(job.data)
+    zeros: list[Any] = [np.zeros((span,) * rank + (size,)) for rank in range(3)]
+    average, pieces, work = Statistics(*zeros), [], size * samples // usual
+    stride = min(TRACE_ROWS, programs.sweeps_per_call(work))
+    iterate = programs.compiled(follow_schedule, work)
+    for done in range(0, iterations, stride):
+        until = min(done + stride, iterations)
+        state, average = iterate(problem, state, average, np.int32(memoryless), np.int32(until))
+        pieces.append(filled_rows(state.trace)[0])
+        report(until)
+
+    # The errors need several chains whatever M is, and have a work cap of their own.
+    picked = np.arange(usual) % samples
+    chains = jax.tree.map(lambda array: np.asarray(array)[:, picked], state.chains)
+    state = steps.begin(job.data)[1]._replace(theta=state.theta, chains=chains)
+    held = job._replace(rule=job.rule._replace(hold=np.True_))
+    return Run(held, problem, state), np.concatenate(pieces)

@@ -6,16 +6,16 @@ _SHORT = (128, 208, 320, 448, 640, 1024)
 _FINER = (40, 64, 160, 256)
 _COLUMNS = 8
 # Past this many rows, a fit is no longer brief beside its compilation.
-BRIEF = 8192
+LONG_SERIES = 8192
 
 
 def bucket(count: int) -> int:
     """The padded size for `count` rows. Past 1,024 it adds at most a quarter, and past
-    `BRIEF` a sixteenth."""
+    `LONG_SERIES` a sixteenth."""
     for size in _SHORT:
         if count <= size:
             return size
-    step = 2 ** (int(count).bit_length() - (3 if count <= BRIEF else 5))
+    step = 2 ** (int(count).bit_length() - (3 if count <= LONG_SERIES else 5))
     return -(-count // step) * step
 
 
@@ -26,7 +26,7 @@ def fine_bucket(count: int) -> int:
 
 def column_bucket(columns: int, size: int) -> int:
     """The padded number of covariates, in a fit of `size` rows."""
-    return columns if size > BRIEF else -(-columns // _COLUMNS) * _COLUMNS
+    return columns if size > LONG_SERIES else -(-columns // _COLUMNS) * _COLUMNS
 
 
 def pad(array: np.ndarray, size: int, fill: float) -> np.ndarray:

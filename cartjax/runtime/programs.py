@@ -17,8 +17,7 @@ import jax
 import numpy as np
 
 from cartjax.runtime import exported
-from cartjax.runtime.compiler import Effort, options
-from cartjax.runtime.settings import own_settings
+from cartjax.runtime.settings import Effort, options, own_settings
 
 _MOST_MAPPINGS = 0.8
 _Made = TypeVar("_Made")

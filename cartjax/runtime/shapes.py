@@ -1,14 +1,25 @@
-"""What a compiled fit or sampler depends on, and the arguments that go with it."""
+"""The shape that a compiled fit or sampler depends on, and the core's steps compiled for one.
 
+Each step is a separate program, so that the steps compile in parallel.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from cartjax.core.engine import FitSteps, before_differences
+from cartjax.core.posterior import run as posterior
+from cartjax.core.posterior.engine import PosteriorSteps
 from cartjax.core.posterior.run import Goal
 from cartjax.core.problem import Data
 from cartjax.core.processes.process import Process
 from cartjax.core.solver.state import StoppingRule
+from cartjax.runtime import programs
+from cartjax.runtime.settings import Effort
 
 
 class Shape(NamedTuple):
@@ -16,7 +27,7 @@ class Shape(NamedTuple):
     columns: int
     process: Process  # `abstract`
     capacity: int = 0  # the draws that a sampler keeps of each chain; 0 for a fit
-    bends: bool = True  # whether its sweeps have the move for long latent runs
+    long_run_move: bool = True  # whether its sweeps have the move for long latent runs
     few_fits: bool = False  # whether to compile its brief steps in haste
 
     @property
@@ -57,3 +68,63 @@ class Shape(NamedTuple):
         )
         rule = StoppingRule(array(float), array(np.int32), array(bool))
         return data, Goal(*rule[:2]) if self.capacity else rule
+
+
+def pure_steps(capacity: int, probing: bool) -> Any:
+    """A sampler's, if it has a `capacity`; or a fit's. Few fits come to differences, so that part
+    is compiled only for one that is `probing`."""
+    if capacity:
+        return PosteriorSteps(partial(posterior.begin, capacity=capacity))
+    return FitSteps() if probing else before_differences()
+
+
+def _begin(data: Any, *, capacity: int) -> Any:
+    return pure_steps(capacity, False).begin(data)
+
+
+def _changes(problem: Any, state: Any, *more: Any, name: str, **kind: Any) -> list[Any]:
+    """The arrays of the state after a step, with None for each that it passes on as it is. Handing
+    back an array costs as much as a small kernel."""
+    after = getattr(pure_steps(**kind), name)(problem, state, *more)
+    pairs = zip(jax.tree.leaves(after), jax.tree.leaves(state), strict=True)
+    return [None if new is old else new for new, old in pairs]
+
+
+@dataclass(frozen=True)
+class CompiledStep:
+    program: programs.Program  # of `_changes`
+
+    def __call__(self, problem: Any, state: Any, *more: Any) -> Any:
+        arrays, tree = jax.tree.flatten(state)
+        pairs = zip(self.program(problem, state, *more), arrays, strict=True)
+        return jax.tree.unflatten(tree, [old if new is None else new for new, old in pairs])
+
+
+def steps_for(shape: Shape, probing: bool = False) -> Any:
+    """`pure_steps`, compiled for the default device."""
+    return programs.once((shape, probing), partial(_compile, shape, probing))
+
+
+def _compile(shape: Shape, probing: bool) -> FitSteps | PosteriorSteps:
+    (data, rule), capacity, hasty = shape.inputs, shape.capacity, shape.few_fits
+    brief = Effort.LEAST if hasty else Effort.QUICK
+    begin = programs.prepare(_begin, (data,), shape.size, brief, capacity=capacity)
+
+    def step(name: str, effort: Effort, *more: Any, probing: bool = False) -> Callable:
+        # A sampler's decision reads its draws, and not the rows.
+        rows = 0 if capacity and name == "decide" else shape.size
+        static = {"name": name, "capacity": capacity, "probing": probing}
+        arguments = *begin.outputs, rule, *more
+        return CompiledStep(programs.prepare(_changes, arguments, rows, effort, **static))
+
+    settings = np.False_ if shape.long_run_move else None, np.int32(0)
+    hidden = shape.process.hidden
+    # A hidden process has no steadier score, and so the same sweeps throughout.
+    sample = step("sample", Effort.FULL, *settings, probing=probing and not hidden)
+    if capacity:
+        return PosteriorSteps(begin, sample, step("decide", Effort.FULL))
+    warming = Effort.QUICK if hidden else Effort.LEAST if hasty else Effort.FULL
+    steps = before_differences()._replace(
+        begin=begin, sample=sample, warm_up=step("warm_up", warming), decide=step("decide", brief)
+    )
+    return steps._replace(probe=step("probe", Effort.LEAST, probing=True)) if probing else steps

@@ -1,7 +1,7 @@
 """Simulation studies: designs, running them, and their summaries."""
 
+from cartjax.study.design_file import read_design
 from cartjax.study.designs.design import Design, Sample
-from cartjax.study.reading import read_design
 from cartjax.study.results import StudyResults, load
 from cartjax.study.runner import run
 

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from cartjax.models.parameter_order import parameter_rank
-from cartjax.study.columns import FIELDS, FIT_FACTS, FIT_KEY, STATISTICS
-from cartjax.study.designs import grid as grids
-from cartjax.study.summaries import figures, tables
+from cartjax.study.designs import factorial
+from cartjax.study.schema import FIELDS, FIT_FACTS, FIT_KEY, STATISTICS, Scenario, StudyRecord
+from cartjax.study.summaries import charts, text_tables
 from cartjax.study.summaries.performance import summarise
-from cartjax.study.summaries.record import StudyRecord
 from cartjax.study.work.folder import Folder
 
 if TYPE_CHECKING:
@@ -42,8 +41,8 @@ class StudyResults:
     """
 
     def __init__(self, description: dict[str, Any], fits: pd.DataFrame) -> None:
-        self._axes: list[list[grids.Scenario]] = description["grid"]
-        self.scenarios = [grids.merge(parts) for parts in itertools.product(*self._axes)]
+        self._axes: list[list[Scenario]] = description["grid"]
+        self.scenarios = [factorial.merge(parts) for parts in itertools.product(*self._axes)]
         self._parameters = _parameter_names(fits, list(description["measures"]))
         numbers = [
             column
@@ -118,7 +117,7 @@ class StudyResults:
         >>> results.to_markdown(statistics=["bias"]).replace("|", "").split()[:6]
         ['left', 'model', 'parameter', 'truth', 'used', 'bias']
         """
-        return tables.markdown(tables.summary_cells(self._record, statistics, digits))
+        return text_tables.markdown(text_tables.summary_cells(self._record, statistics, digits))
 
     def to_latex(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
         """The same table as a LaTeX tabular, which needs the booktabs package.
@@ -137,7 +136,7 @@ class StudyResults:
         >>> "toprule" in results.to_latex(statistics=["bias", "coverage"], digits=2)
         True
         """
-        return tables.latex(tables.summary_cells(self._record, statistics, digits))
+        return text_tables.latex(text_tables.summary_cells(self._record, statistics, digits))
 
     def plot_estimates(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
         """Box plots of the estimates against one factor, with the truth marked.
@@ -155,7 +154,7 @@ class StudyResults:
         >>> results = cj.study.run(design, "small-study")
         >>> results.plot_estimates(x="left").savefig("estimates.png")
         """
-        return figures.estimates(self._record, x, fig)
+        return charts.estimates(self._record, x, fig)
 
     def plot_mse(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
         """Mean squared errors against one factor.
@@ -173,7 +172,7 @@ class StudyResults:
         >>> results = cj.study.run(design, "small-study")
         >>> results.plot_mse(x="left").savefig("mse.png")
         """
-        return figures.mse(self._record, x, fig)
+        return charts.mse(self._record, x, fig)
 
     def __repr__(self) -> str:
         return (
@@ -189,7 +188,7 @@ class StudyResults:
 
     def _with_factors(self, table: pd.DataFrame) -> pd.DataFrame:
         levels = pd.DataFrame(self.scenarios, index=range(len(self.scenarios))).map(
-            lambda level: grids.level_text(level) if isinstance(level, list) else level
+            lambda level: factorial.level_text(level) if isinstance(level, list) else level
         )
         factors = levels.iloc[table["scenario"]].set_index(table.index)
         return pd.concat([table[["scenario"]], factors, table.drop(columns="scenario")], axis=1)

@@ -1,8 +1,8 @@
-"""Run a design: find what is left to do, hand it out, and keep what comes back."""
+"""Run a design: check it, find the replicates still to fit, and save each chunk as it ends."""
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Executor, as_completed
 from os import PathLike
 
@@ -11,20 +11,20 @@ import numpy as np
 from cartjax import __version__
 from cartjax.data.arguments import count
 from cartjax.data.files.export import write_csv
-from cartjax.data.messages import DataWarning, warn
-from cartjax.study.designs.design import Design
+from cartjax.data.messages import DataWarning, listing, quote, suggestion, warn
+from cartjax.study.designs.design import Baseline, Design, Sample, build_model
+from cartjax.study.designs.generator import Generator
 from cartjax.study.results import StudyResults
-from cartjax.study.work.chunks import Chunk, fit_chunk, remaining
+from cartjax.study.work.chunks import Chunk, Record, fit_chunk, remaining
 from cartjax.study.work.cluster import submitter
 from cartjax.study.work.folder import Folder
 from cartjax.study.work.identity import describe
-from cartjax.study.work.outcomes import Record
-from cartjax.study.work.truths import unused_truths
 
 # Alone, large chunks keep the batches full; with workers, small ones keep every worker busy.
 _REPLICATES_ALONE = 300
 _REPLICATES_SHARED = 50
 _ROWS_IN_A_CHUNK = 1_000_000
+_PROBED_REPLICATES = 3
 
 
 def run(
@@ -131,3 +131,45 @@ def _ignore_warnings_about_one_fit() -> None:
 
     for category in (ConvergenceWarning, NonStationaryWarning, DataWarning):
         warnings.simplefilter("ignore", category)
+
+
+def unused_truths(design: Design) -> str | None:
+    """A warning, if some truths have a name that no estimate has while some estimates have none.
+
+    Either alone is usual: a generator may serve other models too, or know only some true values.
+    """
+    truths: dict[str, float] = {}
+    estimated = dict.fromkeys(design.measures)
+    for scenario in range(len(design.scenarios)):
+        waiting = list(design.models)
+        for replicate in range(_PROBED_REPLICATES):
+            sample = design.sample(scenario, replicate)
+            truths |= sample.truth
+            names = {model: _estimated_by(design, model, sample) for model in waiting}
+            estimated |= dict.fromkeys(name for found in names.values() for name in found)
+            if not (waiting := [model for model in waiting if not names[model]]):
+                break
+    unused = [name for name in truths if name not in estimated]
+    if isinstance(design.generate, Generator):
+        # It gives the true values of every model that might be fitted. Only the covariates can be
+        # renamed, by a model that is a function.
+        unused = [name for name in unused if name in sample.exog]
+    unknown = [name for name in estimated if name not in truths]
+    if not unused or not unknown:
+        return None
+    return (
+        f"truth has {listing(unused)}, which no model or measure has, and lacks "
+        f"{listing(unknown)}, whose bias, mse and coverage will be blank. Rename or drop "
+        f"{quote(unused[0])}. " + suggestion(str(unused[0]), unknown, "names with no truth")
+    )
+
+
+def _estimated_by(design: Design, model: str, sample: Sample) -> Collection[str]:
+    """No names at all, if the model refuses this sample."""
+    recipe = design.models[model]
+    try:
+        if isinstance(recipe, Baseline):
+            return [column.partition(".")[2] for column in recipe.estimate(sample)]
+        return build_model(design, model, sample).param_names
+    except ValueError:
+        return []

@@ -9,9 +9,9 @@ import pandas as pd
 
 from cartjax.analysis.prediction.distribution import to_scale
 from cartjax.data.arguments import probability
-from cartjax.plots import trend as plots
-from cartjax.plots.series import Band
-from cartjax.plots.style import Timeline
+from cartjax.plots import time_series as plots
+from cartjax.plots.style import TimeAxis
+from cartjax.plots.time_series import Band
 from cartjax.trend.question import TERM, Posed
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def plot_trend(posed: Posed, draws: pd.DataFrame | None, ax: Axes | None, alpha:
         line = positions.min() + shares * (positions.max() - positions.min()), band
     unit = posed.frame.spec.unit
     return plots.plot_trend(
-        Timeline(positions, ""),
+        TimeAxis(positions, ""),
         y.kinds,
         shown(y.lower),
         shown(y.upper),

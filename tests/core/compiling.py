@@ -4,12 +4,12 @@ import re
 
 import jax
 
-from cartjax.runtime import compiler
+from cartjax.runtime import settings
 
 
 def hasty_jit(function, **options):
     """`jax.jit` without optimisation, for what is run once."""
-    return jax.jit(function, compiler_options=compiler.options(0, compiler.Effort.LEAST), **options)
+    return jax.jit(function, compiler_options=settings.options(0, settings.Effort.LEAST), **options)
 
 
 def assert_stays_on_cuda(function, *arguments):

@@ -12,7 +12,8 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 import cartjax as cj
-from cartjax.runtime import exported, programs, source
+from cartjax.runtime import exported, programs
+from cartjax.runtime.cache import imported_digest
 
 
 @pytest.fixture
@@ -124,7 +125,7 @@ def test_new_folders_are_private_and_others_are_left_alone(tmp_path, setting, tr
 
 def test_a_trace_during_which_the_source_changes_is_not_stored(cache, monkeypatch):
     def step(values):
-        monkeypatch.setattr(source, "_stamps", dict)
+        monkeypatch.setattr("cartjax.runtime.cache._file_states", dict)
         return values
 
     exported.lower("upgraded", step, np.float32(0))
@@ -136,14 +137,14 @@ def test_the_digest_is_of_the_source_as_it_was_at_import(tmp_path):
     shutil.copytree(Path(cj.__file__).parent, tmp_path / "cartjax", ignore=ignored)
 
     def digest(after_import=""):
-        last = "from cartjax.runtime.source import imported_digest; print(imported_digest())"
+        last = "from cartjax.runtime.cache import imported_digest; print(imported_digest())"
         command = [sys.executable, "-c", f"import cartjax\n{after_import}\n{last}"]
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
 
-    assert digest() == source.imported_digest()
+    assert digest() == imported_digest()
     assert digest("with open('cartjax/core/status.py', 'a') as file: file.write('#')") == "None"
-    assert digest() not in ("None", source.imported_digest())
+    assert digest() not in ("None", imported_digest())
 
 
 MESH = """

@@ -4,7 +4,7 @@ import pytest
 
 from cartjax.inference.maximum import Fitting
 from cartjax.runtime import loop
-from cartjax.runtime.lanes import STRAGGLING, Lanes, is_spent
+from cartjax.runtime.lanes import STRAGGLER_SWEEPS, Lanes, only_stragglers_remain
 from tests.series import censored_model
 
 LANES = Lanes(width=4, pool=8)
@@ -29,20 +29,22 @@ def test_a_pool_of_brief_fits_takes_one_call():
 
 @pytest.mark.slow
 def test_a_straggler_goes_on_alone(monkeypatch):
-    caps, left, finish = [40, 5 * STRAGGLING, 40], [], loop.finish
+    caps, left, finish = [40, 5 * STRAGGLER_SWEEPS, 40], [], loop.finish
     monkeypatch.setattr(
         loop, "finish", lambda run, *rest, **named: left.append(run) or finish(run, *rest, **named)
     )
     with jax.enable_x64(True):
         runs = list(loop.finish_together(jobs_to(caps), LANES, lambda _: None))
     assert [int(run.state.sweeps) for run in runs] == caps
-    assert [STRAGGLING < run.state.sweeps < caps[1] for run in left] == [True]
+    assert [STRAGGLER_SWEEPS < run.state.sweeps < caps[1] for run in left] == [True]
 
 
 @pytest.mark.parametrize(("backend", "most"), [("cpu", 4), ("gpu", 1)])
 def test_a_pool_is_left_only_to_few_series_that_are_all_slow(monkeypatch, backend, most):
     monkeypatch.setattr(jax, "default_backend", lambda: backend)
-    places, slow = np.arange(16), np.full(16, STRAGGLING + 1)
-    assert is_spent(places < most, slow, width=8)
-    assert not is_spent(places <= most, slow, width=8)
-    assert not is_spent(places < most, np.where(places == 0, STRAGGLING, slow), width=8)
+    places, slow = np.arange(16), np.full(16, STRAGGLER_SWEEPS + 1)
+    assert only_stragglers_remain(places < most, slow, width=8)
+    assert not only_stragglers_remain(places <= most, slow, width=8)
+    assert not only_stragglers_remain(
+        places < most, np.where(places == 0, STRAGGLER_SWEEPS, slow), width=8
+    )

@@ -1,5 +1,5 @@
 from cartjax.inference.jobs import shape_of
-from cartjax.runtime.steps import steps_for
+from cartjax.runtime.shapes import steps_for
 from tests.series import censored_model
 
 

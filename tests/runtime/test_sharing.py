@@ -78,7 +78,7 @@ def test_compiling_in_haste_changes_a_fit_only_by_rounding():
     usual, models = censored_model().fit(), [censored_model(), censored_model(0.9)]
     for model in models:
         model._compilation = Compilation(few_fits=True)
-    assert [jobs.shape_of(model._specification).bends for model in models] == [False, True]
+    assert [jobs.shape_of(model._specification).long_run_move for model in models] == [False, True]
     hasty = models[0].fit()
     np.testing.assert_allclose(hasty.params, usual.params, rtol=1e-6)
     np.testing.assert_allclose(hasty.imputed, usual.imputed, rtol=1e-5)

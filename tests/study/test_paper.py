@@ -7,7 +7,7 @@ from matplotlib import pyplot
 
 from cartjax import study
 from cartjax.study import paper
-from cartjax.study.designs import grid
+from cartjax.study.designs import factorial
 
 PARAMETERS = ["const", "x1", "x2", "ar.L1", "ar.L2", "sigma2", "nu", "variance", "detected"]
 
@@ -20,7 +20,9 @@ def numbered_results(name):
         False
     )
     fits = fits.assign(converged=True, **{f"estimate.{p}": fits["scenario"] for p in PARAMETERS})
-    return study.StudyResults({"grid": grid.axes(design.grid), "measures": design.measures}, fits)
+    return study.StudyResults(
+        {"grid": factorial.axes(design.grid), "measures": design.measures}, fits
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from cartjax import study
-from cartjax.study.summaries import tables
+from cartjax.study.summaries import text_tables
 
 HOSTILE = r"=1+1 | $\undefined$ <b> & 5%"
 
@@ -52,10 +52,10 @@ def test_tables_show_each_statistic_with_its_error(results):
 
 def test_markup_in_a_cell_is_escaped():
     cells = [["name", "value"], [HOSTILE, "-1.5"]]
-    assert r"=1+1 \| \$\\undefined\$ \<b\> \& 5%" in tables.markdown(cells)
+    assert r"=1+1 \| \$\\undefined\$ \<b\> \& 5%" in text_tables.markdown(cells)
     assert (
         r"=1+1 \textbar{} \$\textbackslash{}undefined\$ \textless{}b\textgreater{} \& 5\% & $-$1.5"
-    ) in tables.latex(cells)
+    ) in text_tables.latex(cells)
 
 
 def test_a_name_stays_text_in_spreadsheets_and_figures(design, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 import cartjax as cj
 from cartjax import study
-from cartjax.study.designs.measures import MEASURES
+from cartjax.study.designs.generator import MEASURES
 
 CALIBRATION = study.read_design("calibration")
 SAMPLED = {"method": "posterior", "noise": True}

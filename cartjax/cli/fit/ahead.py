@@ -6,7 +6,7 @@ from importlib import import_module
 from cartjax.inference import latent
 from cartjax.inference.jobs import shape_of
 from cartjax.inference.likelihood import innovations
-from cartjax.runtime.steps import steps_for
+from cartjax.runtime.shapes import steps_for
 from cartjax.specification.model import Specification
 
 

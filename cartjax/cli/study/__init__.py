@@ -98,17 +98,16 @@ def _write_tables(
 
 def _write_texts(args: argparse.Namespace, results: "StudyResults", outputs: Outputs) -> str:
     """Returns the table to print, which is the last one in Markdown."""
-    from cartjax.study import paper
-    from cartjax.study.calibration import rates, report
+    from cartjax.study import calibration, paper
 
     makers: dict[str, Callable[[], str]] = {
         "summary.md": results.to_markdown,
         "summary.tex": results.to_latex,
     }
     if args.design == "calibration":
-        table = cache(partial(rates.by_scenario, results))
+        table = cache(partial(calibration.by_scenario, results))
         makers["calibration.csv"] = lambda: table().to_csv(index=False, lineterminator="\n")
-        makers["calibration.md"] = lambda: report.markdown(table())
+        makers["calibration.md"] = lambda: calibration.markdown(table())
     if args.design in paper.STUDIES:
         makers["comparison.md"] = partial(paper.comparison_markdown, args.design, results)
     shown = ""
@@ -121,7 +120,7 @@ def _write_texts(args: argparse.Namespace, results: "StudyResults", outputs: Out
 
 
 def _failures(results: "StudyResults") -> str:
-    from cartjax.study.designs.grid import label
+    from cartjax.study.designs.factorial import label
 
     failed, fits = len(results.failures), len(results.replicates)
     lines = [f"{fits:,} fits, {failed:,} failed ({failed / fits:.2%})."]

@@ -25,9 +25,8 @@ from cartjax.inference.likelihood.pieces import (
     standardise,
 )
 from cartjax.runtime import programs
-from cartjax.runtime.compiler import Effort
 from cartjax.runtime.padding import pad
-from cartjax.runtime.settings import own_settings
+from cartjax.runtime.settings import Effort, own_settings
 from cartjax.specification.model import Params, Specification
 
 _TARGET_ERROR = 0.02

@@ -13,9 +13,8 @@ from cartjax.inference.likelihood import independent
 from cartjax.inference.likelihood.pieces import PIECE, SLIVER, pool
 from cartjax.inference.states import whitened
 from cartjax.runtime import programs
-from cartjax.runtime.compiler import Effort
 from cartjax.runtime.padding import pad
-from cartjax.runtime.settings import own_settings
+from cartjax.runtime.settings import Effort, own_settings
 from cartjax.specification.form import state_space
 from cartjax.specification.model import Params, Specification
 

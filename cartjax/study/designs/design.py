@@ -12,9 +12,8 @@ from cartjax.data.arguments import choice, count, probability
 from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
 from cartjax.limits import MOST_ESS
-from cartjax.study.columns import RESERVED
-from cartjax.study.designs import grid as grids
-from cartjax.study.designs.grid import Scenario
+from cartjax.study.designs import factorial
+from cartjax.study.schema import RESERVED, Scenario
 
 if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
@@ -132,7 +131,7 @@ class Design:
         >>> cj.study.read_design("paper-2").scenarios[8]
         {'left': 2.34, 'outlier': 1}
         """
-        return grids.scenarios(self.grid)
+        return factorial.scenarios(self.grid)
 
     @property
     def fits(self) -> int:
@@ -163,7 +162,7 @@ class Design:
         try:
             sample = self.generate(dict(self.scenarios[scenario]), rng)
         except ValueError as error:
-            where = grids.label(self.scenarios[scenario])
+            where = factorial.label(self.scenarios[scenario])
             raise InputError(
                 f"cannot generate the data{f' for {where}' if where else ''}: {error}"
             ) from error
@@ -207,7 +206,7 @@ def _seeds(design: Design, scenario: int, replicate: int, *, stream: int) -> np.
     settings = design.scenarios[
         count("scenario", scenario, least=0, most=len(design.scenarios) - 1)
     ]
-    digest = hashlib.sha256(grids.canonical(settings).encode()).digest()
+    digest = hashlib.sha256(factorial.canonical(settings).encode()).digest()
     key = (*np.frombuffer(digest[:16], "<u4").tolist(), count("replicate", replicate, least=0))
     return np.random.SeedSequence(design.seed, spawn_key=(*key, stream))
 

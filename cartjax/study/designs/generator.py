@@ -1,9 +1,9 @@
-"""The generator behind a TOML design."""
+"""The data generator of a TOML design, and the measures that it can record of each fit."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,11 @@ from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
 from cartjax.models.simulation import censor, simulate
 from cartjax.study.designs.design import Sample
-from cartjax.study.designs.grid import Scenario
-from cartjax.study.designs.measures import total_variance
+from cartjax.study.schema import Scenario
+
+if TYPE_CHECKING:
+    from cartjax.models.posterior import Posterior
+    from cartjax.models.results import CensoredARResults
 
 MOST_ROWS = 1_000_000
 
@@ -199,3 +202,30 @@ def _as_list(name: str, value: Any) -> list[Any]:
             f"{name} must be a list in brackets (in [grid], a list of such lists), got {value!r}"
         )
     return value
+
+
+def variance(results: "CensoredARResults | Posterior", sample: Sample) -> float:
+    """The fitted variance of the innovations plus any noise, which compares across families."""
+    params = results.params
+    nu = params.get("nu", results.model.nu or math.inf)
+    return float(total_variance(params["sigma2"], nu, params.get("sigma2.noise")))
+
+
+def detected(results: "CensoredARResults | Posterior", sample: Sample) -> float:
+    """Whether the perturbed row has the smallest weight. Only a t fit has weights to ask."""
+    from cartjax.models.results import CensoredARResults
+
+    if not isinstance(results, CensoredARResults) or results.model.dist == "normal":
+        return math.nan
+    return float(np.nanargmin(np.asarray(results.weights)) == sample.info["outlier"])
+
+
+MEASURES = {"variance": variance, "detected": detected}
+
+
+def total_variance(sigma2: float, nu: float, noise: float | None) -> float:
+    """`noise` is None in a model that has none, where ν belongs to the innovations."""
+    inflation = 1 - 2 / nu if nu > 2 else math.nan
+    if noise is None:
+        return sigma2 / inflation
+    return sigma2 + (noise / inflation if noise else 0)

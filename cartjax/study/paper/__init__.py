@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from cartjax.plots import style
-from cartjax.study.designs import grid as grids
+from cartjax.study.designs import factorial
 from cartjax.study.designs.design import Design, build_model
-from cartjax.study.summaries import tables
+from cartjax.study.summaries import text_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,20 +77,22 @@ def comparison_markdown(name: str, results: "StudyResults") -> str:
         for row in rows.itertuples():
             is_rate = statistic == "coverage" or row.parameter == "detected"
             scale, digits = (100, 1) if is_rate else (1, 3)
-            ours, published = (tables.number(scale * v, digits) for v in (row.ours, row.published))
+            ours, published = (
+                text_tables.number(scale * v, digits) for v in (row.ours, row.published)
+            )
             texts[row.parameter] = f"{ours} {{{published}}}"
         for p in skewed:
             if statistic == "mean" and (scenario, model, p) in summary.index:
                 row = summary.loc[scenario, model, p]
-                texts[f"median {p}"] = tables.number(row["median"], 3)
+                texts[f"median {p}"] = text_tables.number(row["median"], 3)
                 if p == "variance":
                     texts["left out"] = f"{row['fits'] - row['failures'] - row['count']:.0f}"
-        levels = (grids.level_text(results.scenarios[scenario][factor]) for factor in factors)
-        heading = tables.HEADINGS.get(statistic, statistic)
-        lost = tables.number(100 * shares.loc[scenario].sum(), 1)
+        levels = (factorial.level_text(results.scenarios[scenario][factor]) for factor in factors)
+        heading = text_tables.HEADINGS.get(statistic, statistic)
+        lost = text_tables.number(100 * shares.loc[scenario].sum(), 1)
         figures = (texts.get(column, "") for column in parameters + extra)
         cells.append([*levels, lost, model, heading, *figures])
-    return f"{tables.markdown(cells)}\n{textwrap.fill(f'{_KEY} {_NOTES[name]}', 100)}\n"
+    return f"{text_tables.markdown(cells)}\n{textwrap.fill(f'{_KEY} {_NOTES[name]}', 100)}\n"
 
 
 def plot_residuals(design: Design, dist: str) -> "Figure":
@@ -106,5 +108,5 @@ def plot_residuals(design: Design, dist: str) -> "Figure":
         model = build_model(design, "t", sample)._replace(dist=dist)
         model.fit(seed=design.seed, tol=design.tol).plot_diagnostics(part, kind="imputed")
         lost = 1 - sample.y.observed.mean()
-        part.suptitle(f"{dist} fit: {grids.label(scenario)} ({lost:.1%} of rows not observed)")
+        part.suptitle(f"{dist} fit: {factorial.label(scenario)} ({lost:.1%} of rows not observed)")
     return fig

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.study.columns import SUMMARY
+from cartjax.study.schema import SUMMARY
 
 _Figure = tuple[float, float]  # a statistic, and its Monte Carlo error
 

@@ -1,9 +1,10 @@
-"""The unit of work: consecutive replicates of one scenario, fitted in one batch."""
+"""The unit of work: consecutive replicates of one scenario, and what is kept of each fit."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,15 @@ from cartjax.study.designs.design import (
     fit_seed,
     posterior_ess,
 )
-from cartjax.study.work import outcomes
-from cartjax.study.work.outcomes import Record
 
 if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
+    from cartjax.models.posterior import Posterior
+    from cartjax.models.results import CensoredARResults
 
 INVALID_MODEL = "INVALID_MODEL"
 INTERNAL_ERROR = "INTERNAL_ERROR"
+Record = dict[str, Any]
 
 
 class Chunk(NamedTuple):
@@ -71,7 +73,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
             try:
                 record |= _shares(sample)
                 if isinstance(recipe, Baseline):
-                    record |= outcomes.of_baseline(recipe, sample)
+                    record |= _baseline_record(recipe, sample)
                     continue
                 model, ess = build_model(design, name, sample), posterior_ess(recipe)
                 if ess is not None:
@@ -88,10 +90,10 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
             # With one lane, a CPU gives the same bits however the study is cut into chunks.
             lanes = 1 if jax.default_backend() == "cpu" else None
             fits = fit_many(models, seed=seeds, tol=design.tol, lanes=lanes, progress=False)
-            found = map(partial(outcomes.of_fit, design), fits, samples)
+            found = map(partial(_fit_record, design), fits, samples)
         else:
             posteriors = sample_many(models, seed=seeds, ess=ess, progress=False)
-            found = map(partial(outcomes.of_posterior, design), posteriors, samples)
+            found = map(partial(_posterior_record, design), posteriors, samples)
         for record, outcome in zip(kept, found, strict=True):
             record |= outcome
     return records
@@ -100,7 +102,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
 def _failure(error: ValueError) -> Record:
     """A design's own function may refuse a sample with any `ValueError`, but cartjax does so only
     with an `InputError`."""
-    callers_of_the_design = build_model.__name__, outcomes.of_baseline.__name__
+    callers_of_the_design = build_model.__name__, _baseline_record.__name__
     if isinstance(error, InputError) or last_own_frame(error).name in callers_of_the_design:
         return {"converged": False, "status": INVALID_MODEL, "error": str(error)}
     return {"converged": False, "status": INTERNAL_ERROR, "error": internal_error(error)}
@@ -113,3 +115,60 @@ def _shares(sample: Sample) -> Record:
         "share_censored": float(np.mean(~y.observed & ~missing)),
         "share_missing": float(np.mean(missing)),
     }
+
+
+def _fit_record(design: Design, results: "CensoredARResults", sample: Sample) -> Record:
+    numbers = _numbers(design, results, results.mcse, sample)
+    return _ending(results) | {"nu_at_bound": bool(results.nu_at_bound)} | numbers
+
+
+def _posterior_record(design: Design, posterior: "Posterior", sample: Sample) -> Record:
+    draws = posterior._record.pooled
+    if not len(draws):
+        return _ending(posterior)
+    # A median's error is read off the quantiles around it, which a long tail does not inflate.
+    reaches = 0.5 / np.sqrt(np.fmax(posterior.ess.to_numpy(), 1))
+    mcse = [
+        np.ptp(np.quantile(column, [0.5 - reach, 0.5 + reach])) / 2
+        for column, reach in zip(draws.T, reaches, strict=True)
+    ]
+    return _ending(posterior) | _numbers(design, posterior, mcse, sample)
+
+
+def _baseline_record(baseline: Baseline, sample: Sample) -> Record:
+    numbers = baseline.estimate(sample)
+    names = dict.fromkeys(column.partition(".")[2] for column in numbers)
+    return {"converged": True, "status": "CONVERGED", **numbers, **_truths(names, sample)}
+
+
+def _ending(results: "CensoredARResults | Posterior") -> Record:
+    return {"converged": bool(results.converged), "status": results.status.name}
+
+
+def _numbers(
+    design: Design, results: "CensoredARResults | Posterior", mcse: Any, sample: Sample
+) -> Record:
+    record: Record = {}
+    names = list(results.model.param_names)
+    lower, upper = np.asarray(results.conf_int()).T
+    columns = {
+        "estimate": results.params,
+        "se": results.bse,
+        "mcse": mcse,
+        "lower": lower,
+        "upper": upper,
+    }
+    for field, values in columns.items():
+        keys = (f"{field}.{name}" for name in names)
+        record.update(zip(keys, np.asarray(values).tolist(), strict=True))
+    for name, measure in design.measures.items():
+        if name in names:
+            raise InputError(f"the measure {name!r} has the name of a parameter; rename it")
+        value = measure(results, sample) if results.converged else math.nan
+        record[f"estimate.{name}"] = float(value)
+    return record | _truths((*names, *design.measures), sample)
+
+
+def _truths(names: Iterable[str], sample: Sample) -> Record:
+    truths = {name: float(sample.truth.get(name, math.nan)) for name in names}
+    return {f"truth.{name}": truth for name, truth in truths.items() if math.isfinite(truth)}

@@ -11,9 +11,8 @@ import pandas as pd
 
 from cartjax.data.files.atomic import replacing
 from cartjax.exceptions import InputError
-from cartjax.study.work.chunks import Chunk
+from cartjax.study.work.chunks import Chunk, Record
 from cartjax.study.work.identity import FORMER, difference
-from cartjax.study.work.outcomes import Record
 
 FORMAT = "cartjax study"
 VERSION = 1

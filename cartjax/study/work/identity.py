@@ -14,10 +14,9 @@ import numpy as np
 from cartjax import __version__
 from cartjax.data.messages import quote
 from cartjax.exceptions import InputError
-from cartjax.study.designs import grid as grids
+from cartjax.study.designs import factorial
 from cartjax.study.designs.design import Baseline, Design, Measure, Sample, build_model
-from cartjax.study.designs.generator import Generator
-from cartjax.study.designs.measures import MEASURES
+from cartjax.study.designs.generator import MEASURES, Generator
 from cartjax.study.work.fingerprint import fingerprint
 
 # How older folders know their measures. It is compared, but no longer stored.
@@ -38,7 +37,7 @@ def describe(design: Design) -> dict[str, Any]:
         "release": __version__,
         "seed": design.seed,
         "tol": design.tol,
-        "grid": grids.axes(design.grid),
+        "grid": factorial.axes(design.grid),
         "data": design.generate.data if isinstance(design.generate, Generator) else None,
         "models": {
             name: dict(recipe) if isinstance(recipe, Mapping) else "function"

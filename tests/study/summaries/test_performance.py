@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cartjax.study.columns import STATISTICS
+from cartjax.study.schema import STATISTICS
 from cartjax.study.summaries.performance import summarise
 
 

@@ -9,8 +9,7 @@ from typing import Any
 
 from cartjax.data.messages import quote
 from cartjax.exceptions import InputError
-
-Scenario = dict[str, Any]
+from cartjax.study.schema import Scenario
 
 MOST_SCENARIOS = 10_000
 

@@ -9,8 +9,8 @@ import numpy as np
 from cartjax.data.arguments import choice
 from cartjax.exceptions import InputError
 from cartjax.plots import style
-from cartjax.study.designs import grid as grids
-from cartjax.study.summaries.record import StudyRecord
+from cartjax.study.designs import factorial
+from cartjax.study.schema import StudyRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,7 +133,7 @@ def _view_along(record: StudyRecord, x: str | None) -> _FactorView:
     groups: dict[str, list[int]] = {}
     for number, scenario in enumerate(record.scenarios):
         others = {name: level for name, level in scenario.items() if name not in axes[x][0]}
-        groups.setdefault(grids.label(others), []).append(number)
+        groups.setdefault(factorial.label(others), []).append(number)
     if len(groups) > MOST_GROUPS:
         raise InputError(
             f"the factors other than {x} have {len(groups)} combinations, and a figure holds "
@@ -160,7 +160,7 @@ def _draw_boxes(ax: "Axes", samples: list[Any], slot: int, slots: int) -> Any:
 
 
 def _label_levels(ax: "Axes", view: _FactorView, at: np.ndarray) -> None:
-    ax.set_xticks(at, [style.literal(grids.level_text(level)) for level in view.levels])
+    ax.set_xticks(at, [style.literal(factorial.level_text(level)) for level in view.levels])
     ax.set_xticks([], minor=True)
     ax.set_xlabel(style.literal(view.factor))
 

@@ -9,12 +9,10 @@ from typing import Any
 from cartjax.data.arguments import choice, count
 from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
-from cartjax.study import paper
-from cartjax.study.calibration import design as calibration
-from cartjax.study.designs import grid as grids
+from cartjax.study import calibration, paper
+from cartjax.study.designs import factorial
 from cartjax.study.designs.design import Design
-from cartjax.study.designs.generator import Generator
-from cartjax.study.designs.measures import MEASURES
+from cartjax.study.designs.generator import MEASURES, Generator
 
 VERSION = 1
 
@@ -114,7 +112,7 @@ def _design(document: dict[str, Any]) -> Design:
     if not isinstance(measures, list):
         raise InputError(f"measures must be a list in brackets, got {measures!r}")
 
-    scenarios = grids.scenarios(grid)
+    scenarios = factorial.scenarios(grid)
     for factor in scenarios[0]:
         if factor in data:
             raise InputError(f"{factor} is under both [data] and [grid]; keep one")

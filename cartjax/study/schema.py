@@ -1,4 +1,10 @@
-"""The names of the columns in a study's two tables."""
+"""The layout of a study's results: the columns of its two tables, and the record of both."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+Scenario = dict[str, Any]  # the level of each factor
 
 FIT_KEY = ("scenario", "replicate", "model")
 FIT_FACTS = (
@@ -24,3 +30,11 @@ SUMMARY = (
     *(f"{statistic}{suffix}" for statistic in STATISTICS for suffix in ("", "_mcse")),
 )
 RESERVED = frozenset((*FIT_KEY, *FIT_FACTS, *SUMMARY))
+
+
+class StudyRecord(NamedTuple):
+    axes: list[list[Scenario]]  # the settings along each axis of the grid
+    scenarios: list[Scenario]
+    parameters: list[str]  # with the measures, in the order shown
+    replicates: pd.DataFrame  # a row for each fit
+    summary: pd.DataFrame  # a row for each scenario, model and parameter

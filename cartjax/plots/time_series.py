@@ -1,4 +1,4 @@
-"""The series with its limits, its imputed values and a forecast fan."""
+"""A series with its detection limits, and with its imputed values and forecast or its trend."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from cartjax.plots import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BAND_BEYOND = 1.0  # how far the band may stretch the axis, in ranges of the samples
 
-class Readings(NamedTuple):
+
+class SeriesValues(NamedTuple):
     """What is known of each row, and what the model makes of it. All have length n."""
 
     kinds: np.ndarray
@@ -41,8 +43,8 @@ class Fan(NamedTuple):
 
 
 def plot_series(
-    timeline: style.Timeline,
-    readings: Readings,
+    time_axis: style.TimeAxis,
+    readings: SeriesValues,
     *,
     name: str,
     coverage: float,
@@ -54,7 +56,7 @@ def plot_series(
     """Draw observed rows at their value, censored rows at their limit, and both kinds of
     latent row at their imputed value, with an interval of the given coverage."""
     ax = style.get_axes(ax, (10, 4.2))
-    time, kinds = timeline.positions, readings.kinds
+    time, kinds = time_axis.positions, readings.kinds
     marks = style.point_style(len(time))
     dense = marks["rasterized"]
     lines = {"linewidth": marks["markersize"] / 4.5, "rasterized": dense}
@@ -91,7 +93,7 @@ def plot_series(
         set_log_axis(ax)
     ax.set_ylabel(style.literal(name))
     ax.margins(x=0.015)
-    style.set_time_axis(ax, timeline)
+    style.set_time_axis(ax, time_axis)
     style.add_legend(ax, len(time))
     return ax
 
@@ -139,3 +141,47 @@ def set_log_axis(ax: Axes) -> None:
 
 def _percent(share: float) -> str:
     return f"{100 * share:g}%"
+
+
+def plot_trend(
+    time_axis: style.TimeAxis,
+    kinds: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    line: tuple[np.ndarray, Band] | None,
+    *,
+    name: str,
+    coverage: float,
+    logarithmic: bool,
+    ax: Axes | None = None,
+) -> Axes:
+    """A censored sample is a mark at its limit, with a line through all that it may be."""
+    ax, time = style.get_axes(ax, (8, 3.8)), time_axis.positions
+    draw_readings(ax, time, kinds, lower, upper, np.nan * lower)
+    if logarithmic:
+        ax.set_yscale("log")
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    bottom, top = low - 0.12 * (high - low) * ("left" in kinds), high
+    if line is not None:
+        at, band = line
+        ax.fill_between(at, band.lower, band.upper, color=style.BLUE, alpha=0.2, linewidth=0)
+        label = f"trend, {100 * coverage:g}% band"
+        ax.plot(at, band.centre, color=style.BLUE, linewidth=2.2, label=label, zorder=3)
+        least, most = scale.transform(np.array([band.lower.min(), band.upper.max()]))
+        reach = _BAND_BEYOND * (high - low)
+        bottom, top = np.clip(least, low - reach, bottom), np.clip(most, top, high + reach)
+    ends = scale.inverted().transform(np.array([bottom, top]))
+    ax.set_ylim(*ends)
+    for kind, limits, end in (("left", upper, ends[0]), ("right", lower, ends[1])):
+        rows, width = kinds == kind, style.point_style(len(time))["markersize"] / 4
+        ax.vlines(
+            time[rows], limits[rows], end, color=style.VERMILION, alpha=0.3, lw=width, zorder=1
+        )
+    if logarithmic:
+        set_log_axis(ax)
+    ax.set_ylabel(style.literal(name))
+    ax.margins(x=0.015)
+    style.set_time_axis(ax, time_axis)
+    style.add_legend(ax, len(time))
+    return ax

@@ -5,8 +5,8 @@ import pytest
 
 import cartjax as cj
 from cartjax import study
-from cartjax.study.calibration.design import DESIGN
-from cartjax.study.work.truths import unused_truths
+from cartjax.study.calibration import DESIGN
+from cartjax.study.runner import unused_truths
 
 NORMAL = {"const": 0.0, "ar.L1": 0.5, "sigma2": 1.0}
 

@@ -1,7 +1,8 @@
-"""Four views of residuals that should be independent and standard normal."""
+"""Figures that check a fit: its residuals, and the weight or the influence of each row."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ _BAND: dict[str, Any] = {"color": style.BLUE, "alpha": 0.14, "linewidth": 0}
 
 
 def plot_residuals(
-    timeline: style.Timeline,
+    time_axis: style.TimeAxis,
     residuals: np.ndarray,
     kinds: np.ndarray,
     autocorrelations: np.ndarray,
@@ -28,7 +29,7 @@ def plot_residuals(
     fig = style.get_figure(fig, (10, 6.8))
     in_time, quantiles, histogram, correlogram = style.get_panels(fig, 2, 2)
     present = np.isfinite(residuals)
-    _draw_in_time(in_time, timeline, residuals, kinds)
+    _draw_in_time(in_time, time_axis, residuals, kinds)
     _draw_quantiles(quantiles, residuals[present], kinds[present])
     _draw_histogram(histogram, residuals[present])
     _draw_correlogram(correlogram, autocorrelations, int(present.sum()))
@@ -38,12 +39,12 @@ def plot_residuals(
 
 
 def _draw_in_time(
-    ax: Axes, timeline: style.Timeline, residuals: np.ndarray, kinds: np.ndarray
+    ax: Axes, time_axis: style.TimeAxis, residuals: np.ndarray, kinds: np.ndarray
 ) -> None:
     ax.axhspan(-_NORMAL_975, _NORMAL_975, **_BAND)
     ax.axhline(0, color=style.BLUE, linewidth=1)
-    style.draw_points(ax, timeline.positions, residuals, kinds)
-    style.set_time_axis(ax, timeline)
+    style.draw_points(ax, time_axis.positions, residuals, kinds)
+    style.set_time_axis(ax, time_axis)
     style.set_title(ax, "Residuals in time")
     ax.set_ylabel("quantile residual")
 
@@ -86,6 +87,62 @@ def _draw_correlogram(ax: Axes, autocorrelations: np.ndarray, size: int) -> None
     ax.vlines(lags, 0, autocorrelations, color=style.INK, linewidth=1.2)
     ax.plot(lags, autocorrelations, "o", color=style.INK, markersize=3.5)
     reach = max(2 * bound, 1.15 * np.abs(autocorrelations).max(initial=0))
-    style.set_time_axis(ax, style.Timeline(lags, "lag"))
+    style.set_time_axis(ax, style.TimeAxis(lags, "lag"))
     style.set_title(ax, "Autocorrelation")
     ax.set(ylim=(-reach, reach), ylabel="correlation")
+
+
+def plot_rows(
+    time_axis: style.TimeAxis,
+    values: np.ndarray,
+    kinds: np.ndarray,
+    *,
+    name: str,
+    base: float,
+    named: Mapping[int, str],
+    benchmark: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a stem from `base` to each value. `named` maps rows to labels, most extreme first."""
+    ax = style.get_axes(ax, (10, 3.6))
+    time = time_axis.positions
+    rasterized = style.point_style(len(time))["rasterized"]
+    ax.axhline(base, color=style.GREY, linewidth=0.8)
+    ax.vlines(time, base, values, color=style.GREY, alpha=0.5, lw=0.7, rasterized=rasterized)
+    style.draw_points(ax, time, values, kinds)
+    if benchmark is not None:
+        ax.axhline(benchmark, color=style.BLUE, linestyle="--", linewidth=1.1, label="benchmark")
+    ax.set_ylim(0, 1.08 * np.nanmax(values))
+    ax.margins(x=0.015)
+    _name_rows(ax, time, values, named)
+    ax.set_ylabel(name)
+    style.set_time_axis(ax, time_axis)
+    style.add_legend(ax, len(time))
+    return ax
+
+
+def _name_rows(ax: Axes, time: np.ndarray, values: np.ndarray, named: Mapping[int, str]) -> None:
+    """Put each label beside its point, on a side that no earlier label has taken."""
+    height = 0.06 * ax.get_ylim()[1]
+    taken: list[tuple[float, float, float]] = []
+    for row, label in named.items():
+        across, width = row / len(time), 0.01 * (len(label) + 1)
+        for side in (1, -1):
+            left, right = sorted((across, across + side * width))
+            clash = any(
+                left < end and start < right and abs(values[row] - level) < height
+                for start, end, level in taken
+            )
+            if left >= 0 and right <= 1 and not clash:
+                taken.append((left, right, values[row]))
+                ax.annotate(
+                    style.literal(label),
+                    (time[row], values[row]),
+                    xytext=(5 * side, 0),
+                    textcoords="offset points",
+                    ha="left" if side > 0 else "right",
+                    va="center",
+                    fontsize="small",
+                    color=style.INK,
+                )
+                break

@@ -5,9 +5,8 @@ import re
 from collections.abc import Sequence
 
 from cartjax.data.arguments import choice, count
-from cartjax.study.columns import STATISTICS
-from cartjax.study.designs.grid import level_text
-from cartjax.study.summaries.record import StudyRecord
+from cartjax.study.designs.factorial import level_text
+from cartjax.study.schema import STATISTICS, StudyRecord
 
 Cells = list[list[str]]
 

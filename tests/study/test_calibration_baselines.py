@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 import cartjax as cj
-from cartjax.study.calibration.baselines import KENDALL_Z, half_limit, seasonal_kendall
-from cartjax.study.calibration.design import DESIGN
+from cartjax.study.calibration import DESIGN, KENDALL_Z, half_limit, seasonal_kendall
 
 
 def series(values, times, limit=None):

@@ -1,0 +1,261 @@
+"""The calibration study: how often each method finds a trend in a series that has none."""
+
+import math
+import textwrap
+from collections.abc import Hashable, Mapping
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cartjax.models.simulation import censor, simulate
+from cartjax.study.designs.design import Baseline, Design, Sample
+from cartjax.study.results import StudyResults
+from cartjax.study.schema import Scenario
+from cartjax.study.summaries import text_tables
+from cartjax.study.summaries.performance import mean_of, median_of, sd_of
+from cartjax.study.work.chunks import INVALID_MODEL
+
+CRITICAL_Z = NormalDist().inv_cdf(0.975)
+KENDALL_Z = "estimate.kendall.z"
+
+_SEASONS = 12
+_HALF = math.log(2)
+NAME = "calibration"
+
+_FACTORS = ("n", "phi", "noise", "spacing")
+_SCENARIOS = (
+    (16, 0.3, "no", "even"),
+    (16, 0.6, "yes", "uneven"),
+    (36, 0.5, "no", "uneven"),
+    (36, 0.9, "yes", "even"),
+    (60, 0.8, "no", "even"),
+    (60, 0.6, "yes", "uneven"),
+    (60, 0.3, "yes", "even"),
+    (120, 0.9, "yes", "even"),
+    (120, 0.6, "no", "uneven"),
+    (240, 0.8, "yes", "uneven"),
+)
+_NU = 4.0
+_CENSORED = 0.3
+RISE = 2.0  # the trend at which power is stated, in SDs of the series over the record
+_HEADINGS = {
+    "memory": "memory %",
+    "false_trends": "false trends %",
+    "false_at_most": "at most %",
+    "coverage": "coverage %",
+    "width_ratio": "width / 3.92 SD",
+    "power": "power %",
+    "converged": "converged %",
+}
+_NOTES = (
+    "No series has a trend. Monte Carlo errors are in parentheses. Memory is -1/log(phi) as a "
+    "share of the record. Width is that of the median 95% interval for the rise over the record, "
+    "in SDs of the series; SD in the next column is that of the estimates.",
+    "Figures are over the series that converged; 'at most' counts every failed or refused series "
+    "as a false trend.",
+    f"Power is for a rise of {RISE:g} SDs over the record, under a limit that moves with the "
+    f"trend: the share of intervals wholly above -{RISE:g}. It is not adjusted for false trends.",
+    "For kendall, false trends are the seasonal Mann-Kendall test's, and the rest is from Sen's "
+    "slope and interval. With too few pairs it finds no trend, and its interval is unbounded. Ties "
+    "pile the slopes on zero, which narrows the interval and can leave zero in it when the test "
+    "rejects.",
+)
+
+
+def half_limit(sample: Sample) -> dict[str, float]:
+    """Least squares with each non-detect at half its limit, and the usual t interval."""
+    from scipy.special import stdtrit
+
+    values, trend = _substituted(sample), np.asarray(sample.exog["trend"])
+    values, trend, freedom = values - values.mean(), trend - trend.mean(), len(values) - 2
+    slope = trend @ values / (trend @ trend)
+    se = math.sqrt(np.sum((values - slope * trend) ** 2) / freedom / (trend @ trend))
+    reach = stdtrit(freedom, 0.975) * se
+    return _trend(slope, slope - reach, slope + reach) | {"se.trend": se}
+
+
+def seasonal_kendall(sample: Sample) -> dict[str, float]:
+    """The seasonal Mann-Kendall z, with Sen's slope over the record and its interval.
+
+    The variance allows for ties but not for serial correlation. With too few pairs for any order
+    of the values to be significant, the test finds no trend and the interval is the whole line.
+    """
+    months, times, values = _monthly(sample)
+    seasons = months % _SEASONS
+    first, second = np.nonzero(np.triu(seasons[:, None] == seasons, 1))
+    slopes = np.sort((values[second] - values[first]) / (times[second] - times[first]))
+    slopes *= np.ptp(sample.times)
+    ties = np.unique(np.column_stack([seasons, values]), axis=0, return_counts=True)[1]
+    sd = math.sqrt(_variance(np.bincount(seasons)) - _variance(ties))
+    if not sd:
+        return _trend(0.0 if len(slopes) else math.nan, -math.inf, math.inf) | {KENDALL_Z: 0.0}
+    score = np.sign(slopes).sum()
+    # Each slope passed lowers the score by 2, so the test rejects until this many are passed.
+    passed = max(math.ceil((len(slopes) - 1 - CRITICAL_Z * sd) / 2), 0)
+    ends = (slopes[passed - 1], slopes[-passed]) if passed else (-math.inf, math.inf)
+    return _trend(np.median(slopes), *ends) | {KENDALL_Z: float((score - np.sign(score)) / sd)}
+
+
+def _substituted(sample: Sample) -> np.ndarray:
+    return np.where(sample.y.observed, sample.y.upper, sample.y.upper - _HALF)
+
+
+def _monthly(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each month that has data, with its median time and value; the test takes one a month."""
+    months, groups, sizes = np.unique(
+        np.floor(sample.times).astype(int), return_inverse=True, return_counts=True
+    )
+    starts = np.cumsum(sizes) - sizes
+
+    def medians(column: np.ndarray) -> np.ndarray:
+        ordered = column[np.lexsort((column, groups))]
+        return (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
+
+    values = medians(_substituted(sample))
+    limit = sample.y.upper[~sample.y.observed].max(initial=-np.inf)
+    return months, medians(sample.times), np.where(values < limit, limit - _HALF, values)
+
+
+def _variance(sizes: np.ndarray) -> float:
+    return float(np.sum(sizes * (sizes - 1) * (2 * sizes + 5)) / 18)
+
+
+def _trend(estimate: float, lower: float, upper: float) -> dict[str, float]:
+    numbers = {"estimate": estimate, "lower": lower, "upper": upper}
+    return {f"{field}.trend": float(value) for field, value in numbers.items()}
+
+
+def memory(scenario: Scenario) -> float:
+    """The months across which the process's correlation falls to 1/e."""
+    return -1 / math.log(scenario["phi"])
+
+
+def generate(scenario: Scenario, rng: np.random.Generator) -> Sample:
+    """Logs of concentrations with no trend and an SD of 1, at times in months."""
+    n, noisy = scenario["n"], scenario["noise"] == "yes"
+    gaps = np.ones(n - 1) if scenario["spacing"] == "even" else rng.standard_exponential(n - 1)
+    times = np.append(0, np.cumsum(gaps))
+    exog = pd.DataFrame({"const": 1.0, "trend": times / times[-1]})
+    # The t part has variance ν/(ν−2) of its squared scale, and a normal process adds one more.
+    sigma2 = 1 / (_NU / (_NU - 2) + noisy)
+    noise, timescale = sigma2 * noisy, memory(scenario)
+    values = simulate(
+        exog.to_numpy(),
+        [0, 0],
+        None,
+        sigma2,
+        _NU,
+        rng,
+        times=times,
+        timescale=timescale,
+        noise=noise,
+    )
+    truth = {"const": 0.0, "trend": 0.0, "timescale": timescale, "sigma2": sigma2, "nu": _NU}
+    # The series' own quantile: one limit for all would hide nearly all of some persistent series.
+    y = censor(values, lower=np.quantile(values, _CENSORED))
+    return Sample(y, exog, truth=truth | {"sigma2.noise": noise}, times=times)
+
+
+DESIGN = Design(
+    generate=generate,
+    grid={"series": dict(zip(_FACTORS, zip(*_SCENARIOS, strict=True), strict=True))},
+    models={
+        "fit": {},
+        "sample": {"method": "posterior", "noise": True},
+        "half-limit": Baseline(half_limit),
+        "kendall": Baseline(seasonal_kendall),
+    },
+    replications=1000,
+)
+
+
+def by_scenario(results: StudyResults) -> pd.DataFrame:
+    """A row for each scenario and method; `X_mcse` is the Monte Carlo error of X."""
+    groups = dict(iter(results.replicates.groupby(["scenario", "model"])))
+    return pd.DataFrame(
+        {"scenario": place, **scenario, "memory": memory(scenario) / scenario["n"], "method": name}
+        | method_rates(groups[place, name])
+        for place, scenario in enumerate(results.scenarios)
+        for name in DESIGN.models
+        if (place, name) in groups
+    )
+
+
+def averages(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each method. Scenarios count equally, and one with no figure leaves no average."""
+    rows = []
+    for method, cells in table.groupby("method", sort=False):
+        row = {"method": method, **cells[["series", "failed", "refused"]].sum()}
+        for name in ("false_trends", "false_at_most", "coverage", "power", "converged"):
+            row[name] = cells[name].to_numpy().mean()
+            row[f"{name}_mcse"] = math.hypot(*cells[f"{name}_mcse"]) / len(cells)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def method_rates(fits: pd.DataFrame) -> dict[str, float]:
+    """The figures of one method in one scenario."""
+    converged = fits["converged"].to_numpy(bool)
+    columns = ["estimate.trend", "lower.trend", "upper.trend", KENDALL_Z]
+    estimate, lower, upper, z = fits[converged].reindex(columns=columns).to_numpy(float).T
+    covered = (lower <= 0) & (upper >= 0)
+    # Tied non-detects pile Sen's slopes on zero, so its interval can hold 0 when the test rejects.
+    false = np.where(np.isnan(z), ~covered, np.abs(z) > CRITICAL_Z)
+    (width, width_error), (sd, sd_error) = _median_width(upper - lower), sd_of(estimate)
+    ratio = ratio_error = math.nan
+    if sd > 0 and width > 0:
+        ratio = width / (2 * CRITICAL_Z * sd)
+        ratio_error = ratio * math.hypot(width_error / width, sd_error / sd)
+    lost, refused = int((~converged).sum()), int((fits["status"] == INVALID_MODEL).sum())
+    figures = {
+        "false_trends": mean_of(1.0 * false),
+        "false_at_most": mean_of(np.append(false, np.ones(lost))),
+        "coverage": mean_of(1.0 * covered),
+        "width": (width, width_error),
+        "width_ratio": (ratio, ratio_error),
+        "power": mean_of(1.0 * (lower > -RISE)),
+        "converged": mean_of(1.0 * converged),
+    }
+    row: dict[str, float] = {"series": len(fits), "failed": lost - refused, "refused": refused}
+    for name, (value, error) in figures.items():
+        row |= {name: value, f"{name}_mcse": error}
+    return row
+
+
+def _median_width(widths: np.ndarray) -> tuple[float, float]:
+    """An unbounded interval counts as the widest; interpolating next to one gives no number."""
+    if not len(widths):
+        return math.nan, math.nan
+    with np.errstate(invalid="ignore"):
+        error = median_of(widths)[1]
+    return float(np.median(widths)), error if math.isfinite(error) else math.nan
+
+
+def markdown(table: pd.DataFrame) -> str:
+    """`table` is that of `rates.by_scenario`."""
+    parts = [
+        _table(table.drop(columns=["scenario", "false_at_most"])),
+        "Averages over the scenarios:\n",
+        _table(averages(table)),
+        *(textwrap.fill(note, 100) + "\n" for note in _NOTES),
+    ]
+    return "\n".join(parts)
+
+
+def _table(table: pd.DataFrame) -> str:
+    names = [name for name in table.columns if not name.endswith("_mcse")]
+    rows = [[_text(row, name) for name in names] for row in table.to_dict("records")]
+    return text_tables.markdown([[_HEADINGS.get(name, name) for name in names], *rows])
+
+
+def _text(row: Mapping[Hashable, Any], name: str) -> str:
+    is_share = _HEADINGS.get(name, "").endswith("%")
+    if not is_share and not name.startswith("width"):
+        return str(row[name])
+    scale, digits = (100, 1) if is_share else (1, 2)
+    value, error = (
+        text_tables.number(scale * row.get(key, math.nan), digits) for key in (name, f"{name}_mcse")
+    )
+    return f"{value} ({error})" if error else value

@@ -1,1 +1,0 @@
-"""The calibration study: how often each method finds a trend in a series that has none."""
