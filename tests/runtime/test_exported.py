@@ -153,7 +153,7 @@ y = cj.censor(np.random.default_rng(0).normal(size=40), lower=-1)
 with jax.set_mesh(mesh) if sys.argv[1] == "mesh" else contextlib.nullcontext():
     res = cj.CensoredAR(y).fit()
     print(res.params.tolist(), res.llf, res.imputed.sum(), res.get_forecast(2).conf_int().values)
-    print(cj.fit_many([res.model] * 2)[1].params.tolist())
+    print(cj.fit_many([res.model] * 2)[1].params.tolist(), res.model.sample().impute(2).sum())
     assert jax.sharding.get_abstract_mesh().empty == (sys.argv[1] != "mesh")
 """
 

@@ -79,7 +79,7 @@ def go_on(model: Specification, ended: loop.Run, seed: int) -> Iterator[tuple[np
     """
     work, problem, walk = ended
     rows, k, columns = len(model.series.y), len(model.param_names), len(model.exog_names)
-    length = steps.CHAINS * int(walk.sweeps - walk.kept.since)
+    length = steps.CHAINS * (int(walk.sweeps) - int(walk.kept.since))
     gap = min(
         np.ceil(length / np.nan_to_num(np.asarray(walk.ess)[:columns].min(), nan=1)), _LONGEST_GAP
     )
