@@ -36,8 +36,8 @@ def of_fit(fit: FitRecord) -> list[str]:
     params, remembers = fit.params, model.process.names[0] not in fit.unidentified
     return [
         *found,
-        *(_narrow(model, params) if model.panel is None else _few_groups(model)),
-        *_noisy(model, fit.centre, fit.estimate.seed),
+        *(_few_independent(model, params) if model.panel is None else _few_groups(model)),
+        *_needs_noise(model, fit.centre, fit.estimate.seed),
         *(_long_memory(model, params) if remembers else []),
         *_few_detected(model),
         *_rival(fit),
@@ -53,13 +53,13 @@ def of_posterior(posterior: PosteriorRecord) -> list[str]:
     spreads = np.subtract(*np.quantile(draws, [0.75, 0.25], axis=0))
     central = draws[np.abs((draws - posterior.centre) / spreads).max(axis=1).argmin()]
     return [
-        *_noisy(model, central, posterior.sampled.settings.seed),
+        *_needs_noise(model, central, posterior.sampled.settings.seed),
         *_long_memory(model, model.named(draws[:: len(draws) // 500 + 1])),
         *_few_detected(model),
     ]
 
 
-def _narrow(model: Specification, params: Params) -> list[str]:
+def _few_independent(model: Specification, params: Params) -> list[str]:
     worth = independent_values(model, params)
     if worth >= FEWEST_INDEPENDENT / (1 if model.lags else 2):
         return []
@@ -84,7 +84,7 @@ def _few_groups(model: Specification) -> list[str]:
     ]
 
 
-def _noisy(model: Specification, values: np.ndarray, seed: int) -> list[str]:
+def _needs_noise(model: Specification, values: np.ndarray, seed: int) -> list[str]:
     if (
         model.process.noisy
         or not model.lags
@@ -127,7 +127,7 @@ def _rival(fit: FitRecord) -> list[str]:
     phi = ", ".join(f"{value:.2f}" for value in rival.phi)
     return [
         f"The likelihood has a second maximum, {rival.gap:.1f} lower, with AR coefficients {phi}; "
-        "the standard errors do not allow for it. Single wild values cause this, and are what "
+        "the standard errors do not allow for it. Single outliers cause this, and are what "
         + _NOISE
         + " is for."
     ]
@@ -169,7 +169,7 @@ def noise_evidence(model: Specification, values: np.ndarray, seed: int) -> float
     """A score test, about standard normal without noise and positive with it.
 
     Noise makes the last rows a poor guide to a slow process, so that older ones predict the
-    innovations too. One joint draw fills the latent rows, and wild values are clipped.
+    innovations too. One joint draw fills the latent rows, and outliers are clipped.
     """
     series, order = model.series, model.lags
     drawn = latent.draw(series, values, 1, seed)

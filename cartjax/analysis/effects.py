@@ -27,7 +27,7 @@ def _long(panel: Panel, columns: list[np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(table, index, ["estimate", "se", "lower", "upper"])
 
 
-def _shared(model: Specification) -> np.ndarray:
+def _shared_terms(model: Specification) -> np.ndarray:
     """(r, q): picks from β what each random coefficient varies about, which may be nothing."""
     places = same_columns(panel_in(model).exog, model.exog)
     return np.array([np.arange(len(model.exog_names)) == place for place in places], float)
@@ -37,24 +37,29 @@ def of_fit(fit: FitRecord) -> pd.DataFrame:
     return _wide(panel_in(fit.model), fit.moments.effects, fit.moments.effects_sd)
 
 
-def _absorbed(process: Any, values: jax.Array, weights: jax.Array, exog: jax.Array) -> Any:
+def _effects_of_exog(process: Any, values: jax.Array, weights: jax.Array, exog: jax.Array) -> Any:
     return process.expected_effects(theta_at(process, values), weights, exog)
 
 
-def own_of_fit(fit: FitRecord, alpha: float) -> pd.DataFrame:
-    """The error allows for that of β, less what the group's effects would make up of it."""
+def coefficients_of_fit(fit: FitRecord, alpha: float) -> pd.DataFrame:
+    """The standard error allows for the error of β, but only for the part of it that the group's
+    estimated effects would not offset."""
     from scipy.special import ndtri
 
-    panel, shared, series = panel_in(fit.model), _shared(fit.model), fit.model.series
-    reach, size, q = -ndtri(probability("alpha", alpha) / 2), bucket(len(series.y)), shared.shape[1]
-    # A latent row follows a change in β by itself, rather than through its group's effects.
+    panel, shared, series = panel_in(fit.model), _shared_terms(fit.model), fit.model.series
+    quantile, size, q = (
+        -ndtri(probability("alpha", alpha) / 2),
+        bucket(len(series.y)),
+        shared.shape[1],
+    )
+    # When β changes, a latent row moves with it, and so does not pull on its group's effects.
     weights = np.where(series.y.observed, fit.moments.weights[fit.model.rows.taken], 1e-6)
     arrays = pad(weights, size, 0), pad(np.nan_to_num(series.exog), size, 0)
-    left = shared - on_host(_absorbed, series.process, fit.params.process, *arrays)
+    left = shared - on_host(_effects_of_exog, series.process, fit.params.process, *arrays)
     of_beta = np.einsum("gjp,pq,gjq->gj", left, fit.estimate.cov[:q, :q], left)[: len(panel.labels)]
     centres = shared @ fit.params.beta + fit.moments.effects
     errors = np.sqrt(fit.moments.effects_sd**2 + of_beta)
-    return _long(panel, [centres, errors, centres - reach * errors, centres + reach * errors])
+    return _long(panel, [centres, errors, centres - quantile * errors, centres + quantile * errors])
 
 
 def of_posterior(posterior: PosteriorRecord) -> pd.DataFrame:
@@ -64,11 +69,11 @@ def of_posterior(posterior: PosteriorRecord) -> pd.DataFrame:
 
 def own_draws(posterior: PosteriorRecord) -> np.ndarray:
     """(m, groups, r) of the groups' own coefficients."""
-    shared, (beta, effects) = _shared(posterior.model), posterior.effects
+    shared, (beta, effects) = _shared_terms(posterior.model), posterior.effects
     return effects + (beta @ shared.T)[:, None]
 
 
-def own_of_posterior(posterior: PosteriorRecord, alpha: float) -> pd.DataFrame:
+def coefficients_of_posterior(posterior: PosteriorRecord, alpha: float) -> pd.DataFrame:
     tail, own = probability("alpha", alpha) / 2, own_draws(posterior)
     median, lower, upper = np.quantile(own, [0.5, tail, 1 - tail], axis=0)
     return _long(panel_in(posterior.model), [median, own.std(axis=0), lower, upper])
@@ -76,4 +81,4 @@ def own_of_posterior(posterior: PosteriorRecord, alpha: float) -> pd.DataFrame:
 
 def shared_values(model: Specification, params: np.ndarray) -> np.ndarray:
     """(r,) what the groups' own coefficients vary about."""
-    return _shared(model) @ model.named(params).beta
+    return _shared_terms(model) @ model.named(params).beta

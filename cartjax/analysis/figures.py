@@ -11,7 +11,7 @@ from cartjax.analysis.effects import shared_values
 from cartjax.analysis.imputation import median_and_ends, quantiles
 from cartjax.analysis.prediction.distribution import to_scale
 from cartjax.analysis.prediction.forecast import Forecast
-from cartjax.analysis.prediction.groups import alone, code_of
+from cartjax.analysis.prediction.groups import code_of, model_of_group
 from cartjax.analysis.residuals import autocorrelations, in_time_order, outliers
 from cartjax.data.censored import Censored
 from cartjax.exceptions import InputError
@@ -33,7 +33,7 @@ SHOWN_BY_DEFAULT, _MOST_SHOWN = 24, 100  # groups in one figure
 _MOST_NAMED_ROWS = 5
 
 
-class Heights(NamedTuple):
+class SeriesCurves(NamedTuple):
     """What is drawn of a series besides its data, on the model's scale."""
 
     imputed: np.ndarray  # (3, n) each row's centre, and the ends of its interval
@@ -41,18 +41,18 @@ class Heights(NamedTuple):
     smoothed: np.ndarray | None  # (3, n) the same, less the noise
 
 
-def heights_of(inference: Inference, alpha: float, draws: int) -> Heights:
+def curves_of(inference: Inference, alpha: float, draws: int) -> SeriesCurves:
     """With each row's median for its centre."""
     model = inference.model
     values, smoothed = quantiles(inference, median_and_ends(alpha), draws, 0, smooth=True)
     regression = model.exog @ model.named(inference.centre).beta
     regression += model.level(inference.central_effects)
-    return Heights(values, regression, smoothed if model.process.noisy else None)
+    return SeriesCurves(values, regression, smoothed if model.process.noisy else None)
 
 
 def draw_series(
     model: Specification,
-    heights: Heights,
+    curves: SeriesCurves,
     ax: Axes | None,
     forecast: Forecast | None,
     original_scale: bool,
@@ -61,17 +61,17 @@ def draw_series(
 ) -> Axes:
     if group is not None:
         code = code_of(model, group)
-        own = (None if part is None else part[..., model.codes == code] for part in heights)
-        model, heights = alone(model, code), Heights._make(own)
+        own = (None if part is None else part[..., model.codes == code] for part in curves)
+        model, curves = model_of_group(model, code), SeriesCurves._make(own)
     elif forecast is not None and model.panel is not None:
         raise InputError("A panel's forecast is drawn after its own group; give group=LABEL too.")
     y, (order, index) = model.y, _in_time(model)
     if forecast is not None and not isinstance(forecast, Forecast):
         raise InputError("forecast must be what get_forecast returns, such as get_forecast(12).")
     original = original_scale and y.transform is not None
-    shown, lines = to_scale(y, original), (y.lower, y.upper, *heights.imputed, heights.regression)
+    shown, lines = to_scale(y, original), (y.lower, y.upper, *curves.imputed, curves.regression)
     readings = SeriesValues(y.kinds[order], *(shown(line[order]) for line in lines))
-    band = None if heights.smoothed is None else Band(*shown(heights.smoothed[:, order]))
+    band = None if curves.smoothed is None else Band(*shown(curves.smoothed[:, order]))
 
     timeline, fan = _timeline(model, index), None
     if forecast is not None:
@@ -210,13 +210,13 @@ def chosen_labels(model: Specification, groups: Any) -> pd.Index:
 
 def plot_panel(
     model: Specification,
-    heights: Heights,
+    curves: SeriesCurves,
     labels: pd.Index,
     fig: Figure | None,
     original_scale: bool,
     alpha: float,
 ) -> Figure:
     def draw(place: int, ax: Any) -> None:
-        draw_series(model, heights, ax, None, original_scale, alpha, labels[place])
+        draw_series(model, curves, ax, None, original_scale, alpha, labels[place])
 
     return by_group.plot_multiples([str(label) for label in labels], draw, fig)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -22,7 +22,7 @@ from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Draws, default_draws
 from cartjax.inference.fit import FitRecord
-from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.padding import as_input, bucket, pad
 from cartjax.runtime.programs import on_host
 from cartjax.specification.form import filter_of, unit_scale
 from cartjax.specification.lags import lagged
@@ -108,12 +108,11 @@ def influence(
     ranked = np.argsort(of_interest[:q], kind="stable")
     basis, triangle = np.linalg.qr(np.where(unknown[:, None], 0.0, model.exog)[:, ranked])
     of_interest[:q] = of_interest[ranked]
-    parts: list[Any] = [
-        scheme == "response",
-        np.linalg.solve(triangle.T, shift[ranked]),
-        scheme == "scale",
-    ]
-    perturbation = Perturbation(*(np.float64(1) * part for part in parts))
+    perturbation = Perturbation(
+        response=as_input(scheme == "response", float),
+        exog=as_input(np.linalg.solve(triangle.T, shift[ranked])),
+        precision=as_input(scheme == "scale", float),
+    )
     hessian, delta = _slopes(
         fit, triangle @ fit.params.beta[ranked], basis, perturbation, draws, seed
     )
@@ -152,8 +151,7 @@ def _chains(model: Specification, batches: Iterator[Draws], scale: float) -> Ite
         errors, weights = np.nan_to_num(errors), weights * ~np.isnan(errors)
         for start in range(0, len(errors), width):
             parts = (part[start : start + width] for part in (errors / scale, weights))
-            padded: list[Any] = [pad(pad(part, width, 0).T, size, 0) for part in parts]
-            yield Chains(*padded)
+            yield Chains(*(pad(pad(part, width, 0).T, size, 0) for part in parts))
 
 
 def _diagonal(hessian: np.ndarray, delta: np.ndarray, of_interest: np.ndarray) -> np.ndarray:
@@ -212,4 +210,4 @@ def _expectations(fit: FitRecord, batches: Iterator[Draws]) -> Expectations:
         totals[1] += np.einsum("mt,mti->ti", weights, windows)
         totals[2] += np.einsum("mt,mti,mtj->tij", weights, windows, windows)
         made += len(errors)
-    return Expectations(counted, *(total / made for total in totals))  # type: ignore[arg-type]
+    return Expectations(as_input(counted), *(as_input(total / made) for total in totals))

@@ -1,7 +1,8 @@
 """Each row's prediction from all the others, by importance sampling on the posterior's draws.
 
-Given the weights u, a row is normal given the rest. But its own weights know its value, so they are
-integrated out: over some drawn from their prior, and as many that would explain a wild value.
+Given the weights u, a row is normal given the rest. But the row's own weights were drawn given
+its value, so they are integrated out by importance sampling: half of the proposals come from their
+prior, and half from their posterior given that value, which an outlier needs.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from cartjax.specification.form import filter_of
 from cartjax.specification.lags import lagged
 from cartjax.specification.model import Specification
 
-_ALTERNATIVES = 8
+_PROPOSALS = 8
 _FEWEST_EFFECTIVE, _FEW_EFFECTIVE = 20, 50
 _EVEN_SHARE = 0.1
 _FINITE_VARIANCE_K = 0.5
@@ -43,8 +44,8 @@ def leave_one_out(posterior: Inference, alpha: float, draws: int | None, seed: i
     model, series, tail = posterior.model, posterior.model.series, probability("alpha", alpha) / 2
     draws = max(default_draws(model), 200) if draws is None else count("draws", draws, least=100)
     rng = np.random.default_rng([count("seed", seed, least=0), 5])
-    cells = _ALTERNATIVES * (model.lags + 1) * len(series.y)
-    found = [_weigh(series, batch, rng) for batch in posterior.draws(draws, seed, cells)]
+    cells = _PROPOSALS * (model.lags + 1) * len(series.y)
+    found = [_log_weights(series, batch, rng) for batch in posterior.draws(draws, seed, cells)]
     log_weights, means, values = (np.concatenate(part) for part in zip(*found, strict=True))
 
     smoothed, pareto_k = pareto_smooth(log_weights)
@@ -65,8 +66,8 @@ def leave_one_out(posterior: Inference, alpha: float, draws: int | None, seed: i
         table.loc[missing] = np.column_stack([imputed, np.tile([0, draws, 0], (len(imputed), 1))])
     if (weak := _unreliable(table["ess"].to_numpy(), table["pareto_k"].to_numpy(), draws)).any():
         warn(
-            f"The posterior leans on {plural(int(weak.sum()), 'row')} so much that leaving one out "
-            f"is only roughly done: {name_rows(model.index, weak)} (Pareto k up to "
+            f"The posterior depends on {plural(int(weak.sum()), 'row')} so much that leaving one "
+            f"out is only roughly done: {name_rows(model.index, weak)} (Pareto k up to "
             f"{table['pareto_k'][weak].max():.2f}). There log_density is likely to be too high. "
             "To be sure of one, sample again with its value blank.",
             ConvergenceWarning,
@@ -87,7 +88,7 @@ def _unreliable(ess: np.ndarray, pareto_k: np.ndarray, draws: int) -> np.ndarray
     return (ess < _FEWEST_EFFECTIVE) | (uneven & (pareto_k > _FINITE_VARIANCE_K))
 
 
-def _weigh(
+def _log_weights(
     series: Specification, found: Draws, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each draw and row (m, n): the log weight that leaves it out, a mean and a value."""
@@ -107,7 +108,7 @@ def _weigh(
     return -logsumexp(log_share + density, axis=0), (np.exp(log_share) * mean).sum(axis=0), values
 
 
-def _alternatives(
+def _proposed_weights(
     z: np.ndarray, nu: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights (k, m, n, j) for the standardised terms `z` (m, n, j) that each row is in, and the
@@ -116,7 +117,7 @@ def _alternatives(
 
     if np.isinf(nu).all():
         return np.ones((1, *z.shape)), np.zeros((1, *z.shape[:2]))
-    nu, shape = nu[:, None, None], (_ALTERNATIVES // 2, *z.shape)
+    nu, shape = nu[:, None, None], (_PROPOSALS // 2, *z.shape)
     weights = np.vstack(
         [rng.gamma(nu / 2, 2 / nu, shape), rng.gamma((nu + 1) / 2, 2 / (nu + z**2), shape)]
     )
@@ -131,7 +132,7 @@ def _in_one_term(series: Specification, found: Draws, rng: np.random.Generator) 
     parts = in_lanes(states.leave_one_out, fitted_rows(series), given)
     mean, variance, scale = (part[:, : len(series.y)] for part in parts)
     z = np.nan_to_num(given.errors - mean) / np.sqrt(scale)
-    weights, log_share = _alternatives(z[..., None], series.named(found.params).nu, rng)
+    weights, log_share = _proposed_weights(z[..., None], series.named(found.params).nu, rng)
     return Parts(mean[None], variance + scale / weights[..., 0], log_share)
 
 
@@ -149,7 +150,7 @@ def _in_several_terms(series: Specification, found: Draws, rng: np.random.Genera
 
     slopes = np.dstack([ahead(taps[..., lag], lag) for lag in lags])
     z = np.dstack([ahead(z, lag) for lag in lags]) * (slopes != 0)
-    weights, log_share = _alternatives(z, params.nu, rng)
+    weights, log_share = _proposed_weights(z, params.nu, rng)
     precision = (weights * slopes**2).sum(axis=-1)
     shift = -(weights * slopes * z).sum(axis=-1) / precision
     terms = (np.log(weights) - weights * (z + slopes * shift[..., None]) ** 2) * (slopes != 0)

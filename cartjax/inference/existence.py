@@ -64,11 +64,14 @@ def _check_scatter(series: Specification) -> None:
     for target, rows in ((y.lower, y.observed), (np.full(len(y), commonest), ~y.missing)):
         mean = exog @ np.linalg.lstsq(exog[rows], target[rows])[0]
         met = np.abs(np.clip(mean, y.lower, y.upper) - mean) <= 1e-12 * np.abs(values).max()
-        exact, wild = int((met & y.observed).sum()), int((~met).sum())
-        # Under the t, a wild row costs only ν powers of the scale for each innovation it is in.
+        exact, outliers = int((met & y.observed).sum()), int((~met).sum())
+        # As σ shrinks, each exact row multiplies the density by 1/σ. Under the t, each innovation
+        # of an outlier multiplies it by σ to the power ν, which may not be enough to offset that.
         least_nu = np.inf if series.dist == "normal" else series.nu or 1.0
-        reach = 1 if series.process.noisy else 1 + series.lags
-        if exact > exog.shape[1] and (not wild or exact - exog.shape[1] >= least_nu * reach * wild):
+        innovations = 1 if series.process.noisy else 1 + series.lags
+        if exact > exog.shape[1] and (
+            not outliers or exact - exog.shape[1] >= least_nu * innovations * outliers
+        ):
             some = f"{exact} of the {y.observed.sum()} observed values"
             tied = exact == counts.max() and np.allclose(mean, commonest)
             cause = f"{some} are exactly equal" if tied else f"the covariates fit {some} exactly"
@@ -76,5 +79,5 @@ def _check_scatter(series: Specification) -> None:
                 f"There is no posterior: {cause}, so the scale can shrink to zero. Give tied or "
                 "rounded values as intervals, or values at a limit as censored, with "
                 + bare_option("floor", "LIMIT")
-                + ("; or give " + option("dist", "normal") + "." if wild else ".")
+                + ("; or give " + option("dist", "normal") + "." if outliers else ".")
             )

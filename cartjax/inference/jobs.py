@@ -8,7 +8,7 @@ from cartjax.core.densities import NU_RANGE
 from cartjax.core.gibbs.sweep import LONG_RUN
 from cartjax.core.problem import Data
 from cartjax.runtime import loop, programs
-from cartjax.runtime.padding import bucket, column_bucket, fine_bucket, pad
+from cartjax.runtime.padding import as_input, bucket, column_bucket, fine_bucket, pad
 from cartjax.runtime.shapes import Shape
 from cartjax.specification.model import Params, Specification
 
@@ -19,12 +19,11 @@ def shape_of(model: Specification, capacity: int = 0) -> Shape:
     size = fine_bucket(rows) if capacity else bucket(rows)
     columns = columns if capacity else column_bucket(columns, size)
     process = programs.abstract(model.engine_process(size, model.compilation.highest_order))
-    return Shape(
-        size, columns, process, capacity, may_bend(model.series), model.compilation.few_fits
-    )
+    moves, few_fits = needs_long_run_move(model.series), model.compilation.few_fits
+    return Shape(size, columns, process, capacity, moves, few_fits)
 
 
-def may_bend(series: Specification) -> bool:
+def needs_long_run_move(series: Specification) -> bool:
     """Whether to compile the move for long latent runs, which the next series might need."""
     return not series.compilation.few_fits or series.y.longest_run >= LONG_RUN
 
@@ -40,20 +39,21 @@ def job_for(
     model: Specification, shape: Shape, rule: Any, seed: int, start: Params | None = None
 ) -> loop.Job:
     model, padding = model.series, _padding(model, shape)
-    first = np.full(shape.parameters, np.nan if start is None else 0.0)
+    first = as_input(np.full(shape.parameters, np.nan if start is None else 0.0))
     if start is not None:
         first[~padding] = [*start.beta, *start.process, min(start.nu, NU_RANGE[1])]
-    exog = np.zeros((shape.size, shape.columns))
+    exog = as_input(np.zeros((shape.size, shape.columns)))
     exog[: len(model.y), : len(model.exog_names)] = model.exog
-    data: list[Any] = [
-        programs.key_for(seed),
-        *(pad(bound, shape.size, 0) for bound in (model.y.lower, model.y.upper)),
-        exog,
-        np.int32(len(model.y)),
-        model.engine_process(shape.size, model.compilation.highest_order),
-        np.float64(np.nan if model.free_nu else model.nu or np.inf),
-        first,
-        padding,
-    ]
+    data = Data(
+        key=programs.key_for(seed),
+        lower=pad(model.y.lower, shape.size, 0),
+        upper=pad(model.y.upper, shape.size, 0),
+        exog=exog,
+        length=as_input(len(model.y), np.int32),
+        process=model.engine_process(shape.size, model.compilation.highest_order),
+        nu=as_input(np.nan if model.free_nu else model.nu or np.inf, float),
+        start=first,
+        padding=as_input(padding),
+    )
     long_runs = model.lags > 0 and not model.process.noisy and model.y.longest_run >= LONG_RUN
-    return loop.Job(Data(*data), rule, shape, np.bool_(long_runs) if shape.long_run_move else None)
+    return loop.Job(data, rule, shape, np.bool_(long_runs) if shape.long_run_move else None)

@@ -1,7 +1,7 @@
 """The latent rows of a `series` given its data, by Gibbs sampling at fixed parameters."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -10,15 +10,15 @@ from cartjax.core.gibbs.imputation import Averages, Sampler, effects, prepare, r
 from cartjax.core.processes.process import Theta
 from cartjax.data.arguments import generator
 from cartjax.inference.draws import Draws
-from cartjax.inference.jobs import may_bend
+from cartjax.inference.jobs import needs_long_run_move
 from cartjax.runtime import programs
-from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.padding import as_input, bucket, pad
 from cartjax.runtime.settings import Effort, own_settings
 from cartjax.specification.form import filter_of, unit_scale
 from cartjax.specification.lags import lagged
 from cartjax.specification.model import Params, Specification
 
-_BURN_IN_GAPS = 10
+_BURN_IN_DRAWS = 10
 
 
 class Moments(NamedTuple):
@@ -31,7 +31,7 @@ class Moments(NamedTuple):
     effects_sd: np.ndarray  # (groups, r)
 
 
-def _gap(model: Specification, params: Params) -> int:
+def _thinning(model: Specification, params: Params) -> int:
     """Sweeps between nearly independent draws: more for long runs and for heavy tails."""
     depth = np.log2(1 + model.y.longest_run) if model.lags else 1.0
     depth += model.process.effects > 0
@@ -40,7 +40,7 @@ def _gap(model: Specification, params: Params) -> int:
 
 def _sweeper(model: Specification, sampler: Sampler) -> programs.Program:
     arguments, size = (sampler, np.int32(0)), bucket(len(model.y))
-    return programs.prepare(run, arguments, size, Effort.FULL, bends=may_bend(model))
+    return programs.prepare(run, arguments, size, Effort.FULL, bends=needs_long_run_move(model))
 
 
 def _run(model: Specification, sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:
@@ -55,9 +55,9 @@ def _run(model: Specification, sampler: Sampler, sweeps: int) -> tuple[Sampler, 
 
 def compile_ahead(model: Specification) -> None:
     """Begin to compile what the draws of a `series` will need."""
-    size, zero = bucket(len(model.y)), np.float64(0)
-    theta: Any = np.zeros(0), np.zeros(len(model.process.names) - 1), zero, zero
-    arguments = programs.key_for(0), *np.zeros((2, size)), np.int32(0), model.process, Theta(*theta)
+    size, zero = bucket(len(model.y)), as_input(0.0)
+    theta = Theta(as_input([]), as_input([0.0] * (len(model.process.names) - 1)), zero, zero)
+    arguments = programs.key_for(0), *np.zeros((2, size)), np.int32(0), model.process, theta
     _sweeper(model, programs.prepare(prepare, arguments, size, Effort.LEAST).outputs)
 
 
@@ -73,13 +73,14 @@ def _burnt_in(model: Specification, params: Params, seed: int) -> tuple[Sampler,
         model.process,
         theta,
     )
-    # Under noise no step moves a whole run at once, nor in a panel a whole group.
-    sweeps = _BURN_IN_GAPS * _gap(model, params) * (3 if model.process.hidden else 1)
+    # These chains mix more slowly: under noise no step moves a whole run of latent rows at once,
+    # and in a panel none moves a whole group.
+    sweeps = _BURN_IN_DRAWS * _thinning(model, params) * (3 if model.process.hidden else 1)
     return (sampler if model.exact else _run(model, sampler, sweeps)[0]), scale
 
 
 def sweeps_for(model: Specification, tol: float, fit_sweeps: int) -> int:
-    """How long to average: as `tol` asks, longer after a slow fit, and less on a long series."""
+    """The sweeps to average over: as `tol` asks, more after a slow fit, fewer on a long series."""
     wanted = min(1000 * (0.05 / tol) ** 3, 50 / tol) / (1 + model.process.hidden)
     wanted = min(max(wanted, fit_sweeps), 10 * wanted)
     return int(max(min(wanted, 1e7 / len(model.y) / (1 + model.process.hidden)), 50))
@@ -92,9 +93,9 @@ def moments(model: Specification, params: Params, *, seed: int, sweeps: int) -> 
     error, weight, signal = (np.array(average[: len(model.y)]) for average in averages[:3])
     weight[: model.first_row] = np.nan
     error = np.clip(error * scale, *model.error_bounds(params))
-    mean, square = (part[: model.group_count] for part in averages.effects)
-    of_groups: tuple[Any, Any] = mean * scale, np.sqrt((square - mean**2).clip(0)) * scale
-    return Moments(error, weight, signal * scale if model.process.noisy else error, *of_groups)
+    mean, square = (np.asarray(part)[: model.group_count] for part in averages.effects)
+    signal = signal * scale if model.process.noisy else error
+    return Moments(error, weight, signal, mean * scale, np.sqrt((square - mean**2).clip(0)) * scale)
 
 
 def innovations(model: Specification, params: Params, errors: np.ndarray) -> np.ndarray:
@@ -113,7 +114,7 @@ def draw(model: Specification, values: np.ndarray, m: int, seed: int) -> Draws:
             rates = (nu + innovations(model, params, lower) ** 2) / 2
             weights = generator(seed).gamma((nu + 1) / 2, 1 / rates, weights.shape)
         return Draws(values, errors, weights, np.zeros((m, 0, 0)))
-    found, gap, lengths = [], _gap(model, params), (rows, rows, model.group_count)
+    found, gap, lengths = [], _thinning(model, params), (rows, rows, model.group_count)
     with own_settings():
         sampler, scale = _burnt_in(model, params, seed)
         sweeper, of_groups = _sweeper(model, sampler), programs.compiled(effects, bucket(rows))

@@ -1,9 +1,8 @@
-"""One model's way through the core: run the host loop, and read the highest maximum."""
+"""Fit one model by maximum likelihood, and keep the highest of the maxima that are found."""
 
 from dataclasses import dataclass
 from itertools import compress
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from cartjax.inference.jobs import job_for, shape_of
 from cartjax.inference.rivals import other_starts
 from cartjax.runtime import loop
 from cartjax.runtime.loop import filled_rows, progress_bar, run_schedule
+from cartjax.runtime.padding import as_input
 from cartjax.runtime.settings import own_settings
 from cartjax.specification.model import Params, Specification
 
@@ -24,8 +24,10 @@ from cartjax.specification.model import Params, Specification
 _SEPARATED_SWEEPS = 200
 # A Schedule that ends further than this from the maximum, in standard errors, has not converged.
 _SCHEDULE_MISS = 0.5
-# Two maxima differ by this many standard errors, and one this far below is no rival.
-_APART, _RIVALLING = 0.5, 4.0
+# Two fits are at different maxima if an estimate differs by this many standard errors.
+_DISTINCT_MAXIMA = 0.5
+# A second maximum is reported unless its log-likelihood is lower by more than this.
+_NEGLIGIBLE_MAXIMUM = 4.0
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,9 @@ def check_settings(tol: float, max_sweeps: int | None) -> None:
         count("max_sweeps", max_sweeps)
 
 
-def _apart(fit: FitRecord, other: FitRecord) -> bool:
+def _are_distinct(fit: FitRecord, other: FitRecord) -> bool:
     one, two = fit.estimate, other.estimate
-    allowed = _APART * np.minimum(one.bse, two.bse) + 3 * np.hypot(one.mcse, two.mcse)
+    allowed = _DISTINCT_MAXIMA * np.minimum(one.bse, two.bse) + 3 * np.hypot(one.mcse, two.mcse)
     return bool((np.abs(one.params - two.params) > allowed).any())
 
 
@@ -96,8 +98,8 @@ class Fitting:
         cap = max_sweeps or default_max_sweeps(shape.size, model.detected, tol, cost)
         cap = min(cap, _SEPARATED_SWEEPS if self._separated else 2**30)
 
-        rule: list[Any] = [np.float64(tol), np.int32(cap), np.False_]
-        self.job = job_for(model, shape, StoppingRule(*rule), seed, start)
+        rule = StoppingRule(as_input(tol, float), as_input(cap, np.int32), hold=as_input(False))
+        self.job = job_for(model, shape, rule, seed, start)
         self._own = np.flatnonzero(~np.asarray(self.job.data.padding))[: len(model.param_names)]
         self._tol, self._max_sweeps, self._given = tol, max_sweeps, start is not None
 
@@ -137,7 +139,7 @@ class Fitting:
         for start in other_starts(self._model, first.params):
             again = Fitting(self._model, self._seed, self._tol, self._max_sweeps, start)
             fit = FitRecord(self._model, again.run(None, False))
-            if fit.converged and all(_apart(fit, other) for other in maxima):
+            if fit.converged and all(_are_distinct(fit, other) for other in maxima):
                 maxima.append(fit)
         if len(maxima) == 1:
             return first.estimate
@@ -146,7 +148,7 @@ class Fitting:
             best.likelihood.value - second.likelihood.value,
             tuple(second.params.process[:-1].tolist()),
         )
-        return best.estimate._replace(rival=rival if rival.gap < _RIVALLING else None)
+        return best.estimate._replace(rival=rival if rival.gap < _NEGLIGIBLE_MAXIMUM else None)
 
     def _finish(self, run: loop.Run, progress: bool | None) -> State:
         cap = int(self.job.rule.max_sweeps)

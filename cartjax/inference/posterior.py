@@ -1,9 +1,9 @@
-"""A model's way through the sampler, and a plain record of the posterior that it ends with."""
+"""Sample one model's posterior, and keep a plain record of it."""
 
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 from cartjax.messages import option, option_name
 from cartjax.runtime import loop, programs
 from cartjax.runtime.loop import progress_bar
-from cartjax.runtime.padding import pad
+from cartjax.runtime.padding import as_input, pad
 from cartjax.runtime.settings import Effort, own_settings
 from cartjax.runtime.shapes import Shape, steps_for
 from cartjax.specification.model import Specification
@@ -77,8 +77,8 @@ class Sampling(NamedTuple):
     def job(self) -> loop.Job:
         shape, (seed, ess, max_sweeps) = self.shape, self.settings
         cap = max_sweeps or steps.default_max_sweeps(shape.size, ess)
-        goal: list[Any] = [np.float64(ess), np.int32(min(cap, 2**29))]
-        return job_for(self.model, shape, steps.Goal(*goal), seed)
+        goal = steps.Goal(as_input(ess, float), as_input(min(cap, 2**29), np.int32))
+        return job_for(self.model, shape, goal, seed)
 
     def run(self, progress: bool | None) -> Sampled:
         job = self.job
@@ -141,11 +141,11 @@ class PosteriorRecord(Inference):
         worst, least = sampled.rhat.argmax(), sampled.ess[: len(self.model.exog_names)].argmin()
         if sampled.rhat[worst] < MAX_RHAT:
             return (
-                f"At the work cap, {names[least]} had an effective size of "
+                f"When the limit on sweeps was reached, {names[least]} had an effective size of "
                 f"{sampled.ess[least]:.0f}. Raise " + option_name("max_sweeps") + ", or lower "
             ) + (option_name("ess") + ".")
         return (
-            f"At the work cap the chains still disagreed on {names[worst]} (R-hat "
+            f"At the limit on sweeps, the chains still disagreed on {names[worst]} (R-hat "
             f"{sampled.rhat[worst]:.2f}). Raise " + option_name("max_sweeps")
         ) + (", or fit a simpler model, such as one with " + option("nu", 4) + ".")
 

@@ -1,8 +1,8 @@
 """Starts from which a fit might reach another maximum.
 
-A wild value is the lag of the next p rows. The t can take those as outliers too, or shrink a
-coefficient to explain them, and each choice is a maximum. The rough climbs here, on the rows that
-need no imputing, only choose where the engine starts.
+An outlier is also a lag of the next p rows. The t can either take their innovations as outliers
+too, or shrink a coefficient to explain them, and each choice is a local maximum. The rough runs of
+EM here, on the rows that are not missing, only choose the points from which the engine starts.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,8 @@ from cartjax.inference.student import log_density
 from cartjax.specification.lags import lagged, spectral_radius
 from cartjax.specification.model import Params, Specification
 
-_WILD = 3.5  # robust standard deviations
-_LEVERAGE = 0.4  # the wild values' sum of squares over that of the rest
+_OUTLYING = 3.5  # robust standard deviations
+_LEVERAGE = 0.4  # the outliers' sum of squares over that of the rest
 _WITHIN = 5.0  # log-likelihood units of the fit's own maximum
 _DISTINCT = 0.03
 _MOST_SUBSETS, _MOST_STARTS = 11, 3
@@ -31,35 +31,39 @@ def other_starts(model: Specification, params: Params) -> list[Params]:
     mean = np.where(model.y.missing, 0, model.exog @ params.beta)
     errors = np.clip(mean, model.y.lower, model.y.upper) - mean
     errors -= _middle(errors)
-    wild = np.abs(errors) > _WILD * 1.4826 * _middle(np.abs(errors[model.y.observed]))
-    if np.sum(errors[wild] ** 2) <= _LEVERAGE * np.sum(errors[~wild] ** 2):
+    outlying = np.abs(errors) > _OUTLYING * 1.4826 * _middle(np.abs(errors[model.y.observed]))
+    if np.sum(errors[outlying] ** 2) <= _LEVERAGE * np.sum(errors[~outlying] ** 2):
         return []
-    windows, calm = lagged(errors, model.order), ~lagged(wild, model.order).any(axis=1)
+    windows, clean = lagged(errors, model.order), ~lagged(outlying, model.order).any(axis=1)
     used = lagged(~model.y.missing, model.order).all(axis=1)
-    if np.sum(used & calm) < 4 * (model.order + 1):
+    if np.sum(used & clean) < 4 * (model.order + 1):
         return []
     design = np.column_stack([windows[:, 1:], np.ones(len(errors))])
-    guesses = _guesses(design[used & calm], errors[used & calm])
+    guesses = _guesses(design[used & clean], errors[used & clean])
     nus = _NUS if model.free_nu else np.array([model.nu])
-    slopes, sigma2, nu, heights = _climb(
+    slopes, sigma2, nu, log_likelihoods = _run_em(
         design[used], errors[used], np.vstack([np.append(phi, 0), guesses]), nus, params
     )
     phis, seen, starts = slopes[:, :-1], [slopes[0, :-1], phi], []
-    for best in np.argsort(-heights):
+    for best in np.argsort(-log_likelihoods):
         new = np.abs(np.array(seen) - phis[best]).max(axis=1).min() > _DISTINCT
-        if new and heights[best] > heights[0] - _WITHIN and spectral_radius(phis[best]) < 1:
+        if (
+            new
+            and log_likelihoods[best] > log_likelihoods[0] - _WITHIN
+            and spectral_radius(phis[best]) < 1
+        ):
             seen.append(phis[best])
             starts.append(Params(params.beta, np.append(phis[best], sigma2[best]), nu[best]))
     return starts[:_MOST_STARTS]
 
 
 def _middle(values: np.ndarray) -> float:
-    """A median for what every fit runs: NumPy's takes ten times as long."""
+    """A rough median. Every fit runs this, and NumPy's takes ten times as long."""
     return np.sort(values)[len(values) // 2] if len(values) else np.inf
 
 
 def _guesses(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Least squares on rows far from any wild value, with all the lags and with some at zero."""
+    """Least squares on rows far from any outlier, with all the lags and with some at zero."""
     order = design.shape[1] - 1
     dropped = (lags for size in range(order) for lags in combinations(range(order), size))
     guesses = [np.zeros(order + 1)]
@@ -77,7 +81,7 @@ def _weighted_sums(design: np.ndarray, errors: np.ndarray) -> Callable[[np.ndarr
     return lambda weights: (weights @ products).reshape(len(weights), design.shape[1], -1)
 
 
-def _climb(
+def _run_em(
     design: np.ndarray, errors: np.ndarray, slopes: np.ndarray, nus: np.ndarray, params: Params
 ) -> tuple[np.ndarray, ...]:
     """EM from each row of `slopes`, the first being the fit's own, until they all meet or the
@@ -97,9 +101,9 @@ def _climb(
             squares = (errors - slopes @ design.T) ** 2
             sigma2 = np.maximum((weights * squares).sum(1) / weights.sum(1), least)[:, None]
         z = np.sqrt(squares / sigma2)
-        heights = np.array([log_density(z, each).sum(1) for each in nus])
-        nu = nus[heights.argmax(axis=0), None]
+        log_likelihoods = np.array([log_density(z, each).sum(1) for each in nus])
+        nu = nus[log_likelihoods.argmax(axis=0), None]
         if np.ptp(slopes[:, :-1], axis=0).max() < _DISTINCT / 3:
             break
-    heights = heights.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0])
-    return slopes, sigma2[:, 0], nu[:, 0], heights
+    log_likelihoods = log_likelihoods.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0])
+    return slopes, sigma2[:, 0], nu[:, 0], log_likelihoods

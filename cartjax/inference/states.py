@@ -16,7 +16,7 @@ from cartjax.core import states
 from cartjax.core.processes.process import Process
 from cartjax.inference.draws import Draws
 from cartjax.inference.student import prior_weights, standard_draws
-from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.padding import as_input, bucket, pad
 from cartjax.runtime.programs import on_host
 from cartjax.specification.model import Params, Specification
 from cartjax.specification.rows import Clock
@@ -105,11 +105,17 @@ def in_lanes(
         errors, weights = np.zeros((size, width)), np.full((rows.length, width), np.nan)
         errors[seen], weights[seen] = (part[chosen[lanes]][:, drawn].T for part in draws[1:3])
         weights = np.nan_to_num(weights, nan=1) if weigh is None else weigh(weights, lanes)
-        parts: list[Any] = [np.int32(rows.length), np.isin(np.arange(size), seen)]
-        parts += [values[chosen[lanes]].T, errors, pad(weights, size, 1)]
+        completed = states.Completed(
+            process=process,
+            length=as_input(rows.length, np.int32),
+            seen=as_input(np.isin(np.arange(size), seen)),
+            values=as_input(values[chosen[lanes]].T),
+            errors=as_input(errors),
+            weights=pad(weights, size, 1),
+        )
         shapes = [] if rng is None else [(size, head, width), (size, width)]
         normals = [rng.standard_normal(shape) for shape in shapes if rng]
-        results = on_host(step, states.Completed(process, *parts), *arguments, *normals)
+        results = on_host(step, completed, *arguments, *normals)
         found.append([part.T[: len(chosen) - start] for part in results])
     return [np.concatenate(parts) for parts in zip(*found, strict=True)]
 

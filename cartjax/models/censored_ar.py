@@ -255,8 +255,8 @@ class CensoredAR:
         seed : the same seed gives the same result, within a release and on one machine
         tol : the fit runs until every `mcse / bse` is under this
         start_params : starting values, in the order of `param_names` or by name
-        max_sweeps : a cap on the work. The default is 5·10⁷ over the padded length, between 1,000
-            and 300,000, and down to 30,000 for a series with few observed values. It grows as
+        max_sweeps : a limit on the sweeps. The default is 5·10⁷ over the padded length, from
+            1,000 to 300,000, and down to 30,000 for a series with few observed values. It grows as
             1/tol², and is an eighth of that with noise or groups, but at least 2,800.
         schedule : runs the paper's fixed-length scheme instead
         progress : forces the progress bar on or off; by default a long fit shows it on a terminal
@@ -298,7 +298,7 @@ class CensoredAR:
         ----------
         seed, progress : as for `fit`
         ess : the chains run until each coefficient has this effective size, and they all agree
-        max_sweeps : a cap on the work
+        max_sweeps : a limit on the Gibbs sweeps
 
         Examples
         --------
@@ -348,7 +348,7 @@ class CensoredAR:
         return Specification(**{name: getattr(self, name) for name in names}, **own)
 
     def _share_programs(self, highest_order: int) -> None:
-        """Be fitted by the programs of a higher order, where that saves a wait."""
+        """Use the compiled programs of a higher order, so that several orders compile once."""
         if self.times is None and len(self.y) <= LONG_SERIES:
             self._compilation = self._compilation._replace(highest_order=highest_order)
 

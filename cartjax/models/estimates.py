@@ -61,7 +61,7 @@ class Estimates(ABC):
     def group_params(self, alpha: float = 0.05) -> pd.DataFrame: ...
 
     @abstractmethod
-    def _heights(self, original_scale: bool, alpha: float) -> figures.Heights: ...
+    def _curves(self, original_scale: bool, alpha: float) -> figures.SeriesCurves: ...
 
     def plot_fit(
         self,
@@ -90,8 +90,8 @@ class Estimates(ABC):
         --------
         >>> res.plot_fit().figure.savefig("fit.png")
         """
-        model, heights = self._record.model, self._heights(original_scale, alpha)
-        return figures.draw_series(model, heights, ax, forecast, original_scale, alpha, group)
+        model, curves = self._record.model, self._curves(original_scale, alpha)
+        return figures.draw_series(model, curves, ax, forecast, original_scale, alpha, group)
 
     def plot_groups(self, fig: Figure | None = None, *, alpha: float = 0.05) -> Figure:
         """Each of `group_params`, with the groups in order, beside the shared coefficient.
@@ -131,5 +131,5 @@ class Estimates(ABC):
         """
         model = self._record.model
         labels = figures.chosen_labels(model, groups)
-        heights = self._heights(original_scale, alpha)
-        return figures.plot_panel(model, heights, labels, fig, original_scale, alpha)
+        curves = self._curves(original_scale, alpha)
+        return figures.plot_panel(model, curves, labels, fig, original_scale, alpha)

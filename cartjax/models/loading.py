@@ -7,7 +7,7 @@ from typing import Any
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults
-from cartjax.storage import archive, posteriors, results
+from cartjax.storage import archive, formats
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -23,12 +23,12 @@ def load(path: str | os.PathLike[str]) -> Any:
     >>> cj.load("fit.cartjax").params.equals(res.params)
     True
     """
-    return archive.read(path, {results.FORMAT: _results, posteriors.FORMAT: _posterior})
+    return archive.read(path, {formats.RESULTS: _results, formats.POSTERIOR: _posterior})
 
 
 def _model(contents: archive.Contents) -> CensoredAR:
     saved = archive.restore_model(contents)
-    # Whatever the data gave cause to say was said when they were fitted.
+    # Any warning about the data was given when they were fitted.
     with warnings.catch_warnings(action="ignore"):
         model = CensoredAR(**saved.arguments)
     model.spec, model.notes = saved.spec, saved.notes
@@ -36,10 +36,10 @@ def _model(contents: archive.Contents) -> CensoredAR:
 
 
 def _results(contents: archive.Contents) -> CensoredARResults[CensoredAR]:
-    model = _model(contents := results.migrate(contents))
-    return CensoredARResults(model, results.restore(contents, model._specification))
+    model = _model(contents := formats.migrate_fit(contents))
+    return CensoredARResults(model, formats.restore_fit(contents, model._specification))
 
 
 def _posterior(contents: archive.Contents) -> Posterior[CensoredAR]:
     model = _model(contents)
-    return Posterior(model, posteriors.restore(contents, model._specification))
+    return Posterior(model, formats.restore_posterior(contents, model._specification))

@@ -26,7 +26,7 @@ from cartjax.models import summary
 from cartjax.models.estimates import Estimates, ModelT, tally
 from cartjax.models.summary import Summary
 from cartjax.plots.traces import plot_draws
-from cartjax.storage import posteriors as storage
+from cartjax.storage.formats import save_posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,8 +55,8 @@ class Posterior(Estimates, Generic[ModelT]):
     def __repr__(self) -> str:
         return f"<Posterior of {self.model!r}: {self.status.name}>"
 
-    def _heights(self, original_scale: bool, alpha: float) -> figures.Heights:
-        return figures.heights_of(self._record, alpha, default_draws(self._record.model))
+    def _curves(self, original_scale: bool, alpha: float) -> figures.SeriesCurves:
+        return figures.curves_of(self._record, alpha, default_draws(self._record.model))
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -210,7 +210,7 @@ class Posterior(Estimates, Generic[ModelT]):
         >>> list(panel.sample().group_params())
         ['estimate', 'se', 'lower', 'upper']
         """
-        return effects.own_of_posterior(self._record, alpha)
+        return effects.coefficients_of_posterior(self._record, alpha)
 
     @cached_property
     def imputed(self) -> pd.Series:
@@ -426,7 +426,7 @@ class Posterior(Estimates, Generic[ModelT]):
         >>> cj.load("posterior.cartjax").draws.equals(post.draws)
         True
         """
-        storage.save(self._record, path)
+        save_posterior(self._record, path)
 
 
 def warn_about(posteriors: Sequence[Posterior]) -> None:

@@ -29,7 +29,7 @@ from cartjax.inference.fit import ApproximatePosterior, Estimate, FitRecord
 from cartjax.interop.tfp import to_tfp
 from cartjax.models.estimates import Estimates, ModelT, tally
 from cartjax.models.summary import Summary, of_fit, remarks
-from cartjax.storage import results as storage
+from cartjax.storage.formats import save_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,15 +63,15 @@ class CensoredARResults(Estimates, Generic[ModelT]):
     def __repr__(self) -> str:
         return f"<CensoredARResults of {self.model!r}: {self.status.name}>"
 
-    def _heights(self, original_scale: bool, alpha: float) -> figures.Heights:
+    def _curves(self, original_scale: bool, alpha: float) -> figures.SeriesCurves:
         """A fit's centres are means, unless a transform is to be undone."""
         fit = self._record
-        heights = figures.heights_of(fit, alpha, default_draws(fit.model, _PLOT_DRAWS))
+        curves = figures.curves_of(fit, alpha, default_draws(fit.model, _PLOT_DRAWS))
         if not original_scale or fit.model.y.transform is None:
-            heights.imputed[0] = fit.imputed
-        if heights.smoothed is not None:
-            heights.smoothed[0] = fit.smoothed
-        return heights
+            curves.imputed[0] = fit.imputed
+        if curves.smoothed is not None:
+            curves.smoothed[0] = fit.smoothed
+        return curves
 
     def _by_row(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, index=self._record.model.index, name=name, copy=True)
@@ -403,7 +403,7 @@ class CensoredARResults(Estimates, Generic[ModelT]):
         >>> list(panel.fit().group_params())
         ['estimate', 'se', 'lower', 'upper']
         """
-        return effects.own_of_fit(self._record, alpha)
+        return effects.coefficients_of_fit(self._record, alpha)
 
     @property
     def imputed(self) -> pd.Series:
@@ -741,7 +741,7 @@ class CensoredARResults(Estimates, Generic[ModelT]):
 
     @property
     def weights(self) -> pd.Series:
-        """E[u_t | data]: small where an innovation or the noise is wild; NaN if conditioned on.
+        """E[u_t | data]: small where the innovation or noise is an outlier. NaN if conditioned on.
 
         Examples
         --------
@@ -873,7 +873,7 @@ class CensoredARResults(Estimates, Generic[ModelT]):
         --------
         >>> res.save("fit.cartjax")
         """
-        storage.save(self._record, path)
+        save_fit(self._record, path)
 
 
 def warn_about(fits: Sequence[FitRecord]) -> None:

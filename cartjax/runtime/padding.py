@@ -1,5 +1,7 @@
 """A few padded shapes, so that many series and formulas share compiled programs."""
 
+from typing import Any
+
 import numpy as np
 
 _SHORT = (128, 208, 320, 448, 640, 1024)
@@ -29,8 +31,13 @@ def column_bucket(columns: int, size: int) -> int:
     return columns if size > LONG_SERIES else -(-columns // _COLUMNS) * _COLUMNS
 
 
-def pad(array: np.ndarray, size: int, fill: float) -> np.ndarray:
-    """`array` lengthened to `size` rows."""
+def as_input(value: Any, dtype: Any = None) -> Any:
+    """A NumPy array for a compiled program, whose records are annotated with JAX's arrays."""
+    return np.asarray(value, dtype)
+
+
+def pad(array: np.ndarray, size: int, fill: float) -> Any:
+    """`array` lengthened to `size` rows, `as_input`."""
     padded = np.full((size, *array.shape[1:]), fill, array.dtype)
     padded[: len(array)] = array
     return padded

@@ -8,7 +8,7 @@ import numpy as np
 
 from cartjax.core.processes.kalman import StateSpace
 from cartjax.core.processes.process import Process, Theta, theta_at
-from cartjax.runtime.padding import bucket
+from cartjax.runtime.padding import as_input, bucket
 from cartjax.runtime.programs import on_host
 from cartjax.specification.lags import spectral_radius
 from cartjax.specification.model import Params, Specification
@@ -66,8 +66,8 @@ def unit_scale(model: Specification, params: Params) -> tuple[Theta, np.ndarray,
     """`params` for errors that are divided by their scale: in the core's coordinates, without β,
     and as the values of the process's names. The third result is that scale."""
     theta, values = on_host(_unit_scale, model.process, params.process)
-    unit: Any = {"log_sigma2": np.float64(0), "inv_nu": np.float64(1 / params.nu)}
-    return theta._replace(**unit), values, float(np.exp(theta.log_sigma2 / 2))
+    unit = theta._replace(log_sigma2=as_input(0.0), inv_nu=as_input(1 / params.nu))
+    return unit, values, float(np.exp(theta.log_sigma2 / 2))
 
 
 def lag_coefficients(model: Specification, params: Params) -> np.ndarray:

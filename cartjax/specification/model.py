@@ -18,14 +18,14 @@ from cartjax.data.groups import steps_within
 from cartjax.data.messages import plural
 from cartjax.exceptions import InputError
 from cartjax.messages import bare_option
-from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.padding import as_input, bucket, pad
 from cartjax.specification.panel import Panel
 from cartjax.specification.rows import Arrangement, Clock, arrange, elapsed
 
 if TYPE_CHECKING:
     from cartjax.data.formula.model_frame import FormulaSpec
 
-# Under noise no observed rows close off the past, but a filter has forgotten it after these.
+# Under noise the whole past matters to a row, but the filter has forgotten it after so many rows.
 _REMEMBERED_ROWS = 2048
 _DAYS = {"year": 365.25, "month": 30.44, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
 
@@ -177,8 +177,8 @@ class Specification:
         return np.einsum("nj,...nj->...n", self.exog_re, effects[..., self.codes, :])
 
     def bearing_on(self, when: Clock) -> np.ndarray:
-        """The rows of the `series` whose errors, once known, leave the others nothing to say of
-        the rows at `when`."""
+        """The rows of the `series` that matter to the rows at `when`: given their errors, those of
+        all the other rows are independent of them."""
         series, clock = self.series, self.fitted_clock
         if self.panel is not None:
             return np.flatnonzero(np.isin(clock.groups, when.groups))
@@ -189,7 +189,7 @@ class Specification:
 
     def enclosing(self, rows: np.ndarray) -> np.ndarray:
         """Rows of this `series` that end with those from `bearing_on`, and can be sampled without
-        the rest. Nothing before p observed rows in a row adds to them."""
+        the rest. They begin at p consecutive observed rows, which make the past irrelevant."""
         if self.process.hidden:
             return rows
         totals = np.append(0, np.cumsum(self.y.observed[: rows[0] + self.lags]))
@@ -210,8 +210,8 @@ class Specification:
 
     @cached_property
     def _continuous_signal(self) -> ContinuousAR:
-        gaps: Any = self.fitted_clock.gaps
-        apart: Any = gaps[(gaps > 0) & (gaps < np.inf)]
+        gaps = as_input(self.fitted_clock.gaps)
+        apart = gaps[(gaps > 0) & (gaps < np.inf)]
         apart = apart if apart.size else np.ones(1)
         span, unit = (
             np.bincount(self.series.codes, np.nan_to_num(gaps, posinf=0)).max(),

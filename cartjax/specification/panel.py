@@ -9,7 +9,7 @@ import pandas as pd
 
 from cartjax.core.processes.covariance import pairs
 from cartjax.core.processes.grouped import Grouped, effect_names
-from cartjax.runtime.padding import bucket, pad
+from cartjax.runtime.padding import as_input, bucket, pad
 
 
 class Panel(NamedTuple):
@@ -51,14 +51,20 @@ class Panel(NamedTuple):
     def process(self, within: Any, codes: np.ndarray, exog_re: np.ndarray, size: int) -> Grouped:
         """For rows in the order of their groups, `codes`, padded to `size`."""
         count, design = len(self.labels), exog_re @ np.linalg.inv(self.triangle)
-        arrays: list[Any] = [pad(codes.astype(np.int32), size, codes[-1]), pad(design, size, 0)]
-        arrays += [self.triangle, self.spreads, np.float64(count)]
         # A few sizes for each length, so that most panels of that length share a program.
         full = bucket(size)
         capacity = min(
             room for room in (full // 16, full // 4, full, bucket(count)) if room >= count
         )
-        return Grouped(within, *arrays, capacity)  # type: ignore[call-arg]
+        return Grouped(
+            within=within,
+            codes=pad(codes.astype(np.int32), size, codes[-1]),
+            design=pad(design, size, 0),
+            triangle=as_input(self.triangle),
+            spreads=as_input(self.spreads),
+            count=as_input(count, float),
+            capacity=capacity,
+        )
 
 
 def panel_of(groups: pd.CategoricalIndex, exog: np.ndarray, names: list[str], used: Any) -> Panel:

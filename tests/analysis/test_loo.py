@@ -72,7 +72,9 @@ def test_an_outlier_of_ten_sds_is_near_its_exact_value_or_named(monkeypatch, rec
     found = exact_posterior(monkeypatch, y).loo(seed=seed)
     errors = np.abs(found["log_density"] - exact_log_densities(y))
     named = [str(each.message) for each in recwarn if each.category is cj.ConvergenceWarning]
-    assert errors[7] < 0.5 or ("leans on 1 row so much" in named[0] and "row 7 (Pareto" in named[0])
+    assert errors[7] < 0.5 or (
+        "depends on 1 row so much" in named[0] and "row 7 (Pareto" in named[0]
+    )
     assert errors.drop(7).max() < 0.05 and found["pareto_k"].idxmax() == 7
 
 

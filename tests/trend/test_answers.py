@@ -65,7 +65,7 @@ def test_no_clear_trend_says_what_is_ruled_out(answer):
 def test_a_run_that_did_not_converge_is_no_verdict(answer):
     out = answer(0.1, 0.01, cj.Status.WORK_CAP)
     assert (out.verdict, out.converged) == ("not converged", False)
-    assert out.sentence().startswith("Provisional") and "work cap" in out.cautions[0]
+    assert out.sentence().startswith("Provisional") and "limit on sweeps" in out.cautions[0]
     assert np.isnan(answer(0.1, 0.01, cj.Status.SCALE_COLLAPSED).percent_per_year)
 
 

@@ -12,7 +12,7 @@ from tests.reference import shared_file
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.filterwarnings("ignore:The posterior leans on")
+@pytest.mark.filterwarnings("ignore:The posterior depends on")
 def test_the_choptank_s_nitrate_and_its_loads():
     samples, flows, wrtds = (
         cj.read_table(shared_file(f"data/choptank_{name}.csv"))

@@ -41,7 +41,7 @@ def code_of(model: Specification, label: Any) -> int:
     return texts.index(text)
 
 
-def chosen(model: Specification, choice: GroupChoice, exog: Any) -> int | None:
+def chosen_group(model: Specification, choice: GroupChoice, exog: Any) -> int | None:
     """The code of a known group, or None for a new one. A formula's table may name it."""
     label, table = choice.group, as_frame(exog)
     if choice.new_group and label is not None:
@@ -69,7 +69,7 @@ def chosen(model: Specification, choice: GroupChoice, exog: Any) -> int | None:
     return code_of(model, label)
 
 
-def alone(model: Specification, code: int) -> Specification:
+def model_of_group(model: Specification, code: int) -> Specification:
     """The model of one group's rows. Rows that had no labels are numbered afresh."""
     own = model.select(np.flatnonzero(model.codes == code), drop_groups=True)
     unlabelled = model.index.equals(pd.RangeIndex(len(model.y)))

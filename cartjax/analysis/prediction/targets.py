@@ -16,9 +16,9 @@ from cartjax.analysis.prediction.future import (
 )
 from cartjax.analysis.prediction.groups import (
     GroupChoice,
-    alone,
-    chosen,
+    chosen_group,
     code_of,
+    model_of_group,
     next_exog_re,
     refuse_groups,
 )
@@ -52,8 +52,8 @@ def next_rows(
     """The rows that follow the last one of the series, or of one group."""
     refuse_groups(model, choice)
     code, label, past = 0, None, model
-    if model.panel is not None and (known := chosen(model, choice, exog)) is not None:
-        code, label, past = known, model.panel.labels[known], alone(model, known)
+    if model.panel is not None and (known := chosen_group(model, choice, exog)) is not None:
+        code, label, past = known, model.panel.labels[known], model_of_group(model, known)
     elif model.panel is not None:
         code, past = model.group_count, model.select(slice(0))
     design = _future_design(model, steps, exog, times, past, label)
@@ -192,14 +192,14 @@ def _of_formula(model: Specification, data: Any, times: Any, choice: GroupChoice
     column = model.spec.groups
     named = isinstance(data, pd.DataFrame) and column and matching_columns(data, column)
     if column is not None and not named:
-        chosen(model, choice, None)
+        chosen_group(model, choice, None)
     return model.spec.at(data, times, choice.group)
 
 
 def _of_arrays(model: Specification, data: Any, times: Any, choice: GroupChoice) -> Places:
     rows = count_new_rows(model, data, times)
     exog = pd.DataFrame(next_exog(model, rows, data, "data"), columns=model.exog_names)
-    code = 0 if model.panel is None else chosen(model, choice, None)
+    code = 0 if model.panel is None else chosen_group(model, choice, None)
     steps = None
     if model.times is not None:
         labels = data.index if isinstance(data, pd.DataFrame) else exog.index

@@ -25,7 +25,7 @@ from cartjax.inference.likelihood.pieces import (
     standardise,
 )
 from cartjax.runtime import programs
-from cartjax.runtime.padding import pad
+from cartjax.runtime.padding import as_input, pad
 from cartjax.runtime.settings import Effort, own_settings
 from cartjax.specification.model import Params, Specification
 
@@ -52,9 +52,14 @@ def _compiled_lags(model: Specification) -> int:
 def compile_ahead(model: Specification) -> None:
     """Begin to compile what `integrate` will need."""
     if model.lags and not model.y.observed.all():
-        lags, flags, ends = _compiled_lags(model), np.zeros(PIECE, bool), np.zeros(PIECE)
-        chain: Any = np.int32(0), flags, flags, ends, ends, np.zeros((PIECE, lags + 2))
-        _filter(_Runs(1, lags, 0).states[0], _planner(InnovationChain(*chain)).outputs)
+        lags, flags, ends = (
+            _compiled_lags(model),
+            as_input([False] * PIECE),
+            as_input([0.0] * PIECE),
+        )
+        innovation = as_input(np.zeros((PIECE, lags + 2)))
+        chain = InnovationChain(as_input(0, np.int32), flags, flags, ends, ends, innovation)
+        _filter(_Runs(1, lags, 0).states[0], _planner(chain).outputs)
 
 
 def integrate(model: Specification, params: Params, seed: int) -> tuple[float, float, int]:
@@ -106,7 +111,7 @@ class _Runs:
     """Independent runs of the filter, and the states in which the last piece left them."""
 
     def __init__(self, count: int, order: int, seed: int) -> None:
-        zeros: Any = np.zeros((order + 1, PARTICLES))
+        zeros = as_input(np.zeros((order + 1, PARTICLES)))
         self.states = [core.FilterState(Particles(zeros, zeros[0]), zeros[:, 0])] * count
         self.generators = np.random.default_rng(programs.key_for(seed, purpose=2)).spawn(count)
 

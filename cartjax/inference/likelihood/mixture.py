@@ -1,5 +1,7 @@
 """The likelihood and the predictions of a `series` with noise or groups, by the mixture filter."""
 
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -10,10 +12,10 @@ from cartjax.core.likelihood.mixture_filter import MixtureRows
 from cartjax.core.processes.kalman import Belief
 from cartjax.data.groups import steps_within
 from cartjax.inference.likelihood import independent
-from cartjax.inference.likelihood.pieces import PIECE, SLIVER, pool
+from cartjax.inference.likelihood.pieces import NARROW_INTERVAL, PIECE, pool
 from cartjax.inference.states import whitened
 from cartjax.runtime import programs
-from cartjax.runtime.padding import pad
+from cartjax.runtime.padding import as_input, pad
 from cartjax.runtime.settings import Effort, own_settings
 from cartjax.specification.form import state_space
 from cartjax.specification.model import Params, Specification
@@ -33,34 +35,40 @@ class _Filter:
         (space, self.root), (lower, upper) = state_space(model, params), model.error_bounds(params)
         innovations, scales = space.normal_innovations, space.tailed_scales
         width = model.y.upper - model.y.lower
-        sliver = (width > 0) & (width < SLIVER * np.sqrt(scales + innovations[:, -1, -1])[:, 0])
-        lower[sliver] = upper[sliver] = lower[sliver] + width[sliver] / 2
-        self.of_slivers = np.log(width[sliver]).sum()
-        parts = space.transitions, innovations, space.loadings, scales[:, 0], lower, upper
-        self.rows: Any = MixtureRows._make([*parts, None])
+        narrow = (width > 0) & (
+            width < NARROW_INTERVAL * np.sqrt(scales + innovations[:, -1, -1])[:, 0]
+        )
+        lower[narrow] = upper[narrow] = lower[narrow] + width[narrow] / 2
+        self.log_narrow_widths = np.log(width[narrow]).sum()
+        self.rows = MixtureRows(
+            transitions=space.transitions,
+            innovations=innovations,
+            loadings=space.loadings,
+            squared_scales=scales[:, 0],
+            lower=as_input(lower),
+            upper=as_input(upper),
+            shifts=as_input(np.zeros((len(lower), 3))),
+        )
         self._inv_nu, self._noisy = np.float64(1 / params.nu), model.process.noisy
         self.rng = np.random.default_rng(programs.key_for(seed, purpose=2))
 
     def run(self, runs: int, chosen: np.ndarray | slice = slice(None)) -> Any:
         """The `MixtureOutput` of `mixture_filter.run`, with the runs on a leading axis."""
-        columns, length = (
-            [array[chosen] for array in self.rows[:-1]],
-            self.rows.transitions.shape[2],
-        )
+        rows, length = jax.tree.map(itemgetter(chosen), self.rows), self.rows.transitions.shape[2]
         run = programs.compiled(mixture_filter.run, PIECE, Effort.FULL, noisy=self._noisy)
         found = []
         with own_settings():
             for rng in self.rng.spawn(runs):
-                cov: Any = np.zeros((length, length, mixture_filter.PARTICLES))
+                cov = as_input(np.zeros((length, length, mixture_filter.PARTICLES)))
                 belief, pieces = Belief(cov[0], cov), []
-                for start in range(0, len(columns[0]), PIECE):
-                    parts = [array[start : start + PIECE] for array in columns]
-                    padded = [pad(part, PIECE, 0) for part in parts]
-                    rows = MixtureRows._make([*padded, rng.random((PIECE, 3))])
-                    belief, seen = run(belief, rows, np.int32(len(parts[0])), self._inv_nu)
+                for start in range(0, len(rows.lower), PIECE):
+                    piece = jax.tree.map(itemgetter(slice(start, start + PIECE)), rows)
+                    padded = jax.tree.map(partial(pad, size=PIECE, fill=0), piece)
+                    padded = padded._replace(shifts=rng.random((PIECE, 3)))
+                    belief, seen = run(belief, padded, np.int32(len(piece.lower)), self._inv_nu)
                     pieces.append(seen)
                 found.append(jax.tree.map(lambda *each: np.concatenate(each), *pieces))
-        return jax.tree.map(lambda *each: np.stack(each)[:, : len(columns[0])], *found)
+        return jax.tree.map(lambda *each: np.stack(each)[:, : len(rows.lower)], *found)
 
 
 def integrate(model: Specification, params: Params, seed: int) -> tuple[float, float, int]:
@@ -80,11 +88,12 @@ def integrate(model: Specification, params: Params, seed: int) -> tuple[float, f
         estimates, variances = independent.by_group(
             runner.rows, codes, params.nu, *guide, runner.rng
         )
-    return estimates.sum() + runner.of_slivers, variances.sum(), rows
+    return estimates.sum() + runner.log_narrow_widths, variances.sum(), rows
 
 
 def _by_block(runner: _Filter, model: Specification) -> tuple[np.ndarray, np.ndarray]:
-    """Groups are independent. And the filter forgets, so that long pieces are all but so."""
+    """The log-likelihood of each block of rows, and its variance. A block is a group, which is
+    independent of the others, or a long piece of one, which nearly is since the filter forgets."""
     rows, starts = len(model.y), np.flatnonzero(steps_within(model.codes) % PIECE == 0)
     runs = int(np.clip(_BUDGET // rows, _FEWEST_RUNS + (model.process.effects > 0), _RUNS))
     logs = np.add.reduceat(runner.run(runs).log_density, starts, axis=1)

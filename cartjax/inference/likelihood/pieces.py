@@ -7,12 +7,12 @@ The filter then compiles once for each order, and its memory does not grow with 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cartjax.core.likelihood.lookahead import InnovationChain
-from cartjax.runtime.padding import pad
+from cartjax.runtime.padding import as_input, pad
 from cartjax.specification.form import filter_of
 from cartjax.specification.lags import lagged
 from cartjax.specification.model import Params, Specification
@@ -20,8 +20,9 @@ from cartjax.specification.model import Params, Specification
 PIECE = 1024
 # Where a cut falls inside a block, the guide sees this many innovations beyond it.
 _MARGIN = 64
-# Across a narrower interval, in units of σ, the density is flat and a difference of CDFs is lost.
-SLIVER = 6e-6
+# An interval narrower than this, in units of σ, is taken as its midpoint: the density is flat
+# across it, and the difference of two distribution functions would be lost to rounding.
+NARROW_INTERVAL = 6e-6
 
 
 class ScaledErrors(NamedTuple):
@@ -31,7 +32,7 @@ class ScaledErrors(NamedTuple):
     lower: np.ndarray  # (n,) bounds of a latent error; infinite where it is known
     upper: np.ndarray  # (n,)
     known: np.ndarray  # (n,) 0 where latent
-    log_unit: np.ndarray  # (n,) takes a known error's density to that of y_t, or to a sliver's mass
+    log_unit: np.ndarray  # (n,) turns an error's density into y_t's, or a narrow interval's mass
     taps: np.ndarray  # (n, p+1) turn errors into innovations
     from_past: np.ndarray  # (n,) what the known earlier errors put into the innovation
     touched: np.ndarray  # (n,) whether the innovation involves a latent error
@@ -58,7 +59,7 @@ def standardise(model: Specification, params: Params) -> tuple[ScaledErrors, flo
     lower, upper = (bound / sigma for bound in model.error_bounds(params))
     # Taken before subtracting x_t'β could round it away.
     width = model.y.upper - model.y.lower
-    latent = width > SLIVER * sigma
+    latent = width > NARROW_INTERVAL * sigma
     width[latent] = 0
     known = np.where(latent, 0, lower + width / (2 * sigma))
     log_unit = np.where(latent, 0, np.log(np.where(width > 0, width, 1) / sigma))
@@ -93,15 +94,15 @@ def pieces(rows: ScaledErrors, where: np.ndarray, lags: int) -> Iterator[Piece]:
                 stop = last - _MARGIN
         seen = where[first:last]
         offset = rows.from_past[seen] + rows.own_tap[seen] * rows.known[seen]
-        parts: list[Any] = [
-            np.int32(len(seen)),
-            pad(opens[first:last], PIECE, False),
-            pad(rows.latent[seen], PIECE, False),
-            pad(rows.lower[seen], PIECE, -np.inf),
-            pad(rows.upper[seen], PIECE, np.inf),
-            pad(np.column_stack([taps[seen], offset]), PIECE, 0),
-        ]
-        yield Piece(InnovationChain(*parts), np.arange(start, stop) - first, where[start:stop])
+        chain = InnovationChain(
+            length=as_input(len(seen), np.int32),
+            opens=pad(opens[first:last], PIECE, False),
+            latent=pad(rows.latent[seen], PIECE, False),
+            lower=pad(rows.lower[seen], PIECE, -np.inf),
+            upper=pad(rows.upper[seen], PIECE, np.inf),
+            innovation=pad(np.column_stack([taps[seen], offset]), PIECE, 0),
+        )
+        yield Piece(chain, np.arange(start, stop) - first, where[start:stop])
         start = stop
 
 

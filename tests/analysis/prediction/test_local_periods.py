@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cartjax.analysis.posterior import prediction
 
 import cartjax as cj
-from cartjax.analysis.posterior import prediction
 from tests.drawn import posterior_of_trend
 
 

@@ -68,7 +68,7 @@ def save_series(found: Sequence[FileSeries], path: Path, outputs: Outputs) -> No
 def _save(series: FileSeries, path: Path) -> None:
     # Here, since a file is read before JAX loads.
     from cartjax.models.posterior import Posterior
-    from cartjax.storage import archive, posteriors, results
+    from cartjax.storage import archive, formats
 
     assert series.results is not None
     # Series of other --by columns may have been saved in the same folder.
@@ -78,9 +78,9 @@ def _save(series: FileSeries, path: Path) -> None:
             "folder, or delete that file."
         )
     if isinstance(series.results, Posterior):
-        posteriors.save(series.results._record, path, series.key)
+        formats.save_posterior(series.results._record, path, series.key)
     else:
-        results.save(series.results._record, path, series.key)
+        formats.save_fit(series.results._record, path, series.key)
 
 
 def _warn_of_former_names(fitted: Sequence[FileSeries], folder: Path) -> None:

@@ -1,4 +1,8 @@
-"""The saved form of a fit: its estimate, and whatever had been computed from it by then."""
+"""What is saved of a fit and of a posterior, beside the model.
+
+A fit has its estimate, and whatever had been computed from it by then. A posterior has its draws
+and their diagnostics, the settings of its run, and its chains' last state.
+"""
 
 import os
 from collections.abc import Mapping
@@ -9,15 +13,17 @@ from cartjax.core.status import Status
 from cartjax.inference.fit import Estimate, FitRecord, Rival
 from cartjax.inference.latent import Moments
 from cartjax.inference.likelihood.integration import Likelihood
+from cartjax.inference.posterior import LastState, PosteriorRecord, Sampled, Settings
 from cartjax.specification.model import Specification
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
-FORMAT = Format("cartjax results", 4)
+RESULTS, POSTERIOR = Format("cartjax results", 4), Format("cartjax posterior", 3)
+_SAMPLED_ARRAYS = ("draws", "ess", "rhat")
 _ESTIMATE_ARRAYS = ("params", "cov", "mcse", "trace", "trace_sweeps")
 
 
-def save(
+def save_fit(
     fit: FitRecord, path: str | os.PathLike[str], key: Mapping[str, str] | None = None
 ) -> None:
     estimate = fit.estimate
@@ -36,10 +42,10 @@ def save(
         arrays |= fit.moments._asdict()
     if fit.known_likelihood is not None:
         arrays["likelihood"] = np.array(fit.likelihood)
-    archive.write(path, FORMAT, fit.model, Contents({"estimate": fields}, arrays), key)
+    archive.write(path, RESULTS, fit.model, Contents({"estimate": fields}, arrays), key)
 
 
-def migrate(contents: Contents) -> Contents:
+def migrate_fit(contents: Contents) -> Contents:
     """The contents of a file of any version, as the latest would hold them."""
     header, arrays = contents
     if header["version"] == 1:
@@ -53,7 +59,7 @@ def migrate(contents: Contents) -> Contents:
     return contents
 
 
-def restore(contents: Contents, model: Specification) -> FitRecord:
+def restore_fit(contents: Contents, model: Specification) -> FitRecord:
     (header, arrays), size = contents, len(model.param_names)
     shapes = {"params": (size,), "mcse": (size,), "cov": (size, size)}
     shapes |= {"trace": (len(arrays["trace_sweeps"]), size)}
@@ -71,3 +77,24 @@ def restore(contents: Contents, model: Specification) -> FitRecord:
     if "likelihood" in arrays:
         fit.known_likelihood = Likelihood(*arrays["likelihood"].tolist())
     return fit
+
+
+def save_posterior(
+    posterior: PosteriorRecord, path: str | os.PathLike[str], key: Mapping[str, str] | None = None
+) -> None:
+    sampled = posterior.sampled
+    run = {"status": posterior.status.name, "sweeps": sampled.sweeps, **sampled.settings._asdict()}
+    arrays = {name: getattr(sampled, name) for name in _SAMPLED_ARRAYS}
+    arrays |= {} if sampled.last is None else sampled.last._asdict()
+    archive.write(path, POSTERIOR, posterior.model, Contents({"run": run}, arrays), key)
+
+
+def restore_posterior(contents: Contents, model: Specification) -> Sampled:
+    run, arrays, size = contents.header["run"], contents.arrays, len(model.param_names)
+    shapes = {"draws": (*arrays["draws"].shape[:2], size), "ess": (size,), "rhat": (size,)}
+    rows = len(arrays["draws"]), len(model.series.y)
+    archive.check_shapes(arrays, shapes | {"errors": rows, "weights": rows})
+    settings = Settings(*(run[name] for name in Settings._fields))
+    draws, ess, rhat = (arrays[name] for name in _SAMPLED_ARRAYS)
+    last = LastState(*(arrays[name] for name in LastState._fields)) if "errors" in arrays else None
+    return Sampled(draws, ess, rhat, Status[run["status"]], run["sweeps"], settings, last)
