@@ -171,7 +171,7 @@ def _dates_restart(cells: list[Any], starts: list[int]) -> bool:
     """Whether the dates turn back at most of `starts`, as they do where a new series begins."""
     try:
         steps = np.sign(np.diff(read_dates(pd.Series(cells, dtype=object)).local).astype(float))
-    except ValueError:
+    except InputError:
         return False
     return bool((steps[np.array(starts) - 1] != np.sign(steps.sum())).mean() >= 0.5)
 

@@ -63,6 +63,7 @@ _BASIC = re.compile(
 _SIX_DIGITS = re.compile(r"(?P<first>\d\d)(?P<second>\d\d)(?P<year>\d\d)")
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
 _LONGEST_DATE = 70
+_CELLS_SAMPLED = 20
 # Spreadsheets count days from here. Numbers in this range are the years 1927 to 2119.
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 SERIAL_RANGE = (10_000, 80_000)
@@ -132,7 +133,7 @@ def as_digit_dates(column: pd.Series) -> pd.Series | None:
     dates = pd.Series(np.array(written, dtype=object)[positions], column.index, name=column.name)
     dates.attrs = column.attrs
     for dayfirst in (None, True):
-        with suppress(ValueError):
+        with suppress(InputError):
             read_dates(dates, dayfirst=dayfirst)
             return dates
     return None
@@ -172,18 +173,18 @@ def year_remarks(column: pd.Series, dayfirst: bool | None) -> tuple[list[str], l
         return column.attrs.get("year_remarks", {}).get(column.name, ([], []))
     positions, cells = distinct(column)
     written = [cell_text(cell) for cell in cells]
-    if all(map(_ISO.fullmatch, written)):
+    if not any(_may_start_with_year(_split_time(text)) for text in written[:_CELLS_SAMPLED]):
         return [], []
     fields = [_split_time(text) for text in written]
     first, doubtful = _year_order(column, fields, positions, dayfirst)
     pairs = zip(written, fields, strict=True)
-    example = next((text for text, found in pairs if _may_start_with_year(found)), None)
+    example = next(text for text, found in pairs if _may_start_with_year(found))
     taken = (
         f"Dates such as {quote(example)} in {name_column(column)} are read with the year "
         f"{'first' if first else 'last'}"
     )
     if not doubtful:
-        return [f"{taken}."] * (first and example is not None), []
+        return [f"{taken}."] * first, []
     return [], [
         Message(taken, ", but the other way fits too. ", _IF_YEAR_FIRST, " ", _IF_YEAR_LAST)
     ]
