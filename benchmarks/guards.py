@@ -16,8 +16,8 @@ from cartjax.data.notation import bounds
 
 ROWS = 1_000_000
 GUARDS = {
-    model_frame: ["_question_rows"],
-    response: ["question_marks", "question_units", "warn_of_ties"],
+    model_frame: ["review", "question_uneven_numbers"],
+    response: ["question_units"],
     bounds: ["warn_of_sentinels"],
 }
 

@@ -17,7 +17,7 @@ from cartjax.data.formula.layout import Layout, first_layout, future_layout, lat
 from cartjax.data.formula.left_side import read_left_side
 from cartjax.data.formula.panel import Panel, first_panel, lone_roster, needs_groups, table_roster
 from cartjax.data.formula.random_side import parse_random
-from cartjax.data.formula.response import period_response, read_response, response_columns
+from cartjax.data.formula.response import period_response, read_response
 from cartjax.data.formula.state import FormulaState
 from cartjax.data.formula.syntax import (
     Formula,
@@ -28,7 +28,8 @@ from cartjax.data.formula.syntax import (
 )
 from cartjax.data.frames import as_pandas
 from cartjax.data.groups import Groups
-from cartjax.data.guards.series import question_labels, question_named_labels
+from cartjax.data.guards.reading import Reading
+from cartjax.data.guards.review import review, review_unread
 from cartjax.data.guards.times import question_uneven_numbers
 from cartjax.data.messages import listing, plural, quote
 from cartjax.data.notation.bounds import Bounds
@@ -141,12 +142,11 @@ class FormulaSpec(FormulaState):
         table = _as_table(frame, "The new rows")
         roster = table_roster(self.panel, table, self.rows)
         formulas = [formula for formula, _ in self.sides]
-        bounds, unit = _read_response(formulas, table, self.options, roster.groups)
-        check_same_unit(unit, self.unit)
-        question_named_labels(
-            table, bounds.known, _columns_in_use(formulas, table, roster.groups), roster.groups
-        )
-        return _assemble(self, table, bounds, later_layout(self, table, bounds.known, roster))
+        reading = _read_response(formulas, table, self.options, roster.groups)
+        check_same_unit(reading.unit, self.unit)
+        review(reading, roster.groups, None, None, later=True)
+        layout = later_layout(self, table, reading.bounds.known, roster)
+        return _assemble(self, table, reading.bounds, layout)
 
     def at(self, data: Any, times: Any = None, group: Any = None) -> Places:
         """Rows at any times, with each one's group in `data`, or else of `group` or a new one."""
@@ -238,19 +238,22 @@ def build_design(
     panel = first_panel(groups, re_formula, parsed, table, options)
     roster = table_roster(panel, table, 0)
     formulas = [parsed] if panel is None else [parsed, parse_random(panel.re_formula, parsed)]
-    bounds, unit = _read_response(formulas, table, options, roster.groups)
+    calendar = any(_CALENDAR_TERM.search(name) for each in formulas for name in each.factors)
+    reading = _read_response(formulas, table, options, roster.groups)
 
     def guard(moments: np.ndarray | None) -> None:
-        _question_rows(formulas, table, options, roster.groups, bounds, moments, memory)
+        if moments is None and memory:
+            question_uneven_numbers(table, reading.own_columns, roster.groups)
+        transform = read_left_side(parsed.response).transform
+        review(reading, roster.groups, moments, transform)
 
-    calendar = any(_CALENDAR_TERM.search(name) for each in formulas for name in each.factors)
-    layout = first_layout(table, options, bounds.known, ties, roster, guard, calendar)
+    layout = first_layout(table, options, reading.bounds.known, ties, roster, guard, calendar)
     if options.dayfirst is None and options.time is not None:
         # Later rows may be too few to show the order of day and month.
         dayfirst = evident_dayfirst(time_column(table, options.time))
         options = replace(options, dayfirst=dayfirst)
-    spec = FormulaSpec(text, options, layout.grid, 0, unit, kinds, {}, {}, panel)
-    return _assemble(spec, table, bounds, layout)
+    spec = FormulaSpec(text, options, layout.grid, 0, reading.unit, kinds, {}, {}, panel)
+    return _assemble(spec, table, reading.bounds, layout)
 
 
 def _as_table(data: Any, argument: str) -> pd.DataFrame:
@@ -282,32 +285,14 @@ def _columns_in_use(formulas: list[Formula], table: pd.DataFrame, groups: Groups
 
 def _read_response(
     formulas: list[Formula], table: pd.DataFrame, options: Options, groups: Groups
-) -> tuple[Bounds, str | None]:
-    response = read_left_side(formulas[0].response).column
-    return read_response(table, response, options, _columns_in_use(formulas, table, groups))
-
-
-def _question_rows(
-    formulas: list[Formula],
-    table: pd.DataFrame,
-    options: Options,
-    groups: Groups,
-    bounds: Bounds,
-    moments: np.ndarray | None,
-    memory: bool,
-) -> None:
-    """Whether the rows are one series, and evenly spaced if they are taken so."""
+) -> Reading:
     name = read_left_side(formulas[0].response).column
-    own = [*matching_columns(table, name), *response_columns(table, name, options)]
     covariates = _columns_in_use(formulas, table, groups)
-    if moments is None and memory:
-        question_uneven_numbers(table, own, groups)
-    if not question_named_labels(table, bounds.known, covariates, groups):
-        times = [label for each in options.times for label in matching_columns(table, each)]
-        values = np.where(np.isfinite(bounds.upper), bounds.upper, bounds.lower)
-        question_labels(
-            table.drop(columns=own + times), bounds.known, values, moments, covariates, groups
-        )
+    try:
+        return read_response(table, name, options, covariates)
+    except InputError:
+        review_unread(table, name, covariates)
+        raise
 
 
 def _assemble(spec: FormulaSpec, table: pd.DataFrame, bounds: Bounds, layout: Layout) -> ModelFrame:

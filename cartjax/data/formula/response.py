@@ -5,14 +5,15 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import find_column, matching_columns
+from cartjax.data.cells import find_column, matching_columns, texts
 from cartjax.data.censored import Censored, apply_transform
 from cartjax.data.formula.left_side import Response
-from cartjax.data.formula.row_units import RowUnits
-from cartjax.data.guards.marks import question_marks
+from cartjax.data.formula.row_units import Level, RowUnits
+from cartjax.data.guards.reading import Reading
 from cartjax.data.guards.units import question_units
 from cartjax.data.messages import quote
-from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds, warn_of_ties
+from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds
+from cartjax.data.notation.marks import is_blank_label
 from cartjax.data.notation.results import read_results
 from cartjax.data.notation.units import unit_column, without_units
 from cartjax.data.options import Options
@@ -28,7 +29,7 @@ def read_response(
     name: str,
     options: Options,
     covariates: Collection[Hashable],
-) -> tuple[Bounds, str | None]:
+) -> Reading:
     """The bounds of each row of `table` before any transform, and their unit if it is named."""
     from_two = options.lower or options.upper
     column = find_column(table, options.upper or name)
@@ -38,26 +39,38 @@ def read_response(
     if from_two:
         bounds = _from_two_columns(find_column(table, options.lower or name), column, options)
     else:
+        bare, codes = _blanks_as_marks(bare, options, limit)
         bounds = read_bounds(
             bare,
             remarks=[find_column(table, remark) for remark in options.remarks],
             limit=limit,
             floor=units.per_row(floor),
             ceiling=units.per_row(ceiling),
-            codes=options.codes,
+            codes=codes,
             missing=options.missing,
             decimal=options.decimal,
         )
-    taken = [*covariates, column.name, *response_columns(table, name, options)]
-    if not from_two:
-        clipped = clip_bounds(bounds, units.per_row(floor), units.per_row(ceiling))
-        question_marks(table, column.name, clipped, taken, marked=bool(options.remarks))
+    own = [column.name, *matching_columns(table, name), *response_columns(table, name, options)]
+    written = bounds
     bounds, unit = units.converted(bounds)
     if units.cells is None and options.units is not False:
-        question_units(table, column.name, bounds.known, taken)
+        question_units(table, column.name, bounds.known, [*covariates, *own])
     bounds = clip_bounds(bounds, units.in_one(floor), units.in_one(ceiling))
-    warn_of_ties(bounds.lower, bounds.upper)
-    return bounds, unit
+    written = clip_bounds(written, units.per_row(floor), units.per_row(ceiling))
+    return Reading(table, column.name, options, covariates, own, bounds, unit, written, limit)
+
+
+def _blanks_as_marks(
+    column: pd.Series, options: Options, limit: Level
+) -> tuple[pd.Series, dict[str, str]]:
+    """Apply `codes={"": "left"}` to the blank values that have a limit; the rest are missing."""
+    if options.remarks or options.codes.get("") != "left":
+        return column, options.codes
+    blank = np.array([is_blank_label(text) for text in texts(column)])
+    if isinstance(limit, np.ndarray):
+        blank &= ~np.isnan(limit)
+    codes = {code: meaning for code, meaning in options.codes.items() if code}
+    return column.astype(object).mask(blank, "<"), codes
 
 
 def response_columns(table: pd.DataFrame, name: str, options: Options) -> list[Hashable]:

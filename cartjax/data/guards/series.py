@@ -1,7 +1,7 @@
 """A column of labels that splits the rows into several series."""
 
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -53,13 +53,13 @@ def question_labels(
     moments: np.ndarray | None,
     taken: Collection[Hashable],
     groups: Groups,
-) -> None:
-    """`moments` are the rows' periods or times, as numbers, if a column of times was named."""
+) -> bool:
+    """Whether it warned. `moments` are the rows' periods or times, if those were named."""
     rows = np.flatnonzero(sampled)
     if len(rows) > 2 * _ROWS_JUDGED:
         rows = np.append(rows[:_ROWS_JUDGED], rows[-_ROWS_JUDGED:])
     if len(rows) < _FEWEST_ROWS:
-        return
+        return False
     table, groups = table.iloc[rows], groups.take(rows)
     within, ranks = groups.codes, pd.Series(values[rows]).groupby(groups.codes).rank(pct=True)
     used = [pd.factorize(column)[0] for name, column in table.items() if name in taken]
@@ -71,13 +71,19 @@ def question_labels(
         if codes is not None and not any(_settles(number_pairs(within, c), codes) for c in used):
             candidates.append((column, codes))
     if not candidates:
-        return
+        return False
     clocks = [moments[rows]] if moments is not None else list(time_like(table))
     scores = [
         _score(*each, within, ranks.to_numpy(), clocks, moments is None) for each in candidates
     ]
-    if max(scores) > 0:
-        _warn_if_mixed(candidates[int(np.argmax(scores))][0], groups)
+    return max(scores) > 0 and _warn_if_mixed(candidates[int(np.argmax(scores))][0], groups)
+
+
+def is_calendar(name: Hashable, cells: Iterable[str]) -> bool:
+    """Whether a column holds months, seasons, hours or the like."""
+    return bool(_CALENDAR_NAME.fullmatch(fold(name))) or all(
+        _CALENDAR.fullmatch(fold(cell)) for cell in cells
+    )
 
 
 def _settles(given: np.ndarray, codes: np.ndarray) -> bool:

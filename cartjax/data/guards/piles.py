@@ -1,0 +1,151 @@
+"""Values that pile up at a limit which changes, and which the table neither gives nor marks."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from cartjax.data.guards.samples import Samples, surprise, tie_chance
+from cartjax.data.messages import plural
+from cartjax.messages import Message, bare_option
+
+_MOST_PILES = 12
+_STRETCHES_TRIED = 3
+_FEWEST_TIES = 4
+_FEWEST_RETURNS = 2
+_SHORTEST_SPAN = 0.12  # of the rows, for all the piles together
+_NEAREST = 5
+_BESIDE = 12
+_BEYOND_DOUBT = 12
+_BY_SEARCHING = 2.5  # the surprise that a search of many values and stretches finds by chance
+
+
+class Pile(NamedTuple):
+    value: float
+    rows: int
+    start: int
+    stop: int
+    next_value: float  # the smallest above it, while it lasts
+    surprise: float  # beyond `_BY_SEARCHING`
+
+
+def changing_limits(samples: Samples) -> Message | None:
+    """A single pile at the smallest or largest value is left to `warn_of_ties`."""
+    samples = samples.take(~samples.blank)
+    orders = [samples]
+    if samples.moments is not None and samples.groups.any():
+        # The sites of a network often share a laboratory, and so its limits.
+        pooled = samples.take(np.argsort(samples.moments, kind="stable"))
+        orders.append(pooled._replace(groups=np.zeros_like(pooled.groups)))
+    found = []
+    for sign, each in product((1, -1), orders):
+        piles = sorted(_piles(each, sign), key=lambda pile: pile.start)
+        if _suffice(piles, each) and max(piles).value > np.nanmin(sign * each.values):
+            found.append((sum(pile.surprise for pile in piles), piles, sign))
+    # A long run at a ceiling is also the smallest value while it lasts, so the sides compete.
+    return _advice(*max(found)[1:]) if found else None
+
+
+def _suffice(piles: list[Pile], samples: Samples) -> bool:
+    """One pile alone is weaker evidence, and so are piles in a table that marks non-detects."""
+    rows = len(samples.rows)
+    share = 0.15 if not samples.exact.all() else 0.08 if len(piles) == 1 else 0.03
+    return (
+        sum(pile.surprise for pile in piles) > 1 + np.log10(rows + 1)
+        and sum(pile.rows for pile in piles) >= share * rows
+        and sum(pile.stop - pile.start for pile in piles) >= _SHORTEST_SPAN * rows
+    )
+
+
+def _piles(samples: Samples, sign: int) -> Iterator[Pile]:
+    """Repeated values that are the smallest for a time; with a sign of -1, the largest."""
+    values, bounds = sign * samples.values, sign * samples.bounds
+    levels, counts = np.unique(values[samples.exact], return_counts=True)
+    new_group = np.diff(samples.groups, prepend=0) != 0
+    for place in np.argsort(-counts, kind="stable")[:_MOST_PILES]:
+        if counts[place] < _FEWEST_TIES:
+            return
+        level = levels[place]
+        stretches, hits = np.cumsum((bounds < level) | new_group), values == level
+        sizes = np.bincount(stretches[hits])
+        for stretch in np.argsort(-sizes, kind="stable")[:_STRETCHES_TRIED]:
+            if sizes[stretch] < _FEWEST_TIES:
+                break
+            inside = np.flatnonzero((stretches == stretch) & (bounds >= level))
+            first, last = inside[hits[inside]][[0, -1]]
+            during = values[first : last + 1]
+            if np.isnan(during[bounds[first : last + 1] == level]).any():
+                continue  # the non-detects at this limit are marked
+            if (found := _surprise(values, first, last + 1, sign)) > _BY_SEARCHING:
+                above = during[during > level]
+                following = above.min() if len(above) else level
+                yield Pile(
+                    level, int(sizes[stretch]), first, last + 1, following, found - _BY_SEARCHING
+                )
+                break
+
+
+def _surprise(values: np.ndarray, start: int, stop: int, sign: int) -> float:
+    """That of the pile with which a stretch begins and ends, or 0 if it does not stand out."""
+    before, during, after = (part[~np.isnan(part)] for part in np.split(values, [start, stop]))
+    level, every = during[0], values[~np.isnan(values)]
+    hits = during == level
+    count, others = int(hits.sum()), during[~hits]
+    counts = np.unique(others, return_counts=True)[1]
+    if count < 0.1 * len(during) or count <= 2 * counts.max(initial=0):
+        return 0
+    if np.count_nonzero(np.diff(hits.astype(int)) == 1) < _FEWEST_RETURNS and _are_held(every):
+        return 0
+    # The chance of the commonest value is √2 times that of a tie.
+    chances = [np.sqrt(2) * tie_chance(sign * level, sign * every[every != level])]
+    # Rounding and spread may differ from one period to another, so the values near it count too.
+    sides = [before[before != level][-_BESIDE:], after[after != level][:_BESIDE]]
+    for near in [others] if len(others) >= _NEAREST else filter(len, sides):
+        step = _decimal_step(np.append(near, level))
+        chances.append(0.7 * step / min(np.median(np.abs(near - level)), max(abs(level), step)))
+    # Some numbers are favourites of those who read an instrument, but then at every time.
+    chances.append((np.count_nonzero(every == level) - count) / max(len(every) - len(during), 1))
+    # The first of the stretch was chosen to be a hit.
+    found = surprise(count - 1, len(during) - 1, chance := max(chances))
+    # The chance is a rough one, so the pile must be several times as high, or beyond all doubt.
+    factor = 2 if found > _BEYOND_DOUBT else 3
+    return found if count > factor * chance * len(during) else 0
+
+
+def _decimal_step(values: np.ndarray) -> float:
+    """The largest step, such as 1, 0.5 or 0.2, of which most are multiples; or 0 if none is."""
+    powers = np.floor(np.log10(np.abs(values).max() or 1)) - np.arange(5)
+    steps = np.outer(10.0**powers, [1, 0.5, 0.2]).ravel()
+    whole = (np.abs(values / step - np.round(values / step)) < 1e-6 for step in steps)
+    return next((step for step, fits in zip(steps, whole, strict=True) if fits.mean() > 0.7), 0.0)
+
+
+def _are_held(values: np.ndarray) -> bool:
+    """Whether many values stay as they are for a while, as a price or a rate of interest does."""
+    repeated = values[1:][np.diff(values) == 0]
+    runs = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0))
+    return len(np.unique(repeated)) > _NEAREST and bool(np.mean(runs > 1) > 0.25)
+
+
+def _advice(piles: list[Pile], sign: int) -> Message:
+    """Censoring at the strictest limit loses some detail, but is right whatever the others were."""
+    strictest = max(piles)
+    limit = strictest.value
+    if sign > 0 and limit > 0:
+        # The pile may stand for a limit of twice or √2 times its value, if no value lies between.
+        factors = [f for f in (2, np.sqrt(2)) if f * limit <= strictest.next_value * 1.01]
+        limit = float(f"{factors[0] * limit:.3g}") if factors else limit
+    levels = ", then ".join(f"{sign * pile.value:g}" for pile in piles)
+    end, name, worst = (
+        ("smallest", "floor", "highest") if sign > 0 else ("largest", "ceiling", "lowest")
+    )
+    return Message(
+        f"{plural(sum(pile.rows for pile in piles), 'unmarked value')} pile up at {levels}, "
+        f"{'each ' if len(piles) > 1 else ''}the {end} for a time. If they stand for a limit that "
+        "changed, that alone makes a trend: give ",
+        bare_option(name, f"{sign * limit:.15g}"),
+        f" to censor at the {worst} limit, or give each row's limit with ",
+        bare_option(name, "COLUMN"),
+        ".",
+    )

@@ -1,0 +1,99 @@
+"""The values in order of time, and how often chance and rounding alone would make them tie."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cartjax.data.notation.bounds import Bounds
+from cartjax.data.notation.sentinels import sentinels
+
+# A longer table is judged by this many stretches of rows, spread from its first row to its last.
+_STRETCHES, _STRETCH_ROWS = 10, 2000
+_NEAREST = 4
+_LARGEST_CHANCE = 0.6
+
+
+class Samples(NamedTuple):
+    """Rows of the table, one group after another and each in order of time."""
+
+    rows: np.ndarray  # their positions in the table
+    groups: np.ndarray
+    moments: np.ndarray | None
+    values: np.ndarray  # NaN unless exact
+    bounds: np.ndarray  # the value, or the limit of a censored row; NaN where there is neither
+    left: np.ndarray  # true on non-detects
+
+    @property
+    def exact(self) -> np.ndarray:
+        return ~np.isnan(self.values)
+
+    @property
+    def blank(self) -> np.ndarray:
+        return np.isnan(self.bounds)
+
+    def take(self, places: np.ndarray) -> "Samples":
+        return Samples(*(None if field is None else field[places] for field in self))  # type: ignore[arg-type]
+
+
+def in_order(bounds: Bounds, groups: np.ndarray, moments: np.ndarray | None) -> Samples:
+    """Without the rows that hold a code such as -999, which have a warning of their own."""
+    rows = np.arange(len(groups))
+    if len(rows) > _STRETCHES * _STRETCH_ROWS:
+        starts = np.linspace(0, len(rows) - _STRETCH_ROWS, _STRETCHES).astype(int)
+        rows = (starts[:, None] + np.arange(_STRETCH_ROWS)).ravel()
+    rows = rows[np.lexsort((rows if moments is None else moments[rows], groups[rows]))]
+    lower, upper = bounds.lower[rows], bounds.upper[rows]
+    ends = np.where(np.isfinite(upper), upper, np.where(np.isfinite(lower), lower, np.nan))
+    ends = _without_float_noise(ends)
+    values = np.where(lower == upper, ends, np.nan)
+    times = None if moments is None else moments[rows]
+    found = Samples(rows, groups[rows], times, values, ends, np.isinf(lower) & np.isfinite(upper))
+    return found.take(~np.isin(values, sentinels(values)))
+
+
+def _without_float_noise(values: np.ndarray) -> np.ndarray:
+    """To 12 digits, so that 0.1 + 0.2 ties with 0.3."""
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (11 - np.floor(np.log10(np.abs(values))))
+        rounded = np.round(values * scale) / scale
+    return np.where(np.isfinite(rounded), rounded, values)
+
+
+def tie_chance(value: float, others: np.ndarray) -> float:
+    """The chance that a sample which varies as the `others` do is rounded to the same as another.
+
+    Two normal draws of spread σ, rounded to steps of h, tie with a chance of h / (2σ√π). Here h is
+    the smallest gap near `value`, and σ comes from the changes between neighbours, so that a trend
+    does not widen it. The spread of positive values may shrink in proportion to their level.
+    """
+    levels = np.unique(np.append(others, value))
+    changed = np.diff(others) != 0
+    if changed.sum() < 2:
+        return _LARGEST_CHANCE
+    place = int(np.searchsorted(levels, value))
+    step = np.diff(levels[max(place - _NEAREST, 0) : place + _NEAREST + 1]).min()
+    change = np.abs(np.diff(others))[changed].mean()
+    if others.min() > 0 and value >= 0:
+        change = min(change, max(value, step) * np.abs(np.diff(np.log(others)))[changed].mean())
+    # The mean absolute change is 2σ/√π. Values of only a few steps tie often whatever it is.
+    coarse = _LARGEST_CHANCE * step / max(abs(value), step)
+    return float(np.clip(step / (np.pi * change), coarse, _LARGEST_CHANCE))
+
+
+def surprise(hits: int, trials: int, chance: float) -> float:
+    """Minus the log10 of the binomial chance of `hits`, or 0 if they are not more than expected."""
+    if hits <= trials * chance:
+        return 0.0
+    ways = math.lgamma(trials + 1) - math.lgamma(hits + 1) - math.lgamma(trials - hits + 1)
+    log_chance = hits * math.log(max(chance, 1e-300)) + (trials - hits) * math.log1p(-chance)
+    return -(ways + log_chance) / math.log(10)
+
+
+def neighbours(own: np.ndarray, others: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Pairs of places, as two rows: one that is `own`, and one of the `others` next to it."""
+    places = np.flatnonzero(own | others)
+    first, second = places[:-1], places[1:]
+    meet = (own[first] != own[second]) & (groups[first] == groups[second])
+    first, second = first[meet], second[meet]
+    return np.where(own[first], [first, second], [second, first])
