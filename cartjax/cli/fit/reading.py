@@ -27,6 +27,6 @@ def read_series(args: argparse.Namespace) -> tuple[list[FitSeries], int]:
             series.frame = build_design(args.formula, rows, re_formula=args.random, **options)
             if args.forecast or future is not None:
                 series.wanted = plan_forecasts(series.frame, key, future, args)
-            plan_predictions(series, places, args)
+            plan_predictions(series, rows, places, args)
         found.append(series)
     return found, len(file.table)

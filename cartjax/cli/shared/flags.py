@@ -72,6 +72,7 @@ def add_file_layout(parser: argparse.ArgumentParser) -> None:
     order = group.add_mutually_exclusive_group().add_argument
     order("--dayfirst", action="store_const", const=True, help="03/04/2020 is 3 April")
     order("--monthfirst", action="store_const", const=False, dest="dayfirst", help="or 4 March")
+    order("--yearfirst", action="store_const", const=True, help="13-01-10 is 10 January 2013")
     units = group.add_mutually_exclusive_group().add_argument
     units("--units", metavar="COLUMN", help="the unit of each result")
     units("--ignore-units", action="store_const", const=False, dest="units", help="do not check it")

@@ -74,4 +74,5 @@ def data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any
 
 
 def _converted(cells: pd.DataFrame, args: argparse.Namespace) -> FileTable:
-    return FileTable(cells, convert_cells(cells, decimal=args.decimal, dayfirst=args.dayfirst))
+    given = {name: getattr(args, name) for name in ("decimal", "dayfirst", "yearfirst")}
+    return FileTable(cells, convert_cells(cells, **given))

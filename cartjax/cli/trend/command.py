@@ -37,5 +37,6 @@ def fit_command(series: TrendSeries, args: argparse.Namespace, file: str) -> str
             flag, text = option_name(name).command_line, str(value)
             words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     words += {True: ["--dayfirst"], False: ["--monthfirst"], None: []}[args.dayfirst]
+    words += ["--yearfirst"] * bool(args.yearfirst)
     words += ["--ignore-units"] * (args.units is False)
     return shlex.join([*words, "--noise", "--method", "posterior"])

@@ -52,5 +52,5 @@ def read_series(args: argparse.Namespace) -> tuple[list[TrendSeries], int]:
         with series.attempt():
             series.posed = pose(question, rows)
             series.frame = series.posed.frame
-            plan_predictions(series, places, args)
+            plan_predictions(series, series.posed.data, places, args)
     return found, len(file.table)

@@ -69,7 +69,7 @@ _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 SERIAL_RANGE = (10_000, 80_000)
 _IF_YEAR_FIRST = wording(
     "If the year comes first, give yearfirst=True to read_table, or write it with four digits.",
-    "If the year comes first, write it with four digits.",
+    "If the year comes first, give --yearfirst.",
 )
 _IF_YEAR_LAST = wording(
     "If it comes last, give yearfirst=False.", "If it comes last, give --dayfirst or --monthfirst."

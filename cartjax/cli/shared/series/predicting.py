@@ -14,18 +14,21 @@ from cartjax.cli.shared.selection import rows_of, with_labels
 from cartjax.cli.shared.series.record import FileSeries
 from cartjax.data.cells import find_column, matching_columns
 from cartjax.data.formula.model_frame import ModelFrame
+from cartjax.data.time.timing import read_time_column
 from cartjax.exceptions import InputError
 from cartjax.report.tables import labelled
 
 _ROWS_SHOWN = 60
 
 
-def plan_predictions(series: FileSeries, file: FileTable | None, args: argparse.Namespace) -> None:
+def plan_predictions(
+    series: FileSeries, rows: pd.DataFrame, file: FileTable | None, args: argparse.Namespace
+) -> None:
     frame = series.frame
     if frame is None or (file is None and not args.per):
         return
     if file is None:
-        series.places = _every_day(frame)
+        series.places = _every_day(frame, rows)
     else:
         cells, table = (part[rows_of(series.key, file.cells)] for part in file)
         if not len(table):
@@ -44,12 +47,16 @@ def plan_predictions(series: FileSeries, file: FileTable | None, args: argparse.
         periods.check_has_mean(frame.y.transform, args.dist, f"{args.statistic or 'mean'}s")
 
 
-def _every_day(frame: ModelFrame) -> pd.DataFrame:
+def _every_day(frame: ModelFrame, rows: pd.DataFrame) -> pd.DataFrame:
     index, spec = frame.exog.index, frame.spec
     if spec.groups or any(kind != "time" for kind in spec.kinds.values()):
         raise InputError(
             "--per needs each day's covariates or group. Give them with --predict FILE."
         )
+    if spec.continuous and getattr(index, "tz", None) is not None:
+        # Rows with mixed offsets are labelled in UTC, which may be on another day.
+        _, dates = read_time_column(rows, spec.options, np.zeros(len(rows), bool), spec.grid)
+        index = pd.DatetimeIndex(dates.local)
     periodic = isinstance(index, pd.PeriodIndex)
     first, last = (index.start_time, index.end_time) if periodic else [periods.dates_of(index)] * 2
     days = pd.date_range(first.min().normalize(), last.max())
