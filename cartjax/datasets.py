@@ -14,9 +14,8 @@ from urllib.request import urlopen
 
 import pandas as pd
 
-from cartjax.data.files.atomic import replacing
 from cartjax.exceptions import InputError
-from cartjax.runtime.cache import cache_home, make_private
+from cartjax.runtime.cache import cache_home, write_cached
 
 __all__ = ["fetch_cloud_ceiling", "fetch_phosphorus"]
 
@@ -77,16 +76,13 @@ def _contents(name: str) -> bytes:
             f"{own} is not the expected file: its SHA-256 should be {_SHA256[name]}. Replace it "
             f"with {_SOURCE}/{name}, still compressed."
         )
-    # The checksum makes the cache safe: a damaged copy is fetched again.
+    # A damaged copy in the cache fails its checksum, and is downloaded again.
     cached = cache_home() / "data" / name
     with suppress(OSError):
         if _is_intact(name, contents := cached.read_bytes()):
             return contents
     contents = _download(name, Path(folder) if folder else cached.parent)
-    with suppress(OSError, ValueError):
-        make_private(cached.parent)
-        with replacing(cached) as file:
-            file.write(contents)
+    write_cached(cached, contents)
     return contents
 
 

@@ -1,4 +1,4 @@
-"""The limits on a sampler's settings, which the library, a study and the flags all check."""
+"""Limits on a sampler's settings. The command line checks them too, without importing JAX."""
 
 MOST_ESS = 1_000_000
 FEWEST_SWEEPS = 8

@@ -3,9 +3,12 @@
 import functools
 import hashlib
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+# `import cartjax` imports this module, so JAX and the rest of the package are imported on use.
 
 _PACKAGE = Path(__file__).absolute().parents[1]
 
@@ -14,11 +17,31 @@ def cache_home() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cartjax"
 
 
-def make_private(folder: Path) -> None:
+def _make_private(folder: Path) -> None:
     """Create `folder`, and any parents that it lacks, for this user alone."""
     if not folder.exists() and folder.parent != folder:
-        make_private(folder.parent)
+        _make_private(folder.parent)
         folder.mkdir(mode=0o700, exist_ok=True)
+
+
+def write_cached(path: Path, content: bytes) -> None:
+    """Write a file of a cache. A failure is ignored, since it only costs time later."""
+    from cartjax.data.files.atomic import replacing
+
+    with suppress(OSError, ValueError):
+        _make_private(path.parent)
+        with replacing(path) as file:
+            file.write(content)
+
+
+def jax_cache_folder() -> Path | None:
+    """The folder of JAX's compilation cache, or None if that is off or in remote storage."""
+    import jax
+
+    settings = jax.config.values
+    folder = settings["jax_compilation_cache_dir"]
+    is_local = folder and "://" not in folder
+    return Path(folder) if is_local and settings["jax_enable_compilation_cache"] else None
 
 
 def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
@@ -39,58 +62,69 @@ def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 
-    settings = jax.config.values
-    chosen = os.path.expanduser(
-        directory or settings["jax_compilation_cache_dir"] or cache_home() / "jax"
-    )
-    if settings["jax_enable_compilation_cache"] and "://" not in chosen:
-        # A cache that cannot be written only costs time.
-        with suppress(OSError):
-            make_private(Path(chosen))
-    jax.config.update("jax_compilation_cache_dir", chosen)
+    chosen = directory or jax.config.values["jax_compilation_cache_dir"] or cache_home() / "jax"
+    jax.config.update("jax_compilation_cache_dir", os.path.expanduser(chosen))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    if (folder := jax_cache_folder()) is not None:
+        with suppress(OSError):
+            _make_private(folder)
     # JAX decides at its first compilation whether there is a cache, and must decide again.
     compilation_cache.reset_cache()
-    _replace_damaged_entries()
 
 
-@functools.cache
-def _replace_damaged_entries() -> None:
-    """JAX never overwrites an entry, so one cut short would cost a warning and a compilation for
-    ever. It has no public hook for this; a release that lacks this one keeps its own behaviour."""
+def lower_named(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """`jax.jit(function).lower(*arguments)`, under a name by which `compile_named` finds it."""
     import jax
-    from jax._src import compilation_cache as entries
 
-    if (read := getattr(entries, "get_executable_and_time", None)) is None:
-        return
+    def named(*arguments: Any) -> Any:
+        return function(*arguments)
 
-    def read_or_drop(cache_key: str, *arguments: Any, **options: Any) -> Any:
-        try:
-            return read(cache_key, *arguments, **options)
-        # Damage surfaces in the decompressor, or anywhere in XLA's loader.
-        except Exception:
-            with suppress(OSError):
-                Path(jax.config.values["jax_compilation_cache_dir"], f"{cache_key}-cache").unlink()
-                return None, None
-            raise
+    named.__name__ = name
+    return jax.jit(named).lower(*arguments)
 
-    entries.get_executable_and_time = read_or_drop  # type: ignore[assignment]
+
+def compile_named(name: str, lowered: Any, options: dict[str, Any]) -> Any:
+    """Compile what `lower_named` gave, after deleting any damaged entry of it in JAX's cache.
+
+    JAX never overwrites an entry, so a truncated one would cause a warning and a compilation in
+    every later process. An entry's file name begins with the function's name. We store a checksum
+    of each of our own entries once it is written, and trust only those that still match.
+    """
+    if (folder := jax_cache_folder()) is None:
+        return lowered.compile(options)
+    pattern, checksums, intact = f"jit_{name}-*-cache", folder / "cartjax-checksums", set()
+    for entry in folder.glob(pattern):
+        with suppress(OSError):
+            stored = checksums / entry.name
+            if stored.exists() and stored.read_bytes() == checksum(entry.read_bytes()):
+                intact.add(entry)
+            else:
+                entry.unlink()
+    executable = lowered.compile(options)
+    for entry in set(folder.glob(pattern)) - intact:
+        with suppress(OSError):
+            write_cached(checksums / entry.name, checksum(entry.read_bytes()))
+    return executable
+
+
+def checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()
 
 
 def _file_states() -> dict[str, tuple[int, ...]]:
-    """For each source file, what any change to it alters, even one that is later undone."""
-    stamps: dict[str, tuple[int, ...]] = {}
+    """The inode, size and times of each source file. Any edit alters them, even one undone."""
+    states: dict[str, tuple[int, ...]] = {}
     for folder, below, names in os.walk(_PACKAGE):
         below[:] = [name for name in below if name != "__pycache__"]
         for path in (os.path.join(folder, name) for name in names if name.endswith(".py")):
-            try:
-                status = os.stat(path)
-            except OSError:
-                continue
-            stamps[path] = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    return stamps
+            with suppress(OSError):
+                file = os.stat(path)
+                states[path] = file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns
+    return states
 
 
+# Modules are imported on first use, so the files on disk describe the code in memory only while
+# none of them has changed since `import cartjax`.
 _AT_IMPORT = _file_states()
 
 

@@ -17,15 +17,15 @@ from cartjax.runtime.settings import own_settings
 from cartjax.runtime.shapes import Shape
 
 _WIDEST = 1024
-# On a CPU a few lanes save the host's calls, and more spill from the cache. They take longer to
-# compile, and so are for many short fits.
-_CPU_LANES, _MANY, _FEW_ROWS = 4, 256, 448
-_CALLS_A_POOL = 8
+# On a CPU, a few lanes save calls from the host, while more would overflow the processor's cache.
+# Vmapped programs take longer to compile, so they are used only for many short series.
+_CPU_LANES, _MANY_SERIES, _FEW_ROWS = 4, 256, 448
+_MOST_WIDTHS_IN_A_POOL = 8
 _POLL_SECONDS = 0.1
 
 
 def _workers() -> list[Any]:
-    """A device for each thread: one thread for each device, and on a CPU for each core."""
+    """The device of each worker thread. There is a thread for each accelerator or CPU core."""
     devices = jax.local_devices()
     if devices[0].platform != "cpu":
         return devices
@@ -38,16 +38,16 @@ def _workers() -> list[Any]:
 def _usual_width(device: Any, shape: Shape, series: int) -> int:
     if device.platform != "cpu":
         return _WIDEST
-    brief = not shape.process.hidden and not shape.capacity
-    return _CPU_LANES if brief and shape.size <= _FEW_ROWS and series >= _MANY else 1
+    cheap = not shape.process.hidden and not shape.capacity
+    return _CPU_LANES if cheap and shape.size <= _FEW_ROWS and series >= _MANY_SERIES else 1
 
 
 def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int]:
-    """The lanes of each thread, and the jobs that it takes at a time, where memory has `room` for
-    so many fits. Sizes are powers of two, so that similar batches share a compiled program."""
+    """The lanes of each thread, and how many jobs it takes at a time, if memory has `room` for that
+    many fits. Sizes are powers of two, so that similar batches share a compiled program."""
     share, room = 2 ** ((series - 1) // threads).bit_length(), max(room // threads, 1)
     width = min(widest, share, room)
-    pool = min(_CALLS_A_POOL, -(-share // width), room // width) * width
+    pool = min(_MOST_WIDTHS_IN_A_POOL, -(-share // width), room // width) * width
     pools = -(-series // (pool * threads)) * threads
     return Lanes(width, pool), max(-(-series // pools), width)
 
@@ -57,9 +57,9 @@ class _Stopped(Exception):
 
 
 class Batch:
-    """A queue of places for each shape, from which threads take one whenever they have room.
+    """For each shape, a queue of positions in the batch, from which idle threads take work.
 
-    A place's job is made only when its turn comes, and `keep` is given its run when that ends.
+    `make_job` is called for a position only when its turn comes, and `keep` when its run ends.
     """
 
     def __init__(
@@ -96,13 +96,13 @@ class Batch:
             self._stop.set()
             pool.shutdown(wait=False)
 
-    def _check(self, _: object = None) -> None:
+    def _raise_if_stopped(self, _: object = None) -> None:
         if self._stop.is_set():
             raise _Stopped
 
     def _take(self, shape: Shape) -> Iterator[loop.Job]:
         while True:
-            self._check()
+            self._raise_if_stopped()
             try:
                 place = self._queues[shape].popleft()
             except IndexError:
@@ -112,10 +112,12 @@ class Batch:
     def _runs(self, shape: Shape, lanes: Lanes, at_a_time: int) -> Iterator[loop.Run]:
         jobs = self._take(shape)
         if lanes.width == 1:
-            yield from (loop.finish(loop.start(job), self._check, alone=False) for job in jobs)
+            yield from (
+                loop.finish(loop.start(job), self._raise_if_stopped, alone=False) for job in jobs
+            )
         else:
             while pool := list(islice(jobs, at_a_time)):
-                yield from loop.finish_together(pool, lanes, self._check)
+                yield from loop.finish_together(pool, lanes, self._raise_if_stopped)
 
     def _work(self, device: Any, plans: dict[Shape, tuple[Lanes, int]]) -> None:
         with own_settings(), jax.default_device(device):

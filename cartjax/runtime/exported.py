@@ -1,11 +1,10 @@
-"""Exported programs, kept on disk beside JAX's compiled ones.
+"""Traced programs, exported to disk beside JAX's compiled ones.
 
-JAX finds a compiled program by its text, so a new process would still trace each step, which takes
-as long as the rest of its first fit. These files hold that text, and no machine code.
+JAX looks a compiled program up by its traced text, so a new process would still trace each step,
+which takes as long as the rest of its first fit. These files hold that text, and no machine code.
 """
 
 import contextlib
-import hashlib
 import inspect
 import json
 import re
@@ -20,13 +19,12 @@ from jax import export
 
 from cartjax import core
 from cartjax.core.processes.process import Process
-from cartjax.data.files.atomic import replacing
-from cartjax.runtime.cache import imported_digest, make_private
+from cartjax.runtime import cache
 
 _DIGEST_BYTES = 32
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy")
-# Each release of JAX adds settings that change a trace, so the key has all but these.
-_NO_PART_OF_A_TRACE = re.compile(r"_(cache|log|logging|default_device)(_|$)")
+# Each release of JAX adds settings that change a trace, so a file's key has all settings but these.
+_IRRELEVANT_SETTINGS = re.compile(r"_(cache|log|logging|default_device)(_|$)")
 _registered: set[type] = set()
 
 
@@ -34,17 +32,18 @@ def _in_core(module: str) -> bool:
     return module.startswith(core.__name__)
 
 
-def _is_ours(tree: Any) -> bool:
-    """Whether every process in this structure of arguments is one of the core's."""
+def _has_only_core_processes(tree: Any) -> bool:
+    """Whether this structure of arguments is free of processes that a user has defined."""
     kind = (tree.node_data() or [object])[0]
     foreign = issubclass(kind, Process) and not _in_core(kind.__module__)
-    return not foreign and all(map(_is_ours, tree.children()))
+    return not foreign and all(map(_has_only_core_processes, tree.children()))
 
 
 def _register_records() -> None:
-    """Let the records and processes of the core, as far as it is loaded, be written to a file."""
-    loaded = [module for name, module in sys.modules.copy().items() if _in_core(name)]
-    found = {own for one in loaded for own in vars(one).copy().values() if isinstance(own, type)}
+    """Register the named tuples and processes of the imported core modules for serialisation."""
+    modules = [module for name, module in sys.modules.copy().items() if _in_core(name)]
+    members = [member for module in modules for member in list(module.__dict__.values())]
+    found = {member for member in members if isinstance(member, type)}
     for record in found - _registered:
         _registered.add(record)
         if inspect.isabstract(record) or not _in_core(record.__module__):
@@ -62,7 +61,7 @@ def _register_records() -> None:
 
 
 def _version(library: str) -> str:
-    """That of the imported library, or else of the installed one: only some traces import optax."""
+    """The imported version, or else the installed one, since only some traces import optax."""
     if version := getattr(sys.modules.get(library), "__version__", None):
         return version
     try:
@@ -71,58 +70,43 @@ def _version(library: str) -> str:
         return "unknown"
 
 
-def _place(label: str, arguments: tuple) -> Path | None:
+def _file_for(name: str, arguments: tuple) -> Path | None:
     """A program's file, named for all that its trace depends on; None if it is not to be kept."""
-    settings = jax.config.values
-    folder = settings["jax_compilation_cache_dir"]
-    if not folder or "://" in folder or not settings["jax_enable_compilation_cache"]:
+    if (folder := cache.jax_cache_folder()) is None or (source := cache.imported_digest()) is None:
         return None
-    # The digest is of our source alone, and says nothing of a user's own process.
-    if (code := imported_digest()) is None or not _is_ours(jax.tree.structure(arguments)):
+    # The digest covers cartjax's source only, so it would miss an edit to a user's own process.
+    if not _has_only_core_processes(jax.tree.structure(arguments)):
         return None
+    settings = jax.config.values.items()
     key = (
-        (label, arguments, code),
+        (name, arguments, source),
         [_version(library) for library in _LIBRARIES],
         (jax.default_backend(), jax.sharding.get_abstract_mesh()),
-        sorted(item for item in settings.items() if not _NO_PART_OF_A_TRACE.search(item[0])),
+        sorted(item for item in settings if not _IRRELEVANT_SETTINGS.search(item[0])),
     )
-    return Path(folder, "cartjax-programs", hashlib.sha256(repr(key).encode()).hexdigest())
+    return folder / "cartjax-programs" / cache.checksum(repr(key).encode()).hex()
 
 
-def _load(path: Path, arguments: tuple) -> jax.stages.Lowered | None:
+def lower(
+    name: str, step: Callable[..., Any], *arguments: Any, retrace: bool = False
+) -> jax.stages.Lowered:
+    """`cache.lower_named`, from a stored trace if there is one. `name` must identify the step.
+
+    With `retrace`, a stored trace is replaced instead of being read.
+    """
+    if (path := _file_for(name, arguments)) is None:
+        return cache.lower_named(name, step, *arguments)
+    _register_records()
     # The file may be absent, and one that JAX cannot use may fail anywhere in its loader.
     with contextlib.suppress(Exception):
         content = path.read_bytes()
         digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if hashlib.sha256(body).digest() == digest:
-            return jax.jit(export.deserialize(bytearray(body)).call).lower(*arguments)
-    return None
-
-
-def _write(path: Path, traced: export.Exported) -> None:
-    body = bytes(traced.serialize())
-    # A cache that cannot be written only costs time.
-    with contextlib.suppress(OSError, ValueError):
-        make_private(path.parent)
-        with replacing(path) as file:
-            file.write(hashlib.sha256(body).digest() + body)
-
-
-def lower(
-    label: str, step: Callable[..., Any], *arguments: Any, afresh: bool = False
-) -> jax.stages.Lowered:
-    """`jax.jit(step).lower(*arguments)`. `label` must name the step.
-
-    With `afresh`, a stored program is not read, but replaced.
-    """
-    if (path := _place(label, arguments)) is None:
-        return jax.jit(step).lower(*arguments)
-    _register_records()
-    if not afresh and (stored := _load(path, arguments)) is not None:
-        return stored
+        if not retrace and cache.checksum(body) == digest:
+            return cache.lower_named(name, export.deserialize(bytearray(body)).call, *arguments)
     traced = export.export(jax.jit(step))(*arguments)
-    lowered = jax.jit(traced.call).lower(*arguments)
-    # Tracing may have imported more code, which may be newer than the first key said.
-    if (path := _place(label, arguments)) is not None:
-        _write(path, traced)
+    lowered = cache.lower_named(name, traced.call, *arguments)
+    # Tracing may have imported more code, which may have changed since the first key was made.
+    if (path := _file_for(name, arguments)) is not None:
+        body = bytes(traced.serialize())
+        cache.write_cached(path, cache.checksum(body) + body)
     return lowered

@@ -1,7 +1,7 @@
 """A pool of series of one shape, which a device works through by itself in vmapped calls.
 
-Each call takes the series that want the same step next, to sweep or to decide. So no lane waits for
-another's checkpoint, and the host is not needed when a fit ends.
+Each call takes series that need the same next step, either a sweep or a decision. So no series
+waits for another's checkpoint, and the host is not needed when a fit ends.
 """
 
 from functools import partial
@@ -17,7 +17,7 @@ from cartjax.runtime import programs
 from cartjax.runtime.settings import Effort
 from cartjax.runtime.shapes import Shape, pure_steps
 
-# A series that has needed this many sweeps is worth compiling the programs for one alone.
+# After this many sweeps, it pays to compile the programs for a single series and finish with those.
 STRAGGLER_SWEEPS = 1000
 
 
@@ -27,8 +27,8 @@ class Lanes(NamedTuple):
 
 
 def only_stragglers_remain(running: Any, sweeps: Any, width: int) -> Any:
-    """Whether the series still `running` in a pool are few and slow, and better go on alone. An
-    empty lane costs a CPU as much as a full one, and an accelerator next to nothing."""
+    """Whether the series still `running` in a pool are few and slow, and so should finish one by
+    one. An empty lane costs as much as a full one on a CPU, but little on an accelerator."""
     few = width // 2 if jax.default_backend() == "cpu" else 1
     return (running.sum() <= few) & (~running | (sweeps > STRAGGLER_SWEEPS)).all()
 
@@ -54,19 +54,19 @@ def _advance(
     probing: bool,
     width: int,
 ) -> Any:
-    """The pool's states after so many `calls`, or once it `only_stragglers_remain`."""
+    """The pool's states after this many `calls`, or as soon as only stragglers remain."""
     steps = pure_steps(capacity, probing)
     sample = jax.vmap(lambda *one: steps.sample(*one, long_runs, jnp.int32(1)))
 
-    def going(state: Any) -> Array:
+    def can_advance(state: Any) -> Array:
         return is_running(state.status) if probing else state.status == RUNNING
 
     def call(carry: tuple[Any, Array]) -> tuple[Any, Array]:
-        state, running = carry[0], going(carry[0])
+        state, running = carry[0], can_advance(carry[0])
         due = running & jax.vmap(steps.is_due)(state, rule)
         deciding = due.sum() >= jnp.minimum(jnp.sum(running & ~due), width)
-        # A series that only fills a lane is left as it is by the step that it does not want.
-        # Those behind go first, so that the pool ends with few lanes empty.
+        # A series that only fills a lane is unchanged by a step that it does not need. Those with
+        # the fewest sweeps go first, so that the series end together and few lanes are empty.
         chosen = jnp.lexsort((state.sweeps, ~running | (due != deciding)))[:width]
         lanes = jax.tree.map(lambda array: array[chosen], (problem, state, rule))
         moved = lax.cond(deciding, jax.vmap(steps.act), sample, *lanes)
@@ -75,7 +75,7 @@ def _advance(
     def unfinished(carry: tuple[Any, Array]) -> Array:
         state, done = carry
         return (
-            going(state).any()
+            can_advance(state).any()
             & ~only_stragglers_remain(is_running(state.status), state.sweeps, width)
             & (done < calls)
         )

@@ -21,7 +21,7 @@ from cartjax.runtime.lanes import Lanes, only_stragglers_remain, pool_steps
 from cartjax.runtime.settings import SHORT_SERIES, Effort
 from cartjax.runtime.shapes import Shape, steps_for
 
-_PATIENCE_SECONDS = 1.0
+_BAR_DELAY_SECONDS = 1.0
 
 Report = Callable[[int], object]
 
@@ -36,18 +36,18 @@ def progress_bar(wanted: bool | None, total: int, unit: str, label: str) -> Iter
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=unit, desc=label, delay=_PATIENCE_SECONDS, leave=False) as bar:
+    with tqdm(total=total, unit=unit, desc=label, delay=_BAR_DELAY_SECONDS, leave=False) as bar:
         yield lambda done: bar.update(done - bar.n)
 
 
 class Job(NamedTuple):
-    """A series made ready for the core."""
+    """A padded series with its stopping rule, as the core takes them."""
 
     data: Data
     rule: Any  # a fit's `StoppingRule`, or a sampler's `Goal`
     shape: Shape
-    long_runs: np.bool_ | None  # None if the shape never `long_run_move`
-    place: int = 0  # in a batch
+    long_runs: np.bool_ | None  # whether to use the move for long runs; None if it is not compiled
+    place: int = 0  # its position in a batch
 
 
 class Run(NamedTuple):
@@ -67,10 +67,10 @@ def _rounds_per_call(shape: Shape) -> np.int32:
 
 
 def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
-    """`report` is told the sweeps after every call.
+    """Advance a run to its end, and pass `report` the number of sweeps after every call.
 
-    A short series that has the device `alone` queues each call before it looks at the one before,
-    so that the device is not kept waiting. A call after the end changes nothing.
+    If a short series has the device `alone`, each call is queued before the previous result is
+    read, so that the device is never idle. A call after the end changes nothing.
     """
     job, states, ahead = run.job, [run.state], 1 + (alone and run.job.shape.size <= SHORT_SERIES)
     settings = job.rule, job.long_runs, _rounds_per_call(job.shape)
@@ -84,9 +84,9 @@ def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
 
 
 def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[Run]:
-    """Up to a pool of jobs of one shape, in vmapped calls. `report` is as for `finish`."""
+    """Run at most one pool of jobs of one shape, in vmapped calls. `report` is as for `finish`."""
     shape, long_runs = jobs[0].shape, np.bool_(any(job.long_runs for job in jobs))
-    # A series of no rows ends as it begins.
+    # Spare slots of the pool hold a series of no rows, which ends at once.
     spare = jobs[0].data._replace(length=np.int32(0)), jobs[0].rule  # type: ignore[arg-type]
     inputs = [(job.data, job.rule) for job in jobs] + [spare] * (lanes.pool - len(jobs))
     data, rule = jax.device_put(jax.tree.map(lambda *arrays: np.stack(arrays), *inputs))
@@ -116,7 +116,8 @@ def filled_rows(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
 def run_schedule(
     job: Job, samples: int, iterations: int, memoryless: int, report: Report
 ) -> tuple[Run, np.ndarray]:
-    """A run that is held at the last iterate, and the parameters after each iteration."""
+    """Run the paper's fixed number of SAEM iterations. Returns a run whose parameters are fixed at
+    the last iterate, and the parameters after each iteration."""
     size, span, steps = job.shape.size, job.shape.process.lags + 1, steps_for(job.shape)
     usual = job.shape.process.chains
     problem, state = programs.compiled(begin, size, Effort.LEAST, chains=samples)(job.data)
@@ -130,7 +131,7 @@ def run_schedule(
         pieces.append(filled_rows(state.trace)[0])
         report(until)
 
-    # The errors need several chains whatever M is, and have a work cap of their own.
+    # Standard errors need the usual number of chains whatever `samples` is, and a new sweep count.
     picked = np.arange(usual) % samples
     chains = jax.tree.map(lambda array: np.asarray(array)[:, picked], state.chains)
     state = steps.begin(job.data)[1]._replace(theta=state.theta, chains=chains)

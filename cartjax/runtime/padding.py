@@ -7,13 +7,13 @@ import numpy as np
 _SHORT = (128, 208, 320, 448, 640, 1024)
 _FINER = (40, 64, 160, 256)
 _COLUMNS = 8
-# Past this many rows, a fit is no longer brief beside its compilation.
+# Beyond this many rows, fitting takes longer than compiling, so less padding is used.
 LONG_SERIES = 8192
 
 
 def bucket(count: int) -> int:
-    """The padded size for `count` rows. Past 1,024 it adds at most a quarter, and past
-    `LONG_SERIES` a sixteenth."""
+    """The padded size for `count` rows. Padding adds at most a quarter beyond 1,024 rows, and at
+    most a sixteenth beyond `LONG_SERIES`."""
     for size in _SHORT:
         if count <= size:
             return size
@@ -22,7 +22,7 @@ def bucket(count: int) -> int:
 
 
 def fine_bucket(count: int) -> int:
-    """`bucket` with more sizes for short series, for work that is long beside its compilation."""
+    """`bucket` with more sizes for short series, for work that takes longer than compiling."""
     return min([bucket(count), *(size for size in _FINER if count <= size)])
 
 

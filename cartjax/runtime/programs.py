@@ -1,11 +1,10 @@
 """Pure functions, compiled once for each shape of their arguments.
 
-Compiling is what a newcomer waits for, so it happens on other threads: programs compile side by
-side, while the next is still being traced.
+Compiling is most of the wait for a first fit, so it happens on other threads: programs compile in
+parallel, while the next one is still being traced.
 """
 
 import functools
-import gc
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,10 +15,10 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from cartjax.runtime import exported
+from cartjax.runtime import cache, exported
 from cartjax.runtime.settings import Effort, options, own_settings
 
-_MOST_MAPPINGS = 0.8
+_MOST_MAPPINGS = 0.8  # as a share of the system's limit
 _Made = TypeVar("_Made")
 
 _made: dict[Hashable, Any] = {}
@@ -28,15 +27,15 @@ _tracing = threading.RLock()
 
 @dataclass(frozen=True)
 class Program:
-    """It can be called while it compiles."""
+    """A program that may still be compiling. A call waits for it."""
 
     executable: Future[Any]
     outputs: Any  # their shapes and types
-    remade: Callable[[], Any]  # the executable of a new trace, in case a stored one is at fault
+    retraced: Callable[[], Any]  # compiles a new trace, in case a stored one fails to compile
 
     def __call__(self, *arguments: Any) -> Any:
         failed = self.executable.exception() is not None
-        return (self.remade() if failed else self.executable.result())(*arguments)
+        return (self.retraced() if failed else self.executable.result())(*arguments)
 
 
 def _share_of_mappings_used() -> float:
@@ -47,25 +46,17 @@ def _share_of_mappings_used() -> float:
         return 0.0
 
 
-def _make_room() -> None:
-    """Forget every compiled program before Linux refuses to map another, which would abort.
-
-    A fit's shape takes about a thousand of the 65,530 mappings that a process is usually allowed.
-    """
-    if _share_of_mappings_used() > _MOST_MAPPINGS:
-        _made.clear()
-        jax.clear_caches()
-        gc.collect()
-
-
 def once(key: Hashable, make: Callable[[], _Made]) -> _Made:
-    """What `make` gave for this `key` and the default device, if that has not been forgotten."""
+    """The result of `make`, which is kept for each `key` and default device."""
     device = jax.default_device.value or jax.local_devices()[0]
     if (found := _made.get((key, device))) is not None:
         return found
     with _tracing, own_settings(), jax.default_device(device):
         if (key, device) not in _made:
-            _make_room()
+            # Linux aborts a process at about 65,000 memory mappings, and a fit's shape takes up to
+            # a thousand. Dropping our executables frees theirs, and leaves the user's alone.
+            if _share_of_mappings_used() > _MOST_MAPPINGS:
+                _made.clear()
             _made[key, device] = make()
         return _made[key, device]
 
@@ -77,26 +68,26 @@ def abstract(arguments: Any) -> Any:
 
 def prepare(step: Callable, arguments: tuple, rows: int, effort: Effort, **static: Any) -> Program:
     """Begin to compile `step` for `arguments` like these, with its keywords fixed at `static`."""
-
-    def lower(shaped: tuple, *, afresh: bool) -> jax.stages.Lowered:
-        name = f"{step.__module__}.{step.__qualname__} {static}"
-        return exported.lower(name, functools.partial(step, **static), *shaped, afresh=afresh)
-
-    def make() -> Program:
-        shaped = abstract(arguments)
-        lowered = lower(shaped, afresh=False)
-        pool = ThreadPoolExecutor(1, "cartjax-compile")
-        executable = pool.submit(lowered.compile, chosen)
-        pool.shutdown(wait=False)
-
-        def remade() -> Any:
-            return once((key, "afresh"), lambda: lower(shaped, afresh=True).compile(chosen))
-
-        return Program(executable, abstract(lowered.out_info), remade)
-
     (arrays, tree), chosen = jax.tree.flatten(arguments), options(rows, effort)
     shapes = tuple((array.shape, array.dtype) for array in arrays)
     key = (step, *static.items(), *chosen.items(), tree, shapes)
+
+    def make() -> Program:
+        identity = repr((step.__module__, step.__qualname__, static, shapes))
+        name = f"cartjax_{cache.checksum(identity.encode()).hex()[:16]}"
+        bound = functools.partial(step, **static)
+        lower = functools.partial(exported.lower, name, bound, *abstract(arguments))
+        build = functools.partial(cache.compile_named, name, options=chosen)
+        lowered = lower()
+        pool = ThreadPoolExecutor(1, "cartjax-compile")
+        executable = pool.submit(build, lowered)
+        pool.shutdown(wait=False)
+
+        def retraced() -> Any:
+            return once((key, "retraced"), lambda: build(lower(retrace=True)))
+
+        return Program(executable, abstract(lowered.out_info), retraced)
+
     return once(key, make)
 
 
@@ -108,7 +99,7 @@ def compiled(
 
 
 def on_host(step: Callable, *arguments: Any) -> Any:
-    """What `step` returns, as NumPy arrays."""
+    """Compile and run `step`, and return its results as NumPy arrays."""
     arguments = jax.tree.map(np.asarray, arguments)
     cells = max(array.size for array in jax.tree.leaves(arguments))
     with own_settings():
@@ -121,5 +112,5 @@ def key_for(seed: int, purpose: int = 0) -> Any:
 
 
 def sweeps_per_call(rows: int) -> int:
-    """A fraction of a second's work: the host shows progress, and sees Ctrl-C, between calls."""
+    """A fraction of a second's work, since progress and Ctrl-C are handled only between calls."""
     return max(300_000 // rows, 1)

@@ -9,14 +9,17 @@ from typing import Any
 import jax
 
 from cartjax.core.arguments import standard_promotion
+from cartjax.runtime.cache import compile_named, lower_named
 
-SHORT_SERIES = 2048  # rows
+SHORT_SERIES = 2048  # up to this many rows, compiling takes longer than running
 
 
 class Effort(Enum):
-    LEAST = "no optimisation: a third of QUICK's wait, for two or three times its run"
-    QUICK = "the older code generator: half of FULL's wait, but its loops are not vectorised"
-    FULL = "for the sweeps"
+    """How much XLA optimises. On a CPU, a faster program takes longer to compile."""
+
+    LEAST = "no optimisation: a third of QUICK's compile time, and two or three times its run time"
+    QUICK = "the older code generator: half of FULL's compile time, but no vectorised loops"
+    FULL = "full optimisation, for the sweeps"
 
 
 # On a short series, threads cost more to wake than they save.
@@ -39,12 +42,12 @@ _OPTIONS: dict[Effort, dict[str, Any]] = {
 
 @functools.cache
 def _known_options() -> set[str]:
-    """Releases of XLA differ in their options, and name the first that they do not know."""
-    known = _OPTIONS[Effort.LEAST]
+    """The options that this XLA accepts. Its error names the first one that it does not know."""
+    known, name = _OPTIONS[Effort.LEAST], "cartjax_options"
     while known:
         try:
             with own_settings():
-                jax.jit(lambda: None).lower().compile(known)
+                compile_named(name, lower_named(name, lambda: None), known)
             break
         except jax.errors.JaxRuntimeError as error:
             refused = [option for option in known if option in str(error)] or list(known)
@@ -53,7 +56,7 @@ def _known_options() -> set[str]:
 
 
 def options(rows: int, effort: Effort) -> dict[str, Any]:
-    """Those that this XLA has. A long series, or an accelerator, gets the defaults."""
+    """The compiler options for `effort`. A long series, or an accelerator, gets XLA's defaults."""
     if rows > SHORT_SERIES or jax.default_backend() != "cpu":
         return {}
     return {name: value for name, value in _OPTIONS[effort].items() if name in _known_options()}
@@ -70,7 +73,7 @@ def _no_mesh() -> AbstractContextManager:
 
 @contextmanager
 def own_settings() -> Iterator[None]:
-    """For this thread. NaN and infinity are ordinary values here: they mark what is not known."""
+    """Apply our JAX settings in this thread. NaN and infinity mark unknown values, not errors."""
     with (
         jax.enable_x64(True),
         standard_promotion(),

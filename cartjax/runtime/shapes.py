@@ -23,12 +23,12 @@ from cartjax.runtime.settings import Effort
 
 
 class Shape(NamedTuple):
-    size: int
-    columns: int
-    process: Process  # `abstract`
+    size: int  # the padded number of rows
+    columns: int  # the padded number of covariates
+    process: Process  # with shapes and types in place of its arrays
     capacity: int = 0  # the draws that a sampler keeps of each chain; 0 for a fit
-    long_run_move: bool = True  # whether its sweeps have the move for long latent runs
-    few_fits: bool = False  # whether to compile its brief steps in haste
+    long_run_move: bool = True  # whether the sweeps include the move for long runs of latent rows
+    few_fits: bool = False  # whether to optimise the short steps less, so that they compile sooner
 
     @property
     def parameters(self) -> int:
@@ -41,7 +41,7 @@ class Shape(NamedTuple):
         process, d, span = self.process, self.parameters, self.process.lags + 1
         per_chain = 5 * d + 3 * span + 8
         if process.hidden:
-            # What second derivatives keep of the Kalman filter.
+            # Second derivatives store intermediate values of the Kalman filter.
             per_chain = 2 * d + 12 * span**2 + 60
         per_chain += 6 * process.effects * (process.effects + self.columns)
         cells = self.size * (process.chains * per_chain + 4 * span**2)
@@ -50,7 +50,7 @@ class Shape(NamedTuple):
 
     @property
     def inputs(self) -> tuple[Data, Any]:
-        """A job's data and rule, `abstract`."""
+        """The shapes and types of a job's data and stopping rule."""
 
         def array(dtype: type, *dimensions: int) -> Any:
             return jax.ShapeDtypeStruct(dimensions, dtype)
@@ -71,8 +71,8 @@ class Shape(NamedTuple):
 
 
 def pure_steps(capacity: int, probing: bool) -> Any:
-    """A sampler's, if it has a `capacity`; or a fit's. Few fits come to differences, so that part
-    is compiled only for one that is `probing`."""
+    """The steps of a sampler if there is a `capacity`, and otherwise of a fit. Few fits need the
+    information by finite differences, so that step is included only when `probing`."""
     if capacity:
         return PosteriorSteps(partial(posterior.begin, capacity=capacity))
     return FitSteps() if probing else before_differences()
@@ -83,8 +83,8 @@ def _begin(data: Any, *, capacity: int) -> Any:
 
 
 def _changes(problem: Any, state: Any, *more: Any, name: str, **kind: Any) -> list[Any]:
-    """The arrays of the state after a step, with None for each that it passes on as it is. Handing
-    back an array costs as much as a small kernel."""
+    """The arrays of the state after a step, with None for each one that is unchanged, since
+    returning an array costs as much as a small kernel."""
     after = getattr(pure_steps(**kind), name)(problem, state, *more)
     pairs = zip(jax.tree.leaves(after), jax.tree.leaves(state), strict=True)
     return [None if new is old else new for new, old in pairs]
@@ -92,7 +92,7 @@ def _changes(problem: Any, state: Any, *more: Any, name: str, **kind: Any) -> li
 
 @dataclass(frozen=True)
 class CompiledStep:
-    program: programs.Program  # of `_changes`
+    program: programs.Program  # the compiled `_changes`
 
     def __call__(self, problem: Any, state: Any, *more: Any) -> Any:
         arrays, tree = jax.tree.flatten(state)
@@ -106,9 +106,9 @@ def steps_for(shape: Shape, probing: bool = False) -> Any:
 
 
 def _compile(shape: Shape, probing: bool) -> FitSteps | PosteriorSteps:
-    (data, rule), capacity, hasty = shape.inputs, shape.capacity, shape.few_fits
-    brief = Effort.LEAST if hasty else Effort.QUICK
-    begin = programs.prepare(_begin, (data,), shape.size, brief, capacity=capacity)
+    (data, rule), capacity, hidden = shape.inputs, shape.capacity, shape.process.hidden
+    light = Effort.LEAST if shape.few_fits else Effort.QUICK
+    begin = programs.prepare(_begin, (data,), shape.size, light, capacity=capacity)
 
     def step(name: str, effort: Effort, *more: Any, probing: bool = False) -> Callable:
         # A sampler's decision reads its draws, and not the rows.
@@ -118,13 +118,12 @@ def _compile(shape: Shape, probing: bool) -> FitSteps | PosteriorSteps:
         return CompiledStep(programs.prepare(_changes, arguments, rows, effort, **static))
 
     settings = np.False_ if shape.long_run_move else None, np.int32(0)
-    hidden = shape.process.hidden
-    # A hidden process has no steadier score, and so the same sweeps throughout.
+    # A hidden process samples its score in the same way when probing, so it reuses the program.
     sample = step("sample", Effort.FULL, *settings, probing=probing and not hidden)
     if capacity:
         return PosteriorSteps(begin, sample, step("decide", Effort.FULL))
-    warming = Effort.QUICK if hidden else Effort.LEAST if hasty else Effort.FULL
+    warming = Effort.QUICK if hidden else Effort.LEAST if shape.few_fits else Effort.FULL
     steps = before_differences()._replace(
-        begin=begin, sample=sample, warm_up=step("warm_up", warming), decide=step("decide", brief)
+        begin=begin, sample=sample, warm_up=step("warm_up", warming), decide=step("decide", light)
     )
     return steps._replace(probe=step("probe", Effort.LEAST, probing=True)) if probing else steps

@@ -12,7 +12,7 @@ import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
 import cartjax as cj
-from cartjax.runtime import exported, programs
+from cartjax.runtime import exported, programs, settings
 from cartjax.runtime.cache import imported_digest
 
 
@@ -83,6 +83,60 @@ def test_a_program_that_loads_but_fails_to_compile_is_replaced(cache, monkeypatc
     broken = jax.export.export(jax.jit(jax.ffi.ffi_call(target, values)), disabled_checks=unchecked)
     stored.write_bytes(signed(broken(values).serialize()))
     assert doubled() == [2, 2] and target.encode() not in stored.read_bytes()
+
+
+@pytest.fixture
+def was_cached(tmp_path, setting, monkeypatch):
+    """Run a step as a new process would, and say whether JAX's cache had its executable."""
+    cj.enable_cache(tmp_path)
+    events = []
+
+    def listen(event, **_):
+        events.append(event)
+
+    def triple(values):
+        return 3 * values
+
+    def run():
+        settings.options(0, settings.Effort.QUICK)
+        monkeypatch.setattr(programs, "_made", {})
+        events.clear()
+        assert programs.on_host(triple, np.ones(2)).tolist() == [3, 3]
+        return "/jax/compilation_cache/cache_hits" in events
+
+    jax.monitoring.register_event_listener(listen)
+    yield run
+    jax.monitoring.unregister_event_listener(listen)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "damage", [lambda _: b"", lambda whole: whole[:-9], lambda whole: whole[::-1]]
+)
+def test_a_damaged_executable_is_compiled_once_more_in_silence(tmp_path, was_cached, damage):
+    assert [was_cached(), was_cached()] == [False, True]
+    for entry in tmp_path.glob("*-cache"):
+        entry.write_bytes(damage(entry.read_bytes()))
+    assert [was_cached(), was_cached()] == [False, True]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_executable_whose_writer_was_killed_is_replaced(tmp_path, was_cached):
+    was_cached()
+    shutil.rmtree(tmp_path / "cartjax-checksums")
+    for entry in tmp_path.glob("*-cache"):
+        os.truncate(entry, 50)
+    assert [was_cached(), was_cached()] == [False, True]
+
+
+def test_a_user_s_own_entries_and_jax_itself_are_left_alone(tmp_path, was_cached):
+    jax.jit(lambda values: values + 7)(np.ones(2))
+    (own,) = tmp_path.glob("*-cache")
+    own.write_bytes(b"damaged")
+    was_cached()
+    assert own.read_bytes() == b"damaged"
+    sources = Path(cj.__file__).parent.rglob("*.py")
+    assert not [path for path in sources if b"jax._src" in path.read_bytes()]
 
 
 @pytest.mark.parametrize("library", ["jax", "jaxlib", "optax"])
