@@ -1,4 +1,4 @@
-"""The arguments of `core.fit` and `core.sample`, as the engine's `Data`."""
+"""The arguments of `core.fit` and `core.sample`, checked and sorted into the engine's `Data`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from cartjax.core.linalg import inverse, triangle_of
-from cartjax.core.problem import Data
+from cartjax.core.problem import Data, has_full_rank
 from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.continuous import INFINITE_GAP, ContinuousAR
 from cartjax.core.processes.grouped import MAX_RANDOM_EFFECTS, Grouped
@@ -21,7 +21,7 @@ from cartjax.exceptions import InputError
 
 @contextmanager
 def standard_promotion() -> Iterator[None]:
-    """A user's stricter ones are meant for their own code."""
+    """JAX's default broadcasting and type promotion, even where a user has set stricter rules."""
     with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         yield
 
@@ -110,7 +110,7 @@ def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArgu
     return with_effects(data, groups[order], exog_re[order], panel.max_groups or shape[0])
 
 
-def _taking(data: Data, rows: Array) -> Data:
+def _reordered(data: Data, rows: Array) -> Data:
     return data._replace(lower=data.lower[rows], upper=data.upper[rows], exog=data.exog[rows])
 
 
@@ -131,17 +131,17 @@ def in_time_order(
     """
     rows, unused = jnp.arange(len(times)), is_missing(data)
     table = jnp.column_stack([times, data.lower, data.upper, data.exog, exog_re])
-    # Every column is a key, so that a repeat comes next to its twin wherever it stood.
+    # Every column is a key, so that identical rows become adjacent wherever they stood.
     order = jnp.lexsort((*table.T[::-1], groups, unused))
     table = table[order]
     repeated = (table == jnp.roll(table, 1, 0)).all(1) & (table[:, 1] == table[:, 2])
-    unused = unused[order] | (repeated & ~_opens(groups[order]))
+    unused = unused[order] | (repeated & ~_group_starts(groups[order]))
     order, length = order[jnp.argsort(unused, stable=True)], jnp.sum(~unused, dtype=jnp.int32)
 
-    data, times, used = _taking(data, order), times[order], rows < length
-    gaps = jnp.where(used & ~_opens(groups[order]), times - jnp.roll(times, 1), jnp.inf)
+    data, times, used = _reordered(data, order), times[order], rows < length
+    gaps = jnp.where(used & ~_group_starts(groups[order]), times - jnp.roll(times, 1), jnp.inf)
     unit = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf))
-    sound = jnp.all(~used | jnp.isfinite(times)) & jnp.isfinite(unit) & (noise | (gaps > 0).all())
+    valid = jnp.all(~used | jnp.isfinite(times)) & jnp.isfinite(unit) & (noise | (gaps > 0).all())
     median = jnp.nanmedian(jnp.where(jnp.isfinite(gaps) & (gaps > 0), gaps, jnp.nan))
     steps = jnp.where(jnp.isfinite(gaps), gaps / unit, INFINITE_GAP)
     span = jnp.bincount(
@@ -151,11 +151,11 @@ def in_time_order(
     replicated = (jnp.bincount(jnp.cumsum(gaps > 0) - 1, observed * 1, length=len(rows)) > 1).any()
     signal = ContinuousAR(steps, unit, median / unit, span)
     process = Noisy(signal, replicated) if noise else signal
-    lower = jnp.where(sound, data.lower, jnp.inf)
+    lower = jnp.where(valid, data.lower, jnp.inf)
     return data._replace(lower=lower, length=length, process=process), order
 
 
-def _opens(groups: Array) -> Array:
+def _group_starts(groups: Array) -> Array:
     """(n,) true on the first row of each of the sorted `groups`."""
     return (groups != jnp.roll(groups, 1)).at[0].set(True)
 
@@ -165,10 +165,10 @@ def in_group_order(data: Data, groups: Array, *, noise: bool) -> tuple[Data, Arr
     rows, process = jnp.arange(len(groups), dtype=jnp.int32), data.process
     order = jnp.lexsort((groups, rows >= data.length))
     if process.lags:
-        places = rows - lax.cummax(jnp.where(_opens(groups[order]), rows, 0))
+        places = rows - lax.cummax(jnp.where(_group_starts(groups[order]), rows, 0))
         signal = replace(process.signal, places=places)
         process = Noisy(signal, jnp.zeros((), bool)) if noise else signal
-    return _taking(data, order)._replace(process=process), order
+    return _reordered(data, order)._replace(process=process), order
 
 
 def with_effects(data: Data, groups: Array, exog_re: Array, capacity: int) -> Data:
@@ -177,7 +177,7 @@ def with_effects(data: Data, groups: Array, exog_re: Array, capacity: int) -> Da
     Too few groups for `exog_re` (n, r), more than `capacity`, or collinear columns make it invalid.
     """
     used, informative = jnp.arange(len(groups)) < data.length, ~is_missing(data)
-    codes = jnp.cumsum(_opens(groups) & used, dtype=jnp.int32) - 1
+    codes = jnp.cumsum(_group_starts(groups) & used, dtype=jnp.int32) - 1
     count = (codes[-1] + 1).astype(exog_re.dtype)
     known = jnp.where(informative[:, None], exog_re, 0)
     triangle = triangle_of(known) / jnp.sqrt(count)
@@ -191,8 +191,6 @@ def with_effects(data: Data, groups: Array, exog_re: Array, capacity: int) -> Da
         count=count,
         capacity=capacity,
     )
-    rounding = 64 * jnp.finfo(known.dtype).eps
-    independent = jnp.diag(triangle) ** 2 > rounding**2 * (triangle**2).sum(0)
-    sound = independent.all() & (count > process.effects) & (count <= capacity)
-    sound &= jnp.isfinite(jnp.where(used, groups, 0)).all()
-    return data._replace(lower=jnp.where(sound, data.lower, jnp.inf), process=process)
+    valid = has_full_rank(triangle) & (count > process.effects) & (count <= capacity)
+    valid &= jnp.isfinite(jnp.where(used, groups, 0)).all()
+    return data._replace(lower=jnp.where(valid, data.lower, jnp.inf), process=process)

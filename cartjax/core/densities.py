@@ -13,7 +13,7 @@ NU_RANGE = (1.0, 200.0)  # of an estimated ν
 
 # Asymptotic series of log Γ(x + ½) − log Γ(x) − ½ log x, in odd powers of 1/x.
 _SERIES = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432)
-_SHIFT = 8
+_SHIFT = 8  # steps of the gamma recurrence
 _FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
 
 
@@ -67,8 +67,8 @@ def expected_weight(z: Array, inv_nu: Array) -> Array:
 def scale_and_tail_information(inv_nu: Array) -> Array:
     """One row's expected information (2, 2) on log σ² and 1/ν.
 
-    The corner for 1/ν is a rational fit, within 5% for ν ≥ 1. It only sizes steps, and so moves
-    no fixed point.
+    The entry for 1/ν is a rational approximation, within 5% for ν ≥ 1. It only sets the length of
+    steps, and so changes no estimate.
     """
     table = jnp.array([[0.5, 1.0], [1.0, 3.5]], inv_nu.dtype)
     return (table + jnp.array([[0.5, 0], [0, 0]], inv_nu.dtype) * inv_nu) / (

@@ -1,4 +1,4 @@
-"""The whole fit as one pure function."""
+"""The steps of a fit, and the whole fit as one pure function."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from cartjax.core import tuning
 from cartjax.core.arguments import PanelArguments, data_from, standard_promotion
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.problem import Data, Problem
@@ -18,7 +19,8 @@ from cartjax.core.status import RUNNING, Status, is_running
 
 
 class FitSteps(NamedTuple):
-    """The pure functions by default. The host's loop has each compiled."""
+    """A fit is `start`, and then `advance` for as long as it `is_running`. The steps are pure
+    functions by default, and the host's loop replaces each with a compiled one."""
 
     begin: Callable[[Data], tuple[Problem, State]] = state.begin
     warm_up: Callable[[Problem, State, StoppingRule], State] = saem.warm_up
@@ -45,7 +47,7 @@ class FitSteps(NamedTuple):
 
 
 def before_differences() -> FitSteps:
-    """FitSteps that compile sooner. They leave a fit waiting once it is DIFFERENCING."""
+    """Steps that compile sooner. They leave a fit waiting once it is DIFFERENCING."""
     return FitSteps(
         sample=partial(sampling.sample, may_probe=False), probe=lambda problem, state, rule: state
     )
@@ -85,9 +87,9 @@ def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -
     steps = FitSteps()
     problem, state = steps.start(data, rule)
     latent = jnp.sum((data.lower != data.upper) & (jnp.arange(len(data.lower)) < data.length))
-    overfull = (latent > max_latent) & (state.status == RUNNING)
+    too_many = (latent > max_latent) & (state.status == RUNNING)
     state = state._replace(
-        status=jnp.where(overfull, jnp.int32(Status.TOO_MANY_LATENT), state.status)
+        status=jnp.where(too_many, jnp.int32(Status.TOO_MANY_LATENT), state.status)
     )
     long_runs = has_long_runs(problem.layout)
     state = lax.while_loop(
@@ -166,7 +168,7 @@ def fit(
     data = data_from(key, lower, upper, exog, order, dist, nu, initial, length, times, noise, panel)
     rows, dtype, free_nu = len(data.lower), data.lower.dtype, dist == "t" and nu is None
     if max_sweeps is None:
-        known_tol = tol if isinstance(tol, int | float) else 0.05
+        known_tol = tol if isinstance(tol, int | float) else tuning.REFERENCE_TOL
         max_sweeps = default_max_sweeps(rows, rows, known_tol, data.process.sweep_cost)
     rule = StoppingRule(
         jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool)

@@ -38,7 +38,7 @@ class Perturbation(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Of the Q-function, in β and the process's `names`."""
+    """Second derivatives of the Q-function, in β and the process's `names`."""
 
     hessian: Array  # (k, k) Q''
     delta: Array  # (n, k) Δ'

@@ -10,8 +10,9 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-# Of rows · columns², over a batch. No routine reaches jaxlib's 200,000 operations under this.
-_MOST_WORK = 12_000
+# A limit on rows · columns², summed over a batch. Below it no routine reaches the 200,000
+# operations at which jaxlib divides a batch among threads.
+_MAX_BATCH_WORK = 12_000
 
 
 def _batched_safely(routine: Callable[..., Any], work: int) -> Callable[..., Any]:
@@ -25,7 +26,7 @@ def _batched_safely(routine: Callable[..., Any], work: int) -> Callable[..., Any
             pairs = zip(arrays, batched, strict=True)
             return call(*(array[place] if own else array for array, own in pairs))
 
-        if size * work > _MOST_WORK and jax.default_backend() == "cpu":
+        if size * work > _MAX_BATCH_WORK and jax.default_backend() == "cpu":
             found = lax.map(one, jnp.arange(size))
         else:
             together = jax.vmap(routine, [0 if own else None for own in batched])
@@ -47,7 +48,7 @@ def _lapack(routine: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _lower_root(matrix: Array) -> Array:
-    """Of a (k, k) matrix, from its lower triangle."""
+    """The Cholesky factor of a (k, k) matrix, from its lower triangle."""
     return lax.linalg.cholesky(matrix, symmetrize_input=False)
 
 
@@ -72,13 +73,13 @@ def inverse(matrix: Array) -> Array:
 
 @_lapack
 def relative_eigen(matrix: Array, metric: Array) -> tuple[Array, Array]:
-    """The rising eigenvalues (k,) of a symmetric `matrix` relative to a positive definite `metric`,
-    and as rows (k, k) their vectors, each of length 1 in the metric."""
+    """The eigenvalues (k,), in increasing order, of a symmetric `matrix` relative to a positive
+    definite `metric`; and as rows (k, k) their vectors, each of length 1 in the metric."""
     identity = jnp.eye(len(metric), dtype=metric.dtype)
     ridged = metric * (1 + 16 * jnp.finfo(metric.dtype).eps * identity)
-    unroot = solve_triangular(_lower_root(ridged), identity, lower=True)
-    values, vectors = jnp.linalg.eigh(unroot @ matrix @ unroot.T)
-    return values, vectors.T @ unroot
+    inverse_root = solve_triangular(_lower_root(ridged), identity, lower=True)
+    values, vectors = jnp.linalg.eigh(inverse_root @ matrix @ inverse_root.T)
+    return values, vectors.T @ inverse_root
 
 
 @_lapack

@@ -16,6 +16,7 @@ from cartjax.core.linalg import solve_positive, solve_upper, triangle_of
 from cartjax.core.processes.process import Process, Range, Theta
 
 _ROBUST_PASSES = 12
+_ROUNDING = 64  # times ε: a relative difference below this is taken for rounding error
 
 
 class Data(NamedTuple):
@@ -29,10 +30,12 @@ class Data(NamedTuple):
     process: Process
     nu: Array  # (); NaN to estimate it, infinite for the normal
     start: Array  # (d,) starting values: β, the process's, and ν; NaN for the default
-    padding: Array | None = None  # (d,) bool: theta for columns of zeros, and for lags not `kept`
+    padding: Array | None = None  # (d,) bool: true for columns of zeros, and for lags not `kept`
 
 
 class Problem(NamedTuple):
+    """`Data` on the standard scale."""
+
     lower: Array  # (n,)
     upper: Array  # (n,)
     exog: Array  # (n, q)
@@ -62,7 +65,7 @@ class Problem(NamedTuple):
 
     @property
     def bounds(self) -> dict[int, Range]:
-        """The range of each coordinate of theta that has one, by its place."""
+        """The range of each coordinate of theta that has one, by its index."""
         own, columns = self.process.bounds(self.lower.dtype), self.exog.shape[1]
         tails = {len(self.free) - 1: (1 / NU_RANGE[1], 1 / NU_RANGE[0])}
         return {columns + place: ends for place, ends in own.items()} | tails
@@ -87,7 +90,7 @@ class Problem(NamedTuple):
         return (theta >= high).astype(jnp.int32) - (theta <= low)
 
     def unidentified(self, sides: Array) -> Array:
-        """(d,) bool: the coordinates that have no meaning while others are at these `sides`."""
+        """(d,) bool: the coordinates that are not identified while others are at these `sides`."""
         named = self.named(jnp.zeros(len(sides), bool))
         structure, tails = self.process.unidentified(self.named(sides).structure)
         return named._replace(structure=structure, inv_nu=tails).vector
@@ -123,7 +126,7 @@ class Problem(NamedTuple):
 
 
 def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple[Array, Array]:
-    """Coefficients and scale by iterated t₂ weights, a residual being a distance to the bounds."""
+    """Coefficients and scale, by reweighting for a t₂. A residual is the distance to the bounds."""
     informative = jnp.isfinite(lower) | jnp.isfinite(upper)
     exact = lower == upper
     bounded = jnp.isfinite(lower) & jnp.isfinite(upper)
@@ -162,6 +165,12 @@ def _bridge_gaps(exog: Array, informative: Array) -> Array:
     return (1 - share) * exog[before] + share * exog[after]
 
 
+def has_full_rank(triangle: Array) -> Array:
+    """Whether the columns whose QR decomposition has this R (k, k) are linearly independent."""
+    rounding = _ROUNDING * jnp.finfo(triangle.dtype).eps
+    return jnp.all(jnp.diag(triangle) ** 2 > rounding**2 * (triangle**2).sum(0))
+
+
 def standardise(data: Data) -> Problem:
     _, lower, upper, exog, length, process, nu, start, padding = data
     size, columns = exog.shape
@@ -187,14 +196,13 @@ def standardise(data: Data) -> Problem:
     filled = jnp.where(informative, jnp.clip(middles.sum() / anchors.sum(), lower, upper), 0)
     beta, scale = _robust_fit(lower, upper, filled, orthonormal)
     mean = orthonormal @ beta
-    rounding = 64 * limits.eps * jnp.abs(mean).sum() / count
+    rounding = _ROUNDING * limits.eps * jnp.abs(mean).sum() / count
     scale = jnp.maximum(scale, rounding)
 
     bridged = _bridge_gaps(orthonormal, informative) if process.lags else orthonormal
 
-    sound_rows = (lower <= upper) & (lower < jnp.inf) & (upper > -jnp.inf)
-    independent = jnp.diag(triangle) ** 2 > (64 * limits.eps) ** 2 * (triangle**2).sum(0)
-    valid = jnp.all(sound_rows & (exact | (rows >= process.conditioned))) & independent.all()
+    valid_rows = (lower <= upper) & (lower < jnp.inf) & (upper > -jnp.inf)
+    valid = jnp.all(valid_rows & (exact | (rows >= process.conditioned))) & has_full_rank(triangle)
     valid &= jnp.isfinite(scale) & (count - process.conditioned >= jnp.sum(~padding))
     valid &= ~(nu < 1)
     return Problem(

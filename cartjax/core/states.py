@@ -1,5 +1,6 @@
-"""What completed series say of the state on any rows: its smoothing, its forecast, and its value
-with one row left out. Each lane is one joint draw, with parameters of its own.
+"""Smoothing, forecasts and leave-one-out predictions of the state, given completed series.
+
+Each lane is one joint draw, with parameters of its own.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from cartjax.core.processes.process import Process, theta_at
 
 
 class Completed(NamedTuple):
-    """Rows in the order of time, of which some have an error in every lane."""
+    """Rows in time order. Those that are `seen` have an observed or a drawn error in each lane."""
 
     process: Process
     length: Array  # (); rows from here on are padding
@@ -34,7 +35,7 @@ class Completed(NamedTuple):
 
 def smoothed(rows: Completed, places: Array, exog_re: Array, *normals: Array) -> tuple[Array, ...]:
     """The mean (k, lanes) of the errors less any noise at the rows `places` (k,), if they had this
-    Z (k, r). With the two arrays of `normals` that `kalman.draw_heads` takes, there follow a joint
+    Z (k, r). Given the two `normals` that `kalman.draw_heads` takes, it also returns a joint
     draw of the same, and the noise's squared scale (1, lanes)."""
     process, space = rows.process, rows.space
     given = *space.given_weights(rows.weights, rows.seen), rows.errors

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cartjax.core.posterior import run as steps
-from cartjax.core.posterior.run import CHAINS, MAX_RHAT
 from cartjax.core.status import Status
+from cartjax.core.tuning import CHAINS, MAX_RHAT
 from cartjax.data.arguments import count, probability
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Draws, Inference, batch_sizes, default_draws, joined, of_no_rows

@@ -13,9 +13,9 @@ import numpy as np
 
 from cartjax.core.problem import Data, Problem
 from cartjax.core.solver.saem import Statistics, follow_schedule
-from cartjax.core.solver.sampling import ROUND
 from cartjax.core.solver.state import TRACE_ROWS, Trace, begin
 from cartjax.core.status import DIFFERENCING, is_running
+from cartjax.core.tuning import ROUND
 from cartjax.runtime import programs
 from cartjax.runtime.lanes import Lanes, only_stragglers_remain, pool_steps
 from cartjax.runtime.settings import SHORT_SERIES, Effort

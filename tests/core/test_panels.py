@@ -43,7 +43,7 @@ def test_the_prior_is_uniform_on_correlation_matrices():
     rng = np.random.default_rng(0)
     logits = rng.logistic(size=(8000, 10))
     roots, tilts = jax.jit(
-        jax.vmap(lambda at: (covariance.root_at_prior(at, 4), covariance.prior_tilt(at, 4)))
+        jax.vmap(lambda at: (covariance.root_at_prior(at, 4), covariance.prior_correction(at, 4)))
     )(logits)
     roots = np.asarray(roots)[np.log(rng.random(8000)) < tilts]
     cov = roots @ roots.swapaxes(1, 2)

@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.rows import draw_shift, room
+from cartjax.core.gibbs.rows import draw_shift, shift_limits
 from cartjax.core.gibbs.target import Chains, GroupModel, RowLayout, Target
 from cartjax.core.gibbs.variates import normals, substream
 
 
 class EffectMoments(NamedTuple):
-    """Of each group's b, on the user's design."""
+    """The first two moments of each group's b, on the user's design."""
 
     mean: Array  # (groups, r, chains)
     square: Array  # (groups, r, chains)
@@ -21,11 +21,12 @@ class EffectMoments(NamedTuple):
 def _solved(
     chains: Chains, groups: GroupModel, layout: RowLayout, added: Array, kept: Array
 ) -> Array:
-    """(groups, r, k, chains): U⁻¹(`kept`·pulls + `added`), for (k,) and (r, k, groups, chains)."""
+    """(groups, r, k, chains): U⁻¹(`kept`·means + `added`), with the U and the means of a
+    `Conditional`. `kept` is (k,) and `added` (r, k, groups, chains)."""
 
     def of_chain(errors: Array, weights: Array, added: Array) -> Array:
         given = groups.process.conditional(groups.theta, weights * layout.active, errors[:, None])
-        return given.solve(kept[:, None] * given.pulls + added).transpose(2, 0, 1)
+        return given.solve(kept[:, None] * given.means + added).transpose(2, 0, 1)
 
     return jax.vmap(of_chain, -1, -1)(*chains, added)
 
@@ -74,10 +75,10 @@ def expected_effects(
 def hold_effects(
     stream: Array, chains: Chains, target: Target, layout: RowLayout
 ) -> tuple[Chains, Target]:
-    """Draw the effects, for the rest of a sweep to be given them.
+    """Draw the effects, on which the rest of the sweep is then conditional.
 
-    In a group with nothing observed, they and the rows would then hold each other almost still. So
-    there they also move together, along a random direction.
+    In a group with nothing observed, the effects and the latent rows would then mix very slowly.
+    So there they are also moved together, along a random direction.
     """
     assert target.groups is not None
     groups, process = target.groups, target.groups.process
@@ -87,9 +88,9 @@ def hold_effects(
         direction = normals(substream(stream, 1), (process.effects,)).astype(effects.dtype)
         direction /= jnp.linalg.norm(direction)
         reach = (_loadings(groups) @ direction)[:, None]
-        low, high = room(chains.errors, target, reach, process.codes, process.capacity)
-        pull = (effects * direction[:, None]).sum(1)
-        shift = draw_shift(substream(stream, 2), jnp.ones_like(pull), pull, low, high)
+        low, high = shift_limits(chains.errors, target, reach, process.codes, process.capacity)
+        slope = (effects * direction[:, None]).sum(1)
+        shift = draw_shift(substream(stream, 2), jnp.ones_like(slope), slope, low, high)
         moved = jnp.where(layout.latent[:, None], reach * shift[process.codes], 0)
         return chains.errors + moved, effects + direction[:, None] * shift[:, None]
 

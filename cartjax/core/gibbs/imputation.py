@@ -37,12 +37,7 @@ class Averages(NamedTuple):
 
 
 def prepare(
-    key: Array,
-    lower: Array,
-    upper: Array,
-    length: Array,
-    process: Process,
-    theta: Theta,
+    key: Array, lower: Array, upper: Array, length: Array, process: Process, theta: Theta
 ) -> Sampler:
     """A sampler for errors that lie between `lower` and `upper`, each (n,)."""
     layout = lay_out(lower, upper, length, process)
@@ -74,7 +69,7 @@ def effects(sampler: Sampler) -> Array:
 
 
 def run(sampler: Sampler, sweeps: Array, bends: bool = True) -> tuple[Sampler, Averages]:
-    """Move the chains on, and average over these sweeps. `bends` allows for long latent runs."""
+    """Move the chains on, and average over these sweeps. `bends` compiles `shift_runs` too."""
     stream, target, layout, chains, done = sampler
     long_runs = has_long_runs(layout) if bends else None
 

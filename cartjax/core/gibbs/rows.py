@@ -13,14 +13,14 @@ from cartjax.core.gibbs.target import Chains, RowLayout, Target
 from cartjax.core.gibbs.variates import substream, truncated_normal, uniforms
 from cartjax.core.processes.filtering import convolve_rows
 
-_ECHO = 256  # rows
-_DAMPING = 0.995  # a row, so that a unit root has a response too
+_RESPONSE_LENGTH = 256  # rows of an impulse response
+_DAMPING = 0.995  # for each row, so that the response of a unit root dies away too
 
 
-def draw_shift(stream: Array, precision: Array, pull: Array, low: Array, high: Array) -> Array:
-    """A draw from the density ∝ exp(−precision·δ²/2 − pull·δ) on [low, high]."""
+def draw_shift(stream: Array, precision: Array, slope: Array, low: Array, high: Array) -> Array:
+    """A draw from the density ∝ exp(−precision·δ²/2 − slope·δ) on [low, high]."""
     root = jnp.sqrt(jnp.where(precision > 0, precision, 1))
-    offset = pull / root
+    offset = slope / root
     ends = ((end * root + offset).astype(jnp.float32) for end in (low, high))
     standard = truncated_normal(uniforms(stream, precision.shape), *ends)
     return jnp.clip((standard - offset) / root, low, high)
@@ -70,13 +70,13 @@ def draw_rows(stream: Array, chains: Chains, target: Target, layout: RowLayout) 
     return lax.fori_loop(0, jnp.minimum(colours, layout.latent_count), update, start)[0]
 
 
-def bend_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
+def shift_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
     """Add to each stretch of a latent run a multiple of a shape, drawn given the rest.
 
     Row by row, a persistent run of L rows takes about L² sweeps to cross, and an innovation of z
     scales takes z². These are Gibbs steps along those slow directions: a smooth bump (Goodman and
-    Sokal's multigrid Monte Carlo), or the echo of the wildest innovation. The grid's width and
-    offset are drawn afresh. A shape stops p rows short of the next, which keeps them independent.
+    Sokal's multigrid Monte Carlo), or the impulse response to the largest innovation. The grid's
+    width and offset are random. A shape stops p rows short of the next, so they are independent.
     """
     size, order = target.taps.shape[0], target.taps.shape[1] - 1
     shortest = order + 3
@@ -96,13 +96,13 @@ def bend_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout) 
     inside, count = used & (place < extent), size // shortest + 1
     segments, shape = jnp.where(used, start // shortest, count), rise[:, None] * fall
     if target.closeness is None:
-        since = rows[:, None] - _shocks(chains.weights, inside, segments, count)
-        echo = _impulse_response(target.taps[layout.length - 1])
-        echo = echo.at[since].get(mode="fill", fill_value=0, wrap_negative_indices=False)
-        spent = jnp.where(open_end[:, None], 0, since / (since.clip(0) + fall))
+        since = rows[:, None] - _largest_shocks(chains.weights, inside, segments, count)
+        response = _impulse_response(target.taps[layout.length - 1])
+        response = response.at[since].get(mode="fill", fill_value=0, wrap_negative_indices=False)
+        taper = jnp.where(open_end[:, None], 0, since / (since.clip(0) + fall))
         share = jnp.minimum(0.25 + target.inv_nu, 0.85)
-        echoing = uniforms(substream(stream, 2), chains.weights.shape[1:]) < share
-        shape = jnp.where(echoing, echo * (1 - spent**2) ** 2, shape)
+        responding = uniforms(substream(stream, 2), chains.weights.shape[1:]) < share
+        shape = jnp.where(responding, response * (1 - taper**2) ** 2, shape)
     shape = jnp.where(inside[:, None], shape, 0)
     return _shift_along(stream, chains, target, shape, segments, count)
 
@@ -110,11 +110,11 @@ def bend_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout) 
 def _impulse_response(taps: Array) -> Array:
     """The errors that follow one innovation, roughly. Any direction would be a valid one."""
     damped = taps.astype(jnp.float32) * _DAMPING ** jnp.arange(len(taps), dtype=jnp.float32)
-    gains = damped[0] / jnp.fft.rfft(damped, _ECHO)
+    gains = damped[0] / jnp.fft.rfft(damped, _RESPONSE_LENGTH)
     return jnp.fft.irfft(jnp.where(jnp.isfinite(gains), gains, 0)).astype(taps.dtype)
 
 
-def _shocks(weights: Array, inside: Array, segments: Array, count: int) -> Array:
+def _largest_shocks(weights: Array, inside: Array, segments: Array, count: int) -> Array:
     """(n, chains): the row of the lowest weight in each row's segment."""
     rows = jnp.arange(len(weights), dtype=jnp.int32)[:, None]
     # One integer holds a coarse weight and its row, so that one pass finds both.
@@ -127,17 +127,15 @@ def _shocks(weights: Array, inside: Array, segments: Array, count: int) -> Array
 def shift_clusters(stream: Array, chains: Chains, target: Target) -> Array:
     """Move as one the latent rows that are close in time, since none can move far alone.
 
-    What counts as close is drawn afresh. Every other cluster stays, which keeps the rest
-    independent.
+    The threshold for closeness is random. Every second cluster is left as it is, which keeps
+    the others independent.
     """
     assert target.closeness is not None
     latent, size = target.lower != target.upper, len(target.lower)
     linked = latent & jnp.roll(latent, 1).at[0].set(False)
     logs = jnp.log(jnp.where(linked, target.closeness, 1))
-    loosest, closest = (
-        logs.min(initial=jnp.inf, where=linked),
-        logs.max(initial=-jnp.inf, where=linked),
-    )
+    loosest = logs.min(initial=jnp.inf, where=linked)
+    closest = logs.max(initial=-jnp.inf, where=linked)
     for_level, for_turn = uniforms(substream(stream, 0), (2,))
     joined = linked & (logs >= loosest + (closest - loosest) * (1.25 * for_level - 0.25))
     clusters = jnp.cumsum(~joined, dtype=jnp.int32) + (for_turn < 0.5)
@@ -152,15 +150,15 @@ def _shift_along(
     effect = convolve_rows(target.taps, bump)
     terms = jnp.stack(jnp.broadcast_arrays(effect, target.innovations(chains.errors)), axis=1)
     sums = ops.segment_sum(terms * (chains.weights * effect)[:, None], segments, count)
-    low, high = room(chains.errors, target, bump, segments, count)
+    low, high = shift_limits(chains.errors, target, bump, segments, count)
     shift = draw_shift(substream(stream, 1), sums[:, 0], sums[:, 1], low, high)
     return chains.errors + bump * shift.at[segments].get(mode="clip")
 
 
-def room(
+def shift_limits(
     errors: Array, target: Target, bump: Array, segments: Array, count: int
 ) -> tuple[Array, Array]:
-    """The least and the most (count, chains) of `bump` that each segment's bounds allow."""
+    """The range of the multiples (count, chains) of `bump` that each segment's bounds allow."""
     below, above = errors - target.lower[:, None], target.upper[:, None] - errors
     gaps = jnp.stack([jnp.where(bump < 0, above, below), jnp.where(bump < 0, below, above)], axis=1)
     reach = jnp.abs(bump)[:, None]

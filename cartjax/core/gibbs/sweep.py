@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.effects import draw_effects, hold_effects, level_of
-from cartjax.core.gibbs.rows import bend_runs, draw_rows, shift_clusters
+from cartjax.core.gibbs.rows import draw_rows, shift_clusters, shift_runs
 from cartjax.core.gibbs.target import Chains, RowLayout, Target, confine
 from cartjax.core.gibbs.variates import (
     draw_weights,
@@ -16,8 +16,8 @@ from cartjax.core.gibbs.variates import (
 )
 from cartjax.core.processes import kalman
 
-LONG_RUN = 8
-_NOISY_PASSES = 2  # one is cheap beside the score that follows it
+LONG_RUN = 8  # adjacent latent rows, from which `shift_runs` is used
+_NOISY_PASSES = 2  # in a sweep, since one costs little beside the score that follows it
 
 
 def has_long_runs(layout: RowLayout) -> Array:
@@ -34,7 +34,7 @@ def sweep(
 ) -> Chains:
     """One sweep. `long_runs` says whether any series of the batch has them.
 
-    One flag serves a whole `vmap`, so that `bend_runs` can be skipped; None leaves it uncompiled.
+    One flag serves a whole `vmap`, so that `shift_runs` can be skipped; None leaves it uncompiled.
     """
     if target.groups is not None:
         chains, target = hold_effects(substream(stream, 5), chains, target, layout)
@@ -53,7 +53,7 @@ def sweep(
             long_runs,
             lambda: jnp.where(
                 has_long_runs(layout),
-                bend_runs(substream(stream, 1), chains, target, layout),
+                shift_runs(substream(stream, 1), chains, target, layout),
                 chains.errors,
             ),
             lambda: chains.errors,
@@ -77,7 +77,9 @@ def tailed_terms(stream: Array, chains: Chains, target: Target, layout: RowLayou
     return noise / jnp.sqrt(target.space.tailed_scales)
 
 
-def _between(uniform: Array, centre: Array, variance: Array, lower: Array, upper: Array) -> Array:
+def _truncated_draw(
+    uniform: Array, centre: Array, variance: Array, lower: Array, upper: Array
+) -> Array:
     scale = jnp.sqrt(variance)
     ends = (((end - centre) / scale).astype(jnp.float32) for end in (lower, upper))
     return jnp.clip(centre + scale * truncated_normal(uniform, *ends), lower, upper)
@@ -86,18 +88,19 @@ def _between(uniform: Array, centre: Array, variance: Array, lower: Array, upper
 def sweep_noisy(
     stream: Array, chains: Chains, target: Target, space: kalman.StateSpace, layout: RowLayout
 ) -> Chains:
-    """For each row: its value if it is censored, then its ε, which is dropped, then its weight."""
+    """A sweep under noise. Each row draws its value if it is censored, then its noise ε, and from
+    that its weight. ξ is integrated out: given it, a row could move no further than the noise."""
     shape, inv_nu = chains.errors.shape, target.inv_nu
 
     def visit(centre: Array, variance: Array, error: Array, precision: Array, row: tuple) -> tuple:
         censored, lower, upper, uniform, normal, unit = row
         error = lax.cond(
             censored,
-            lambda: _between(uniform, centre, variance + 1 / precision, lower, upper),
+            lambda: _truncated_draw(uniform, centre, variance + 1 / precision, lower, upper),
             lambda: error,
         )
-        kept = 1 / (1 + precision * variance)
-        noise = kept * (error - centre) + jnp.sqrt(kept * variance) * normal
+        noise_share = 1 / (1 + precision * variance)
+        noise = noise_share * (error - centre) + jnp.sqrt(noise_share * variance) * normal
         drawn = unit / (space.noise + inv_nu * noise**2)
         precision = jnp.where((unit > 0) & (precision > 0), drawn, precision)
         return error, precision, (error, precision)

@@ -1,4 +1,4 @@
-"""What the Gibbs chains sample, and what they hold."""
+"""The distribution that the Gibbs chains sample, the layout of its latent rows, and the chains."""
 
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ STRETCHES = 32
 
 
 class RowLayout(NamedTuple):
+    """Which rows are latent, and how they fall into runs and independent stretches."""
+
     length: Array  # (); rows from here on are padding
     active: Array  # (n,) bool: the row's innovation is in the likelihood
     latent: Array  # (n,) bool: the row is drawn
@@ -77,7 +79,7 @@ class Target(NamedTuple):
     taps: Array  # (n, p+1) turn errors into innovations of unit scale; empty under noise
     inv_nu: Array  # (); 0 for the normal
     space: StateSpace | None = None  # under noise
-    closeness: Array | None = None  # (n,) of each row to the one before, where that varies
+    closeness: Array | None = None  # (n,) how tightly each row follows the last, on uneven times
     groups: GroupModel | None = None  # of a panel; the fields above are then of the process within
     level: Array | None = None  # (n, chains) Z·b, while the groups' effects are held
 
@@ -117,7 +119,8 @@ def confine(errors: Array, target: Target) -> Array:
 def initial_chains(target: Target, count: int) -> Chains:
     ones = jnp.ones((target.lower.shape[0], count), target.lower.dtype)
     errors = confine(0 * ones, target)
-    # A wild value begins as noise. A chain leaves that reading far sooner than it would find it.
+    # An outlier starts with a small weight, as if it were noise. If that is wrong a chain soon
+    # leaves it, whereas from a weight of 1 it would take long to get there.
     if target.groups is not None:
         process, theta = target.groups
         between = jnp.sum((process.design @ process.root(theta)) ** 2, axis=1, keepdims=True)

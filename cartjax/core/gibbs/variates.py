@@ -16,6 +16,7 @@ from jax.scipy.special import ndtri
 _GOLDEN_RATIO = 0x9E3779B9
 _MULTIPLIER = 0xD256D193
 _ROUNDS = 10
+_MAX_ATTEMPTS = 20  # at a gamma draw; each fails one time in 20 at most, unless ν is not a number
 
 
 def stream_from(key: Array) -> Array:
@@ -87,11 +88,8 @@ def truncated_normal(uniform: Array, lower: Array, upper: Array) -> Array:
     return jnp.where(mirrored, -value, value)
 
 
-_MOST_ATTEMPTS = 20  # each fails one time in 20 at most, unless ν is not a number
-
-
 def unit_weights(stream: Array, shape: tuple[int, ...], inv_nu: Array) -> Array:
-    """Draws of u | z = 0, by one attempt each of Marsaglia and Tsang's method; 0 where it fails.
+    """Weights given z = 0, by one attempt each of Marsaglia and Tsang's method; 0 where it fails.
 
     Failure is independent of the state, so keeping the old weight then leaves the distribution
     unchanged and needs no loop. float32 is ample for a draw, and several times as fast.
@@ -113,15 +111,15 @@ def draw_weights(stream: Array, weights: Array, innovations: Array, inv_nu: Arra
 
 
 def fresh_weights(stream: Array, innovations: Array, inv_nu: Array) -> Array:
-    """`draw_weights` after a move that integrated them out, which leaves none to keep."""
+    """`draw_weights` when there are no old weights to keep, so that failed draws are retried."""
 
     def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         unit, number = carry
         drawn = unit_weights(substream(stream, number), unit.shape, inv_nu)
         return jnp.where(unit > 0, unit, drawn), number + 1
 
-    def lacking(carry: tuple[Array, Array]) -> Array:
-        return (carry[0] == 0).any() & (carry[1] < _MOST_ATTEMPTS)
+    def any_failed(carry: tuple[Array, Array]) -> Array:
+        return (carry[0] == 0).any() & (carry[1] < _MAX_ATTEMPTS)
 
-    unit = lax.while_loop(lacking, attempt, (jnp.zeros_like(innovations), jnp.int32(0)))[0]
+    unit = lax.while_loop(any_failed, attempt, (jnp.zeros_like(innovations), jnp.int32(0)))[0]
     return unit / (1 + inv_nu * innovations**2)

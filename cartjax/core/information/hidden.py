@@ -2,11 +2,11 @@
 
 The complete data are the latent rows and the weights: ℓ(θ) = −(|z|² + log|Σ|)/2 + log p(u | ν).
 
-Weights that stand still while ν changes say so much about ν that Louis' identity would be lost in
-Monte Carlo error. So here λ = log u moves with 1/ν, at a rate that nearly keeps its quantile. Any
-rate gives the same identity, once the score has the change in the density that remains. That score,
-S, still has a variance that grows as ν. Integrating by parts again gives a steadier one, s, with
-the same mean; and the information on ν is −E[∂s] − Cov(s, S).
+Weights that stay fixed while ν changes hold so much information on ν that Louis' identity would be
+lost in Monte Carlo error. So here λ = log u moves with 1/ν, at a rate that nearly keeps its
+quantile. Any rate gives the same identity, once the score includes the remaining change in the
+density. That score, S, still has a variance that grows as ν. Integrating by parts again gives one
+with the same mean and less variance, s; and the information on ν is −E[∂s] − Cov(s, S).
 """
 
 from functools import partial
@@ -22,9 +22,9 @@ from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.problem import Problem
 from cartjax.core.processes.process import Theta
 
-_SHIFT = 8
-_SWEEPS_A_CURVATURE = 16
-_CURVED_CELLS = 2**14
+_SHIFT = 8  # steps of the digamma recurrence, after which its asymptotic series is accurate
+_SWEEPS_PER_HESSIAN = 16
+_HESSIAN_CELLS = 2**14  # rows times chains
 # A row's complete-data information on the structure, log σ² and 1/ν, roughly: it sizes steps.
 _ROW_INFORMATION = (1.0, 0.5, 3.5)
 
@@ -37,7 +37,7 @@ class HiddenCurvature(NamedTuple):
 
 
 class HiddenScorer(NamedTuple):
-    """Takes the complete data's derivatives at a held theta."""
+    """Takes the complete data's derivatives at a fixed theta."""
 
     problem: Problem
     theta: Array  # (d,)
@@ -46,21 +46,21 @@ class HiddenScorer(NamedTuple):
         scores = jax.vmap(partial(self._scores, self.theta), 1)(*chains)[..., None]
         return Scores(jnp.ones((), scores.dtype), scores, scores * scores.mT)
 
-    def steadied(self, scores: Scores, chains: Chains, target: Target) -> Scores:
+    def with_control_variate(self, scores: Scores, chains: Chains, target: Target) -> Scores:
         return scores
 
     def curvature(self, chains: Chains, totals: HiddenCurvature, sweeps: Array) -> HiddenCurvature:
-        """Its error is about √n times smaller than that of the score's variance, and it costs
-        ten scores. So it is taken seldom, and of a long series on only a few chains."""
+        """The Hessian's error is about √n times smaller than that of the score's variance, and it
+        costs ten scores. So it is taken seldom, and for a long series on only a few chains."""
 
         def observe() -> HiddenCurvature:
-            few = max(_CURVED_CELLS // len(chains.errors), 2)
+            few = max(_HESSIAN_CELLS // len(chains.errors), 2)
             found = jax.vmap(self._hessian, 1)(*(part[:, :few] for part in chains))
             return HiddenCurvature(
                 jnp.ones_like(totals.rounds), jnp.resize(found, totals.hessian.shape)
             )
 
-        due = sweeps > _SWEEPS_A_CURVATURE * totals.rounds
+        due = sweeps > _SWEEPS_PER_HESSIAN * totals.rounds
         return lax.cond(due, observe, lambda: jax.tree.map(jnp.zeros_like, totals))
 
     def _scores(self, theta: Array, errors: Array, weights: Array) -> Array:
@@ -80,10 +80,10 @@ class HiddenScorer(NamedTuple):
         second = (square**2 - 6 * square * share + 3 * share**2) / 4 - first
         half_nu = _half_nu(named)
         rate, remainder = _transport(weights, half_nu)
-        whole = jnp.sum(rate * first + active * remainder)
-        steady = whole + jnp.sum(second + first * half_nu * (1 - weights))
-        score = score._replace(beta=by_errors[0] @ problem.exog / 2, inv_nu=steady)
-        return jnp.append(score.vector, whole)
+        full_score = jnp.sum(rate * first + active * remainder)
+        low_variance = full_score + jnp.sum(second + first * half_nu * (1 - weights))
+        score = score._replace(beta=by_errors[0] @ problem.exog / 2, inv_nu=low_variance)
+        return jnp.append(score.vector, full_score)
 
     def _hessian(self, errors: Array, weights: Array) -> Array:
         problem, named = self.problem, self.problem.named(self.theta)
@@ -138,15 +138,14 @@ def _digamma_excess(a: Array) -> Array:
     return jnp.where(a > _SHIFT, series(a), 2 * a**2 * gap - a)
 
 
-def no_totals(problem: Problem, chains: int) -> tuple[Scores, HiddenCurvature]:
+def zero_totals(problem: Problem, chains: int) -> tuple[Scores, HiddenCurvature]:
     d = len(problem.free)
     shapes = (), (chains, d + 1, 1), (chains, d + 1, d + 1), (), (chains, d, d)
     zeros = [jnp.zeros(shape, problem.exog.dtype) for shape in shapes]
     return Scores(*zeros[:3]), HiddenCurvature(*zeros[3:])
 
 
-def scorer(problem: Problem, theta: Array) -> HiddenScorer:
-    return HiddenScorer(problem, theta)
+scorer = HiddenScorer
 
 
 def complete_terms(problem: Problem, theta: Array, totals: HiddenCurvature) -> CompleteTerms:

@@ -1,4 +1,4 @@
-"""The observed-data score and information at a held theta, by Louis' identity (equation 10).
+"""The observed-data score and information at a fixed theta, by Louis' identity (equation 10).
 
 The information is A − V: the mean of the complete data's −ℓ'' less the variance of their ℓ'. Where
 the paper averages these as theta moves (equation 11), here theta is held while they are averaged.
@@ -14,7 +14,7 @@ class Scores(NamedTuple):
     """Totals over the sweeps of a Newton iteration; d is the length of theta.
 
     A (d+1)-th score, if there is one, is the complete data's own for the last coordinate, and the
-    d-th is then a steadier one with the same mean.
+    d-th is then one with the same mean and less variance.
     """
 
     sweeps: Array  # ()
@@ -23,7 +23,7 @@ class Scores(NamedTuple):
 
 
 class CompleteTerms(NamedTuple):
-    """The rest of what the complete data give."""
+    """The other terms of Louis' identity."""
 
     score: Array  # (d,) the part of the score that is the same for every draw
     hessian: Array  # (chains, d, d) the mean of ℓ''
@@ -36,7 +36,7 @@ class Derivatives(NamedTuple):
     score: Array  # (d,)
     score_cov: Array  # (d, d) the Monte Carlo covariance of `score`
     information: Array  # (d, d)
-    scatter: Array  # (chains, d, d) Σ_c scatter[c]² is the Monte Carlo variance of `information`
+    deviations: Array  # (chains, d, d) their squares sum to `information`'s Monte Carlo variance
     metric: Array  # (d, d) positive definite; the length of a step is measured in it
 
 
@@ -64,6 +64,6 @@ def louis(scores: Scores, complete: CompleteTerms, exact: Array) -> Derivatives:
         score=complete.score + means.sum(1),
         score_cov=score_cov,
         information=mean - score_cov,
-        scatter=(by_chain - mean) * random / pairs**0.5,
+        deviations=(by_chain - mean) * random / pairs**0.5,
         metric=complete.metric,
     )

@@ -1,9 +1,9 @@
-"""What the later rows say about a latent error, as a Gaussian approximation.
+"""A normal approximation to each latent error given the later rows, by expectation propagation.
 
 Errors are in units of σ. The state before a row is s = (ξ_{t−1}, …, ξ_{t−p}, 1) with 0 in place of
 each observed error, whose value is folded into the coefficient of the final 1. A linear function
 of the state is then one vector, and a quadratic one a matrix. The approximation only steers the
-particles of `particles.py`: its quality decides their variance, never their mean.
+particles of `particle_filter.py`: its quality affects the estimate's variance, and never its mean.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ class InnovationChain(NamedTuple):
 class Guide(NamedTuple):
     """Where each latent error may lie, given the state.
 
-    The first candidate is the best guess and the second the prediction from the earlier rows. The
+    The first candidate is the mean given all rows, and the second that given the earlier rows. The
     others are values to which a heavy tail could jump so as to explain one of the later rows.
     """
 
@@ -54,11 +54,11 @@ class _Sites(NamedTuple):
 
     weights: Array  # (n,) precision of each innovation
     precision: Array  # (n,) of the pseudo-observation that replaces a row's bounds
-    pull: Array  # (n,) that precision times the pseudo-observation
+    natural_mean: Array  # (n,) that precision times the pseudo-observation
 
 
 class _Search(NamedTuple):
-    """The passes towards a good stand-in. Rows are first rows of quadratics in (ξ_t, s)."""
+    """The state of the iteration. `best` and `jumps` are first rows of quadratics in (ξ_t, s)."""
 
     passes: Array  # ()
     moved: Array  # () whether the last pass changed `means`
@@ -97,7 +97,7 @@ def _backward(chain: InnovationChain, sites: _Sites, weights: Array) -> tuple[Ar
     def absorb(message: Array, i: Array, weight: Array) -> tuple[Array, Array]:
         later = _widen(_widen(message).T)
         joint = later + weight * jnp.outer(chain.innovation[i], chain.innovation[i])
-        row = joint[0] + _site_row(sites.precision[i], sites.pull[i], width)
+        row = joint[0] + _site_row(sites.precision[i], sites.natural_mean[i], width)
         return joint[1:, 1:] + jnp.outer(row[1:], _regress(row)), later[0]
 
     def step(done: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -114,9 +114,9 @@ def _backward(chain: InnovationChain, sites: _Sites, weights: Array) -> tuple[Ar
     return lax.fori_loop(0, chain.length, step, start)[1:]
 
 
-def _site_row(precision: Array, pull: Array, width: int) -> Array:
+def _site_row(precision: Array, natural_mean: Array, width: int) -> Array:
     place = jnp.arange(width)
-    return precision[..., None] * (place == 0) - pull[..., None] * (place == width - 1)
+    return precision[..., None] * (place == 0) - natural_mean[..., None] * (place == width - 1)
 
 
 def _own_row(chain: InnovationChain, weights: Array) -> Array:
@@ -150,7 +150,7 @@ def _truncated_moments(lower: Array, upper: Array) -> tuple[Array, Array]:
     moments = jnp.where(jnp.isfinite(bounds), bounds, 0) * heights
     mean = heights[0] - heights[1]
     variance = 1 + moments[0] - moments[1] - mean**2
-    # Far out, or on a sliver, those differences are rounding error and the nearer bound will do.
+    # Far in a tail, or on a narrow interval, those differences cancel, so use the nearer bound.
     nearest = jnp.clip(0, lower, upper)
     pinned = (nearest**2 > 1 / TIGHTEST) | ((upper - lower) ** 2 < TIGHTEST)
     return jnp.where(pinned, nearest, mean), jnp.where(pinned, TIGHTEST, variance.clip(TIGHTEST, 1))
@@ -163,23 +163,24 @@ def _refit(
     bounded = chain.bounded
     variance = jnp.where(bounded, covs[:, 0, 0], 1)
     cavity = jnp.maximum(1 / variance - sites.precision, TIGHTEST**2 / variance)
-    centre = (means[:, 0] / variance - sites.pull) / cavity
+    centre = (means[:, 0] / variance - sites.natural_mean) / cavity
     root = jnp.sqrt(cavity)
     shift, share = _truncated_moments((chain.lower - centre) * root, (chain.upper - centre) * root)
     precision = cavity * (1 / share - 1)
-    pull = precision * centre + shift * root / share
+    natural_mean = precision * centre + shift * root / share
 
     form = chain.innovation
     square = jnp.sum(form * means, 1) ** 2 + jnp.sum(form[:, None] * covs * form[..., None], (1, 2))
     return _Sites(
         expected_weight(jnp.sqrt(jnp.abs(square)), inv_nu),
         jnp.where(bounded, sites.precision + DAMPING * (precision - sites.precision), 0),
-        jnp.where(bounded, sites.pull + DAMPING * (pull - sites.pull), 0),
+        jnp.where(bounded, sites.natural_mean + DAMPING * (natural_mean - sites.natural_mean), 0),
     )
 
 
-def _rival_weights(chain: InnovationChain) -> Array:
-    """Innovation weights that trust only the 1st, …, only the p-th, or only all observed rows."""
+def _jump_weights(chain: InnovationChain) -> Array:
+    """Innovation weights for the jumps. The j-th column keeps the latent rows and only the j-th
+    observed row after each; for p ≥ 2 a last one keeps only the observed rows."""
     order, dtype = chain.innovation.shape[1] - 2, chain.innovation.dtype
     since_latent = jnp.argmax(windows(chain.latent, order), axis=0)
     single = chain.latent[:, None] | (since_latent[:, None] == jnp.arange(1, order + 1))
@@ -194,30 +195,30 @@ def _square_roots(quadratics: Array) -> Array:
     order, dtype = quadratics.shape[1] - 1, quadratics.dtype
     ridge = jnp.finfo(dtype).eps ** 0.6
 
-    def peel(rest: Array, k: Array) -> tuple[Array, Array]:
+    def eliminate(rest: Array, k: Array) -> tuple[Array, Array]:
         row = rest[:, k] / jnp.sqrt(jnp.maximum(rest[:, k, k], ridge))[:, None]
         return rest - row[:, None] * row[..., None], row
 
     _, rows = lax.scan(
-        peel, quadratics + ridge * jnp.eye(order + 1, dtype=dtype), jnp.arange(order)
+        eliminate, quadratics + ridge * jnp.eye(order + 1, dtype=dtype), jnp.arange(order)
     )
     return rows.swapaxes(0, 1)
 
 
-def look_ahead(chain: InnovationChain, inv_nu: Array, foresight: Array) -> Guide:
+def look_ahead(chain: InnovationChain, inv_nu: Array, use_later: Array) -> Guide:
     """The guide to every row. For the normal with only missing rows it is exact.
 
-    Without `foresight` it uses the earlier rows alone, so that no later row can change a draw.
+    Without `use_later` it uses the earlier rows alone, so that no later row can change a draw.
     """
     size, width = chain.innovation.shape
     ones = jnp.ones_like(chain.lower)
-    rivals = _rival_weights(chain)
+    for_jumps = _jump_weights(chain)
 
     def one_pass(carry: _Search) -> _Search:
         sites = carry.sites
-        ahead, quadratics = _backward(chain, sites, jnp.column_stack([sites.weights, rivals]))
+        ahead, quadratics = _backward(chain, sites, jnp.column_stack([sites.weights, for_jumps]))
         best = ahead[:, 0] + _own_row(chain, sites.weights)
-        row = best + _site_row(sites.precision, sites.pull, width)
+        row = best + _site_row(sites.precision, sites.natural_mean, width)
         variances = jnp.where(chain.latent, 1 / row[:, 0], 0)
         means, covs = _forward(chain.length, _regress(row), variances)
         moved = jnp.any((means[:, 0] - carry.means) ** 2 > SETTLED**2 * covs[:, 0, 0])
@@ -225,18 +226,18 @@ def look_ahead(chain: InnovationChain, inv_nu: Array, foresight: Array) -> Guide
         return _Search(carry.passes + 1, moved, means[:, 0], sites, best, ahead[:, 1:], quadratics)
 
     def unsettled(carry: _Search) -> Array:
-        return foresight & ((carry.passes < 2) | (carry.moved & (carry.passes < MAX_PASSES)))
+        return use_later & ((carry.passes < 2) | (carry.moved & (carry.passes < MAX_PASSES)))
 
     own, bounded = _own_row(chain, ones), chain.bounded * ones
-    blind = _Search(
+    start = _Search(
         passes=jnp.int32(0),
         moved=jnp.bool_(True),
         means=ones,
         sites=_Sites(ones, bounded, bounded * jnp.clip(0, chain.lower, chain.upper)),
         best=own,
-        jumps=jnp.zeros((size, rivals.shape[1], width), ones.dtype),
+        jumps=jnp.zeros((size, for_jumps.shape[1], width), ones.dtype),
         quadratics=jnp.zeros((size, width - 1, width - 1), ones.dtype),
     )
-    found = lax.while_loop(unsettled, one_pass, blind)
+    found = lax.while_loop(unsettled, one_pass, start)
     rows = jnp.concatenate([found.best[:, None], own[:, None], found.jumps], axis=1)
     return Guide(_regress(rows), rows[..., 0], _square_roots(found.quadratics))

@@ -1,8 +1,8 @@
 """The likelihood under noise or in a panel, by a mixture of Kalman filters (Chen and Liu, 2000).
 
-A particle is the Kalman belief given one history of weights and latent values. At each row every
-particle meets every node of a randomly shifted grid of log weights, which integrates the row's own
-weight almost exactly, and the pairs are then resampled in order. Particles lie on the last axis.
+A particle is the state's normal distribution given one history of weights and latent values. At
+each row every particle is paired with every node of a randomly shifted grid of log weights, which
+integrates the row's weight almost exactly, and the pairs are resampled. Particles are the lanes.
 """
 
 from typing import NamedTuple
@@ -107,7 +107,7 @@ def _step(
 
 
 class MixtureOutput(NamedTuple):
-    """Of each row."""
+    """The filter's results for each row."""
 
     log_density: Array  # (n,) given the rows before it
     predicted: Array  # (n,) the mean of ξ before the row is seen
@@ -133,7 +133,5 @@ def run(
         return after, jax.tree.map(lambda rows, own: rows.at[number].set(own), carry[1], found)
 
     shapes = (), (), (size,), (size, size)
-    nothing = MixtureOutput(
-        *(jnp.zeros_like(rows.lower, shape=(length, *shape)) for shape in shapes)
-    )
-    return lax.fori_loop(0, count, step, (belief, nothing))
+    empty = MixtureOutput(*(jnp.zeros_like(rows.lower, shape=(length, *shape)) for shape in shapes))
+    return lax.fori_loop(0, count, step, (belief, empty))

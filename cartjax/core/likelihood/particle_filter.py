@@ -2,6 +2,10 @@
 
 It sees only the chain of innovations that involve a latent error. The others have a closed-form
 density, and are left to the caller.
+
+Before a latent row the particles are sorted by their prediction of it, resampled systematically
+and moved with the points of a randomly shifted lattice, as in sequential quasi-Monte Carlo. The
+mean weight is an unbiased estimate of the likelihood so far, but for the densities' constants.
 """
 
 from typing import NamedTuple
@@ -15,6 +19,8 @@ from cartjax.core.likelihood.proposal import draw
 
 # Neighbouring Fibonacci numbers make the most even lattice.
 PARTICLES, _LATTICE_STRIDE = 233, 144
+FORWARD_SHARE = 0.25  # of the particles, for the prediction from the earlier rows
+JUMP_SHARE = 0.2  # for all the jumps together
 
 
 class Particles(NamedTuple):
@@ -55,13 +61,13 @@ def _resample(
     misfit = jnp.sqrt(jnp.sum(_apply(guide.misfit, states) ** 2, axis=0))
     spreads = jnp.sqrt(1 / guide.precisions[2:].clip(0) + 1 / guide.precisions[1])
     jumps = (centres[2:] - centres[1]) / spreads[:, None]
-    # The second candidate prefers what the first shuns. Deep under a limit, a particle that has
-    # jumped looks hopeless for many rows, and then turns out to carry much of the likelihood.
-    contrary = jnp.ones_like(shares).at[1].set((inv_nu - 1) / (inv_nu + 1))
-    merit = (
-        log_weights + log_kernel(jnp.vstack([misfit, misfit, jumps]), inv_nu) * contrary[:, None]
-    )
-    odds = jnp.exp(merit - merit.max(axis=1, keepdims=True))
+    # The candidate that uses all rows picks parents in proportion to the density of the later rows.
+    # The one that uses only earlier rows picks by that density to the power −(ν − 1)/(ν + 1): deep
+    # under a limit, a particle that has jumped can fit badly for many rows and then matter most.
+    powers = jnp.ones_like(shares).at[1].set((inv_nu - 1) / (inv_nu + 1))
+    log_densities = log_kernel(jnp.vstack([misfit, misfit, jumps]), inv_nu)
+    log_odds = log_weights + log_densities * powers[:, None]
+    odds = jnp.exp(log_odds - log_odds.max(axis=1, keepdims=True))
     chances = _apply(shares / odds.sum(axis=1), odds)
 
     ranking = _ranking(centres[1])
@@ -101,10 +107,6 @@ def step(particles: Particles, plan: Plan, i: Array, shifts: Array) -> Particles
     return Particles(advance(window), log_weights + log_kernel(innovations, inv_nu))
 
 
-FORWARD_SHARE = 0.25  # of the particles, for the prediction from the earlier rows
-JUMP_SHARE = 0.2  # for all the jumps together
-
-
 class FilterState(NamedTuple):
     """What one run knows between two innovations."""
 
@@ -113,22 +115,22 @@ class FilterState(NamedTuple):
 
 
 class ParticleOutput(NamedTuple):
-    """Of each innovation, given those before it."""
+    """The filter's results for each innovation, given those before it."""
 
     log_densities: Array  # (n,) less `log_constant`; over a block, exp of the sum is unbiased
     state_means: Array  # (n, p+1)
 
 
-def make_plan(chain: InnovationChain, inv_nu: Array, foresight: Array) -> Plan:
-    """With `foresight` the particles aim at the later rows: best for the likelihood, but then
-    `ParticleOutput` mean something only as sums over a block."""
-    guide = look_ahead(chain, inv_nu, foresight)
+def make_plan(chain: InnovationChain, inv_nu: Array, use_later: Array) -> Plan:
+    """With `use_later` the particles aim at the later rows: best for the likelihood, but then
+    the output has a meaning only when it is summed over a block."""
+    guide = look_ahead(chain, inv_nu, use_later)
     # A jump that hardly reaches the later rows would have to be improbably large.
     reach = jnp.minimum(3 * jnp.sqrt(guide.precisions[:, 2:].clip(0)), 1)
     jumps = jnp.where(reach > 0.01, JUMP_SHARE / reach.shape[1] * reach, 0)
-    # The normal cannot jump, and with foresight its best guess needs no hedge.
-    hedge = (inv_nu > 0) | ~foresight
-    others = hedge * jnp.pad(jumps, [(0, 0), (1, 0)], constant_values=FORWARD_SHARE)
+    # Normal errors have no jumps, so given the later rows they need only the first candidate.
+    needs_others = (inv_nu > 0) | ~use_later
+    others = needs_others * jnp.pad(jumps, [(0, 0), (1, 0)], constant_values=FORWARD_SHARE)
     return Plan(chain, guide, jnp.column_stack([1 - others.sum(axis=1), others]), inv_nu)
 
 
@@ -154,7 +156,7 @@ def run(
         sums = jnp.sum(states * weights, axis=1)
         log_density = top + jnp.log(sums[-1] / weights.size)
 
-        # A missing row teaches nothing, so the mean moves on without the particles' error.
+        # A missing row has no information, so its mean is predicted, free of Monte Carlo error.
         prediction = -jnp.sum(chain.innovation[i, 1:] * before) / chain.innovation[i, 0]
         mean = jnp.where(missing[i], advance(jnp.append(prediction, before)), sums / sums[-1])
         found = ParticleOutput(
@@ -162,5 +164,5 @@ def run(
         )
         return FilterState(Particles(states, log_weights - log_density), mean), found
 
-    nothing = ParticleOutput(jnp.zeros_like(chain.lower), jnp.zeros_like(chain.innovation[:, 1:]))
-    return lax.fori_loop(0, count, take, (state, nothing))
+    empty = ParticleOutput(jnp.zeros_like(chain.lower), jnp.zeros_like(chain.innovation[:, 1:]))
+    return lax.fori_loop(0, count, take, (state, empty))

@@ -1,1 +1,1 @@
-"""The posterior of every parameter, by Markov chains over the same pieces as the fit."""
+"""The posterior of every parameter, by Markov chains that use the fit's Gibbs sweep."""

@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and the bulk effective size, of Vehtari and others (2021)."""
+"""Rank-normalised split R-hat and the bulk effective sample size (Vehtari and others, 2021)."""
 
 import jax
 import jax.numpy as jnp
@@ -55,6 +55,7 @@ def _normal_scores(series: Array, used: Array) -> tuple[Array, Array]:
     keys = _ordered_bits(lax.bitcast_convert_type(jnp.where(used, series, jnp.inf), jnp.int32))
     ordered, total = lax.sort(keys.ravel(), is_stable=False), len(series) * used.sum()
     below, through = jnp.searchsorted(ordered, jnp.stack([keys, keys + 1]))
+    # Blom's plotting positions.
     shares = ((below + through + 1) / 2 - 0.375) / (total + 0.25)
     middle = _ordered_bits(ordered[total // 2 - jnp.arange(2)])
     median = lax.bitcast_convert_type(middle, jnp.float32).mean()

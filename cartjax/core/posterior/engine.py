@@ -1,4 +1,4 @@
-"""The whole sampler as one pure function."""
+"""The steps of the posterior sampler, and the whole sampler as one pure function."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,7 +18,7 @@ from cartjax.core.status import is_running
 
 
 class PosteriorSteps(NamedTuple):
-    """As the `PosteriorSteps` of a fit. `begin` has been given its capacity."""
+    """The sampler's counterpart of `FitSteps`. `begin` has already been given its capacity."""
 
     begin: Callable[[Data], tuple[Problem, RunState]]
     sample: Callable[[Problem, RunState, Goal, Array, Array], RunState] = run.sample
@@ -28,15 +28,15 @@ class PosteriorSteps(NamedTuple):
         return self.begin(data)
 
     def advance(
-        self, problem: Problem, walk: RunState, goal: Goal, long_runs: Any, rounds: Any
+        self, problem: Problem, state: RunState, goal: Goal, long_runs: Any, rounds: Any
     ) -> RunState:
-        return self.act(problem, self.sample(problem, walk, goal, long_runs, rounds), goal)
+        return self.act(problem, self.sample(problem, state, goal, long_runs, rounds), goal)
 
-    def is_due(self, walk: RunState, goal: Goal) -> Array:
-        return walk.sweeps >= run.next_stop(walk, goal)
+    def is_due(self, state: RunState, goal: Goal) -> Array:
+        return state.sweeps >= run.next_stop(state, goal)
 
-    def act(self, problem: Problem, walk: RunState, goal: Goal) -> RunState:
-        return self.decide(problem, walk, goal)
+    def act(self, problem: Problem, state: RunState, goal: Goal) -> RunState:
+        return self.decide(problem, state, goal)
 
 
 class Sample(NamedTuple):
@@ -46,7 +46,7 @@ class Sample(NamedTuple):
     ----------
     draws : (chains, m, k) of which the first `length` of each chain are used, and the rest NaN
     length : () the draws of each chain
-    ess : (k,) the bulk effective size
+    ess : (k,) the bulk effective sample size
     rhat : (k,) rank-normalised split R-hat
     status : () the code of a `Status`
     sweeps : () of each chain, with its warm-up
@@ -70,16 +70,17 @@ class Sample(NamedTuple):
 @partial(jax.jit, static_argnames=("capacity", "free_nu"))
 def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
     steps = PosteriorSteps(partial(run.begin, capacity=capacity))
-    problem, walk = steps.start(data, goal)
+    problem, state = steps.start(data, goal)
     long_runs = has_long_runs(problem.layout)
-    walk = lax.while_loop(
-        lambda walk: is_running(walk.status),
-        lambda walk: steps.advance(problem, walk, goal, long_runs, capacity),
-        walk,
+    state = lax.while_loop(
+        lambda state: is_running(state.status),
+        lambda state: steps.advance(problem, state, goal, long_runs, capacity),
+        state,
     )
-    own, (params, _, filled, *_) = slice(None if free_nu else -1), walk.kept
-    draws = jnp.where(jnp.arange(capacity)[:, None] < filled, params.swapaxes(0, 1), jnp.nan)
-    return Sample(draws[..., own], filled, walk.ess[own], walk.rhat[own], walk.status, walk.sweeps)
+    own, kept = slice(None if free_nu else -1), state.kept
+    used = jnp.arange(capacity)[:, None] < kept.filled
+    draws = jnp.where(used, kept.params.swapaxes(0, 1), jnp.nan)[..., own]
+    return Sample(draws, kept.filled, state.ess[own], state.rhat[own], state.status, state.sweeps)
 
 
 @standard_promotion()
@@ -110,7 +111,7 @@ def sample(
     ----------
     key, lower, upper, exog, order, dist, nu, length, max_sweeps, times, noise : as for `core.fit`
     groups, exog_re, max_groups : as for `core.fit`
-    ess : the effective size wanted for each coefficient; static
+    ess : the effective sample size wanted for each coefficient; static
 
     Examples
     --------

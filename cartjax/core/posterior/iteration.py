@@ -1,7 +1,11 @@
-"""One iteration of one chain.
+"""One iteration of one chain of the posterior sampler.
 
 It redraws the latent rows and the weights; then ν and the process's structure, with β, the scale
 and any hidden process integrated out; and then the scale and β exactly.
+
+ν and the structure are chosen among several candidates, around a t distribution that is fitted to
+the draws so far. The moves are Crank–Nicolson ones, which leave that t unchanged, so each candidate
+is chosen in proportion to the posterior over the t, however long the step (Tjelmeland, 2004).
 """
 
 from typing import NamedTuple
@@ -11,6 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import logit
 
+from cartjax.core import tuning
 from cartjax.core.densities import NU_RANGE, log_constant, log_kernel
 from cartjax.core.gibbs.sweep import sweep, tailed_terms
 from cartjax.core.gibbs.target import Chains, Target, confine
@@ -20,21 +25,21 @@ from cartjax.core.posterior import tails
 from cartjax.core.problem import Problem
 from cartjax.core.processes.process import Theta
 
-CANDIDATES = 4
-_DEGREES = 4
-_PRIOR_SCALE = 1.5
-_INERTIA = 8  # draws
+_MIN_INV_NU, _MAX_INV_NU = 1 / NU_RANGE[1], 1 / NU_RANGE[0]
 
 
 class Reference(NamedTuple):
+    """The t distribution of the proposals."""
+
     mean: Array  # (k,)
     root: Array  # (k, k) lower triangular
-    unroot: Array  # (k, k) its inverse
+    inverse_root: Array  # (k, k) its inverse
 
 
-def like_the_prior(like: Array) -> Reference:
+def prior_reference(like: Array) -> Reference:
     identity = jnp.eye(len(like), dtype=like.dtype)
-    return Reference(jnp.zeros_like(like), _PRIOR_SCALE * identity, identity / _PRIOR_SCALE)
+    scale = tuning.REFERENCE_SCALE
+    return Reference(jnp.zeros_like(like), scale * identity, identity / scale)
 
 
 def refit(old: Reference, positions: Array, used: Array) -> Reference:
@@ -42,34 +47,31 @@ def refit(old: Reference, positions: Array, used: Array) -> Reference:
     count, kept = used.sum().astype(positions.dtype), used[:, None]
     mean = jnp.where(kept, positions, 0).sum(0) / count
     centred = jnp.where(kept, positions - mean, 0)
-    # A little of the old one keeps a short window from collapsing it.
-    inertia = _INERTIA * len(mean)
-    root = cholesky((centred.T @ centred + inertia * old.root @ old.root.T / 4) / (count + inertia))
+    prior_draws = tuning.PRIOR_DRAWS * len(mean)
+    prior_squares = prior_draws * old.root @ old.root.T / tuning.PRIOR_SHRINKAGE
+    root = cholesky((centred.T @ centred + prior_squares) / (count + prior_draws))
     return Reference(mean, root, inverse(root))
 
 
 def propose(
     stream: Array, position: Array, reference: Reference, least: Array
 ) -> tuple[Array, Array]:
-    """Candidates (CANDIDATES, k), the first being `position`, and the log of the t at each.
+    """Candidates (c, k), the first being `position`, and the reference's log density at each.
 
-    A step is from `least` to 1, which forgets `position`. That of ν, first, is drawn apart.
+    The step's length is drawn between `least` and 1, which gives independent draws. The first
+    coordinate, ν's, has a length of its own; the others take a whole step half of the time.
     """
-    k, dtype = len(position), position.dtype
-    noise = normals(substream(stream, 0), (CANDIDATES + 1, k + _DEGREES)).astype(dtype)
+    k, dtype, df = len(position), position.dtype, tuning.REFERENCE_DF
+    noise = normals(substream(stream, 0), (tuning.CANDIDATES + 1, k + df)).astype(dtype)
     for_nu, for_rest = uniforms(substream(stream, 1), (2,)).astype(dtype)
     step = least ** jnp.where(jnp.arange(k) == 0, for_nu, jnp.maximum(2 * for_rest - 1, 0))
-    here = (reference.unroot * (position - reference.mean)).sum(1)
-    spread = step * jnp.sqrt((_DEGREES + jnp.sum(here**2)) / jnp.sum(noise[-1] ** 2))
+    here = (reference.inverse_root * (position - reference.mean)).sum(1)
+    spread = step * jnp.sqrt((df + jnp.sum(here**2)) / jnp.sum(noise[-1] ** 2))
     kept = jnp.sqrt(1 - step**2)
     others = kept * (kept * here + spread * noise[0, :k]) + spread * noise[1:-1, :k]
     squares = jnp.sum(jnp.vstack([here, others]) ** 2, axis=1)
     moved = reference.mean + (reference.root * others[:, None]).sum(2)
-    return jnp.vstack([position, moved]), -(_DEGREES + k) / 2 * jnp.log1p(squares / _DEGREES)
-
-
-_LEAST, _MOST = 1 / NU_RANGE[1], 1 / NU_RANGE[0]
-_TAIL_CANDIDATES, _TAIL_STEP = 6, 1.3
+    return jnp.vstack([position, moved]), -(df + k) / 2 * jnp.log1p(squares / df)
 
 
 class ChainState(NamedTuple):
@@ -83,9 +85,9 @@ class ChainState(NamedTuple):
         return Chains(self.errors[:, None], self.weights[:, None])
 
 
-def placed(problem: Problem, theta: Theta, position: Array) -> Theta:
+def theta_of(problem: Problem, theta: Theta, position: Array) -> Theta:
     """`theta` with the structure, and ν if it is free, of `position`."""
-    inv_nu = _LEAST + (_MOST - _LEAST) * jax.nn.sigmoid(position[0])
+    inv_nu = _MIN_INV_NU + (_MAX_INV_NU - _MIN_INV_NU) * jax.nn.sigmoid(position[0])
     return theta._replace(
         structure=problem.process.at_prior(position[1:]),
         inv_nu=jnp.where(problem.free[-1], inv_nu, theta.inv_nu),
@@ -93,8 +95,8 @@ def placed(problem: Problem, theta: Theta, position: Array) -> Theta:
 
 
 def _inside(logits: Array) -> Array:
-    """A prior ends a little before rounding would take its quantile for 0 or 1."""
-    return jnp.abs(logits) < -jnp.log(jnp.finfo(logits.dtype).eps) / 2.5
+    """Whether each of `logits` is within the prior, which is cut off far in its tails."""
+    return jnp.abs(logits) < -jnp.log(jnp.finfo(logits.dtype).eps) / tuning.PRIOR_CUT
 
 
 def _log_prior(positions: Array) -> Array:
@@ -143,18 +145,19 @@ def _scale_and_shift(stream: Array, problem: Problem, root: Array) -> tuple[Arra
     return scale, solve_upper(root[:-1, :-1].T, right)
 
 
-def _redraw_tails(stream: Array, problem: Problem, chain: ChainState, target: Target) -> ChainState:
+def _redraw_nu(stream: Array, problem: Problem, chain: ChainState, target: Target) -> ChainState:
     """ν given the innovations or the noise, with the weights integrated out; then the weights."""
     residuals = tailed_terms(substream(stream, 0), chain.latent, target, problem.layout)[:, 0]
     residuals = jnp.where(problem.layout.active, residuals, 0)
 
-    steps = normals(substream(stream, 1), (_TAIL_CANDIDATES,)) * _TAIL_STEP / jnp.sqrt(problem.nobs)
+    noise = normals(substream(stream, 1), (tuning.NU_CANDIDATES,))
+    steps = noise * tuning.NU_STEP / jnp.sqrt(problem.nobs)
     inv_nus = chain.theta[-1] + (steps[0] + steps).at[0].set(0)
-    quantiles = (inv_nus - _LEAST) / (_MOST - _LEAST)
+    quantiles = (inv_nus - _MIN_INV_NU) / (_MAX_INV_NU - _MIN_INV_NU)
     kernels = log_kernel(*(part.astype(jnp.float32) for part in (residuals, inv_nus[:, None])))
-    odds = kernels.astype(inv_nus.dtype).sum(1) + problem.nobs * log_constant(inv_nus)
+    log_odds = kernels.astype(inv_nus.dtype).sum(1) + problem.nobs * log_constant(inv_nus)
     logits = logit(quantiles).at[0].set(chain.position[0])
-    chosen = _choose(substream(stream, 2), jnp.where(_inside(logits), odds, -jnp.inf))
+    chosen = _choose(substream(stream, 2), jnp.where(_inside(logits), log_odds, -jnp.inf))
     return ChainState(
         chain.position.at[0].set(logits[chosen]),
         chain.theta.at[-1].set(inv_nus[chosen]),
@@ -163,10 +166,10 @@ def _redraw_tails(stream: Array, problem: Problem, chain: ChainState, target: Ta
     )
 
 
-def _choose(stream: Array, odds: Array) -> Array:
-    """A candidate in proportion to the exponential of its `odds`."""
-    gumbel = -jnp.log(-jnp.log(uniforms(stream, odds.shape)))
-    return jnp.argmax(jnp.where(jnp.isfinite(odds), odds, -jnp.inf) + gumbel)
+def _choose(stream: Array, log_odds: Array) -> Array:
+    """The index of a candidate, drawn with probability proportional to exp(`log_odds`)."""
+    gumbel = -jnp.log(-jnp.log(uniforms(stream, log_odds.shape)))
+    return jnp.argmax(jnp.where(jnp.isfinite(log_odds), log_odds, -jnp.inf) + gumbel)
 
 
 def iterate(
@@ -183,20 +186,20 @@ def iterate(
     chain = chain._replace(errors=errors[:, 0], weights=weights[:, 0])
     chain = lax.cond(
         problem.free[-1],
-        lambda: _redraw_tails(substream(stream, 4), problem, chain, target),
+        lambda: _redraw_nu(substream(stream, 4), problem, chain, target),
         lambda: chain,
     )
 
     positions, proposed = propose(substream(stream, 1), chain.position, reference, least_step)
     unit = old._replace(log_sigma2=jnp.zeros_like(old.log_sigma2))
-    units = jax.vmap(lambda position: placed(problem, unit, position))(positions)
+    units = jax.vmap(lambda position: theta_of(problem, unit, position))(positions)
     weights, of_weights = _reweighted(problem, chain, units.inv_nu)
     likelihoods, roots = jax.vmap(_integrated, (None, 0, 0, None))(
         problem, units, weights, chain.errors
     )
-    prior = _log_prior(positions) + jax.vmap(problem.process.prior_tilt)(positions[:, 1:])
-    odds = likelihoods + of_weights + prior - proposed
-    chosen = _choose(substream(stream, 2), odds)
+    prior = _log_prior(positions) + jax.vmap(problem.process.prior_correction)(positions[:, 1:])
+    log_odds = likelihoods + of_weights + prior - proposed
+    chosen = _choose(substream(stream, 2), log_odds)
 
     scale, shift = _scale_and_shift(substream(stream, 3), problem, roots[chosen])
     new = Theta(old.beta + shift, units.structure[chosen], 2 * jnp.log(scale), units.inv_nu[chosen])

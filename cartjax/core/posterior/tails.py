@@ -1,8 +1,8 @@
-"""The weights as nearly normal scores, which can be held while ν moves.
+"""The gamma weights as nearly normal scores, which can be held fixed while ν changes.
 
 Given the weights themselves, ν is all but known, and would take hundreds of sweeps to cross its
 posterior. A weight's score is the signed root of its gamma deviance, centred; its exact density
-enters the ratio, so that how nearly normal it is affects only the speed. float32 is ample.
+enters the odds, so that how nearly normal it is affects only the speed. float32 is ample.
 """
 
 import math

@@ -1,1 +1,1 @@
-"""The error processes, behind the one seam of `process.py`."""
+"""The error processes, all with the interface of `process.py`."""

@@ -11,9 +11,9 @@ from cartjax.core.linalg import solve_positive
 from cartjax.core.processes.filtering import fold
 from cartjax.core.processes.process import FilterProcess, Parameter, Range, Theta
 
-_MOST_PERSISTENT_START = 0.995
+_MAX_PARTIAL = 0.995  # in the warm-up
 _LBFGS_STEPS = 6
-_FIRST_PARTIALS = (-0.8, -0.4, 0.2, 0.5, 0.7, 0.85, 0.93, 0.98)
+_FIRST_PARTIALS = (-0.8, -0.4, 0.2, 0.5, 0.7, 0.85, 0.93, 0.98)  # starting values, at lag 1
 
 
 class Autoregression(FilterProcess):
@@ -74,20 +74,20 @@ class Autoregression(FilterProcess):
         return jnp.pad(first, [(0, 0), (0, self.order)])[:, : self.order]
 
     def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
-        """Equation 6, which conditions on the first p rows. With them there is no closed form."""
+        """Equation 6, which conditions on the first p rows. A stationary start needs L-BFGS."""
         if not self.order:
             return theta.structure
         kept = jnp.arange(self.order + 1) <= self._kept
         by_filter = fold(moments.transpose(2, 0, 1), self.order + 1) * (kept & kept[:, None])
         if self.stationary and exact:
-            return self._climb(theta, by_filter, nobs)
+            return self._lbfgs(theta, by_filter, nobs)
         phi = solve_positive(by_filter[-1, 1:, 1:], by_filter[-1, 1:, 0])
         if not self.stationary:
             return phi
         partial = jnp.nan_to_num(partial_from_phi(phi))
-        return jnp.arctanh(jnp.clip(partial, -_MOST_PERSISTENT_START, _MOST_PERSISTENT_START))
+        return jnp.arctanh(jnp.clip(partial, -_MAX_PARTIAL, _MAX_PARTIAL))
 
-    def _climb(self, theta: Theta, by_filter: Array, nobs: Array) -> Array:
+    def _lbfgs(self, theta: Theta, by_filter: Array, nobs: Array) -> Array:
         """L-BFGS on the Q-function, from moments (p+1, p+1, p+1) for each row of the table."""
         import optax
 
@@ -105,8 +105,8 @@ class Autoregression(FilterProcess):
             return point + update, state
 
         start = theta.structure
-        climbed = lax.fori_loop(0, _LBFGS_STEPS, step, (start, solver.init(start)))[0]
-        return jnp.where(loss(climbed) <= loss(start), climbed, start)
+        found = lax.fori_loop(0, _LBFGS_STEPS, step, (start, solver.init(start)))[0]
+        return jnp.where(loss(found) <= loss(start), found, start)
 
 
 class StationaryStart(FilterProcess):
@@ -155,8 +155,8 @@ class StationaryStart(FilterProcess):
     def at_prior(self, logits: Array) -> Array:
         return self.later.at_prior(logits)
 
-    def prior_tilt(self, logits: Array) -> Array | float:
-        return self.later.prior_tilt(logits)
+    def prior_correction(self, logits: Array) -> Array | float:
+        return self.later.prior_correction(logits)
 
 
 def with_stationary_start(table: Array) -> Array:

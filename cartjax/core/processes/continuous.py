@@ -12,9 +12,9 @@ from jax import Array
 from cartjax.core.processes.process import FilterProcess, Parameter, Range, Theta
 
 INFINITE_GAP = 1e30  # the gap before a first row
-_FORGOTTEN = 60.0  # timescales
+_MAX_DECAY = 60.0  # timescales, after which no correlation is left
 _LEAST_CORRELATION = 1e-6  # across the shortest gap: what stands for no memory
-_LONGEST_MEMORY = 1000.0  # records
+_LONGEST_MEMORY = 1000.0  # the largest timescale, in lengths of the whole record
 _CANDIDATES = 16
 
 
@@ -62,26 +62,25 @@ class ContinuousAR(FilterProcess):
         return jnp.append(self.unit / _involution(2 * structure), sigma2)
 
     def from_user(self, values: Array) -> tuple[Array, Array]:
-        return _involution(jnp.minimum(self.unit / values[:1], _FORGOTTEN)) / 2, values[1]
+        return _involution(jnp.minimum(self.unit / values[:1], _MAX_DECAY)) / 2, values[1]
 
     def bounds(self, dtype: Any) -> dict[int, Range]:
         return {0: (_LEAST_CORRELATION, _involution(1 / (_LONGEST_MEMORY * (self.span + 1))) / 2)}
 
     def transitions(self, structure: Array) -> tuple[Array, Array]:
-        decays = jnp.minimum(self.gaps * _involution(2 * structure), _FORGOTTEN)
+        decays = jnp.minimum(self.gaps * _involution(2 * structure), _MAX_DECAY)
         return jnp.where(self.gaps < INFINITE_GAP, jnp.exp(-decays), 0)[:, None], -jnp.expm1(
             -2 * decays
         )
 
     def filters(self, structure: Array) -> Array:
         correlations, variances = self.transitions(structure)
-        return (
-            jnp.pad(-correlations, [(0, 0), (1, 0)], constant_values=1) * variances[:, None] ** -0.5
-        )
+        taps = jnp.pad(-correlations, [(0, 0), (1, 0)], constant_values=1)
+        return taps * variances[:, None] ** -0.5
 
     def first_guess(self, dtype: Any) -> Array:
-        """A timescale of the median gap. With none, two rows a second apart would be drawn far
-        apart, and would then hold the timescale under a second."""
+        """A timescale of the median gap. With no memory, two latent rows a second apart would get
+        very different draws, which would then hold the timescale under a second."""
         return self._at_decay(jnp.ones(1, dtype))
 
     def _at_decay(self, across_median: Array) -> Array:

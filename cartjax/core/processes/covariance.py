@@ -65,12 +65,11 @@ def root_at_prior(logits: Array, size: int) -> Array:
     below, above = (jnp.sin(jnp.pi / 2 * jax.nn.sigmoid(s * logits[-size:])) for s in (1, -1))
     partial = _lower(jnp.tanh(logits[:-size] / 2), size)
     left = jnp.pad(jnp.log1p(-(partial**2))[:, :-1], [(0, 0), (1, 0)]).cumsum(1)
-    return (
-        (below / above)[:, None] * (partial + jnp.eye(size, dtype=left.dtype)) * jnp.exp(left / 2)
-    )
+    sds = (below / above)[:, None]
+    return sds * (partial + jnp.eye(size, dtype=left.dtype)) * jnp.exp(left / 2)
 
 
-def prior_tilt(logits: Array, size: int) -> Array:
+def prior_correction(logits: Array, size: int) -> Array:
     """The log density that makes the whole correlation matrix uniform (Lewandowski and others,
     2009), over that of `root_at_prior`."""
     powers = (size - 2 - _under(size)[1]).astype(logits.dtype) / 2

@@ -31,12 +31,12 @@ def lead_in(series: Array, lags: int) -> Array:
     return jnp.pad(series, [(lags, 0), (0, 0)])
 
 
-def convolve(taps: Array, led: Array) -> Array:
+def convolve(taps: Array, padded: Array) -> Array:
     """`convolve_rows` for a series (p + n, k) that comes with its p earlier rows."""
     rows, lags = taps.shape[0], taps.shape[1] - 1
-    total = taps[:, :1] * led[lags:]
+    total = taps[:, :1] * padded[lags:]
     for lag in range(1, lags + 1):
-        total += taps[:, lag, None] * led[lags - lag : lags - lag + rows]
+        total += taps[:, lag, None] * padded[lags - lag : lags - lag + rows]
     return total
 
 

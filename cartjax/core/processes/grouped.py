@@ -23,27 +23,29 @@ from cartjax.core.processes.process import (
 )
 
 MAX_RANDOM_EFFECTS = 5
-_LARGEST = 20.0
-_NEGLIGIBLE = 0.03  # of the least standard error that so many groups could give a variance
-_RESCALINGS = (0.4, 0.75, 1.3, 2.0)
-_WARM_RANGE = (0.15, 10.0)
+_LARGEST = 20.0  # the upper bound of the last coordinate of the covariance
+_NEGLIGIBLE = 0.03  # a variance under this share of its smallest possible standard error is zero
+# The warm-up tries these multiples of each variance's coordinate, within this range.
+_RESCALINGS, _WARM_RANGE = (0.4, 0.75, 1.3, 2.0), (0.15, 10.0)
 
 
 def _back_substitute(upper: Array, right: Array) -> Array:
     """`upper`⁻¹·`right`, on the leading axes. They are too short to be worth a call to LAPACK."""
     found: list[Array] = []
     for row in reversed(range(len(right))):
-        known = sum(tie * later for tie, later in zip(upper[row, row + 1 :], found, strict=True))
+        known = sum(
+            entry * later for entry, later in zip(upper[row, row + 1 :], found, strict=True)
+        )
         found.insert(0, (right[row] - known) / upper[row, row])
     return jnp.stack(found)
 
 
 class Conditional(NamedTuple):
     """The groups' effects a = Λ⁻¹b, if each of k columns were the errors. The groups lie on the
-    last axis. U·a is normal about `pulls`, with unit covariance."""
+    last axis. U·a is normal about `means`, with unit covariance."""
 
     upper: Array  # (r, r, groups) U
-    pulls: Array  # (r, k, groups)
+    means: Array  # (r, k, groups)
 
     def solve(self, right: Array) -> Array:
         """U⁻¹·`right`, for (r, k, groups)."""
@@ -87,8 +89,8 @@ class Grouped(HiddenProcess):
         return self.within.noisy
 
     @property
-    def breadth(self) -> int:
-        return max(self.within.breadth, self.effects * (self.effects + 1) // 3)
+    def difficulty(self) -> int:
+        return max(self.within.difficulty, self.effects * (self.effects + 1) // 3)
 
     def describe(self, values: Any = None) -> list[Parameter]:
         alike = "the groups differ in this no more than chance would make them"
@@ -151,11 +153,11 @@ class Grouped(HiddenProcess):
         return self.within.bounds(dtype) | {len(self.names) - 2: (least_share(dtype), _LARGEST)}
 
     def at_bound(self, structure: Array, sides: Array) -> Array:
-        """Where the covariance is singular: each covariance, and any variance of nothing."""
-        root, nothing = self._unit_root(structure), _NEGLIGIBLE / jnp.sqrt(self.count)
-        singular = (sides[-1] < 0) | (jnp.diag(root)[:-1] ** 2 < nothing).any()
+        """Where the covariance is singular: each covariance, and any negligible variance."""
+        root, least = self._unit_root(structure), _NEGLIGIBLE / jnp.sqrt(self.count)
+        singular = (sides[-1] < 0) | (jnp.diag(root)[:-1] ** 2 < least).any()
         variances = (self.on_users_design(root) ** 2).sum(1) * (self.triangle**2).sum(0)
-        own = jnp.append(variances < nothing, jnp.ones(len(covariance.pairs(self.effects)), bool))
+        own = jnp.append(variances < least, jnp.ones(len(covariance.pairs(self.effects)), bool))
         inner = self.within.at_bound(structure[: self._split], sides[: self._split])
         return jnp.append(inner, own & singular)
 
@@ -170,17 +172,17 @@ class Grouped(HiddenProcess):
         return self.within.noise_lost(structure[: self._split], steps[..., : self._split])
 
     def weakly_identified(self, sides: Array) -> Array:
-        """The root of a singular covariance can turn, and hardly change it."""
+        """The root of a singular covariance can rotate with hardly any change in the covariance."""
         return (jnp.arange(len(sides)) >= self._split) & (sides[-1] < 0)
 
     def first_guess(self, dtype: Any) -> Array:
-        """Groups that plainly differ. Or else a long memory would be chosen, to stand for that."""
+        """Start with groups that differ, or a long memory would be fitted to their differences."""
         rows = (self.triangle[0, 0] / self.spreads[0]) ** 2
         cov = jnp.eye(self.effects, dtype=dtype) * rows / 2
         return jnp.append(self.within.first_guess(dtype), covariance.coordinates_of(cov, 0.0))
 
-    def choices(self, structure: Array) -> Array:
-        """Another process within, or other variances: each alone, and all together."""
+    def search_grid(self, structure: Array) -> Array:
+        """Other structures of the process within; and the variances rescaled, singly or all."""
         others = self.within.candidates(structure.dtype)
         processes = jnp.tile(structure, (len(others), 1)).at[:, : self._split].set(others)
         which = jnp.vstack([jnp.eye(self.effects, dtype=bool), jnp.ones(self.effects, bool)])
@@ -197,16 +199,16 @@ class Grouped(HiddenProcess):
         root = covariance.root_at_prior(logits[self._split :], self.effects) / self.spreads[:, None]
         return jnp.append(within, self._coordinates(self.within.variance(within) * root @ root.T))
 
-    def prior_tilt(self, logits: Array) -> Array | float:
-        within = self.within.prior_tilt(logits[: self._split])
-        return within + covariance.prior_tilt(logits[self._split :], self.effects)
+    def prior_correction(self, logits: Array) -> Array | float:
+        within = self.within.prior_correction(logits[: self._split])
+        return within + covariance.prior_correction(logits[self._split :], self.effects)
 
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         # With the scale taken out, its derivative need not pass through every row.
         unit = theta._replace(log_sigma2=jnp.zeros((), weights.dtype))
-        (upper, pulls), products, log_det = self._integrate(unit, weights, columns)
+        (upper, means), products, log_det = self._integrate(unit, weights, columns)
         log_det += 2 * jnp.log(jnp.diagonal(upper)).sum() + theta.log_sigma2 * jnp.sum(weights > 0)
-        explained = cross_products(pulls.swapaxes(1, 2).reshape(-1, columns.shape[1]))
+        explained = cross_products(means.swapaxes(1, 2).reshape(-1, columns.shape[1]))
         return (products - explained) * jnp.exp(-theta.log_sigma2), log_det
 
     def conditional(self, theta: Theta, weights: Array, columns: Array) -> Conditional:
@@ -215,7 +217,7 @@ class Grouped(HiddenProcess):
     def expected_effects(self, theta: Theta, weights: Array, columns: Array) -> Array:
         """(groups, r, k): the mean of b, if each of `columns` (n, k) were the errors."""
         given = self.conditional(theta, weights, columns)
-        return self.on_users_design(self.root(theta)) @ given.solve(given.pulls).transpose(2, 0, 1)
+        return self.on_users_design(self.root(theta)) @ given.solve(given.means).transpose(2, 0, 1)
 
     def _integrate(
         self, theta: Theta, weights: Array, columns: Array
@@ -226,15 +228,10 @@ class Grouped(HiddenProcess):
         own = {
             (a, b): self.totals(design[a] * design[b]) for a in range(size) for b in range(a + 1)
         }
-        sums = [
-            jnp.vstack(
-                [
-                    *(own[max(a, b), min(a, b)] for b in range(size)),
-                    self.totals(z[:, None] * whitened).T,
-                ]
-            )
-            for a, z in enumerate(design)
-        ]
+        sums = []
+        for a, z in enumerate(design):
+            with_design = (own[max(a, b), min(a, b)] for b in range(size))
+            sums.append(jnp.vstack([*with_design, self.totals(z[:, None] * whitened).T]))
         table: Any = sum(root[row, :, None, None] * sums[row] for row in range(size))
         left: Any = sum(table[:, row, None] * root[row, :, None] for row in range(size))
         table = jnp.hstack([left + jnp.eye(size, dtype=left.dtype)[..., None], table[:, size:]])
@@ -249,9 +246,9 @@ class Grouped(HiddenProcess):
     def _whitened(
         self, theta: Theta, weights: Array, columns: Array
     ) -> tuple[list[Array], Array, Array]:
-        """Each column of the design, and `columns`, by the process within; and its log terms.
+        """The design's columns and `columns`, whitened by the process within; and its log terms.
 
-        Apart, they vectorise along the rows. But a Kalman pass is too costly to repeat.
+        Separate columns vectorise along the rows, but under noise they share one Kalman pass.
         """
         if self.noisy:
             both, log_terms = self.within.whiten(theta, weights, jnp.hstack([self.design, columns]))

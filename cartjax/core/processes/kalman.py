@@ -63,10 +63,10 @@ class Belief(NamedTuple):
 
 
 class Predictions(NamedTuple):
-    """Of each row's head, from the rows before it."""
+    """The one-step prediction of each row's head."""
 
     mean: Array  # (n, k, lanes)
-    cov: Array  # (n, k, s, lanes) with the whole state
+    cov: Array  # (n, k, s, lanes) its covariance with the whole state
     inverse: Array  # (n, lanes) 1/F: the precision of the row itself, or 0 if it is left out
 
 
@@ -186,16 +186,15 @@ def smooth(space: StateSpace, precisions: Array, values: Array) -> Array:
 
     def step(r: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
         transition, loadings, (mean, cov, inverse), value = row
-        surprise = value - read(loadings, mean) - (read(loadings, cov) * r).sum(0)
-        r += _loading(loadings, len(r)) * (inverse * surprise)
+        residual = value - read(loadings, mean) - (read(loadings, cov) * r).sum(0)
+        r += _loading(loadings, len(r)) * (inverse * residual)
         return _move_back(transition, r), mean + (cov * r).sum(1)
 
     predictions = forward(space, precisions, values)
     shape = space.transitions.shape[2], predictions.mean.shape[2]
     rows = space.transitions, space.loadings, predictions, values
-    return scan_rows(step, jnp.zeros(shape, values.dtype), rows, fused=shape[0] == 1, reverse=True)[
-        1
-    ]
+    start = jnp.zeros(shape, values.dtype)
+    return scan_rows(step, start, rows, fused=len(start) == 1, reverse=True)[1]
 
 
 def leave_each_out(
@@ -217,24 +216,24 @@ def leave_each_out(
         (r, n), (transition, loadings, (mean, cov, inverse), precision, value, extra) = later, row
         mean, spread = read(loadings, mean), read(loadings, cov)
         # The later rows' r and N are about the belief after this row. Take the row out of it.
-        pulled = (n * spread).sum(1)
-        released = pulled * inverse / (1 + inverse * (pulled * spread).sum(0))
-        r = r + released * (value - mean - (r * spread).sum(0))
-        n = n - released * pulled[:, None]
+        n_spread = (n * spread).sum(1)
+        correction = n_spread * inverse / (1 + inverse * (n_spread * spread).sum(0))
+        r = r + correction * (value - mean - (r * spread).sum(0))
+        n = n - correction * n_spread[:, None]
 
-        lever = _loading(loadings, len(r)) - (n * spread).sum(1)
-        centre, variance = mean + (r * spread).sum(0), jnp.maximum((lever * spread).sum(0), 0)
+        direction = _loading(loadings, len(r)) - (n * spread).sum(1)
+        centre, variance = mean + (r * spread).sum(0), jnp.maximum((direction * spread).sum(0), 0)
         value, precision, kept = visit(centre, variance, value, precision, extra)
-        weighted = lever * _row_precision(variance, precision)
-        r, n = r + weighted * (value - centre), n + weighted * lever[:, None]
+        weighted = direction * _row_precision(variance, precision)
+        r, n = r + weighted * (value - centre), n + weighted * direction[:, None]
         n = _move_back(transition, _move_back(transition, n).swapaxes(0, 1))
         return (_move_back(transition, r), n), kept
 
     predictions = forward(space, precisions, values)
-    nothing = jnp.zeros_like(predictions.cov[0, 0])
+    zeros = jnp.zeros_like(predictions.cov[0, 0])
     rows = space.transitions, space.loadings, predictions, precisions, values, extras
-    start = nothing, nothing * nothing[:, None]
-    return scan_rows(step, start, rows, fused=len(nothing) == 1, reverse=True)[1]
+    start = zeros, zeros * zeros[:, None]
+    return scan_rows(step, start, rows, fused=len(zeros) == 1, reverse=True)[1]
 
 
 def shocks_from(innovations: Array, normals: Array) -> Array:

@@ -17,7 +17,7 @@ from cartjax.core.processes.process import (
     least_share,
 )
 
-_MOST_PERSISTENT = 7.0  # the atanh of a partial autocorrelation
+_MAX_ATANH = 7.0  # of a partial autocorrelation
 _STARTING_SHARES = (0.05, 0.25, 0.5, 0.75, 0.93)
 
 
@@ -77,7 +77,7 @@ class Noisy(HiddenProcess):
 
     def bounds(self, dtype: Any) -> dict[int, Range]:
         last, least = len(self.signal.names) - 1, jnp.asarray(least_share(dtype), dtype)
-        ranges: dict[int, Range] = dict.fromkeys(range(last), (-_MOST_PERSISTENT, _MOST_PERSISTENT))
+        ranges: dict[int, Range] = dict.fromkeys(range(last), (-_MAX_ATANH, _MAX_ATANH))
         share = self.coordinate(least), self.coordinate(1 - least)
         return ranges | self.signal.bounds(dtype) | {last: share}
 
@@ -85,13 +85,13 @@ class Noisy(HiddenProcess):
         return jnp.concatenate([sides[:-1] != 0, sides[-1:] > 0, sides[-1:] < 0])
 
     def unidentified(self, sides: Array) -> tuple[Array, Array]:
-        """With no signal there is no memory to speak of, and with no noise no tails."""
+        """With no signal its correlations are not identified, and with no noise ν is not."""
         return jnp.full(sides.shape, sides[-1] > 0).at[-1].set(False), sides[-1] < 0
 
     def confounded(self, sides: Array) -> Array:
-        """A normal process with no memory is noise, unless some rows share it."""
-        forgotten = self.signal.uneven & (sides[0] < 0) & ~self.replicated
-        return jnp.zeros(sides.shape, bool).at[-1].set(forgotten)
+        """A normal process with no memory cannot be told from noise, unless rows share a time."""
+        uncorrelated = self.signal.uneven & (sides[0] < 0) & ~self.replicated
+        return jnp.zeros(sides.shape, bool).at[-1].set(uncorrelated)
 
     def noise_lost(self, structure: Array, steps: Array) -> Array:
         return jnp.where(self.replicated, 0, -steps[..., -1] / structure[-1])
@@ -109,8 +109,8 @@ class Noisy(HiddenProcess):
         shares = self.coordinate(jnp.array(_STARTING_SHARES, dtype))
         return jnp.column_stack([memories.repeat(len(shares), 0), jnp.tile(shares, len(memories))])
 
-    def prior_tilt(self, logits: Array) -> Array | float:
-        return self.signal.prior_tilt(logits[:-1])
+    def prior_correction(self, logits: Array) -> Array | float:
+        return self.signal.prior_correction(logits[:-1])
 
     def state_space(self, theta: Theta, rows: int) -> kalman.StateSpace:
         memory, share = theta.structure[:-1], self.share(theta.structure)

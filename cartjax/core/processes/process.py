@@ -1,4 +1,4 @@
-"""All that is known of an error process outside this package. docs/processes.md adds one.
+"""The interface of an error process. docs/processes.md shows how to add one.
 
 Given the latent rows and the weights u, every model here is linear and normal. A process gives
 its state-space form and describes its parameters, and everything else is derived from those.
@@ -19,7 +19,8 @@ from cartjax.core.processes.kalman import StateSpace
 
 
 class Theta(NamedTuple):
-    """The paper's θ. Newton's method works on its `vector`, of length d = q + m + 2."""
+    """The paper's θ, in the coordinates in which it is fitted. Newton's method works on its
+    `vector`, of length d = q + m + 2."""
 
     beta: Array  # (q,)
     structure: Array  # (m,) the process's own coordinates, such as φ
@@ -50,12 +51,12 @@ def static() -> Any:
 
 
 def cross_products(columns: Array) -> Array:
-    """Of `columns` (n, k). One is summed, since a product of matrices is a call to a library."""
+    """X'X for `columns` (n, k). For one column a sum is quicker than a call to a library."""
     return columns.T @ columns if columns.shape[1] > 1 else jnp.sum(columns**2, keepdims=True)
 
 
 def least_share(dtype: Any) -> float:
-    """What stands for no variance: too small to change a figure, and large enough to divide by."""
+    """The share of variance that stands for zero: negligible, but large enough to divide by."""
     return float(jnp.finfo(dtype).eps) ** 0.55
 
 
@@ -77,10 +78,10 @@ class Process(ABC):
     which a step of 1 should be a long one.
     """
 
-    # Whether the errors have a part that no row shows by itself, which `gram` integrates out.
+    # Whether the errors have an unobserved part (noise or effects), which `gram` integrates out.
     hidden: ClassVar[bool]
-    chains: ClassVar[int]  # that a fit runs
-    sweep_cost: ClassVar[int]  # of a sweep and its score, roughly, in those of an AR(1)
+    chains: ClassVar[int]  # the number of Gibbs chains that a fit runs
+    sweep_cost: ClassVar[int]  # the rough cost of a sweep and its score, relative to an AR(1)
 
     def __init_subclass__(cls) -> None:
         own = fields(dataclass(frozen=True)(cls))  # type: ignore[arg-type]
@@ -124,8 +125,8 @@ class Process(ABC):
         return 0
 
     @property
-    def breadth(self) -> int:
-        """How many times harder than one correlation its structure is to sample."""
+    def difficulty(self) -> int:
+        """How many times harder its structure is to sample than a single correlation."""
         return max(len(self.signal.names) - 1, 1)
 
     @abstractmethod
@@ -168,12 +169,12 @@ class Process(ABC):
         """The structure (m,) at those quantiles of its prior whose logits are these (m,)."""
         raise NotImplementedError(f"{type(self).__name__} has no prior, and cannot be sampled.")
 
-    def prior_tilt(self, logits: Array) -> Array | float:
+    def prior_correction(self, logits: Array) -> Array | float:
         """What to add to the log prior, where `at_prior` alone cannot express it."""
         return 0.0
 
     def bounds(self, dtype: Any) -> dict[int, Range]:
-        """The range of each coordinate of `structure` that has one, by its place."""
+        """The range of each coordinate of `structure` that has one, by its index."""
         return {}
 
     def at_bound(self, structure: Array, sides: Array) -> Array:
@@ -182,17 +183,17 @@ class Process(ABC):
         return jnp.append(sides != 0, False)
 
     def unidentified(self, sides: Array) -> tuple[Array, Array]:
-        """Which of the structure (m,), and whether ν, has no meaning at those `sides`."""
+        """Which coordinates (m,) are not identified at those `sides`, and whether ν is not."""
         return jnp.zeros(sides.shape, bool), jnp.zeros((), bool)
 
     def confounded(self, sides: Array) -> Array:
-        """Which of the structure (m,) has no effect at these `sides` if the errors are normal.
-        A fit then puts it at its upper bound, so that it is reported as such."""
+        """Which coordinates (m,) have no effect at these `sides` if the errors are normal.
+        A fit then puts them at their upper bounds, so that they are reported as such."""
         return jnp.zeros(sides.shape, bool)
 
     def weakly_identified(self, sides: Array) -> Array:
-        """Which of the structure (m,) may, at these `sides`, lie along a flat ridge of a sound
-        maximum. They are its last ones, and those of its last `names`."""
+        """Which coordinates (m,) may, at these `sides`, lie along a flat ridge of a proper
+        maximum. They must be the last of the structure, and match the last of `names`."""
         return jnp.zeros(sides.shape, bool)
 
     def noise_lost(self, structure: Array, steps: Array) -> Array:
@@ -203,7 +204,7 @@ class Process(ABC):
         """(k, m) structures that span the plausible ones, among which to look for a start."""
         return self.first_guess(dtype)[None]
 
-    def choices(self, structure: Array) -> Array:
+    def search_grid(self, structure: Array) -> Array:
         """(k, m) structures among which to look for a better start than `structure`."""
         return self.candidates(structure.dtype)
 
@@ -229,7 +230,7 @@ class FilterProcess(Process):
     hidden: ClassVar[bool] = False
     chains: ClassVar[int] = 8
     sweep_cost: ClassVar[int] = 1
-    uneven: ClassVar[bool] = False  # whether some rows are tied far closer than others
+    uneven: ClassVar[bool] = False  # whether some neighbours are far more correlated than others
 
     # (n,) how many earlier rows each row's own series has, unless that is its row number
     places: Array | None = field(default=None, kw_only=True)
@@ -285,7 +286,7 @@ class FilterProcess(Process):
         return -table[:, 1:] / table[:, :1], table[:, 0] ** -2
 
     def variance(self, structure: Array) -> Array:
-        """That of the errors over σ², under a stationary start."""
+        """The variance of the errors over σ², under a stationary start."""
         return self.filters(structure)[0, 0] ** -2
 
     def state_space(self, theta: Theta, rows: int) -> StateSpace:
@@ -342,7 +343,7 @@ class FilterProcess(Process):
 
 
 class HiddenProcess(Process):
-    """Errors with a part that no row shows by itself: noise, or random effects.
+    """Errors with a part that is never observed by itself: noise, or random effects.
 
     The weights are then drawn, and are missing data to Louis' identity.
     """

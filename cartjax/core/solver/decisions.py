@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core import tuning
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.problem import Problem
 from cartjax.core.solver import newton
@@ -17,21 +18,9 @@ from cartjax.core.solver.sampling import derivatives_so_far, is_due
 from cartjax.core.solver.state import State, StepControl, StoppingRule, moved_to, record
 from cartjax.core.status import DIFFERENCING, RUNNING, Status
 
-LONGEST_STEP = 0.5
-_BURN_IN = 2
-_FEWEST_LAST_SWEEPS = 14
-_GROWTH = 1.3
-_COLLAPSE = 16.0
-_MOST_EXACT_STEPS = 300
-_DIFFERENCES_AFTER = 2000
-_HEAVY_TAILS = 1 / 30  # as 1/ν
-_NOISE_LOST_IN_A_STEP = 0.6
-# One wild value in the noise gives a step that overshoots to no noise a slope of ν/2 or more.
-_HARMLESS_SLOPE = 0.25
-
 
 class Proposal(NamedTuple):
-    """A Newton step as far as it can be trusted, and how good a maximum its end would be."""
+    """A Newton step within the trust region, and how close to a maximum it would end."""
 
     step: newton.NewtonStep
     taken: Array  # (d,) the step, cut to the trust region
@@ -40,11 +29,11 @@ class Proposal(NamedTuple):
     theta: Array  # (d,) after it
     solution: newton.Solution
     distance: Array  # () how far the maximum seems to be, in standard errors
-    error: Array  # () how well that is known
-    near: Array  # () the distance that counts as none
-    arrived: Array  # () bool
-    shortfall: Array  # () the Monte Carlo error over what the rule allows
-    wary: Array  # () bool: it was cut, to keep some noise
+    error: Array  # () the Monte Carlo error of `distance`
+    tolerance: Array  # () the `distance` at which the fit may end
+    at_maximum: Array  # () bool: `distance` is within that, and the step was not cut
+    error_ratio: Array  # () the largest Monte Carlo error, over what the rule allows
+    keeps_noise: Array  # () bool: the step was cut so as not to remove too much of the noise
 
 
 def _largest_ratio(values: Array, cov: Array) -> Array:
@@ -52,33 +41,42 @@ def _largest_ratio(values: Array, cov: Array) -> Array:
     return jnp.sqrt(jnp.max(jnp.where(variances == 0, 0, values**2 / variances)))
 
 
-def _near(problem: Problem, rule: StoppingRule, patience: Array) -> Array:
-    near = jnp.minimum(4 * rule.tol, jnp.maximum(0.2, 2.5 * rule.tol)) * jnp.clip(patience, 1, 1.5)
-    return jnp.where(problem.exact, 10 * jnp.finfo(near.dtype).eps ** 0.5, near)
+def _tolerance(problem: Problem, rule: StoppingRule, leniency: Array) -> Array:
+    low, high = (multiple * rule.tol for multiple in tuning.LAST_STEP_IN_TOLS)
+    usual = jnp.minimum(high, jnp.maximum(tuning.LAST_STEP, low))
+    usual *= jnp.clip(leniency, *tuning.LAST_STEP_LENIENCY)
+    if_exact = tuning.EXACT_LAST_STEP * jnp.finfo(usual.dtype).eps ** 0.5
+    return jnp.where(problem.exact, if_exact, usual)
 
 
 def _radius(control: StepControl, derivatives: Derivatives, nobs: Array) -> Array:
-    """Halve the last step if the slope along it has clearly reversed; otherwise allow more."""
+    """The trust region shrinks if the last step clearly overshot, and otherwise grows."""
     step = control.last_step
     error = jnp.sqrt(jnp.abs(step @ derivatives.score_cov @ step))
-    overshot = derivatives.score @ step + 2 * error < -control.last_slope / 2
-    halved = jnp.sqrt(step @ derivatives.metric @ step / nobs) / 2
-    return jnp.minimum(jnp.where(overshot, halved, 1.5 * control.radius), LONGEST_STEP)
+    slope = derivatives.score @ step + tuning.SIGNIFICANT * error
+    overshot = slope < -control.last_slope / tuning.OVERSHOOT_SLOPE
+    shrunk = jnp.sqrt(step @ derivatives.metric @ step / nobs) / tuning.RADIUS_SHRINKAGE
+    grown = tuning.RADIUS_GROWTH * control.radius
+    return jnp.minimum(jnp.where(overshot, shrunk, grown), tuning.MAX_RADIUS)
 
 
 def _trust_region(
-    problem: Problem, state: State, derivatives: Derivatives, step: newton.NewtonStep, near: Array
+    problem: Problem,
+    state: State,
+    derivatives: Derivatives,
+    step: newton.NewtonStep,
+    tolerance: Array,
 ) -> tuple[Array, Array, Array]:
     """Its radius; how many times too long the step is; and whether it would lose too much noise."""
     direction, slope = step.direction, step.direction @ derivatives.score
     # A step within the Monte Carlo error needs no safeguard, whatever became of the one before.
-    slight = ~problem.exact & step.positive & (slope <= near**2)
-    radius = jnp.where(slight, LONGEST_STEP, _radius(state.control, derivatives, problem.nobs))
+    small = ~problem.exact & step.positive & (slope <= tolerance**2)
+    radius = jnp.where(small, tuning.MAX_RADIUS, _radius(state.control, derivatives, problem.nobs))
     length = jnp.sqrt(direction @ derivatives.metric @ direction / problem.nobs)
     excess = jnp.maximum(length / radius, longest_beyond_beta(problem, direction))
-    lost = heavy_noise_lost(problem, state.theta, direction) / _NOISE_LOST_IN_A_STEP
-    wary = (lost > 1) & (slope > _HARMLESS_SLOPE)
-    return radius, jnp.where(wary, jnp.maximum(excess, lost), excess), wary
+    lost = heavy_noise_lost(problem, state.theta, direction) / tuning.MAX_NOISE_LOST_IN_STEP
+    keeps_noise = (lost > 1) & (slope > tuning.HARMLESS_SLOPE)
+    return radius, jnp.where(keeps_noise, jnp.maximum(excess, lost), excess), keeps_noise
 
 
 def longest_beyond_beta(problem: Problem, steps: Array) -> Array:
@@ -89,28 +87,28 @@ def longest_beyond_beta(problem: Problem, steps: Array) -> Array:
 def heavy_noise_lost(problem: Problem, theta: Array, steps: Array) -> Array:
     """The part of a heavy-tailed noise that each of `steps` (…, d) from `theta` takes away.
 
-    With wild values in it, the likelihood falls as the logarithm of its share, which no quadratic
-    follows. Beyond that cliff is a far lower maximum, at which the process explains them.
+    If the noise holds outliers, the likelihood falls as the logarithm of the noise's share, which a
+    quadratic model misses. Past that fall is a far lower maximum, where the process explains them.
     """
     if not problem.process.hidden:
         return jnp.zeros_like(steps[..., 0])
     named = problem.named(theta)
     lost = problem.process.noise_lost(named.structure, steps[..., len(named.beta) : -2])
-    return jnp.where(named.inv_nu > _HEAVY_TAILS, lost, 0)
+    return jnp.where(named.inv_nu > tuning.HEAVY_TAILS, lost, 0)
 
 
 def propose(
-    problem: Problem, state: State, rule: StoppingRule, derivatives: Derivatives, patience: Array
+    problem: Problem, state: State, rule: StoppingRule, derivatives: Derivatives, leniency: Array
 ) -> Proposal:
-    """`patience` above 1 settles for a longer last step and coarser standard errors."""
+    """A `leniency` above 1 accepts a longer last step and coarser standard errors."""
     step = newton.newton_step(problem, state.theta, derivatives)
-    near = _near(problem, rule, patience)
-    radius, excess, wary = _trust_region(problem, state, derivatives, step, near)
-    taken = jnp.where(_holds(problem, rule), 0, step.direction / jnp.maximum(excess, 1))
-    theta, carry = newton.move(problem, state.theta, taken)
-    solution = newton.solution(problem, theta, carry, step, derivatives)
+    tolerance = _tolerance(problem, rule, leniency)
+    radius, excess, keeps_noise = _trust_region(problem, state, derivatives, step, tolerance)
+    taken = jnp.where(_is_held(problem, rule), 0, step.direction / jnp.maximum(excess, 1))
+    theta, beta_map = newton.move(problem, state.theta, taken)
+    solution = newton.solution(problem, theta, beta_map, step, derivatives)
     distance = _largest_ratio(solution.distance, solution.cov)
-    bse_error = solution.bse_error / jnp.maximum(patience, 0.5)
+    bse_error = solution.bse_error / jnp.maximum(leniency, tuning.LENIENCY_RANGE[0])
     return Proposal(
         step=step,
         taken=taken,
@@ -120,42 +118,42 @@ def propose(
         solution=solution,
         distance=distance,
         error=_largest_ratio(solution.score_mcse, solution.cov),
-        near=near,
-        arrived=(distance <= near) & (excess <= 1),
-        shortfall=jnp.maximum(_largest_ratio(solution.mcse, solution.cov), bse_error) / rule.tol,
-        wary=wary,
+        tolerance=tolerance,
+        at_maximum=(distance <= tolerance) & (excess <= 1),
+        error_ratio=jnp.maximum(_largest_ratio(solution.mcse, solution.cov), bse_error) / rule.tol,
+        keeps_noise=keeps_noise,
     )
 
 
-def _holds(problem: Problem, rule: StoppingRule) -> Array:
+def _is_held(problem: Problem, rule: StoppingRule) -> Array:
     return rule.hold & ~problem.exact
 
 
 def is_capped(problem: Problem, state: State, rule: StoppingRule) -> Array:
-    many_steps = problem.exact & (state.control.moves >= _MOST_EXACT_STEPS)
+    many_steps = problem.exact & (state.control.moves >= tuning.MAX_EXACT_STEPS)
     return (state.sweeps >= rule.max_sweeps) | many_steps
 
 
 def _scale_floor(problem: Problem, state: State) -> Array:
-    first = problem.named(state.theta).log_sigma2 - _COLLAPSE
+    first = problem.named(state.theta).log_sigma2 - tuning.COLLAPSE_DROP
     return jnp.where(state.control.moves == 0, first, state.control.scale_floor)
 
 
-def ending(
+def end_status(
     problem: Problem, state: State, rule: StoppingRule, proposal: Proposal, otherwise: Array | int
 ) -> Array:
     """The status with which the fit ends here, or `otherwise` if it does not."""
     exact, capped = problem.exact, is_capped(problem, state, rule)
-    arrived, positive = proposal.arrived, proposal.step.positive
-    enough = exact | (state.totals.scores.sweeps >= _FEWEST_LAST_SWEEPS)
-    precise = (proposal.shortfall <= 1) & enough
+    at_maximum, positive = proposal.at_maximum, proposal.step.positive
+    enough = exact | (state.totals.scores.sweeps >= tuning.MIN_FINAL_SWEEPS)
+    precise = (proposal.error_ratio <= 1) & enough
     floor = jnp.maximum(_scale_floor(problem, state), problem.resolution)
     finite = jnp.isfinite(proposal.theta.sum() + proposal.distance + proposal.error)
     endings = [
         (problem.named(state.theta).log_sigma2 <= floor, Status.SCALE_COLLAPSED),
         (~finite, Status.NUMERICAL_FAILURE),
-        ((arrived | _holds(problem, rule)) & precise & positive, Status.CONVERGED),
-        ((capped | exact) & arrived & ~positive, Status.NOT_POSITIVE_DEFINITE),
+        ((at_maximum | _is_held(problem, rule)) & precise & positive, Status.CONVERGED),
+        ((capped | exact) & at_maximum & ~positive, Status.NOT_POSITIVE_DEFINITE),
         (capped, Status.WORK_CAP),
     ]
     status = jnp.int32(otherwise)
@@ -165,27 +163,30 @@ def ending(
 
 
 def _wants_differences(state: State, rule: StoppingRule, proposal: Proposal) -> Array:
-    """Whether a long fit is held up by the error of Louis' identity, with room to try another."""
-    long = state.sweeps * jnp.minimum(rule.tol / 0.05, 2) ** 2 >= _DIFFERENCES_AFTER
-    lagging = proposal.solution.bse_error > 3 * jnp.maximum(proposal.error, rule.tol)
-    return long & (state.sweeps < rule.max_sweeps // 3) & (lagging | ~proposal.step.positive)
+    """Whether a long fit is held up by the error of Louis' identity, with room for differences."""
+    looseness = jnp.minimum(rule.tol / tuning.REFERENCE_TOL, tuning.DIFFERENCES_MAX_TOL_RATIO)
+    long = state.sweeps * looseness**2 >= tuning.DIFFERENCES_AFTER
+    has_room = state.sweeps < rule.max_sweeps // tuning.DIFFERENCES_CAP_DIVISOR
+    allowed = tuning.DIFFERENCES_ERROR_RATIO * jnp.maximum(proposal.error, rule.tol)
+    return long & has_room & ((proposal.solution.bse_error > allowed) | ~proposal.step.positive)
 
 
 def _wants_step(rule: StoppingRule, proposal: Proposal) -> Array:
-    """A step discards the sweeps so far: cheap while they are few, and a waste near the end."""
-    rough = proposal.error > 2 * rule.tol
-    least = jnp.where(proposal.wary, 0, jnp.where(rough, 0.75, 1) * proposal.near)
-    threshold = jnp.maximum(least, 2.5 * proposal.error)
-    return (proposal.distance > threshold) | ((proposal.error <= rule.tol) & ~proposal.arrived)
+    """Whether to step now, which discards the sweeps so far, rather than to sample on."""
+    share = jnp.where(proposal.error > tuning.ROUGH_ERROR * rule.tol, tuning.ROUGH_STEP_SHARE, 1)
+    least = jnp.where(proposal.keeps_noise, 0, share * proposal.tolerance)
+    threshold = jnp.maximum(least, tuning.STEP_SIGNIFICANCE * proposal.error)
+    return (proposal.distance > threshold) | ((proposal.error <= rule.tol) & ~proposal.at_maximum)
 
 
 def take_step(problem: Problem, state: State, proposal: Proposal) -> State:
     moves = state.control.moves
-    # Many steps mean a slow chain, which needs more sweeps to catch up with theta.
-    sweeps = jnp.maximum(state.totals.scores.sweeps / 2, 2 ** (moves.astype(state.theta.dtype) / 8))
+    fewest = 2 ** (moves.astype(state.theta.dtype) / tuning.STEPS_PER_DOUBLING)
+    sweeps = jnp.maximum(state.totals.scores.sweeps / tuning.RESTART_DIVISOR, fewest)
     sweeps = jnp.where(problem.exact, 1, sweeps)
+    burn_in = tuning.MIN_BURN_IN + (sweeps // tuning.BURN_IN_DIVISOR).astype(jnp.int32)
     control = StepControl(
-        burn_in=jnp.where(problem.exact, 0, _BURN_IN + (sweeps // 4).astype(jnp.int32)),
+        burn_in=jnp.where(problem.exact, 0, burn_in),
         checkpoint=sweeps,
         moves=moves + 1,
         radius=proposal.radius,
@@ -197,9 +198,10 @@ def take_step(problem: Problem, state: State, proposal: Proposal) -> State:
     return moved_to(problem, state, proposal.theta)._replace(totals=totals, control=control)
 
 
-def disclose(state: State, solution: newton.Solution, status: Array) -> State:
+def record_solution(state: State, solution: newton.Solution, status: Array) -> State:
     """Record the solution so far, with NaN for the errors that do not exist."""
-    known = solution.positive & (status <= Status.WORK_CAP) & ~(solution.at_bound | solution.idle)
+    undefined = solution.at_bound | solution.unidentified
+    known = solution.positive & (status <= Status.WORK_CAP) & ~undefined
     solution = solution._replace(
         cov=jnp.where(known[:, None] & known, solution.cov, jnp.nan),
         mcse=jnp.where(known, solution.mcse, jnp.nan),
@@ -210,20 +212,20 @@ def disclose(state: State, solution: newton.Solution, status: Array) -> State:
 
 def _at_checkpoint(problem: Problem, state: State, rule: StoppingRule) -> State:
     count = state.totals.scores.sweeps
-    # Many sweeps are costly to repeat.
-    patience = jnp.minimum(rule.tol * jnp.sqrt(count * problem.process.sweep_cost / 5), 2)
-    proposal = propose(problem, state, rule, derivatives_so_far(problem, state), patience)
+    work = count * problem.process.sweep_cost / tuning.LENIENCY_WORK
+    leniency = jnp.minimum(rule.tol * jnp.sqrt(work), tuning.LENIENCY_RANGE[1])
+    proposal = propose(problem, state, rule, derivatives_so_far(problem, state), leniency)
     switching = ~problem.exact & _wants_differences(state, rule, proposal)
-    status = ending(problem, state, rule, proposal, jnp.where(switching, DIFFERENCING, RUNNING))
+    status = end_status(problem, state, rule, proposal, jnp.where(switching, DIFFERENCING, RUNNING))
 
-    stepping = ~_holds(problem, rule) & ~switching & _wants_step(rule, proposal)
-    sampling_on = state._replace(control=state.control._replace(checkpoint=_GROWTH * count))
+    stepping = ~_is_held(problem, rule) & ~switching & _wants_step(rule, proposal)
+    later = state.control._replace(checkpoint=tuning.CHECKPOINT_GROWTH * count)
     state = jax.tree.map(
         lambda a, b: a if a is b else jnp.where(stepping, a, b),
         take_step(problem, state, proposal),
-        sampling_on,
+        state._replace(control=later),
     )
-    return disclose(state, proposal.solution, status)
+    return record_solution(state, proposal.solution, status)
 
 
 def decide(problem: Problem, state: State, rule: StoppingRule) -> State:

@@ -1,7 +1,7 @@
 """The information by central differences of the score, where Louis' identity is too imprecise.
 
 Louis' A − V (equation 10) is a small difference of large terms when censoring hides most of the
-information, and its terms have no variance when ν is below 4. The score itself is far steadier. So
+information, and its terms have no variance when ν is below 4. The score varies far less. So
 it is sampled at a probe on either side of theta along each axis, half a standard error away: the
 differences give the information, and the mean gives the score at the centre.
 """
@@ -10,20 +10,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core import tuning
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import inverse
 from cartjax.core.problem import Problem
 from cartjax.core.solver import decisions
 from cartjax.core.solver.newton import axis_order
-from cartjax.core.solver.sampling import ROUND, derivatives_so_far, is_due
+from cartjax.core.solver.sampling import derivatives_so_far, is_due
 from cartjax.core.solver.state import Probes, State, StoppingRule, moved_to
 from cartjax.core.status import DIFFERENCING
-
-_OFFSET = 0.5  # standard errors, at the default tol
-_LONGEST_OFFSET = 0.3  # in the coordinates of theta after β
-_NOISE_LOST_AT_A_PROBE = 0.35
-_LONGEST_STEP = 4.0  # spans between a pair of probes
-_GROWTH = (1.3, 4.0)
 
 
 def _visited(problem: Problem) -> Array:
@@ -39,8 +34,8 @@ def _derivatives(problem: Problem, probes: Probes) -> Derivatives:
     fixed = ~problem.free[order]
     spans = jnp.where(fixed[:, None], jnp.eye(len(spans), dtype=spans.dtype)[order], spans)
     along_axes = jnp.where(fixed | fixed[:, None], jnp.diag(fixed), falls @ spans.T)
-    unspan = inverse(spans)
-    by_chain = unspan @ (along_axes + along_axes.mT) @ unspan.T / 2
+    inverse_spans = inverse(spans)
+    by_chain = inverse_spans @ (along_axes + along_axes.mT) @ inverse_spans.T / 2
     information, pairs = by_chain.mean(0), len(by_chain) * (len(by_chain) - 1)
     spread = (probes.by_stretch - probes.by_stretch.mean(0)) / count
     offset = (probes.points - probes.centre).sum(0) / count
@@ -48,19 +43,22 @@ def _derivatives(problem: Problem, probes: Probes) -> Derivatives:
         score=probes.scores.mean(1).sum(0) / count + information @ offset,
         score_cov=(spread @ spread.mT).sum(0) / pairs,
         information=information,
-        scatter=(by_chain - information) / pairs**0.5,
+        deviations=(by_chain - information) / pairs**0.5,
         # Steps are measured in spans, where the error is the same in every direction.
-        metric=unspan @ unspan.T * problem.nobs * (decisions.LONGEST_STEP / _LONGEST_STEP) ** 2,
+        metric=inverse_spans
+        @ inverse_spans.T
+        * problem.nobs
+        * (tuning.MAX_RADIUS / tuning.MAX_STEP_IN_SPANS) ** 2,
     )
 
 
 def _points(problem: Problem, rule: StoppingRule, centre: Array, axes: Array) -> Array:
     """(2d, d): a probe on either side of `centre` along each of `axes` (d, d)."""
     # The offset's square biases the score, so a tighter tol shrinks it.
-    offsets = axes * _OFFSET * jnp.sqrt(jnp.minimum(rule.tol / 0.05, 1))
+    offsets = axes * tuning.PROBE_OFFSET * jnp.sqrt(jnp.minimum(rule.tol / tuning.REFERENCE_TOL, 1))
     lengths = decisions.longest_beyond_beta(problem, offsets)
     lost = jnp.abs(decisions.heavy_noise_lost(problem, centre, offsets))
-    excess = jnp.maximum(lengths / _LONGEST_OFFSET, lost / _NOISE_LOST_AT_A_PROBE)
+    excess = jnp.maximum(lengths / tuning.MAX_PROBE_OFFSET, lost / tuning.MAX_NOISE_LOST_AT_PROBE)
     offsets /= jnp.maximum(excess, 1)[:, None]
     offsets = jnp.stack([offsets, -offsets], axis=1).reshape(-1, len(centre))
     # At a bound the whole probe stops short, to stay on its axis.
@@ -75,31 +73,35 @@ def _next_length(
 ) -> Array:
     """The sweeps at each of the next `count` probes: many more if only precision is lacking."""
     probes = state.probes
-    close = proposal.distance < jnp.maximum(2 * proposal.near, 4 * proposal.error)
-    growth = jnp.where(close, jnp.clip(1.2 * proposal.shortfall**2, *_GROWTH), _GROWTH[0])
+    close = proposal.distance < jnp.maximum(
+        tuning.CLOSE_IN_TOLERANCES * proposal.tolerance, tuning.CLOSE_IN_ERRORS * proposal.error
+    )
+    needed = jnp.clip(tuning.PROBE_MARGIN * proposal.error_ratio**2, *tuning.PROBE_GROWTH)
+    growth = jnp.where(close, needed, tuning.PROBE_GROWTH[0])
     length = jnp.where(probes.length == 0, state.sweeps / count, growth * probes.length)
-    # A set of probes that would leave no room for a longer one takes all that there is.
-    room = 0.8 * (rule.max_sweeps - state.sweeps) / count
-    length = jnp.where(3 * length > room, room, length)
-    return (jnp.maximum(length // ROUND, 1) * ROUND).astype(probes.length.dtype)
+    room = 1 / tuning.PROBE_OVERHEAD * (rule.max_sweeps - state.sweeps) / count
+    length = jnp.where(tuning.PROBE_ROOM * length > room, room, length)
+    return (jnp.maximum(length // tuning.ROUND, 1) * tuning.ROUND).astype(probes.length.dtype)
 
 
-def _conclude(problem: Problem, state: State, rule: StoppingRule, last: Derivatives) -> State:
-    """Step on the probes' derivatives, or at first on Louis' `last`, and plan the next probes."""
+def _finish_set(problem: Problem, state: State, rule: StoppingRule, louis: Derivatives) -> State:
+    """Take a Newton step with the probes' derivatives, and place the next set. Before the first
+    set, the step uses those of Louis' identity."""
     probes, first = state.probes, state.probes.length == 0
     probed = _derivatives(problem, probes)
-    derivatives = jax.tree.map(lambda a, b: jnp.where(first, a, b), last, probed)
+    derivatives = jax.tree.map(lambda a, b: jnp.where(first, a, b), louis, probed)
     control = state.control._replace(radius=jnp.full_like(state.control.radius, jnp.inf))
     centre = jnp.where(first, state.theta, probes.centre)
     state = moved_to(problem, state, centre)._replace(control=control)
 
     # Another set of probes as long as this one must fit under the cap.
     count = _visited(problem).sum().astype(centre.dtype)
-    reserve = jnp.int32(1.25 * count * probes.length)
+    reserve = jnp.int32(tuning.PROBE_OVERHEAD * count * probes.length)
     within = rule._replace(max_sweeps=rule.max_sweeps - reserve)
-    patience = jnp.where(decisions.is_capped(problem, state, within), 4, 2)
-    proposal = decisions.propose(problem, state, within, derivatives, patience)
-    status = decisions.ending(problem, state, within, proposal, DIFFERENCING)
+    is_last = decisions.is_capped(problem, state, within)
+    leniency = jnp.where(is_last, tuning.FINAL_LENIENCY, tuning.LENIENCY_RANGE[1])
+    proposal = decisions.propose(problem, state, within, derivatives, leniency)
+    status = decisions.end_status(problem, state, within, proposal, DIFFERENCING)
     probes = probes._replace(
         current=jnp.zeros_like(probes.current),
         length=_next_length(state, rule, proposal, count),
@@ -108,7 +110,7 @@ def _conclude(problem: Problem, state: State, rule: StoppingRule, last: Derivati
         by_stretch=jnp.zeros_like(probes.by_stretch),
     )
     state = decisions.take_step(problem, state, proposal)._replace(probes=probes)
-    return decisions.disclose(state, proposal.solution, status)
+    return decisions.record_solution(state, proposal.solution, status)
 
 
 def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
@@ -125,12 +127,13 @@ def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
     )
     state = lax.cond(
         probes.current == len(probes.points),
-        lambda state: _conclude(problem, state, rule, derivatives),
+        lambda state: _finish_set(problem, state, rule, derivatives),
         lambda state: state,
         state._replace(probes=probes),
     )
     probes = state.probes
-    burn_in = jnp.maximum((probes.length // (4 * ROUND)).astype(jnp.int32), 1) * ROUND
+    rounds = (probes.length // (tuning.BURN_IN_DIVISOR * tuning.ROUND)).astype(jnp.int32)
+    burn_in = jnp.maximum(rounds, 1) * tuning.ROUND
     return moved_to(problem, state, probes.points[probes.current])._replace(
         totals=jax.tree.map(jnp.zeros_like, state.totals),
         control=state.control._replace(burn_in=burn_in, checkpoint=probes.length),

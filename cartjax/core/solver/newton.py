@@ -6,14 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core import tuning
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import relative_eigen, solve_positive
 from cartjax.core.problem import Problem
-
-# An eigenvalue counts as positive when it is this many Monte Carlo errors above zero.
-_SIGNIFICANT = 2.0
-# The eigenvalue of padding, which is far above any other and so comes last.
-_OF_PADDING = 1e9
 
 
 class NewtonStep(NamedTuple):
@@ -33,7 +29,7 @@ class Solution(NamedTuple):
     score_mcse: Array  # (d,) the part of `mcse` that a shorter step would not remove
     positive: Array  # () bool
     at_bound: Array  # (d,) bool
-    idle: Array  # (d,) bool: without meaning, since another is at a bound
+    unidentified: Array  # (d,) bool: since another parameter is at a bound
     distance: Array  # (d,) the Newton step that led here
     bse_error: Array  # () the largest relative Monte Carlo error of a standard error; ν's halved
 
@@ -58,38 +54,42 @@ def axis_order(problem: Problem) -> Array:
 
 def _error(derivatives: Derivatives, directions: Array) -> Array:
     """The Monte Carlo error (k,) of v'Iv for each row v of `directions` (k, d)."""
-    terms = directions[:, None, :, None] * derivatives.scatter * directions[:, None, None]
+    terms = directions[:, None, :, None] * derivatives.deviations * directions[:, None, None]
     return jnp.sqrt((terms.sum((2, 3)) ** 2).sum(1))
 
 
 def _unbounded(problem: Problem, derivatives: Derivatives) -> _Curvatures:
-    """The information's eigenvalues relative to the metric: the shares that censoring leaves."""
+    """The information in the coordinates that have no bounds. Its eigenvalues relative to the
+    metric are the shares of the complete-data information that censoring leaves."""
     places, dtype = axis_order(problem)[: -len(problem.bounds)], derivatives.metric.dtype
     eps, identity = jnp.finfo(dtype).eps, jnp.eye(len(places), dtype=dtype)
     used = problem.free[places]
     metric, information = (
         jnp.where(used & used[:, None], matrix[jnp.ix_(places, places)], filler * identity)
-        for matrix, filler in ((derivatives.metric, 1), (derivatives.information, _OF_PADDING))
+        for matrix, filler in (
+            (derivatives.metric, 1),
+            (derivatives.information, tuning.PADDING_EIGENVALUE),
+        )
     )
     shares, axes = relative_eigen(information, metric)
     spread = (places[:, None] == jnp.arange(len(problem.free))) & problem.free
     axes = axes @ spread.astype(dtype)
-    return _Curvatures(axes, shares, _SIGNIFICANT * _error(derivatives, axes) + eps**0.5)
+    return _Curvatures(axes, shares, tuning.SIGNIFICANT * _error(derivatives, axes) + eps**0.5)
 
 
-def _loose(problem: Problem, sides: Array) -> Array:
-    named = problem.named(jnp.zeros(len(sides), bool))
-    return named._replace(
-        structure=problem.process.weakly_identified(problem.named(sides).structure)
-    ).vector
+def _weakly_identified(problem: Problem, sides: Array) -> Array:
+    """(d,) bool: the coordinates along which the likelihood may be flat at a proper maximum."""
+    structure = problem.process.weakly_identified(problem.named(sides).structure)
+    return problem.named(jnp.zeros(len(sides), bool))._replace(structure=structure).vector
 
 
-def _excused(problem: Problem, found: _Curvatures, metric: Array, sides: Array) -> _Curvatures:
-    """A flat direction among loose coordinates is given the curvature of a long step."""
-    among = found.axes**2 @ (jnp.diag(metric) * _loose(problem, sides)) > 0.9
+def _allow_flat(problem: Problem, found: _Curvatures, metric: Array, sides: Array) -> _Curvatures:
+    """Give a small positive curvature to each flat direction among the weakly identified
+    coordinates, so that it does not keep the fit from converging."""
+    weak = found.axes**2 @ (jnp.diag(metric) * _weakly_identified(problem, sides))
     least = 1 / problem.nobs
-    flat = among & (jnp.abs(found.values) < least + found.floors) & (found.values < least)
-    flat &= ~problem.exact
+    flat = (weak > tuning.WEAK_SHARE) & (jnp.abs(found.values) < least + found.floors)
+    flat = flat & (found.values < least) & ~problem.exact
     floors = jnp.where(flat, 0, found.floors)
     return _Curvatures(found.axes, jnp.where(flat, least, found.values), floors)
 
@@ -97,14 +97,14 @@ def _excused(problem: Problem, found: _Curvatures, metric: Array, sides: Array) 
 def _ridges(
     problem: Problem, derivatives: Derivatives, inverse: Array, held: Array
 ) -> tuple[_Curvatures, Array]:
-    """For each bounded coordinate, how those before it that are not `held` (d,) follow it along
-    the ridge of the likelihood; and `inverse` (d, d), extended to all that are not held."""
+    """The curvature of the profile likelihood in each bounded coordinate, with the earlier ones
+    that are not `held` (d,) maximised out; and `inverse` (d, d), extended to all not held."""
     information = derivatives.information
     least = jnp.finfo(inverse.dtype).eps ** 0.5 * problem.nobs
 
     def extend(inverse: Array, place: Array) -> tuple[Array, _Curvatures]:
         ridge = jnp.where(jnp.arange(len(held)) == place, 1, -inverse @ information[:, place])[None]
-        floor = _SIGNIFICANT * _error(derivatives, ridge) + least
+        floor = tuning.SIGNIFICANT * _error(derivatives, ridge) + least
         found = _Curvatures(ridge, (ridge @ information * ridge).sum(1), floor)
         return inverse + found.inverse(~held[place]), jax.tree.map(lambda part: part[0], found)
 
@@ -116,41 +116,41 @@ def _ridges(
 def newton_step(problem: Problem, theta: Array, derivatives: Derivatives) -> NewtonStep:
     """Maximise the quadratic model within the bounds, with every curvature above its floor.
 
-    A coordinate is held if it is not free or has no meaning, if it is at a bound and its slope
+    A coordinate is held if it is not free or not identified, if it is at a bound and its slope
     points outward, or once the step has carried it to a bound; the others then follow it.
     """
     information, score = derivatives.information, derivatives.score
     unbounded, at = _unbounded(problem, derivatives), problem.sides(theta)
     if problem.process.hidden:
-        unbounded = _excused(problem, unbounded, derivatives.metric, at)
+        unbounded = _allow_flat(problem, unbounded, derivatives.metric, at)
     profiled, (low, high) = unbounded.inverse(), problem.limits()
     slope = score - information @ (profiled @ score)
-    resting = ~problem.free | problem.unidentified(at)
+    fixed = ~problem.free | problem.unidentified(at)
 
     def solve(sides: Array, shift: Array) -> tuple[Array, _Curvatures, Array, Array]:
-        held = resting | (sides != 0) | problem.unidentified(sides)
+        held = fixed | (sides != 0) | problem.unidentified(sides)
         ridges, inverse = _ridges(problem, derivatives, profiled, held)
         return held, ridges, inverse, shift + inverse @ (score - information @ shift)
 
-    def stop_first(turn: Array, stopped: tuple[Array, Array]) -> tuple[Array, Array]:
+    def stop_at_first_bound(turn: Array, stopped: tuple[Array, Array]) -> tuple[Array, Array]:
         held, _, _, direction = solve(*stopped)
-        # A hair too far, so that rounding cannot leave the step short of its bound.
+        # Slightly too far, so that rounding cannot leave the step short of its bound.
         room = (jnp.where(direction < 0, low, high) - theta) * (1 + 8 * jnp.finfo(theta.dtype).eps)
         reached = jnp.where(held | (direction == 0), jnp.inf, room / direction)
         first = (reached <= 1) & (reached == reached.min())
         side = jnp.where(direction < 0, -1, 1).astype(at.dtype)
         return jnp.where(first, side, stopped[0]), jnp.where(first, room, stopped[1])
 
-    pressed = jnp.where(problem.free & (resting | (at * slope >= 0)), at, 0), jnp.zeros_like(theta)
+    start = jnp.where(problem.free & (fixed | (at * slope >= 0)), at, 0), jnp.zeros_like(theta)
     count = len(problem.bounds)
-    sides, shift = lax.fori_loop(0, count, stop_first, pressed, unroll=count == 1)
+    sides, shift = lax.fori_loop(0, count, stop_at_first_bound, start, unroll=count == 1)
     held, ridges, inverse, direction = solve(sides, shift)
-    # One that this step gives a meaning again has yet to be estimated.
+    # A coordinate that was unidentified until this step left a bound, as ν is without noise, has
+    # been held but not estimated. The fit cannot end on such a step.
     settled = ~problem.free | (sides != 0) | problem.unidentified(sides)
 
     axes, values, floors = map(jnp.concatenate, zip(unbounded, ridges, strict=True))
-    # A floor overstates the information; a lower one is the better guess at a standard error.
-    guesses = jnp.maximum(jnp.abs(values), floors / 4)
+    guesses = jnp.maximum(jnp.abs(values), floors / tuning.FLOOR_DISCOUNT)
     order = axis_order(problem)
     return NewtonStep(
         direction=direction,
@@ -171,36 +171,40 @@ def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array
     if problem.process.hidden:
         moved = problem.advance(theta, direction)
         new, high = problem.named(moved), problem.limits()[1]
-        lost = problem.process.confounded(problem.named(problem.sides(moved)).structure)
-        lost = problem.named(0 * theta)._replace(structure=lost * (new.inv_nu == 0)).vector
-        moved = jnp.where((lost > 0) & (theta < high), high, moved)
-        # With no noise, ν has no meaning. At its lightest, the slope away from there is steadiest.
-        lightest = jnp.where(problem.unidentified(problem.sides(moved)).at[:-1].set(False), -1, 0)
-        return problem.advance(moved, lightest), jnp.eye(problem.exog.shape[1], dtype=theta.dtype)
+        # A coordinate that has no effect, such as the share of noise beside a normal process with
+        # no memory, goes to its upper bound.
+        confounded = problem.process.confounded(problem.named(problem.sides(moved)).structure)
+        mask = problem.named(0 * theta)._replace(structure=confounded * (new.inv_nu == 0)).vector
+        moved = jnp.where((mask > 0) & (theta < high), high, moved)
+        # With no noise, ν is not identified. It is set to its largest value, where the score for
+        # bringing the noise back has the least variance.
+        to_normal = jnp.where(problem.unidentified(problem.sides(moved)).at[:-1].set(False), -1, 0)
+        return problem.advance(moved, to_normal), jnp.eye(problem.exog.shape[1], dtype=theta.dtype)
     alpha, new_alpha = problem.filtered_exog(theta), problem.filtered_exog(theta + direction)
-    carry = solve_positive(new_alpha.T @ new_alpha, new_alpha.T @ alpha)
+    beta_map = solve_positive(new_alpha.T @ new_alpha, new_alpha.T @ alpha)
     step = problem.named(direction)
-    return problem.advance(theta, step._replace(beta=carry @ step.beta).vector), carry
+    return problem.advance(theta, step._replace(beta=beta_map @ step.beta).vector), beta_map
 
 
 def solution(
-    problem: Problem, theta: Array, carry: Array, step: NewtonStep, derivatives: Derivatives
+    problem: Problem, theta: Array, beta_map: Array, step: NewtonStep, derivatives: Derivatives
 ) -> Solution:
-    """Carry the step's covariance to the data's scale at `theta`, by the delta method."""
-    named, columns = problem.named(theta), len(carry)
+    """Convert the step's covariance to the data's scale at `theta`, by the delta method."""
+    named, columns = problem.named(theta), len(beta_map)
     finite_nu = named._replace(inv_nu=jnp.maximum(named.inv_nu, jnp.finfo(theta.dtype).eps))
     jacobian = jax.jacfwd(problem.to_user)(finite_nu.vector)
-    jacobian = jnp.column_stack([jacobian[:, :columns] @ carry, jacobian[:, columns:]])
+    jacobian = jnp.column_stack([jacobian[:, :columns] @ beta_map, jacobian[:, columns:]])
     response = jacobian @ step.inverse
     cov = response @ jacobian.T
     variances = jnp.diag(cov)
     at_bound = problem.at_bound(theta, step.sides)
     judged = (variances > 0) & ~at_bound
     if problem.process.hidden:
-        judged &= ~jnp.roll(_loose(problem, step.sides), 1)  # σ² comes before them, not after
+        # In theta these coordinates come before σ², and among the parameters they come after it.
+        judged &= ~jnp.roll(_weakly_identified(problem, step.sides), 1)
     relative = jnp.where(judged, _error(derivatives, response) / variances / 2, 0)
     from_score = jnp.maximum(((response @ derivatives.score_cov) * response).sum(1), 0)
-    from_information = (((derivatives.scatter @ step.direction) @ response.T) ** 2).sum(0)
+    from_information = (((derivatives.deviations @ step.direction) @ response.T) ** 2).sum(0)
     return Solution(
         params=problem.to_user(theta),
         cov=(cov + cov.T) / 2,
@@ -208,8 +212,7 @@ def solution(
         score_mcse=jnp.sqrt(from_score),
         positive=step.positive,
         at_bound=at_bound,
-        idle=problem.unidentified(step.sides),
+        unidentified=problem.unidentified(step.sides),
         distance=jacobian @ step.direction,
-        # ν's standard error grows as ν², so the error of ν itself outweighs a finer one.
-        bse_error=relative.at[-1].divide(2).max(),
+        bse_error=relative.at[-1].divide(tuning.NU_BSE_LENIENCY).max(),
     )

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core import tuning
 from cartjax.core.densities import (
     expected_weight,
     log_constant,
@@ -24,7 +25,8 @@ from cartjax.core.status import RUNNING
 
 
 class Statistics(NamedTuple):
-    """By row, with v_t = (y_t, y_{t−1}, … y_{t−p}); zero on rows outside the likelihood."""
+    """Step E-2's sufficient statistics, with v_t = (y_t, y_{t−1}, … y_{t−p}). They are zero on
+    rows outside the likelihood."""
 
     weight: Array  # (n,) E[u_t]
     first: Array  # (p+1, n) E[u_t v_t]
@@ -49,10 +51,8 @@ def step_size(iteration: Array, memoryless: Array) -> Array:
 
 
 def approximate(average: Statistics, fresh: Statistics, delta: Array | float) -> Statistics:
+    """The stochastic approximation: move the `average` a share `delta` towards `fresh`."""
     return jax.tree.map(lambda old, new: old + delta * (new - old), average, fresh)
-
-
-_LONGEST_TAIL_STEP = 0.2
 
 
 def error_moments(stats: Statistics, mean: Array) -> Array:
@@ -83,8 +83,8 @@ def update_beta(taps: Array, exog: Array, stats: Statistics) -> Array:
 def tail_step(innovations: Array, inv_nu: Array, nobs: Array) -> Array:
     """For equation 9, a scoring step in 1/ν on the t likelihood of `innovations` (n, chains).
 
-    Its mean is zero exactly where the paper's update for ν stands still, but the weights are
-    integrated out, so it needs tens of iterations where that needs many hundreds.
+    Its mean is zero exactly where the paper's update for ν has a fixed point. But the weights are
+    integrated out, so it needs tens of iterations where the paper's needs many hundreds.
     """
 
     def mean_log_density(value: Array) -> Array:
@@ -93,13 +93,13 @@ def tail_step(innovations: Array, inv_nu: Array, nobs: Array) -> Array:
 
     score = jax.jvp(mean_log_density, (inv_nu,), (jnp.ones_like(inv_nu),))[1]
     step = score / scale_and_tail_information(inv_nu)[1, 1]
-    return jnp.clip(step, -_LONGEST_TAIL_STEP, _LONGEST_TAIL_STEP)
+    return jnp.clip(step, -tuning.MAX_INV_NU_STEP, tuning.MAX_INV_NU_STEP)
 
 
 def maximise(
     problem: Problem, theta: Array, stats: Statistics, nu_step: Array, *, exact: bool
 ) -> Array:
-    """The next theta (d,). `exact` is passed to `FilterProcess.maximise`."""
+    """Step CM (equations 6 to 9): the next theta (d,). `exact` goes to `FilterProcess.maximise`."""
     old, process = problem.named(theta), problem.process.signal
     moments = error_moments(stats, problem.exog @ old.beta)
     structure = process.maximise(old, moments, problem.nobs, exact=exact)
@@ -109,12 +109,12 @@ def maximise(
     return problem.advance(theta, new.vector - theta)
 
 
-_CELLS_AT_ONCE = 2**19
-
-
-def best_of(problem: Problem, theta: Array, choices: Array, errors: Array, weights: Array) -> Array:
-    """The theta (d,) of highest likelihood for one completed series, with `errors` and `weights`
-    (n,). Its structure is among `choices` (k, m), β and σ² are equations 8 and 7, and ν is kept."""
+def _grid_search(
+    problem: Problem, theta: Array, grid: Array, errors: Array, weights: Array
+) -> Array:
+    """Step CM for a `HiddenProcess`, which has no closed form: the theta (d,) of highest likelihood
+    for one completed series, with `errors` and `weights` (n,). Its structure is the best of the
+    `grid` (k, m), β and σ² are equations 8 and 7, and ν is kept."""
     old, columns = problem.named(theta), jnp.column_stack([problem.exog, errors])
 
     def profile(structure: Array) -> tuple[Array, Array]:
@@ -126,72 +126,43 @@ def best_of(problem: Problem, theta: Array, choices: Array, errors: Array, weigh
         new = unit._replace(beta=old.beta + step, log_sigma2=log_sigma2)
         return problem.nobs * log_sigma2 + log_det, new.vector
 
-    together = len(choices) * columns.size <= _CELLS_AT_ONCE
-    deviances, thetas = lax.map(profile, choices, batch_size=len(choices) if together else None)
+    together = len(grid) * columns.size <= tuning.MAX_GRID_CELLS
+    deviances, thetas = lax.map(profile, grid, batch_size=len(grid) if together else None)
     return thetas[jnp.nanargmin(deviances)]
 
 
-_MOSTLY_LATENT = 0.5
-
-
-def iterate(
-    stream: Array,
-    problem: Problem,
-    theta: Array,
-    chains: Chains,
-    row_weights: Array,
-    average: Statistics | None,
-    delta: Array | float,
-) -> tuple[Array, Chains, Statistics]:
-    """The next theta (d,), the chains as drawn at this one, and the averaged statistics.
-
-    `row_weights` (n,) multiply the rows' terms of the Q-function. With no `average` the iteration
-    is a memoryless one, built to compile quickly.
-    """
-    target = problem.target(theta)
-    long_runs = None if average is None else has_long_runs(problem.layout)
-    chains = sweep(stream, chains, target, problem.layout, long_runs)
-
-    stats = statistics(chains.errors, problem.exog @ problem.named(theta).beta, target, row_weights)
-    innovations = convolve_rows(target.taps, chains.errors)
-    nu_step = delta * tail_step(innovations, target.inv_nu, problem.nobs)
-    if average is None:
-        # Begun near the limits, such a series would take heavy tails for a larger scale.
-        nu_step = jnp.where(problem.latent_share > _MOSTLY_LATENT, 0, nu_step)
-    else:
-        stats = approximate(average, stats, delta)
-    return maximise(problem, theta, stats, nu_step, exact=average is not None), chains, stats
-
-
-_WARM_UP = (6, 60)
-_SETTLED_SCALE = 0.1
-_ROBUST_ITERATIONS = 4
-_OUTLYING = 6.0
-
-
 def _row_weights(problem: Problem, state: State) -> Array:
-    """(n,): 1 on rows in the likelihood; at first, less on a row that follows an outlier.
-
-    The t discounts a large innovation but not a large lag, which would pin φ near zero.
-    """
+    """(n,): 1 on rows in the likelihood; at first, less on a row that follows an outlier."""
     lags = windows(state.chains.errors[:, 0], problem.process.lags)[1:]
-    leverage = jnp.max(jnp.abs(lags), axis=0, initial=_OUTLYING) / _OUTLYING
+    leverage = jnp.max(jnp.abs(lags), axis=0, initial=tuning.OUTLYING_LAG) / tuning.OUTLYING_LAG
     heavy_tails = problem.named(state.theta).inv_nu > 0
-    discount = ~state.given & heavy_tails & (state.sweeps < _ROBUST_ITERATIONS)
-    return problem.layout.active / jnp.where(discount, leverage**4, 1)
+    discount = ~state.start_given & heavy_tails & (state.sweeps < tuning.ROBUST_ITERATIONS)
+    return problem.layout.active / jnp.where(discount, leverage**tuning.LEVERAGE_POWER, 1)
 
 
 def _iterate(
     problem: Problem, state: State, average: Statistics | None, delta: Array | float
 ) -> tuple[State, Statistics]:
-    stream, weights = substream(state.stream, state.sweeps), _row_weights(problem, state)
-    theta, chains, stats = iterate(
-        stream, problem, state.theta, state.chains, weights, average, delta
-    )
-    return _after(problem, state, theta, chains), stats
+    """One iteration: sample, average, maximise. With no `average` it is a memoryless one, which is
+    built to compile quickly."""
+    theta, target = state.theta, problem.target(state.theta)
+    long_runs = None if average is None else has_long_runs(problem.layout)
+    stream = substream(state.stream, state.sweeps)
+    chains = sweep(stream, state.chains, target, problem.layout, long_runs)
+
+    mean = problem.exog @ problem.named(theta).beta
+    stats = statistics(chains.errors, mean, target, _row_weights(problem, state))
+    innovations = convolve_rows(target.taps, chains.errors)
+    nu_step = delta * tail_step(innovations, target.inv_nu, problem.nobs)
+    if average is None:
+        nu_step = jnp.where(problem.latent_share > tuning.MOSTLY_LATENT, 0, nu_step)
+    else:
+        stats = approximate(average, stats, delta)
+    theta = maximise(problem, theta, stats, nu_step, exact=average is not None)
+    return _end_iteration(problem, state, theta, chains), stats
 
 
-def _after(problem: Problem, state: State, theta: Array, chains: Chains) -> State:
+def _end_iteration(problem: Problem, state: State, theta: Array, chains: Chains) -> State:
     state = moved_to(problem, state._replace(chains=chains, sweeps=state.sweeps + 1), theta)
     return state._replace(trace=record(state.trace, problem.to_user(theta), state.sweeps))
 
@@ -202,22 +173,22 @@ def _memoryless(problem: Problem, state: State) -> State:
     stream, target = substream(state.stream, state.sweeps), problem.target(state.theta)
     chains = sweep(stream, state.chains, target, problem.layout, None)
     current = problem.named(state.theta).structure
-    choices = jnp.where(state.given, current, problem.process.choices(current))
-    theta = best_of(problem, state.theta, choices, chains.errors[:, 0], chains.weights[:, 0])
-    return _after(problem, state, theta, chains)
+    grid = jnp.where(state.start_given, current, problem.process.search_grid(current))
+    theta = _grid_search(problem, state.theta, grid, chains.errors[:, 0], chains.weights[:, 0])
+    return _end_iteration(problem, state, theta, chains)
 
 
 def warm_up(problem: Problem, state: State, rule: StoppingRule) -> State:
-    """Memoryless iterations, until σ² has stopped travelling. They are safe far from a maximum."""
-    # EM slows as the share of latent rows grows.
-    least = jnp.clip(0.7 * _WARM_UP[0] / (1 - problem.latent_share) ** 1.5, *_WARM_UP)
+    """Memoryless iterations, until σ² has settled. They are safe far from a maximum."""
+    fewest, most = tuning.WARM_UP_RANGE
+    slowdown = (1 - problem.latent_share) ** tuning.WARM_UP_POWER
+    planned = jnp.clip(tuning.WARM_UP_FACTOR * fewest / slowdown, fewest, most)
+    allowed = rule.max_sweeps // tuning.WARM_UP_CAP_DIVISOR
 
     def unsettled(carry: tuple[State, Array]) -> Array:
         state, change = carry
-        wanted = jnp.where(change > _SETTLED_SCALE, _WARM_UP[1], least)
-        return (state.status == RUNNING) & (
-            state.sweeps < jnp.minimum(wanted, rule.max_sweeps // 2)
-        )
+        wanted = jnp.where(change > tuning.SETTLED_SCALE, most, planned)
+        return (state.status == RUNNING) & (state.sweeps < jnp.minimum(wanted, allowed))
 
     def step(carry: tuple[State, Array]) -> tuple[State, Array]:
         state = _memoryless(problem, carry[0])

@@ -1,4 +1,4 @@
-"""Sweeps at a held theta, which total the terms of Louis' identity (equation 10)."""
+"""Sweeps at a fixed theta, which add up the terms of Louis' identity (equation 10)."""
 
 from typing import TypeVar
 
@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core import tuning
 from cartjax.core.gibbs.sweep import sweep
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.gibbs.variates import substream
@@ -13,13 +14,11 @@ from cartjax.core.information.louis import Derivatives, Scores, louis
 from cartjax.core.problem import Problem
 from cartjax.core.solver.state import State, StoppingRule, Totals, complete_data
 
-ROUND = 8  # sweeps
-
 _Total = TypeVar("_Total")
 
 
-def _add(totals: _Total, seen: _Total, kept: Array) -> _Total:
-    return jax.tree.map(lambda total, part: total + jnp.where(kept, part, 0), totals, seen)
+def _add(totals: _Total, terms: _Total, kept: Array) -> _Total:
+    return jax.tree.map(lambda total, part: total + jnp.where(kept, part, 0), totals, terms)
 
 
 def is_due(state: State, rule: StoppingRule) -> Array:
@@ -36,8 +35,11 @@ def sample(
     rounds: Array,
     may_probe: bool = True,
 ) -> State:
-    """Sweep until the checkpoint, or for `rounds` rounds. Pausing changes no result."""
-    round_length = jnp.where(problem.exact, 1, ROUND)
+    """Sweep until the checkpoint, or for `rounds` rounds. Pausing changes no result.
+
+    Without `may_probe`, the control variate that only the probes need is left uncompiled.
+    """
+    round_length = jnp.where(problem.exact, 1, tuning.ROUND)
     target = problem.target(state.theta)
     scorer = complete_data(problem.process).scorer(problem, state.theta)
 
@@ -52,22 +54,23 @@ def sample(
             stream = substream(state.stream, state.sweeps + number)
             chains = sweep(stream, carry[0], target, problem.layout, long_runs)
 
-            def steady(zero: Array, scores: Scores) -> Scores:
-                # Tied to the counter, or the compiler would move this work out of the loop.
-                return scorer.steadied(scores, chains._replace(errors=chains.errors + zero), target)
+            def reduce_variance(zero: Array, scores: Scores) -> Scores:
+                # Adding the loop's counter keeps the compiler from moving this out of the loop.
+                tied = chains._replace(errors=chains.errors + zero)
+                return scorer.with_control_variate(scores, tied, target)
 
             scores = scorer.score(chains)
             if may_probe:
-                # Once or never: under `vmap`, a loop can be skipped where a branch cannot.
+                # This loop runs once or not at all. Under `vmap`, a branch would always be run.
                 probing = (state.probes.length > 0).astype(jnp.int32)
-                scores = lax.fori_loop(0, probing, steady, scores)
+                scores = lax.fori_loop(0, probing, reduce_variance, scores)
             return chains, _add(carry[1], scores, number >= burn_in)
 
         chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.totals.scores))
-        seen = scorer.curvature(chains, state.totals.curvatures, scores.sweeps)
+        terms = scorer.curvature(chains, state.totals.curvatures, scores.sweeps)
         state = state._replace(
             chains=chains,
-            totals=Totals(scores, _add(state.totals.curvatures, seen, sweeps > burn_in)),
+            totals=Totals(scores, _add(state.totals.curvatures, terms, sweeps > burn_in)),
             sweeps=state.sweeps + sweeps,
             control=state.control._replace(burn_in=jnp.maximum(burn_in - sweeps, 0)),
         )

@@ -1,10 +1,11 @@
-"""What a fit carries from one compiled call to the next, and how it begins."""
+"""A fit's stopping rule, the state that it carries between compiled calls, and how it begins."""
 
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from cartjax.core import tuning
 from cartjax.core.gibbs.target import Chains, confine, initial_chains
 from cartjax.core.gibbs.variates import stream_from
 from cartjax.core.information import filtered, hidden
@@ -14,6 +15,8 @@ from cartjax.core.processes.process import Process
 from cartjax.core.solver.newton import Solution
 from cartjax.core.status import RUNNING, Status
 
+TRACE_ROWS = 128
+
 
 class StoppingRule(NamedTuple):
     tol: Array  # () the largest mcse / bse
@@ -22,26 +25,18 @@ class StoppingRule(NamedTuple):
 
 
 def default_max_sweeps(rows: int, observed: int, tol: float, sweep_cost: int = 1) -> int:
-    """About half a minute's work at the default `tol`, and enough for an ordinary long series.
-
-    A series with a handful of observed values gets less: if it is slow, it seldom has a maximum.
-    """
-    most = min(max(300 * observed**2, 30_000), 300_000)
-    tightness = max((0.05 / tol) ** 2, 0.5)
-    work = min(5e7 / rows, most) / sweep_cost
-    return int(min(tightness * max(work, 1000 * sweep_cost**0.5), 1e9))
-
-
-Curvatures = filtered.FilterCurvature | hidden.HiddenCurvature
+    """About half a minute's work at the default `tol`, and enough for an ordinary long series."""
+    low, high = tuning.CAP_RANGE
+    most = min(max(tuning.CAP_PER_OBSERVED_SQUARED * observed**2, low), high)
+    scaling = max((tuning.REFERENCE_TOL / tol) ** 2, tuning.MIN_CAP_SCALING)
+    sweeps = min(tuning.FIT_WORK / rows, most) / sweep_cost
+    return int(min(scaling * max(sweeps, tuning.MIN_CAP * sweep_cost**0.5), tuning.MAX_CAP))
 
 
 def complete_data(process: Process) -> Any:
-    """Each has `no_totals`, an `scorer` that adds to them, and their `complete_terms`."""
+    """The module that differentiates the complete-data likelihood of this `process`. Each has
+    `zero_totals`, a `scorer` that adds to those totals, and `complete_terms`, which reads them."""
     return hidden if process.hidden else filtered
-
-
-TRACE_ROWS = 128
-_STARTING_NU = 4.0
 
 
 class Trace(NamedTuple):
@@ -65,16 +60,16 @@ class StepControl(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Over the sweeps at the current theta."""
+    """The complete data's derivatives, summed over the sweeps at the current theta."""
 
     scores: Scores
-    curvatures: Curvatures
+    curvatures: filtered.FilterCurvature | hidden.HiddenCurvature
 
 
 class Probes(NamedTuple):
     """The points about theta at which `differences.py` samples the score."""
 
-    current: Array  # () the place of the one being sampled; the last, before the first set
+    current: Array  # () the index of the one being sampled; before the first set, the last index
     length: Array  # () sweeps kept at each; 0 before the first set
     centre: Array  # (d,)
     points: Array  # (2d, d) a pair for each axis
@@ -88,7 +83,7 @@ class State(NamedTuple):
     chains: Chains
     sweeps: Array  # ()
     status: Array  # () RUNNING, DIFFERENCING or a Status
-    given: Array  # () bool: the user gave the start
+    start_given: Array  # () bool: whether the user gave starting values
     totals: Totals
     control: StepControl
     probes: Probes
@@ -112,7 +107,7 @@ def _starting_theta(problem: Problem, data: Data, given: Array) -> Array:
     start = problem.named(jnp.where(given, problem.from_user(data.start), 0))
     guess = problem.process.first_guess(start.beta.dtype)
     start = start._replace(structure=jnp.where(given, start.structure, guess))
-    estimated = jnp.where(given, start.inv_nu, 1 / _STARTING_NU)
+    estimated = jnp.where(given, start.inv_nu, 1 / tuning.STARTING_NU)
     theta = start._replace(inv_nu=jnp.where(jnp.isnan(data.nu), estimated, 1 / data.nu)).vector
     return problem.advance(theta, jnp.zeros_like(theta))
 
@@ -121,22 +116,30 @@ def begin(data: Data, chains: int | None = None) -> tuple[Problem, State]:
     problem, given = standardise(data), ~jnp.isnan(data.start[0])
     theta = _starting_theta(problem, data, given)
     d, chains = len(theta), chains or problem.process.chains
-    totals = Totals(*complete_data(problem.process).no_totals(problem, chains))
+    totals = Totals(*complete_data(problem.process).zero_totals(problem, chains))
 
     def zeros(*shape: int) -> Array:
         return jnp.zeros(shape, theta.dtype)
 
-    zero, nothing, no = zeros(), jnp.zeros((), jnp.int32), jnp.zeros((), bool)
+    zero, no_count = zeros(), jnp.zeros((), jnp.int32)
     unknown = jnp.full_like(theta, jnp.nan)
     return problem, State(
         stream=stream_from(data.key),
         theta=theta,
         chains=initial_chains(problem.target(theta), chains),
-        sweeps=nothing,
+        sweeps=no_count,
         status=jnp.where(problem.valid, RUNNING, Status.INVALID_INPUT).astype(jnp.int32),
-        given=given,
+        start_given=given,
         totals=totals,
-        control=StepControl(nothing, zero, nothing, zero + jnp.inf, zeros(d), zero, zero - jnp.inf),
+        control=StepControl(
+            burn_in=no_count,
+            checkpoint=zero,
+            moves=no_count,
+            radius=zero + jnp.inf,
+            last_step=zeros(d),
+            last_slope=zero,
+            scale_floor=zero - jnp.inf,
+        ),
         probes=Probes(
             current=jnp.int32(2 * d - 1),
             length=zero,
@@ -150,11 +153,11 @@ def begin(data: Data, chains: int | None = None) -> tuple[Problem, State]:
             cov=jnp.outer(unknown, unknown),
             mcse=unknown,
             score_mcse=unknown,
-            positive=no,
+            positive=jnp.zeros((), bool),
             at_bound=jnp.zeros(d, bool),
-            idle=jnp.zeros(d, bool),
+            unidentified=jnp.zeros(d, bool),
             distance=unknown,
             bse_error=zero,
         ),
-        trace=Trace(zeros(TRACE_ROWS, d), jnp.zeros(TRACE_ROWS, jnp.int32), nothing),
+        trace=Trace(zeros(TRACE_ROWS, d), jnp.zeros(TRACE_ROWS, jnp.int32), no_count),
     )

@@ -13,7 +13,7 @@ from scipy import special, stats
 from cartjax.core.arguments import PanelArguments, data_from
 from cartjax.core.gibbs.variates import stream_from, substream
 from cartjax.core.posterior import iteration
-from cartjax.core.posterior.iteration import like_the_prior
+from cartjax.core.posterior.iteration import prior_reference
 from cartjax.core.problem import standardise
 
 ROWS, CENSORED, SERIES, SWEEPS = 14, 4, 3000, 25
@@ -72,7 +72,7 @@ def largest_drift(form):
         )
 
         def step(number, chain):
-            stream, reference = substream(stream_from(key), number), like_the_prior(position)
+            stream, reference = substream(stream_from(key), number), prior_reference(position)
             return iteration.iterate(stream, chain, problem, reference, 0.3, jnp.array(False))
 
         def statistics(chain):

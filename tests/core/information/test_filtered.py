@@ -1,4 +1,4 @@
-"""The steadied score keeps its mean, and loses its tail."""
+"""The control variate keeps the mean of the score, and removes its heavy tail."""
 
 import jax
 import jax.numpy as jnp
@@ -24,8 +24,8 @@ def both_scores(lower, upper, errors, inv_nu):
     theta = Theta(jnp.zeros(1), jnp.array(PHI), jnp.zeros(()), inv_nu).vector
     scorer, chains = filtered.scorer(problem, theta), Chains(errors, errors)
     plain = scorer.score(chains)
-    steadied = scorer.steadied(plain, chains, problem.target(theta))
-    return plain.by_stretch.sum(-1)[:, 1:3], steadied.by_stretch.sum(-1)[:, 1:3]
+    reduced = scorer.with_control_variate(plain, chains, problem.target(theta))
+    return plain.by_stretch.sum(-1)[:, 1:3], reduced.by_stretch.sum(-1)[:, 1:3]
 
 
 def scores(nu):
@@ -42,12 +42,12 @@ def scores(nu):
 
 
 def test_the_mean_is_kept():
-    plain, steadied = scores(5.0)
-    change = steadied - plain
+    plain, reduced = scores(5.0)
+    change = reduced - plain
     assert (change.std(0) > 0.3 * plain.std(0)).all()
     assert (np.abs(change.mean(0)) < 4 * change.std(0) / np.sqrt(len(change))).all()
 
 
 def test_the_tail_is_lost():
-    plain, steadied = scores(1.2)
-    assert (np.abs(steadied).max(0) < np.abs(plain).max(0) / 20).all()
+    plain, reduced = scores(1.2)
+    assert (np.abs(reduced).max(0) < np.abs(plain).max(0) / 20).all()
