@@ -4,6 +4,7 @@ import argparse
 import shlex
 
 from cartjax.cli.trend.series import TrendSeries
+from cartjax.data.cells import cell_text, find_column, matching_columns
 from cartjax.messages import option_name
 
 _PASSED_ON = (
@@ -16,6 +17,12 @@ _PASSED_ON = (
 def fit_command(series: TrendSeries, args: argparse.Namespace, file: str) -> str:
     assert series.posed is not None
     period = [(">=", args.start), ("<=", args.end)]
+    if len(args.time) == 1 and matching_columns(series.posed.data, args.time[0]):
+        times = find_column(series.posed.data, args.time[0])
+        if times.dtype.kind in "iuf":
+            # --where would compare a year with a day's number, or with 2015.7, as plain numbers.
+            ends = zip(period, (times.min(), times.max()), strict=True)
+            period = [(sign, edge and cell_text(end)) for (sign, edge), end in ends]
     where = [
         *(condition.typed() for condition in series.where),
         *(f"{args.time[0]}{sign}{edge}" for sign, edge in period if edge),

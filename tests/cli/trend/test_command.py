@@ -87,6 +87,22 @@ def test_the_fit_command_of_a_series_reads_that_series_alone(run, unsampled, sel
         assert unsampled[-1].times.equals(model.times)
 
 
+@pytest.mark.parametrize("written", ["digits", "day numbers", "decimal years"])
+def test_the_fit_command_keeps_the_period_of_dates_that_are_numbers(run, unsampled, written):
+    dates = pd.to_datetime(river().date)
+    numbers = {
+        "digits": dates.dt.strftime("%Y%m%d"),
+        "day numbers": (dates - pd.Timestamp("1899-12-30")).dt.days,
+        "decimal years": (dates.dt.year + dates.dt.day_of_year / 366).round(4),
+    }
+    river().drop(columns="date").assign(x=numbers[written]).to_csv("n.csv", index=False)
+    record = json.loads(run("n.csv nitrate --time x --start 2012 --end 2017 --json").out)
+    run(record["command"].removeprefix("cartjax fit "), command="fit")
+    first, second = unsampled
+    assert len(first.y) == dates.dt.year.between(2012, 2017).sum()
+    np.testing.assert_array_equal(first.y.upper, second.y.upper)
+
+
 def test_many_series_go_on_past_one_that_fails(run, unsampled):
     out = run(BY).out
     assert out.startswith("Of 2 series with an answer: 2 very likely rising")
