@@ -40,7 +40,9 @@ def _thinning(model: Specification, params: Params) -> int:
 
 def _sweeper(model: Specification, sampler: Sampler) -> programs.Program:
     arguments, size = (sampler, np.int32(0)), bucket(len(model.y))
-    return programs.prepare(run, arguments, size, Effort.FULL, bends=needs_long_run_move(model))
+    return programs.prepare(
+        run, arguments, size, Effort.FULL, long_run_move=needs_long_run_move(model)
+    )
 
 
 def _run(model: Specification, sampler: Sampler, sweeps: int) -> tuple[Sampler, Averages]:

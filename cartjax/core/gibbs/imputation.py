@@ -68,10 +68,10 @@ def effects(sampler: Sampler) -> Array:
     return draw_coefficients(stream, sampler.chains, sampler.target, sampler.layout)
 
 
-def run(sampler: Sampler, sweeps: Array, bends: bool = True) -> tuple[Sampler, Averages]:
-    """Move the chains on, and average over these sweeps. `bends` compiles `shift_runs` too."""
+def run(sampler: Sampler, sweeps: Array, long_run_move: bool = True) -> tuple[Sampler, Averages]:
+    """Move the chains on, and average over these sweeps. `long_run_move` compiles `shift_runs`."""
     stream, target, layout, chains, done = sampler
-    long_runs = has_long_runs(layout) if bends else None
+    long_runs = has_long_runs(layout) if long_run_move else None
 
     def step(number: Array, carry: tuple[Chains, Averages]) -> tuple[Chains, Averages]:
         chains = sweep(substream(stream, number), carry[0], target, layout, long_runs)
