@@ -1,1 +1,1 @@
-"""Arrays in, figures out. matplotlib is imported when the first figure is drawn."""
+"""Figures drawn from plain arrays. Matplotlib is imported when the first one is drawn."""

@@ -1,4 +1,4 @@
-"""Many groups in one figure: their coefficients in order, and small multiples."""
+"""Many groups in one figure: their ranked coefficients, or a small panel for each."""
 
 from __future__ import annotations
 
@@ -27,22 +27,23 @@ def plot_ranked(
     fig: Figure | None = None,
 ) -> Figure:
     """A panel for each term. `ends` (terms, groups, 3) holds the estimates and their intervals."""
-    height = 1.3 + 0.17 * min(len(labels), _MOST_NAMED if len(labels) <= _MOST_NAMED else 25)
+    height = 1.3 + 0.17 * (len(labels) if len(labels) <= _MOST_NAMED else 25)
     fig = style.get_figure(fig, (10, max(height, 2.8)))
     ranks, marks = np.arange(len(labels)), style.point_style(len(labels))
     panels = style.get_panels(fig, 1, len(terms))
-    for ax, term, own, centre in zip(panels, terms, ends, shared, strict=True):
-        order = np.argsort(own[:, 0], kind="stable")
-        ax.hlines(ranks, *own[order, 1:].T, color=style.GREY, linewidth=min(1.2, 120 / len(ranks)))
-        ax.plot(own[order, 0], ranks, marker="o", color=style.INK, **marks)
+    for ax, term, table, centre in zip(panels, terms, ends, shared, strict=True):
+        order = np.argsort(table[:, 0], kind="stable")
+        estimate, lower, upper = table[order].T
+        ax.hlines(ranks, lower, upper, color=style.GREY, linewidth=min(1.2, 120 / len(ranks)))
+        ax.plot(estimate, ranks, marker="o", color=style.INK, **marks)
         ax.axvline(centre, color=style.BLUE, linewidth=1.2)
         if len(labels) <= _MOST_NAMED:
-            ax.set_yticks(ranks, [style.literal(_short(labels[group])) for group in order])
+            ax.set_yticks(ranks, [style.literal(_shortened(labels[group])) for group in order])
         else:
-            ax.set(yticks=[], ylabel=f"{len(labels):,} groups, in order")
+            ax.set(yticks=[], ylabel=f"{len(labels):,} groups, sorted by estimate")
         ax.grid(False)
         style.set_title(ax, term)
-    note = f"each group's own, with its {100 * coverage:g}% interval (line: shared by all)"
+    note = f"each group's coefficient and {100 * coverage:g}% interval (line: the population value)"
     fig.supxlabel(note, fontsize="medium")
     return fig
 
@@ -64,7 +65,7 @@ def plot_multiples(
         ax.set(xlabel="", ylabel="")
         ax.tick_params(labelsize="x-small")
         style.thin_time_axis(ax)
-        style.set_title(ax, _short(title))
+        style.set_title(ax, _shortened(title))
     for ax in panels[len(titles) :]:
         ax.remove()
     fig.supxlabel(names[0], fontsize="medium")
@@ -74,5 +75,5 @@ def plot_multiples(
     return fig
 
 
-def _short(label: str) -> str:
+def _shortened(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NORMAL_975 = 1.959964
-_BAND: dict[str, Any] = {"color": style.BLUE, "alpha": 0.14, "linewidth": 0}
 
 
 def plot_residuals(
@@ -29,24 +28,17 @@ def plot_residuals(
     fig = style.get_figure(fig, (10, 6.8))
     in_time, quantiles, histogram, correlogram = style.get_panels(fig, 2, 2)
     present = np.isfinite(residuals)
-    _draw_in_time(in_time, time_axis, residuals, kinds)
+    style.draw_reference(in_time, 0, _NORMAL_975)
+    style.draw_points(in_time, time_axis.positions, residuals, kinds)
+    style.set_time_axis(in_time, time_axis)
+    style.set_title(in_time, "Residuals in time")
+    in_time.set_ylabel("quantile residual")
     _draw_quantiles(quantiles, residuals[present], kinds[present])
     _draw_histogram(histogram, residuals[present])
     _draw_correlogram(correlogram, autocorrelations, int(present.sum()))
     for ax in (in_time, quantiles, histogram, correlogram):
         ax.locator_params(axis="y", nbins=style.FEW_TICKS)
     return fig
-
-
-def _draw_in_time(
-    ax: Axes, time_axis: style.TimeAxis, residuals: np.ndarray, kinds: np.ndarray
-) -> None:
-    ax.axhspan(-_NORMAL_975, _NORMAL_975, **_BAND)
-    ax.axhline(0, color=style.BLUE, linewidth=1)
-    style.draw_points(ax, time_axis.positions, residuals, kinds)
-    style.set_time_axis(ax, time_axis)
-    style.set_title(ax, "Residuals in time")
-    ax.set_ylabel("quantile residual")
 
 
 def _draw_quantiles(ax: Axes, residuals: np.ndarray, kinds: np.ndarray) -> None:
@@ -57,7 +49,7 @@ def _draw_quantiles(ax: Axes, residuals: np.ndarray, kinds: np.ndarray) -> None:
     # The k-th smallest of n uniforms is Beta(k, n + 1 − k); a few hundred ranks draw the band.
     at = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 300)))
     lower, upper = (ndtri(betaincinv(at + 1, size - at, tail)) for tail in (0.025, 0.975))
-    ax.fill_between(expected[at], lower, upper, label="95% pointwise band", **_BAND)
+    ax.fill_between(expected[at], lower, upper, label="95% pointwise band", **style.BAND)
     ax.plot(expected[[0, -1]], expected[[0, -1]], color=style.BLUE, linewidth=1)
     ranked = np.argsort(residuals)
     style.draw_points(ax, expected, residuals[ranked], kinds[ranked])
@@ -67,11 +59,11 @@ def _draw_quantiles(ax: Axes, residuals: np.ndarray, kinds: np.ndarray) -> None:
 
 
 def _draw_histogram(ax: Axes, residuals: np.ndarray) -> None:
-    reach = max(3.5, np.abs(residuals).max())
-    bins = int(np.clip(reach * len(residuals) ** (1 / 3), 10, 80))
-    edges = np.linspace(-reach, reach, bins + 1).tolist()
+    limit = max(3.5, np.abs(residuals).max())
+    bins = int(np.clip(limit * len(residuals) ** (1 / 3), 10, 80))
+    edges = np.linspace(-limit, limit, bins + 1).tolist()
     ax.hist(residuals, edges, density=True, color="#B9C1C7", edgecolor="white")
-    grid = np.linspace(-reach, reach, 801)
+    grid = np.linspace(-limit, limit, 801)
     density = np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi)
     ax.plot(grid, density, color=style.BLUE, label="standard normal")
     ax.legend(loc="upper left", frameon=False, fontsize="small")
@@ -82,14 +74,13 @@ def _draw_histogram(ax: Axes, residuals: np.ndarray) -> None:
 def _draw_correlogram(ax: Axes, autocorrelations: np.ndarray, size: int) -> None:
     lags = np.arange(1, len(autocorrelations) + 1)
     bound = _NORMAL_975 / np.sqrt(size)
-    ax.axhspan(-bound, bound, **_BAND)
-    ax.axhline(0, color=style.BLUE, linewidth=1)
+    style.draw_reference(ax, 0, bound)
     ax.vlines(lags, 0, autocorrelations, color=style.INK, linewidth=1.2)
     ax.plot(lags, autocorrelations, "o", color=style.INK, markersize=3.5)
-    reach = max(2 * bound, 1.15 * np.abs(autocorrelations).max(initial=0))
+    limit = max(2 * bound, 1.15 * np.abs(autocorrelations).max(initial=0))
     style.set_time_axis(ax, style.TimeAxis(lags, "lag"))
     style.set_title(ax, "Autocorrelation")
-    ax.set(ylim=(-reach, reach), ylabel="correlation")
+    ax.set(ylim=(-limit, limit), ylabel="correlation")
 
 
 def plot_rows(
@@ -113,12 +104,8 @@ def plot_rows(
     if benchmark is not None:
         ax.axhline(benchmark, color=style.BLUE, linestyle="--", linewidth=1.1, label="benchmark")
     ax.set_ylim(0, 1.08 * np.nanmax(values))
-    ax.margins(x=0.015)
     _name_rows(ax, time, values, named)
-    ax.set_ylabel(name)
-    style.set_time_axis(ax, time_axis)
-    style.add_legend(ax, len(time))
-    return ax
+    return style.label_time_plot(ax, time_axis, name)
 
 
 def _name_rows(ax: Axes, time: np.ndarray, values: np.ndarray, named: Mapping[int, str]) -> None:

@@ -25,8 +25,9 @@ _MARKS = {
 # Beyond this many points a vector file grows large and slow, so they are drawn as pixels.
 _MOST_VECTOR_POINTS = 5000
 _LARGEST_MARK = 4.0
-# On a small panel. Ticks take most of the time of drawing one.
+# Small panels get few ticks, since ticks take most of the time of drawing a panel.
 FEW_TICKS = 4
+BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.14, "linewidth": 0}
 
 
 class TimeAxis(NamedTuple):
@@ -37,7 +38,8 @@ class TimeAxis(NamedTuple):
     labels: list[str] | None = None  # for rows named by text, at positions 0, 1, …
 
 
-def get_axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
+def get_axes(ax: Axes | None, size: tuple[float, float] = (10, 4.2)) -> Axes:
+    """`ax` in the common style, or new axes in a figure of this size."""
     if ax is None:
         ax = get_figure(None, size).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
@@ -57,16 +59,16 @@ def get_figure(fig: Figure | None, size: tuple[float, float]) -> Figure:
 
 
 def get_panels(fig: Figure, rows: int, columns: int) -> list[Axes]:
-    return [get_axes(ax, (0, 0)) for ax in fig.subplots(rows, columns, squeeze=False).flat]
+    return [get_axes(ax) for ax in fig.subplots(rows, columns, squeeze=False).flat]
 
 
 def literal(text: object) -> str:
-    """Users' text, kept from being read as mathematics."""
+    """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def set_title(ax: Axes, title: str) -> None:
-    # Given its height, Matplotlib does not lay out every tick again to find one.
+    # With an explicit `y`, Matplotlib does not lay out every tick again to position the title.
     ax.set_title(literal(title), loc="left", y=1, fontsize="medium", fontweight="bold", color=INK)
 
 
@@ -87,7 +89,7 @@ def set_time_axis(ax: Axes, time_axis: TimeAxis) -> None:
 
 
 def thin_time_axis(ax: Axes) -> None:
-    """Fewer ticks, for a small panel."""
+    """Use fewer ticks, for a small panel."""
     from matplotlib import dates
 
     locator = ax.xaxis.get_major_locator()
@@ -98,7 +100,7 @@ def thin_time_axis(ax: Axes) -> None:
 
 
 def point_style(points: int) -> dict[str, Any]:
-    """Marks shrink as the series grows."""
+    """The style of a marker, which is smaller in a longer series."""
     size = float(np.clip(50 / np.sqrt(points), 1.2, _LARGEST_MARK))
     return {
         "linestyle": "none",
@@ -109,7 +111,7 @@ def point_style(points: int) -> dict[str, Any]:
 
 
 def draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, kinds: np.ndarray) -> None:
-    """One mark a row: filled where the value was observed, hollow where it was not."""
+    """Draw a marker for each row: filled where the value was observed, and otherwise hollow."""
     for kind, (label, marker, edge, face) in _MARKS.items():
         rows = (kinds == kind) & np.isfinite(y)
         if rows.any():
@@ -118,8 +120,18 @@ def draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, kinds: np.ndarray) -> No
             ax.plot(x[rows], y[rows], marker=marker, mec=edge, mfc=face, label=label, **style)
 
 
-def add_legend(ax: Axes, points: int) -> None:
-    """Above the axes, where it hides no data: in one row, or in as many as their width needs."""
+def draw_reference(ax: Axes, centre: float, half_width: float) -> None:
+    """Draw a horizontal line, in a band if that is finite."""
+    if np.isfinite(centre + half_width):
+        ax.axhspan(centre - half_width, centre + half_width, **BAND)
+    ax.axhline(centre, color=BLUE, linewidth=1)
+
+
+def label_time_plot(ax: Axes, time_axis: TimeAxis, name: str) -> Axes:
+    """Label both axes, and put the legend above them, in as many rows as its width needs."""
+    ax.set_ylabel(literal(name))
+    ax.margins(x=0.015)
+    set_time_axis(ax, time_axis)
     labels = ax.get_legend_handles_labels()[1]
     inches = sum(0.45 + 0.062 * len(label) for label in labels)
     rows = math.ceil(inches / (ax.bbox.width / ax.figure.dpi))
@@ -127,7 +139,7 @@ def add_legend(ax: Axes, points: int) -> None:
         loc="lower right",
         bbox_to_anchor=(1, 1),
         ncols=math.ceil(len(labels) / rows),
-        markerscale=_LARGEST_MARK / point_style(points)["markersize"],
+        markerscale=_LARGEST_MARK / point_style(len(time_axis.positions))["markersize"],
         frameon=False,
         fontsize="small",
         borderaxespad=0.1,
@@ -135,3 +147,4 @@ def add_legend(ax: Axes, points: int) -> None:
         handlelength=1.3,
         handletextpad=0.4,
     )
+    return ax

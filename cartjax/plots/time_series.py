@@ -11,11 +11,12 @@ from cartjax.plots import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BAND_BEYOND = 1.0  # how far the band may stretch the axis, in ranges of the samples
+# A trend's band may extend the vertical axis by this multiple of the range of the samples.
+_MOST_EXTENSION = 1.0
 
 
 class SeriesValues(NamedTuple):
-    """What is known of each row, and what the model makes of it. All have length n."""
+    """Each row's kind, bounds, imputed value and regression value. All have length n."""
 
     kinds: np.ndarray
     lower: np.ndarray
@@ -27,7 +28,7 @@ class SeriesValues(NamedTuple):
 
 
 class Band(NamedTuple):
-    """The series less its noise, and the ends of its interval. All have length n."""
+    """A curve, such as the smoothed series or a trend, and the ends of its intervals."""
 
     centre: np.ndarray
     lower: np.ndarray
@@ -44,7 +45,7 @@ class Fan(NamedTuple):
 
 def plot_series(
     time_axis: style.TimeAxis,
-    readings: SeriesValues,
+    values: SeriesValues,
     *,
     name: str,
     coverage: float,
@@ -53,27 +54,29 @@ def plot_series(
     logarithmic: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw observed rows at their value, censored rows at their limit, and both kinds of
-    latent row at their imputed value, with an interval of the given coverage."""
-    ax = style.get_axes(ax, (10, 4.2))
-    time, kinds = time_axis.positions, readings.kinds
+    """Draw observed rows at their value, and censored rows at their limit. Censored and missing
+    rows also get their imputed value, with an interval of the given coverage."""
+    ax = style.get_axes(ax)
+    time, kinds = time_axis.positions, values.kinds
     marks = style.point_style(len(time))
     dense = marks["rasterized"]
     lines = {"linewidth": marks["markersize"] / 4.5, "rasterized": dense}
 
     if band is None:
-        ax.plot(time, readings.imputed, color=style.GREY, alpha=0.6, **lines)
+        ax.plot(time, values.imputed, color=style.GREY, alpha=0.6, **lines)
     else:
         ax.fill_between(time, *band[1:], color=style.BLUE, alpha=0.15, lw=0, rasterized=dense)
-        label = f"less noise, {_percent(coverage)} band"
+        label = f"smoothed (without noise), {_percent(coverage)} band"
         ax.plot(time, band.centre, color=style.BLUE, label=label, zorder=1.8, **lines)
-    draw_readings(ax, time, kinds, readings.lower, readings.upper, readings.imputed)
-    latent = (kinds != "observed") & np.isfinite(readings.imputed)
+    # A missing row has no bounds, and is marked at its imputed value.
+    lower = np.where(kinds == "missing", values.imputed, values.lower)
+    _draw_data(ax, time, kinds, lower, values.upper)
+    latent = (kinds != "observed") & np.isfinite(values.imputed)
     if latent.any():
         ax.vlines(
             time[latent],
-            readings.imputed_lower[latent],
-            readings.imputed_upper[latent],
+            values.imputed_lower[latent],
+            values.imputed_upper[latent],
             color=style.VERMILION,
             alpha=0.25,
             linewidth=marks["markersize"] / 2,
@@ -81,33 +84,24 @@ def plot_series(
             zorder=1,
         )
         label = f"imputed, {_percent(coverage)} interval"
-        imputed = readings.imputed[latent]
+        imputed = values.imputed[latent]
         ax.plot(time[latent], imputed, marker=".", color=style.VERMILION, label=label, **marks)
-    # Under the marks, unless they are so dense that they would hide it.
+    # The regression line goes under the markers, unless they are so dense as to hide it.
     lines |= {"linewidth": max(1.4 * lines["linewidth"], 0.8), "zorder": 3 if dense else 1.5}
-    ax.plot(time, readings.regression, color=style.GREEN, label="regression", **lines)
+    ax.plot(time, values.regression, color=style.GREEN, label="regression", **lines)
     if fan is not None:
         _draw_fan(ax, fan)
 
     if logarithmic:
-        set_log_axis(ax)
-    ax.set_ylabel(style.literal(name))
-    ax.margins(x=0.015)
-    style.set_time_axis(ax, time_axis)
-    style.add_legend(ax, len(time))
-    return ax
+        _set_log_axis(ax)
+    return style.label_time_plot(ax, time_axis, name)
 
 
-def draw_readings(
-    ax: Axes,
-    time: np.ndarray,
-    kinds: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    imputed: np.ndarray,
+def _draw_data(
+    ax: Axes, time: np.ndarray, kinds: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> None:
+    """Mark each row at its value, its limit or the middle of its interval."""
     heights = np.where(kinds == "left", upper, lower)
-    heights[kinds == "missing"] = imputed[kinds == "missing"]
     bounded = kinds == "interval"
     if bounded.any():
         heights[bounded] = (lower[bounded] + upper[bounded]) / 2
@@ -128,7 +122,7 @@ def _draw_fan(ax: Axes, fan: Fan) -> None:
     ax.plot(fan.positions, fan.centre, color=style.BLUE, linewidth=1.8, marker=marker, label=label)
 
 
-def set_log_axis(ax: Axes) -> None:
+def _set_log_axis(ax: Axes) -> None:
     """A logarithmic axis labelled with plain numbers, as a laboratory writes them."""
     from matplotlib import ticker
 
@@ -155,9 +149,9 @@ def plot_trend(
     logarithmic: bool,
     ax: Axes | None = None,
 ) -> Axes:
-    """A censored sample is a mark at its limit, with a line through all that it may be."""
+    """A censored sample is marked at its limit, with a line over the values that it may have."""
     ax, time = style.get_axes(ax, (8, 3.8)), time_axis.positions
-    draw_readings(ax, time, kinds, lower, upper, np.nan * lower)
+    _draw_data(ax, time, kinds, lower, upper)
     if logarithmic:
         ax.set_yscale("log")
     scale = ax.yaxis.get_transform()
@@ -166,11 +160,11 @@ def plot_trend(
     if line is not None:
         at, band = line
         ax.fill_between(at, band.lower, band.upper, color=style.BLUE, alpha=0.2, linewidth=0)
-        label = f"trend, {100 * coverage:g}% band"
+        label = f"trend, {_percent(coverage)} band"
         ax.plot(at, band.centre, color=style.BLUE, linewidth=2.2, label=label, zorder=3)
         least, most = scale.transform(np.array([band.lower.min(), band.upper.max()]))
-        reach = _BAND_BEYOND * (high - low)
-        bottom, top = np.clip(least, low - reach, bottom), np.clip(most, top, high + reach)
+        extension = _MOST_EXTENSION * (high - low)
+        bottom, top = np.clip(least, low - extension, bottom), np.clip(most, top, high + extension)
     ends = scale.inverted().transform(np.array([bottom, top]))
     ax.set_ylim(*ends)
     for kind, limits, end in (("left", upper, ends[0]), ("right", lower, ends[1])):
@@ -179,9 +173,5 @@ def plot_trend(
             time[rows], limits[rows], end, color=style.VERMILION, alpha=0.3, lw=width, zorder=1
         )
     if logarithmic:
-        set_log_axis(ax)
-    ax.set_ylabel(style.literal(name))
-    ax.margins(x=0.015)
-    style.set_time_axis(ax, time_axis)
-    style.add_legend(ax, len(time))
-    return ax
+        _set_log_axis(ax)
+    return style.label_time_plot(ax, time_axis, name)

@@ -35,9 +35,7 @@ def plot_traces(
     for ax, path, name, estimate, error in zip(
         panels, trace.T, names, estimates, errors, strict=False
     ):
-        if np.isfinite(estimate + error):
-            ax.axhspan(estimate - error, estimate + error, color=style.BLUE, alpha=0.14, lw=0)
-        ax.axhline(estimate, color=style.BLUE, linewidth=1)
+        style.draw_reference(ax, estimate, error)
         ax.plot(steps, path, color=style.INK, linewidth=1.1, marker=marker, markersize=2.5)
         ax.use_sticky_edges = False
         style.set_time_axis(ax, style.TimeAxis(steps, ""))
@@ -57,7 +55,7 @@ def plot_draws(
     panels = fig.subplots(len(names), 2, sharey="row", width_ratios=[4, 1], squeeze=False)
     rows = zip(panels, np.moveaxis(draws, -1, 0), names, logged, strict=True)
     for (trace, histogram), chains, name, logarithmic in rows:
-        # A few far draws would flatten the rest.
+        # The axis leaves out the most extreme draws, which would squeeze the rest together.
         low, lower, median, upper, high = np.quantile(chains, [0.002, 0.025, 0.5, 0.975, 0.998])
         trace.plot(chains.T, linewidth=0.4, alpha=0.7)
         if np.isfinite(high - low) and high > low:
@@ -71,5 +69,5 @@ def plot_draws(
         trace.margins(x=0)
         trace.spines[["top", "right"]].set_visible(False)
         style.set_title(trace, name)
-    fig.supxlabel("draw of each chain (lines: the median and the 95% interval)", fontsize="medium")
+    fig.supxlabel("draw within each chain (lines: the median and 95% interval)", fontsize="medium")
     return fig

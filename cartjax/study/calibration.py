@@ -14,16 +14,15 @@ from cartjax.study.designs.design import Baseline, Design, Sample
 from cartjax.study.results import StudyResults
 from cartjax.study.schema import Scenario
 from cartjax.study.summaries import text_tables
-from cartjax.study.summaries.performance import mean_of, median_of, sd_of
+from cartjax.study.summaries.performance import mean_of, median_of, sd_of, with_errors
 from cartjax.study.work.chunks import INVALID_MODEL
 
+NAME = "calibration"
 CRITICAL_Z = NormalDist().inv_cdf(0.975)
 KENDALL_Z = "estimate.kendall.z"
 
 _SEASONS = 12
-_HALF = math.log(2)
-NAME = "calibration"
-
+_LOG_2 = math.log(2)  # subtracted from a log to halve the value
 _FACTORS = ("n", "phi", "noise", "spacing")
 _SCENARIOS = (
     (16, 0.3, "no", "even"),
@@ -38,7 +37,7 @@ _SCENARIOS = (
     (240, 0.8, "yes", "uneven"),
 )
 _NU = 4.0
-_CENSORED = 0.3
+_CENSORED = 0.3  # the share of each series that is left-censored
 RISE = 2.0  # the trend at which power is stated, in SDs of the series over the record
 _HEADINGS = {
     "memory": "memory %",
@@ -50,30 +49,31 @@ _HEADINGS = {
     "converged": "converged %",
 }
 _NOTES = (
-    "No series has a trend. Monte Carlo errors are in parentheses. Memory is -1/log(phi) as a "
-    "share of the record. Width is that of the median 95% interval for the rise over the record, "
-    "in SDs of the series; SD in the next column is that of the estimates.",
-    "Figures are over the series that converged; 'at most' counts every failed or refused series "
-    "as a false trend.",
+    "No series has a trend. Monte Carlo errors are in parentheses. 'memory' is the correlation "
+    "timescale, -1/log(phi), as a share of the record's length. 'width' is the median width of the "
+    "95% interval for the rise over the record, in SDs of the series; the next column divides it "
+    "by 3.92 SDs of the estimates.",
+    "The figures are over the series that converged; 'at most' also counts every failed or refused "
+    "series as a false trend.",
     f"Power is for a rise of {RISE:g} SDs over the record, under a limit that moves with the "
     f"trend: the share of intervals wholly above -{RISE:g}. It is not adjusted for false trends.",
-    "For kendall, false trends are the seasonal Mann-Kendall test's, and the rest is from Sen's "
-    "slope and interval. With too few pairs it finds no trend, and its interval is unbounded. Ties "
-    "pile the slopes on zero, which narrows the interval and can leave zero in it when the test "
-    "rejects.",
+    "For kendall, false trends come from the seasonal Mann-Kendall test, and the rest from Sen's "
+    "slope and its interval. With too few pairs the test finds no trend, and the interval is "
+    "unbounded. Tied values give many slopes of zero, which narrows the interval and can leave "
+    "zero inside it when the test rejects.",
 )
 
 
 def half_limit(sample: Sample) -> dict[str, float]:
-    """Least squares with each non-detect at half its limit, and the usual t interval."""
+    """Least squares on the logs with each non-detect at half its limit, and its t interval."""
     from scipy.special import stdtrit
 
     values, trend = _substituted(sample), np.asarray(sample.exog["trend"])
-    values, trend, freedom = values - values.mean(), trend - trend.mean(), len(values) - 2
+    values, trend, df = values - values.mean(), trend - trend.mean(), len(values) - 2
     slope = trend @ values / (trend @ trend)
-    se = math.sqrt(np.sum((values - slope * trend) ** 2) / freedom / (trend @ trend))
-    reach = stdtrit(freedom, 0.975) * se
-    return _trend(slope, slope - reach, slope + reach) | {"se.trend": se}
+    se = math.sqrt(np.sum((values - slope * trend) ** 2) / df / (trend @ trend))
+    margin = stdtrit(df, 0.975) * se
+    return _trend(slope, slope - margin, slope + margin) | {"se.trend": se}
 
 
 def seasonal_kendall(sample: Sample) -> dict[str, float]:
@@ -92,18 +92,19 @@ def seasonal_kendall(sample: Sample) -> dict[str, float]:
     if not sd:
         return _trend(0.0 if len(slopes) else math.nan, -math.inf, math.inf) | {KENDALL_Z: 0.0}
     score = np.sign(slopes).sum()
-    # Each slope passed lowers the score by 2, so the test rejects until this many are passed.
-    passed = max(math.ceil((len(slopes) - 1 - CRITICAL_Z * sd) / 2), 0)
-    ends = (slopes[passed - 1], slopes[-passed]) if passed else (-math.inf, math.inf)
+    # Raising the hypothesised slope past a pairwise slope lowers the score by 2, so the interval's
+    # ends are the slopes of this rank from each end.
+    rank = max(math.ceil((len(slopes) - 1 - CRITICAL_Z * sd) / 2), 0)
+    ends = (slopes[rank - 1], slopes[-rank]) if rank else (-math.inf, math.inf)
     return _trend(np.median(slopes), *ends) | {KENDALL_Z: float((score - np.sign(score)) / sd)}
 
 
 def _substituted(sample: Sample) -> np.ndarray:
-    return np.where(sample.y.observed, sample.y.upper, sample.y.upper - _HALF)
+    return np.where(sample.y.observed, sample.y.upper, sample.y.upper - _LOG_2)
 
 
 def _monthly(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each month that has data, with its median time and value; the test takes one a month."""
+    """Each month that has data, with its median time and value; the test takes one per month."""
     months, groups, sizes = np.unique(
         np.floor(sample.times).astype(int), return_inverse=True, return_counts=True
     )
@@ -115,7 +116,7 @@ def _monthly(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
     values = medians(_substituted(sample))
     limit = sample.y.upper[~sample.y.observed].max(initial=-np.inf)
-    return months, medians(sample.times), np.where(values < limit, limit - _HALF, values)
+    return months, medians(sample.times), np.where(values < limit, limit - _LOG_2, values)
 
 
 def _variance(sizes: np.ndarray) -> float:
@@ -127,8 +128,8 @@ def _trend(estimate: float, lower: float, upper: float) -> dict[str, float]:
     return {f"{field}.trend": float(value) for field, value in numbers.items()}
 
 
-def memory(scenario: Scenario) -> float:
-    """The months across which the process's correlation falls to 1/e."""
+def _timescale(scenario: Scenario) -> float:
+    """The number of months over which the process's correlation falls to 1/e."""
     return -1 / math.log(scenario["phi"])
 
 
@@ -138,22 +139,13 @@ def generate(scenario: Scenario, rng: np.random.Generator) -> Sample:
     gaps = np.ones(n - 1) if scenario["spacing"] == "even" else rng.standard_exponential(n - 1)
     times = np.append(0, np.cumsum(gaps))
     exog = pd.DataFrame({"const": 1.0, "trend": times / times[-1]})
-    # The t part has variance ν/(ν−2) of its squared scale, and a normal process adds one more.
+    # The t part has variance σ²ν/(ν−2), and with noise the process is normal and adds σ².
     sigma2 = 1 / (_NU / (_NU - 2) + noisy)
-    noise, timescale = sigma2 * noisy, memory(scenario)
-    values = simulate(
-        exog.to_numpy(),
-        [0, 0],
-        None,
-        sigma2,
-        _NU,
-        rng,
-        times=times,
-        timescale=timescale,
-        noise=noise,
-    )
+    noise, timescale = sigma2 * noisy, _timescale(scenario)
+    process: dict[str, Any] = {"times": times, "timescale": timescale, "noise": noise}
+    values = simulate(exog.to_numpy(), [0, 0], None, sigma2, _NU, rng, **process)
     truth = {"const": 0.0, "trend": 0.0, "timescale": timescale, "sigma2": sigma2, "nu": _NU}
-    # The series' own quantile: one limit for all would hide nearly all of some persistent series.
+    # The limit is the series' own quantile. A fixed one would censor nearly all of some series.
     y = censor(values, lower=np.quantile(values, _CENSORED))
     return Sample(y, exog, truth=truth | {"sigma2.noise": noise}, times=times)
 
@@ -175,7 +167,12 @@ def by_scenario(results: StudyResults) -> pd.DataFrame:
     """A row for each scenario and method; `X_mcse` is the Monte Carlo error of X."""
     groups = dict(iter(results.replicates.groupby(["scenario", "model"])))
     return pd.DataFrame(
-        {"scenario": place, **scenario, "memory": memory(scenario) / scenario["n"], "method": name}
+        {
+            "scenario": place,
+            **scenario,
+            "memory": _timescale(scenario) / scenario["n"],
+            "method": name,
+        }
         | method_rates(groups[place, name])
         for place, scenario in enumerate(results.scenarios)
         for name in DESIGN.models
@@ -184,7 +181,7 @@ def by_scenario(results: StudyResults) -> pd.DataFrame:
 
 
 def averages(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each method. Scenarios count equally, and one with no figure leaves no average."""
+    """A row for each method. Scenarios count equally, and a NaN in any one gives a NaN."""
     rows = []
     for method, cells in table.groupby("method", sort=False):
         row = {"method": method, **cells[["series", "failed", "refused"]].sum()}
@@ -196,12 +193,12 @@ def averages(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def method_rates(fits: pd.DataFrame) -> dict[str, float]:
-    """The figures of one method in one scenario."""
+    """The rates of false trends, coverage and power of one method in one scenario."""
     converged = fits["converged"].to_numpy(bool)
     columns = ["estimate.trend", "lower.trend", "upper.trend", KENDALL_Z]
     estimate, lower, upper, z = fits[converged].reindex(columns=columns).to_numpy(float).T
     covered = (lower <= 0) & (upper >= 0)
-    # Tied non-detects pile Sen's slopes on zero, so its interval can hold 0 when the test rejects.
+    # Tied non-detects give many slopes of 0, so Sen's interval can contain 0 when the test rejects.
     false = np.where(np.isnan(z), ~covered, np.abs(z) > CRITICAL_Z)
     (width, width_error), (sd, sd_error) = _median_width(upper - lower), sd_of(estimate)
     ratio = ratio_error = math.nan
@@ -209,7 +206,7 @@ def method_rates(fits: pd.DataFrame) -> dict[str, float]:
         ratio = width / (2 * CRITICAL_Z * sd)
         ratio_error = ratio * math.hypot(width_error / width, sd_error / sd)
     lost, refused = int((~converged).sum()), int((fits["status"] == INVALID_MODEL).sum())
-    figures = {
+    rates = {
         "false_trends": mean_of(1.0 * false),
         "false_at_most": mean_of(np.append(false, np.ones(lost))),
         "coverage": mean_of(1.0 * covered),
@@ -218,14 +215,11 @@ def method_rates(fits: pd.DataFrame) -> dict[str, float]:
         "power": mean_of(1.0 * (lower > -RISE)),
         "converged": mean_of(1.0 * converged),
     }
-    row: dict[str, float] = {"series": len(fits), "failed": lost - refused, "refused": refused}
-    for name, (value, error) in figures.items():
-        row |= {name: value, f"{name}_mcse": error}
-    return row
+    return {"series": len(fits), "failed": lost - refused, "refused": refused} | with_errors(rates)
 
 
 def _median_width(widths: np.ndarray) -> tuple[float, float]:
-    """An unbounded interval counts as the widest; interpolating next to one gives no number."""
+    """An unbounded interval counts as the widest; the error is NaN if it depends on one."""
     if not len(widths):
         return math.nan, math.nan
     with np.errstate(invalid="ignore"):
@@ -234,7 +228,7 @@ def _median_width(widths: np.ndarray) -> tuple[float, float]:
 
 
 def markdown(table: pd.DataFrame) -> str:
-    """`table` is that of `rates.by_scenario`."""
+    """The study's report, from the `table` of `by_scenario`."""
     parts = [
         _table(table.drop(columns=["scenario", "false_at_most"])),
         "Averages over the scenarios:\n",
@@ -255,7 +249,4 @@ def _text(row: Mapping[Hashable, Any], name: str) -> str:
     if not is_share and not name.startswith("width"):
         return str(row[name])
     scale, digits = (100, 1) if is_share else (1, 2)
-    value, error = (
-        text_tables.number(scale * row.get(key, math.nan), digits) for key in (name, f"{name}_mcse")
-    )
-    return f"{value} ({error})" if error else value
+    return text_tables.number(scale * row[name], digits, scale * row.get(f"{name}_mcse", math.nan))

@@ -44,14 +44,15 @@ def read_design(source: str | PathLike[str]) -> Design:
     covariates : each "normal", "uniform", "binary" or "trend" (0 to 1), drawn afresh for each
         sample and named x1, x2, …
     phi, sigma2, nu : the errors; by default independent, of squared scale 1, and normal
-    timescale : in place of `phi`: continuous time, with this memory in mean gaps. `sigma2` is then
-        the process's own squared scale, and "trend" follows the times. A model that ignores the
-        times has no true `ar.L1`, and its `sigma2` estimates the innovations' scale instead.
+    timescale : in place of `phi`: continuous time, in which the correlation falls to 1/e over this
+        many mean gaps. `sigma2` is then the squared scale of the process itself, and "trend"
+        follows the times. A model that ignores the times has no true `ar.L1`, and its `sigma2`
+        estimates the innovations' scale instead.
     gaps : with `timescale`, the gaps between rows, of mean 1: "exponential", the default, "uniform"
         (0.5 to 1.5) or "even"
     ties : with `timescale` and `noise`, the probability that a row has the time of the one before
-    noise : the squared scale of measurement noise, to which `nu` then belongs
-    groups, random : a panel of this many groups of `n` rows, and the variances between them of the
+    noise : the squared scale of measurement noise, which then has the t tails of `nu`
+    groups, random : a panel of this many groups of `n` rows, and the between-group variances of the
         first coefficients of `beta`
     outlier : raise the largest value by this many standard deviations of the series
     left, right : censoring limits
@@ -88,9 +89,9 @@ def _text(path: Path) -> str:
         raw = file.read(_MOST_BYTES + 1)
     if len(raw) > _MOST_BYTES:
         raise InputError(f"a design is at most {_MOST_BYTES:,} bytes; is this a data file?")
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
@@ -112,7 +113,7 @@ def _design(document: dict[str, Any]) -> Design:
     if not isinstance(measures, list):
         raise InputError(f"measures must be a list in brackets, got {measures!r}")
 
-    scenarios = factorial.scenarios(grid)
+    scenarios = factorial.scenarios(factorial.axes(grid))
     for factor in scenarios[0]:
         if factor in data:
             raise InputError(f"{factor} is under both [data] and [grid]; keep one")

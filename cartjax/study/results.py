@@ -1,6 +1,5 @@
 """What a study gives: a row for each fit, their summary, tables and figures."""
 
-import itertools
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
@@ -26,8 +25,8 @@ class StudyResults:
     ----------
     replicates : a row for each fit, sorted by scenario, replicate and model: its seed, status and
         shares censored and missing, then `estimate.NAME`, `se.`, `mcse.`, `lower.`, `upper.` and
-        `truth.` for each parameter. A sample that the model refuses, or that leaves no posterior,
-        has the status `INVALID_MODEL`, and the reason in `error`.
+        `truth.` for each parameter. If the model refuses a sample, or its posterior would be
+        improper, the status is `INVALID_MODEL` and `error` gives the reason.
     scenarios : the settings of each scenario, by its number
 
     Examples
@@ -42,7 +41,7 @@ class StudyResults:
 
     def __init__(self, description: dict[str, Any], fits: pd.DataFrame) -> None:
         self._axes: list[list[Scenario]] = description["grid"]
-        self.scenarios = [factorial.merge(parts) for parts in itertools.product(*self._axes)]
+        self.scenarios = factorial.scenarios(self._axes)
         self._parameters = _parameter_names(fits, list(description["measures"]))
         numbers = [
             column
@@ -50,7 +49,7 @@ class StudyResults:
             for field in FIELDS
             if (column := f"{field}.{name}") in fits
         ]
-        # Two runs at once in one folder may both have fitted a replicate.
+        # Two simultaneous runs in one folder may both have fitted a replicate.
         fits = fits.drop_duplicates(list(FIT_KEY)).sort_values(list(FIT_KEY), ignore_index=True)
         fits = fits.reindex(columns=[*FIT_KEY, *FIT_FACTS, *numbers])
         fits = fits.astype(dict.fromkeys(numbers, float)).assign(
@@ -69,10 +68,10 @@ class StudyResults:
         median : of the estimates; its error is from the order statistics' 95% interval
         sd : of the estimates; its error is from their fourth moment
         mean_se : the mean reported standard error
-        coverage : the share of 95% intervals that hold `truth`
-        fits, failures : fits tried, and failed
-        count, intervals : converged fits with a value, and with an interval, which a ν at its bound
-            does not have
+        coverage : the share of 95% intervals that contain `truth`
+        fits, failures : the number of fits tried, and the number that failed
+        count, intervals : the number of converged fits with an estimate, and with an interval (a ν
+            at its bound has no interval)
 
         Examples
         --------
@@ -215,7 +214,7 @@ def load(folder: str | PathLike[str]) -> StudyResults:
 
 
 def _parameter_names(fits: pd.DataFrame, measures: list[str]) -> list[str]:
-    """Over all models: coefficients, the memory, the scales, ν, and then the measures."""
+    """Those of all models, in order: coefficients, autocorrelation, scales, ν, and measures."""
 
     def rank(name: str) -> tuple[int, tuple[int, int]]:
         return measures.index(name) if name in measures else -1, parameter_rank(name)

@@ -2,8 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
 from os import PathLike
 
 import numpy as np
@@ -12,19 +13,19 @@ from cartjax import __version__
 from cartjax.data.arguments import count
 from cartjax.data.files.export import write_csv
 from cartjax.data.messages import DataWarning, listing, quote, suggestion, warn
+from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
 from cartjax.study.designs.design import Baseline, Design, Sample, build_model
 from cartjax.study.designs.generator import Generator
 from cartjax.study.results import StudyResults
 from cartjax.study.work.chunks import Chunk, Record, fit_chunk, remaining
 from cartjax.study.work.cluster import submitter
 from cartjax.study.work.folder import Folder
-from cartjax.study.work.identity import describe
+from cartjax.study.work.identity import PROBED_REPLICATES, describe
 
-# Alone, large chunks keep the batches full; with workers, small ones keep every worker busy.
+# In one process, large chunks keep the batches full; with workers, small ones keep them all busy.
 _REPLICATES_ALONE = 300
 _REPLICATES_SHARED = 50
 _ROWS_IN_A_CHUNK = 1_000_000
-_PROBED_REPLICATES = 3
 
 
 def run(
@@ -37,10 +38,10 @@ def run(
 ) -> StudyResults:
     """Run a study in the folder `out`, or finish the one begun there.
 
-    More replications extend a folder, and fewer summarise the first ones. A folder is refused if it
-    holds another design or was begun by another release. Python functions are compared by the data
-    that they give for three replicates of each scenario, and measures by their code and the values
-    that they capture.
+    Raising `replications` adds to a folder, and lowering it summarises only the first replicates.
+    A folder is refused if it holds another design or was begun by another release. Python functions
+    are compared by the data that they give for three replicates of each scenario, and measures by
+    their code and the values that they capture.
 
     Parameters
     ----------
@@ -72,14 +73,12 @@ def run(
         return chunk_size or int(np.clip(_ROWS_IN_A_CHUNK // max(rows, 1), 1, usual))
 
     folder = Folder(out)
-    with warnings.catch_warnings():
-        _ignore_warnings_about_one_fit()
-        description, fault = describe(design), unused_truths(design)
-    # Said before the fits, which may take hours.
-    if fault is not None:
-        warn(fault)
-    with warnings.catch_warnings():
-        _ignore_warnings_about_one_fit()
+    with _ignoring_warnings_about_one_fit():
+        description, warning = describe(design), unused_truths(design)
+    # Warn now, since the fits may take hours.
+    if warning is not None:
+        warn(warning)
+    with _ignoring_warnings_about_one_fit():
         folder.claim(description)
         chunks = remaining(design, folder.finished(), size)
         left = sum(chunk.stop - chunk.start for chunk in chunks) * len(design.models)
@@ -94,7 +93,7 @@ def run(
                 for chunk in chunks:
                     keep(chunk, fit_chunk(design, chunk, __version__))
             else:
-                _share_out(executor, design, chunks, keep)
+                _fit_on_workers(executor, design, chunks, keep)
 
     fits = folder.fits()
     results = StudyResults(description, fits[fits["replicate"] < design.replications])
@@ -105,7 +104,7 @@ def run(
     return results
 
 
-def _share_out(
+def _fit_on_workers(
     executor: Executor,
     design: Design,
     chunks: list[Chunk],
@@ -125,24 +124,25 @@ def _share_out(
                 keep(chunk, future.result())
 
 
-def _ignore_warnings_about_one_fit() -> None:
+@contextmanager
+def _ignoring_warnings_about_one_fit() -> Iterator[None]:
     """Among thousands of fits these are expected, and the results count the failures."""
-    from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
-
-    for category in (ConvergenceWarning, NonStationaryWarning, DataWarning):
-        warnings.simplefilter("ignore", category)
+    with warnings.catch_warnings():
+        for category in (ConvergenceWarning, NonStationaryWarning, DataWarning):
+            warnings.simplefilter("ignore", category)
+        yield
 
 
 def unused_truths(design: Design) -> str | None:
-    """A warning, if some truths have a name that no estimate has while some estimates have none.
+    """A warning, if a true value matches no estimate by name and an estimate has no true value.
 
-    Either alone is usual: a generator may serve other models too, or know only some true values.
+    Either alone is normal: a generator may serve other models too, or know only some true values.
     """
     truths: dict[str, float] = {}
     estimated = dict.fromkeys(design.measures)
     for scenario in range(len(design.scenarios)):
         waiting = list(design.models)
-        for replicate in range(_PROBED_REPLICATES):
+        for replicate in range(PROBED_REPLICATES):
             sample = design.sample(scenario, replicate)
             truths |= sample.truth
             names = {model: _estimated_by(design, model, sample) for model in waiting}
@@ -151,8 +151,8 @@ def unused_truths(design: Design) -> str | None:
                 break
     unused = [name for name in truths if name not in estimated]
     if isinstance(design.generate, Generator):
-        # It gives the true values of every model that might be fitted. Only the covariates can be
-        # renamed, by a model that is a function.
+        # This generator gives true values for every model that might be fitted, so a mismatch can
+        # only come from a model function that renames the covariates.
         unused = [name for name in unused if name in sample.exog]
     unknown = [name for name in estimated if name not in truths]
     if not unused or not unknown:
@@ -165,11 +165,11 @@ def unused_truths(design: Design) -> str | None:
 
 
 def _estimated_by(design: Design, model: str, sample: Sample) -> Collection[str]:
-    """No names at all, if the model refuses this sample."""
-    recipe = design.models[model]
+    """The names that a model estimates; there are none if it refuses this sample."""
+    definition = design.models[model]
     try:
-        if isinstance(recipe, Baseline):
-            return [column.partition(".")[2] for column in recipe.estimate(sample)]
+        if isinstance(definition, Baseline):
+            return [column.partition(".")[2] for column in definition.estimate(sample)]
         return build_model(design, model, sample).param_names
     except ValueError:
         return []

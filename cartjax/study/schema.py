@@ -33,6 +33,8 @@ RESERVED = frozenset((*FIT_KEY, *FIT_FACTS, *SUMMARY))
 
 
 class StudyRecord(NamedTuple):
+    """What the tables and figures of a study are made from."""
+
     axes: list[list[Scenario]]  # the settings along each axis of the grid
     scenarios: list[Scenario]
     parameters: list[str]  # with the measures, in the order shown

@@ -61,7 +61,7 @@ def test_a_design_with_neither_keeps_the_identity_of_its_folder(fixtures):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("nu = 4", "phi = [0.5]", "either phi or timescale"),
+        ("nu = 4", "phi = [0.5]", "phi and timescale both set"),
         ("timescale = 6.0", "", "set timescale too"),
         ("noise = 0.5", "", "set noise, or drop ties"),
         ("nu = 4", "gaps = 'random'", "gaps must be one of"),

@@ -55,14 +55,14 @@ class Sample:
 
 @dataclass(frozen=True)
 class Baseline:
-    """A method that is no `CensoredAR`. `estimate` gives columns such as "lower.NAME"."""
+    """A comparison method other than `CensoredAR`. `estimate` gives columns like "lower.NAME"."""
 
     estimate: Callable[[Sample], dict[str, float]]
 
 
-# Of a fit's results or a posterior, as the model's method has it.
+# A measure's first argument is a fit's results, or a posterior if the model is sampled.
 Measure = Callable[[Any, Sample], float]
-Recipe = Mapping[str, Any] | Callable[[Sample], "CensoredAR"] | Baseline
+ModelDefinition = Mapping[str, Any] | Callable[[Sample], "CensoredAR"] | Baseline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +75,10 @@ class Design:
     models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model. The
         options `times` and `groups` are True, the default, to use any that a sample has, or False
         to ignore them. With `method="posterior"` it is sampled, to an effective size of `ess`; its
-        estimates are then medians, and its errors SDs. A function's model is never sampled.
-    grid : the levels of each factor; the factors of a nested mapping move together
+        estimates are then medians, and its standard errors are posterior SDs. A model that a
+        function returns is always fitted by maximum likelihood.
+    grid : the levels of each factor; the factors of a nested mapping vary together, and are not
+        crossed
     measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit or
         posterior
     replications : samples in each scenario; every model is fitted to every sample
@@ -95,7 +97,7 @@ class Design:
     """
 
     generate: Callable[[Scenario, np.random.Generator], Sample]
-    models: Mapping[str, Recipe]
+    models: Mapping[str, ModelDefinition]
     grid: Mapping[str, Any] = field(default_factory=dict)
     measures: Mapping[str, Measure] = field(default_factory=dict)
     replications: int = 300
@@ -131,7 +133,7 @@ class Design:
         >>> cj.study.read_design("paper-2").scenarios[8]
         {'left': 2.34, 'outlier': 1}
         """
-        return factorial.scenarios(self.grid)
+        return factorial.scenarios(factorial.axes(self.grid))
 
     @property
     def fits(self) -> int:
@@ -181,25 +183,25 @@ def fit_seed(design: Design, scenario: int, replicate: int) -> int:
 def build_model(design: Design, name: str, sample: Sample) -> "CensoredAR":
     from cartjax.models.censored_ar import CensoredAR
 
-    recipe = design.models[name]
-    if isinstance(recipe, Baseline):
+    definition = design.models[name]
+    if isinstance(definition, Baseline):
         raise TypeError(f"model {quote(name)} is a baseline, and has no CensoredAR")
-    if not callable(recipe):
-        options = {key: value for key, value in recipe.items() if key not in ("method", "ess")}
-        options["times"] = sample.times if recipe.get("times", True) else None
+    if not callable(definition):
+        options = {key: value for key, value in definition.items() if key not in ("method", "ess")}
+        options["times"] = sample.times if definition.get("times", True) else None
         if options.pop("groups", True):
             options |= {"groups": sample.groups, "exog_re": sample.exog_re}
         return CensoredAR(sample.y, sample.exog, **options)
-    model = recipe(sample)
+    model = definition(sample)
     if not isinstance(model, CensoredAR):
         raise TypeError(f"model {quote(name)} must return a CensoredAR, not {type(model).__name__}")
     return model
 
 
-def posterior_ess(recipe: Recipe) -> int | None:
+def posterior_ess(definition: ModelDefinition) -> int | None:
     """The effective size to which a model is sampled, or None if it is not sampled."""
-    if isinstance(recipe, Mapping) and recipe.get("method") == "posterior":
-        return int(recipe.get("ess", _DEFAULT_ESS))
+    if isinstance(definition, Mapping) and definition.get("method") == "posterior":
+        return int(definition.get("ess", _DEFAULT_ESS))
     return None
 
 
@@ -216,29 +218,29 @@ def _seeds(design: Design, scenario: int, replicate: int, *, stream: int) -> np.
 def _check_models(models: Any) -> None:
     if not isinstance(models, Mapping) or not models:
         raise InputError("models must name at least one model to fit")
-    for name, recipe in models.items():
+    for name, definition in models.items():
         if not isinstance(name, str) or not name:
             raise InputError(f"a model's name must be text, got {name!r}")
-        if callable(recipe) or isinstance(recipe, Baseline):
+        if callable(definition) or isinstance(definition, Baseline):
             continue
-        if not isinstance(recipe, Mapping):
+        if not isinstance(definition, Mapping):
             raise InputError(
                 f"models.{name} must hold a model's options ({', '.join(_MODEL_OPTIONS)}), but is "
-                f"{recipe!r}; give each model a name, and its options under that name"
+                f"{definition!r}; give each model a name, and its options under that name"
             )
-        for option in recipe:
+        for option in definition:
             if option not in _MODEL_OPTIONS:
                 raise InputError(
                     f"models.{name} has no option {quote(option)}. "
                     + suggestion(str(option), _MODEL_OPTIONS, "options")
                 )
-        method = choice(f"models.{name}.method", recipe.get("method", "ml"), _METHODS)
-        count(f"models.{name}.ess", recipe.get("ess", _DEFAULT_ESS), most=MOST_ESS)
-        if "ess" in recipe and method != "posterior":
+        method = choice(f"models.{name}.method", definition.get("method", "ml"), _METHODS)
+        count(f"models.{name}.ess", definition.get("ess", _DEFAULT_ESS), most=MOST_ESS)
+        if "ess" in definition and method != "posterior":
             raise InputError(f'models.{name}.ess applies to sampling; set method to "posterior"')
         for option in ("noise", "times", "groups"):
-            if not isinstance(recipe.get(option, False), bool | np.bool_):
+            if not isinstance(definition.get(option, False), bool | np.bool_):
                 raise InputError(
-                    f"models.{name}.{option} must be true or false, got {recipe[option]!r}; it "
+                    f"models.{name}.{option} must be true or false, got {definition[option]!r}; it "
                     f"says whether the model allows for the sample's {option}"
                 )

@@ -1,4 +1,4 @@
-"""A grid of factors, and the scenarios that it spans."""
+"""A factorial grid, and the scenarios that are its combinations of levels."""
 
 import itertools
 import json
@@ -15,7 +15,7 @@ MOST_SCENARIOS = 10_000
 
 
 def axes(grid: Mapping[str, Any]) -> list[list[Scenario]]:
-    """Each entry of `grid` as a list of settings. The factors of a nested entry move together."""
+    """Each entry of `grid` as a list of settings. The factors of a nested entry vary together."""
     if not isinstance(grid, Mapping):
         raise InputError(f"grid must map each factor to a list of levels, got {grid!r}")
     found = [_axis(name, entry) for name, entry in grid.items()]
@@ -29,13 +29,12 @@ def axes(grid: Mapping[str, Any]) -> list[list[Scenario]]:
     return found
 
 
-def scenarios(grid: Mapping[str, Any]) -> list[Scenario]:
+def scenarios(axes: list[list[Scenario]]) -> list[Scenario]:
     """Every combination of the axes, the last one changing fastest."""
-    return [merge(settings) for settings in itertools.product(*axes(grid))]
-
-
-def merge(settings: Iterable[Scenario]) -> Scenario:
-    return {factor: level for setting in settings for factor, level in setting.items()}
+    return [
+        {factor: level for setting in settings for factor, level in setting.items()}
+        for settings in itertools.product(*axes)
+    ]
 
 
 def canonical(scenario: Scenario) -> str:
@@ -61,7 +60,7 @@ def _axis(name: str, entry: Any) -> list[Scenario]:
     if len({len(levels) for levels in columns.values()}) != 1:
         sizes = ", ".join(f"{len(levels)} for {factor}" for factor, levels in columns.items())
         raise InputError(
-            f"the factors of grid.{name} move together, so each needs the same number of "
+            f"the factors of grid.{name} vary together, so each needs the same number of "
             f"levels; found {sizes or 'no factor'}"
         )
     axis = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -84,7 +83,7 @@ def _levels(factor: str, levels: Any) -> list[Any]:
 
 
 def _plain(factor: str, level: Any) -> Any:
-    """The level in the types that JSON keeps, since seeds and the folder are made from those."""
+    """The level in the types that JSON keeps, since the seeds and design.json are made from it."""
     if hasattr(level, "tolist"):
         level = level.tolist()
     if level is None or isinstance(level, bool | str | Integral):

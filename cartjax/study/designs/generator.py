@@ -27,7 +27,7 @@ _COVARIATES: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "binary": lambda rng, n: rng.integers(2, size=n),
     "trend": lambda rng, n: np.linspace(0, 1, n),
 }
-# Each has a mean of 1, so a timescale is in mean gaps.
+# Each has a mean of 1, so a timescale is measured in mean gaps.
 _GAPS: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
     "exponential": lambda rng, n: rng.standard_exponential(n),
     "uniform": lambda rng, n: rng.uniform(0.5, 1.5, n),
@@ -59,7 +59,7 @@ class Generator:
 
     data: Mapping[str, Any]  # the settings that all scenarios share
     lags: int  # the largest order fitted; lags beyond `phi` have a true value of zero
-    noise_fitted: bool = False  # if so, no noise is a true value of zero too
+    noise_fitted: bool = False  # whether any model has noise, whose true value may then be zero
 
     def __call__(self, scenario: Scenario, rng: np.random.Generator) -> Sample:
         settings = self.settings(scenario)
@@ -109,7 +109,7 @@ class Generator:
         return {**_DEFAULTS, **self.data, **scenario}
 
     def check(self, scenario: Scenario) -> None:
-        """Refuse settings of the wrong name or type; `simulate` and `censor` judge the rest."""
+        """Refuse settings of the wrong name or type; `simulate` and `censor` check the rest."""
         settings, known = self.settings(scenario), (*_REQUIRED, *_DEFAULTS)
         for name in settings:
             if name not in known:
@@ -123,11 +123,12 @@ class Generator:
         count("keep_first", settings["keep_first"], least=0, most=n)
         for name in ("sigma2", "missing", "outlier", "ties"):
             _check_number(name, settings[name])
-        for name in ("nu", "left", "right"):
+        for name in ("nu", "left", "right", "timescale", "noise"):
             if settings[name] is not None:
-                _check_number(name, settings[name], infinite=True)
-        if not 0 <= settings["missing"] < 1:
-            raise InputError(f"missing is a share in [0, 1), got {settings['missing']!r}")
+                _check_number(name, settings[name], infinite=name in ("nu", "left", "right"))
+        for name in ("missing", "ties"):
+            if not 0 <= settings[name] < 1:
+                raise InputError(f"{name} is a share in [0, 1), got {settings[name]!r}")
         _check_time_and_noise(settings)
         for name in ("beta", "phi", "random"):
             for value in _as_list(name, settings[name]):
@@ -144,7 +145,7 @@ class Generator:
 
 
 def _covariates(rng: np.random.Generator, settings: Mapping[str, Any]) -> tuple[np.ndarray, Any]:
-    """Those of one series or group, and its times if it has any."""
+    """The covariates of one series or group, and its times if it has any."""
     n, times = settings["n"], None if settings["timescale"] is None else _times(rng, settings)
     draws = [
         times / (times[-1] or 1)
@@ -162,31 +163,26 @@ def _times(rng: np.random.Generator, settings: Mapping[str, Any]) -> np.ndarray:
 
 
 def _check_time_and_noise(settings: Mapping[str, Any]) -> None:
-    for name in ("timescale", "noise"):
-        if settings[name] is not None:
-            _check_number(name, settings[name])
     if settings["gaps"] is not None:
         choice("gaps", settings["gaps"], _GAPS)
-    if not 0 <= settings["ties"] < 1:
-        raise InputError(f"ties is a share in [0, 1), got {settings['ties']!r}")
     if settings["timescale"] is None and (settings["gaps"] or settings["ties"]):
         raise InputError("gaps and ties apply to continuous time; set timescale too")
     if settings["timescale"] is not None and settings["phi"]:
-        raise InputError("the memory is either phi or timescale; keep one")
+        raise InputError("phi and timescale both set the autocorrelation; keep one")
     if settings["ties"] and not settings["noise"]:
-        raise InputError("only noise lets the values at one time differ; set noise, or drop ties")
+        raise InputError("values at one time can differ only by noise; set noise, or drop ties")
 
 
 def _check_groups(settings: Mapping[str, Any]) -> None:
     if (settings["groups"] is None) != (not settings["random"]):
         raise InputError(
-            "a panel needs both groups, their number, and random, the variance between them of "
-            "the constant and then of any further coefficients"
+            "a panel needs both groups and random: the number of groups, and the between-group "
+            "variances of the constant and of any further coefficients"
         )
     if settings["groups"] is not None:
         count("groups", settings["groups"], least=2, most=MOST_ROWS // settings["n"])
     if len(settings["random"]) > len(settings["beta"]):
-        raise InputError("random has more values than beta; give one for each of its first ones")
+        raise InputError("random has more values than beta; give at most one for each coefficient")
 
 
 def _check_number(name: str, value: Any, *, infinite: bool = False) -> None:
@@ -205,14 +201,14 @@ def _as_list(name: str, value: Any) -> list[Any]:
 
 
 def variance(results: "CensoredARResults | Posterior", sample: Sample) -> float:
-    """The fitted variance of the innovations plus any noise, which compares across families."""
+    """The fitted variance of the innovations plus any noise, comparable across families."""
     params = results.params
     nu = params.get("nu", results.model.nu or math.inf)
     return float(total_variance(params["sigma2"], nu, params.get("sigma2.noise")))
 
 
 def detected(results: "CensoredARResults | Posterior", sample: Sample) -> float:
-    """Whether the perturbed row has the smallest weight. Only a t fit has weights to ask."""
+    """Whether the perturbed row has the smallest weight. NaN unless this is a t fit."""
     from cartjax.models.results import CensoredARResults
 
     if not isinstance(results, CensoredARResults) or results.model.dist == "normal":
@@ -224,7 +220,7 @@ MEASURES = {"variance": variance, "detected": detected}
 
 
 def total_variance(sigma2: float, nu: float, noise: float | None) -> float:
-    """`noise` is None in a model that has none, where ν belongs to the innovations."""
+    """`noise` is None in a model that has none, whose innovations then have the t tails."""
     inflation = 1 - 2 / nu if nu > 2 else math.nan
     if noise is None:
         return sigma2 / inflation

@@ -25,7 +25,7 @@ HOME = Path(__file__).parent
 STUDIES = ("paper-1", "paper-2")
 
 _CELL = ["scenario", "model", "statistic", "parameter"]
-_KEY = "Published values are in braces; 'lost %' is the share of rows censored or missing."
+_LEGEND = "Published values are in braces; 'lost %' is the share of rows censored or missing."
 _NOTES = {
     "paper-1": (
         "The published fits stopped after a fixed number of iterations, which held ν near its "
@@ -34,14 +34,14 @@ _NOTES = {
     "paper-2": (
         "The variance is νσ²/(ν−2), over the fits with ν > 2; 'left out' counts the others. The "
         "published fits stopped after a fixed number of iterations, which held ν well below the "
-        "bound of 200 that normal data often reach. Detection, in percent, stops near 98, since a "
-        "maximum in the first two rows has no weight."
+        "bound of 200 that normal data often reach. The detection rate cannot pass about 98%, "
+        "since the first two rows have no weights, and the outlier may be one of them."
     ),
 }
 
 
 def comparison(name: str, results: "StudyResults") -> pd.DataFrame:
-    """A row for each published figure, with ours and its Monte Carlo error beside it."""
+    """A row for each published figure, with cartjax's figure and its Monte Carlo error."""
     table = pd.read_csv(HOME / f"{name}.csv", comment="#")
     factors = list(table.columns[: table.columns.get_loc("model")])
     scenarios = results.summary[["scenario", *factors]].drop_duplicates("scenario")
@@ -92,11 +92,11 @@ def comparison_markdown(name: str, results: "StudyResults") -> str:
         lost = text_tables.number(100 * shares.loc[scenario].sum(), 1)
         figures = (texts.get(column, "") for column in parameters + extra)
         cells.append([*levels, lost, model, heading, *figures])
-    return f"{text_tables.markdown(cells)}\n{textwrap.fill(f'{_KEY} {_NOTES[name]}', 100)}\n"
+    return f"{text_tables.markdown(cells)}\n{textwrap.fill(f'{_LEGEND} {_NOTES[name]}', 100)}\n"
 
 
 def plot_residuals(design: Design, dist: str) -> "Figure":
-    """Study 1's residual plots: one longest series, censored at each limit and fitted as `dist`."""
+    """Study 1's residual plots: a series of the largest n, censored at each limit and fitted."""
     longest = max(scenario["n"] for scenario in design.scenarios)
     scenarios = [scenario for scenario in design.scenarios if scenario["n"] == longest]
     fig = style.get_figure(None, (17, 12))

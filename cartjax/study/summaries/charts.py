@@ -21,23 +21,23 @@ MOST_GROUPS = 12
 _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv"
 _LINES = ("-", "--", ":", "-.")
-# Their estimates span orders of magnitude.
+# The estimates of these span orders of magnitude, and so get a logarithmic axis.
 _LOGARITHMIC = ("timescale", "nu", "variance")
 
 
 class _FactorView(NamedTuple):
-    """The grid seen along one factor."""
+    """The scenarios arranged by the factor on the horizontal axis."""
 
     factor: str
     levels: list[Any]
-    groups: dict[str, list[int]]  # each setting of the other factors: its scenario at each level
+    groups: dict[str, list[int]]  # by the other factors' levels, the scenario at each of `levels`
 
 
 def estimates(record: StudyRecord, x: str | None, fig: "Figure | None") -> "Figure":
     """A row of panels for each parameter, and a column for each setting of the other factors."""
     view = _view_along(record, x)
     good = record.replicates[record.replicates["converged"]]
-    # A yes-or-no measure has a rate, which the tables give, but no box.
+    # A binary measure gets no box plot; the tables give its rate.
     names = [
         name
         for name in record.parameters
@@ -56,7 +56,7 @@ def estimates(record: StudyRecord, x: str | None, fig: "Figure | None") -> "Figu
     for row, name in zip(panels, names, strict=True):
         row[0].set_ylabel(style.literal(name))
         for ax, scenarios in zip(row, view.groups.values(), strict=True):
-            style.get_axes(ax, (0, 0))
+            style.get_axes(ax)
             for slot, model in enumerate(models):
                 samples: list[Any] = [
                     cells[key][f"estimate.{name}"].dropna() if key in cells else []
@@ -93,11 +93,11 @@ def mse(record: StudyRecord, x: str | None, fig: "Figure | None") -> "Figure":
     fig = style.get_figure(fig, (2.4 + 3 * columns, 0.3 + 2.6 * rows))
     legend: dict[str, Any] = {}
     for position, name in enumerate(names, start=1):
-        ax = style.get_axes(fig.add_subplot(rows, columns, position), (0, 0))
+        ax = style.get_axes(fig.add_subplot(rows, columns, position))
         lines = itertools.product(enumerate(models), enumerate(view.groups.items()))
         for (m, model), (g, (title, scenarios)) in lines:
-            mine = summary[(summary["model"] == model) & (summary["parameter"] == name)]
-            line = mine.set_index("scenario").reindex(scenarios).iloc[order]
+            selected = summary[(summary["model"] == model) & (summary["parameter"] == name)]
+            line = selected.set_index("scenario").reindex(scenarios).iloc[order]
             label = ": ".join(filter(None, [model if len(models) > 1 or not title else "", title]))
             legend[style.literal(label)] = ax.errorbar(
                 at[order],

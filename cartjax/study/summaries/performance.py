@@ -9,7 +9,7 @@ import pandas as pd
 
 from cartjax.study.schema import SUMMARY
 
-_Figure = tuple[float, float]  # a statistic, and its Monte Carlo error
+Statistic = tuple[float, float]  # a statistic, and its Monte Carlo error
 
 
 def summarise(replicates: pd.DataFrame, parameters: list[str]) -> pd.DataFrame:
@@ -17,16 +17,16 @@ def summarise(replicates: pd.DataFrame, parameters: list[str]) -> pd.DataFrame:
     rows = [
         {"scenario": scenario, "model": model, **row}
         for (scenario, model), fits in replicates.groupby(["scenario", "model"])
-        for row in _cell(fits, parameters)
+        for row in _parameter_rows(fits, parameters)
     ]
     return pd.DataFrame(rows, columns=["scenario", "model", *SUMMARY])
 
 
-def _cell(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[str, Any]]:
+def _parameter_rows(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[str, Any]]:
     good = fits[fits["converged"]]
     totals = {"fits": len(fits), "failures": len(fits) - len(good)}
     present = [name for name in parameters if fits[f"estimate.{name}"].notna().any()]
-    # Where no fit gave any number, one row still has to show the failures.
+    # If no fit gave any estimate, one row is still needed to show the failures.
     for name in present or [""]:
         estimate, se, lower, upper, truth = (
             np.asarray(good.get(f"{field}.{name}", np.full(len(good), np.nan)), dtype=float)
@@ -36,7 +36,7 @@ def _cell(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[str, Any]]
         covered = np.where(
             has_interval & ~np.isnan(truth), (lower <= truth) & (truth <= upper), np.nan
         )
-        figures = {
+        statistics = {
             "mean": mean_of(estimate),
             "median": median_of(estimate),
             "bias": mean_of(estimate - truth),
@@ -45,48 +45,49 @@ def _cell(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[str, Any]]
             "mse": mean_of((estimate - truth) ** 2),
             "coverage": mean_of(covered),
         }
-        row = {
-            "parameter": name,
-            "truth": _typical(truth),
-            **totals,
-            "count": len(_known(estimate)),
-            "intervals": int(has_interval.sum()),
-        }
-        for statistic, (value, error) in figures.items():
-            row |= {statistic: value, f"{statistic}_mcse": error}
-        yield row
+        counts = {"count": len(_without_nan(estimate)), "intervals": int(has_interval.sum())}
+        row: dict[str, Any] = {"parameter": name, "truth": _true_value(truth), **totals, **counts}
+        yield row | with_errors(statistics)
 
 
-def _known(values: np.ndarray) -> np.ndarray:
+def with_errors(statistics: dict[str, Statistic]) -> dict[str, float]:
+    """The columns X and X_mcse for each statistic X."""
+    row: dict[str, float] = {}
+    for name, (value, error) in statistics.items():
+        row |= {name: value, f"{name}_mcse": error}
+    return row
+
+
+def _without_nan(values: np.ndarray) -> np.ndarray:
     return values[~np.isnan(values)]
 
 
-def _typical(truth: np.ndarray) -> float:
-    """The true value, unrounded where it is constant; its mean where each replicate has its own."""
-    distinct = np.unique(_known(truth))
+def _true_value(truth: np.ndarray) -> float:
+    """The true value if it is the same in all replicates, and otherwise its mean."""
+    distinct = np.unique(_without_nan(truth))
     return float(distinct[0]) if len(distinct) == 1 else mean_of(truth)[0]
 
 
-def mean_of(values: np.ndarray) -> _Figure:
-    values = _known(values)
+def mean_of(values: np.ndarray) -> Statistic:
+    values = _without_nan(values)
     if len(values) < 2:
         return (values[0] if len(values) else math.nan), math.nan
     return values.mean(), values.std(ddof=1) / math.sqrt(len(values))
 
 
-def median_of(values: np.ndarray) -> _Figure:
-    """The error is read off the order statistics' 95% interval, so no shape is assumed."""
-    values = _known(values)
+def median_of(values: np.ndarray) -> Statistic:
+    """The error comes from the order statistics' 95% interval, so no shape is assumed."""
+    values = _without_nan(values)
     if len(values) < 2:
         return mean_of(values)
-    reach = min(0.5, 0.98 / math.sqrt(len(values)))
-    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
-    return middle, (high - low) / (4 * reach * math.sqrt(len(values)))
+    half_width = min(0.5, 0.98 / math.sqrt(len(values)))
+    low, middle, high = np.quantile(values, [0.5 - half_width, 0.5, 0.5 + half_width])
+    return middle, (high - low) / (4 * half_width * math.sqrt(len(values)))
 
 
-def sd_of(values: np.ndarray) -> _Figure:
+def sd_of(values: np.ndarray) -> Statistic:
     """The error uses the fourth moment: the normal formula is far too small for skewed ν."""
-    values = _known(values)
+    values = _without_nan(values)
     n = len(values)
     if n < 2:
         return math.nan, math.nan

@@ -45,21 +45,25 @@ def summary_cells(record: StudyRecord, statistics: Sequence[str], digits: int) -
     return cells
 
 
-def number(value: float, digits: int) -> str:
-    return "" if math.isnan(value) else f"{value:z.{digits}f}"
+def number(value: float, digits: int, error: float = math.nan) -> str:
+    """Blank for NaN, and followed by any Monte Carlo error in parentheses."""
+    text = "" if math.isnan(value) else f"{value:z.{digits}f}"
+    return text if math.isnan(error) else f"{text} ({number(error, digits)})"
 
 
 def markdown(cells: Cells) -> str:
-    """Padded, so that it also reads well on a terminal."""
+    """The columns are padded, so that the table also reads well on a terminal."""
     right = _numeric_columns(cells)
     rows = [[_escape_markdown(cell) for cell in row] for row in cells]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     layout = list(zip(widths, right, strict=True))
-    rows.insert(1, ["-" * (width - 1) + (":" if flush else "-") for width, flush in layout])
+    rows.insert(
+        1, ["-" * (width - 1) + (":" if is_numeric else "-") for width, is_numeric in layout]
+    )
     lines = (
         " | ".join(
-            cell.rjust(width) if flush else cell.ljust(width)
-            for cell, (width, flush) in zip(row, layout, strict=True)
+            cell.rjust(width) if is_numeric else cell.ljust(width)
+            for cell, (width, is_numeric) in zip(row, layout, strict=True)
         )
         for row in rows
     )
@@ -67,7 +71,7 @@ def markdown(cells: Cells) -> str:
 
 
 def latex(cells: Cells) -> str:
-    alignment = "".join("r" if flush else "l" for flush in _numeric_columns(cells))
+    alignment = "".join("r" if is_numeric else "l" for is_numeric in _numeric_columns(cells))
     header, *body = (" & ".join(map(_escape_latex, row)) + r" \\" for row in cells)
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *body]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
@@ -78,7 +82,7 @@ def _with_error(statistic: str, value: float, error: float, digits: int) -> str:
         value, error, digits = 100 * value, 100 * error, 1
     if statistic == "mse":
         digits += 1
-    return number(value, digits) + ("" if math.isnan(error) else f" ({number(error, digits)})")
+    return number(value, digits, error)
 
 
 def _numeric_columns(cells: Cells) -> list[bool]:

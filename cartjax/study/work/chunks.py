@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -62,22 +61,22 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
             f"a worker has cartjax {__version__}, not {release}; install the same everywhere"
         )
     records = []
-    # By the effective size asked of a posterior, or None for a fit.
+    # Batches are keyed by the effective sample size of a posterior, or None for a fit.
     batches: dict[int | None, list[tuple[Record, Sample, CensoredAR]]] = defaultdict(list)
     for replicate in range(chunk.start, chunk.stop):
         sample = design.sample(chunk.scenario, replicate)
         seed = fit_seed(design, chunk.scenario, replicate)
-        for name, recipe in sorted(design.models.items()):
+        for name, definition in sorted(design.models.items()):
             record: Record = {"replicate": replicate, "model": name, "seed": seed}
             records.append(record)
             try:
                 record |= _shares(sample)
-                if isinstance(recipe, Baseline):
-                    record |= _baseline_record(recipe, sample)
+                if isinstance(definition, Baseline):
+                    record |= _baseline_record(definition, sample)
                     continue
-                model, ess = build_model(design, name, sample), posterior_ess(recipe)
+                model, ess = build_model(design, name, sample), posterior_ess(definition)
                 if ess is not None:
-                    # One improper model would have the whole batch refused.
+                    # Checked here, since one improper posterior would stop the whole batch.
                     check_proper(model._specification)
                 batches[ess].append((record, sample, model))
             except ValueError as error:
@@ -87,15 +86,16 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
         kept, samples, models = zip(*batch, strict=True)
         seeds = [record["seed"] for record in kept]
         if ess is None:
-            # With one lane, a CPU gives the same bits however the study is cut into chunks.
+            # With one lane, a CPU gives identical results however the study is cut into chunks.
             lanes = 1 if jax.default_backend() == "cpu" else None
             fits = fit_many(models, seed=seeds, tol=design.tol, lanes=lanes, progress=False)
-            found = map(partial(_fit_record, design), fits, samples)
+            for record, results, sample in zip(kept, fits, samples, strict=True):
+                record |= _status(results) | {"nu_at_bound": bool(results.nu_at_bound)}
+                record |= _numbers(design, results, results.mcse, sample)
         else:
             posteriors = sample_many(models, seed=seeds, ess=ess, progress=False)
-            found = map(partial(_posterior_record, design), posteriors, samples)
-        for record, outcome in zip(kept, found, strict=True):
-            record |= outcome
+            for record, posterior, sample in zip(kept, posteriors, samples, strict=True):
+                record |= _posterior_record(design, posterior, sample)
     return records
 
 
@@ -114,22 +114,17 @@ def _shares(sample: Sample) -> Record:
     }
 
 
-def _fit_record(design: Design, results: "CensoredARResults", sample: Sample) -> Record:
-    numbers = _numbers(design, results, results.mcse, sample)
-    return _ending(results) | {"nu_at_bound": bool(results.nu_at_bound)} | numbers
-
-
 def _posterior_record(design: Design, posterior: "Posterior", sample: Sample) -> Record:
     draws = posterior._record.pooled
     if not len(draws):
-        return _ending(posterior)
-    # A median's error is read off the quantiles around it, which a long tail does not inflate.
-    reaches = 0.5 / np.sqrt(np.fmax(posterior.ess.to_numpy(), 1))
+        return _status(posterior)
+    # A median's Monte Carlo error comes from nearby quantiles, which a long tail does not inflate.
+    half_widths = 0.5 / np.sqrt(np.fmax(posterior.ess.to_numpy(), 1))
     mcse = [
-        np.ptp(np.quantile(column, [0.5 - reach, 0.5 + reach])) / 2
-        for column, reach in zip(draws.T, reaches, strict=True)
+        np.ptp(np.quantile(column, [0.5 - half_width, 0.5 + half_width])) / 2
+        for column, half_width in zip(draws.T, half_widths, strict=True)
     ]
-    return _ending(posterior) | _numbers(design, posterior, mcse, sample)
+    return _status(posterior) | _numbers(design, posterior, mcse, sample)
 
 
 def _baseline_record(baseline: Baseline, sample: Sample) -> Record:
@@ -138,7 +133,7 @@ def _baseline_record(baseline: Baseline, sample: Sample) -> Record:
     return {"converged": True, "status": "CONVERGED", **numbers, **_truths(names, sample)}
 
 
-def _ending(results: "CensoredARResults | Posterior") -> Record:
+def _status(results: "CensoredARResults | Posterior") -> Record:
     return {"converged": bool(results.converged), "status": results.status.name}
 
 

@@ -10,7 +10,7 @@ from cartjax.exceptions import InputError
 
 # With one thread, Dask would otherwise allow a worker one core's share of the memory.
 WORKER_OPTIONS = "--nthreads 1 --memory-limit 0.9"
-_RESUME = "finished chunks are kept, and the same command goes on from them"
+_RESUME = "finished chunks are kept, and the same command resumes the study"
 
 
 @contextmanager
@@ -33,23 +33,26 @@ def dask_executor(address: str, notify: Callable[[str], None]) -> Iterator[Execu
             yield client.get_executor(pure=False)
         except KilledWorker:
             raise OSError(
-                f"one chunk killed several workers, as a lack of memory would; {_RESUME}"
+                f"several workers died on one chunk, perhaps out of memory; {_RESUME}"
             ) from None
         except CancelledError:
             raise OSError(f"lost the scheduler at {address}; {_RESUME}") from None
 
 
 def submitter(executor: Executor) -> Callable[..., Future[Any]]:
-    """`executor.submit`. Dask waits for ever on a task that it cannot unpickle, so its workers are
-    checked first, and one that joins later is sent code that needs no cartjax to say so."""
+    """`executor.submit`, with a check that each Dask worker has this release of cartjax.
+
+    Dask waits for ever on a task that it cannot unpickle. So the present workers are checked now,
+    and each task is wrapped in a check that needs no cartjax, for workers that join later.
+    """
     if (client := getattr(executor, "_client", None)) is None:
         return executor.submit
     import cloudpickle
 
     release = __version__
 
-    # Being local, these two travel as code and not as names.
-    def fault() -> str | None:
+    # Local functions are pickled as code, so a worker can run these without importing cartjax.
+    def mismatch() -> str | None:
         try:
             import cartjax
         except ImportError:
@@ -62,12 +65,12 @@ def submitter(executor: Executor) -> Callable[..., Future[Any]]:
 
         from distributed import get_worker
 
-        if (found := fault()) is not None:
+        if (found := mismatch()) is not None:
             raise InputError(f"the worker {get_worker().address} {found}")
         function, arguments = pickle.loads(work)
         return function(*arguments)
 
-    for address, found in sorted(client.run(fault).items()):
+    for address, found in sorted(client.run(mismatch).items()):
         if found is not None:
             raise InputError(f"the worker {address} {found}")
     return lambda function, *given: executor.submit(guarded, cloudpickle.dumps((function, given)))

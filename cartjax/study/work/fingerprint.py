@@ -1,7 +1,7 @@
 """A digest of what a function computes, which is the same in every release of Python.
 
-Bytecode differs between releases, but its names, constants and operators do not, nor their places
-in the source. With them go the values that the function has captured.
+Bytecode differs between releases, but its names, constants and operators do not, nor their
+positions in the source. The digest covers those, and the values that the function has captured.
 """
 
 import dis
@@ -62,22 +62,19 @@ def _described(value: Any, depth: int) -> Any:
     call = vars(type(value)).get("__call__")
     if type(value).__module__ == "operator":
         return repr(value)
-    own = isinstance(call, FunctionType) or not _is_installed(type(value))
-    return (
-        [type(value).__name__, *each(call, getattr(value, "__dict__", None))]
-        if own
-        else type(value).__name__
-    )
+    if isinstance(call, FunctionType) or not _is_installed(type(value)):
+        return [type(value).__name__, *each(call, getattr(value, "__dict__", None))]
+    return type(value).__name__
 
 
 def _is_installed(function: Any) -> bool:
-    """A library's own code is known by its name, since it changes with the library."""
+    """Installed code is identified by name alone, since it changes with each release."""
     home = getattr(sys.modules.get(function.__module__), "__file__", None) or ""
     return home.startswith(_INSTALLED) or str(function.__module__).startswith("cartjax.")
 
 
 def _tokens(code: CodeType) -> Iterator[tuple[tuple[int, int], str]]:
-    """Each with the place where its expression ends."""
+    """The names, constants and operators of `code`, each with the position where it ends."""
     for step in dis.get_instructions(code):
         where = step.positions
         place = (where.end_lineno or 0, where.end_col_offset or 0) if where else (0, 0)
@@ -89,7 +86,7 @@ def _tokens(code: CodeType) -> Iterator[tuple[tuple[int, int], str]]:
             yield place, repr(step.argval)
         elif step.opname in ("BINARY_OP", "UNARY_NEGATIVE") and step.argrepr != "[]":
             yield place, step.argrepr or "negative"
-    # Keywords are held as tuples too, and each release loads those in its own way.
+    # Tuples, which also hold the names of keywords, are loaded differently by each release.
     for constant in code.co_consts:
         if isinstance(constant, tuple | frozenset) and len(constant):
             yield (0, 0), repr(_described(constant, 0))

@@ -12,7 +12,7 @@ import pandas as pd
 from cartjax.data.files.atomic import replacing
 from cartjax.exceptions import InputError
 from cartjax.study.work.chunks import Chunk, Record
-from cartjax.study.work.identity import FORMER, difference
+from cartjax.study.work.identity import LEGACY_MEASURES, difference
 
 FORMAT = "cartjax study"
 VERSION = 1
@@ -27,7 +27,7 @@ class Folder:
         self._chunks = self.path / "chunks"
 
     def claim(self, description: dict[str, Any]) -> None:
-        """Begin a study here, or make sure that the one here is the same."""
+        """Begin a study in this folder, or check that the one already here has the same design."""
         if self._design.exists():
             if reason := difference(self.description(), description):
                 raise InputError(
@@ -38,7 +38,7 @@ class Folder:
             self._check_unused()
             self.path.mkdir(parents=True, exist_ok=True)
             document = {"format": FORMAT, "version": VERSION, **description}
-            document.pop(FORMER, None)
+            document.pop(LEGACY_MEASURES, None)
             self.write(self._design.name, json.dumps(document, indent=1))
         self._chunks.mkdir(exist_ok=True)
 
@@ -79,7 +79,7 @@ class Folder:
         return pd.concat(tables, ignore_index=True)
 
     def write(self, name: str, text: str) -> None:
-        """Make the file appear whole or not at all, even if the process or the machine dies."""
+        """Write a file atomically, so that a crash never leaves a part of one."""
         with replacing(self.path / name) as file:
             file.write(text.encode())
 
