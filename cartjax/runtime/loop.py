@@ -121,8 +121,12 @@ def run_schedule(
     size, span, steps = job.shape.size, job.shape.process.lags + 1, steps_for(job.shape)
     usual = job.shape.process.chains
     problem, state = programs.compiled(begin, size, Effort.LEAST, chains=samples)(job.data)
-    zeros: list[Any] = [np.zeros((span,) * rank + (size,)) for rank in range(3)]
-    average, pieces, work = Statistics(*zeros), [], size * samples // usual
+    average = Statistics(
+        weight=jax.device_put(np.zeros(size)),
+        first=jax.device_put(np.zeros((span, size))),
+        second=jax.device_put(np.zeros((span, span, size))),
+    )
+    pieces, work = [], size * samples // usual
     stride = min(TRACE_ROWS, programs.sweeps_per_call(work))
     iterate = programs.compiled(follow_schedule, work)
     for done in range(0, iterations, stride):

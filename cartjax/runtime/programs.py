@@ -53,7 +53,7 @@ def once(key: Hashable, make: Callable[[], _Made]) -> _Made:
         return found
     with _tracing, own_settings(), jax.default_device(device):
         if (key, device) not in _made:
-            # Linux aborts a process at about 65,000 memory mappings, and a fit's shape takes up to
+            # Linux aborts a process at about 65,000 memory mappings, and a fit's shape takes about
             # a thousand. Dropping our executables frees theirs, and leaves the user's alone.
             if _share_of_mappings_used() > _MOST_MAPPINGS:
                 _made.clear()

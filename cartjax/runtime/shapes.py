@@ -118,7 +118,7 @@ def _compile(shape: Shape, probing: bool) -> FitSteps | PosteriorSteps:
         return CompiledStep(programs.prepare(_changes, arguments, rows, effort, **static))
 
     settings = np.False_ if shape.long_run_move else None, np.int32(0)
-    # A hidden process samples its score in the same way when probing, so it reuses the program.
+    # Probing adds variance reduction to the sweeps, except for a hidden process, which has none.
     sample = step("sample", Effort.FULL, *settings, probing=probing and not hidden)
     if capacity:
         return PosteriorSteps(begin, sample, step("decide", Effort.FULL))
