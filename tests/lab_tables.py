@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from cartjax.cli.trend.series import read_series
 
 from cartjax.cli import _build_parser
-from cartjax.cli.trend.series import read_series
 from cartjax.data.formula.model_frame import build_design
 
 # The codes of a censored and of a measured value.

@@ -13,20 +13,20 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from cartjax import __version__
-from cartjax.cli.shared.errors import explain, tell
-from cartjax.cli.shared.interrupts import exit_code, handling_interrupts, raise_postponed
+from cartjax.cli.errors import explain, print_to_stderr
+from cartjax.cli.interrupts import exit_code, handling_interrupts, raise_postponed
 
-# Each is a package here with `add_arguments(parser)` and `run(args) -> int`.
+# Each is a module or a package here, with `add_arguments(parser)` and `run(args) -> int`.
 _COMMANDS = {
     "trend": "say whether a column of a laboratory's file is rising, and how sure that is",
     "fit": "fit a regression to a censored series in a CSV, TSV, Excel or RDB file",
-    "demo": "go from a simulated laboratory's file to a trend and a report",
+    "demo": "simulate a laboratory's file, then estimate its trend and write a report",
     "study": "run a simulation study",
 }
-_ALLOCATIONS_A_COLLECTION = 100_000
+_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
-class _Once(argparse.Action):
+class _StoreOnce(argparse.Action):
     """Stores a value, and refuses a second that would silently take its place."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
@@ -41,7 +41,7 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a later flag shares its letters.
         super().__init__(allow_abbrev=False, **options)
         self.given: dict[str, Any] = {}
-        self.register("action", None, _Once)
+        self.register("action", None, _StoreOnce)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         parsed, extra = super().parse_known_args(args, namespace)
@@ -62,7 +62,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     if owns_process := argv is None:
-        _collect_seldom()
+        _collect_garbage_rarely()
     argv = sys.argv[1:] if argv is None else list(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name must not end the run where the output's encoding lacks a letter of it.
@@ -77,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             code = _run(args)
             raise_postponed()
         except KeyboardInterrupt as stop:
-            tell("; ".join(["interrupted", *stop.args]))
+            print_to_stderr("; ".join(["interrupted", *stop.args]))
             code = exit_code(stop)
             if owns_process:
                 # Python would wait for the threads that still compile, and abort at another signal.
@@ -90,14 +90,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(args: argparse.Namespace) -> int:
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: print_to_stderr(f"warning: {message}")
             code = args.run(args)
         print(end="", flush=True)
         return code
     except BrokenPipeError:
-        pass  # the reader has gone, as `head` does
+        pass  # the program that reads the output has closed the pipe, as `head` does
     except Exception as error:
-        tell(f"error: {explain(error)}")
+        print_to_stderr(f"error: {explain(error)}")
     return 1
 
 
@@ -110,10 +110,10 @@ def _flush_streams() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _collect_seldom() -> None:
-    """The process is ours, and would spend a sixth of its time searching the libraries' millions
-    of objects for garbage, as they load and at its exit."""
-    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+def _collect_garbage_rarely() -> None:
+    """Python would otherwise spend a sixth of the run searching the libraries' millions of objects
+    for garbage, as they load and at exit. This is only done when the command owns the process."""
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)
 
 

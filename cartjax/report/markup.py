@@ -1,4 +1,4 @@
-"""The pieces of an HTML page. Every text passes through `escape` here, and so stays text."""
+"""The pieces of an HTML page. All text is escaped here, so that none can become markup."""
 
 import base64
 import hashlib
@@ -15,7 +15,7 @@ from cartjax.report.tables import show
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SORTABLE = '<table class="sortable">'
-_DPI = 140
+DPI = 140
 _FORMATS = {"P(>0)": ".3f", "ess": ".0f", "R-hat": ".3f"}
 
 
@@ -58,7 +58,7 @@ def page(
 
 
 def section(number: int, title: str, body: list[str]) -> str:
-    """What row `number` of a table with `links` leads to."""
+    """The section that row `number` of a table with `links` links to."""
     content = "\n".join(filter(None, body))
     back = '<p class="back"><a href="#top">Back to the overview</a></p>'
     return f'<section id="series-{number}">{heading(title)}{content}{back}</section>'
@@ -93,9 +93,9 @@ def facts(values: dict[str, str]) -> str:
 def table(
     frame: pd.DataFrame, text_columns: int = 1, *, sortable: bool = False, links: bool = False
 ) -> str:
-    """The first `text_columns` name the rows. A row with no estimates gives its result the room.
+    """The first `text_columns` name the rows. With `links`, each name links to its `section`.
 
-    With `links`, each row's name leads to its `section`.
+    A last column called "result" also spans any empty cells before it.
     """
     titles = [str(title) for title in frame.columns]
     has_result = titles[-1] == "result"
@@ -133,7 +133,7 @@ def table(
     )
 
 
-def figure(draw: Callable[[], Any], caption: str, dpi: int = _DPI) -> str:
+def figure(draw: Callable[[], Any], caption: str, dpi: int = DPI) -> str:
     """The figure or axes that `draw` returns, as an image inside the page."""
     import matplotlib
 

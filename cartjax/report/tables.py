@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+
+import cartjax
 
 if TYPE_CHECKING:
     from cartjax.models.posterior import Posterior
     from cartjax.models.results import CensoredARResults
 
+Results: TypeAlias = "CensoredARResults | Posterior"
 
-def coefficients(results: CensoredARResults | Posterior, alpha: float) -> pd.DataFrame:
+
+def coefficients(results: Results, alpha: float) -> pd.DataFrame:
     """A row for each parameter. A timescale, a scale and nu are not compared with zero."""
-    # Here, since a file is read before JAX loads.
-    from cartjax.models.posterior import Posterior
-
-    if isinstance(results, Posterior):
+    if isinstance(results, cartjax.Posterior):
         return _of_posterior(results, alpha)
     interval = results.conf_int(alpha)
     columns = {
@@ -48,7 +49,7 @@ def _of_posterior(posterior: Posterior, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("parameter")
 
 
-def group_cells(results: CensoredARResults | Posterior, alpha: float) -> pd.DataFrame:
+def group_cells(results: Results, alpha: float) -> pd.DataFrame:
     """A row for each group of a panel: its own coefficients, with their intervals in brackets."""
     own, groups, y = results.group_params(alpha), results.model.groups, results.model.y
     assert groups is not None
@@ -65,31 +66,23 @@ def with_interval(centre: float, lower: float, upper: float) -> str:
     return f"{show(centre, 3)} [{show(lower, 3)}, {show(upper, 3)}]"
 
 
-def order_taken(orders: pd.DataFrame) -> str:
-    """A sentence on the first of the models compared."""
-    noise = ""
-    if "noise" in orders:
-        noise = ", with noise" if orders["noise"].iloc[0] else ", with no noise"
-    return f"Took order {orders['order'].iloc[0]}{noise}."
-
-
-def labelled(frame: pd.DataFrame) -> pd.DataFrame:
-    """`frame` with its index as the first column, in which a week goes by its first day."""
+def labelled(frame: pd.DataFrame, groups: pd.Index | None = None) -> pd.DataFrame:
+    """`frame` with any `groups` and its index as the first columns. A week is its first day."""
     index = frame.index
     if index.nlevels > 1:
-        inner = labelled(frame.droplevel(0))
-        inner.insert(0, index.names[0], index.get_level_values(0), allow_duplicates=True)
-        return inner
+        return labelled(frame.droplevel(0), index.get_level_values(0))
     if isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("W"):
         index = index.start_time.rename(index.name)
     labels = index if index.dtype.kind in "iuf" else index.astype(str)
     frame = frame.reset_index(drop=True)
     frame.insert(0, index.name or "row", labels, allow_duplicates=True)
+    if groups is not None:
+        frame.insert(0, groups.name, np.asarray(groups), allow_duplicates=True)
     return frame
 
 
 def show(value: Any, digits: int = 4) -> str:
-    """A cell for the eye: a number to `digits` significant figures, or a dash for none."""
+    """The text of a cell: a number to `digits` significant figures, or a dash for none."""
     if not isinstance(value, float | np.floating):
         return str(value)
     if np.isnan(value):

@@ -36,7 +36,7 @@ def trend(
     Parameters
     ----------
     data : a data frame, such as `read_table` gives
-    column : that of the values. Cells such as ``<0.05`` are read as censored.
+    column : the column of values. Cells such as ``<0.05`` are read as censored.
     time : the column of dates, or of years; or several to join
     adjust : further terms, such as "log(flow)"
     linear : a trend in units a year and not percent, for values that may be zero or negative

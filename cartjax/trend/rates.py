@@ -1,20 +1,43 @@
-"""Draws of a trend as a change a year, and the scale on which its direction is worded."""
+"""A trend's posterior draws as a change a year, its verdict, and the figures of its tables."""
 
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cartjax.data.arguments import probability
+from cartjax.data.censored import KINDS
 
-# The probability of the likelier direction, from which each wording applies.
+# The least probabilities at which a direction is called "very likely" and "possible".
 CLEAR, POSSIBLE = 0.975, 0.9
 TOO_FEW = "too few detected values"
 NOT_CONVERGED = "not converged"
-# What a table has of each series or group, before its counts.
-FIGURES = (
-    *("verdict", "percent_per_year", "units_per_year", "lower", "upper", "probability_rising"),
-    *("over_record", "over_record_lower", "over_record_upper", "start", "end", "years"),
-)
+NO_ANSWER = "no answer"
+
+
+@dataclass(frozen=True)
+class TrendFigures:
+    """The figures of a series or a group. Each field is a key of --json and a column of --table."""
+
+    verdict: str
+    percent_per_year: float = np.nan
+    units_per_year: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    probability_rising: float = np.nan
+    over_record: float = np.nan
+    over_record_lower: float = np.nan
+    over_record_upper: float = np.nan
+    start: str | None = None
+    end: str | None = None
+    years: float = np.nan
+    counts: dict[str, Any] = field(default_factory=lambda: dict.fromkeys(KINDS))
+
+    def as_row(self) -> dict[str, Any]:
+        """The fields, with a column for each of the counts."""
+        row = asdict(self)
+        counts = row.pop("counts")
+        return row | counts
 
 
 class Interval(NamedTuple):
@@ -50,7 +73,7 @@ class Rate(NamedTuple):
 
     @property
     def probability(self) -> float:
-        """Of the `direction`."""
+        """The probability of the likelier direction."""
         return max(self.probability_rising, 1 - self.probability_rising)
 
     @property

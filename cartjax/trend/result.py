@@ -9,20 +9,26 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.effects import own_draws
+from cartjax.analysis.prediction.distribution import to_scale
 from cartjax.core.status import Status
+from cartjax.data.arguments import probability
 from cartjax.data.time.periods import period_of
 from cartjax.exceptions import InputError
 from cartjax.messages import wrapped
 from cartjax.models.posterior import Posterior
 from cartjax.models.summary import Summary
+from cartjax.plots import time_series as plots
+from cartjax.plots.style import TimeAxis
+from cartjax.plots.time_series import Band
 from cartjax.specification.model import panel_in
 from cartjax.trend import sentences
-from cartjax.trend.picture import plot_trend
 from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed
-from cartjax.trend.rates import FIGURES, NOT_CONVERGED, TOO_FEW, Interval, Rate
+from cartjax.trend.rates import NOT_CONVERGED, TOO_FEW, Interval, Rate, TrendFigures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LINE_POINTS = 60
 
 
 class Trend:
@@ -32,7 +38,7 @@ class Trend:
     ----------
     percent_per_year : the posterior median of the change a year; NaN with `linear`
     units_per_year : the same with `linear`, and otherwise NaN
-    probability_rising : that the trend is above zero
+    probability_rising : the probability that the trend is above zero
     verdict : such as "very likely rising", "no clear trend" or "too few detected values"
     converged : whether there is a posterior, and it converged
     posterior : the `Posterior`, or None with too few detected values
@@ -128,7 +134,7 @@ class Trend:
 
     @property
     def _unit(self) -> str:
-        """As it follows a figure."""
+        """The text that follows a figure, such as "%" or " mg/L"."""
         return f" {self._posed.frame.spec.unit or 'units'}" if self._rate.linear else "%"
 
     @cached_property
@@ -143,14 +149,14 @@ class Trend:
         if self.posterior is None:
             return []
         short = (
-            "The record is under 18 months, so the season could pass for a trend, and a change a "
-            "year is an extrapolation. Sample for two years or more."
+            "The record is under 18 months, so the season could be mistaken for a trend, and the "
+            "change a year is an extrapolation. Sample for two years or more."
         )
         return [*[short] * (self._posed.years < SHORTEST_YEARS), *self.posterior.cautions]
 
     @property
     def call(self) -> str:
-        """The Python that gives the same posterior, for an expert to take over from.
+        """Python code that gives the same posterior, as a start for a model of your own.
 
         Examples
         --------
@@ -182,29 +188,51 @@ class Trend:
         True
         """
         parts = [self.sentence(alpha), *(f"Caution: {text}" for text in self.cautions)]
-        parts.append(" ".join([sentences.counted(self.counts), *self.notes]))
+        parts.append(" ".join([sentences.describe_counts(self.counts), *self.notes]))
         call = [] if self.posterior is None else [self.call]
         return Summary("\n\n".join([*map(wrapped, parts), *call]))
 
-    def _figures(self, alpha: float) -> dict[str, Any]:
-        """A line of a table."""
-        return self._line(self._rate, np.ones(len(self._posed.frame.y), bool), alpha)
+    def _figures(self, alpha: float) -> TrendFigures:
+        return self._figures_of(self._rate, np.ones(len(self._posed.frame.y), bool), alpha)
 
-    def _line(self, rate: Rate, rows: np.ndarray, alpha: float) -> dict[str, Any]:
+    def _group_figures(self, alpha: float) -> dict[Any, TrendFigures]:
+        if self.posterior is None or not self._rate.known:
+            raise InputError(self.sentence())
+        panel = panel_in(self.posterior._record.model)
+        slopes = own_draws(self.posterior._record)[..., panel.names.index(TERM)]
+        return {
+            label: self._figures_of(Rate(own, self._rate.linear), panel.codes == code, alpha)
+            for code, (label, own) in enumerate(zip(panel.labels, slopes.T, strict=True))
+        }
+
+    def _figures_of(self, rate: Rate, rows: np.ndarray, alpha: float) -> TrendFigures:
         frame = self._posed.frame
         sampled = frame.exog[rows & ~frame.y.missing]
         years = float(np.ptp(sampled[TERM])) if len(sampled) else np.nan
         start, end = period_of(sampled.index) if len(sampled) else (None, None)
-        median = rate.over(1, 0.5)
-        yearly = (np.nan, median) if rate.linear else (median, np.nan)
-        values = (
-            *(self._verdict(rate), *yearly, *rate.interval(1, alpha), rate.probability_rising),
-            *(rate.over(years, 0.5), *rate.interval(years, alpha), start, end, years),
+        median, yearly, whole = (
+            rate.over(1, 0.5),
+            rate.interval(1, alpha),
+            rate.interval(years, alpha),
         )
-        return dict(zip(FIGURES, values, strict=True)) | frame.y[rows].counts
+        return TrendFigures(
+            verdict=self._verdict(rate),
+            percent_per_year=np.nan if rate.linear else median,
+            units_per_year=median if rate.linear else np.nan,
+            lower=yearly.lower,
+            upper=yearly.upper,
+            probability_rising=rate.probability_rising,
+            over_record=rate.over(years, 0.5),
+            over_record_lower=whole.lower,
+            over_record_upper=whole.upper,
+            start=start,
+            end=end,
+            years=years,
+            counts=frame.y[rows].counts,
+        )
 
     def by_group(self, alpha: float = 0.05) -> pd.DataFrame:
-        """With `groups`, a row for each: its own trend, which borrows from the others.
+        """With `groups`, a row for each: its own trend, which is pulled towards the network's.
 
         Parameters
         ----------
@@ -216,15 +244,9 @@ class Trend:
         >>> cj.trend(sites, "nitrate", time="date", groups="site", ess=200).by_group().shape
         (6, 17)
         """
-        if self.posterior is None or not self._rate.known:
-            raise InputError(self.sentence())
-        panel = panel_in(self.posterior._record.model)
-        slopes = own_draws(self.posterior._record)[..., panel.names.index(TERM)]
-        lines = [
-            self._line(Rate(own, self._rate.linear), panel.codes == code, alpha)
-            for code, own in enumerate(slopes.T)
-        ]
-        return pd.DataFrame(lines, panel.labels)
+        rows = [figures.as_row() for figures in self._group_figures(alpha).values()]
+        assert self.posterior is not None
+        return pd.DataFrame(rows, panel_in(self.posterior._record.model).labels)
 
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
         """The samples on their own scale, with the trend of a typical value and its band.
@@ -238,4 +260,36 @@ class Trend:
         --------
         >>> out.plot().figure.savefig("trend.png")
         """
-        return plot_trend(self._posed, self._draws, ax, alpha)
+        return _plot(self._posed, self._draws, ax, alpha)
+
+
+def _plot(posed: Posed, draws: pd.DataFrame | None, ax: Axes | None, alpha: float) -> Axes:
+    """The line is the median value, with no seasonal effect and each covariate at its mean."""
+    sampled, tail = ~posed.frame.y.missing, probability("alpha", alpha) / 2
+    y, exog, times = posed.frame.y[sampled], posed.frame.exog[sampled], posed.times
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    positions = (
+        times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
+    ).to_numpy()
+    shown, line = to_scale(y, True), None
+    if draws is not None:
+        shares, years = np.linspace(0, 1, _LINE_POINTS), exog[TERM]
+        typical = exog.mean().where(exog.columns != TERM, years.min())
+        if len(set(times.month if isinstance(times, pd.DatetimeIndex) else ())) == 12:
+            typical[exog.columns.str.match(r"season\(\d*\)\[")] = 0
+        first = draws[exog.columns].to_numpy() @ typical.to_numpy()
+        lines = first[:, None] + np.outer(draws[TERM], shares * posed.years)
+        band = Band(*shown(np.quantile(lines, [0.5, tail, 1 - tail], axis=0)))
+        line = positions.min() + shares * (positions.max() - positions.min()), band
+    unit = posed.frame.spec.unit
+    return plots.plot_trend(
+        TimeAxis(positions, ""),
+        y.kinds,
+        shown(y.lower),
+        shown(y.upper),
+        line,
+        name=posed.question.column + (f", {unit}" if unit else ""),
+        coverage=1 - alpha,
+        logarithmic=not posed.question.linear,
+        ax=ax,
+    )

@@ -1,4 +1,4 @@
-"""A rate in words."""
+"""A trend, and the counts beside it, in words."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from cartjax.trend.rates import CLEAR, POSSIBLE, Rate
 
 
 def figures(*values: float, signed: bool = False) -> list[str]:
-    """An estimate and its ends to one precision: two figures, and more for a narrow interval."""
+    """An estimate and its interval, rounded alike: to two figures, or more if it is narrow."""
     size = min(max(abs(values[0]), np.ptp(values) / 4), 5 * np.ptp(values) or np.inf)
     if not 1e-5 <= size < np.inf or max(map(abs, values)) >= 1e7:
         return [f"{value:{'+' * signed}.2g}" for value in values]
@@ -15,8 +15,13 @@ def figures(*values: float, signed: bool = False) -> list[str]:
     return [f"{value:{'+' * signed}z,.{decimals}f}" for value in values]
 
 
+def coverage(alpha: float) -> str:
+    """Such as "95%"."""
+    return f"{100 * (1 - alpha):g}%"
+
+
 def percentage(share: float) -> str:
-    """The draws do not resolve the last percent."""
+    """A probability. There are too few draws to tell those above 99% apart."""
     return "over 99%" if share > 0.99 else f"{100 * share:.{1 if 0.97 < share < 0.98 else 0}f}%"
 
 
@@ -29,7 +34,7 @@ def answer(subject: str, rate: Rate, unit: str, period: str, years: float, alpha
         middle, lower, upper = figures(way * rate.over(span, 0.5), *ends, signed=not rate.clear)
         return f"{middle}{unit}{after} ({label}{lower} to {upper})"
 
-    yearly = change(1, " a year", f"{100 * (1 - alpha):g}% interval ")
+    yearly = change(1, " a year", f"{coverage(alpha)} interval ")
     whole, period = change(years, "", ""), period[0].upper() + period[1:]
     sure = f"The probability that it is {rate.direction} is {percentage(rate.probability)}."
     if rate.clear:
@@ -46,7 +51,8 @@ def answer(subject: str, rate: Rate, unit: str, period: str, years: float, alpha
 
 
 def tally(verdicts: list[str], noun: str, *, pooled: bool = False) -> str:
-    """How many have a clear trend. Pooled groups share theirs, so chance is no guide there."""
+    """How many have a clear trend. Pooled groups are not independent, so only separate series are
+    compared with what chance would give."""
     answered = [text for text in verdicts if text.startswith(("very likely", "no clear"))]
     rising, falling = (answered.count(f"very likely {way}") for way in ("rising", "falling"))
     unclear = len(answered) - rising - falling
@@ -55,18 +61,20 @@ def tally(verdicts: list[str], noun: str, *, pooled: bool = False) -> str:
         f"{falling:,} very likely falling, and {unclear:,} with no clear trend."
     )
     if not pooled:
-        chance = 2 * (1 - CLEAR) * len(answered)
-        text += f" If none had a trend, chance alone would make about {figures(chance)[0]} clear."
+        one_in = round(1 / (2 * (1 - CLEAR)))
+        text += (
+            f" Even with no true trend, about 1 series in {one_in} shows a clear trend by chance."
+        )
     if without := len(verdicts) - len(answered):
         text += f" There is no answer for {without:,} more."
     return text
 
 
-def counted(counts: dict[str, int]) -> str:
+def describe_counts(counts: dict[str, int]) -> str:
     kinds = {"observed": "detected", "left": "below a limit", "right": "above a limit"}
     kinds["interval"] = "in an interval"
     parts = [f"{counts[kind]:,} {label}" for kind, label in kinds.items() if counts[kind]]
     text = f"{plural(sum(counts[kind] for kind in kinds), 'sample')}: {', '.join(parts)}."
-    return text + f" Also {plural(counts['missing'], 'row')} with no value." * bool(
-        counts["missing"]
-    )
+    if counts["missing"]:
+        text += f" Also {plural(counts['missing'], 'row')} with no value."
+    return text

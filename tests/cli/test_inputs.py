@@ -31,9 +31,9 @@ def least_squares(monkeypatch):
         return results
 
     monkeypatch.setattr(cj.CensoredAR, "fit", fit)
-    monkeypatch.setattr("cartjax.cli.fit.fitting.fit_many", lambda many, **_: [*map(fit, many)])
-    monkeypatch.setattr("cartjax.cli.fit.fitting.get_ahead", lambda *_: None)
-    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
+    monkeypatch.setattr("cartjax.fit_many", lambda many, **_: [*map(fit, many)])
+    monkeypatch.setattr("cartjax.cli.fit.fit_pipeline.compile_ahead", lambda *_, **__: None)
+    monkeypatch.setattr("cartjax.enable_cache", lambda: None)
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ import pandas as pd
 
 import cartjax as cj
 from cartjax.cli import _build_parser
-from cartjax.cli.fit.reading import read_series as read_for_fit
-from cartjax.cli.shared.wording import in_flags
-from cartjax.cli.trend.series import read_series as read_for_trend
+from cartjax.cli.errors import in_flags
+from cartjax.cli.fit.fit_pipeline import FitPipeline
+from cartjax.cli.trend.trend_pipeline import TrendPipeline
 from cartjax.data.formula.model_frame import build_design
 from cartjax.trend.question import Question, pose
 
@@ -65,7 +65,9 @@ class Reader(NamedTuple):
         argv += [f"--code={code}={meaning}" for code, meaning in options.pop("codes", {}).items()]
         argv += [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
         args = _build_parser(argv).parse_args([*argv, *(w for each in remedies for w in each)])
-        (series,), _ = (read_for_fit if fit else read_for_trend)(args)
+        pipeline = (FitPipeline if fit else TrendPipeline)(args)
+        pipeline.read()
+        (series,) = pipeline.series
         return series.frame, [*filter(None, [series.reason]), *series.warnings]
 
 

@@ -147,4 +147,4 @@ def test_figures_share_a_precision_that_shows_their_interval():
 
 def test_the_tally_says_what_chance_would_give():
     text = tally(["very likely rising"] * 3 + ["no clear trend"] * 57 + ["no answer"], "series")
-    assert "Of 60 series" in text and "about 3.0 clear" in text and "no answer for 1 more" in text
+    assert "Of 60 series" in text and "1 series in 20" in text and "no answer for 1 more" in text

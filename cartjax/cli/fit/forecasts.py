@@ -1,14 +1,12 @@
-"""The forecasts that the flags ask for, checked before the fit, and their table after it."""
+"""The forecasts that the flags ask for, which are checked before the fit and tabled after it."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cartjax.cli.fit.series import NEW_GROUP, FitSeries, Wanted
-from cartjax.cli.shared.reading import FileTable
-from cartjax.cli.shared.selection import Key, rows_of
+from cartjax.cli.reading import FileTable
 from cartjax.data.cells import cell_text, find_column, fold, matching_columns, texts
 from cartjax.data.formula.model_frame import ModelFrame
 from cartjax.data.messages import quote
@@ -17,12 +15,22 @@ from cartjax.data.time.periods import name_period
 from cartjax.exceptions import InputError
 from cartjax.report.tables import labelled
 
+if TYPE_CHECKING:
+    from cartjax.analysis.prediction.forecast import Forecast
+
+_NEW_GROUP = "(new)"
+
+
+class ForecastRequest(NamedTuple):
+    steps: int
+    future: pd.DataFrame | None
+    group: Any  # None for a single series, and for a panel's new group
+
 
 def plan_forecasts(
-    frame: ModelFrame, key: Key, future: FileTable | None, args: argparse.Namespace
-) -> list[Wanted]:
-    if future is not None:
-        future = FileTable(*(part[rows_of(key, future.cells)] for part in future))
+    frame: ModelFrame, future: FileTable | None, args: argparse.Namespace
+) -> list[ForecastRequest]:
+    """One request for a series, or one for each chosen group of a panel."""
     if frame.groups is None:
         return [_plan(frame, None if future is None else future.table, None, args)]
     column = str(frame.spec.groups)
@@ -51,13 +59,12 @@ def plan_forecasts(
 
 def _plan(
     frame: ModelFrame, future: pd.DataFrame | None, group: Any, args: argparse.Namespace
-) -> Wanted:
+) -> ForecastRequest:
     """Set the number of steps, and see that their covariates are all there."""
     if future is not None and not len(future):
-        whose = (
-            f"the group {quote(cell_text(group) or NEW_GROUP)}" if args.groups else "this series"
-        )
-        raise InputError(f"--future has no rows for {whose}.")
+        label = quote(cell_text(group) or _NEW_GROUP)
+        subject = f"the group {label}" if args.groups else "this series"
+        raise InputError(f"--future has no rows for {subject}.")
     steps = args.forecast or len([] if future is None else future)
     exog = frame.spec.future(steps, future, group=group)
     if (unknown := exog.isna().to_numpy()).any():
@@ -68,11 +75,11 @@ def _plan(
     if frame.times is not None and future is not None:
         future = future.iloc[exog.index.argsort(kind="stable")]
         past = ~frame.y.missing & (True if frame.groups is None else frame.groups == group)
-        _check_ahead(frame.times[past], exog.index.sort_values(), noise=args.noise)
-    return Wanted(steps, future, group)
+        _check_after_record(frame.times[past], exog.index.sort_values(), noise=args.noise)
+    return ForecastRequest(steps, future, group)
 
 
-def _check_ahead(past: pd.Index, future: pd.Index, *, noise: bool) -> None:
+def _check_after_record(past: pd.Index, future: pd.Index, *, noise: bool) -> None:
     """With noise, a sample may share the time of the one before."""
     times = past.sort_values()[-1:].append(future)
     early = times[1:] < times[:-1] if noise else times[1:] <= times[:-1]
@@ -85,19 +92,17 @@ def _check_ahead(past: pd.Index, future: pd.Index, *, noise: bool) -> None:
         )
 
 
-def forecast_rows(series: FitSeries, alpha: float) -> pd.DataFrame:
+def forecast_rows(
+    frame: ModelFrame, forecast: "Forecast", group: Any, alpha: float
+) -> pd.DataFrame:
     """Each step's mean and interval, and after a transform its quantiles on the original scale."""
-    assert series.frame is not None
-    tables, spec = [], series.frame.spec
-    for wanted, forecast in zip(series.wanted, series.forecasts, strict=True):
-        frame = forecast.summary_frame(alpha).set_axis(["mean", "se", "lower", "upper"], axis=1)
-        if series.frame.y.transform is not None:
-            original = forecast.summary_frame(alpha, original_scale=True).add_prefix("original_")
-            frame = frame.assign(**{name: values.to_numpy() for name, values in original.items()})
-        if not spec.has_time:
-            frame.index = pd.RangeIndex(1, len(frame) + 1, name="step")
-        tables.append(labelled(frame))
-        if spec.groups is not None:
-            label = cell_text(wanted.group) or NEW_GROUP
-            tables[-1].insert(0, spec.groups, label, allow_duplicates=True)
-    return pd.concat(tables, ignore_index=True)
+    table = forecast.summary_frame(alpha).set_axis(["mean", "se", "lower", "upper"], axis=1)
+    if frame.y.transform is not None:
+        original = forecast.summary_frame(alpha, original_scale=True).add_prefix("original_")
+        table = table.assign(**{name: values.to_numpy() for name, values in original.items()})
+    if not frame.spec.has_time:
+        table.index = pd.RangeIndex(1, len(table) + 1, name="step")
+    table = labelled(table)
+    if frame.spec.groups is not None:
+        table.insert(0, frame.spec.groups, cell_text(group) or _NEW_GROUP, allow_duplicates=True)
+    return table

@@ -1,17 +1,10 @@
-"""`cartjax trend`: from a laboratory's file to a sentence."""
+"""`cartjax trend`: its flags."""
 
 import argparse
 
-from cartjax.cli.shared.flags import add_censoring, add_file_layout, add_selection, add_time
-from cartjax.cli.shared.outputs import command_outputs
-from cartjax.cli.shared.result_flags import (
-    add_estimation,
-    add_output,
-    add_prediction,
-    asks_files,
-    check_flags,
-)
-from cartjax.cli.shared.wording import errors_in_flags
+from cartjax.cli import flags
+from cartjax.cli.errors import errors_in_flags
+from cartjax.cli.flag_checks import check_flags
 from cartjax.exceptions import InputError
 
 _EXAMPLES = """\
@@ -33,23 +26,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--adjust", metavar="TERMS", action="append", help='allow for terms such as "log(flow)"')
     add("--linear", action="store_true", help="units a year, for values that may be 0 or negative")
     add("--start", metavar="DATE", help="the first day, month or year to use")
-    add("--end", metavar="DATE", help="the last")
-    for add_group in (add_time, add_censoring, add_selection):
+    add("--end", metavar="DATE", help="the last day, month or year to use")
+    for add_group in (flags.add_time, flags.add_censoring, flags.add_selection):
         add_group(parser)
-    add_output(parser.add_argument_group("output").add_argument)
-    add_prediction(parser)
-    add_estimation(parser.add_argument_group("model").add_argument)
-    add_file_layout(parser)
+    flags.add_output(parser.add_argument_group("output").add_argument)
+    flags.add_prediction(parser)
+    flags.add_estimation(parser.add_argument_group("model").add_argument)
+    flags.add_file_layout(parser)
+    parser.set_defaults(method="posterior", future=None)  # the pipeline reads these flags of `fit`
 
 
 def run(args: argparse.Namespace) -> int:
     with errors_in_flags():
         if args.time is None:
             raise InputError("A trend needs the column of dates: give --time COLUMN.")
-        check_flags(args, {}, {}, sampling=True)
+        check_flags(args)
         # Imported here so that --help and a mistyped path need not wait for pandas.
-        from cartjax.cli.trend.steps import answer_file
+        from cartjax.cli.trend.trend_pipeline import TrendPipeline
 
-        with command_outputs(has_files=asks_files(args)) as outputs:
-            answer_file(args, outputs)
-    return outputs.exit_code
+        return TrendPipeline(args).main()

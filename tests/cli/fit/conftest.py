@@ -14,7 +14,7 @@ from tests.given import results_at
 @pytest.fixture
 def fit(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
+    monkeypatch.setattr("cartjax.enable_cache", lambda: None)
     site("007", 1).drop(index=40).to_csv("lab.csv", index=False)
     sites = [site(MARKUP, 2), site("007", 1), site(SPREADSHEET, 3), site("../short", 4, rows=3)]
     pd.concat(sites).to_csv("sites.csv", index=False)
@@ -50,5 +50,5 @@ def unfitted(monkeypatch):
         return [results_at(m, [values.get(name, 0) for name in m.param_names]) for m in models]
 
     monkeypatch.setattr(selection, "fit_many", fit_many)
-    monkeypatch.setattr("cartjax.cli.fit.fitting.fit_many", fit_many)
+    monkeypatch.setattr("cartjax.fit_many", fit_many)
     monkeypatch.setattr(cj.CensoredAR, "fit", lambda model, **_: fit_many([model])[0])

@@ -2,8 +2,8 @@ import json
 
 import pandas as pd
 
-from cartjax.cli.fit.series import FitSeries
-from cartjax.cli.shared.series.cautions import numbered_cautions
+from cartjax.cli.fit.fit_series import FitSeries
+from cartjax.cli.printing import numbered_cautions
 from tests.cli.files import MONTHLY, Page
 
 ADVICE = "Use --method posterior"
@@ -26,9 +26,9 @@ def test_by_says_a_shared_caution_once_and_marks_its_series(fit, tmp_path):
 
 def test_cautions_that_differ_in_their_figures_are_merged():
     found = [
-        FitSeries({}, 0, cautions=["Worth 12 of 60."]),
-        FitSeries({}, 0, cautions=["Noisy.", "Worth 9 of 60."]),
-        FitSeries({}, 0, cautions=["Go on."], reason="Not converged. Go on."),
+        FitSeries(None, {}, 0, cautions=["Worth 12 of 60."]),
+        FitSeries(None, {}, 0, cautions=["Noisy.", "Worth 9 of 60."]),
+        FitSeries(None, {}, 0, cautions=["Go on."], reason="Not converged. Go on."),
     ]
     assert numbered_cautions(found) == (
         ["Caution 1, for 2 series: Worth 9 to 12 of 60.", "Caution 2, for 1 series: Noisy."],

@@ -122,7 +122,7 @@ def test_where_reads_a_spreadsheet_s_day_numbers_as_dates(fit):
         ("sites.csv 'conc ~ 1' --time date", "--duplicates mean"),
         ("lab.csv 'conc ~ 1' --floor 1,000", "may be 1 or 1000"),
         ("lab.csv 'conc ~ 1' --order two", "neither a whole number nor auto"),
-        ("lab.csv 'conc ~ 1' --nu 4 --dist normal", "--nu belongs to the t"),
+        ("lab.csv 'conc ~ 1' --nu 4 --dist normal", "--nu applies to the t"),
         ("lab.csv 'conc ~ 1' --imputed ./lab.csv", "would overwrite FILE"),
         ("lab.csv 'conc ~ 1' --report no/r.html", "no folder"),
         (f"{MONTHLY} --forecast 3", "give --future FILE"),

@@ -36,7 +36,7 @@ def test_the_report_tests_no_timescale_or_scale(run, tmp_path):
 
 def test_order_auto_says_whether_it_took_noise(run, unfitted):
     out, err = run(f"{OWN} --noise --order auto")
-    assert "Took order 1, with noise." in out
+    assert "The best model has order 1, with noise." in out
     assert "tried with noise only" in err
 
 

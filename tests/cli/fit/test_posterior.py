@@ -80,7 +80,7 @@ def test_a_run_cut_short_is_a_result_with_its_advice_once(run, tmp_path, sweeps)
 
 def test_order_auto_chooses_by_fits_and_then_samples(run, unfitted):
     out, _ = run(f"{SAMPLED} --order auto --tol 0.1")
-    assert out.index("Took order 1, with noise.") < out.index("Posterior of")
+    assert out.index("The best model has order 1, with noise.") < out.index("Posterior of")
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ BY = "sites.csv nitrate --time date --by site"
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cartjax.cli.shared.series.estimating.enable_cache", lambda: None)
+    monkeypatch.setattr("cartjax.enable_cache", lambda: None)
     river().to_csv("lab.csv", index=False)
     sites = {MARKUP: river(), SPREADSHEET: river(), "clean": river().assign(nitrate="<1")}
     sites["faulty"] = river().assign(nitrate="spilt")
@@ -45,9 +45,7 @@ def unsampled(monkeypatch):
         return posterior_of_trend(model, np.log(1.05), 0.01)
 
     monkeypatch.setattr(cj.CensoredAR, "sample", sample)
-    monkeypatch.setattr(
-        "cartjax.cli.shared.series.estimating.sample_many", lambda many, **_: [*map(sample, many)]
-    )
+    monkeypatch.setattr("cartjax.sample_many", lambda many, **_: [*map(sample, many)])
     return models
 
 
@@ -106,7 +104,11 @@ def test_the_fit_command_keeps_the_period_of_dates_that_are_numbers(run, unsampl
 def test_many_series_go_on_past_one_that_fails(run, unsampled):
     out = run(BY).out
     assert out.startswith("Of 2 series with an answer: 2 very likely rising")
-    assert "chance alone" in out and "too few detected values" in out and "'spilt'" in out
+    assert (
+        "1 series in 20" in " ".join(out.split())
+        and "too few detected values" in out
+        and "'spilt'" in out
+    )
 
     records = [json.loads(line) for line in run(f"{BY} --json --table t.csv").out.splitlines()]
     assert len({tuple(record) for record in records}) == 1

@@ -1,0 +1,168 @@
+"""What `cartjax trend` does with each series: its question, its answer, and its JSON and rows."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import cartjax
+from cartjax.cli.errors import in_flags
+from cartjax.cli.file_series import FileSeries
+from cartjax.cli.flags import Condition
+from cartjax.cli.reading import FileTable, Inputs
+from cartjax.cli.selection import conditions_for
+from cartjax.data.cells import cell_text, find_column, matching_columns
+from cartjax.data.time.periods import period_of
+from cartjax.messages import option_name
+from cartjax.trend.question import Posed, Question, pose
+from cartjax.trend.rates import NO_ANSWER, TrendFigures
+
+JSON_VERSION = 1
+# The flags with one value that mean the same to `cartjax fit`.
+_PASSED_ON = (
+    *("freq", "duplicates", "limit", "floor", "ceiling", "lower", "upper"),
+    *("sheet", "header", "sep", "encoding", "decimal", "to_unit", "groups", "nu", "ess"),
+    "max_sweeps",
+)
+
+
+@dataclass
+class TrendSeries(FileSeries):
+    posed: Posed | None = None
+    trend: cartjax.Trend | None = None
+    where: list[Condition] = field(default_factory=list)  # what selects this series alone
+
+    def read(self, rows: FileTable, inputs: Inputs) -> None:
+        args, reading = self.args, dict(inputs.options)
+        self.where = conditions_for(self.key, rows.cells, args.where)
+        # Each field of the question comes from the flag of the same name.
+        asked: dict[str, Any] = {
+            each.name: getattr(args, each.name, None) for each in fields(Question)
+        }
+        asked |= {"time": reading.pop("time"), "reading": reading}
+        asked["adjust"] = " + ".join(args.adjust) if args.adjust else None
+        self.posed = pose(Question(**asked), rows.table)
+        self.data, self.frame = self.posed.data, self.posed.frame
+
+    def build_model(self) -> cartjax.CensoredAR | None:
+        from cartjax.trend.asking import model_of
+
+        assert self.posed is not None
+        if self.posed.too_few:
+            self.trend = cartjax.Trend(self.posed, None, {})
+            return None
+        return model_of(self.posed)
+
+    def keep(self, results: Any) -> None:
+        assert self.posed is not None
+        trend = cartjax.Trend(self.posed, results, {})
+        cautions = [in_flags(text) for text in trend.cautions]
+        super().keep(results)
+        self.trend, self.cautions = trend, cautions
+
+    @property
+    def answered(self) -> bool:
+        return self.trend is not None
+
+    @property
+    def notes(self) -> list[str]:
+        return [] if self.trend is None else [in_flags(note) for note in self.trend.notes]
+
+    @property
+    def sentence(self) -> str:
+        return in_flags(self.reason if self.trend is None else self.trend.sentence(self.args.alpha))
+
+    @cached_property
+    def figures(self) -> TrendFigures:
+        if self.trend is not None:
+            return self.trend._figures(self.args.alpha)
+        if (posed := self.posed) is None:
+            return TrendFigures(NO_ANSWER)
+        start, end = period_of(posed.times)
+        return TrendFigures(
+            NO_ANSWER, start=start, end=end, years=posed.years, counts=posed.frame.y.counts
+        )
+
+    @cached_property
+    def group_figures(self) -> dict[str, TrendFigures]:
+        if not (self.args.groups and self.trend and self.converged):
+            return {}
+        by_label = self.trend._group_figures(self.args.alpha)
+        return {cell_text(label): figures for label, figures in by_label.items()}
+
+    def _answer(self) -> dict[str, Any]:
+        """What follows the figures, both in the JSON and in the table."""
+        return {
+            "unit": (self.frame.spec.unit if self.frame else None) if self.args.linear else "%",
+            "converged": self.converged,
+            "reason": self.reason,
+            "sentence": self.sentence,
+            "cautions": self.cautions,
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+
+    def json_record(self) -> dict[str, Any]:
+        groups = [{"group": name, **asdict(own)} for name, own in self.group_figures.items()]
+        return {
+            "version": JSON_VERSION,
+            "kind": "trend",
+            "by": self.key,
+            "column": self.args.column,
+            **asdict(self.figures),
+            **self._answer(),
+            "groups": groups or None,
+            "formula": self.posed and self.posed.formula,
+            "command": self.results and self.fit_command(self.args.file),
+            "alpha": self.args.alpha,
+            "seed": self.args.seed,
+        }
+
+    def csv_rows(self) -> dict[str, dict[str, Any]]:
+        """The series' row of --table under an empty label, and then a row for each group."""
+        answer = {
+            name: " ".join(value) if isinstance(value, list) else value
+            for name, value in self._answer().items()
+        }
+        return {
+            label: figures.as_row() | answer | ({"sentence": ""} if label else {})
+            for label, figures in {"": self.figures, **self.group_figures}.items()
+        }
+
+    def fit_command(self, file: str) -> str:
+        """The `cartjax fit` command that gives the same posterior."""
+        assert self.posed is not None
+        args = self.args
+        period = [(">=", args.start), ("<=", args.end)]
+        if len(args.time) == 1 and matching_columns(self.posed.data, args.time[0]):
+            times = find_column(self.posed.data, args.time[0])
+            if times.dtype.kind in "iuf":
+                # --where would compare a year with a day's number, or 2015.7, as plain numbers.
+                ends = zip(period, (times.min(), times.max()), strict=True)
+                period = [(sign, edge and cell_text(end)) for (sign, edge), end in ends]
+        where = [
+            *(condition.as_typed() for condition in self.where),
+            *(f"{args.time[0]}{sign}{edge}" for sign, edge in period if edge),
+        ]
+        values = [
+            *((name, each) for name in ("time", "remark") for each in getattr(args, name) or ()),
+            *((name, getattr(args, name)) for name in _PASSED_ON),
+            *(("code", "=".join(pair)) for pair in args.code),
+            *(("missing", text) for text in args.missing),
+            *(("where", text) for text in where),
+            ("units", args.units or None),
+            ("random", self.posed.question.re_formula),
+            ("dist", None if args.dist == "t" else args.dist),
+            ("seed", args.seed or None),
+        ]
+        words = ["cartjax", "fit", file, self.posed.formula]
+        for name, value in values:
+            if value is not None:
+                flag, text = option_name(name).command_line, str(value)
+                words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+        words += {True: ["--dayfirst"], False: ["--monthfirst"], None: []}[args.dayfirst]
+        words += ["--yearfirst"] * bool(args.yearfirst)
+        words += ["--ignore-units"] * (args.units is False)
+        return shlex.join([*words, "--noise", "--method", "posterior"])
