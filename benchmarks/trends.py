@@ -10,8 +10,8 @@ import pandas as pd
 
 import cartjax as cj
 from cartjax.cli import demo
-from cartjax.trend.asking import model_of
-from cartjax.trend.question import Question, pose
+from cartjax.trend.asking import trend_model
+from cartjax.trend.question import Question, trend_design
 from cartjax.trend.result import Trend
 
 YEARS, SAMPLES = 5, 60
@@ -20,9 +20,10 @@ YEARS, SAMPLES = 5, 60
 def falling_limit(rivers: int) -> pd.DataFrame:
     """The demo's river with seeds from 0, in percent a year. It has no trend."""
     tables = [demo.simulate_river(seed) for seed in range(rivers)]
-    posed = [pose(Question("phosphorus", "date", "log(flow)"), table) for table in tables]
+    designs = [trend_design(Question("phosphorus", "date", "log(flow)"), table) for table in tables]
     rows = []
-    for table, each, post in zip(tables, posed, cj.sample_many(map(model_of, posed)), strict=True):
+    posteriors = cj.sample_many(map(trend_model, designs))
+    for table, each, post in zip(tables, designs, posteriors, strict=True):
         out, (half, lower, upper) = Trend(each, post, {}), demo.half_the_limit(table)
         rows.append((out.percent_per_year, out._rate.clear, out.converged, half, lower * upper > 0))
     names = ["cartjax", "clear", "converged", "half the limit", "clear by half"]

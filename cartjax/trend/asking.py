@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cartjax.models.censored_ar import CensoredAR
-from cartjax.trend.question import Posed, Question, pose
+from cartjax.trend.question import Question, TrendDesign, trend_design
 from cartjax.trend.result import Trend
 
 
@@ -60,11 +60,13 @@ def trend(
     'very likely rising'
     """
     question = Question(column, time, adjust, bool(linear), start, end, groups, dist, nu, reading)
-    posed = pose(question, data)
+    design = trend_design(question, data)
     settings: dict[str, Any] = {"seed": seed, "ess": ess, "max_sweeps": max_sweeps}
-    posterior = None if posed.too_few else model_of(posed).sample(progress=progress, **settings)
-    return Trend(posed, posterior, settings)
+    posterior = (
+        None if design.too_few else trend_model(design).sample(progress=progress, **settings)
+    )
+    return Trend(design, posterior, settings)
 
 
-def model_of(posed: Posed) -> CensoredAR:
-    return CensoredAR._from_frame(posed.frame, **posed.question.form)
+def trend_model(design: TrendDesign) -> CensoredAR:
+    return CensoredAR._from_frame(design.frame, **design.question.form)

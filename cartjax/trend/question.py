@@ -1,4 +1,4 @@
-"""From a table and a column's name to the model that says whether it is rising. No JAX."""
+"""Choose the formula of a trend, and build its design from a table. Nothing here needs JAX."""
 
 import re
 import warnings
@@ -27,9 +27,11 @@ FEWEST_DETECTED = 5
 SHORTEST_YEARS = 1.5
 _FEWEST_SAMPLES = 7  # one more than the parameters
 _FEWEST_FOR_SEASON = 12
-_LEAST_SPREAD = 0.005  # of sine and cosine in their narrowest direction; all year gives 0.5
-_OWN_SEASON = re.compile(r"\b(season|month|quarter)\(")
-# A trend always has noise and an order of 1, and so has no option for either.
+# A season needs this much variance of its sine and cosine in every direction. Samples from all
+# times of the year give 0.5.
+_LEAST_SEASON_VARIANCE = 0.005
+_SEASONAL_TERM = re.compile(r"\b(season|month|quarter)\(")
+# Advice to take out of messages: a trend always has noise and order 1, and no option for either.
 _ADVICE_FOR_FIT = (
     wording("noise=True", "--noise") + " and ",
     ": give " + bare_option("order", "P"),
@@ -60,40 +62,40 @@ class Question:
         return {"noise": True, "dist": self.dist, "nu": self.nu}
 
 
-class Posed(NamedTuple):
-    """A question, and the series that it is asked of."""
+class TrendDesign(NamedTuple):
+    """A question, with the rows, the formula and the model frame that will answer it."""
 
     question: Question
     data: pd.DataFrame  # the rows of the period
     formula: str
     frame: ModelFrame
-    notes: list[str]  # on what was chosen
-    too_few: str | None  # why the series can give no number
+    notes: list[str]  # on the choice of terms
+    too_few: str | None  # if there are too few values for a trend, how many are needed
 
     @property
     def years(self) -> float:
-        """From the first sample to the last."""
+        """The years from the first sample to the last."""
         return float(np.ptp(self.frame.exog[TERM].to_numpy()[~self.frame.y.missing]))
 
     @property
     def times(self) -> pd.Index:
-        """Those of the samples."""
+        """The times of the rows that have a value."""
         return self.frame.exog.index[~self.frame.y.missing]
 
 
-def pose(question: Question, data: Any) -> Posed:
+def trend_design(question: Question, data: Any) -> TrendDesign:
     _check(question, data := as_pandas(data))
     data = _in_period(question, data)
-    plain = Posed(question, data, "", _read_without_season(question, data), [], None)
+    plain = TrendDesign(question, data, "", _read_without_season(question, data), [], None)
     _check_terms(plain)
-    own = any(_OWN_SEASON.search(name) for name in plain.frame.exog)
-    cause = None if own else _why_no_season(plain)
-    formula = _formula(question, None if own or cause else "season()")
+    has_season = any(_SEASONAL_TERM.search(name) for name in plain.frame.exog)
+    cause = None if has_season else _why_no_season(plain)
+    formula = _formula(question, None if has_season or cause else "season()")
     frame = _read(question, data, formula)
-    # Here the samples' own dates are the point, and need no note.
+    # A trend is meant to use the samples' own dates, so the note that says so is dropped.
     frame = replace(frame, notes=[n for n in frame.notes if not n.startswith(ON_OWN_TIMES)])
     notes = [f"The season is left out, as {cause}."] if cause else []
-    return Posed(question, data, formula, frame, notes, _too_few(plain, frame))
+    return TrendDesign(question, data, formula, frame, notes, _too_few(plain, frame))
 
 
 def _check(question: Question, data: Any) -> None:
@@ -116,7 +118,7 @@ def _check(question: Question, data: Any) -> None:
 
 
 def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
-    """A row with no time stays, for the reader to judge."""
+    """The rows from `start` to `end`. One with no time is kept, for `build_design` to report."""
     edges = {name: getattr(question, name) for name in ("start", "end")}
     edges = {name: cell_text(edge) for name, edge in edges.items() if edge is not None}
     if not edges:
@@ -155,7 +157,8 @@ def _formula(question: Question, season: str | None) -> str:
 
 
 def _read_without_season(question: Question, data: pd.DataFrame) -> ModelFrame:
-    """The second reading gives the warnings, unless this one fails: they may name the cause."""
+    """The table is read again with the final formula, which repeats any warnings. So they are
+    given here only if this reading fails, since they may name the cause."""
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
             return _read(question, data, _formula(question, None))
@@ -185,44 +188,47 @@ def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
         raise InputError(message) from None
 
 
-def _check_terms(posed: Posed) -> None:
-    names, spec = list(posed.frame.exog), posed.frame.spec
+def _check_terms(design: TrendDesign) -> None:
+    names, spec = list(design.frame.exog), design.frame.spec
     if "Intercept" not in names or [name for name in names if TERM in name] != [TERM]:
         raise InputError(
             option_name("adjust")
             + " adds terms such as log(flow), and may not change the constant or the trend. For "
             + wording("that, use CensoredAR.from_formula.", "that, use cartjax fit.")
         )
-    if posed.frame.groups is not None and posed.frame.groups.nunique() < 3:
+    if design.frame.groups is not None and design.frame.groups.nunique() < 3:
         raise InputError(
-            "Pooling needs three groups or more, to show how their levels and trends differ. Ask "
-            "of each by itself" + wording("", ", with --by") + "."
+            "Pooling needs three groups or more, to show how their levels and trends differ. Fit "
+            "each group separately" + wording("", ", with --by") + "."
         )
-    if not spec.grid.dated and not are_years(posed.times):
+    if not spec.grid.dated and not are_years(design.times):
         raise InputError(
-            f"The times in {quote(posed.question.time)} are numbers such as {posed.times[0]:g}, "
+            f"The times in {quote(design.question.time)} are numbers such as {design.times[0]:g}, "
             "and neither dates nor years, so there is no change a year. Name a column of dates, "
             "or fit the trend in their own units with "
             + wording("CensoredAR.from_formula.", "cartjax fit.")
         )
 
 
-def _why_no_season(posed: Posed) -> str | None:
-    frame, times = posed.frame, posed.times
+def _why_no_season(design: TrendDesign) -> str | None:
+    frame, times = design.frame, design.times
     if not frame.spec.grid.dated and not np.any(np.asarray(times) % 1):
         return "the times are years and not dates"
-    if posed.years < SHORTEST_YEARS:
+    if design.years < SHORTEST_YEARS:
         return "a record of under 18 months cannot tell it from a trend"
     angles = 2 * np.pi * np.asarray(times.day_of_year / 365.25 if frame.spec.grid.dated else times)
-    if np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles), bias=True))[0] < _LEAST_SPREAD:
+    if (
+        np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles), bias=True))[0]
+        < _LEAST_SEASON_VARIANCE
+    ):
         return "the samples fall at too few times of the year"
     if count_detected(frame.y) < _FEWEST_FOR_SEASON + frame.exog.shape[1] - 2:
         return "too few values were detected to show it"
     return None
 
 
-def _too_few(posed: Posed, frame: ModelFrame) -> str | None:
-    columns, detected, samples = frame.exog.shape[1], count_detected(frame.y), len(posed.times)
+def _too_few(design: TrendDesign, frame: ModelFrame) -> str | None:
+    columns, detected, samples = frame.exog.shape[1], count_detected(frame.y), len(design.times)
     found = f"{detected} of {plural(samples, 'sample')}"
     if detected < (least := FEWEST_DETECTED + columns - 2):
         return f"{found}, where at least {least} are needed"

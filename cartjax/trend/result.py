@@ -22,7 +22,7 @@ from cartjax.plots.style import TimeAxis
 from cartjax.plots.time_series import Band
 from cartjax.specification.model import panel_in
 from cartjax.trend import sentences
-from cartjax.trend.question import SHORTEST_YEARS, TERM, Posed
+from cartjax.trend.question import SHORTEST_YEARS, TERM, TrendDesign
 from cartjax.trend.rates import NOT_CONVERGED, TOO_FEW, Interval, Rate, TrendFigures
 
 if TYPE_CHECKING:
@@ -53,21 +53,23 @@ class Trend:
     ('very likely rising', 24)
     """
 
-    def __init__(self, posed: Posed, posterior: Posterior | None, settings: dict[str, Any]) -> None:
-        self._posed, self._settings, self.posterior = posed, settings, posterior
+    def __init__(
+        self, design: TrendDesign, posterior: Posterior | None, settings: dict[str, Any]
+    ) -> None:
+        self._design, self._settings, self.posterior = design, settings, posterior
         drawn = posterior is not None and posterior.status in (Status.CONVERGED, Status.WORK_CAP)
         self._draws = posterior.draws if posterior is not None and drawn else None
         slopes = np.full(1, np.nan) if self._draws is None else self._draws[TERM].to_numpy()
-        self._rate = rate = Rate(slopes, posed.question.linear)
+        self._rate = rate = Rate(slopes, design.question.linear)
         median = rate.over(1, 0.5)
         self.percent_per_year = np.nan if rate.linear else median
         self.units_per_year = median if rate.linear else np.nan
         self.probability_rising = rate.probability_rising
         self.converged = posterior is not None and posterior.converged
         self.verdict = self._verdict(rate)
-        self.counts, self.data = posed.frame.y.counts, posed.data
-        self.start, self.end = posed.times.min(), posed.times.max()
-        self.notes = [*posed.notes, *posed.frame.notes]
+        self.counts, self.data = design.frame.y.counts, design.data
+        self.start, self.end = design.times.min(), design.times.max()
+        self.notes = [*design.notes, *design.frame.notes]
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -104,7 +106,7 @@ class Trend:
         >>> out.over_record()[0] > out.percent_per_year
         True
         """
-        years = self._posed.years
+        years = self._design.years
         return self._rate.over(years, 0.5), *self._rate.interval(years, alpha)
 
     def sentence(self, alpha: float = 0.05) -> str:
@@ -119,23 +121,23 @@ class Trend:
         >>> out.sentence().partition(",")[0]
         'nitrate is very likely rising'
         """
-        posed, question = self._posed, self._posed.question
+        design, question = self._design, self._design.question
         if self.posterior is None:
-            return f"{question.column} has too few detected values for a trend: {posed.too_few}."
+            return f"{question.column} has too few detected values for a trend: {design.too_few}."
         if not self._rate.known:
             return f"There is no answer for {question.column}: the sampler failed."
         aside = [f"adjusted for {question.adjust}"] if question.adjust else []
-        if posed.frame.groups is not None:
-            aside.append(f"across {posed.frame.groups.nunique():,} groups by {question.groups}")
+        if design.frame.groups is not None:
+            aside.append(f"across {design.frame.groups.nunique():,} groups by {question.groups}")
         subject = question.column + (f", {' and '.join(aside)}," if aside else "")
-        period = "from {} to {}".format(*period_of(posed.times))
-        text = sentences.answer(subject, self._rate, self._unit, period, posed.years, alpha)
+        period = "from {} to {}".format(*period_of(design.times))
+        text = sentences.answer(subject, self._rate, self._unit, period, design.years, alpha)
         return text if self.converged else f"Provisional, as the sampler did not converge: {text}"
 
     @property
     def _unit(self) -> str:
         """The text that follows a figure, such as "%" or " mg/L"."""
-        return f" {self._posed.frame.spec.unit or 'units'}" if self._rate.linear else "%"
+        return f" {self._design.frame.spec.unit or 'units'}" if self._rate.linear else "%"
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -152,7 +154,7 @@ class Trend:
             "The record is under 18 months, so the season could be mistaken for a trend, and the "
             "change a year is an extrapolation. Sample for two years or more."
         )
-        return [*[short] * (self._posed.years < SHORTEST_YEARS), *self.posterior.cautions]
+        return [*[short] * (self._design.years < SHORTEST_YEARS), *self.posterior.cautions]
 
     @property
     def call(self) -> str:
@@ -163,7 +165,7 @@ class Trend:
         >>> out.call[:60]
         "cj.CensoredAR.from_formula('log(nitrate) ~ trend() + season("
         """
-        question = self._posed.question
+        question = self._design.question
         options = {"time": question.time, **question.form, **question.reading}
         options |= {"groups": question.groups, "re_formula": question.re_formula}
         options["dist"] = None if question.dist == "t" else question.dist
@@ -172,7 +174,7 @@ class Trend:
             return ", ".join(f"{k}={v!r}" for k, v in given.items() if v is not None)
 
         data = "data" if question.start is None and question.end is None else "out.data"
-        model = f"cj.CensoredAR.from_formula({self._posed.formula!r}, {data}, {written(options)})"
+        model = f"cj.CensoredAR.from_formula({self._design.formula!r}, {data}, {written(options)})"
         return f"{model}.sample({written(self._settings)})"
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -193,7 +195,7 @@ class Trend:
         return Summary("\n\n".join([*map(wrapped, parts), *call]))
 
     def _figures(self, alpha: float) -> TrendFigures:
-        return self._figures_of(self._rate, np.ones(len(self._posed.frame.y), bool), alpha)
+        return self._figures_of(self._rate, np.ones(len(self._design.frame.y), bool), alpha)
 
     def _group_figures(self, alpha: float) -> dict[Any, TrendFigures]:
         if self.posterior is None or not self._rate.known:
@@ -206,7 +208,7 @@ class Trend:
         }
 
     def _figures_of(self, rate: Rate, rows: np.ndarray, alpha: float) -> TrendFigures:
-        frame = self._posed.frame
+        frame = self._design.frame
         sampled = frame.exog[rows & ~frame.y.missing]
         years = float(np.ptp(sampled[TERM])) if len(sampled) else np.nan
         start, end = period_of(sampled.index) if len(sampled) else (None, None)
@@ -260,13 +262,13 @@ class Trend:
         --------
         >>> out.plot().figure.savefig("trend.png")
         """
-        return _plot(self._posed, self._draws, ax, alpha)
+        return _plot(self._design, self._draws, ax, alpha)
 
 
-def _plot(posed: Posed, draws: pd.DataFrame | None, ax: Axes | None, alpha: float) -> Axes:
+def _plot(design: TrendDesign, draws: pd.DataFrame | None, ax: Axes | None, alpha: float) -> Axes:
     """The line is the median value, with no seasonal effect and each covariate at its mean."""
-    sampled, tail = ~posed.frame.y.missing, probability("alpha", alpha) / 2
-    y, exog, times = posed.frame.y[sampled], posed.frame.exog[sampled], posed.times
+    sampled, tail = ~design.frame.y.missing, probability("alpha", alpha) / 2
+    y, exog, times = design.frame.y[sampled], design.frame.exog[sampled], design.times
     times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
     positions = (
         times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
@@ -278,18 +280,18 @@ def _plot(posed: Posed, draws: pd.DataFrame | None, ax: Axes | None, alpha: floa
         if len(set(times.month if isinstance(times, pd.DatetimeIndex) else ())) == 12:
             typical[exog.columns.str.match(r"season\(\d*\)\[")] = 0
         first = draws[exog.columns].to_numpy() @ typical.to_numpy()
-        lines = first[:, None] + np.outer(draws[TERM], shares * posed.years)
+        lines = first[:, None] + np.outer(draws[TERM], shares * design.years)
         band = Band(*shown(np.quantile(lines, [0.5, tail, 1 - tail], axis=0)))
         line = positions.min() + shares * (positions.max() - positions.min()), band
-    unit = posed.frame.spec.unit
+    unit = design.frame.spec.unit
     return plots.plot_trend(
         TimeAxis(positions, ""),
         y.kinds,
         shown(y.lower),
         shown(y.upper),
         line,
-        name=posed.question.column + (f", {unit}" if unit else ""),
+        name=design.question.column + (f", {unit}" if unit else ""),
         coverage=1 - alpha,
-        logarithmic=not posed.question.linear,
+        logarithmic=not design.question.linear,
         ax=ax,
     )

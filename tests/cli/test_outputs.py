@@ -192,7 +192,9 @@ def test_an_internal_error_in_the_report_or_the_text_stops_no_file(run, monkeypa
     assert out == "Wrote t.csv\n" and len(pd.read_csv("t.csv")) == 4
 
 
-@pytest.mark.parametrize("place", ["data.files.tables.build_table", "cli.trend.trend_series.pose"])
+@pytest.mark.parametrize(
+    "place", ["data.files.tables.build_table", "cli.trend.trend_series.trend_design"]
+)
 def test_an_internal_error_in_reading_does_not_blame_the_file(run, monkeypatch, place):
     monkeypatch.setattr(f"cartjax.{place}", mismatch)
     assert run(TREND, code=1).err.startswith("cartjax: error: Internal error")

@@ -14,7 +14,7 @@ from cartjax.cli.errors import in_flags
 from cartjax.cli.fit.fit_pipeline import FitPipeline
 from cartjax.cli.trend.trend_pipeline import TrendPipeline
 from cartjax.data.formula.model_frame import build_design
-from cartjax.trend.question import Question, pose
+from cartjax.trend.question import Question, trend_design
 
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _OPTION = re.compile(
@@ -56,7 +56,7 @@ class Reader(NamedTuple):
         if self.command == "fit":
             return build_design("log(c) ~ 1" if log else "c ~ 1", table, time=time, **options), []
         own = {"linear": options.pop("linear", not log), "adjust": options.pop("adjust", None)}
-        return pose(Question("c", time, reading=options, **own), table).frame, []
+        return trend_design(Question("c", time, reading=options, **own), table).frame, []
 
     def _in_shell(self, path, remedies, log, options):
         fit = self.command == "fit"

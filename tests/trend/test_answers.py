@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 import cartjax as cj
-from cartjax.trend.question import Question, pose
+from cartjax.trend.question import Question, trend_design
 from cartjax.trend.sentences import figures, tally
 from tests.drawn import posterior_of_trend
 
@@ -111,14 +111,14 @@ def test_the_call_builds_the_same_model(answer):
     ],
 )
 def test_the_season_is_left_out_where_the_record_cannot_show_one(dates, cause):
-    posed = pose(Question("nitrate", "date"), river(dates))
-    assert ("season()" in posed.formula) == (cause is None)
-    assert [cause in note for note in posed.notes] == [True] * bool(cause)
+    design = trend_design(Question("nitrate", "date"), river(dates))
+    assert ("season()" in design.formula) == (cause is None)
+    assert [cause in note for note in design.notes] == [True] * bool(cause)
 
 
 @pytest.mark.parametrize("name", ["Total P", "NO3-N (mg/l)", "a'b", "x+y", "log", "1", "p.1", "if"])
 def test_any_name_of_a_column_serves(name):
-    assert pose(Question(name, "date"), river(name=name)).frame.y.counts["left"] > 0
+    assert trend_design(Question(name, "date"), river(name=name)).frame.y.counts["left"] > 0
 
 
 @pytest.mark.parametrize(
@@ -145,6 +145,6 @@ def test_figures_share_a_precision_that_shows_their_interval():
     assert figures(1234.0, 5, np.inf) == ["1.2e+03", "5", "inf"]
 
 
-def test_the_tally_says_what_chance_would_give():
+def test_the_tally_says_how_often_chance_gives_a_clear_trend():
     text = tally(["very likely rising"] * 3 + ["no clear trend"] * 57 + ["no answer"], "series")
     assert "Of 60 series" in text and "1 series in 20" in text and "no answer for 1 more" in text

@@ -69,7 +69,7 @@ class TrendPipeline(Pipeline[TrendSeries]):
         """Each note on the choice of model once, with the series that it applies to."""
         names: dict[str, list[str]] = {}
         for series in self.series:
-            for note in series.posed.notes if series.posed and series.results else []:
+            for note in series.design.notes if series.design and series.results else []:
                 names.setdefault(note, []).append(series.name)
         texts = []
         for note, own in names.items():

@@ -16,7 +16,7 @@ from cartjax.cli.selection import conditions_for
 from cartjax.data.cells import cell_text, find_column, matching_columns
 from cartjax.data.time.periods import period_of
 from cartjax.messages import option_name
-from cartjax.trend.question import Posed, Question, pose
+from cartjax.trend.question import Question, TrendDesign, trend_design
 from cartjax.trend.rates import NO_ANSWER, TrendFigures
 
 JSON_VERSION = 1
@@ -30,7 +30,7 @@ _PASSED_ON = (
 
 @dataclass
 class TrendSeries(FileSeries):
-    posed: Posed | None = None
+    design: TrendDesign | None = None
     trend: cartjax.Trend | None = None
     where: list[Condition] = field(default_factory=list)  # what selects this series alone
 
@@ -43,21 +43,21 @@ class TrendSeries(FileSeries):
         }
         asked |= {"time": reading.pop("time"), "reading": reading}
         asked["adjust"] = " + ".join(args.adjust) if args.adjust else None
-        self.posed = pose(Question(**asked), rows.table)
-        self.data, self.frame = self.posed.data, self.posed.frame
+        self.design = trend_design(Question(**asked), rows.table)
+        self.data, self.frame = self.design.data, self.design.frame
 
     def build_model(self) -> cartjax.CensoredAR | None:
-        from cartjax.trend.asking import model_of
+        from cartjax.trend.asking import trend_model
 
-        assert self.posed is not None
-        if self.posed.too_few:
-            self.trend = cartjax.Trend(self.posed, None, {})
+        assert self.design is not None
+        if self.design.too_few:
+            self.trend = cartjax.Trend(self.design, None, {})
             return None
-        return model_of(self.posed)
+        return trend_model(self.design)
 
     def keep(self, results: Any) -> None:
-        assert self.posed is not None
-        trend = cartjax.Trend(self.posed, results, {})
+        assert self.design is not None
+        trend = cartjax.Trend(self.design, results, {})
         cautions = [in_flags(text) for text in trend.cautions]
         super().keep(results)
         self.trend, self.cautions = trend, cautions
@@ -78,11 +78,11 @@ class TrendSeries(FileSeries):
     def figures(self) -> TrendFigures:
         if self.trend is not None:
             return self.trend._figures(self.args.alpha)
-        if (posed := self.posed) is None:
+        if (design := self.design) is None:
             return TrendFigures(NO_ANSWER)
-        start, end = period_of(posed.times)
+        start, end = period_of(design.times)
         return TrendFigures(
-            NO_ANSWER, start=start, end=end, years=posed.years, counts=posed.frame.y.counts
+            NO_ANSWER, start=start, end=end, years=design.years, counts=design.frame.y.counts
         )
 
     @cached_property
@@ -114,7 +114,7 @@ class TrendSeries(FileSeries):
             **asdict(self.figures),
             **self._answer(),
             "groups": groups or None,
-            "formula": self.posed and self.posed.formula,
+            "formula": self.design and self.design.formula,
             "command": self.results and self.fit_command(self.args.file),
             "alpha": self.args.alpha,
             "seed": self.args.seed,
@@ -133,11 +133,11 @@ class TrendSeries(FileSeries):
 
     def fit_command(self, file: str) -> str:
         """The `cartjax fit` command that gives the same posterior."""
-        assert self.posed is not None
+        assert self.design is not None
         args = self.args
         period = [(">=", args.start), ("<=", args.end)]
-        if len(args.time) == 1 and matching_columns(self.posed.data, args.time[0]):
-            times = find_column(self.posed.data, args.time[0])
+        if len(args.time) == 1 and matching_columns(self.design.data, args.time[0]):
+            times = find_column(self.design.data, args.time[0])
             if times.dtype.kind in "iuf":
                 # --where would compare a year with a day's number, or 2015.7, as plain numbers.
                 ends = zip(period, (times.min(), times.max()), strict=True)
@@ -153,11 +153,11 @@ class TrendSeries(FileSeries):
             *(("missing", text) for text in args.missing),
             *(("where", text) for text in where),
             ("units", args.units or None),
-            ("random", self.posed.question.re_formula),
+            ("random", self.design.question.re_formula),
             ("dist", None if args.dist == "t" else args.dist),
             ("seed", args.seed or None),
         ]
-        words = ["cartjax", "fit", file, self.posed.formula]
+        words = ["cartjax", "fit", file, self.design.formula]
         for name, value in values:
             if value is not None:
                 flag, text = option_name(name).command_line, str(value)

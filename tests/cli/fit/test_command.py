@@ -14,7 +14,10 @@ from tests.cli.files import FORMULA, MARKUP, MONTHLY, ROWS, SPREADSHEET, Page, s
 
 def library_fit(**options):
     table = cj.read_table("lab.csv")
-    return cj.CensoredAR.from_formula(FORMULA, table, time="date", freq="M", **options).fit()
+    model = cj.CensoredAR.from_formula(FORMULA, table, time="date", freq="M", **options)
+    # The command compiles for a single fit, and other compiler settings round differently.
+    model._compilation = model._compilation._replace(few_fits=True)
+    return model.fit()
 
 
 def test_it_prints_what_it_read_and_then_the_summary(fit):

@@ -6,7 +6,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.data.formula.model_frame import build_design
-from cartjax.trend.question import Question, pose
+from cartjax.trend.question import Question, trend_design
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -107,8 +107,8 @@ def test_one_mistyped_day_does_not_put_the_year_first(saved):
 def test_an_edge_needs_its_century_beside_years_written_first(saved):
     table = saved(VISITS.strftime("%y-%m-%d"))
     with pytest.raises(cj.InputError, match="four digits"):
-        pose(Question("c", "t", start="15-06-20"), table)
-    assert len(pose(Question("c", "t", start="2015"), table).data) == 36
+        trend_design(Question("c", "t", start="15-06-20"), table)
+    assert len(trend_design(Question("c", "t", start="2015"), table).data) == 36
 
 
 STAMPS = VISITS + pd.Timedelta("15:15:00")
@@ -122,7 +122,7 @@ def test_a_time_with_no_separators_is_read(saved, form):
     numbers = [cells.astype(int), cells.astype(float)] if cells[0].isdigit() else []
     for table in (saved(cells), cells, *numbers):
         assert_dates(table, STAMPS)
-    assert len(pose(Question("c", "t", start="2015"), saved(cells)).data) == 36
+    assert len(trend_design(Question("c", "t", start="2015"), saved(cells)).data) == 36
 
 
 def test_a_time_with_no_separators_keeps_its_offset():
@@ -156,11 +156,11 @@ def test_other_large_numbers_stay_numbers(start):
 def test_split_and_named_years_are_years(saved, form, first):
     years = range(first, first + 12)
     table = saved([form.format(year, year + 1, (year + 1) % 100) for year in years])
-    posed = pose(Question("c", "t"), table)
-    assert (posed.times.tolist(), posed.years) == (list(years), 11)
-    assert f"are read as {first}." in " ".join(posed.frame.notes)
+    design = trend_design(Question("c", "t"), table)
+    assert (design.times.tolist(), design.years) == (list(years), 11)
+    assert f"are read as {first}." in " ".join(design.frame.notes)
     assert str(design(table, freq="Y").y.index[0]) == str(first)
-    assert len(pose(Question("c", "t", start=first + 2), table).data) == 10
+    assert len(trend_design(Question("c", "t", start=first + 2), table).data) == 10
 
 
 def test_months_are_not_taken_for_split_years(saved):
