@@ -35,6 +35,7 @@ class FileSeries:
     to_predict: pd.DataFrame | None = None
     predicted: pd.DataFrame | None = None
     leave_one_out: pd.DataFrame | None = None
+    loo_rmse: float | None = None  # over the observed rows, on the model's scale
     reason: str | None = None
     crashed: bool = False  # whether the fault is in cartjax or the machine, and not in the input
     interrupted: bool = False

@@ -68,9 +68,9 @@ def predict(series: FileSeries) -> None:
     if not series.converged:
         return
     if args.loo:
-        series.leave_one_out = labelled(
-            posterior.loo(args.alpha, seed=args.seed), posterior.model.groups
-        )
+        loo = posterior.loo(args.alpha, seed=args.seed)
+        series.leave_one_out = labelled(loo, posterior.model.groups)
+        series.loo_rmse = float(np.sqrt(((loo["value"] - loo["mean"]) ** 2).mean()))
     if series.to_predict is None:
         return
     prediction = posterior.predict(series.to_predict, seed=args.seed)
@@ -98,18 +98,10 @@ def prediction_title(args: argparse.Namespace) -> str:
     return f"{what}, with {coverage(args.alpha)} intervals"
 
 
-def _loo_rmse(series: FileSeries) -> float | None:
-    """The root mean square leave-one-out error of the observed rows, on the model's scale."""
-    if series.leave_one_out is None:
-        return None
-    value, mean = series.leave_one_out.iloc[:, -6], series.leave_one_out.iloc[:, -5]
-    return float(np.sqrt(((value - mean) ** 2).mean()))
-
-
 def prediction_keys(series: FileSeries) -> dict[str, Any]:
     """The last keys of a series' JSON."""
     rows = json_rows(series.predicted, grouped=bool(series.args.groups))
-    return {"predicted": rows, "loo_rmse": _loo_rmse(series)}
+    return {"predicted": rows, "loo_rmse": series.loo_rmse}
 
 
 def prediction_texts(series: FileSeries) -> list[str]:
@@ -118,6 +110,6 @@ def prediction_texts(series: FileSeries) -> list[str]:
         name = f"{series.name}: " if args.by else ""
         rows = first_rows(series.predicted, _ROWS_SHOWN, "--predict-out and --json")
         parts.append(f"{name}{prediction_title(args)}\n{rows}")
-    if (rmse := _loo_rmse(series)) is not None and not args.by:
+    if (rmse := series.loo_rmse) is not None and not args.by:
         parts.append(f"Leave-one-out RMSE of the observed values, on the model's scale: {rmse:.3g}")
     return parts

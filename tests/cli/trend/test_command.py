@@ -101,6 +101,21 @@ def test_the_fit_command_keeps_the_period_of_dates_that_are_numbers(run, unsampl
     np.testing.assert_array_equal(first.y.upper, second.y.upper)
 
 
+@pytest.mark.parametrize("time", ["date", "value", "mean"])
+def test_the_leave_one_out_error_is_that_of_the_observed_values(run, unsampled, monkeypatch, time):
+    def loo(posterior, *_, **__):
+        y = posterior.model.y
+        columns = {"kind": y.kinds, "value": np.where(y.observed, y.lower, np.nan)}
+        columns["mean"] = np.where(y.observed, y.lower + 0.25, 9)
+        columns |= {"lower": -5, "upper": 5, "log_density": -1, "ess": 100, "pareto_k": 0}
+        return pd.DataFrame(columns, posterior.model.index)
+
+    monkeypatch.setattr(cj.Posterior, "loo", loo)
+    river().rename(columns={"date": time}).to_csv("lab.csv", index=False)
+    record = json.loads(run(f"lab.csv nitrate --time {time} --loo l.csv --json").out)
+    assert record["loo_rmse"] == pytest.approx(0.25)
+
+
 def test_many_series_go_on_past_one_that_fails(run, unsampled):
     out = run(BY).out
     assert out.startswith("Of 2 series with an answer: 2 very likely rising")
