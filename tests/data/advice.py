@@ -10,11 +10,11 @@ import pandas as pd
 
 import cartjax as cj
 from cartjax.cli import _build_parser
-from cartjax.cli.fit.reading import read_series as read_for_fit
-from cartjax.cli.shared.wording import in_flags
-from cartjax.cli.trend.series import read_series as read_for_trend
+from cartjax.cli.errors import in_flags
+from cartjax.cli.fit.fit_pipeline import FitPipeline
+from cartjax.cli.trend.trend_pipeline import TrendPipeline
 from cartjax.data.formula.model_frame import build_design
-from cartjax.trend.question import Question, pose
+from cartjax.trend.question import Question, trend_design
 
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _OPTION = re.compile(
@@ -56,7 +56,7 @@ class Reader(NamedTuple):
         if self.command == "fit":
             return build_design("log(c) ~ 1" if log else "c ~ 1", table, time=time, **options), []
         own = {"linear": options.pop("linear", not log), "adjust": options.pop("adjust", None)}
-        return pose(Question("c", time, reading=options, **own), table).frame, []
+        return trend_design(Question("c", time, reading=options, **own), table).frame, []
 
     def _in_shell(self, path, remedies, log, options):
         fit = self.command == "fit"
@@ -65,7 +65,9 @@ class Reader(NamedTuple):
         argv += [f"--code={code}={meaning}" for code, meaning in options.pop("codes", {}).items()]
         argv += [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
         args = _build_parser(argv).parse_args([*argv, *(w for each in remedies for w in each)])
-        (series,), _ = (read_for_fit if fit else read_for_trend)(args)
+        pipeline = (FitPipeline if fit else TrendPipeline)(args)
+        pipeline.read()
+        (series,) = pipeline.series
         return series.frame, [*filter(None, [series.reason]), *series.warnings]
 
 

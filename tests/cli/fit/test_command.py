@@ -14,7 +14,10 @@ from tests.cli.files import FORMULA, MARKUP, MONTHLY, ROWS, SPREADSHEET, Page, s
 
 def library_fit(**options):
     table = cj.read_table("lab.csv")
-    return cj.CensoredAR.from_formula(FORMULA, table, time="date", freq="M", **options).fit()
+    model = cj.CensoredAR.from_formula(FORMULA, table, time="date", freq="M", **options)
+    # The command compiles for a single fit, and other compiler settings round differently.
+    model._compilation = model._compilation._replace(few_fits=True)
+    return model.fit()
 
 
 def test_it_prints_what_it_read_and_then_the_summary(fit):
@@ -122,7 +125,7 @@ def test_where_reads_a_spreadsheet_s_day_numbers_as_dates(fit):
         ("sites.csv 'conc ~ 1' --time date", "--duplicates mean"),
         ("lab.csv 'conc ~ 1' --floor 1,000", "may be 1 or 1000"),
         ("lab.csv 'conc ~ 1' --order two", "neither a whole number nor auto"),
-        ("lab.csv 'conc ~ 1' --nu 4 --dist normal", "--nu belongs to the t"),
+        ("lab.csv 'conc ~ 1' --nu 4 --dist normal", "--nu applies to the t"),
         ("lab.csv 'conc ~ 1' --imputed ./lab.csv", "would overwrite FILE"),
         ("lab.csv 'conc ~ 1' --report no/r.html", "no folder"),
         (f"{MONTHLY} --forecast 3", "give --future FILE"),
