@@ -25,15 +25,20 @@ class Labels(NamedTuple):
 
 
 def unused(table: pd.DataFrame, taken: Collection[Hashable]) -> Iterator[pd.Series]:
-    for place, label in enumerate(table.columns):
+    for label, column in table.items():
         if label not in taken:
-            yield table.iloc[:, place]
+            yield column
+
+
+def nameable(table: pd.DataFrame, taken: Collection[Hashable]) -> Iterator[pd.Series]:
+    """The unused columns that advice can name, since no other has their name."""
+    return unused(table, [*taken, *table.columns[table.columns.duplicated()]])
 
 
 def label_columns(table: pd.DataFrame, taken: Collection[Hashable]) -> list[Labels]:
     """The unused columns that have a few levels, and are neither dates nor measurements."""
     found = []
-    for column in unused(table, taken):
+    for column in nameable(table, taken):
         if column.dtype.kind in "mM":
             continue
         try:

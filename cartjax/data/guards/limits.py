@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.guards.columns import name_words, names_another, unused
+from cartjax.data.guards.columns import name_words, nameable, names_another
 from cartjax.data.guards.reading import Reading
 from cartjax.data.guards.samples import Samples, surprise, tie_chance
 from cartjax.data.guards.vocabulary import LIMIT_NAME, OTHER_LIMIT_NAME
@@ -53,7 +53,7 @@ def _candidates(reading: Reading, rows: np.ndarray) -> Iterator[Limits]:
     if reading.limit is not None:
         yield Limits(options.limit, np.broadcast_to(reading.limit, len(table))[rows], True)
         return
-    columns = [(column, _is_named(column.name)) for column in unused(table, reading.taken)]
+    columns = [(column, _is_named(column.name)) for column in nameable(table, reading.taken)]
     for column, named in sorted(columns, key=lambda pair: not pair[1]):
         if column.dtype.kind not in ("iufO" if named else "iuf"):
             continue
@@ -61,7 +61,7 @@ def _candidates(reading: Reading, rows: np.ndarray) -> Iterator[Limits]:
             continue
         with suppress(InputError, TypeError):
             values = read_numbers(column.iloc[rows], decimal=options.decimal)
-            if (values > 0).any() and not (values <= 0).any():
+            if (values > 0).any() and not ((values <= 0) | np.isinf(values)).any():
                 yield Limits(column.name, values, named)
 
 
@@ -86,7 +86,8 @@ def unmarked_non_detects(reading: Reading, samples: Samples) -> Message | None:
 
 
 def _matches(values: np.ndarray, limits: np.ndarray, share: float, error: float) -> np.ndarray:
-    return np.abs(values - share * limits) <= error * share * limits
+    with np.errstate(invalid="ignore"):  # a limit may be infinite
+        return np.abs(values - share * limits) <= error * share * limits
 
 
 def _substitute(

@@ -90,6 +90,9 @@ def _suspect(reading: Reading, column: Labels, samples: Samples) -> Suspect | No
             split = None
         if judged := _judge(code, standing, split, rows, samples):
             found[level] = judged
+    if found.keys() & splits.keys():
+        # The rows that remain were detected, even if their code is "above the limit" or true.
+        found = {n: each for n, each in found.items() if n in splits or _is_sign(column.codes[n])}
     if not found or len(found) == len(column.codes) > 2 or is_limit(table[name]):
         return None
     if not standing.own and _is_anothers(table, label, name):
@@ -100,6 +103,10 @@ def _suspect(reading: Reading, column: Labels, samples: Samples) -> Suspect | No
         column,
         {level: side for level, (_, side) in found.items()},
     )
+
+
+def _is_sign(code: str) -> bool:
+    return remark_meaning(code) in SIDES and code_key(code) not in YES
 
 
 def _standing(labels: list[Hashable], label: Hashable, name: Hashable) -> Standing:

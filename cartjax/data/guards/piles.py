@@ -17,6 +17,7 @@ _FEWEST_RETURNS = 2
 _SHORTEST_SPAN = 0.12  # of the rows, for all the piles together
 _NEAREST = 5
 _BESIDE = 12
+_NARROW = 0.1
 _BEYOND_DOUBT = 12
 _BY_SEARCHING = 2.5  # the surprise that a search of many values and stretches finds by chance
 
@@ -90,20 +91,26 @@ def _surprise(values: np.ndarray, start: int, stop: int, sign: int) -> float:
     """That of the pile with which a stretch begins and ends, or 0 if it does not stand out."""
     before, during, after = (part[~np.isnan(part)] for part in np.split(values, [start, stop]))
     level, every = during[0], values[~np.isnan(values)]
+    if not len(rest := every[every != level]):
+        return 0
     hits = during == level
     count, others = int(hits.sum()), during[~hits]
     counts = np.unique(others, return_counts=True)[1]
     if count < 0.1 * len(during) or count <= 2 * counts.max(initial=0):
         return 0
+    if np.median(np.abs(rest - level)) < _NARROW * abs(level):
+        return 0  # such as the salinity of the sea, which is far from any limit
     if np.count_nonzero(np.diff(hits.astype(int)) == 1) < _FEWEST_RETURNS and _are_held(every):
         return 0
     # The chance of the commonest value is √2 times that of a tie.
-    chances = [np.sqrt(2) * tie_chance(sign * level, sign * every[every != level])]
+    chances = [np.sqrt(2) * tie_chance(sign * level, sign * rest)]
     # Rounding and spread may differ from one period to another, so the values near it count too.
     sides = [before[before != level][-_BESIDE:], after[after != level][:_BESIDE]]
     for near in [others] if len(others) >= _NEAREST else filter(len, sides):
-        step = _decimal_step(np.append(near, level))
-        chances.append(0.7 * step / min(np.median(np.abs(near - level)), max(abs(level), step)))
+        if step := _decimal_step(np.append(near, level)):
+            # At the edge of a distribution, the density is about 0.7 over the median distance.
+            distance = min(np.median(np.abs(near - level)), max(abs(level), step))
+            chances.append(0.7 * step / distance)
     # Some numbers are favourites of those who read an instrument, but then at every time.
     chances.append((np.count_nonzero(every == level) - count) / max(len(every) - len(during), 1))
     # The first of the stretch was chosen to be a hit.

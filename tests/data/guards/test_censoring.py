@@ -49,6 +49,13 @@ def test_marked_rows_take_their_limits_from_the_column_of_them(name, written, tm
     assert_read_rightly(y)
 
 
+@pytest.mark.parametrize(
+    ("name", "codes"), [("c_flag", ("below limit", "above limit")), ("above_lod", ("N", "Y"))]
+)
+def test_above_the_detection_limit_is_not_advised_as_censored(name, codes, tmp_path):
+    assert_read_rightly(followed(lab(**{name: np.where(BELOW, *codes)}), tmp_path)[1])
+
+
 def test_three_codes_may_mark_both_sides(tmp_path):
     above = TRUE > 1.3
     table = lab(kod=np.select([BELOW, above], [10, 3], 1))
@@ -142,6 +149,13 @@ def test_gaps_are_not_taken_for_non_detects(columns):
     assert not warnings_of(table)
 
 
+def test_odd_columns_beside_the_values_do_no_harm():
+    table = pd.DataFrame({"date": DATES, "c": TRUE, "mdl": np.where(GAPS, np.inf, 0.01)})
+    for name in ("lod", "lod", 3, 3):
+        table.insert(0, name, np.where(GAPS, 1, 2), allow_duplicates=True)
+    assert not warnings_of(table)
+
+
 def test_a_rate_that_is_held_for_months_is_no_limit():
     rates = 5 + np.cumsum(RNG.choice([-0.25, 0.25], 40)).repeat(RNG.integers(1, 12, 40))
     said = warnings_of(pd.DataFrame({"c": rates}), time=None)
@@ -149,7 +163,7 @@ def test_a_rate_that_is_held_for_months_is_no_limit():
 
 
 def test_clean_tables_are_seldom_warned_of():
-    """benchmarks/guard_rates.py finds 1 in 300, at which 3 of 60 has a chance of 0.1%.
+    """benchmarks/guard_rates.py finds about 1 in 400, at which 3 of 60 has a chance of 0.05%.
 
     The warning of ties at the smallest value is apart, since coarse rounding does make those.
     """
