@@ -15,10 +15,10 @@ _STRETCHES_TRIED = 3
 _FEWEST_TIES = 4
 _FEWEST_RETURNS = 2
 _SHORTEST_SPAN = 0.12  # of the rows, for all the piles together
-_NEAREST = 5
-_BESIDE = 12
-_NARROW = 0.1
-_BEYOND_DOUBT = 12
+_NEAREST = 5  # other values, which suffice to show the rounding during a pile
+_BESIDE = 12  # values on each side of it, which show that otherwise
+_NARROW = 0.1  # a spread, as a share of the level
+_BEYOND_DOUBT = 12  # a surprise
 _BY_SEARCHING = 2.5  # the surprise that a search of many values and stretches finds by chance
 
 
@@ -79,11 +79,11 @@ def _piles(samples: Samples, sign: int) -> Iterator[Pile]:
             if np.isnan(during[bounds[first : last + 1] == level]).any():
                 continue  # the non-detects at this limit are marked
             if (found := _surprise(values, first, last + 1, sign)) > _BY_SEARCHING:
-                above = during[during > level]
-                following = above.min() if len(above) else level
-                yield Pile(
-                    level, int(sizes[stretch]), first, last + 1, following, found - _BY_SEARCHING
+                following, margin = (
+                    during[during > level].min(initial=np.inf),
+                    found - _BY_SEARCHING,
                 )
+                yield Pile(level, int(sizes[stretch]), first, last + 1, following, margin)
                 break
 
 
@@ -152,7 +152,9 @@ def _advice(piles: list[Pile], sign: int) -> Message:
         f"{'each ' if len(piles) > 1 else ''}the {end} for a time. If they stand for a limit that "
         "changed, that alone makes a trend: give ",
         bare_option(name, f"{sign * limit:.15g}"),
-        f" to censor at the {worst} limit, or give each row's limit with ",
+        f" to censor at the {worst} limit",
+        f" (of which {strictest.value:g} may be a fraction)" * bool(limit != strictest.value),
+        ", or give each row's limit with ",
         bare_option(name, "COLUMN"),
         ".",
     )
