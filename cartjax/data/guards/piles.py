@@ -17,7 +17,7 @@ _FEWEST_RETURNS = 2
 _SHORTEST_SPAN = 0.12  # of the rows, for all the piles together
 _NEAREST = 5  # other values, which suffice to show the rounding during a pile
 _BESIDE = 12  # values on each side of it, which show that otherwise
-_NARROW = 0.1  # a spread, as a share of the level
+_NARROW = 0.15  # a spread, as a share of the level
 _BEYOND_DOUBT = 12  # a surprise
 _BY_SEARCHING = 2.5  # the surprise that a search of many values and stretches finds by chance
 

@@ -42,7 +42,7 @@ def holds_units(column: pd.Series) -> bool:
     """By its cells, whatever its name."""
     if column.dtype.kind != "O":
         return False
-    cells = set(map(cell_text, pd.unique(column.iloc[:: 1 + len(column) // _CELLS_SAMPLED]))) - {""}
+    cells = set(map(cell_text, column.iloc[:: 1 + len(column) // _CELLS_SAMPLED])) - {""}
     return bool(cells) and len(cells) < 50 and 2 * sum(map(is_unit, cells)) > len(cells)
 
 

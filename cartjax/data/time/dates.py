@@ -243,6 +243,7 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
             continue
         try:
             local[place] = _moment(fields[place], dayfirst) if fields[place] else _serial(text)
+            offsets[place] = _offset_minutes(fields[place])
         except ValueError:
             order = f" with the {'day' if dayfirst else 'month'} first" * ("first" in fields[place])
             raise InputError(
@@ -250,7 +251,6 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
                 f"{name_rows(column.index, positions == place)} as a date{order}. "
                 "Correct it, or write it as in 2020-01-31."
             ) from None
-        offsets[place] = _offset_minutes(fields[place])
     notes = [
         f"Dates such as {quote(text)} are read as {moment.astype('datetime64[D]')}."
         for text, found, moment in zip(written, fields, local, strict=True)
@@ -371,4 +371,6 @@ def _moment(fields: dict[str, str], dayfirst: bool) -> datetime.datetime:
 
 def _offset_minutes(fields: dict[str, str]) -> int:
     minutes = 60 * int(fields.get("clock_hours", 0)) + int(fields.get("clock_minutes", 0))
+    if minutes > 15 * 60:
+        raise ValueError("no time zone is so far from UTC")
     return -minutes if fields.get("clock_sign") == "-" else minutes

@@ -127,3 +127,9 @@ def test_bst_is_british_and_sst_a_temperature_where_nothing_says_otherwise():
     noons = [f"{day} 12:00" for day in DAYS]
     assert times_of({"t": noons, "z": "BST"})[0] == "2021-03-01 12:00:00+01:00"
     assert times_of({"t": noons, "measure": "SST"}, time="t")[0] == "2021-03-01 12:00:00"
+
+
+def test_an_offset_that_no_zone_has_is_refused():
+    times = [f"2020-01-0{day} 10:00+99:00" for day in range(1, 6)]
+    with pytest.raises(ValueError, match="Cannot read '2020-01-01 10:00"):
+        build_design("y ~ 1", pd.DataFrame({"y": range(5), "t": times}), time="t")

@@ -102,8 +102,9 @@ def loo_rmse(series: FileSeries) -> float | None:
     """Over the observed rows, on the model's scale."""
     if series.left_out is None:
         return None
-    value, mean = series.left_out.iloc[:, -6], series.left_out.iloc[:, -5]
-    return float(np.sqrt(((value - mean) ** 2).mean()))
+    # The labels come first, and one of them may have the name of a later column.
+    table = series.left_out.loc[:, ~series.left_out.columns.duplicated(keep="last")]
+    return float(np.sqrt(((table["value"] - table["mean"]) ** 2).mean()))
 
 
 def prediction_record(series: FileSeries, args: argparse.Namespace) -> dict[str, Any]:
