@@ -39,8 +39,9 @@ def test_the_manuals_process_fits_imputes_and_forecasts_as_its_autoregression_do
     assert res.converged and abs(phi - 0.6) < 3 * res.bse["same_quarter"]
     assert res.llf == pytest.approx(same.llf, abs=5 * res.llf_mcse + 1e-6)
     assert ((y.lower <= page["completed"]) & (page["completed"] <= y.upper)).all()
-    ends = ["mean_ci_lower", "mean_ci_upper"]
-    np.testing.assert_allclose(page["forecast"][ends], same.get_forecast(8).conf_int(), atol=0.25)
+    # Each forecast rests on 1,000 joint draws of the censored last rows.
+    shares = same.get_forecast(8).exceedance(page["forecast"]["mean_ci_lower"].to_numpy())
+    np.testing.assert_allclose(shares, 0.975, atol=4 * np.sqrt(2 * 0.975 * 0.025 / 1000))
 
 
 @pytest.mark.slow
