@@ -97,7 +97,7 @@ def in_lanes(
     drawn = ~np.isnan(draws.errors[0])
     seen, head = rows.fitted_places[drawn], process.effects + 1
     most = _CELLS_AT_ONCE // (size * head * (head + process.lags))
-    width = next((w for w in _WIDTHS if w <= min(most, 4 * len(chosen) - 1)), 1)
+    width = next((w for w in _WIDTHS if w <= min(most, 2 * len(chosen) - 1)), 1)
     values = rows.model.named(draws.params).process[:, : len(process.names)]
     found = []
     for start in range(0, len(chosen), width):

@@ -144,14 +144,13 @@ def of_fit(fit: FitRecord, alpha: float, paragraphs: list[str]) -> Summary:
 
 def of_posterior(posterior: PosteriorRecord, alpha: float, paragraphs: list[str]) -> Summary:
     model, sampled, draws = posterior.model, posterior.sampled, posterior.pooled
-    (lower, upper), signed = posterior.intervals(alpha).T, (draws > 0).mean(axis=0)
-    unsigned = model.positive | (np.arange(len(signed)) >= len(signed) - model.free_nu)
+    (lower, upper), above = posterior.intervals(alpha).T, (draws > 0).mean(axis=0)
     columns = {
         "median": map(number, posterior.centre),
         "sd": map(number, draws.std(axis=0)),
         f"[{alpha / 2:g}": map(number, lower),
         f"{1 - alpha / 2:g}]": map(number, upper),
-        "P(>0)": ("-" if no else f"{p:.3f}" for p, no in zip(signed, unsigned, strict=True)),
+        "P(>0)": np.where(model.either_sign, [f"{share:.3f}" for share in above], "-"),
         "ess": (f"{size:.0f}" for size in sampled.ess),
         "R-hat": (f"{rhat:.3f}" for rhat in sampled.rhat),
     }

@@ -33,9 +33,7 @@ def coefficients(results: Results, alpha: float) -> pd.DataFrame:
 
 
 def _of_posterior(posterior: Posterior, alpha: float) -> pd.DataFrame:
-    model = posterior._record.model
-    signed = model.signed.copy()
-    signed[model.between] = ~model.positive[model.between]  # a covariance may have either sign
+    signed = posterior._record.model.either_sign
     interval, draws = posterior.conf_int(alpha), posterior.draws
     columns = {
         "median": posterior.params,

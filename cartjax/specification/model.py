@@ -300,6 +300,11 @@ class Specification:
         """(k,) true for β and φ. A test of the others against zero would mislead."""
         return np.cumsum(self.positive) == 0
 
+    @property
+    def either_sign(self) -> np.ndarray:
+        """(k,) true for each parameter that may be negative: β, φ and the covariances."""
+        return ~self.positive & (np.arange(len(self.positive)) < self.between.stop)
+
     @cached_property
     def nobs(self) -> int:
         return int((~self.series.y.missing[self.first_row :]).sum())
