@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from cartjax.analysis.prediction.paths import Prediction as Prediction
     from cartjax.core.status import Status as Status
     from cartjax.data.censored import Censored as Censored
-    from cartjax.data.files.tables import read_table as read_table
-    from cartjax.data.messages import DataWarning as DataWarning
+    from cartjax.data.files.reader import read_table as read_table
     from cartjax.exceptions import ConvergenceWarning as ConvergenceWarning
+    from cartjax.exceptions import DataWarning as DataWarning
     from cartjax.exceptions import InputError as InputError
     from cartjax.exceptions import NonStationaryWarning as NonStationaryWarning
     from cartjax.inference.maximum import Schedule as Schedule
@@ -38,7 +38,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Censored": "data.censored",
-    "read_table": "data.files.tables",
+    "read_table": "data.files.reader",
     "CensoredAR": "models.censored_ar",
     "CensoredARResults": "models.results",
     "Forecast": "analysis.prediction.forecast",
@@ -57,7 +57,7 @@ _HOMES = {
     "load": "models.loading",
     "enable_cache": "runtime.cache",
     "ConvergenceWarning": "exceptions",
-    "DataWarning": "data.messages",
+    "DataWarning": "exceptions",
     "InputError": "exceptions",
     "NonStationaryWarning": "exceptions",
 }

@@ -1,6 +1,8 @@
-"""The error for bad input, what is said of any other, and the warnings about a fit."""
+"""The error for bad input, the report of an internal error, and the warnings."""
 
+import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -73,3 +75,24 @@ class NonStationaryWarning(UserWarning):
     >>> caught[0].category is cj.NonStationaryWarning, results.stationary
     (True, False)
     """
+
+
+class DataWarning(UserWarning):
+    """The data were read, but look as if they may mean something else.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     y = cj.Censored.parse([0.5] * 20 + [0.7, 0.9, 1.2])  # is 0.5 an unmarked limit?
+    >>> caught[0].category is cj.DataWarning
+    True
+    """
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Issue a warning at the first line of the caller's own code."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

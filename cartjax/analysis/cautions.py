@@ -6,11 +6,10 @@
 import numpy as np
 
 from cartjax.data.groups import steps_within
-from cartjax.data.messages import plural
 from cartjax.inference import latent
 from cartjax.inference.fit import FitRecord
 from cartjax.inference.posterior import PosteriorRecord
-from cartjax.messages import wording
+from cartjax.messages import plural, wording
 from cartjax.specification.form import filter_of, is_stationary, memory
 from cartjax.specification.lags import lagged
 from cartjax.specification.model import Params, Specification

@@ -18,10 +18,10 @@ from cartjax.analysis.residuals import in_likelihood
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.influence import Expectations, Perturbation, filter_slopes, hidden_slopes
 from cartjax.data.arguments import choice, count, finite_array
-from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Draws, default_draws
 from cartjax.inference.fit import FitRecord
+from cartjax.messages import quote, suggestion
 from cartjax.runtime.padding import as_input, bucket, pad
 from cartjax.runtime.programs import on_host
 from cartjax.specification.form import filter_of, unit_scale

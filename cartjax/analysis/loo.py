@@ -14,12 +14,12 @@ from cartjax.analysis.imputation import intervals
 from cartjax.analysis.psis import pareto_smooth
 from cartjax.core import states
 from cartjax.data.arguments import count, probability
-from cartjax.data.messages import plural, warn
-from cartjax.data.rows import name_rows
-from cartjax.exceptions import ConvergenceWarning
+from cartjax.data.cells import name_rows
+from cartjax.exceptions import ConvergenceWarning, warn
 from cartjax.inference.draws import Draws, Inference, default_draws
 from cartjax.inference.states import fitted_rows, in_lanes
 from cartjax.inference.student import log_mass
+from cartjax.messages import plural
 from cartjax.specification.form import filter_of
 from cartjax.specification.lags import lagged
 from cartjax.specification.model import Specification

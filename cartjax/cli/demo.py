@@ -14,7 +14,7 @@ from cartjax.cli.flags import path
 from cartjax.cli.outputs import Outputs, command_outputs
 from cartjax.cli.trend.trend_pipeline import TrendPipeline
 from cartjax.data.arguments import generator
-from cartjax.data.files.atomic import write_text
+from cartjax.data.files.writing import write_text
 from cartjax.messages import wrapped
 from cartjax.trend.sentences import figures
 

@@ -5,10 +5,10 @@ import pandas as pd
 
 from cartjax.data.censored import KIND_LABELS, Censored
 from cartjax.data.formula.model_frame import ModelFrame
-from cartjax.data.messages import plural
 from cartjax.data.time.grid import Grid
-from cartjax.data.time.periods import name_period
+from cartjax.data.time.placing import name_period
 from cartjax.data.transforms import TRANSFORMS
+from cartjax.messages import plural
 
 _LIMITS_SHOWN = 6
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TextIO
 
 from cartjax.cli.errors import explain_in_flags, print_to_stderr, printable
-from cartjax.data.files.atomic import is_stream
+from cartjax.data.files.writing import is_stream
 
 _FAILURES_SHOWN = 8
 

@@ -28,10 +28,9 @@ from cartjax.cli.outputs import Outputs, command_outputs
 from cartjax.cli.printing import json_line
 from cartjax.cli.reading import chosen_series, read_inputs
 from cartjax.cli.saving import save_series
-from cartjax.data.files.atomic import write_text
-from cartjax.data.files.export import write_csv
-from cartjax.data.messages import plural, warn
-from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning
+from cartjax.data.files.writing import write_csv, write_text
+from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning, warn
+from cartjax.messages import plural
 from cartjax.report.tables import Results
 
 # More digits would only show the rounding of a transform and its inverse.

@@ -10,11 +10,11 @@ import pandas as pd
 
 from cartjax.cli.selection import Key, rows_of, selected, split_by, with_labels
 from cartjax.data.cells import find_column, matching_columns
-from cartjax.data.files.tables import convert_cells, read_cells
-from cartjax.data.messages import quote
+from cartjax.data.files.reader import convert_cells, read_cells
 from cartjax.data.notation.numerals import NUMERAL, is_ambiguous, readings
-from cartjax.data.options import FURTHER, Options
+from cartjax.data.options import EXTRA_COLUMN_FIELDS, Options
 from cartjax.exceptions import InputError
+from cartjax.messages import quote
 
 
 class FileTable(NamedTuple):
@@ -69,7 +69,7 @@ def _data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, An
     names = [option.name for option in fields(Options) if hasattr(args, option.name)]
     options = {name: getattr(args, name) for name in names}
     options["codes"] = dict(args.code)
-    for name in FURTHER:
+    for name in EXTRA_COLUMN_FIELDS:
         options[name] = options[name][0] if len(options[name] or ()) == 1 else options[name]
     for name in ("limit", "floor", "ceiling"):
         text = options[name]

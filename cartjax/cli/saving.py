@@ -12,8 +12,8 @@ from cartjax.cli.errors import printable
 from cartjax.cli.file_series import FileSeries
 from cartjax.cli.outputs import Outputs
 from cartjax.cli.selection import Key
-from cartjax.data.messages import listing, warn
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import listing
 
 _LONGEST_NAME = 60
 # With the digest, this fits in a name's 255 bytes even if each letter takes four.

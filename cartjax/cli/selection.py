@@ -12,16 +12,16 @@ from cartjax.data.cells import (
     find_column,
     fold,
     name_column,
+    spelling_map,
     texts,
-    to_usual,
     usual_spellings,
 )
-from cartjax.data.messages import listing, quote, suggestion, warn
-from cartjax.data.notation.results import read_numbers
+from cartjax.data.notation.values import read_numbers
 from cartjax.data.time.dates import is_date
-from cartjax.data.time.span import against_edge
+from cartjax.data.time.own_times import dates_and_cutoff
 from cartjax.data.time.timing import holds_dates
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import listing, quote, suggestion
 
 MAX_SERIES = 10_000
 Key = dict[str, str]  # the text of each --by column
@@ -133,7 +133,7 @@ def _one_spelling(column: pd.Series) -> np.ndarray:
     spellings = usual_spellings(written)
     for names in [names for names in spellings if len(names) > 1][:3]:
         warn(f"{listing(names)} in {name_column(column)} are taken as the same.")
-    usual = to_usual(spellings)
+    usual = spelling_map(spellings)
     return np.array([usual[text] for text in written], dtype=object)
 
 
@@ -141,7 +141,7 @@ def _meets_bound(column: pd.Series, condition: Condition, dayfirst: bool | None)
     value, at_least = condition.value, condition.operator == ">="
     is_year = re.fullmatch(r"(19|20)\d\d", value)
     if is_date(value) or (holds_dates(column) and (is_year or column.dtype.kind not in "iuf")):
-        values, edge = against_edge(column, value, "--where", dayfirst)
+        values, edge = dates_and_cutoff(column, value, "--where", dayfirst)
     else:
         values, edge = read_numbers(column), read_numbers(pd.Series([value], name="--where"))
     return values >= edge if at_least else values <= edge

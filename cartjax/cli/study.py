@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from cartjax.cli.errors import print_to_stderr
 from cartjax.cli.flags import path
 from cartjax.cli.outputs import Outputs, command_outputs
-from cartjax.data.files.atomic import replacing, write_text
+from cartjax.data.files.writing import replacing, write_text
 from cartjax.exceptions import InputError
 from cartjax.runtime.cache import enable_cache
 
@@ -87,7 +87,7 @@ def _run_design(design: "Design", args: argparse.Namespace) -> tuple["StudyResul
 def _write_tables(
     results: "StudyResults", folder: Path, outputs: Outputs, *, written_already: bool
 ) -> None:
-    from cartjax.data.files.export import write_csv
+    from cartjax.data.files.writing import write_csv
 
     for name, table in zip(_TABLES, (results.summary, results.replicates), strict=True):
         if written_already:

@@ -1,4 +1,4 @@
-"""The text of cells and column names, freed of what editors and spreadsheets add to it."""
+"""The text of cells and column names, and how a message points at a column or a row."""
 
 import datetime
 import unicodedata
@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.messages import listing, quote, suggestion
 from cartjax.exceptions import InputError
-from cartjax.messages import bare_option
+from cartjax.messages import bare_option, listing, quote, suggestion
 
 # Unicode's own compatibility form is not used, since it would turn 10³ into 103.
 _PLAIN_FORMS = {
@@ -20,6 +19,8 @@ _PLAIN_FORMS = {
     **dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")),
     ord("−"): "-",
 }
+# `read_table` labels rows by their place in the file, under one of these index names.
+FILE_INDEX_NAMES = ("line", "sheet row", "file column", "cell")
 
 
 def clean(text: str) -> str:
@@ -67,7 +68,7 @@ def usual_spellings(written: np.ndarray) -> list[list[str]]:
     return list(spellings.values())
 
 
-def to_usual(spellings: list[list[str]]) -> dict[str, str]:
+def spelling_map(spellings: list[list[str]]) -> dict[str, str]:
     """From each of the `usual_spellings` to the commonest of its kind."""
     return {text: names[0] for names in spellings for text in names}
 
@@ -103,3 +104,22 @@ def find_column(table: pd.DataFrame, name: str) -> pd.Series:
 def name_column(column: pd.Series) -> str:
     """How a message refers to a column, which may have no name."""
     return "the series" if column.name is None else f"column {quote(column.name)}"
+
+
+def name_row(index: pd.Index | None, position: int) -> str:
+    """Such as "line 12" for a file's row, "row 2020-03" for a label, or "row 4" for a position."""
+    if index is None:
+        return f"row {position}"
+    label = index[position]
+    if index.name in FILE_INDEX_NAMES:
+        return f"{index.name} {label}"
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        label = label.date()
+    return f"row {label}"
+
+
+def name_rows(index: pd.Index | None, mask: np.ndarray) -> str:
+    """The first row of a mask, and how many others there are."""
+    positions = np.flatnonzero(mask)
+    first = name_row(index, int(positions[0]))
+    return first if len(positions) == 1 else f"{first} (and {len(positions) - 1:,} more)"

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.messages import listing, missing_option, quote, warn
+from cartjax.data.cells import name_rows
 from cartjax.data.notation.bounds import clip_bounds, read_bounds, warn_of_ties
-from cartjax.data.notation.negative_limits import (
+from cartjax.data.notation.numerals import check_decimal, exact_numeral
+from cartjax.data.notation.sentinels import (
+    is_code_like,
     limit_or_code_advice,
     minus_advice,
     negative_limits,
+    sentinels,
 )
-from cartjax.data.notation.numerals import check_decimal, exact_numeral
-from cartjax.data.notation.results import normalise_codes, read_numbers
-from cartjax.data.notation.sentinels import is_code_like, sentinels
 from cartjax.data.notation.units import unit_key, without_units
+from cartjax.data.notation.values import normalise_codes, read_numbers
 from cartjax.data.options import as_texts, finite_number
-from cartjax.data.rows import name_rows
 from cartjax.data.transforms import TRANSFORMS
-from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import Message, bare_option, listing, missing_option, quote
 
 KIND_LABELS = {
     "observed": "observed",
@@ -168,12 +168,12 @@ class Censored:
             _check_lengths(values=column, **{option: other})
             return other.set_axis(column.index)
 
-        def level(option: str) -> float | np.ndarray | None:
+        def read_limit(option: str) -> float | np.ndarray | None:
             if np.ndim(given[option]) > 0:
                 return read_numbers(beside(option), missing=blanks, decimal=decimal)
             return None if given[option] is None else finite_number(given[option], option)
 
-        floor, ceiling = level("floor"), level("ceiling")
+        floor, ceiling = read_limit("floor"), read_limit("ceiling")
         bare, units = without_units(column)
         if units is not None and len(found := {unit_key(unit) for unit in units} - {""}) > 1:
             raise InputError(
@@ -182,7 +182,7 @@ class Censored:
         bounds = read_bounds(
             bare,
             remarks=[] if remark is None else [beside("remark")],
-            limit=level("limit"),
+            limit=read_limit("limit"),
             floor=floor,
             ceiling=ceiling,
             codes=normalise_codes(codes),

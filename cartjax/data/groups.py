@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, clean, distinct, name_column
-from cartjax.data.messages import quote
+from cartjax.data.cells import cell_text, clean, distinct, name_column, name_rows
 from cartjax.data.notation.marks import is_blank_label
-from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
+from cartjax.messages import quote
 
 
 class Groups(NamedTuple):

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from cartjax.data.cells import cell_text
-from cartjax.data.messages import quote, suggestion
 from cartjax.data.notation.numerals import check_decimal
-from cartjax.data.notation.results import normalise_codes
+from cartjax.data.notation.values import normalise_codes
 from cartjax.exceptions import InputError
+from cartjax.messages import quote, suggestion
 
 DUPLICATE_RULES = ("first", "last", "mean")
 
@@ -46,7 +46,7 @@ class Options:
         return [] if self.remark is None else [self.remark, *self.more_remarks]
 
 
-FURTHER = {"time": "time_parts", "remark": "more_remarks"}
+EXTRA_COLUMN_FIELDS = {"time": "time_parts", "remark": "more_remarks"}
 
 
 def check_options(given: dict[str, Any]) -> Options:
@@ -56,7 +56,7 @@ def check_options(given: dict[str, Any]) -> Options:
         if name not in names:
             raise TypeError(f"Unknown option {quote(name)}. {suggestion(name, names, 'options')}")
     given = {name: value for name, value in given.items() if value is not None}
-    for name, further in FURTHER.items():
+    for name, further in EXTRA_COLUMN_FIELDS.items():
         listed = given.get(name)
         if isinstance(listed, list | tuple) and listed and all(isinstance(n, str) for n in listed):
             given[name], *given[further] = dict.fromkeys(listed)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from cartjax.data.censored import Censored
-from cartjax.data.messages import plural
 from cartjax.exceptions import InputError
-from cartjax.messages import bare_option, option
+from cartjax.messages import bare_option, option, plural
 from cartjax.specification.error_checks import check_has_prior
 from cartjax.specification.model import Specification
 

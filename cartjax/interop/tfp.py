@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from cartjax.data.cells import name_rows
 from cartjax.data.censored import as_censored
-from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
 from cartjax.inference.fit import FitRecord
 from cartjax.specification.form import state_space

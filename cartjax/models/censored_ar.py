@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, Never, Self
 import numpy as np
 import pandas as pd
 
-from cartjax.data.arguments import count, finite_array
+from cartjax.data.arguments import count, finite_array, values_in_order
 from cartjax.data.censored import Censored, as_censored
-from cartjax.data.named import values_in_order
 from cartjax.exceptions import InputError
 from cartjax.inference.existence import check_proper
 from cartjax.inference.likelihood.integration import log_likelihood

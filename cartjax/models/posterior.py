@@ -17,8 +17,7 @@ from cartjax.analysis.prediction.groups import GroupChoice
 from cartjax.analysis.prediction.paths import Prediction, predict
 from cartjax.analysis.prediction.targets import any_rows, next_rows
 from cartjax.core.status import Status
-from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning
+from cartjax.exceptions import ConvergenceWarning, warn
 from cartjax.inference.draws import default_draws
 from cartjax.inference.posterior import PosteriorRecord, Sampled
 from cartjax.interop.arviz import to_arviz

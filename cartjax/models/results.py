@@ -22,8 +22,7 @@ from cartjax.analysis.prediction.targets import next_rows
 from cartjax.analysis.testing import hypothesis, statistics
 from cartjax.core.status import Status
 from cartjax.data.arguments import choice
-from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning
+from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning, warn
 from cartjax.inference.draws import default_draws
 from cartjax.inference.fit import ApproximatePosterior, Estimate, FitRecord
 from cartjax.interop.tfp import to_tfp

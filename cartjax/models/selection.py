@@ -8,8 +8,7 @@ import pandas as pd
 
 from cartjax.analysis.testing.statistics import maximum_error
 from cartjax.data.arguments import choice, count
-from cartjax.data.messages import warn
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
 from cartjax.messages import Message, option
 from cartjax.models.batch import fit_many
 from cartjax.models.censored_ar import CensoredAR

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.arguments import finite_array
+from cartjax.data.arguments import finite_array, values_in_order
 from cartjax.data.groups import steps_within
-from cartjax.data.named import values_in_order
 from cartjax.exceptions import InputError
 from cartjax.inference.student import standard_draws
 from cartjax.specification.lags import spectral_radius

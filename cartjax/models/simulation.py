@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cartjax.data.arguments import count, finite_array, generator
+from cartjax.data.arguments import count, finite_array, generator, values_in_order
 from cartjax.data.censored import Censored
 from cartjax.data.groups import Groups, one_series, read_groups, repeats_within
-from cartjax.data.named import values_in_order
 from cartjax.data.time.own_times import read_times
 from cartjax.exceptions import InputError
 from cartjax.inference.student import standard_draws

@@ -26,7 +26,7 @@ def _make_private(folder: Path) -> None:
 
 def write_cached(path: Path, content: bytes) -> None:
     """Write a file of a cache. A failure is ignored, since it only costs time later."""
-    from cartjax.data.files.atomic import replacing
+    from cartjax.data.files.writing import replacing
 
     with suppress(OSError, ValueError):
         _make_private(path.parent)

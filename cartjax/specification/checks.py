@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.arguments import choice
+from cartjax.data.arguments import as_pandas, choice
+from cartjax.data.cells import name_rows
 from cartjax.data.censored import Censored
-from cartjax.data.frames import as_pandas
-from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option, wording
 

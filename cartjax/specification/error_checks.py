@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cartjax.core.processes.process import FilterProcess
-from cartjax.data.messages import plural, warn
-from cartjax.data.rows import name_row, name_rows
+from cartjax.data.cells import name_row, name_rows
 from cartjax.data.time.own_times import read_times
-from cartjax.exceptions import InputError
-from cartjax.messages import bare_option, option, wording
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import bare_option, option, plural, wording
 from cartjax.runtime.settings import own_settings
 from cartjax.specification.checks import MAX_ORDER, check_aligned
 from cartjax.specification.form import is_stationary

@@ -15,9 +15,8 @@ from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Parameter, Process
 from cartjax.data.censored import Censored, count_detected
 from cartjax.data.groups import steps_within
-from cartjax.data.messages import plural
 from cartjax.exceptions import InputError
-from cartjax.messages import bare_option
+from cartjax.messages import bare_option, plural
 from cartjax.runtime.padding import as_input, bucket, pad
 from cartjax.specification.panel import Panel
 from cartjax.specification.rows import Arrangement, Clock, arrange, elapsed

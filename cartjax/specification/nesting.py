@@ -9,8 +9,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from cartjax.data.messages import listing, plural
 from cartjax.exceptions import InputError
+from cartjax.messages import listing, plural
 from cartjax.specification.model import Specification
 
 

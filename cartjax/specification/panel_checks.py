@@ -8,12 +8,11 @@ import pandas as pd
 
 from cartjax.core.processes.covariance import pairs
 from cartjax.core.processes.grouped import MAX_RANDOM_EFFECTS
+from cartjax.data.arguments import as_pandas
 from cartjax.data.censored import Censored
-from cartjax.data.frames import as_pandas
 from cartjax.data.groups import read_groups
-from cartjax.data.messages import listing, plural, quote
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, wording
+from cartjax.messages import Message, listing, plural, quote, wording
 from cartjax.specification import checks
 from cartjax.specification.panel import Panel, panel_of, same_columns
 

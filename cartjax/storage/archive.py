@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.censored import Censored
-from cartjax.data.files.atomic import replacing
+from cartjax.data.files.writing import replacing
 from cartjax.exceptions import InputError
 from cartjax.specification.model import Specification
 from cartjax.storage.index import decode_index, encode_index

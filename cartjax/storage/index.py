@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from cartjax.data.messages import warn
 from cartjax.data.time.zones import zone_of
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
 
 _PLAIN = (str, int, float, bool, type(None))
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cartjax.data.arguments import choice, count
-from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
+from cartjax.messages import quote, suggestion
 from cartjax.study import calibration, paper
 from cartjax.study.designs import factorial
 from cartjax.study.designs.design import Design

@@ -11,9 +11,9 @@ import numpy as np
 
 from cartjax import __version__
 from cartjax.data.arguments import count
-from cartjax.data.files.export import write_csv
-from cartjax.data.messages import DataWarning, listing, quote, suggestion, warn
-from cartjax.exceptions import ConvergenceWarning, NonStationaryWarning
+from cartjax.data.files.writing import write_csv
+from cartjax.exceptions import ConvergenceWarning, DataWarning, NonStationaryWarning, warn
+from cartjax.messages import listing, quote, suggestion
 from cartjax.study.designs.design import Baseline, Design, Sample, build_model
 from cartjax.study.designs.generator import Generator
 from cartjax.study.results import StudyResults

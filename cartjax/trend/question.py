@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cartjax.data.arguments import as_pandas
 from cartjax.data.cells import cell_text, find_column
 from cartjax.data.censored import OutsideTransform, count_detected
 from cartjax.data.formula.model_frame import ModelFrame, build_design
-from cartjax.data.frames import as_pandas
-from cartjax.data.messages import plural, quote, warn
+from cartjax.data.time.clocks import ON_OWN_TIMES
 from cartjax.data.time.dates import from_decimal_years
 from cartjax.data.time.joining import join_times
-from cartjax.data.time.span import against_edge
-from cartjax.data.time.timeline import ON_OWN_TIMES
+from cartjax.data.time.own_times import dates_and_cutoff
 from cartjax.data.time.timing import are_years, holds_dates, time_column
-from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, option_name, wording
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import Message, bare_option, option_name, plural, quote, wording
 
 TERM = "trend()"
 FEWEST_DETECTED = 5
@@ -137,9 +136,9 @@ def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
                 edge = np.array([float(text)])
             else:
                 dates = pd.Series(from_decimal_years(times, monthly=False))
-                times, edge = against_edge(dates, text, name, question.reading.get("dayfirst"))
+                times, edge = dates_and_cutoff(dates, text, name, question.reading.get("dayfirst"))
         else:
-            times, edge = against_edge(column, text, name, question.reading.get("dayfirst"))
+            times, edge = dates_and_cutoff(column, text, name, question.reading.get("dayfirst"))
         outside |= times < edge if name == "start" else times > edge
     if outside.all():
         period = " ".join(f"{'from' if n == 'start' else 'up to'} {t}" for n, t in edges.items())

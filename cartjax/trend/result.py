@@ -12,7 +12,7 @@ from cartjax.analysis.effects import own_draws
 from cartjax.analysis.prediction.distribution import to_scale
 from cartjax.core.status import Status
 from cartjax.data.arguments import probability
-from cartjax.data.time.periods import period_of
+from cartjax.data.time.placing import period_of
 from cartjax.exceptions import InputError
 from cartjax.messages import wrapped
 from cartjax.models.posterior import Posterior

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cartjax.data.messages import plural
+from cartjax.messages import plural
 from cartjax.trend.rates import CLEAR, POSSIBLE, Rate
 
 

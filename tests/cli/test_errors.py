@@ -1,8 +1,7 @@
 import pytest
 
 from cartjax.cli.errors import in_flags
-from cartjax.data.messages import codes_option, missing_option
-from cartjax.messages import option
+from cartjax.messages import codes_option, missing_option, option
 
 
 @pytest.mark.parametrize(

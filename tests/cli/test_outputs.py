@@ -193,7 +193,7 @@ def test_an_internal_error_in_the_report_or_the_text_stops_no_file(run, monkeypa
 
 
 @pytest.mark.parametrize(
-    "place", ["data.files.tables.build_table", "cli.trend.trend_series.trend_design"]
+    "place", ["data.files.reader.build_table", "cli.trend.trend_series.trend_design"]
 )
 def test_an_internal_error_in_reading_does_not_blame_the_file(run, monkeypatch, place):
     monkeypatch.setattr(f"cartjax.{place}", mismatch)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.data.messages import DataWarning
+from cartjax.exceptions import DataWarning
 from tests.given import case_results
 
 DAYS = pd.date_range("2021-01-01", periods=203, name="day")

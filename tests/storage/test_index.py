@@ -4,7 +4,7 @@ import json
 import pandas as pd
 import pytest
 
-from cartjax.data.messages import DataWarning
+from cartjax.exceptions import DataWarning
 from cartjax.storage.index import decode_index, encode_index
 
 HOLIDAYS = pd.offsets.CustomBusinessDay(weekmask="1111100", holidays=["2021-01-06"])

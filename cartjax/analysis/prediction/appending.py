@@ -17,8 +17,7 @@ from cartjax.analysis.prediction.future import (
 )
 from cartjax.analysis.prediction.groups import GroupChoice, next_exog_re, refuse_groups
 from cartjax.data.censored import Censored, as_censored
-from cartjax.data.messages import warn
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
 from cartjax.specification.model import Specification
 
 

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from cartjax.data.arguments import finite_array, probability
 from cartjax.data.censored import Censored
-from cartjax.data.messages import warn
 from cartjax.data.transforms import TRANSFORMS
-from cartjax.exceptions import ConvergenceWarning, InputError
+from cartjax.exceptions import ConvergenceWarning, InputError, warn
 from cartjax.inference.draws import Inference
 
 MOST_CELLS = 20_000_000

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.frames import as_pandas
-from cartjax.data.messages import listing, plural
-from cartjax.data.named import columns_in_order
-from cartjax.data.time.own_times import like, read_times
+from cartjax.data.arguments import as_pandas, columns_in_order
+from cartjax.data.time.own_times import match_fitted_times, read_times
 from cartjax.data.time.zones import localised
 from cartjax.exceptions import InputError
+from cartjax.messages import listing, plural
 from cartjax.specification.model import Specification
 
 
@@ -180,4 +179,4 @@ def given_times(
     found = read_times(
         times if np.ndim(times) else [times], rows if labels is None else len(labels)
     )
-    return like(found, model.times)
+    return match_fitted_times(found, model.times)

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.prediction.future import as_frame
-from cartjax.data.arguments import finite_array
+from cartjax.data.arguments import columns_in_order, finite_array
 from cartjax.data.cells import cell_text, matching_columns
-from cartjax.data.messages import listing, quote, suggestion
-from cartjax.data.named import columns_in_order
 from cartjax.exceptions import InputError
-from cartjax.messages import wording
+from cartjax.messages import listing, quote, suggestion, wording
 from cartjax.specification.model import Specification, panel_in
 from cartjax.specification.panel import same_columns
 

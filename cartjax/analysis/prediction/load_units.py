@@ -3,11 +3,10 @@
 import math
 import re
 
-from cartjax.data.formula.left_side import read_left_side
-from cartjax.data.formula.state import FormulaState
+from cartjax.data.formula.sides import read_left_side
+from cartjax.data.formula.stored import FormulaState
 from cartjax.data.formula.syntax import parse_formula
-from cartjax.data.notation.unit_names import split_basis, unit_key
-from cartjax.data.notation.units import is_unit
+from cartjax.data.notation.units import is_unit, split_basis, unit_key
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option, option_name, quote
 

@@ -18,9 +18,9 @@ from cartjax.analysis.prediction.load_units import kilograms_a_day
 from cartjax.analysis.prediction.targets import Targets
 from cartjax.data.arguments import count
 from cartjax.data.cells import find_column
-from cartjax.data.formula.left_side import read_left_side
+from cartjax.data.formula.sides import read_left_side
 from cartjax.data.formula.syntax import parse_formula
-from cartjax.data.notation.results import read_numbers
+from cartjax.data.notation.values import read_numbers
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Inference
 from cartjax.inference.states import paths_at

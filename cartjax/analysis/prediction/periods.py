@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.arguments import choice, probability
-from cartjax.data.rows import name_rows
+from cartjax.data.cells import name_rows
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from cartjax.analysis.prediction.future import is_dated, next_labels
 from cartjax.data.arguments import choice
-from cartjax.data.messages import quote, warn
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import quote
 
 _FURTHEST_LABEL = 10_000
 # A forecast of this many steps is ordinary, however short the series.

@@ -23,15 +23,14 @@ from cartjax.analysis.prediction.groups import (
     refuse_groups,
 )
 from cartjax.data.arguments import count, finite_array
-from cartjax.data.cells import cell_text, matching_columns
+from cartjax.data.cells import cell_text, matching_columns, name_rows
 from cartjax.data.formula.layout import local_times
-from cartjax.data.formula.model_frame import Places
+from cartjax.data.formula.model_frame import PredictionRows
 from cartjax.data.groups import steps_within
-from cartjax.data.messages import quote, warn
-from cartjax.data.rows import name_rows
+from cartjax.data.time.clocks import zone_name
 from cartjax.data.time.own_times import wall_clock
-from cartjax.data.time.timeline import zone_name
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import quote
 from cartjax.specification.model import Specification, panel_in
 from cartjax.specification.rows import Clock, elapsed
 
@@ -185,7 +184,7 @@ def _by_local_clock(model: Specification, data: Any, times: Any, index: pd.Index
     return pd.DatetimeIndex(wall_clock(data.index if times is None else times), name=index.name)
 
 
-def _of_formula(model: Specification, data: Any, times: Any, choice: GroupChoice) -> Places:
+def _of_formula(model: Specification, data: Any, times: Any, choice: GroupChoice) -> PredictionRows:
     assert model.spec is not None
     if choice.exog_re is not None:
         raise InputError("A formula makes exog_re from the columns of data; leave it out.")
@@ -196,7 +195,7 @@ def _of_formula(model: Specification, data: Any, times: Any, choice: GroupChoice
     return model.spec.at(data, times, choice.group)
 
 
-def _of_arrays(model: Specification, data: Any, times: Any, choice: GroupChoice) -> Places:
+def _of_arrays(model: Specification, data: Any, times: Any, choice: GroupChoice) -> PredictionRows:
     rows = count_new_rows(model, data, times)
     exog = pd.DataFrame(next_exog(model, rows, data, "data"), columns=model.exog_names)
     code = 0 if model.panel is None else chosen_group(model, choice, None)
@@ -209,10 +208,12 @@ def _of_arrays(model: Specification, data: Any, times: Any, choice: GroupChoice)
         steps = following if times is None else _row_numbers(times)
         exog.index = pd.Index(steps)
     if model.panel is None:
-        return Places(exog, None, None, steps)
+        return PredictionRows(exog, None, None, steps)
     exog_re = pd.DataFrame(next_exog_re(model, exog.to_numpy(), choice.exog_re))
     label = None if code is None else model.panel.labels[code]
-    return Places(exog, exog_re, pd.Index([label] * rows, name=model.panel.labels.name), steps)
+    return PredictionRows(
+        exog, exog_re, pd.Index([label] * rows, name=model.panel.labels.name), steps
+    )
 
 
 def _row_numbers(times: Any) -> np.ndarray:

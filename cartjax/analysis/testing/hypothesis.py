@@ -11,8 +11,7 @@ import numpy as np
 from cartjax.analysis.testing.restrictions import read_restrictions
 from cartjax.analysis.testing.statistics import maximum_error
 from cartjax.core.densities import NU_RANGE
-from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning, InputError
+from cartjax.exceptions import ConvergenceWarning, InputError, warn
 from cartjax.inference.fit import FitRecord
 from cartjax.specification.nesting import check_nested, edge_parameters
 

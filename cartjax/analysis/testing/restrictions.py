@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.arguments import finite_array
-from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
+from cartjax.messages import quote, suggestion
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _EXAMPLE = "such as 'x1 = 0' or 'x1 = x2, 2 * ar.L1 = 1'"

@@ -19,9 +19,8 @@ from cartjax.cli.reading import FileTable, Inputs
 from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
 from cartjax.data.formula.model_frame import ModelFrame, build_design
-from cartjax.data.messages import warn
 from cartjax.data.transforms import TRANSFORMS
-from cartjax.exceptions import InputError
+from cartjax.exceptions import InputError, warn
 from cartjax.report.tables import Results, coefficients, labelled
 
 JSON_VERSION = 1

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cartjax.cli.reading import FileTable
-from cartjax.data.cells import cell_text, find_column, fold, matching_columns, texts
+from cartjax.data.cells import cell_text, find_column, fold, matching_columns, name_rows, texts
 from cartjax.data.formula.model_frame import ModelFrame
-from cartjax.data.messages import quote
-from cartjax.data.rows import name_rows
-from cartjax.data.time.periods import name_period
+from cartjax.data.time.placing import name_period
 from cartjax.exceptions import InputError
+from cartjax.messages import quote
 from cartjax.report.tables import labelled
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from cartjax.cli.fit.fit_series import FitSeries
 from cartjax.cli.printing import numbered_cautions
 from cartjax.data.cells import cell_text
 from cartjax.data.censored import KINDS
-from cartjax.data.time.periods import period_of
+from cartjax.data.time.placing import period_of
 from cartjax.models.parameter_order import parameter_rank
 from cartjax.report.tables import coefficients, show, with_interval
 from cartjax.trend.sentences import coverage

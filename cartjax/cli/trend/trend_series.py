@@ -14,7 +14,7 @@ from cartjax.cli.flags import Condition
 from cartjax.cli.reading import FileTable, Inputs
 from cartjax.cli.selection import conditions_for
 from cartjax.data.cells import cell_text, find_column, matching_columns
-from cartjax.data.time.periods import period_of
+from cartjax.data.time.placing import period_of
 from cartjax.messages import option_name
 from cartjax.trend.question import Question, TrendDesign, trend_design
 from cartjax.trend.rates import NO_ANSWER, TrendFigures

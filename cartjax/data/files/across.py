@@ -10,10 +10,10 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text, fold
 from cartjax.data.files.header import MAX_CELLS, TOO_MANY_CELLS, Row, find_header, is_value
-from cartjax.data.messages import listing, plural, quote
 from cartjax.data.time.dates import is_date, read_dates
-from cartjax.data.time.named_years import named_year
+from cartjax.data.time.years import named_year
 from cartjax.exceptions import InputError
+from cartjax.messages import listing, plural, quote
 
 _ROWS_SEARCHED = 30
 _FEWEST_DATES, _FEWEST_YEARS = 3, 4
@@ -24,12 +24,12 @@ _NAMES_LABELS = re.compile(
 )
 
 
-class Across(NamedTuple):
+class DateRow(NamedTuple):
     position: int  # of the row of dates
     places: list[int]  # of the dates in it
 
 
-def find_across(rows: list[Row]) -> Across | None:
+def find_date_row(rows: list[Row]) -> DateRow | None:
     """A row that is mostly dates, above rows that each have a label and then results."""
     for position, row in enumerate(rows[:_ROWS_SEARCHED]):
         places = _times_in(row)
@@ -47,7 +47,7 @@ def find_across(rows: list[Row]) -> Across | None:
         # Under a header that names each of its cells, it is only a record with many dates.
         header = find_header(rows[: position + 1]) if position else None
         if 2 * len(results) > len(below) and (header is None or _is_named_by_row(row, below)):
-            return Across(position, places)
+            return DateRow(position, places)
         return None
     return None
 
@@ -79,7 +79,7 @@ def _under(row: Row, places: Sequence[int]) -> list[Any]:
     return [cell for cell in _at(row, places) if cell != ""]
 
 
-def turn_table(rows: list[Row], across: Across, row_word: str) -> pd.DataFrame:
+def transpose_table(rows: list[Row], across: DateRow, row_word: str) -> pd.DataFrame:
     """The cells, with notes in `attrs`.
 
     Where one label tells the rows apart, each becomes a column of that name. Otherwise the labels

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import groupby, islice
 
 from cartjax.data.cells import clean
-from cartjax.data.files.across import find_across
+from cartjax.data.files.across import find_date_row
 from cartjax.data.files.header import (
     MAX_CELLS,
     TOO_MANY_CELLS,
@@ -16,9 +16,8 @@ from cartjax.data.files.header import (
     is_value,
     make_row,
 )
-from cartjax.data.messages import quote
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, option
+from cartjax.messages import Message, bare_option, option, quote
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -181,7 +180,7 @@ def _detect_separator(lines: list[str]) -> str:
 
 
 def _longest_run(rows: list[Row]) -> int:
-    header = across.position if (across := find_across(rows)) else find_header(rows)
+    header = across.position if (across := find_date_row(rows)) else find_header(rows)
     if header is None or rows[header].fields < 2:
         return 0
     widths = [row.fields for row in rows[header:]]

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, fold
-from cartjax.data.messages import plural, quote
 from cartjax.data.notation.numerals import NUMERAL
-from cartjax.data.notation.results import read_cell
+from cartjax.data.notation.values import read_cell
 from cartjax.data.time.dates import is_date
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import Message, bare_option, plural, quote
 
 MAX_CELLS = 30_000_000
 TOO_MANY_CELLS = f"The table has over {MAX_CELLS:,} cells. Export only the rows needed."
@@ -22,7 +21,7 @@ _ROWS_SEARCHED = 200
 # The US Geological Survey sometimes leaves out the tab between two of its column types.
 _RDB_TYPE = re.compile(r"(\d+[sdn])+", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,8}[/%°].{0,10}|[mµuk]?[glm]|pp[mbt]|cfs|ntu|units?|-", re.I)
-_FURNITURE = ("units", "a repeated header", "a comment", "a closing row")
+_NON_DATA_ROWS = ("units", "a repeated header", "a comment", "a closing row")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average|median|min|max|count):?")
 
 
@@ -84,7 +83,7 @@ def find_header(rows: list[Row]) -> int | None:
 def table_under(above: list[Row], names: Row, body: list[Row], row_word: str) -> pd.DataFrame:
     """The cells under the header, labelled by their rows' numbers, with notes in `attrs`."""
     titles, taken = [row for row in above if not _is_comment(row)], {row.number for row in body}
-    body, skipped = _without_furniture(names, body)
+    body, skipped = _data_rows(names, body)
     notes = [
         f"Skipped {what} at {row_word} {found[0].number}"
         + (f" and {len(found) - 1} more" if len(found) > 1 else "")
@@ -161,9 +160,9 @@ def _gives_units(row: Row) -> bool:
     return all(map(_RDB_TYPE.fullmatch, filled)) or any(map(_UNIT.fullmatch, filled))
 
 
-def _without_furniture(names: Row, body: list[Row]) -> tuple[list[Row], dict[str, list[Row]]]:
+def _data_rows(names: Row, body: list[Row]) -> tuple[list[Row], dict[str, list[Row]]]:
     """The rows of data, and by kind those of the others that deserve a mention."""
-    skipped: dict[str, list[Row]] = {kind: [] for kind in _FURNITURE}
+    skipped: dict[str, list[Row]] = {kind: [] for kind in _NON_DATA_ROWS}
     several_columns = len(names.cells) > 1
     kept: list[Row] = []
     under_header = True

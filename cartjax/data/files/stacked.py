@@ -1,15 +1,44 @@
-"""Several tables in one file, each under a header of its own."""
+"""Split a file's rows into tables, each under a header of its own, and choose one of them."""
 
 from itertools import pairwise
 
+import pandas as pd
+
 from cartjax.data.cells import cell_text, fold
-from cartjax.data.files.header import Row, is_value
-from cartjax.data.notation.results import read_cell
+from cartjax.data.files.across import find_date_row, transpose_table
+from cartjax.data.files.header import Row, header_position, is_value, table_under
+from cartjax.data.notation.values import read_cell
 from cartjax.data.time.dates import is_date
+from cartjax.messages import Message, bare_option, listing
 
 _ROWS_SEARCHED = 200  # for a header with no empty row above it
 _TITLE_ROWS = 3  # between an empty row and a header
 _ROWS_COMPARED = 5
+
+
+def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.DataFrame:
+    """That under `header`, or else the longest. `attrs` has notes, and the others' columns."""
+    if header is None and (across := find_date_row(rows)):
+        return transpose_table(rows, across, row_word)
+    start = header_position(rows, header, row_word)
+    tables = split_tables(rows[start:])
+    chosen = max(tables, key=len) if header is None else tables[0]
+    table = table_under(rows[:start], chosen[0], chosen[1:], row_word)
+    others = [each[0] for each in tables if each is not chosen]
+    for other in others[:1]:
+        table.attrs["notes"].append(
+            Message(
+                f"Read the table at {row_word} {chosen[0].number}; give ",
+                bare_option("header", str(other.number)),
+                f" for the one with {listing(filter(None, other.cells), 3)}.",
+                f" The file has {len(tables)} tables." * (len(others) > 1),
+            )
+        )
+    if others:
+        table.attrs["other_headers"] = {
+            fold(name): other.number for other in others[::-1] for name in other.cells
+        }
+    return table
 
 
 def split_tables(rows: list[Row]) -> list[list[Row]]:

@@ -4,13 +4,13 @@ import io
 import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from cartjax.data.cells import clean, fold
-from cartjax.data.files.across import find_across
-from cartjax.data.files.formats import shown_number
+from cartjax.data.cells import cell_text, clean, fold
+from cartjax.data.files.across import find_date_row
 from cartjax.data.files.header import (
     MAX_CELLS,
     TOO_MANY_CELLS,
@@ -19,11 +19,10 @@ from cartjax.data.files.header import (
     is_value,
     make_row,
 )
-from cartjax.data.files.merged import Merge, unmerge
-from cartjax.data.messages import listing, quote, suggestion
-from cartjax.data.notation.results import UNCALCULATED
+from cartjax.data.files.number_formats import shown_number
+from cartjax.data.notation.values import UNCALCULATED
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import Message, bare_option, listing, plural, quote, suggestion
 
 _XLSX_SIGNATURE, _XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_ROWS = 2**20
@@ -33,6 +32,16 @@ _NO_VALUE = re.compile(
     rb'<c(?![^>]*t="str")[^>]*? r="([A-Z]+\d+)"[^>]*>'
     rb"<f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
 )
+_HEADER_ROWS = 30
+
+
+class Merge(NamedTuple):
+    """Rows by their numbers and columns by their places, the ends included."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 class Sheet(NamedTuple):
@@ -80,7 +89,7 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
         if sheet.hidden:
             continue
         rows, notes = _rows(sheet, budget)
-        if _holds_table(rows):
+        if _contains_table(rows):
             others = [other for other in sheets if other != name]
             note = Message(
                 f"Read sheet {quote(name)}; give ",
@@ -99,8 +108,8 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
     return fallback
 
 
-def _holds_table(rows: list[Row]) -> bool:
-    if find_across(rows):
+def _contains_table(rows: list[Row]) -> bool:
+    if find_date_row(rows):
         return True
     header = find_header(rows)
     body = [] if header is None else rows[header + 1 : header + 20]
@@ -199,3 +208,49 @@ def _shown(value: Any, number_format: str | None) -> Any:
     if isinstance(value, int | float) and number_format not in (None, "General"):
         return shown_number(value, str(number_format))
     return value
+
+
+def unmerge(rows: list[Row], merges: list[Merge]) -> tuple[list[Row], list[str]]:
+    """Repeat a value down the rows that it spans, and put a heading before the names under it
+    that would otherwise be alike."""
+    if not merges:
+        return rows, []
+    cells, filled = {row.number: list(row.cells) for row in rows}, 0
+    budget = 4 * sum(len(row.cells) + 1 for row in rows) + 2**21  # merges do not overlap
+    for top, bottom, left, _ in merges:
+        value = _at(cells, top, left)
+        last = min(bottom, rows[-1].number) if value != "" else top
+        if (budget := budget - (last - top)) < 0:
+            raise InputError("The sheet's merged cells overlap. Save it again as .xlsx or CSV.")
+        for number in range(top + 1, last + 1):
+            if number in cells:
+                cells[number] += [""] * (left + 1 - len(cells[number]))
+                cells[number][left], filled = value, filled + 1
+    for top in sorted({m.top for m in merges if m.right > m.left and m.top <= _HEADER_ROWS}):
+        _join_headings(cells, top, [merge for merge in merges if merge.top == top])
+    notes = [f"Repeated the value of merged cells in {plural(filled, 'cell')} under them."]
+    return [make_row(number, own) for number, own in cells.items()], notes * bool(filled)
+
+
+def _at(cells: dict[int, list], number: int, place: int) -> object:
+    row = cells.get(number, [])
+    return row[place] if place < len(row) else ""
+
+
+def _join_headings(cells: dict[int, list], top: int, merges: list[Merge]) -> None:
+    upper, lower = cells.get(top), cells.get(top + 1)
+    if not upper or not lower or any(is_value(cell) for cell in lower if cell != ""):
+        return
+    wide = [merge for merge in merges if merge.right > merge.left and merge.bottom == top]
+    if len(wide) == 1 and wide[0].right - wide[0].left + 1 >= len(lower):
+        return  # a title
+    repeats = Counter(lower)
+    lower += [""] * (len(upper) - len(lower))
+    for _, _, left, right in wide:
+        for place in range(left, min(right + 1, len(lower))):
+            if lower[place] != "" and repeats[lower[place]] > 1:
+                lower[place] = f"{cell_text(_at(cells, top, left))} {lower[place]}"
+    for place, heading in enumerate(upper):
+        lower[place] = lower[place] or heading
+    if any(count > 1 for name, count in repeats.items() if name != ""):
+        del cells[top]

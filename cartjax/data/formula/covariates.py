@@ -15,24 +15,23 @@ from cartjax.data.cells import (
     fold,
     matching_columns,
     name_column,
+    name_rows,
+    spelling_map,
     texts,
-    to_usual,
     usual_spellings,
 )
 from cartjax.data.formula.evaluation import is_constant
-from cartjax.data.formula.left_side import read_left_side
+from cartjax.data.formula.sides import read_left_side
 from cartjax.data.formula.syntax import Formula, column_names
-from cartjax.data.messages import listing, quote
 from cartjax.data.notation.marks import SIDES, code_key, is_blank_label
 from cartjax.data.notation.remarks import companion_remark, marks_censoring, parallel_remark
-from cartjax.data.notation.results import blank_note, read_cell, read_results, refuse_uncalculated
 from cartjax.data.notation.sentinels import warn_of_sentinels
 from cartjax.data.notation.units import unit_column, unit_powers
+from cartjax.data.notation.values import blank_note, read_cell, read_results, refuse_uncalculated
 from cartjax.data.options import Options
-from cartjax.data.rows import name_rows
 from cartjax.data.time.dates import is_date
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, option
+from cartjax.messages import Message, bare_option, listing, option, quote
 
 _WITH_UNIT = re.compile(r"[$€£] ?[\d.,]+|[+-]?[\d.,]+( \S+|[%°].?|[a-zµ]{1,3}(/\S+)?)")
 _CENSORED_REASON = (
@@ -118,7 +117,7 @@ def read_category(column: pd.Series, options: Options) -> Covariate:
         text for text in pd.unique(written) if is_blank_label(text) or code_key(text) in blanks
     ]
     spellings = usual_spellings(written[~np.isin(written, words)])
-    usual = to_usual(spellings)
+    usual = spelling_map(spellings)
     notes = blank_note(column, words) + [
         f"{listing(names)} in {name_column(column)} are read as one category."
         for names in spellings

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, fold
+from cartjax.data.cells import cell_text, fold, name_rows
 from cartjax.data.formula.syntax import label
 from cartjax.data.formula.terms import FUNCTIONS, OPERATORS, Call, Category, numbers
-from cartjax.data.messages import listing, quote
-from cartjax.data.rows import name_rows
 from cartjax.data.time.clocks import Clock
 from cartjax.exceptions import InputError
-from cartjax.messages import Message
+from cartjax.messages import Message, listing, quote
 
 _PI = ("pi", "np.pi", "numpy.pi", "math.pi")
 

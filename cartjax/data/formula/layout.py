@@ -7,29 +7,40 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.formula.panel import Roster
-from cartjax.data.formula.state import FormulaState
+from cartjax.data.cells import name_rows
+from cartjax.data.formula.stored import FormulaState, TableGroups
 from cartjax.data.groups import number_pairs, steps_within
-from cartjax.data.messages import plural, quote
 from cartjax.data.options import Options
-from cartjax.data.rows import name_rows
-from cartjax.data.time.clocks import Clock, GridClock, OwnClock
+from cartjax.data.time.clocks import (
+    Clock,
+    ContinuousClock,
+    GridClock,
+    Timeline,
+    as_numbers,
+    timeline_from,
+    zone_name,
+)
 from cartjax.data.time.dates import Dates
 from cartjax.data.time.grid import Grid
-from cartjax.data.time.periods import Periods, gather, name_period, row_by_row
-from cartjax.data.time.placing import MAX_PERIODS, place_rows
-from cartjax.data.time.strays import question_strays
-from cartjax.data.time.timeline import Timeline, as_numbers, timeline_from, zone_name
-from cartjax.data.time.timing import choose_grid, read_time_column, time_column, unnamed_grid
+from cartjax.data.time.placing import (
+    MAX_PERIODS,
+    Periods,
+    gather,
+    name_period,
+    place_rows,
+    row_by_row,
+)
+from cartjax.data.time.strays import warn_of_outlying_times
+from cartjax.data.time.timing import choose_grid, default_grid, read_time_column, time_column
 from cartjax.exceptions import InputError
-from cartjax.messages import bare_option, wording
+from cartjax.messages import bare_option, plural, quote, wording
 
 
 class Layout(NamedTuple):
     grid: Grid | Timeline
     periods: Periods
     clock: Clock
-    roster: Roster  # with each group's origin, and its periods before these
+    grouping: TableGroups  # with each group's origin, and its periods before these
 
 
 def first_layout(
@@ -37,7 +48,7 @@ def first_layout(
     options: Options,
     sampled: np.ndarray,
     ties: bool,
-    roster: Roster,
+    grouping: TableGroups,
     guard: Callable[[np.ndarray | None], None],
     calendar: bool,
 ) -> Layout:
@@ -53,21 +64,21 @@ def first_layout(
                 + " too."
             )
         guard(None)
-        return _consecutive(unnamed_grid(table, roster.groups), roster, table.index)
+        return _consecutive(default_grid(table, grouping.groups), grouping, table.index)
     column, times = read_time_column(table, options, sampled, calendar=calendar)
-    grid = choose_grid(times, options, sampled, ties, roster.groups)
+    grid = choose_grid(times, options, sampled, ties, grouping.groups)
     guard(_moments(times, grid))
-    far_end = question_strays(column, times.local, sampled, roster.groups.codes)
+    far_end = warn_of_outlying_times(column, times.local, sampled, grouping.groups.codes)
     if grid is not None:
         offsets = _offsets(times)
         if grid.within_day and (offsets.any() or zone_name(column) not in (None, "UTC")):
             last = offsets[np.nanargmax(as_numbers(times.universal))].astype(float)
             grid = replace(grid, zone=zone_name(column) or float(last))
         times = times._replace(notes=times.notes + far_end)
-        return _on_grid(grid, roster, column, times, options, sampled)
-    timeline, notes = timeline_from(column, times, sampled, roster.groups.codes)
+        return _on_grid(grid, grouping, column, times, options, sampled)
+    timeline, notes = timeline_from(column, times, sampled, grouping.groups.codes)
     times = times._replace(notes=times.notes + notes + far_end)
-    return _on_timeline(timeline, roster, column, times, options, sampled)
+    return _on_timeline(timeline, grouping, column, times, options, sampled)
 
 
 def _moments(times: Dates, grid: Grid | None) -> np.ndarray:
@@ -86,18 +97,20 @@ def _offsets(times: Dates) -> np.ndarray:
 
 
 def later_layout(
-    spec: FormulaState, table: pd.DataFrame, sampled: np.ndarray, roster: Roster
+    spec: FormulaState, table: pd.DataFrame, sampled: np.ndarray, grouping: TableGroups
 ) -> Layout:
     """That of rows which are added to those of `spec`."""
     if isinstance(spec.grid, Grid) and not spec.has_time:
-        return _consecutive(spec.grid, roster, table.index)
+        return _consecutive(spec.grid, grouping, table.index)
     column, times = read_time_column(table, spec.options, sampled, spec.grid)
     if isinstance(spec.grid, Timeline):
-        return _on_timeline(spec.grid, roster, column, times, spec.options, sampled)
-    return _on_grid(spec.grid, roster, column, times, spec.options, sampled)
+        return _on_timeline(spec.grid, grouping, column, times, spec.options, sampled)
+    return _on_grid(spec.grid, grouping, column, times, spec.options, sampled)
 
 
-def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roster) -> Layout:
+def future_layout(
+    spec: FormulaState, table: pd.DataFrame, times: Any, grouping: TableGroups
+) -> Layout:
     """A row for each of the table's: one group's next periods, or in continuous time those given.
 
     A new group starts at the table's first time, or with none after the last of any group.
@@ -117,20 +130,20 @@ def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: R
                 + bare_option("freq", "PERIOD")
                 + "."
             )
-        return later_layout(spec, table, every, roster)
+        return later_layout(spec, table, every, grouping)
     if times is not None:
         raise InputError(
             "times was given, but the rows are on an even grid, and new ones are its next periods. "
             "Leave it out."
         )
     if not spec.has_time:
-        return _consecutive(spec.grid, roster, table.index)
+        return _consecutive(spec.grid, grouping, table.index)
     if not has_times:
-        roster = _new_after_all(spec.grid, roster)
-        clock = _next_periods(spec.grid, roster)
-        periods = row_by_row(clock.own.labels(clock.positions, name), roster.groups)
-        return Layout(spec.grid, periods, clock, roster)
-    layout = later_layout(spec, table, every, roster)
+        grouping = _start_new_groups_last(spec.grid, grouping)
+        clock = _next_periods(spec.grid, grouping)
+        periods = row_by_row(clock.own.labels(clock.positions, name), grouping.groups)
+        return Layout(spec.grid, periods, clock, grouping)
+    layout = later_layout(spec, table, every, grouping)
     if len(layout.clock) != steps:
         skipped = np.setdiff1d(np.arange(steps), layout.periods.places)[0]
         raise InputError(
@@ -140,30 +153,30 @@ def future_layout(spec: FormulaState, table: pd.DataFrame, times: Any, roster: R
     return layout
 
 
-def layout_at(spec: FormulaState, table: pd.DataFrame, times: Any, roster: Roster) -> Layout:
+def layout_at(spec: FormulaState, table: pd.DataFrame, times: Any, grouping: TableGroups) -> Layout:
     """A row for each of the table's, at any time. On a grid, several may share a period."""
     spec = replace(spec, options=replace(spec.options, duplicates=None))
     if not spec.has_time:
-        return future_layout(spec, table, times, roster)
+        return future_layout(spec, table, times, grouping)
     if times is not None:
         table = _as_column(times, len(table)).to_frame(spec.options.time).set_axis(table.index)
         if spec.options.time is None:
             table = pd.DataFrame(index=pd.DatetimeIndex(table.iloc[:, 0]))
     every = np.ones(len(table), dtype=bool)
     if isinstance(spec.grid, Timeline):
-        return later_layout(spec, table, every, roster)
+        return later_layout(spec, table, every, grouping)
     column, dates = read_time_column(table, spec.options, every, spec.grid)
-    positions, origins, _ = place_rows(column, dates, spec.grid, roster.groups, roster.origins)
+    positions, origins, _ = place_rows(column, dates, spec.grid, grouping.groups, grouping.origins)
     if (early := positions < 0).any():
         raise InputError(
             f"{name_rows(column.index, early).capitalize()} is before the first period of the "
             "grid. Leave it out, or begin the fitted table with a blank row at that time."
         )
-    codes = roster.groups.codes
-    periods = row_by_row(pd.Index(dates.local, name=spec.options.time), roster.groups)
+    codes = grouping.groups.codes
+    periods = row_by_row(pd.Index(dates.local, name=spec.options.time), grouping.groups)
     offsets = _offsets(dates) if _offsets(dates).any() else None
     clock = GridClock(spec.grid, positions, codes, origins[codes], offsets)
-    return Layout(spec.grid, periods, clock, roster)
+    return Layout(spec.grid, periods, clock, grouping)
 
 
 def local_times(spec: FormulaState, table: pd.DataFrame, times: Any) -> np.ndarray:
@@ -185,42 +198,42 @@ def _as_column(times: Any, steps: int) -> pd.Series:
     return pd.Series(times).infer_objects()
 
 
-def _new_after_all(grid: Grid, roster: Roster) -> Roster:
-    """`roster`, with any group that has no grid starting where the latest of the others ends."""
-    if roster.groups.labels is None:
-        return roster
-    end = np.nanmax(roster.origins + grid.step * roster.starts)
-    new = (roster.starts == 0) & np.isin(np.arange(roster.groups.size), roster.groups.codes)
-    return roster._replace(origins=np.where(new, end, roster.origins))
+def _start_new_groups_last(grid: Grid, grouping: TableGroups) -> TableGroups:
+    """`grouping`, with any group that has no grid starting where the latest of the others ends."""
+    if grouping.groups.labels is None:
+        return grouping
+    end = np.nanmax(grouping.origins + grid.step * grouping.starts)
+    new = (grouping.starts == 0) & np.isin(np.arange(grouping.groups.size), grouping.groups.codes)
+    return grouping._replace(origins=np.where(new, end, grouping.origins))
 
 
-def _next_periods(grid: Grid, roster: Roster) -> GridClock:
+def _next_periods(grid: Grid, grouping: TableGroups) -> GridClock:
     """Each row as the next period of its group, on `grid` itself if that has none of its own."""
-    codes = roster.groups.codes
-    origins = np.where(np.isnan(roster.origins), grid.origin, roster.origins)
-    return GridClock(grid, roster.starts[codes] + steps_within(codes), codes, origins[codes])
+    codes = grouping.groups.codes
+    origins = np.where(np.isnan(grouping.origins), grid.origin, grouping.origins)
+    return GridClock(grid, grouping.starts[codes] + steps_within(codes), codes, origins[codes])
 
 
-def _consecutive(grid: Grid, roster: Roster, index: pd.Index) -> Layout:
-    return Layout(grid, row_by_row(index, roster.groups), _next_periods(grid, roster), roster)
+def _consecutive(grid: Grid, grouping: TableGroups, index: pd.Index) -> Layout:
+    return Layout(grid, row_by_row(index, grouping.groups), _next_periods(grid, grouping), grouping)
 
 
 def _on_grid(
     grid: Grid,
-    roster: Roster,
+    grouping: TableGroups,
     column: pd.Series,
     times: Dates,
     options: Options,
     sampled: np.ndarray,
 ) -> Layout:
     """One group after another, each with every period from where it had come to its last row."""
-    groups, timed = roster.groups, pd.notna(times.local)
-    positions, origins, notes = place_rows(column, times, grid, groups, roster.origins)
-    steps = positions - roster.starts[groups.codes]
+    groups, timed = grouping.groups, pd.notna(times.local)
+    positions, origins, notes = place_rows(column, times, grid, groups, grouping.origins)
+    steps = positions - grouping.starts[groups.codes]
     if (early := timed & (steps < 0)).any():
         row = int(early.argmax())
         code = groups.codes[[row]]
-        last = name_period(grid.at(origins[code]).labels(roster.starts[code] - 1, None), 0)
+        last = name_period(grid.at(origins[code]).labels(grouping.starts[code] - 1, None), 0)
         raise InputError(
             f"New rows{groups.of(row)} must come after the last fitted period, {last}, but "
             f"{name_rows(column.index, early)} does not."
@@ -230,8 +243,8 @@ def _on_grid(
     if sizes.sum(dtype=float) > MAX_PERIODS:
         raise InputError(f"The new rows end over {MAX_PERIODS:,} periods on; check their times.")
     owners = groups._replace(codes=np.repeat(np.arange(groups.size), sizes))
-    roster = roster._replace(origins=origins)
-    clock = _next_periods(grid, roster._replace(groups=owners))
+    grouping = grouping._replace(origins=origins)
+    clock = _next_periods(grid, grouping._replace(groups=owners))
     labels = clock.own.labels(clock.positions, options.time or column.index.name)
     places = np.where(timed, (np.cumsum(sizes) - sizes)[groups.codes] + steps, -1)
     rule = options.duplicates
@@ -240,12 +253,12 @@ def _on_grid(
         # A period with no row keeps the offset of the one before.
         offsets = pd.Series(periods.first(_offsets(times), np.timedelta64("NaT", "s")))
         clock = replace(clock, offsets=offsets.ffill().bfill().to_numpy())
-    return Layout(grid, periods._replace(notes=notes + periods.notes), clock, roster)
+    return Layout(grid, periods._replace(notes=notes + periods.notes), clock, grouping)
 
 
 def _on_timeline(
     timeline: Timeline,
-    roster: Roster,
+    grouping: TableGroups,
     column: pd.Series,
     times: Dates,
     options: Options,
@@ -255,14 +268,14 @@ def _on_timeline(
     rows, rule = np.flatnonzero(pd.notna(universal)), options.duplicates
     if rule is None:
         labels = timeline.labels(universal[rows], options.time)
-        periods = Periods(labels, roster.groups.take(rows), rows, np.arange(len(rows)), [])
+        periods = Periods(labels, grouping.groups.take(rows), rows, np.arange(len(rows)), [])
     else:
-        places = number_pairs(roster.groups.codes, universal)
+        places = number_pairs(grouping.groups.codes, universal)
         rows = rows[np.unique(places[rows], return_index=True)[1]]
-        labels, owners = timeline.labels(universal[rows], options.time), roster.groups.take(rows)
+        labels, owners = timeline.labels(universal[rows], options.time), grouping.groups.take(rows)
         periods = gather(
             column.index, labels, owners, places, universal, sampled, rule, instants=True
         )
         rows = periods.first(np.arange(len(column)), 0)
-    clock = OwnClock(timeline, local[rows], universal[rows])
-    return Layout(timeline, periods._replace(notes=notes + periods.notes), clock, roster)
+    clock = ContinuousClock(timeline, local[rows], universal[rows])
+    return Layout(timeline, periods._replace(notes=notes + periods.notes), clock, grouping)

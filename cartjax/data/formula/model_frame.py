@@ -8,17 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import find_column, matching_columns
+from cartjax.data.arguments import as_pandas
+from cartjax.data.cells import find_column, matching_columns, name_rows
 from cartjax.data.censored import Censored
 from cartjax.data.formula.covariates import covariate_kinds
 from cartjax.data.formula.evaluation import is_constant
 from cartjax.data.formula.exog import Exog, build_exog
 from cartjax.data.formula.layout import Layout, first_layout, future_layout, later_layout, layout_at
-from cartjax.data.formula.left_side import read_left_side
-from cartjax.data.formula.panel import Panel, first_panel, lone_roster, needs_groups, table_roster
-from cartjax.data.formula.random_side import parse_random
 from cartjax.data.formula.response import period_response, read_response
-from cartjax.data.formula.state import FormulaState
+from cartjax.data.formula.sides import parse_random, read_left_side
+from cartjax.data.formula.stored import (
+    FormulaState,
+    StoredPanel,
+    first_panel,
+    groups_in_table,
+    needs_groups,
+    single_series_groups,
+)
 from cartjax.data.formula.syntax import (
     Formula,
     column_names,
@@ -26,27 +32,24 @@ from cartjax.data.formula.syntax import (
     plain_columns,
     spell_out,
 )
-from cartjax.data.frames import as_pandas
 from cartjax.data.groups import Groups
-from cartjax.data.guards.reading import Reading
-from cartjax.data.guards.review import review, review_unread
-from cartjax.data.guards.times import question_uneven_numbers
-from cartjax.data.messages import listing, plural, quote
+from cartjax.data.guards.evidence import Reading
+from cartjax.data.guards.review import review, warn_of_controls
+from cartjax.data.guards.times import warn_of_uneven_times
 from cartjax.data.notation.bounds import Bounds
 from cartjax.data.notation.units import check_same_unit
 from cartjax.data.options import Options, check_options
-from cartjax.data.rows import name_rows
+from cartjax.data.time.clocks import Timeline
 from cartjax.data.time.dates import evident_dayfirst
 from cartjax.data.time.grid import Grid
 from cartjax.data.time.placing import MAX_PERIODS
-from cartjax.data.time.timeline import Timeline
 from cartjax.data.time.timing import time_column
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, wording
+from cartjax.messages import Message, listing, plural, quote, wording
 
-# Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `Panel`. Version 4 may
-# join columns of times or remarks, or have a grid with a zone. A formula is stored as the lowest
-# version that holds it.
+# Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `StoredPanel`.
+# Version 4 may join columns of times or remarks, or have a grid with a zone. A formula is stored
+# as the lowest version that holds it.
 VERSION = 4
 _CALENDAR_TERM = re.compile(r"\b(season\(\d*\)|(month|quarter|weekday)\(\)|after\(')")
 
@@ -64,7 +67,7 @@ class ModelFrame:
     exog_re: pd.DataFrame | None = None  # the covariates of a panel's random coefficients
 
 
-class Places(NamedTuple):
+class PredictionRows(NamedTuple):
     """Rows at which to predict."""
 
     exog: pd.DataFrame  # labelled by their times, if they have any
@@ -102,7 +105,7 @@ class FormulaSpec(FormulaState):
         grid = (Grid if "step" in fields["grid"] else Timeline)(**fields["grid"])
         fields.update(options=check_options(fields["options"]), grid=grid)
         if fields.get("panel"):
-            fields["panel"] = Panel(**fields["panel"])
+            fields["panel"] = StoredPanel(**fields["panel"])
             parse_random(fields["panel"].re_formula, formula)
         return cls(**fields)
 
@@ -140,15 +143,15 @@ class FormulaSpec(FormulaState):
     def extend(self, frame: Any) -> ModelFrame:
         """The rows that follow, of any known or new groups, and a spec that ends after them."""
         table = _as_table(frame, "The new rows")
-        roster = table_roster(self.panel, table, self.rows)
+        grouping = groups_in_table(self.panel, table, self.rows)
         formulas = [formula for formula, _ in self.sides]
-        reading = _read_response(formulas, table, self.options, roster.groups)
+        reading = _read_response(formulas, table, self.options, grouping.groups)
         check_same_unit(reading.unit, self.unit)
-        review(reading, roster.groups, None, None, later=True)
-        layout = later_layout(self, table, reading.bounds.known, roster)
+        review(reading, grouping.groups, None, None, later=True)
+        layout = later_layout(self, table, reading.bounds.known, grouping)
         return _assemble(self, table, reading.bounds, layout)
 
-    def at(self, data: Any, times: Any = None, group: Any = None) -> Places:
+    def at(self, data: Any, times: Any = None, group: Any = None) -> PredictionRows:
         """Rows at any times, with each one's group in `data`, or else of `group` or a new one."""
         if any("last" in state for state in self.learned.values()):
             raise InputError(
@@ -159,13 +162,13 @@ class FormulaSpec(FormulaState):
             raise InputError("Give a table of the times to predict at, with their covariates.")
         table = self._covariates(np.size(times), data, times)
         if self.panel is None or (group is None and matching_columns(table, self.panel.column)):
-            roster = table_roster(self.panel, table, self.rows)
+            grouping = groups_in_table(self.panel, table, self.rows)
         else:
-            roster = self.panel.roster_of(group, table)
-        layout, every = layout_at(self, table, times, roster), np.ones(len(table), dtype=bool)
+            grouping = self.panel.for_group(group, table)
+        layout, every = layout_at(self, table, times, grouping), np.ones(len(table), dtype=bool)
         exog, exog_re, *_ = build_exog(self, table, layout, every, every)
         steps = getattr(layout.clock, "positions", None)
-        return Places(exog, exog_re, layout.periods.groups.by_row, steps)
+        return PredictionRows(exog, exog_re, layout.periods.groups.by_row, steps)
 
     def _covariates(self, steps: int, data: Any, times: Any) -> pd.DataFrame:
         """`data` as a table, which terms of time alone do not need."""
@@ -194,17 +197,17 @@ class FormulaSpec(FormulaState):
                 f"{plural(len(table), 'row')}; give one row for each step."
             )
         every = np.ones(steps, dtype=bool)
-        roster = (
-            lone_roster(steps, self.rows)
+        grouping = (
+            single_series_groups(steps, self.rows)
             if self.panel is None
-            else self.panel.roster_of(group, table)
+            else self.panel.for_group(group, table)
         )
-        layout = future_layout(self, table, times, roster)
+        layout = future_layout(self, table, times, grouping)
         return build_exog(self, table, layout, every, every), layout
 
     def _after(self, built: Exog, layout: Layout) -> "FormulaSpec":
         rows = self.rows + len(built.exog)
-        panel = self.panel and self.panel.after(layout.roster, layout.periods.groups.codes)
+        panel = self.panel and self.panel.after(layout.grouping, layout.periods.groups.codes)
         return replace(self, rows=rows, levels=built.levels, learned=built.learned, panel=panel)
 
 
@@ -236,18 +239,18 @@ def build_design(
     parsed = parse_formula(text)
     kinds = covariate_kinds(parsed, table, options)
     panel = first_panel(groups, re_formula, parsed, table, options)
-    roster = table_roster(panel, table, 0)
+    grouping = groups_in_table(panel, table, 0)
     formulas = [parsed] if panel is None else [parsed, parse_random(panel.re_formula, parsed)]
     calendar = any(_CALENDAR_TERM.search(name) for each in formulas for name in each.factors)
-    reading = _read_response(formulas, table, options, roster.groups)
+    reading = _read_response(formulas, table, options, grouping.groups)
 
     def guard(moments: np.ndarray | None) -> None:
         if moments is None and memory:
-            question_uneven_numbers(table, reading.own_columns, roster.groups)
+            warn_of_uneven_times(table, reading.own_columns, grouping.groups)
         transform = read_left_side(parsed.response).transform
-        review(reading, roster.groups, moments, transform)
+        review(reading, grouping.groups, moments, transform)
 
-    layout = first_layout(table, options, reading.bounds.known, ties, roster, guard, calendar)
+    layout = first_layout(table, options, reading.bounds.known, ties, grouping, guard, calendar)
     if options.dayfirst is None and options.time is not None:
         # Later rows may be too few to show the order of day and month.
         dayfirst = evident_dayfirst(time_column(table, options.time))
@@ -291,7 +294,7 @@ def _read_response(
     try:
         return read_response(table, name, options, covariates)
     except InputError:
-        review_unread(table, name, covariates)
+        warn_of_controls(table, name, covariates)
         raise
 
 

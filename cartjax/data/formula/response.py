@@ -5,23 +5,21 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import find_column, matching_columns, texts
+from cartjax.data.cells import find_column, matching_columns, name_rows, texts
 from cartjax.data.censored import Censored, apply_transform
-from cartjax.data.formula.left_side import Response
-from cartjax.data.formula.row_units import Level, RowUnits
-from cartjax.data.guards.reading import Reading
-from cartjax.data.guards.units import question_units
-from cartjax.data.messages import quote
+from cartjax.data.formula.row_units import Limit, RowUnits
+from cartjax.data.formula.sides import Response
+from cartjax.data.guards.evidence import Reading
+from cartjax.data.guards.scales import warn_of_changing_units
 from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds
 from cartjax.data.notation.marks import is_blank_label
-from cartjax.data.notation.results import read_results
 from cartjax.data.notation.units import unit_column, without_units
+from cartjax.data.notation.values import read_results
 from cartjax.data.options import Options
-from cartjax.data.rows import name_rows
-from cartjax.data.time.periods import Periods
+from cartjax.data.time.placing import Periods
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import Message, bare_option, quote
 
 
 def read_response(
@@ -35,7 +33,7 @@ def read_response(
     column = find_column(table, options.upper or name)
     bare, in_cells = (column, None) if from_two else without_units(column)
     units = RowUnits.of(table, column, in_cells, options, covariates)
-    limit, floor, ceiling = (units.level(name) for name in ("limit", "floor", "ceiling"))
+    limit, floor, ceiling = (units.read_limit(name) for name in ("limit", "floor", "ceiling"))
     if from_two:
         bounds = _from_two_columns(find_column(table, options.lower or name), column, options)
     else:
@@ -54,14 +52,14 @@ def read_response(
     written = bounds
     bounds, unit = units.converted(bounds)
     if units.cells is None and options.units is not False:
-        question_units(table, column.name, bounds.known, [*covariates, *own])
-    bounds = clip_bounds(bounds, units.in_one(floor), units.in_one(ceiling))
+        warn_of_changing_units(table, column.name, bounds.known, [*covariates, *own])
+    bounds = clip_bounds(bounds, units.in_target_unit(floor), units.in_target_unit(ceiling))
     written = clip_bounds(written, units.per_row(floor), units.per_row(ceiling))
     return Reading(table, column.name, options, covariates, own, bounds, unit, written, limit)
 
 
 def _blanks_as_marks(
-    column: pd.Series, options: Options, limit: Level
+    column: pd.Series, options: Options, limit: Limit
 ) -> tuple[pd.Series, dict[str, str]]:
     """Apply `codes={"": "left"}` to the blank values that have a limit; the rest are missing."""
     if options.remarks or options.codes.get("") != "left":

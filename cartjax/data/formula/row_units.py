@@ -6,17 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import find_column, name_column, texts
-from cartjax.data.messages import plural, quote
+from cartjax.data.cells import find_column, name_column, name_rows, texts
 from cartjax.data.notation.bounds import Bounds
-from cartjax.data.notation.results import read_numbers
 from cartjax.data.notation.units import powers_to, rescale, unit_column, unit_powers
+from cartjax.data.notation.values import read_numbers
 from cartjax.data.options import Options
-from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import Message, bare_option, plural, quote
 
-Level = float | np.ndarray | None
+Limit = float | np.ndarray | None
 
 
 @dataclass
@@ -52,7 +50,7 @@ class RowUnits:
             )
         return cls(table, options, cells)
 
-    def level(self, name: str) -> Level:
+    def read_limit(self, name: str) -> Limit:
         """An option that is a number, or a column, which is brought to each row's unit."""
         if not isinstance(given := getattr(self.options, name), str):
             return given
@@ -88,16 +86,16 @@ class RowUnits:
         targets = np.full(len(used), self.options.to_unit, dtype=object)
         return np.nan_to_num(powers_to(texts(self.cells), targets)) * used
 
-    def per_row(self, level: Level) -> Level:
+    def per_row(self, limit: Limit) -> Limit:
         """A floor or ceiling in each row's unit. As a number, it is in the one converted to."""
-        powers = self._powers(np.ones(len(self.table))) if isinstance(level, float) else None
-        return level if powers is None else rescale(np.full(len(powers), level), -powers)
+        powers = self._powers(np.ones(len(self.table))) if isinstance(limit, float) else None
+        return limit if powers is None else rescale(np.full(len(powers), limit), -powers)
 
-    def in_one(self, level: Level) -> Level:
+    def in_target_unit(self, limit: Limit) -> Limit:
         """The same in the unit converted to."""
-        if not isinstance(level, np.ndarray) or (powers := self._powers(~np.isnan(level))) is None:
-            return level
-        return rescale(level, powers)
+        if not isinstance(limit, np.ndarray) or (powers := self._powers(~np.isnan(limit))) is None:
+            return limit
+        return rescale(limit, powers)
 
     def converted(self, bounds: Bounds) -> tuple[Bounds, str | None]:
         if self.cells is None:

@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from cartjax.data.formula.terms import FUNCTIONS, OPERATORS, TIME_FUNCTIONS
-from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
+from cartjax.messages import quote, suggestion
 
 MAX_LENGTH = 4000
 MAX_TERMS = 500

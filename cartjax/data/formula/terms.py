@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text
-from cartjax.data.messages import quote
-from cartjax.data.time.clocks import Clock, GridClock, OwnClock
+from cartjax.data.time.clocks import Clock, ContinuousClock, GridClock
 from cartjax.data.time.dates import read_dates
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import Message, bare_option, quote
 
 Columns = dict[str, np.ndarray]
 _LARGEST_BASIS = 50
@@ -89,7 +88,7 @@ def _scale(call: Call, x: Any) -> np.ndarray:
 
 
 def _lag(call: Call, x: Any, offset: Any = 1.0) -> np.ndarray:
-    if isinstance(call.clock, OwnClock):
+    if isinstance(call.clock, ContinuousClock):
         raise InputError(
             "samples on their own times have no period before them. Put the earlier value in a "
             "column of its own, or lay the rows on an even grid with "
@@ -165,7 +164,7 @@ def _grid_cycles(clock: GridClock, period: Any) -> tuple[np.ndarray, float]:
     return clock.years, clock.grid.periods_a_year
 
 
-def _own_cycles(clock: OwnClock, period: Any) -> np.ndarray:
+def _continuous_cycles(clock: ContinuousClock, period: Any) -> np.ndarray:
     if not clock.dated:
         if not isinstance(period, float) or not period > 0:
             raise InputError(
@@ -185,8 +184,8 @@ def _own_cycles(clock: OwnClock, period: Any) -> np.ndarray:
 
 def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
     harmonics = _whole(harmonics, "the number of harmonics", 1, _LARGEST_BASIS)
-    if isinstance(call.clock, OwnClock):
-        cycles, period = _own_cycles(call.clock, period), np.inf
+    if isinstance(call.clock, ContinuousClock):
+        cycles, period = _continuous_cycles(call.clock, period), np.inf
     else:
         cycles, period = _grid_cycles(call.clock, period)
     if 2 * harmonics >= period:

@@ -30,7 +30,7 @@ def unused(table: pd.DataFrame, taken: Collection[Hashable]) -> Iterator[pd.Seri
             yield column
 
 
-def nameable(table: pd.DataFrame, taken: Collection[Hashable]) -> Iterator[pd.Series]:
+def uniquely_named(table: pd.DataFrame, taken: Collection[Hashable]) -> Iterator[pd.Series]:
     """The unused columns that advice can name, since no other has their name."""
     return unused(table, [*taken, *table.columns[table.columns.duplicated()]])
 
@@ -38,7 +38,7 @@ def nameable(table: pd.DataFrame, taken: Collection[Hashable]) -> Iterator[pd.Se
 def label_columns(table: pd.DataFrame, taken: Collection[Hashable]) -> list[Labels]:
     """The unused columns that have a few levels, and are neither dates nor measurements."""
     found = []
-    for column in nameable(table, taken):
+    for column in uniquely_named(table, taken):
         if column.dtype.kind in "mM":
             continue
         try:
@@ -68,7 +68,7 @@ def name_words(name: Hashable) -> str:
     return words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", str(name)))
 
 
-def names_another(table: pd.DataFrame, label: Hashable, name: Hashable) -> bool:
+def belongs_to_another_column(table: pd.DataFrame, label: Hashable, name: Hashable) -> bool:
     """Whether a column is named after another than `label`, as "lead_lod" is after "lead"."""
     own = f" {name_words(name)} "
     if f" {name_words(label)} " in own:

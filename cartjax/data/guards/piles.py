@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cartjax.data.guards.samples import Samples, surprise, tie_chance
-from cartjax.data.messages import plural
-from cartjax.messages import Message, bare_option
+from cartjax.data.guards.evidence import Samples, binomial_evidence, tie_probability
+from cartjax.messages import Message, bare_option, plural
 
 _MOST_PILES = 12
 _STRETCHES_TRIED = 3
@@ -18,8 +17,8 @@ _SHORTEST_SPAN = 0.12  # of the rows, for all the piles together
 _NEAREST = 5  # other values, which suffice to show the rounding during a pile
 _BESIDE = 12  # values on each side of it, which show that otherwise
 _NARROW = 0.15  # a spread, as a share of the level
-_BEYOND_DOUBT = 12  # a surprise
-_BY_SEARCHING = 2.5  # the surprise that a search of many values and stretches finds by chance
+_STRONG_EVIDENCE = 12  # a evidence
+_SEARCH_PENALTY = 2.5  # the evidence that a search of many values and stretches finds by chance
 
 
 class Pile(NamedTuple):
@@ -28,7 +27,7 @@ class Pile(NamedTuple):
     start: int
     stop: int
     next_value: float  # the smallest above it, while it lasts
-    surprise: float  # beyond `_BY_SEARCHING`
+    evidence: float  # beyond `_SEARCH_PENALTY`
 
 
 def changing_limits(samples: Samples) -> Message | None:
@@ -42,18 +41,18 @@ def changing_limits(samples: Samples) -> Message | None:
     found = []
     for sign, each in product((1, -1), orders):
         piles = sorted(_piles(each, sign), key=lambda pile: pile.start)
-        if _suffice(piles, each) and max(piles).value > np.nanmin(sign * each.values):
-            found.append((sum(pile.surprise for pile in piles), piles, sign))
+        if _are_convincing(piles, each) and max(piles).value > np.nanmin(sign * each.values):
+            found.append((sum(pile.evidence for pile in piles), piles, sign))
     # A long run at a ceiling is also the smallest value while it lasts, so the sides compete.
     return _advice(*max(found)[1:]) if found else None
 
 
-def _suffice(piles: list[Pile], samples: Samples) -> bool:
+def _are_convincing(piles: list[Pile], samples: Samples) -> bool:
     """One pile alone is weaker evidence, and so are piles in a table that marks non-detects."""
     rows = len(samples.rows)
     share = 0.15 if not samples.exact.all() else 0.08 if len(piles) == 1 else 0.03
     return (
-        sum(pile.surprise for pile in piles) > 1 + np.log10(rows + 1)
+        sum(pile.evidence for pile in piles) > 1 + np.log10(rows + 1)
         and sum(pile.rows for pile in piles) >= share * rows
         and sum(pile.stop - pile.start for pile in piles) >= _SHORTEST_SPAN * rows
     )
@@ -78,16 +77,16 @@ def _piles(samples: Samples, sign: int) -> Iterator[Pile]:
             during = values[first : last + 1]
             if np.isnan(during[bounds[first : last + 1] == level]).any():
                 continue  # the non-detects at this limit are marked
-            if (found := _surprise(values, first, last + 1, sign)) > _BY_SEARCHING:
+            if (found := _pile_evidence(values, first, last + 1, sign)) > _SEARCH_PENALTY:
                 following, margin = (
                     during[during > level].min(initial=np.inf),
-                    found - _BY_SEARCHING,
+                    found - _SEARCH_PENALTY,
                 )
                 yield Pile(level, int(sizes[stretch]), first, last + 1, following, margin)
                 break
 
 
-def _surprise(values: np.ndarray, start: int, stop: int, sign: int) -> float:
+def _pile_evidence(values: np.ndarray, start: int, stop: int, sign: int) -> float:
     """That of the pile with which a stretch begins and ends, or 0 if it does not stand out."""
     before, during, after = (part[~np.isnan(part)] for part in np.split(values, [start, stop]))
     level, every = during[0], values[~np.isnan(values)]
@@ -100,10 +99,10 @@ def _surprise(values: np.ndarray, start: int, stop: int, sign: int) -> float:
         return 0
     if np.median(np.abs(rest - level)) < _NARROW * abs(level):
         return 0  # such as the salinity of the sea, which is far from any limit
-    if np.count_nonzero(np.diff(hits.astype(int)) == 1) < _FEWEST_RETURNS and _are_held(every):
+    if np.count_nonzero(np.diff(hits.astype(int)) == 1) < _FEWEST_RETURNS and _is_step_like(every):
         return 0
     # The chance of the commonest value is √2 times that of a tie.
-    chances = [np.sqrt(2) * tie_chance(sign * level, sign * rest)]
+    chances = [np.sqrt(2) * tie_probability(sign * level, sign * rest)]
     # Rounding and spread may differ from one period to another, so the values near it count too.
     sides = [before[before != level][-_BESIDE:], after[after != level][:_BESIDE]]
     for near in [others] if len(others) >= _NEAREST else filter(len, sides):
@@ -114,9 +113,9 @@ def _surprise(values: np.ndarray, start: int, stop: int, sign: int) -> float:
     # Some numbers are favourites of those who read an instrument, but then at every time.
     chances.append((np.count_nonzero(every == level) - count) / max(len(every) - len(during), 1))
     # The first of the stretch was chosen to be a hit.
-    found = surprise(count - 1, len(during) - 1, chance := max(chances))
+    found = binomial_evidence(count - 1, len(during) - 1, chance := max(chances))
     # The chance is a rough one, so the pile must be several times as high, or beyond all doubt.
-    factor = 2 if found > _BEYOND_DOUBT else 3
+    factor = 2 if found > _STRONG_EVIDENCE else 3
     return found if count > factor * chance * len(during) else 0
 
 
@@ -128,7 +127,7 @@ def _decimal_step(values: np.ndarray) -> float:
     return next((step for step, fits in zip(steps, whole, strict=True) if fits.mean() > 0.7), 0.0)
 
 
-def _are_held(values: np.ndarray) -> bool:
+def _is_step_like(values: np.ndarray) -> bool:
     """Whether many values stay as they are for a while, as a price or a rate of interest does."""
     repeated = values[1:][np.diff(values) == 0]
     runs = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0))

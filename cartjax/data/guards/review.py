@@ -7,18 +7,22 @@ import pandas as pd
 
 from cartjax.data.cells import matching_columns
 from cartjax.data.groups import Groups
-from cartjax.data.guards import foreign
 from cartjax.data.guards.columns import Labels, label_columns
-from cartjax.data.guards.limits import question_idle_limit, unmarked_non_detects
-from cartjax.data.guards.logarithms import logged_twice
-from cartjax.data.guards.marks import unused_marks
+from cartjax.data.guards.evidence import Reading, Samples, in_order
+from cartjax.data.guards.mixed_series import warn_of_interleaved_series, warn_of_named_series
 from cartjax.data.guards.piles import changing_limits
-from cartjax.data.guards.reading import Reading
-from cartjax.data.guards.repeats import repeated_rows
-from cartjax.data.guards.samples import Samples, in_order
-from cartjax.data.guards.series import question_labels, question_named_labels
-from cartjax.data.messages import warn
+from cartjax.data.guards.scales import logged_twice
+from cartjax.data.guards.substitutes import report_unused_limit, unmarked_non_detects
+from cartjax.data.guards.unused_remarks import unused_remark_column
+from cartjax.data.guards.unwanted_rows import (
+    changed_basis,
+    changed_substance,
+    controls_and_rejected,
+    paired_extremes,
+    repeated_rows,
+)
 from cartjax.data.notation.bounds import warn_of_ties
+from cartjax.exceptions import warn
 
 
 def review(
@@ -35,22 +39,24 @@ def review(
     """
     table, sampled = reading.table, reading.bounds.known
     columns = label_columns(table, [*reading.covariates, reading.label, *reading.time_columns])
-    free = [column for column in columns if column.name not in reading.own_columns]
+    unused = [column for column in columns if column.name not in reading.own_columns]
     samples = in_order(reading.bounds, groups.codes, moments)
 
     # A column of remarks may reject results too, so it is searched with the rest.
     duplicates = reading.options.duplicates is None
-    strays = list(foreign.set_aside(table, reading.label, columns, sampled, duplicates=duplicates))
-    if not strays and (paired := foreign.paired_extremes(free, samples, sampled)):
-        strays = [paired]
-    for stray in strays:
-        warn(stray.message)
+    unwanted = list(
+        controls_and_rejected(table, reading.label, columns, sampled, duplicates=duplicates)
+    )
+    if not unwanted and (paired := paired_extremes(unused, samples, sampled)):
+        unwanted = [paired]
+    for found in unwanted:
+        warn(found.message)
         # Blanks sit at the limit, and would pass for non-detects.
-        sampled, samples = sampled & ~stray.rows, samples.take(~stray.rows[samples.rows])
+        sampled, samples = sampled & ~found.rows, samples.take(~found.rows[samples.rows])
 
-    told = [stray.column for stray in strays]
-    _question_series(reading, free, told, sampled, groups, moments, later)
-    explained = _question_censoring(reading, free, samples, sampled)
+    reported = [found.column for found in unwanted]
+    _check_one_series(reading, unused, reported, sampled, groups, moments, later)
+    explained = _check_unmarked_censoring(reading, unused, samples, sampled)
     if later:
         return
     for message in filter(
@@ -58,40 +64,42 @@ def review(
     ):
         warn(message)
     if not explained:
-        question_idle_limit(reading)
+        report_unused_limit(reading)
 
 
-def _question_series(
+def _check_one_series(
     reading: Reading,
     columns: list[Labels],
-    told: list[Hashable],
+    reported: list[Hashable],
     sampled: np.ndarray,
     groups: Groups,
     moments: np.ndarray | None,
     later: bool,
 ) -> None:
-    """Whether the rows are one series. The columns that were `told` of need no second warning."""
+    """Whether the rows are one series. Columns that were `reported` need no second warning."""
     table, covariates, bounds = reading.table, reading.covariates, reading.bounds
-    if basis := foreign.changed_basis(columns, sampled, groups.codes):
+    if basis := changed_basis(columns, sampled, groups.codes):
         warn(basis.message)
-        told = [*told, basis.column]
-    if question_named_labels(table, sampled, [*covariates, *told], groups) or basis:
+        reported = [*reported, basis.column]
+    if warn_of_named_series(table, sampled, [*covariates, *reported], groups) or basis:
         return
-    rest = table.drop(columns=[*reading.own_columns, *reading.time_columns, *told])
+    rest = table.drop(columns=[*reading.own_columns, *reading.time_columns, *reported])
     values = np.where(np.isfinite(bounds.upper), bounds.upper, bounds.lower)
-    if not later and question_labels(rest, sampled, values, moments, covariates, groups):
+    if not later and warn_of_interleaved_series(rest, sampled, values, moments, covariates, groups):
         return
-    if substance := foreign.changed_substance(columns, sampled, groups.codes):
+    if substance := changed_substance(columns, sampled, groups.codes):
         warn(substance.message)
 
 
-def _question_censoring(
+def _check_unmarked_censoring(
     reading: Reading, columns: list[Labels], samples: Samples, sampled: np.ndarray
 ) -> bool:
     """Give only the most exact advice, and return whether any but that on ties was given."""
     found = None
     if not (reading.options.lower or reading.options.upper):
-        found = unused_marks(reading, columns, samples) or unmarked_non_detects(reading, samples)
+        found = unused_remark_column(reading, columns, samples) or unmarked_non_detects(
+            reading, samples
+        )
     if found := found or changing_limits(samples):
         warn(found)
     else:
@@ -99,8 +107,10 @@ def _question_censoring(
     return found is not None
 
 
-def review_unread(table: pd.DataFrame, name: str, covariates: Collection[Hashable]) -> None:
+def warn_of_controls(table: pd.DataFrame, name: str, covariates: Collection[Hashable]) -> None:
     """For a response that was refused: the cells at fault are often those of blanks."""
     columns = label_columns(table, [*covariates, *matching_columns(table, name)])
-    for each in foreign.set_aside(table, name, columns, np.ones(len(table), bool), duplicates=True):
+    for each in controls_and_rejected(
+        table, name, columns, np.ones(len(table), bool), duplicates=True
+    ):
         warn(each.message)

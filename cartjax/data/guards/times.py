@@ -10,11 +10,11 @@ import pandas as pd
 from cartjax.data.cells import fold
 from cartjax.data.groups import Groups
 from cartjax.data.guards.columns import unused
-from cartjax.data.messages import quote, warn
+from cartjax.data.time.clocks import as_numbers
 from cartjax.data.time.dates import read_dates
-from cartjax.data.time.timeline import as_numbers
 from cartjax.data.time.timing import holds_dates, time_column
-from cartjax.messages import Message, option
+from cartjax.exceptions import warn
+from cartjax.messages import Message, option, quote
 
 _IDENTIFIER = re.compile(r"id$|\b(id|no|nr|num\w*|index|row|line|code|key|serial|cum\w*|total)\b")
 _FEWEST_GAPS = 7
@@ -37,9 +37,7 @@ def _is_identifier(column: pd.Series) -> bool:
     return bool(_IDENTIFIER.search(fold(column.name).replace("_", " ")))
 
 
-def question_uneven_numbers(
-    table: pd.DataFrame, taken: Collection[Hashable], groups: Groups
-) -> None:
+def warn_of_uneven_times(table: pd.DataFrame, taken: Collection[Hashable], groups: Groups) -> None:
     """Dates have their own warning, and come before any number."""
     table, codes = table.iloc[:_ROWS_JUDGED], groups.codes[:_ROWS_JUDGED]
     if time_column(table, None) is not None or any(map(holds_dates, unused(table, ()))):

@@ -82,7 +82,7 @@ REJECTED = _whole_words(
 REJECTED_CODE = re.compile(r"r|rej|bad|fail(ed)?|excluded?")
 VALIDATION_NAME = _whole_words(r"valid\w*|qc|qa|qaqc|qualifiers?|qual|flags?|review\w*|approval")
 # Columns of true and false, in which true or else false sets a row aside.
-SET_ASIDE_NAME = re.compile(
+EXCLUSION_NAME = re.compile(
     r"(is )?((field|trip|lab|equipment) )?(blank|qc|qaqc|reject(ed)?|invalid|excluded?)"
     r"( sample| flag)?"
 )

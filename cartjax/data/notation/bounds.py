@@ -8,22 +8,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, name_column, texts
-from cartjax.data.messages import codes_option, missing_option, plural, warn
-from cartjax.data.notation.flags import question_flags
+from cartjax.data.cells import cell_text, distinct, name_column, name_rows, texts
 from cartjax.data.notation.marks import MINUS_CODE, SIDES, code_key, remark_meaning
-from cartjax.data.notation.negative_limits import (
+from cartjax.data.notation.numerals import NUMERAL, exact_numeral
+from cartjax.data.notation.remarks import Remarks, check_boolean_remarks, join_remarks
+from cartjax.data.notation.sentinels import (
+    is_code_like,
     negative_limits,
     read_minus_signs,
+    sentinels,
     warn_of_negative_limits,
+    warn_of_sentinels,
 )
-from cartjax.data.notation.numerals import NUMERAL, exact_numeral
-from cartjax.data.notation.remarks import Remarks, join_remarks
-from cartjax.data.notation.results import read_results
-from cartjax.data.notation.sentinels import is_code_like, sentinels, warn_of_sentinels
-from cartjax.data.rows import name_rows
-from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.data.notation.values import read_results
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import Message, bare_option, codes_option, missing_option, plural
 
 # Ties at an extreme are suspect from this number and share of the exact values.
 _FEWEST_TIES = 5
@@ -69,9 +68,11 @@ def read_bounds(
     if remarks:
         said = join_remarks(remarks, codes)
         marks = _merge_marks(column, marks, said)
-        question_flags(remarks, values, marks, said, codes)
+        check_boolean_remarks(remarks, values, marks, said, codes)
         limited = any(given is not None for given in (limit, floor, ceiling))
-        marks[_voided(column, missing, values, marks, limited) & np.isnan(said.limits)] = "missing"
+        marks[
+            _marked_but_missing(column, missing, values, marks, limited) & np.isnan(said.limits)
+        ] = "missing"
         if limit is not None or floor is not None:
             values[zero & (marks == "left")] = np.nan
         values[zero & said.non_detect & (marks == "left")] = np.nan
@@ -84,7 +85,7 @@ def read_bounds(
             notes.append(f"In {plural(differing, 'marked row')}, the limit replaces the value.")
         values = np.where(replaced, limit, values)
     fallbacks = [(left, limit), (left, floor), (right, ceiling)]
-    fallbacks.append((right & _is_upper(limit, values, left, right), limit))
+    fallbacks.append((right & _is_upper_limit(limit, values, left, right), limit))
     for rows, fallback in fallbacks:
         if fallback is not None:
             values = np.where(rows & np.isnan(values), fallback, values)
@@ -95,10 +96,10 @@ def read_bounds(
         values, marks = read_minus_signs(column, values, marks)
         left = marks == "left"
     else:
-        suspect = _question_numbers(column, written, values, marks, limit, floor)
+        suspect = _warn_of_numeric_codes(column, written, values, marks, limit, floor)
     _require_limits(column, marks, values, remarks, limit)
     if limit is not None and floor is None:
-        _question_unmarked(column, ~left & ~right.any() & ~suspect & (values < limit))
+        _warn_of_values_below_limit(column, ~left & ~right.any() & ~suspect & (values < limit))
 
     blank = np.isnan(values) | (marks == "missing")
     if marked_missing := int((marks == "missing").sum()):
@@ -107,7 +108,7 @@ def read_bounds(
     return Bounds(lower, upper, notes)
 
 
-def _question_numbers(
+def _warn_of_numeric_codes(
     column: pd.Series,
     written: np.ndarray,
     values: np.ndarray,
@@ -126,7 +127,7 @@ def _question_numbers(
     return warn_of_sentinels(column, written, explained) | np.isin(values, limits)
 
 
-def _voided(
+def _marked_but_missing(
     column: pd.Series, missing: Iterable[str], values: np.ndarray, marks: np.ndarray, limited: bool
 ) -> np.ndarray:
     """Marked rows whose value is a code for none, unless the file writes all its non-detects so."""
@@ -138,7 +139,7 @@ def _voided(
     return sided & np.array(coded, bool)[positions]
 
 
-def _is_upper(
+def _is_upper_limit(
     limit: float | np.ndarray | None, values: np.ndarray, left: np.ndarray, right: np.ndarray
 ) -> np.ndarray | bool:
     """Where `limit` can be an upper one: it is above the detection limits and most values."""
@@ -219,7 +220,7 @@ def _merge_marks(column: pd.Series, marks: np.ndarray, remarks: Remarks) -> np.n
     return np.where(own, marks, remarks.marks)
 
 
-def _question_unmarked(column: pd.Series, below: np.ndarray) -> None:
+def _warn_of_values_below_limit(column: pd.Series, below: np.ndarray) -> None:
     if below.any():
         warn(
             Message(

@@ -1,4 +1,7 @@
-"""Columns that say, beside each value, whether it is censored."""
+"""Columns that say, beside each value, whether it is censored.
+
+True and 1 are read as "non-detect", so the values of such rows are checked against that meaning.
+"""
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
@@ -7,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, fold, name_column
-from cartjax.data.messages import codes_option, listing
+from cartjax.data.cells import cell_text, distinct, fold, name_column, name_rows, texts
 from cartjax.data.notation.marks import (
     MEANINGS,
     NO,
@@ -20,15 +22,23 @@ from cartjax.data.notation.marks import (
     likely_meaning,
     remark_meaning,
 )
-from cartjax.data.notation.results import read_results
-from cartjax.data.rows import name_rows
-from cartjax.exceptions import InputError
-from cartjax.messages import Message
+from cartjax.data.notation.values import read_results
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import Message, codes_option, listing, quote
 
 REMARK_WORD = r"remarks?|flags?|qual(ifier)?s?|cens(ored|oring)?|sign|cc|rmk"
 _SAYS_DETECTED = re.compile(r"d[eé]te[ck]t|quantifi|nachgewiesen|aangetoond")
 _NEGATED = re.compile(r"no[nt]|\bno\b|un(detect|quantif)|nicht|niet|below|limit|cens")
 _MOST_ADVISED = 6
+_NAMES_NON_DETECTS = re.compile(
+    r"cens|(non|not|un).?detect|below|less|(?<![a-z])(nd|bdl)(?![a-z])|<"
+)
+_FEWEST_EXACT = 5
+_FEWEST_DIFFERENT = 5
+_MANY_LIMITS = 12
+_MOST_ABOVE_CEILING = 0.05  # the share of exact values, such as samples that were diluted
+_FEWEST_FOR_RAISED_CEILING = 5
+_MOSTLY_HIGHER = 0.6  # the share of pairs of a flagged and an exact value
 
 
 class Remarks(NamedTuple):
@@ -83,7 +93,7 @@ def join_remarks(columns: Sequence[pd.Series], codes: Mapping[str, str]) -> Rema
     """What several columns say together. In one named such as "above", true means above."""
     if len(columns) == 1:
         return read_remarks(columns[0], codes)
-    joined, *others = (read_remarks(column, _own_codes(column, codes)) for column in columns)
+    joined, *others = (read_remarks(column, _codes_for_column(column, codes)) for column in columns)
     for column, other in zip(columns[1:], others, strict=True):
         sided, marked = np.isin(joined.marks, SIDES), np.isin(other.marks, SIDES)
         if (opposed := sided & marked & (joined.marks != other.marks)).any():
@@ -96,7 +106,7 @@ def join_remarks(columns: Sequence[pd.Series], codes: Mapping[str, str]) -> Rema
     return joined
 
 
-def _own_codes(column: pd.Series, codes: Mapping[str, str]) -> Mapping[str, str]:
+def _codes_for_column(column: pd.Series, codes: Mapping[str, str]) -> Mapping[str, str]:
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", str(column.name))
     above = likely_meaning(name) == "right" or re.match(
         r"(right|upper|high|gt|rc|rcflag)\b", fold(name)
@@ -166,3 +176,93 @@ def companion_remark(table: pd.DataFrame, label: Hashable) -> Hashable | None:
             if any(remark_meaning(cell) in SIDES for cell in cells):
                 return other
     return None
+
+
+def check_boolean_remarks(
+    columns: Sequence[pd.Series],
+    values: np.ndarray,
+    marks: np.ndarray,
+    remarks: Remarks,
+    codes: Mapping[str, str],
+) -> None:
+    """Say so if the rows flagged by true look like detected values, or like ceilings."""
+    assumed = remarks.side_assumed & (marks == "left") & ~np.isnan(values)
+    if not assumed.any():
+        return
+    exact = values[np.isin(marks, ("", "observed")) & ~np.isnan(values)]
+    for column in columns:
+        written = texts(column)
+        cells = {code_key(text): text for text in pd.unique(written)}
+        rows = assumed & np.isin(written, [t for t in pd.unique(written) if code_key(t) in YES])
+        if not rows.any():
+            continue
+        # Where 2 marks the non-detects and nothing is 0, 1 is only another of the codes.
+        numbered = "0" not in cells and any(k.isdigit() and codes.get(k) == "left" for k in cells)
+        flagged, code = values[rows], written[rows][0]
+        if _are_varied(flagged) and (numbered or _look_detected(column, flagged, exact)):
+            _warn_of_reversed_flag(column, code, cells, codes, alone=len(columns) == 1)
+        elif len(columns) > 1:
+            _refuse_unknown_side(column, flagged, exact)
+        elif len(exact) >= _FEWEST_EXACT and _look_like_ceilings(flagged, exact):
+            warn(
+                Message(
+                    f"The rows flagged in {name_column(column)} are read as below their limit, yet "
+                    "are among the largest values. If they are above it, give ",
+                    codes_option({code: "right"}),
+                    ".",
+                )
+            )
+
+
+def _are_varied(values: np.ndarray) -> bool:
+    """As measurements are. A series has few limits, unless each sample has its own."""
+    different = len(np.unique(values))
+    return different >= _MANY_LIMITS or different >= max(_FEWEST_DIFFERENT, len(values) / 2)
+
+
+def _look_detected(column: pd.Series, flagged: np.ndarray, exact: np.ndarray) -> bool:
+    """Whether the rows read as exact are more like non-detects than the flagged ones are."""
+    if not exact.size:
+        return True
+    different = len(np.unique(exact))
+    if 2 * different <= len(exact) and 2 * different <= len(np.unique(flagged)):
+        return True
+    higher = np.searchsorted(np.sort(exact), flagged).mean() / len(exact)
+    # Limits of single samples can lie above estimates, so here a name that says "censored" holds.
+    return higher > _MOSTLY_HIGHER and not _NAMES_NON_DETECTS.search(fold(column.name))
+
+
+def _look_like_ceilings(flagged: np.ndarray, exact: np.ndarray) -> bool:
+    """A high detection limit has detected values above it, and a ceiling next to none."""
+    if not exact.size or flagged.min() <= np.quantile(exact, 0.75):
+        return False
+    unsurpassed = np.mean(exact > flagged.min()) <= _MOST_ABOVE_CEILING
+    # A ceiling that was raised has values above its first level, but none above its last.
+    raised = len(flagged) >= _FEWEST_FOR_RAISED_CEILING and np.sum(flagged >= exact.max()) > 1
+    return bool(unsurpassed or raised)
+
+
+def _warn_of_reversed_flag(
+    column: pd.Series, code: str, cells: Mapping[str, str], codes: Mapping[str, str], *, alone: bool
+) -> None:
+    fault = (
+        f"The rows with {quote(code)} in {name_column(column)} are taken for non-detects, yet "
+        f"their values look like measurements. If {quote(code)} means detected, "
+    )
+    if not alone:
+        warn(fault + "write < beside the non-detects instead: a code applies to every column.")
+        return
+    meanings = {code: "observed"}
+    if not any(codes.get(key) == "left" for key in cells):
+        opposite = [text for key, text in cells.items() if key in NO] or [""] * ("" in cells)
+        meanings |= dict.fromkeys(opposite[:1], "left")
+    warn(Message(fault, "give ", codes_option(meanings), "."))
+
+
+def _refuse_unknown_side(column: pd.Series, flagged: np.ndarray, exact: np.ndarray) -> None:
+    """A code for true would apply to every column, so only a name can settle the side."""
+    if _look_like_ceilings(flagged, exact):
+        raise InputError(
+            f"The rows flagged in {name_column(column)} are among the largest, but nothing "
+            'says that they are above a limit. Name the column "above", or write > in it.'
+        )

@@ -1,4 +1,4 @@
-"""Numbers such as -9, -999 and 1e30, which stand for no value."""
+"""Numbers that are codes: -999 or 1e30 for no value, and -0.004 for the non-detect <0.004."""
 
 import re
 from collections.abc import Collection
@@ -7,17 +7,20 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import name_column
-from cartjax.data.messages import missing_option, warn
+from cartjax.data.cells import fold, name_column, name_rows
+from cartjax.data.notation.marks import MINUS_CODE, MINUS_MEANING
 from cartjax.data.notation.numerals import exact_numeral
-from cartjax.data.rows import name_rows
-from cartjax.messages import Message
+from cartjax.exceptions import warn
+from cartjax.messages import Message, codes_option, missing_option
 
-_ALWAYS = (-999.0, -999.9, -9999.0, -99999.0, -999999.0)
+_UNIVERSAL_CODES = (-999.0, -999.9, -9999.0, -99999.0, -999999.0)
 _INTEGER_ENDS = {2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31}
 _MOST_CODES = 3
 _FEWEST_OTHERS = 4
 _OUT_OF_SCALE = 10_000  # times the largest of the other values
+_SIGNED_SCALE = re.compile(r"(?<![a-z])(log|ln(?![a-z])|lg(?![a-z])|temp|anomal|delta)|[°δ]")
+_MOST_BELOW_LIMIT = 0.1  # the share of detected values, such as estimates, under the lowest limit
+_LARGE_PILE = 8
 
 
 def is_code_like(value: float) -> bool:
@@ -44,7 +47,7 @@ def sentinels(values: np.ndarray) -> list[float]:
         return []
     far = _out_of_scale(levels)
     near = levels[~far], counts[~far]
-    return sorted([*levels[far].tolist(), *_at_the_bottom(*near), *_at_the_top(*near)])
+    return sorted([*levels[far].tolist(), *_low_codes(*near), *_high_codes(*near)])
 
 
 def _out_of_scale(levels: np.ndarray) -> np.ndarray:
@@ -54,8 +57,8 @@ def _out_of_scale(levels: np.ndarray) -> np.ndarray:
     return np.abs(levels) > below_a_gap.min(initial=np.inf)
 
 
-def _at_the_bottom(levels: np.ndarray, counts: np.ndarray) -> list[float]:
-    found = [float(levels[0])] * (levels[0] in _ALWAYS)
+def _low_codes(levels: np.ndarray, counts: np.ndarray) -> list[float]:
+    found = [float(levels[0])] * (levels[0] in _UNIVERSAL_CODES)
     for place, (level, count) in enumerate(zip(levels[:_MOST_CODES], counts, strict=False)):
         rest, coded = levels[place + 1 :], is_code_like(level)
         if level > -1 or len(rest) < _FEWEST_OTHERS or not (coded or (count > 1 and not level % 1)):
@@ -67,7 +70,7 @@ def _at_the_bottom(levels: np.ndarray, counts: np.ndarray) -> list[float]:
     return found
 
 
-def _at_the_top(levels: np.ndarray, counts: np.ndarray) -> list[float]:
+def _high_codes(levels: np.ndarray, counts: np.ndarray) -> list[float]:
     found: list[float] = []
     for place in range(len(levels) - 1, 0, -1)[:_MOST_CODES]:
         level = levels[place]
@@ -98,3 +101,89 @@ def warn_of_sentinels(
             )
         )
     return np.isin(values, found)
+
+
+def negative_limits(values: np.ndarray, left: np.ndarray) -> list[float]:
+    """The negative values, if they look like limits of a series that is otherwise positive.
+
+    On a scale that truly passes through zero, values lie on both sides of it and close to it.
+    """
+    detected = values[~left & (values >= 0) & np.isfinite(values)]
+    if detected.size < 2 or not detected.all() or not (values < 0).any():
+        return []
+    negative = (values < 0) & (left | (values >= -2 * detected.max()))
+    negative &= ~np.isin(values, [code for code in sentinels(values) if is_code_like(code)])
+    levels = np.unique(values[negative])
+    if not levels.size:
+        return []
+    lowest, counts = (each[:9] for each in np.unique(detected, return_counts=True))
+    unmarked = values[negative & ~np.isin(values, values[left])]
+    if unmarked.size and not _pile_up(unmarked, float(np.median(counts))):
+        return []
+    gap = len(lowest) > 3 and lowest[0] - levels[-1] > 4 * np.median(np.diff(lowest))
+    above_limit = np.mean(detected < -levels[-1]) <= _MOST_BELOW_LIMIT
+    return levels.tolist() if gap or above_limit else []
+
+
+def _pile_up(values: np.ndarray, usual_ties: float) -> bool:
+    """Whether they repeat as limits do, and more than rounding makes other values repeat."""
+    counts = np.unique(values, return_counts=True)[1]
+    if 2 * np.sum(counts == 1) > len(counts) or counts.max() < min(len(counts) + 2, _LARGE_PILE):
+        return False
+    return bool(counts.max() > 2 * usual_ties or counts.max() >= _LARGE_PILE)
+
+
+def minus_advice(example: float) -> Message:
+    """The sentence that leads to the right reading."""
+    return Message(
+        f"If a negative number stands for a limit, as {example:g} for <{-example:g}, give ",
+        codes_option({MINUS_CODE.upper(): MINUS_MEANING.upper()}),
+        ".",
+    )
+
+
+def limit_or_code_advice(limits: list[float], values: np.ndarray) -> Message:
+    """A repeated -1 may as well be a code for no value."""
+    advice = minus_advice(limits[-1])
+    if not set(limits) <= set(sentinels(values)):
+        return advice
+    missing = missing_option(*map(exact_numeral, limits))
+    return Message(advice, " If it means no value, give ", missing, ".")
+
+
+def warn_of_negative_limits(
+    column: pd.Series, values: np.ndarray, left: np.ndarray, floor: float | np.ndarray | None
+) -> list[float]:
+    """Returns the values that it warned of."""
+    limits = [] if _SIGNED_SCALE.search(fold(column.name)) else negative_limits(values, left)
+    rows = np.isin(values, limits)
+    if floor is not None:
+        # A floor at or above the limit reads such a row rightly, and one below zero is meant so.
+        rows &= ~((floor >= -values) | (floor < 0))
+    if not rows.any():
+        return []
+    warn(
+        Message(
+            f"{values[rows][0]:g} in {name_column(column)} at {name_rows(column.index, rows)} is "
+            "read as a negative number, though the other values are all positive. ",
+            limit_or_code_advice(limits, values),
+        )
+    )
+    return limits
+
+
+def read_minus_signs(
+    column: pd.Series, values: np.ndarray, marks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values and marks, with each negative number as a non-detect at its absolute value."""
+    rows = (values < 0) & ~np.isin(marks, ("right", "missing"))
+    for code in filter(is_code_like, np.unique(values[rows])):
+        warn(
+            Message(
+                f"{code:g} in {name_column(column)} at {name_rows(column.index, values == code)} "
+                f"is read as <{-code:g}. If it means no value, give ",
+                missing_option(exact_numeral(code)),
+                ".",
+            )
+        )
+    return np.where(rows, -values, values), np.where(rows, "left", marks)

@@ -1,21 +1,51 @@
-"""Check that a series keeps to one unit, or convert it."""
+"""Recognise units, check that a series keeps to one, and convert between them.
+
+Each unit has one standard spelling, so that "mg N/L" is "mg/l as N", and "cumecs" is "m³/s".
+"""
 
 import re
 from collections.abc import Collection, Hashable
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
-from cartjax.data.messages import quote
+from cartjax.data.cells import cell_text, distinct, fold, name_column, name_row, texts
 from cartjax.data.notation.numerals import NUMERAL, with_exponents
-from cartjax.data.notation.unit_names import split_basis
-from cartjax.data.notation.unit_names import unit_key as unit_key
-from cartjax.data.rows import name_row
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, option, wording
+from cartjax.messages import Message, option, quote, wording
 
+_SIGNS = str.maketrans("μ¹²³⁻₂₃₄·⋅*", "u123-234   ", "^")
+_PREFIXES = {"pico": "p", "nano": "n", "micro": "u", "milli": "m", "deci": "d", "kilo": "k"}
+_WORDS = {
+    "g": "gram(?:me?)?s?",
+    "ug": "mcg",
+    "mol": "moles?",
+    "l": "lit(?:re|er)s?|ltr",
+    "m3": r"cubic met(?:re|er)s?|cu\.? ?m",
+    "ft3": r"cubic f(?:ee|oo)t|cu\.? ?ft\.?",
+    "/": "per",
+    "s": r"sec(?:ond)?s?\.?",
+    "min": "minutes?",
+    "h": "hours?|hr",
+    "d": "days?",
+    "ft3/s": "cfs|cusecs?",
+    "m3/s": "cms|cumecs?",
+}
+_PREFIX = re.compile(rf"({'|'.join(_PREFIXES)})({'|'.join(_WORDS[u] for u in ('g', 'mol', 'l'))})")
+# What a mass is counted as: an element, as in "N" and "NO3-N", or a compound.
+_BASIS = r"[a-z][a-z0-9]{0,5}(?:-[a-z]{1,2})?"
+_MASS_OR_MOLES, _VOLUME = r"(?P<amount>[pnumk]?(?:g|mol))", r"(?P<extent>\d*(?:[umd]?l|d?m3|k?g))"
+_KNOWN_BASIS = r"(?:(?:n[ho][234x]|po4|so4|sio2)-?)?(?:[npcs]|si)|n[ho][234]|po4|so4|sio2|caco3|o2"
+_BASIS_SPELLINGS = [
+    re.compile(rf"{_MASS_OR_MOLES}-?\(?(?:as)?(?P<basis>{_BASIS})\)?/{_VOLUME}"),
+    re.compile(rf"{_MASS_OR_MOLES}/{_VOLUME}[,(-]?as(?P<basis>{_BASIS})\)?"),
+    re.compile(rf"{_MASS_OR_MOLES}/{_VOLUME}[,(-]?(?P<basis>{_KNOWN_BASIS})\)?"),
+]
+_INVERSE = re.compile(
+    r"(.+?)[ .]?((?:10{1,3} ?)?(?:[umdk]?[lg]|s|min|h|d)(?=-1)|[dc]?m(?=-3))-([13])"
+)
 _UNIT_WORD = r"units?|uom|einheit|unit[eé]s?|unidad(es)?|eenheid"
 _UNIT_COLUMN = re.compile(rf"(?<![a-z])({_UNIT_WORD})(?![a-z])|unitcode")
 _MASS = re.compile(r"([pnumk]?)g(/.+)?")
@@ -32,6 +62,34 @@ _WITH_UNIT = re.compile(rf"(.*?{NUMERAL})\s*((?:[^\W\d]|[%°])[^()\[\]]*?)(\s*[)
 _CELLS_SAMPLED = 1000
 _UNITS_NAMED = 4
 _POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3}
+
+
+@lru_cache(maxsize=1024)
+def unit_key(unit: str) -> str:
+    """Such as "mg/l", "mg/lasn" or "ft3/s". Text that is no unit loses only its case and spaces."""
+    text = _PREFIX.sub(_abbreviated, fold(unit).translate(_SIGNS))
+    for symbol, words in _WORDS.items():
+        text = re.sub(rf"(?<![a-z])(?:{words})(?![a-z])", symbol, text)
+    if "/" not in text and (inverse := _INVERSE.fullmatch(text)):
+        text = f"{inverse[1]}/{inverse[2]}{inverse[3].strip('1')}"
+    # "gc/L" counts gene copies, where "g C/L" weighs carbon.
+    patterns, text = [] if re.match("g[a-mq-z]", text) else _BASIS_SPELLINGS, text.replace(" ", "")
+    for pattern in patterns:
+        if match := pattern.fullmatch(text):
+            element = re.sub(r"^.+-|^(n[ho][234x]|po4|so4|sio2)(?=.)", "", match["basis"])
+            return f"{match['amount']}/{match['extent']}as{element}"
+    return text
+
+
+def split_basis(key: str) -> tuple[str, str]:
+    """A `unit_key` as its measure and what that is counted as: ("mg/l", "n"), or ("mg/l", "")."""
+    match = re.fullmatch(r"(.+/.+?)as(.+)", key)
+    return (match[1], match[2]) if match else (key, "")
+
+
+def _abbreviated(match: re.Match[str]) -> str:
+    symbol = next(each for each in ("g", "mol", "l") if match[2].startswith(each))
+    return _PREFIXES[match[1]] + symbol
 
 
 def is_unit(text: str) -> bool:

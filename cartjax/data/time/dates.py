@@ -9,15 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, name_column
-from cartjax.data.messages import quote
+from cartjax.data.cells import cell_text, distinct, name_column, name_rows
 from cartjax.data.notation.marks import BLANK_WORDS, code_key
-from cartjax.data.rows import name_rows
-from cartjax.data.time.named_years import read_named_years
-from cartjax.data.time.year_first import YearOrder, full_year, year_order
+from cartjax.data.time.years import YearOrder, full_year, read_named_years, year_order
 from cartjax.data.time.zones import to_universal, zone_named
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, wording
+from cartjax.messages import Message, quote, wording
 
 # The first letters of each month in English, German, French, Spanish, Italian and Dutch.
 _MONTH_STARTS = (

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.messages import quote
 from cartjax.exceptions import InputError
+from cartjax.messages import quote
 
 _UNIT_NAMES = {
     "Y": "y a ys ye as yr year yearly annual annually",

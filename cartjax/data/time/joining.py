@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
-from cartjax.data.messages import listing, plural, quote
-from cartjax.data.rows import name_rows
+from cartjax.data.cells import cell_text, distinct, fold, name_column, name_rows, texts
 from cartjax.data.time.dates import Dates, as_digit_dates, is_date, read_dates, split_date
-from cartjax.data.time.named_years import read_named_years
+from cartjax.data.time.years import read_named_years
 from cartjax.data.time.zones import to_universal, zone_named
 from cartjax.exceptions import InputError
+from cartjax.messages import listing, plural, quote
 
 _CELLS_SAMPLED = 200
 _SECONDS = (3600, 60, 1)

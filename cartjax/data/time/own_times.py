@@ -1,12 +1,13 @@
-"""The `times` of a model: a date, a duration or a number for each row."""
+"""Times that are given as arguments: the `times` of a model, and the ends of a range of dates."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cartjax.data.rows import name_rows
-from cartjax.data.time.dates import is_date, read_dates
+from cartjax.data.cells import name_rows
+from cartjax.data.time.dates import is_date, read_dates, year_remarks
 from cartjax.data.time.zones import localised
 from cartjax.exceptions import InputError
 
@@ -60,7 +61,7 @@ def wall_clock(times: Any) -> np.ndarray:
     return read_dates(given.infer_objects()).local
 
 
-def like(times: pd.Index, fitted: pd.Index) -> pd.Index:
+def match_fitted_times(times: pd.Index, fitted: pd.Index) -> pd.Index:
     """New `times` in the zone and under the name of the `fitted` ones, whose kind they must be."""
     kinds = [_KINDS.get(index.dtype.kind, "numbers") for index in (times, fitted)]
     if kinds[0] != kinds[1]:
@@ -74,3 +75,16 @@ def like(times: pd.Index, fitted: pd.Index) -> pd.Index:
         else:
             times = times.tz_localize(None) if zone is None else times.tz_convert(zone)
     return times.rename(fitted.name)
+
+
+def dates_and_cutoff(
+    column: pd.Series, edge: str, name: str, dayfirst: bool | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The dates and the `edge`, both cut to its precision: a year, month or day is meant whole."""
+    if re.fullmatch(r"\d\d\D\d\d?\D\d\d", edge) and any(year_remarks(column, dayfirst)):
+        raise InputError(f"{name} is {edge}; write its year with four digits, as in 2020-01-31.")
+    span = {4: "Y", 7: "M"}.get(len(edge), "s" if ":" in edge else "D")
+    dates = read_dates(column, dayfirst=dayfirst).local.astype(f"M8[{span}]")
+    given = pd.Series([f"{edge}-01" if span == "Y" else edge], name=name)
+    given.attrs = column.attrs
+    return dates, read_dates(given, dayfirst=dayfirst).local.astype(dates.dtype)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, name_column
-from cartjax.data.messages import quote, warn
-from cartjax.data.rows import name_row, name_rows
+from cartjax.data.cells import cell_text, name_column, name_row, name_rows
+from cartjax.data.time.clocks import as_numbers
 from cartjax.data.time.grid import YEAR
-from cartjax.data.time.timeline import as_numbers
+from cartjax.exceptions import warn
+from cartjax.messages import quote
 
 # Day 0 or 1 of spreadsheets, databases and Unix, which a blank date turns into.
 _PLACEHOLDERS = np.array(
@@ -17,7 +17,7 @@ _PLACEHOLDERS = np.array(
 )
 # In years: the least gap that sets dates apart, and those beyond which one date and a few are
 # suspect whatever else is known of them.
-_APART, _FAR_FOR_ONE, _FAR_FOR_FEW = 5, 20, 50
+_APART, _SUSPECT_GAP_FOR_ONE, _SUSPECT_GAP_FOR_FEW = 5, 20, 50
 _USUAL_GAPS = 10  # dates are apart only beyond so many of the record's usual gaps
 _FEW, _FEW_SHARE = 3, 0.05
 _FEWEST_TO_JUDGE = 5
@@ -25,7 +25,7 @@ _FEWEST_TO_JUDGE = 5
 _FAR_END, _FEWEST_FOR_NOTE = 5, 8
 
 
-def question_strays(
+def warn_of_outlying_times(
     column: pd.Series, times: np.ndarray, sampled: np.ndarray, groups: np.ndarray
 ) -> list[str]:
     """Warn of samples that are decades from the rest, or else give a note on a far end.
@@ -84,13 +84,18 @@ def _distances(years: np.ndarray, placeholders: np.ndarray) -> np.ndarray:
         offsets = cluster[0] - rest
         offset = offsets[np.abs(offsets).argmin()]
         # Early samples that lead up to the record by steps are part of it.
-        alone = len(cluster) == 1 and np.sort(np.abs(different - cluster[0]))[1] >= _FAR_FOR_ONE
+        alone = (
+            len(cluster) == 1 and np.sort(np.abs(different - cluster[0]))[1] >= _SUSPECT_GAP_FOR_ONE
+        )
         if (
-            abs(offset) >= max(_FAR_FOR_FEW, np.ptp(rest) / 2)
+            abs(offset) >= max(_SUSPECT_GAP_FOR_FEW, np.ptp(rest) / 2)
             or (alone and abs(offset) > 2 * np.ptp(rest))
             or cluster[0] > today > largest[-1]
             or placeholders[rows].all()
-            or ((rows.sum() == 1 or abs(offset) >= _FAR_FOR_ONE) and _interrupts(years, rows, near))
+            or (
+                (rows.sum() == 1 or abs(offset) >= _SUSPECT_GAP_FOR_ONE)
+                and _interrupts(years, rows, near)
+            )
         ):
             distances[rows] = offset + years[rows] - cluster[0]
     return distances

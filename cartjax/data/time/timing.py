@@ -6,12 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, find_column, fold, matching_columns, name_column
+from cartjax.data.cells import (
+    cell_text,
+    distinct,
+    find_column,
+    fold,
+    matching_columns,
+    name_column,
+    name_rows,
+)
 from cartjax.data.groups import Groups, repeats_within
-from cartjax.data.messages import plural, quote, warn
-from cartjax.data.notation.results import read_results
+from cartjax.data.notation.values import read_results
 from cartjax.data.options import Options
-from cartjax.data.rows import name_rows
+from cartjax.data.time.clocks import Timeline
 from cartjax.data.time.dates import (
     SERIAL_RANGE,
     Dates,
@@ -23,11 +30,10 @@ from cartjax.data.time.dates import (
 )
 from cartjax.data.time.grid import Grid, even_grid, grid_from, read_freq, suggest_freq
 from cartjax.data.time.joining import in_zone_beside, join_times
-from cartjax.data.time.named_years import read_named_years
-from cartjax.data.time.placing import own_origins
-from cartjax.data.time.timeline import Timeline
-from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, option
+from cartjax.data.time.placing import group_origins
+from cartjax.data.time.years import read_named_years
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import Message, bare_option, option, plural, quote
 
 _DATE_NAME = re.compile(r"date|datum|fecha|_dt$|^tag$")
 _CELLS_SAMPLED = 20
@@ -70,7 +76,7 @@ def read_time_column(
 
     local, universal, notes = _read_any(table, column, options, grid, calendar)
     if local.dtype.kind == "M" and column.dtype.kind in "MO":
-        notes = notes + _question_years(column, options, noted=bool(notes))
+        notes = notes + _warn_of_ambiguous_years(column, options, noted=bool(notes))
     blank = pd.isna(local)
     if (lacking := blank & needed).any() or blank.all():
         raise InputError(
@@ -84,7 +90,7 @@ def read_time_column(
     return column, Dates(local, universal, notes)
 
 
-def _question_years(column: pd.Series, options: Options, *, noted: bool) -> list[str]:
+def _warn_of_ambiguous_years(column: pd.Series, options: Options, *, noted: bool) -> list[str]:
     """Warn if two-digit years may be at either end. The note is needless beside an example."""
     notes, doubts = year_remarks(column, options.dayfirst)
     for doubt in doubts:
@@ -104,7 +110,7 @@ def _read_any(
     if parted or (options.time_parts and grid is None):
         times = join_times([find_column(table, name) for name in options.times], options.dayfirst)
     elif isinstance(grid, Timeline):
-        times = _read_like(column, options, grid)
+        times = _read_later_times(column, options, grid)
     elif grid is not None:
         times = _read_times(column, options, grid.dated, grid.unit)
     else:
@@ -130,11 +136,11 @@ def choose_grid(
     if grid is None or not ties or options.duplicates is not None:
         return grid
     moments, codes = times.universal if grid.within_day else times.local, groups.codes[sampled]
-    positions = grid.at(own_origins(grid, moments, groups)[codes]).positions(moments[sampled])
+    positions = grid.at(group_origins(grid, moments, groups)[codes]).positions(moments[sampled])
     return None if repeats_within(codes, positions).any() else grid
 
 
-def unnamed_grid(table: pd.DataFrame, groups: Groups) -> Grid:
+def default_grid(table: pd.DataFrame, groups: Groups) -> Grid:
     """The grid of rows that are taken as they stand: that of an index of dates, or their count.
 
     A panel's rows are always counted. Dates that say otherwise within a group, in the index or in a
@@ -286,7 +292,7 @@ def _read_times(
     if digits is not None or _are_day_numbers(filled):
         dates = read_dates(as_column if digits is None else digits, dayfirst=options.dayfirst)
         if digits is not None and kind in "iuf":
-            _question_years(digits, options, noted=True)
+            _warn_of_ambiguous_years(digits, options, noted=True)
         first = int(np.flatnonzero(~np.isnan(numbers))[0])
         day = dates.local[first].astype("datetime64[D]")
         return dates._replace(notes=[f"Times such as {numbers[first]:.15g} are read as {day}."])
@@ -324,7 +330,7 @@ def _digit_dates(column: pd.Series, numbers: np.ndarray) -> pd.Series | None:
         # Taken as months, 191201 and 200101 would be 89 years apart.
         if np.diff(np.unique(numbers // 100)).max(initial=0) < 80:
             return None
-    elif _are_stamps(numbers):
+    elif _are_timestamps(numbers):
         return column  # so that a date which does not exist is named
     elif (numbers % 1).any() or numbers.max() < 10_101:
         return None
@@ -332,13 +338,13 @@ def _digit_dates(column: pd.Series, numbers: np.ndarray) -> pd.Series | None:
     return as_digit_dates(filled) if filled.count() == len(numbers) else None
 
 
-def _are_stamps(numbers: np.ndarray) -> bool:
+def _are_timestamps(numbers: np.ndarray) -> bool:
     """Whether most numbers of 12 or 14 digits begin with a year and a month."""
     months = np.where(numbers < 1e12, numbers // 1e6, numbers // 1e8)
     return bool(are_years(months // 100) and np.isin(months % 100, range(1, 13)).mean() > 0.9)
 
 
-def _read_like(column: pd.Series, options: Options, timeline: Timeline) -> Dates:
+def _read_later_times(column: pd.Series, options: Options, timeline: Timeline) -> Dates:
     """Later times, which must be of the kind that the first were."""
     dated = timeline.dated or (column.dtype.kind not in "iuf" and holds_dates(column))
     years = timeline.dated and column.dtype.kind in "iuf" and are_years(column.dropna())

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cartjax.data.messages import warn
-from cartjax.exceptions import ConvergenceWarning
+from cartjax.exceptions import ConvergenceWarning, warn
 from cartjax.inference.likelihood import innovations, mixture
 from cartjax.inference.likelihood.pieces import PIECE
 from cartjax.specification.form import filter_of

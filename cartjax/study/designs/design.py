@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cartjax.data.arguments import choice, count, probability
-from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError, is_input_fault
 from cartjax.limits import MOST_ESS
+from cartjax.messages import quote, suggestion
 from cartjax.study.designs import factorial
 from cartjax.study.schema import RESERVED, Scenario
 

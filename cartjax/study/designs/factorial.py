@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-from cartjax.data.messages import quote
 from cartjax.exceptions import InputError
+from cartjax.messages import quote
 from cartjax.study.schema import Scenario
 
 MOST_SCENARIOS = 10_000

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.arguments import choice, count
-from cartjax.data.messages import quote, suggestion
 from cartjax.exceptions import InputError
+from cartjax.messages import quote, suggestion
 from cartjax.models.simulation import censor, simulate
 from cartjax.study.designs.design import Sample
 from cartjax.study.schema import Scenario

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from cartjax.data.files.atomic import replacing
+from cartjax.data.files.writing import replacing
 from cartjax.exceptions import InputError
 from cartjax.study.work.chunks import Chunk, Record
 from cartjax.study.work.identity import LEGACY_MEASURES, difference

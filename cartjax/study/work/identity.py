@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from cartjax import __version__
-from cartjax.data.messages import quote
 from cartjax.exceptions import InputError
+from cartjax.messages import quote
 from cartjax.study.designs import factorial
 from cartjax.study.designs.design import Baseline, Design, Measure, Sample, build_model
 from cartjax.study.designs.generator import MEASURES, Generator

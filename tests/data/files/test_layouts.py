@@ -6,7 +6,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.data.formula.model_frame import build_design
-from tests.data.files.test_tables import text, workbook
+from tests.data.files.test_reader import text, workbook
 
 DAYS = [datetime.date(2020, month, 10 + month) for month in range(1, 7)]
 ZINC = ["<0.5", 0.7, 1.25, "", 0.9, "<0.2"]

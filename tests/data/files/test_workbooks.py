@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import cartjax as cj
-from cartjax.data.files.formats import shown_number
+from cartjax.data.files.number_formats import shown_number
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Rows that do not belong: quality controls, rejected results, and results of another kind."""
+"""Rows that do not belong: quality controls, rejected results, other substances, and copies."""
 
 import re
 from collections.abc import Collection, Hashable, Iterator, Mapping
@@ -7,33 +7,36 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.groups import number_pairs
+from cartjax.data.groups import number_pairs, repeats_within
 from cartjax.data.guards import vocabulary
-from cartjax.data.guards.columns import Labels, name_words, names_another, words
-from cartjax.data.guards.samples import Samples
-from cartjax.data.messages import listing, quote
+from cartjax.data.guards.columns import Labels, belongs_to_another_column, name_words, words
+from cartjax.data.guards.evidence import Reading, Samples, binomial_evidence
 from cartjax.data.notation.marks import NO, SIDES, YES, code_key, is_blank_label, remark_meaning
 from cartjax.data.notation.units import is_unit
-from cartjax.messages import Message, flag, wording
+from cartjax.messages import Message, flag, listing, option, quote, wording
 
 _FEWEST_PAIRED = 4
 _FAR = 3  # times smaller or larger than every ordinary value
+_FEWEST_REPEATS = 5
+_SMALLEST_SHARE = 0.05
+_EVIDENCE_OF_COPIES = 5
+_EFFECT_OF_COPIES = "Each counts as a new sample, which makes the result seem surer than it is."
 
 
-class Foreign(NamedTuple):
+class UnwantedRows(NamedTuple):
     column: Hashable
     rows: np.ndarray  # true on the rows to be left out
     message: Message
 
 
-def set_aside(
+def controls_and_rejected(
     table: pd.DataFrame,
     label: Hashable,
     columns: list[Labels],
     sampled: np.ndarray,
     *,
     duplicates: bool,
-) -> Iterator[Foreign]:
+) -> Iterator[UnwantedRows]:
     """Quality controls and rejected results, by their words. `duplicates` is whether to count them.
 
     Of several columns that tell of the same rows, only the first is given.
@@ -44,24 +47,26 @@ def set_aside(
         texts = {level: words(column.codes[level]) for level in present}
         controls = [n for n, text in texts.items() if _is_control(text, name, duplicates)]
         rejected = [n for n, text in texts.items() if _is_rejected(text, name, texts.values())]
-        if not 0 < len(odd := sorted({*controls, *rejected})) < len(present):
+        if not 0 < len(unwanted := sorted({*controls, *rejected})) < len(present):
             continue
-        if not controls and names_another(table, label, column.name):
+        if not controls and belongs_to_another_column(table, label, column.name):
             continue
         kinds = ["blanks or other quality controls"] * bool(controls)
         kinds += ["rejected results"] * bool(rejected)
         message = Message(
             f"Column {quote(column.name)} seems to mark {' and '.join(kinds)} with "
-            f"{listing(column.codes[level] for level in odd)}, but they are read as ordinary "
+            f"{listing(column.codes[level] for level in unwanted)}, but they are read as ordinary "
             "samples. To leave them out, ",
-            _leave_out(column, odd, present),
+            _leave_out(column, unwanted, present),
             ".",
         )
-        found.append(Foreign(column.name, np.isin(column.positions, odd) & sampled, message))
-    told = np.zeros(len(sampled), bool)
+        found.append(
+            UnwantedRows(column.name, np.isin(column.positions, unwanted) & sampled, message)
+        )
+    reported = np.zeros(len(sampled), bool)
     for each in sorted(found, key=lambda each: -each.rows.sum()):
-        if (each.rows & ~told).any():
-            told |= each.rows
+        if (each.rows & ~reported).any():
+            reported |= each.rows
             yield each
 
 
@@ -80,7 +85,7 @@ def _is_control(text: str, name: str, duplicates: bool) -> bool:
         return duplicates and not re.match(r"(replicate|split) \w$|split$", text)
     if re.search(r"\b(ok|pass\w*|approved|checked|complete\w*|done|pending|fail\w*|level)\b", text):
         return False  # "QC passed" is a verdict on an ordinary sample
-    if text in YES and vocabulary.SET_ASIDE_NAME.fullmatch(name):
+    if text in YES and vocabulary.EXCLUSION_NAME.fullmatch(name):
         return "blank" in name or "sample" in name or name.startswith("is q")
     return bool(
         vocabulary.BLANK.fullmatch(text) or (coded and vocabulary.BLANK_CODE.fullmatch(text))
@@ -89,7 +94,7 @@ def _is_control(text: str, name: str, duplicates: bool) -> bool:
 
 def _is_rejected(text: str, name: str, every: Collection[str]) -> bool:
     if text in YES:
-        return bool(vocabulary.SET_ASIDE_NAME.fullmatch(name) and re.search("rej|inv|exc", name))
+        return bool(vocabulary.EXCLUSION_NAME.fullmatch(name) and re.search("rej|inv|exc", name))
     if text in NO:
         return bool(vocabulary.KEPT_NAME.fullmatch(name))
     # Beside an L, an R is the right of censoring.
@@ -99,7 +104,9 @@ def _is_rejected(text: str, name: str, every: Collection[str]) -> bool:
     )
 
 
-def paired_extremes(columns: list[Labels], samples: Samples, sampled: np.ndarray) -> Foreign | None:
+def paired_extremes(
+    columns: list[Labels], samples: Samples, sampled: np.ndarray
+) -> UnwantedRows | None:
     """Blanks and spikes under any name: extra rows at the times of samples, far from every one."""
     if samples.moments is None:
         return None
@@ -125,20 +132,22 @@ def paired_extremes(columns: list[Labels], samples: Samples, sampled: np.ndarray
                     _leave_out(column, [int(level)], _present(column, sampled)),
                     ".",
                 )
-                return Foreign(column.name, column.positions == level, message)
+                return UnwantedRows(column.name, column.positions == level, message)
     return None
 
 
-def changed_basis(columns: list[Labels], sampled: np.ndarray, groups: np.ndarray) -> Foreign | None:
+def changed_basis(
+    columns: list[Labels], sampled: np.ndarray, groups: np.ndarray
+) -> UnwantedRows | None:
     """A change from "as N" to "as NO3", from total to dissolved, or from dry to wet weight."""
-    found = (_mixed(column, _bases(column), sampled, groups, "basis") for column in columns)
+    found = (_mixed_kinds(column, _bases(column), sampled, groups, "basis") for column in columns)
     # A parameter code says least about what changed.
     return min(filter(None, found), key=lambda f: "code" in name_words(f.column), default=None)
 
 
 def changed_substance(
     columns: list[Labels], sampled: np.ndarray, groups: np.ndarray
-) -> Foreign | None:
+) -> UnwantedRows | None:
     for column in columns:
         texts = list(map(words, column.codes))
         kinds = [_kind(text, vocabulary.SUBSTANCES) for text in texts]
@@ -146,7 +155,7 @@ def changed_substance(
             kinds = texts
         elif not _mostly_known(kinds, texts) or any(len(text) > 40 for text in texts):
             continue
-        if found := _mixed(column, kinds, sampled, groups, "substance"):
+        if found := _mixed_kinds(column, kinds, sampled, groups, "substance"):
             return found
     return None
 
@@ -188,9 +197,9 @@ def _mostly_known(kinds: list[str], texts: list[str]) -> bool:
     return 3 * sum(map(bool, kinds)) >= 2 * sum(map(bool, texts))
 
 
-def _mixed(
+def _mixed_kinds(
     column: Labels, kinds: list[str], sampled: np.ndarray, groups: np.ndarray, noun: str
-) -> Foreign | None:
+) -> UnwantedRows | None:
     """If one group has values of several kinds."""
     if len(set(kinds) - {""}) < 2:
         return None
@@ -201,26 +210,69 @@ def _mixed(
         return None
     present = _present(column, sampled)
     usual, *others = (level for level in present if kinds[level])
-    odd = [level for level in others if kinds[level] != kinds[usual]]
+    unwanted = [level for level in others if kinds[level] != kinds[usual]]
     message = Message(
         f"The {noun} in column {quote(column.name)} changes "
-        f"({listing((column.codes[level] for level in [usual, *odd]), 3)}), but the values are "
-        "taken as one series, which can make a false trend. To keep only "
+        f"({listing((column.codes[level] for level in [usual, *unwanted]), 3)}), but the values "
+        "are taken as one series, which can make a false trend. To keep only "
         f"{quote(column.codes[usual])}, ",
-        _leave_out(column, odd, present),
+        _leave_out(column, unwanted, present),
         "; or convert the others." if noun == "basis" else ".",
     )
-    return Foreign(column.name, np.isin(column.positions, odd), message)
+    return UnwantedRows(column.name, np.isin(column.positions, unwanted), message)
 
 
-def _leave_out(column: Labels, odd: list[int], present: list[int]) -> Message:
-    """The selection that drops the levels `odd`, by naming them or else the fewer that remain."""
-    kept = [level for level in present if level not in odd]
-    keep = len(kept) < len(odd) and all(column.codes[level] for level in kept)
-    levels, sign = (kept, "=") if keep else (odd, "!=")
+def _leave_out(column: Labels, unwanted: list[int], present: list[int]) -> Message:
+    """Advice to drop the `unwanted` levels, which names the others if those are fewer."""
+    kept = [level for level in present if level not in unwanted]
+    keep = len(kept) < len(unwanted) and all(column.codes[level] for level in kept)
+    levels, sign = (kept, "=") if keep else (unwanted, "!=")
     conditions = dict.fromkeys(f"{column.name}{sign}{column.codes[level]}" for level in levels)
     cells = [column.cells[level] for level in levels]
     return wording(
         f"select data[{'' if keep else '~'}data[{column.name!r}].isin({cells!r})]",
         "give " + " ".join(flag("where", condition) for condition in conditions),
+    )
+
+
+def repeated_rows(reading: Reading, samples: Samples) -> Message | None:
+    if reading.options.duplicates is not None:
+        return None
+    if samples.moments is None:
+        return _whole_table(reading, samples)
+    samples = samples.take(samples.exact & ~np.isnan(samples.moments))
+    times = number_pairs(samples.groups, samples.moments)
+    again = pd.Index(times).duplicated()
+    same = int(repeats_within(times, samples.values).sum())
+    # True replicates mostly differ, and coarse values tie from one time to the next as well.
+    if same < max(_FEWEST_REPEATS, _SMALLEST_SHARE * len(times), 0.8 * again.sum()):
+        return None
+    firsts = samples.values[~again]
+    chance = (np.count_nonzero(np.diff(firsts) == 0) + 1) / (len(firsts) + 1)
+    if binomial_evidence(same, int(again.sum()), chance) < _EVIDENCE_OF_COPIES:
+        return None
+    return Message(
+        f"{same / len(times):.0%} of the measured values repeat both the time and the value of "
+        f"another row. {_EFFECT_OF_COPIES} If they are copies, give ",
+        option("duplicates", "first"),
+        ".",
+    )
+
+
+def _whole_table(reading: Reading, samples: Samples) -> Message | None:
+    """With no time to go by, every value must occur equally often, and so must every row."""
+    counts = np.unique(samples.values[samples.exact], return_counts=True)[1]
+    if len(counts) < 2 * _FEWEST_REPEATS or (copies := np.gcd.reduce(counts)) < 2:
+        return None
+    try:
+        different = int((~reading.table.iloc[samples.rows].duplicated()).sum())
+    except TypeError:  # cells such as lists
+        return None
+    if different * copies > len(samples.rows):
+        return None
+    return Message(
+        f"Every row is in the table {'twice' if copies == 2 else f'{copies:,} times'}. "
+        f"{_EFFECT_OF_COPIES} If they are copies, ",
+        wording("remove them with data.drop_duplicates()", "remove them from the file"),
+        ".",
     )

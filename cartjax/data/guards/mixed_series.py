@@ -6,16 +6,16 @@ from collections.abc import Collection, Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, fold, texts, to_usual, usual_spellings
+from cartjax.data.cells import cell_text, fold, spelling_map, texts, usual_spellings
 from cartjax.data.groups import Groups, number_pairs, repeats_within
 from cartjax.data.guards.columns import unused
 from cartjax.data.guards.times import time_like
-from cartjax.data.messages import listing, quote, select_series, warn
 from cartjax.data.notation.marks import SIDES, remark_meaning
-from cartjax.data.notation.results import read_cell
 from cartjax.data.notation.units import holds_units
+from cartjax.data.notation.values import read_cell
 from cartjax.data.time.dates import is_date
-from cartjax.messages import Message
+from cartjax.exceptions import warn
+from cartjax.messages import Message, listing, quote, select_series
 
 # Such a name is cause enough. Any other column must show it by its cells.
 _SERIES_NAME = re.compile(
@@ -35,7 +35,7 @@ _ROWS_JUDGED = 20_000  # at each end
 _FEWEST_ROWS = 8
 
 
-def question_named_labels(
+def warn_of_named_series(
     table: pd.DataFrame, sampled: np.ndarray, taken: Collection[Hashable], groups: Groups
 ) -> bool:
     """Whether it warned."""
@@ -46,7 +46,7 @@ def question_named_labels(
     )
 
 
-def question_labels(
+def warn_of_interleaved_series(
     table: pd.DataFrame,
     sampled: np.ndarray,
     values: np.ndarray,
@@ -68,7 +68,7 @@ def question_labels(
     for column in unused(table, taken):
         codes = _labels(column, within)
         # A label that the formula or the groups already tell apart is no fault.
-        if codes is not None and not any(_settles(number_pairs(within, c), codes) for c in used):
+        if codes is not None and not any(_determines(number_pairs(within, c), codes) for c in used):
             candidates.append((column, codes))
     if not candidates:
         return False
@@ -86,7 +86,7 @@ def is_calendar(name: Hashable, cells: Iterable[str]) -> bool:
     )
 
 
-def _settles(given: np.ndarray, codes: np.ndarray) -> bool:
+def _determines(given: np.ndarray, codes: np.ndarray) -> bool:
     return number_pairs(given, codes).max() == given.max()
 
 
@@ -175,7 +175,7 @@ def _overlap(clock: np.ndarray, codes: np.ndarray, within: np.ndarray) -> float:
 
 def _warn_if_mixed(column: pd.Series, groups: Groups) -> bool:
     written = texts(column)
-    usual = to_usual(usual_spellings(pd.unique(written)))
+    usual = spelling_map(usual_spellings(pd.unique(written)))
     values = pd.Series(written).map(usual).to_numpy(object)
     new = (values != "") & ~repeats_within(groups.codes, values)
     if not (mixed := new & (np.bincount(groups.codes, new)[groups.codes] > 1)).any():

@@ -1,17 +1,46 @@
-"""The values in order of time, and how often chance and rounding alone would make them tie."""
+"""What the guards examine: the table as it was read, and its values in order of time.
+
+The functions on ties measure how often chance and rounding alone would repeat a value.
+"""
 
 import math
+from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from cartjax.data.cells import matching_columns
 from cartjax.data.notation.bounds import Bounds
 from cartjax.data.notation.sentinels import sentinels
+from cartjax.data.options import Options
 
 # A longer table is judged by this many stretches of rows, spread from its first row to its last.
 _STRETCHES, _STRETCH_ROWS = 10, 2000
-_NEAREST = 4
-_LARGEST_CHANCE = 0.6
+_NEAREST_VALUES = 4
+_LARGEST_TIE_PROBABILITY = 0.6
+
+
+class Reading(NamedTuple):
+    table: pd.DataFrame
+    label: Hashable  # of the response's column
+    options: Options
+    covariates: Collection[Hashable]  # with the column of groups
+    own_columns: Collection[Hashable]  # the response, and its remarks, bounds and units
+    bounds: Bounds
+    unit: str | None
+    written: Bounds  # in each row's own unit, as a column of limits is
+    limit: float | np.ndarray | None  # the option's values, in the same units
+
+    @property
+    def time_columns(self) -> list[Hashable]:
+        return [
+            label for name in self.options.times for label in matching_columns(self.table, name)
+        ]
+
+    @property
+    def taken(self) -> list[Hashable]:
+        return [*self.covariates, *self.own_columns]
 
 
 class Samples(NamedTuple):
@@ -60,7 +89,7 @@ def _without_float_noise(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(rounded), rounded, values)
 
 
-def tie_chance(value: float, others: np.ndarray) -> float:
+def tie_probability(value: float, others: np.ndarray) -> float:
     """The chance that a sample which varies as the `others` do is rounded to the same as another.
 
     Two normal draws of spread σ, rounded to steps of h, tie with a chance of h / (2σ√π). Here h is
@@ -70,18 +99,18 @@ def tie_chance(value: float, others: np.ndarray) -> float:
     levels = np.unique(np.append(others, value))
     changed = np.diff(others) != 0
     if changed.sum() < 2:
-        return _LARGEST_CHANCE
+        return _LARGEST_TIE_PROBABILITY
     place = int(np.searchsorted(levels, value))
-    step = np.diff(levels[max(place - _NEAREST, 0) : place + _NEAREST + 1]).min()
+    step = np.diff(levels[max(place - _NEAREST_VALUES, 0) : place + _NEAREST_VALUES + 1]).min()
     change = np.abs(np.diff(others))[changed].mean()
     if others.min() > 0 and value >= 0:
         change = min(change, max(value, step) * np.abs(np.diff(np.log(others)))[changed].mean())
     # The mean absolute change is 2σ/√π. Values of only a few steps tie often whatever it is.
-    coarse = _LARGEST_CHANCE * step / max(abs(value), step)
-    return float(np.clip(step / (np.pi * change), coarse, _LARGEST_CHANCE))
+    coarse = _LARGEST_TIE_PROBABILITY * step / max(abs(value), step)
+    return float(np.clip(step / (np.pi * change), coarse, _LARGEST_TIE_PROBABILITY))
 
 
-def surprise(hits: int, trials: int, chance: float) -> float:
+def binomial_evidence(hits: int, trials: int, chance: float) -> float:
     """Minus the log10 of the binomial chance of `hits`, or 0 if they are not more than expected."""
     if hits <= trials * chance:
         return 0.0

@@ -13,16 +13,15 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, distinct
-from cartjax.data.files.choosing import build_table
 from cartjax.data.files.delimited import decode, split_rows
+from cartjax.data.files.stacked import build_table
 from cartjax.data.files.workbooks import is_workbook, sheet_rows
-from cartjax.data.messages import DataWarning, quote
 from cartjax.data.notation.numerals import check_decimal, evident_marks
-from cartjax.data.notation.results import read_cell, read_results
+from cartjax.data.notation.values import read_cell, read_results
 from cartjax.data.time.dates import is_date, read_dates, year_remarks
-from cartjax.data.time.named_years import read_named_years
-from cartjax.exceptions import InputError
-from cartjax.messages import Message
+from cartjax.data.time.years import read_named_years
+from cartjax.exceptions import DataWarning, InputError
+from cartjax.messages import Message, quote
 
 MAX_BYTES = 100_000_000
 _GZIP_SIGNATURE = b"\x1f\x8b"

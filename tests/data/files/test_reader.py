@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.data.files import tables
+from cartjax.data.files import reader
 from cartjax.data.formula.model_frame import build_design
 from tests.reference import FIXTURES
 
@@ -188,7 +188,7 @@ def test_what_is_no_table_is_refused_with_the_cause(read, content, message):
 
 
 def test_the_size_limit_holds_after_unpacking_too(read, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(reader, "MAX_BYTES", 10_000)
     large, archive = "y\n" + "1\n" * 6000, io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("sheet.xml", large)

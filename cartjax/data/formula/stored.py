@@ -1,4 +1,4 @@
-"""What a formula remembers of a panel's groups, and which of them a table's rows belong to."""
+"""What is stored of a formula and of its groups, so that later rows are read as the first were."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -6,22 +6,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, find_column, matching_columns, texts, usual_spellings
+from cartjax.data.cells import (
+    cell_text,
+    find_column,
+    matching_columns,
+    name_rows,
+    texts,
+    usual_spellings,
+)
 from cartjax.data.formula.covariates import covariate_kinds
-from cartjax.data.formula.left_side import read_left_side
-from cartjax.data.formula.random_side import RE_FORMULA, parse_random, spell_random
-from cartjax.data.formula.syntax import Formula
+from cartjax.data.formula.sides import RE_FORMULA, parse_random, read_left_side, spell_random
+from cartjax.data.formula.syntax import Formula, parse_formula
 from cartjax.data.groups import Groups, one_series, read_groups
-from cartjax.data.messages import listing, plural, quote, suggestion
 from cartjax.data.options import Options
-from cartjax.data.rows import name_rows
+from cartjax.data.time.clocks import Timeline
+from cartjax.data.time.grid import Grid
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import Message, bare_option, listing, plural, quote, suggestion
 
 _PLAIN = (str, int, float)  # what JSON holds
 
 
-class Roster(NamedTuple):
+class TableGroups(NamedTuple):
     """A table's groups, and how far each had come before its rows."""
 
     groups: Groups  # numbered as in the panel, with any new ones last
@@ -29,13 +35,13 @@ class Roster(NamedTuple):
     origins: np.ndarray  # that of each group's grid; NaN where it has none yet
 
 
-def lone_roster(rows: int, start: int) -> Roster:
+def single_series_groups(rows: int, start: int) -> TableGroups:
     """That of `rows` of one series which has `start` periods so far."""
-    return Roster(one_series(rows), np.array([start]), np.array([np.nan]))
+    return TableGroups(one_series(rows), np.array([start]), np.array([np.nan]))
 
 
 @dataclass(frozen=True)
-class Panel:
+class StoredPanel:
     """Plain values, which are saved with a fit under these names. Each list is by group."""
 
     column: str
@@ -46,7 +52,7 @@ class Panel:
     rows: list[int] = field(default_factory=list)  # the periods so far
     origins: list[float | None] = field(default_factory=list)  # of the grids in time
 
-    def roster(self, groups: Groups) -> Roster:
+    def match(self, groups: Groups) -> TableGroups:
         """Match a table's `groups` to these by their text, since a file may hold 12 or "12"."""
         assert groups.labels is not None
         labels, known, codes = list(self.labels), self._places(), []
@@ -56,12 +62,12 @@ class Panel:
                 labels.append(label)
             elif not isinstance(label, _PLAIN) and not self.date_type:
                 labels[place] = label
-        return self._roster(np.array(codes)[groups.codes], labels)
+        return self._grouping(np.array(codes)[groups.codes], labels)
 
-    def roster_of(self, group: Any, table: pd.DataFrame) -> Roster:
+    def for_group(self, group: Any, table: pd.DataFrame) -> TableGroups:
         """That of a table whose rows are all of one known `group`, or for None of a new one."""
         if group is None:
-            return self._roster(np.full(len(table), len(self.labels)), [*self.labels, None])
+            return self._grouping(np.full(len(table), len(self.labels)), [*self.labels, None])
         known = {text: place for text, place in self._places().items() if self.rows[place]}
         if (wanted := cell_text(group)) not in known:
             raise InputError(
@@ -76,22 +82,22 @@ class Panel:
                     f"{quote(self.column)} has {quote(written[other][0])} at "
                     f"{name_rows(table.index, other)}. Give that group's rows alone."
                 )
-        return self._roster(np.full(len(table), known[wanted]), self.labels)
+        return self._grouping(np.full(len(table), known[wanted]), self.labels)
 
-    def after(self, roster: Roster, added: np.ndarray) -> "Panel":
-        """The panel with the groups of `roster`, and a period more for each code in `added`."""
-        labels = roster.groups.labels
+    def after(self, grouping: TableGroups, added: np.ndarray) -> "StoredPanel":
+        """The panel with the groups of `grouping`, and a period more for each code in `added`."""
+        labels = grouping.groups.labels
         assert labels is not None
         dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
         return replace(
             self,
             labels=[_plain(label) for label in labels],
             date_type=str(labels.dtype) if dated else None,
-            rows=(roster.starts + np.bincount(added, minlength=len(labels))).tolist(),
-            origins=[None if np.isnan(origin) else origin for origin in roster.origins.tolist()],
+            rows=(grouping.starts + np.bincount(added, minlength=len(labels))).tolist(),
+            origins=[None if np.isnan(origin) else origin for origin in grouping.origins.tolist()],
         )
 
-    def notes(self, later: "Panel") -> list[str]:
+    def notes(self, later: "StoredPanel") -> list[str]:
         """On the groups that `later` adds, any of which may be a misspelling."""
         written = np.array([cell_text(label) for label in later.labels], dtype=object)
         if self.labels:
@@ -107,14 +113,16 @@ class Panel:
     def _places(self) -> dict[str, int]:
         return {cell_text(label): place for place, label in enumerate(self.labels)}
 
-    def _roster(self, codes: np.ndarray, labels: list[Any]) -> Roster:
+    def _grouping(self, codes: np.ndarray, labels: list[Any]) -> TableGroups:
         if self.date_type:
             old = len(self.labels)
             labels = [*pd.Index(labels[:old], dtype=self.date_type), *labels[old:]]
         index = pd.Index(labels, name=self.column, tupleize_cols=False)
         added = len(labels) - len(self.labels)
         starts = np.array(self.rows + [0] * added)
-        return Roster(Groups(codes, index), starts, np.array(self.origins + [None] * added, float))
+        return TableGroups(
+            Groups(codes, index), starts, np.array(self.origins + [None] * added, float)
+        )
 
 
 def first_panel(
@@ -123,7 +131,7 @@ def first_panel(
     formula: Formula,
     table: pd.DataFrame,
     options: Options,
-) -> Panel | None:
+) -> StoredPanel | None:
     """The panel before any rows are read."""
     if groups is None:
         if re_formula is not None:
@@ -143,7 +151,9 @@ def first_panel(
                 "name the column that tells the series apart, such as a site or a patient."
             )
     text = spell_random(re_formula, formula, table)
-    return Panel(str(column), text, covariate_kinds(parse_random(text, formula), table, options))
+    return StoredPanel(
+        str(column), text, covariate_kinds(parse_random(text, formula), table, options)
+    )
 
 
 def needs_groups(subject: str) -> Message:
@@ -156,13 +166,51 @@ def needs_groups(subject: str) -> Message:
     )
 
 
-def table_roster(panel: Panel | None, table: pd.DataFrame, start: int) -> Roster:
+def groups_in_table(panel: StoredPanel | None, table: pd.DataFrame, start: int) -> TableGroups:
     """That of a table with the column of groups, or with no `panel` of a series at `start`."""
     if panel is None:
-        return lone_roster(len(table), start)
-    return panel.roster(read_groups(find_column(table, panel.column)))
+        return single_series_groups(len(table), start)
+    return panel.match(read_groups(find_column(table, panel.column)))
 
 
 def _plain(label: Any) -> Any:
     label = label.item() if isinstance(label, np.number | np.bool_) else label
     return label if isinstance(label, _PLAIN) else cell_text(label)
+
+
+@dataclass(frozen=True)
+class FormulaState:
+    """The fields of a `FormulaSpec`, which are saved with a fit under these names."""
+
+    formula: str
+    options: Options
+    grid: Grid | Timeline
+    rows: int  # the periods so far, of all groups together
+    unit: str | None
+    kinds: dict[str, str]  # for each covariate, "number", "category" or "time"
+    levels: dict[str, list[str]]  # for each categorical factor
+    learned: dict[str, dict[str, Any]]  # for each call such as center(x)
+    panel: StoredPanel | None = None
+
+    @property
+    def groups(self) -> str | None:
+        """The name of a panel's column of groups."""
+        return None if self.panel is None else self.panel.column
+
+    @property
+    def sides(self) -> list[tuple[Formula, dict[str, str]]]:
+        """The formula and then any of random coefficients, each with its covariates' kinds."""
+        main = parse_formula(self.formula)
+        if self.panel is None:
+            return [(main, self.kinds)]
+        return [(main, self.kinds), (parse_random(self.panel.re_formula, main), self.panel.kinds)]
+
+    @property
+    def has_time(self) -> bool:
+        """Whether rows are labelled by their periods or times, and not as in the table."""
+        return self.options.time is not None or self.options.freq is not None
+
+    @property
+    def continuous(self) -> bool:
+        """Whether each row is on its own time."""
+        return isinstance(self.grid, Timeline)

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, fold, name_column, texts
-from cartjax.data.messages import codes_option, listing, missing_option, quote, warn
+from cartjax.data.cells import cell_text, distinct, fold, name_column, name_rows, texts
 from cartjax.data.notation.marks import (
     BLANK_WORDS,
     CELL_MARKS,
@@ -30,9 +29,8 @@ from cartjax.data.notation.numerals import (
     readings,
     with_exponents,
 )
-from cartjax.data.rows import name_rows
-from cartjax.exceptions import InputError
-from cartjax.messages import Message, option
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import Message, codes_option, listing, missing_option, option, quote
 
 _RESULT = re.compile(rf"(?P<before>[^0-9]*?)(?P<numeral>{NUMERAL})(?P<after>[^0-9]*)")
 _MARK_AND_SIGN = re.compile(r"(.*?)([<>≤≥=]*)")

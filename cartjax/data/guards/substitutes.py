@@ -1,4 +1,4 @@
-"""Non-detects that nothing marks, but that a column of limits gives away."""
+"""Unmarked non-detects, written as a blank or as a fraction of the limit in another column."""
 
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.guards.columns import name_words, nameable, names_another
-from cartjax.data.guards.reading import Reading
-from cartjax.data.guards.samples import Samples, surprise, tie_chance
+from cartjax.data.guards.columns import belongs_to_another_column, name_words, uniquely_named
+from cartjax.data.guards.evidence import Reading, Samples, binomial_evidence, tie_probability
 from cartjax.data.guards.vocabulary import LIMIT_NAME, OTHER_LIMIT_NAME
-from cartjax.data.messages import codes_option, plural, quote, warn
-from cartjax.data.notation.results import read_numbers
-from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, option
+from cartjax.data.notation.values import read_numbers
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import Message, bare_option, codes_option, option, plural, quote
 
 # What is written in place of a non-detect: its share of the limit, how far rounding may move it
 # from that, and the words for it.
@@ -24,9 +22,9 @@ _SUBSTITUTES = (
     (0.5**0.5, 0.02, "1/√2 of"),
     (0.0, 0.0, "zero beside"),
 )
-_IDLE = "No row is marked as a non-detect, so the limit is not used."
+_LIMIT_UNUSED = "No row is marked as a non-detect, so the limit is not used."
 _FEWEST_ROWS = 3
-_SURPRISING, _SURPRISING_IF_NAMED = 6, 2.5
+_LEAST_EVIDENCE, _LEAST_EVIDENCE_IF_NAMED = 6, 2.5
 
 
 class Limits(NamedTuple):
@@ -53,11 +51,11 @@ def _candidates(reading: Reading, rows: np.ndarray) -> Iterator[Limits]:
     if reading.limit is not None:
         yield Limits(options.limit, np.broadcast_to(reading.limit, len(table))[rows], True)
         return
-    columns = [(column, _is_named(column.name)) for column in nameable(table, reading.taken)]
+    columns = [(column, _is_named(column.name)) for column in uniquely_named(table, reading.taken)]
     for column, named in sorted(columns, key=lambda pair: not pair[1]):
         if column.dtype.kind not in ("iufO" if named else "iuf"):
             continue
-        if named and names_another(table, reading.label, column.name):
+        if named and belongs_to_another_column(table, reading.label, column.name):
             continue
         with suppress(InputError, TypeError):
             values = read_numbers(column.iloc[rows], decimal=options.decimal)
@@ -103,7 +101,7 @@ def _substitute(
         below = int((~hits & (values < limits.values)).sum())
         if 3 * below > count or not len(others):
             continue
-        if share == 0 and not _begin_at(values, limits.values):
+        if share == 0 and not _are_truncated_at(values, limits.values):
             continue  # zeros among counts
         if not limits.named and not 2 <= len(np.unique(limits.values[hits])) <= count / 3:
             continue
@@ -111,12 +109,13 @@ def _substitute(
         if limits.named and count == both.sum():
             return share, error, phrase
         piles = np.quantile(values[hits], [0.1, 0.3, 0.5, 0.7, 0.9], method="nearest")
-        chance = np.mean([tie_chance(pile, others) for pile in piles]) * np.sqrt(2)
-        least = _SURPRISING_IF_NAMED if limits.named else _SURPRISING
+        chance = np.mean([tie_probability(pile, others) for pile in piles]) * np.sqrt(2)
+        least = _LEAST_EVIDENCE_IF_NAMED if limits.named else _LEAST_EVIDENCE
         # Rounding puts no value below the limit while it leaves none between that and the limit.
         gap = limits.named and share < 1 and not below
         if gap or (
-            count > 1.5 * chance * both.sum() and surprise(count, both.sum(), chance) > least
+            count > 1.5 * chance * both.sum()
+            and binomial_evidence(count, both.sum(), chance) > least
         ):
             return share, error, phrase
     return None
@@ -128,10 +127,10 @@ def _blanks_are_non_detects(values: np.ndarray, limits: np.ndarray, samples: Sam
     blanks = int((samples.blank & limited).sum())
     if samples.left.any() or blanks < max(_FEWEST_ROWS, 0.05 * len(values)):
         return False
-    return _begin_at(values, limits)
+    return _are_truncated_at(values, limits)
 
 
-def _begin_at(values: np.ndarray, limits: np.ndarray) -> bool:
+def _are_truncated_at(values: np.ndarray, limits: np.ndarray) -> bool:
     """Whether the positive values come down to their limits and stop, as detected ones do."""
     with np.errstate(all="ignore"):
         heights = np.log(values / limits)[~np.isnan(limits) & (values > 0)]
@@ -172,7 +171,7 @@ def _advice(
         remedies.append(Message(f"If {subject}, give ", _as_option("floor", source), "."))
     idle = reading.limit is not None and not _any_censored(reading)
     return Message(
-        f"{_IDLE} " if idle else "",
+        f"{_LIMIT_UNUSED} " if idle else "",
         f"Column {quote(reading.label)} is {', and '.join(facts)}.",
         *(Message(" ", remedy) for remedy in remedies),
     )
@@ -182,7 +181,7 @@ def _any_censored(reading: Reading) -> bool:
     return bool((reading.bounds.known & (reading.bounds.lower != reading.bounds.upper)).any())
 
 
-def question_idle_limit(reading: Reading) -> None:
+def report_unused_limit(reading: Reading) -> None:
     """Say that `limit` was given and no row is censored.
 
     Among many series some have no non-detects, so that is a note. It is a warning where the values
@@ -193,11 +192,11 @@ def question_idle_limit(reading: Reading) -> None:
         return
     plain = reading.table[reading.label].dtype.kind in "iuf"
     if options.remarks or options.floor is not None or "" in options.codes or not plain:
-        reading.bounds.notes.append(_IDLE)
+        reading.bounds.notes.append(_LIMIT_UNUSED)
         return
     warn(
         Message(
-            f"{_IDLE} If a column marks the non-detects, give ",
+            f"{_LIMIT_UNUSED} If a column marks the non-detects, give ",
             bare_option("remark", "COLUMN"),
             "; to censor every value at or below the limit, give ",
             _as_option("floor", options.limit),

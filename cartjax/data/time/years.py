@@ -1,20 +1,75 @@
-"""Whether dates such as 13-01-10 begin or end with their year.
+"""Years that need interpreting: the winter 2003/04, the water year WY2003, and two-digit years.
 
-Most such dates exist on both readings, so the column as a whole must show which is meant. On the
-wrong reading the rows jump back and forth, the gaps between samples are erratic, and the days at
-the end of a month become years that are still to come.
+Most dates such as 13-01-10 exist with the year at either end, so the whole column must show which
+is meant. On the wrong reading the rows jump back and forth, the gaps between samples are erratic,
+and the days at the end of a month become years that are still to come.
 """
 
 import datetime
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-_MOST_MISTYPED = 0.1  # the share of dates that may not exist on the right reading
+from cartjax.data.cells import cell_text, distinct, fold, name_column, name_rows
+from cartjax.data.notation.marks import BLANK_WORDS, code_key
+from cartjax.exceptions import InputError
+from cartjax.messages import quote
+
+_YEAR = re.compile(
+    r"(?P<before>[^\W\d_][^\d]{0,24})?(?P<first>(?:1[89]|2[01])\d\d)"
+    r"(?: ?[-/–—_] ?(?P<second>\d\d|\d{4}))?(?P<after> ?[^\W\d_]{2,12})?"
+)
+_KIND_OF_YEAR = re.compile(r"[a-z]y|.*(year|yr|jahr|jaar|ann[eéo]e?|año)|wj|hj")
+# So many of 2003-04, 2004-05 and so on are split years: as months they would be 13 months apart.
+_FEWEST_TO_SETTLE = 3
+_MOST_MISTYPED = 0.2
+_CELLS_SAMPLED = 20
+_MOST_NONEXISTENT = 0.1  # the share of dates that may not exist on the right reading
 _FEWEST_FOR_ORDER, _FEWEST_FOR_SPACING = 5, 12
 # In the standard deviation of the log gaps, which is about 1.3 for dates drawn at random.
 _CLEARLY_MORE_REGULAR = 0.5
+
+
+def named_year(text: str) -> int | None:
+    """The first year of "2003/04" or "winter 2003-2004", or the number in "WY2003"."""
+    if not (match := _YEAR.fullmatch(text.lower())):
+        return None
+    first, second = int(match["first"]), match["second"]
+    if second is not None:
+        return first if str(first + 1).endswith(second) else None
+    word = f"{match['before'] or ''}{match['after'] or ''}".strip(" ._-")
+    return first if _KIND_OF_YEAR.fullmatch(word) else None
+
+
+def read_named_years(column: pd.Series, *, expected: bool = False) -> np.ndarray | None:
+    """Each row's year, NaN where blank; or None if the column holds something else.
+
+    Unless years are `expected`, one or two cells such as 2003-04 are left to be months.
+    """
+    if column.dtype.kind != "O":
+        return None
+    if not any(named_year(cell_text(cell)) for cell in column.dropna().unique()[:_CELLS_SAMPLED]):
+        return None
+    positions, cells = distinct(column)
+    written = ["" if code_key(cell) in BLANK_WORDS else cell_text(cell) for cell in cells]
+    years = np.array([named_year(text) or np.nan for text in written])
+    named = {fold(text) for text, year in zip(written, years, strict=True) if year > 0}
+    wrong = np.array([bool(text) for text in written]) & np.isnan(years)
+    if not named or wrong.sum() > _MOST_MISTYPED * (len(named) + wrong.sum()):
+        return None
+    may_be_months = all(re.fullmatch(r"\d{4}[-/](0\d|1[0-2])", text) for text in named)
+    if may_be_months and len(named) < _FEWEST_TO_SETTLE and not expected:
+        return None
+    if wrong.any():
+        raise InputError(
+            f"The times in {name_column(column)} are years such as "
+            f"{quote(written[int(np.nanargmin(years))])}, but {quote(written[wrong.argmax()])} at "
+            f"{name_rows(column.index, wrong[positions])} is not one. Correct it."
+        )
+    return years[positions]
 
 
 class YearOrder(NamedTuple):
@@ -45,15 +100,17 @@ def year_order(fields: Sequence[dict[str, str]], positions: np.ndarray) -> YearO
     fewest = absent[1:].min()
     as_first, as_last = readings[0], readings[1:][absent[1:] == fewest]
     both = ~np.isnan(as_first + as_last.sum(axis=0))
-    if max(absent[0], fewest) > max(1, _MOST_MISTYPED * len(different)) or not both.any():
+    if max(absent[0], fewest) > max(1, _MOST_NONEXISTENT * len(different)) or not both.any():
         return YearOrder(bool(absent[0] < fewest))
-    first, *lasts = (_Fit.of(days[both]) for days in (as_first, *as_last))
-    last = _Fit(*map(min, zip(*lasts, strict=True)))
+    first, *lasts = (_Misfit.of(days[both]) for days in (as_first, *as_last))
+    last = _Misfit(*map(min, zip(*lasts, strict=True)))
     exists = int(np.sign(fewest - absent[0]))
-    return _weigh(first, last, exists, dated[0].get("gap", ""), np.unique(right), len(different))
+    return _decide_year_order(
+        first, last, exists, dated[0].get("gap", ""), np.unique(right), len(different)
+    )
 
 
-class _Fit(NamedTuple):
+class _Misfit(NamedTuple):
     """How unlike a record of samples the dates are on one reading."""
 
     reversals: int  # steps from row to row that go against the direction of most
@@ -61,7 +118,7 @@ class _Fit(NamedTuple):
     future: bool
 
     @classmethod
-    def of(cls, days: np.ndarray) -> "_Fit":
+    def of(cls, days: np.ndarray) -> "_Misfit":
         steps, gaps = np.diff(days), np.diff(np.unique(days))
         return cls(
             int(min((steps > 0).sum(), (steps < 0).sum())),
@@ -70,8 +127,8 @@ class _Fit(NamedTuple):
         )
 
 
-def _weigh(
-    first: _Fit, last: _Fit, exists: int, separator: str, endings: np.ndarray, dates: int
+def _decide_year_order(
+    first: _Misfit, last: _Misfit, exists: int, separator: str, endings: np.ndarray, dates: int
 ) -> YearOrder:
     """Each sign is 1 if it speaks for the year first, -1 if against, and otherwise 0."""
     if first.reversals > 1.5 * last.reversals:

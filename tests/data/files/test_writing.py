@@ -1,10 +1,12 @@
 import errno
+import io
 import os
 
+import pandas as pd
 import pytest
 
-from cartjax.data.files import atomic
-from cartjax.data.files.atomic import replacing, write_text
+from cartjax.data.files import writing
+from cartjax.data.files.writing import escape_cell, replacing, write_csv, write_text
 from tests.full_disk import files_limited_to
 
 
@@ -47,7 +49,7 @@ def test_a_write_that_is_cut_short_leaves_the_old_file(tmp_path, monkeypatch, ol
     target = tmp_path / "file"
     target.write_bytes(old)
     if mounted:
-        monkeypatch.setattr(atomic, "_replace", busy)
+        monkeypatch.setattr(writing, "_replace", busy)
     with pytest.raises(OSError, match=r"too large.*/file'"), files_limited_to(1024):
         write_text(target, "new" * 2000)
     assert (list(tmp_path.iterdir()), target.read_bytes()) == ([target], old)
@@ -69,3 +71,20 @@ def test_a_descriptor_keeps_what_was_written_before_and_after(tmp_path):
         write_text(tmp_path / "stdout", "table")
         log.write(b" after")
     assert (tmp_path / "log").read_text() == "before table after"
+
+
+def test_text_stays_text_and_numbers_stay_numbers():
+    file = io.StringIO()
+    write_csv(pd.DataFrame({"=name": ["=1+1", " @a", "plain"], "x": [-1.5, 0.0, 2.0]}), file)
+    assert file.getvalue() == "'=name,x\n'=1+1,-1.5\n' @a,0.0\nplain,2.0\n"
+
+
+def test_no_separator_that_a_spreadsheet_assumes_begins_a_formula():
+    assert escape_cell('a;=1\t "+2\r@3, -4') == "a;'=1\t' \"+2\r'@3, -4"
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.csv.gz", "t.csv.zip", "T.CSV.XZ", "t.bz2"])
+def test_a_file_is_compressed_as_its_name_says(tmp_path, name):
+    table = pd.DataFrame({"site": ["Zürich"], "x": [1.5]})
+    write_csv(table, tmp_path / name)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name), table)

@@ -1,14 +1,26 @@
-"""The left side of a formula: which column is the response, and on what scale."""
+"""The parts of a formula besides its covariates: the response, and a panel's random terms."""
 
 import ast
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from cartjax.data.formula.syntax import column_names, label
-from cartjax.data.messages import quote
+from cartjax.data.cells import matching_columns
+from cartjax.data.formula.syntax import (
+    RIGHT_EXAMPLE,
+    Formula,
+    column_names,
+    label,
+    parse_right_side,
+    respell,
+    spell_out,
+)
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError
+from cartjax.messages import Message, bare_option, quote, wording
+
+RE_FORMULA = wording("re_formula", "--random")
 
 
 class Response(NamedTuple):
@@ -58,3 +70,39 @@ def _line(node: ast.expr) -> tuple[float, float] | None:
                 case ast.Div() if d and not c:
                     return a / d, b / d
     return None
+
+
+def spell_random(text: str | None, formula: Formula, table: pd.DataFrame) -> str:
+    """`text` with no ~, and with its columns spelled as in `formula`."""
+    if text is None:
+        return "1"
+    if not isinstance(text, str):
+        raise InputError(
+            f"re_formula must be text such as {RIGHT_EXAMPLE}, but is a {type(text).__name__}."
+        )
+    spelled = spell_out(text, table.columns).strip().removeprefix("~").strip()
+    main = {tuple(matching_columns(table, name)): name for name in formula.names}
+    main.pop((), None)
+    names = parse_random(spelled, formula).names
+    return respell(spelled, {n: main.get(tuple(matching_columns(table, n)), n) for n in names})
+
+
+def parse_random(text: str, formula: Formula) -> Formula:
+    """`formula` with `text` for its right side. An interaction in both keeps one order."""
+    try:
+        terms, factors, names = parse_right_side(text)
+    except InputError as error:
+        if "|" in text:
+            raise InputError(
+                Message(
+                    RE_FORMULA,
+                    f" is {quote(text)}, but takes only the terms before the |. Name the groups "
+                    "with ",
+                    bare_option("groups", "COLUMN"),
+                    ".",
+                )
+            ) from None
+        raise InputError(Message("In ", RE_FORMULA, ": ", error)) from None
+    main = {frozenset(term): term for term in formula.terms}
+    terms = [main.get(frozenset(term), term) for term in terms]
+    return Formula(formula.response, terms, factors, names)

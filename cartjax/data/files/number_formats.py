@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from cartjax.data.cells import cell_text
 from cartjax.data.notation.marks import SIDES, likely_meaning
-from cartjax.data.notation.results import read_cell
 from cartjax.data.notation.units import without_unit
+from cartjax.data.notation.values import read_cell
 
 _TOKEN = re.compile(
     r"""\[(?P<test><=|>=|<>|[<>=])\s*(?P<edge>[-+]?[\d.]+(?:e[-+]?\d+)?)]|\[[^]]*]|[_*].
