@@ -54,10 +54,16 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     return positions, list(cells)
 
 
+def distinct_texts(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """As `distinct`, with the `cell_text` of each cell."""
+    positions, cells = distinct(column)
+    return positions, [cell_text(cell) for cell in cells]
+
+
 def texts(column: pd.Series) -> np.ndarray:
     """`cell_text` of every row."""
-    positions, cells = distinct(column)
-    return np.array([cell_text(cell) for cell in cells], dtype=object)[positions]
+    positions, written = distinct_texts(column)
+    return np.array(written, dtype=object)[positions]
 
 
 def usual_spellings(written: np.ndarray) -> list[list[str]]:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from cartjax.data.cells import name_rows
 from cartjax.data.notation.bounds import clip_bounds, read_bounds, warn_of_ties
-from cartjax.data.notation.numerals import check_decimal, exact_numeral
+from cartjax.data.notation.numerals import check_decimal
 from cartjax.data.notation.sentinels import (
     is_code_like,
     limit_or_code_advice,
     minus_advice,
+    missing_advice,
     negative_limits,
     sentinels,
 )
@@ -21,7 +22,7 @@ from cartjax.data.notation.values import normalise_codes, read_numbers
 from cartjax.data.options import as_texts, finite_number
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError, warn
-from cartjax.messages import Message, bare_option, listing, missing_option, quote
+from cartjax.messages import Message, bare_option, listing, quote
 
 KIND_LABELS = {
     "observed": "observed",
@@ -102,8 +103,10 @@ class Censored:
         >>> cj.Censored.left([0.3, 0.1], [False, True]).lower
         array([ 0.3, -inf])
         """
-        numbers, flags, labels = _values_and_flags(values, censored)
-        return cls(np.where(flags, -np.inf, numbers), numbers, **labels)
+        numbers, flags, index = _values_and_flags(values, censored)
+        return cls(
+            np.where(flags, -np.inf, numbers), numbers, index=index, name=_series_name(values)
+        )
 
     @classmethod
     def right(cls, values: Any, censored: Any) -> "Censored":
@@ -119,8 +122,10 @@ class Censored:
         >>> cj.Censored.right([35, 200], [False, True]).upper
         array([35., inf])
         """
-        numbers, flags, labels = _values_and_flags(values, censored)
-        return cls(numbers, np.where(flags, np.inf, numbers), **labels)
+        numbers, flags, index = _values_and_flags(values, censored)
+        return cls(
+            numbers, np.where(flags, np.inf, numbers), index=index, name=_series_name(values)
+        )
 
     @classmethod
     def parse(
@@ -278,8 +283,8 @@ class Censored:
             raise TypeError("A Censored series takes a slice; for one row, use .lower and .upper.")
         rows = rows if isinstance(rows, slice) else np.asarray(rows)
         index = None if self.index is None else self.index[rows]
-        labels: dict[str, Any] = {"index": index, "name": self.name, "transform": self.transform}
-        return Censored(self.lower[rows], self.upper[rows], **labels)
+        lower, upper = self.lower[rows], self.upper[rows]
+        return Censored(lower, upper, index=index, name=self.name, transform=self.transform)
 
     def __repr__(self) -> str:
         kinds = "".join(f", {count} {kind}" for kind, count in self.counts.items() if count)
@@ -329,16 +334,12 @@ def _outside_transform(y: Censored, name: str, outside: np.ndarray) -> InputErro
 
     limits = negative_limits(y.upper, np.isinf(y.lower))
     if (rows := outside & np.isin(y.upper, limits)).any():
-        return InputError(Message(fault(rows), ". ", limit_or_code_advice(limits, y.upper)))
+        return InputError(fault(rows) + ". " + limit_or_code_advice(limits, y.upper))
     levels = np.unique(y.upper[outside])
     codes = [*filter(is_code_like, levels), *sentinels(y.upper)]
     if (coded := outside & np.isin(y.upper, codes)).any():
-        remedy = missing_option(exact_numeral(y.upper[coded][0]))
-        return InputError(
-            Message(
-                fault(coded), ", which looks like a code. If it means no value, give ", remedy, "."
-            )
-        )
+        remedy = missing_advice(y.upper[coded][0])
+        return InputError(f"{fault(coded)}, which looks like a code. " + remedy)
     may_be_limits = levels[0] < 0 and len(levels) <= _MOST_LIMITS
     return OutsideTransform(
         Message(
@@ -460,7 +461,7 @@ def _refuse_infinite(values: np.ndarray, index: pd.Index | None, argument: str) 
         )
 
 
-def _values_and_flags(values: Any, censored: Any) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+def _values_and_flags(values: Any, censored: Any) -> tuple[np.ndarray, np.ndarray, pd.Index | None]:
     numbers, flags = _as_floats(values, "values"), _as_floats(censored, "censored")
     _check_lengths(values=numbers, censored=flags)
     index = _row_labels(None, len(numbers), values=values, censored=censored)
@@ -477,4 +478,4 @@ def _values_and_flags(values: Any, censored: Any) -> tuple[np.ndarray, np.ndarra
             f"values is NaN at {name_rows(index, no_limit)}, which is flagged as censored. "
             "Put the limit in values, or clear the flag if the value is missing."
         )
-    return numbers, flags == 1, {"index": index, "name": _series_name(values)}
+    return numbers, flags == 1, index

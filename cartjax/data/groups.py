@@ -46,9 +46,8 @@ def read_groups(column: pd.Series) -> Groups:
     written = np.array([cell_text(cell) for cell in cells], dtype=object)
     # A categorical's "NA" is meant as declared.
     declared = isinstance(column.dtype, pd.CategoricalDtype)
-    blank = np.array([not text if declared else is_blank_label(text) for text in written])[
-        positions
-    ]
+    blanks = [not text if declared else is_blank_label(text) for text in written]
+    blank = np.array(blanks)[positions]
     if blank.any():
         word = written[positions[blank.argmax()]]
         raise InputError(
@@ -57,7 +56,8 @@ def read_groups(column: pd.Series) -> Groups:
             + (f"; if {quote(word)} is a group's name, give it another." if word else ".")
         )
     codes = pd.factorize(written)[0]
-    labels = [_trimmed(cells[first]) for first in np.unique(codes, return_index=True)[1]]
+    firsts = (cells[first] for first in np.unique(codes, return_index=True)[1])
+    labels = [clean(cell) if isinstance(cell, str) else cell for cell in firsts]
     return Groups(codes[positions], pd.Index(labels, name=column.name, tupleize_cols=False))
 
 
@@ -79,7 +79,3 @@ def number_pairs(codes: np.ndarray, values: Any) -> np.ndarray:
 def repeats_within(codes: np.ndarray, values: Any) -> np.ndarray:
     """True on the rows whose value an earlier row of their group has."""
     return pd.Index(number_pairs(codes, values)).duplicated()
-
-
-def _trimmed(cell: Any) -> Any:
-    return clean(cell) if isinstance(cell, str) else cell

@@ -33,7 +33,7 @@ def find_date_row(rows: list[Row]) -> DateRow | None:
     """A row that is mostly dates, above rows that each have a label and then results."""
     for position, row in enumerate(rows[:_ROWS_SEARCHED]):
         places = _times_in(row)
-        if not places or not places[0] or 2 * len(places) <= sum(c != "" for c in row.cells):
+        if not places or not places[0] or 2 * len(places) <= len(row.filled):
             continue
         below = [r for r in rows[position + 1 : position + _ROWS_SEARCHED] if _under(r, places)]
         results = [
@@ -97,9 +97,12 @@ def transpose_table(rows: list[Row], across: DateRow, row_word: str) -> pd.DataF
     labels = [_name(" ".join(map(cell_text, _at(row, labelled)))) for row in body]
     corner = _name(_at(dates, labelled[:1] or [0])[0])
     time = "date" if is_date(dates.cells[places[0]]) else "year"
-    samples = [(name, cells) for name, cells in headings.values()]
+    samples = list(headings.values())
     used = {*headings, dates.number, *(row.number for row in body)}
-    notes = _skipped([row for row in rows if row.number not in used], row_word)
+    notes = []
+    if skipped := [row for row in rows if row.number not in used]:
+        count, where = plural(len(skipped), "row"), f"{row_word} {skipped[0].number}"
+        notes = [f"Skipped {count} with no results, from {where}: {skipped[0].quoted}."]
 
     if len(labelled) <= 1 and len(set(map(fold, labels))) == len(labels):
         time = corner if corner and not _NAMES_LABELS.fullmatch(fold(corner)) else time
@@ -187,11 +190,3 @@ def _check_rest(dates: Row, body: list[Row], places: list[int], row_word: str) -
                 "or if it holds marks, write them in the results' own cells, as in <0.05, and "
                 "remove it."
             )
-
-
-def _skipped(rows: list[Row], row_word: str) -> list[str]:
-    return [
-        f"Skipped {plural(len(rows), 'row')} with no results, from {row_word} {row.number}: "
-        f"{quote(' '.join(filter(None, map(cell_text, row.cells))))}."
-        for row in rows[:1]
-    ]

@@ -44,13 +44,11 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         text = content.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except LookupError:
         raise InputError(
-            Message(f"Unknown encoding {quote(encoding)}; try ", option("encoding", "cp1252"), ".")
+            f"Unknown encoding {quote(encoding)}; try " + option("encoding", "cp1252") + "."
         ) from None
     except UnicodeError as error:
         raise InputError(
-            Message(
-                f"The file is not {encoding} ({error}); give ", bare_option("encoding", "NAME"), "."
-            )
+            f"The file is not {encoding} ({error}); give " + bare_option("encoding", "NAME") + "."
         ) from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 8:
         raise InputError("This is not a text table or an Excel workbook. Save it as CSV or .xlsx.")
@@ -202,11 +200,7 @@ def _refuse_short_rows(rows: list[Row]) -> None:
     for row in rows[header or 0 :]:
         if header is not None and 1 < row.fields < rows[header].fields:
             raise InputError(
-                Message(
-                    f"Line {row.number} has {row.fields} cells under a header of "
-                    f"{rows[header].fields}, and spaces do not show which is blank. Write NA for "
-                    "it, or give ",
-                    bare_option("sep", "CHARACTER"),
-                    ".",
-                )
+                f"Line {row.number} has {row.fields} cells under a header of "
+                f"{rows[header].fields}, and spaces do not show which is blank. Write NA for "
+                "it, or give " + bare_option("sep", "CHARACTER") + "."
             )

@@ -10,10 +10,10 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text, fold
 from cartjax.data.notation.numerals import NUMERAL
-from cartjax.data.notation.values import read_cell
+from cartjax.data.notation.values import BLANK, read_cell
 from cartjax.data.time.dates import is_date
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, plural, quote
+from cartjax.messages import bare_option, plural, quote
 
 MAX_CELLS = 30_000_000
 TOO_MANY_CELLS = f"The table has over {MAX_CELLS:,} cells. Export only the rows needed."
@@ -33,6 +33,15 @@ class Row(NamedTuple):
     fields: int  # how many cells the file gives it, blank ones included
     lines: int = 1  # more where a quoted cell holds line breaks
 
+    @property
+    def filled(self) -> list[Any]:
+        return [cell for cell in self.cells if cell != ""]
+
+    @property
+    def quoted(self) -> str:
+        """The row's text, for a note."""
+        return quote(" ".join(filter(None, map(cell_text, self.cells))))
+
 
 def make_row(number: int, cells: list[Any]) -> Row:
     """A `Row` from cells in which a blank is ""."""
@@ -48,7 +57,7 @@ def is_value(cell: Any) -> bool:
         return True
     if cell[:1].isalpha() and len(cell) <= 3 and cell.upper() != "ND":
         return False  # names such as "u" and "e1" would pass for marks
-    return is_date(cell) or read_cell(cell) not in (None, ("", None))
+    return is_date(cell) or read_cell(cell) not in (None, BLANK)
 
 
 def find_header(rows: list[Row]) -> int | None:
@@ -61,7 +70,7 @@ def find_header(rows: list[Row]) -> int | None:
     run: list[int] = []  # the widths of the latest rows of values
     for position, row in enumerate(rows):
         values = sum(map(is_value, row.cells))
-        names = len({cell for cell in row.cells if cell != "" and not is_value(cell)})
+        names = len({cell for cell in row.filled if not is_value(cell)})
         # Of two rows that are as good, the upper is a title, unless the lower gives units.
         # A record with no number, such as "BDL,mg/L", is no header either.
         follows = position > 0 and row.number == rows[position - 1].number + 1
@@ -76,8 +85,7 @@ def find_header(rows: list[Row]) -> int | None:
             break
         if position + 1 < len(rows) and rows[position + 1].number > row.number + 1:
             run = []
-    filled = sum(cell != "" for cell in rows[best].cells)
-    return best if 2 * best_names > filled else None
+    return best if 2 * best_names > len(rows[best].filled) else None
 
 
 def table_under(above: list[Row], names: Row, body: list[Row], row_word: str) -> pd.DataFrame:
@@ -87,7 +95,7 @@ def table_under(above: list[Row], names: Row, body: list[Row], row_word: str) ->
     notes = [
         f"Skipped {what} at {row_word} {found[0].number}"
         + (f" and {len(found) - 1} more" if len(found) > 1 else "")
-        + f": {quote(' '.join(filter(None, map(cell_text, found[0].cells))))}."
+        + f": {found[0].quoted}."
         for what, found in {"text above the header": titles, **skipped}.items()
         if found
     ]
@@ -139,11 +147,9 @@ def header_position(rows: list[Row], header: int | None, row_word: str) -> int:
     start = find_header(rows)
     if start is None:
         raise InputError(
-            Message(
-                f"Found no row of column names. Add one, or give its {row_word} as ",
-                bare_option("header", "NUMBER"),
-                ". If dates run across the columns, write them as in 2020-01-31.",
-            )
+            f"Found no row of column names. Add one, or give its {row_word} as "
+            + bare_option("header", "NUMBER")
+            + ". If dates run across the columns, write them as in 2020-01-31."
         )
     return start
 
@@ -154,7 +160,7 @@ def _is_comment(row: Row) -> bool:
 
 
 def _gives_units(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell != ""]
+    filled = row.filled
     if any(is_value(cell) or read_cell(cell) is not None for cell in filled):
         return False
     return all(map(_RDB_TYPE.fullmatch, filled)) or any(map(_UNIT.fullmatch, filled))
@@ -192,7 +198,7 @@ def _alike(row: Row, other: Row) -> bool:
 
 def _is_closing(row: Row, above: Row) -> bool:
     """Whether a last row is a total or a footnote, and not one more record."""
-    filled = [cell for cell in row.cells if cell != ""]
+    filled = row.filled
     words = [cell for cell in filled if not is_value(cell) and read_cell(cell) is None]
     if len(filled) == 1 and words and not re.match(NUMERAL, words[0]):
         return not _alike(row, above)
@@ -204,13 +210,11 @@ def _check_widths(names: Row, body: list[Row], row_word: str) -> None:
     for row in body:
         if len(row.cells) > names.fields:
             raise InputError(
-                Message(
-                    f"There are {len(row.cells)} cells at {row_word} {row.number}, under a header "
-                    f"of {names.fields} at {row_word} {names.number}. Put quotes around a cell "
-                    "that holds the separator (such as a decimal comma), or give ",
-                    bare_option("sep", "CHARACTER"),
-                    " or ",
-                    bare_option("header", "NUMBER"),
-                    ".",
-                )
+                f"There are {len(row.cells)} cells at {row_word} {row.number}, under a header "
+                f"of {names.fields} at {row_word} {names.number}. Put quotes around a cell "
+                "that holds the separator (such as a decimal comma), or give "
+                + bare_option("sep", "CHARACTER")
+                + " or "
+                + bare_option("header", "NUMBER")
+                + "."
             )

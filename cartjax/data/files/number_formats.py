@@ -46,9 +46,8 @@ def _sections(number_format: str) -> list[Section]:
         else:
             literal = token["quoted"] or token["escaped"] or token["plain"] or ""
             sections[-1] = Section(condition, text + literal)
-    return [section for section in sections[:3] if "@" not in section.text] or [
-        Section(None, _NUMBER)
-    ]
+    numeric = [section for section in sections[:3] if "@" not in section.text]
+    return numeric or [Section(None, _NUMBER)]
 
 
 def _chosen(sections: list[Section], value: float) -> tuple[str, float]:

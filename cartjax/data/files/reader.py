@@ -17,7 +17,7 @@ from cartjax.data.files.delimited import decode, split_rows
 from cartjax.data.files.stacked import build_table
 from cartjax.data.files.workbooks import is_workbook, sheet_rows
 from cartjax.data.notation.numerals import check_decimal, evident_marks
-from cartjax.data.notation.values import read_cell, read_results
+from cartjax.data.notation.values import BLANK, read_cell, read_results
 from cartjax.data.time.dates import is_date, read_dates, year_remarks
 from cartjax.data.time.years import read_named_years
 from cartjax.exceptions import DataWarning, InputError
@@ -175,7 +175,9 @@ def _convert(column: pd.Series, dayfirst: bool | None) -> tuple[Any, list[str]]:
         with suppress(ValueError, DataWarning), warnings.catch_warnings():
             warnings.simplefilter("error", DataWarning)
             values = read_results(column).values
-            words = [cell for cell in filled if str(cell)[-1].isalpha() and _is_blank(cell)]
+            words = [
+                cell for cell in filled if str(cell)[-1].isalpha() and read_cell(cell) == BLANK
+            ]
             if len(words) < len(filled):
                 is_whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
                 return (values.astype(np.int64) if is_whole else values), words
@@ -188,7 +190,3 @@ def _convert(column: pd.Series, dayfirst: bool | None) -> tuple[Any, list[str]]:
 def _is_plain_number(cell: Any) -> bool:
     result = read_cell(cell)
     return result is not None and not result.mark and not _IDENTIFIER.fullmatch(str(cell))
-
-
-def _is_blank(cell: Any) -> bool:
-    return read_cell(cell) == ("", None)

@@ -56,7 +56,7 @@ def split_tables(rows: list[Row]) -> list[list[Row]]:
 
 
 def _is_names(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell != ""]
+    filled = row.filled
     if len(filled) < 2 or len(set(filled)) < len(filled):
         return False
     return not any(is_value(cell) or (len(cell) > 1 and read_cell(cell)) for cell in filled)

@@ -76,11 +76,11 @@ def sheet_rows(content: bytes, sheet: str | None, max_bytes: int) -> tuple[list[
 
 
 def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
-    budget = [MAX_CELLS]  # for all the sheets that are looked at
+    budget = MAX_CELLS  # for all the sheets that are looked at
     if wanted is not None:
         for name, sheet in sheets.items():
             if fold(name) == fold(wanted):
-                return _rows(sheet, budget)
+                return _rows(sheet, budget)[:2]
         raise InputError(
             f"There is no sheet {quote(wanted)}. {suggestion(str(wanted), sheets, 'sheets')}"
         )
@@ -88,7 +88,7 @@ def _choose(sheets: Sheets, wanted: str | None) -> tuple[list[Row], list[str]]:
     for name, sheet in sheets.items():
         if sheet.hidden:
             continue
-        rows, notes = _rows(sheet, budget)
+        rows, notes, budget = _rows(sheet, budget)
         if _contains_table(rows):
             others = [other for other in sheets if other != name]
             note = Message(
@@ -116,20 +116,21 @@ def _contains_table(rows: list[Row]) -> bool:
     return sum(any(map(is_value, row.cells)) for row in body) > max(1, len(body) / 2)
 
 
-def _rows(sheet: Sheet, budget: list[int]) -> tuple[list[Row], list[str]]:
+def _rows(sheet: Sheet, budget: int) -> tuple[list[Row], list[str], int]:
+    """The rows, notes on them, and what is left of the `budget` of cells."""
     rows = []
     for number, cells in enumerate(sheet.rows, start=1):
-        budget[0] -= len(cells) or 8  # an empty row takes as long as a few cells
+        budget -= len(cells) or 8  # an empty row takes as long as a few cells
         if number > _MOST_ROWS:
             raise InputError(f"A cell lies past the limit of {_MOST_ROWS:,} rows. Delete it.")
-        if budget[0] < 0:
+        if budget < 0:
             raise InputError(TOO_MANY_CELLS)
         if cells and (row := make_row(number, cells)).cells:
             rows.append(row)
     rows, notes = unmerge(rows, sheet.merges() if rows else [])
     # A sheet has no separators to miscount, so no row is too short or too long.
     width = max((len(row.cells) for row in rows), default=0)
-    return [row._replace(fields=width) for row in rows], notes
+    return [row._replace(fields=width) for row in rows], notes, budget
 
 
 def _xlsx_sheets(content: bytes, max_bytes: int) -> Sheets:

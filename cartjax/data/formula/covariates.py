@@ -31,7 +31,7 @@ from cartjax.data.notation.values import blank_note, read_cell, read_results, re
 from cartjax.data.options import Options
 from cartjax.data.time.dates import is_date
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, listing, option, quote
+from cartjax.messages import bare_option, listing, option, quote
 
 _WITH_UNIT = re.compile(r"[$€£] ?[\d.,]+|[+-]?[\d.,]+( \S+|[%°].?|[a-zµ]{1,3}(/\S+)?)")
 _CENSORED_REASON = (
@@ -63,12 +63,10 @@ def covariate_kinds(formula: Formula, table: pd.DataFrame, options: Options) -> 
         column = find_column(table, name)
         if column.name in matching_columns(table, response):
             raise InputError(
-                Message(
-                    f"The response {quote(name)} cannot be a covariate too, since it may be "
-                    "censored. Its own past enters through the errors: give ",
-                    bare_option("order", "P"),
-                    ".",
-                )
+                f"The response {quote(name)} cannot be a covariate too, since it may be "
+                "censored. Its own past enters through the errors: give "
+                + bare_option("order", "P")
+                + "."
             )
         if name in declared or is_category(column, options):
             kinds[name] = "category"
@@ -90,9 +88,7 @@ def is_category(column: pd.Series, options: Options) -> bool:
         if options.times:  # a second column of times would be joined to the first
             raise InputError(fault + "Leave it out: trend() and season() stand for the time.")
         time = option("time", str(column.name))
-        raise InputError(
-            Message(fault, "Give ", time, ", and write trend() or season() in the formula.")
-        )
+        raise InputError(fault + "Give " + time + ", and write trend() or season() in the formula.")
     found = [read_cell(cell) for cell in cells]
     numeric = np.array([cell is not None and cell.number is not None for cell in found], dtype=bool)
     words = np.array([cell is None for cell in found], dtype=bool)

@@ -105,10 +105,8 @@ def _apply(node: Any, call: Call, arguments: list[Any], keywords: dict[str, Any]
             raise InputError(reason) from None
         return function(call, *arguments, **keywords)
     if isinstance(node, ast.UnaryOp):
-        operate, arguments = (
-            OPERATORS[ast.Mult],
-            [*arguments, 1 - 2.0 * isinstance(node.op, ast.USub)],
-        )
+        operate, sign = OPERATORS[ast.Mult], -1.0 if isinstance(node.op, ast.USub) else 1.0
+        arguments = [*arguments, sign]
     else:
         operate = OPERATORS[type(node.op if isinstance(node, ast.BinOp) else node.ops[0])]
     left, right = arguments

@@ -45,7 +45,7 @@ from cartjax.data.time.grid import Grid
 from cartjax.data.time.placing import MAX_PERIODS
 from cartjax.data.time.timing import time_column
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, listing, plural, quote, wording
+from cartjax.messages import listing, plural, quote, wording
 
 # Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `StoredPanel`.
 # Version 4 may join columns of times or remarks, or have a grid with a zone. A formula is stored
@@ -179,11 +179,9 @@ class FormulaSpec(FormulaState):
             if self.continuous and times is None:
                 needed.insert(0, str(self.options.time))
             raise InputError(
-                Message(
-                    f"A forecast needs the future values of {listing(needed)}: give ",
-                    wording("a table", "--future FILE"),
-                    " with a row for each step.",
-                )
+                f"A forecast needs the future values of {listing(needed)}: give "
+                + wording("a table", "--future FILE")
+                + " with a row for each step."
             )
         return table
 
@@ -197,11 +195,10 @@ class FormulaSpec(FormulaState):
                 f"{plural(len(table), 'row')}; give one row for each step."
             )
         every = np.ones(steps, dtype=bool)
-        grouping = (
-            single_series_groups(steps, self.rows)
-            if self.panel is None
-            else self.panel.for_group(group, table)
-        )
+        if self.panel is None:
+            grouping = single_series_groups(steps, self.rows)
+        else:
+            grouping = self.panel.for_group(group, table)
         layout = future_layout(self, table, times, grouping)
         return build_exog(self, table, layout, every, every), layout
 

@@ -13,13 +13,14 @@ from cartjax.data.guards.evidence import Reading
 from cartjax.data.guards.scales import warn_of_changing_units
 from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds
 from cartjax.data.notation.marks import is_blank_label
+from cartjax.data.notation.sentinels import warn_of_sentinels
 from cartjax.data.notation.units import unit_column, without_units
 from cartjax.data.notation.values import read_results
 from cartjax.data.options import Options
 from cartjax.data.time.placing import Periods
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, quote
+from cartjax.messages import bare_option, quote
 
 
 def read_response(
@@ -102,29 +103,27 @@ def period_response(
 def _from_two_columns(lows: pd.Series, highs: pd.Series, options: Options) -> Bounds:
     if lows.name == highs.name:
         raise InputError(
-            Message(
-                f"Both bounds come from column {quote(lows.name)}; give ",
-                bare_option("lower", "COLUMN"),
-                " and ",
-                bare_option("upper", "COLUMN"),
-                ".",
-            )
+            f"Both bounds come from column {quote(lows.name)}; give "
+            + bare_option("lower", "COLUMN")
+            + " and "
+            + bare_option("upper", "COLUMN")
+            + "."
         )
     low, high = (
         read_results(column, missing=options.missing, decimal=options.decimal)
         for column in (lows, highs)
     )
+    # A limit in its own cell, as in >9999, is no code. A code in both columns gets one warning.
+    plain_low, plain_high = (np.where(end.marks == "", end.values, np.nan) for end in (low, high))
+    reported = plain_low[warn_of_sentinels(lows, plain_low)]
+    warn_of_sentinels(highs, plain_high, reported.tolist())
     # A lower bound of "<1" bounds nothing from below.
     lower = np.where(np.isnan(low.values) | (low.marks == "left"), -np.inf, low.values)
     upper = np.where(np.isnan(high.values) | (high.marks == "right"), np.inf, high.values)
     checked = Censored(lower, upper, index=lows.index)
-    _require_a_bound(checked, (low.marks != "") | (high.marks != ""))
-    return Bounds(checked.lower, checked.upper, low.notes + high.notes)
-
-
-def _require_a_bound(y: Censored, marked: np.ndarray) -> None:
-    if (unbounded := marked & y.missing).any():
+    if (unbounded := ((low.marks != "") | (high.marks != "")) & checked.missing).any():
         raise InputError(
-            f"The value at {name_rows(y.index, unbounded)} is marked as censored, but has no "
+            f"The value at {name_rows(lows.index, unbounded)} is marked as censored, but has no "
             "bound. Put a non-detect's limit in the upper column, and a ceiling in the lower."
         )
+    return Bounds(checked.lower, checked.upper, low.notes + high.notes)

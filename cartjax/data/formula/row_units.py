@@ -12,7 +12,7 @@ from cartjax.data.notation.units import powers_to, rescale, unit_column, unit_po
 from cartjax.data.notation.values import read_numbers
 from cartjax.data.options import Options
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, plural, quote
+from cartjax.messages import bare_option, plural, quote
 
 Limit = float | np.ndarray | None
 
@@ -45,9 +45,7 @@ class RowUnits:
             cells = pd.Series(np.where(in_cells != "", in_cells, others), table.index, object, name)
         if cells is None and options.to_unit is not None:
             remedy = bare_option("units", "COLUMN")
-            raise InputError(
-                Message("No column of units was found to convert from; give ", remedy, ".")
-            )
+            raise InputError("No column of units was found to convert from; give " + remedy + ".")
         return cls(table, options, cells)
 
     def read_limit(self, name: str) -> Limit:

@@ -94,13 +94,9 @@ def parse_random(text: str, formula: Formula) -> Formula:
     except InputError as error:
         if "|" in text:
             raise InputError(
-                Message(
-                    RE_FORMULA,
-                    f" is {quote(text)}, but takes only the terms before the |. Name the groups "
-                    "with ",
-                    bare_option("groups", "COLUMN"),
-                    ".",
-                )
+                RE_FORMULA
+                + f" is {quote(text)}, but takes only the terms before the |. Name the groups "
+                "with " + bare_option("groups", "COLUMN") + "."
             ) from None
         raise InputError(Message("In ", RE_FORMULA, ": ", error)) from None
     main = {frozenset(term): term for term in formula.terms}

@@ -15,7 +15,7 @@ from cartjax.data.time.clocks import Clock, ContinuousClock, GridClock
 from cartjax.data.time.dates import read_dates
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option, quote
+from cartjax.messages import bare_option, quote
 
 Columns = dict[str, np.ndarray]
 _LARGEST_BASIS = 50
@@ -155,11 +155,9 @@ def _grid_cycles(clock: GridClock, period: Any) -> tuple[np.ndarray, float]:
         return clock.periods / period, period
     if not clock.dated:
         raise InputError(
-            Message(
-                "there are no dates to tell the year by. Name them with ",
-                bare_option("time", "COLUMN"),
-                ", or give the number of rows in a cycle, as in season(1, period = 12)",
-            )
+            "there are no dates to tell the year by. Name them with "
+            + bare_option("time", "COLUMN")
+            + ", or give the number of rows in a cycle, as in season(1, period = 12)"
         )
     return clock.years, clock.grid.periods_a_year
 
@@ -206,9 +204,7 @@ def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]
 
     def term(call: Call) -> Category:
         if not call.clock.dated:
-            raise InputError(
-                Message("there are no dates; name them with ", bare_option("time", "COLUMN"))
-            )
+            raise InputError("there are no dates; name them with " + bare_option("time", "COLUMN"))
         starts = pd.DatetimeIndex(call.clock.local)
         return Category(np.array(order, dtype=object)[getattr(starts, field) - first], order)
 
@@ -219,10 +215,8 @@ def _after(call: Call, time: Any) -> np.ndarray:
     if not call.clock.dated:
         if not isinstance(time, float):
             raise InputError(
-                Message(
-                    "there are no dates; give it a number, or name them with ",
-                    bare_option("time", "COLUMN"),
-                )
+                "there are no dates; give it a number, or name them with "
+                + bare_option("time", "COLUMN")
             )
         moment = np.array([time])
     else:

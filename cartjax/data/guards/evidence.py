@@ -62,7 +62,14 @@ class Samples(NamedTuple):
         return np.isnan(self.bounds)
 
     def take(self, places: np.ndarray) -> "Samples":
-        return Samples(*(None if field is None else field[places] for field in self))  # type: ignore[arg-type]
+        return Samples(
+            rows=self.rows[places],
+            groups=self.groups[places],
+            moments=None if self.moments is None else self.moments[places],
+            values=self.values[places],
+            bounds=self.bounds[places],
+            left=self.left[places],
+        )
 
 
 def in_order(bounds: Bounds, groups: np.ndarray, moments: np.ndarray | None) -> Samples:

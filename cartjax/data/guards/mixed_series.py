@@ -15,7 +15,7 @@ from cartjax.data.notation.units import holds_units
 from cartjax.data.notation.values import read_cell
 from cartjax.data.time.dates import is_date
 from cartjax.exceptions import warn
-from cartjax.messages import Message, listing, quote, select_series
+from cartjax.messages import listing, quote, select_series
 
 # Such a name is cause enough. Any other column must show it by its cells.
 _SERIES_NAME = re.compile(
@@ -183,12 +183,8 @@ def _warn_if_mixed(column: pd.Series, groups: Groups) -> bool:
     row = int(mixed.argmax())
     found = usual_spellings(written[groups.codes == groups.codes[row]])
     warn(
-        Message(
-            f"The rows{groups.of(row)} differ in column {quote(column.name)} "
-            f"({listing([names[0] for names in found if names[0]], 3)}), but are taken as one. If "
-            "they should not be, ",
-            select_series(groups.labels is not None, column.name),
-            ".",
-        )
+        f"The rows{groups.of(row)} differ in column {quote(column.name)} "
+        f"({listing([names[0] for names in found if names[0]], 3)}), but are taken as one. If "
+        "they should not be, " + select_series(groups.labels is not None, column.name) + "."
     )
     return True

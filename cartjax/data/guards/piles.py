@@ -78,10 +78,8 @@ def _piles(samples: Samples, sign: int) -> Iterator[Pile]:
             if np.isnan(during[bounds[first : last + 1] == level]).any():
                 continue  # the non-detects at this limit are marked
             if (found := _pile_evidence(values, first, last + 1, sign)) > _SEARCH_PENALTY:
-                following, margin = (
-                    during[during > level].min(initial=np.inf),
-                    found - _SEARCH_PENALTY,
-                )
+                following = during[during > level].min(initial=np.inf)
+                margin = found - _SEARCH_PENALTY
                 yield Pile(level, int(sizes[stretch]), first, last + 1, following, margin)
                 break
 

@@ -59,9 +59,9 @@ def review(
     explained = _check_unmarked_censoring(reading, unused, samples, sampled)
     if later:
         return
-    for message in filter(
-        None, [logged_twice(reading, samples, transform), repeated_rows(reading, samples)]
-    ):
+    if message := logged_twice(reading, samples, transform):
+        warn(message)
+    if message := repeated_rows(reading, samples):
         warn(message)
     if not explained:
         report_unused_limit(reading)

@@ -33,15 +33,13 @@ def warn_of_changing_units(
         units = {unit_key(text): text for text in pd.unique(texts(column)[sampled]) if text}
         if len(units) > 1 and not (follows_another or named):
             warn(
-                Message(
-                    f"The units in column {quote(column.name)} change "
-                    f"({listing(units.values(), 3)}), but every value is taken to be in one. If "
-                    f"they are those of {quote(label)}, give ",
-                    option("units", str(column.name)),
-                    " and ",
-                    option("to_unit", next(iter(units.values()))),
-                    ".",
-                )
+                f"The units in column {quote(column.name)} change "
+                f"({listing(units.values(), 3)}), but every value is taken to be in one. If "
+                f"they are those of {quote(label)}, give "
+                + option("units", str(column.name))
+                + " and "
+                + option("to_unit", next(iter(units.values())))
+                + "."
             )
             return
 

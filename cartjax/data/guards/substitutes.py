@@ -195,13 +195,11 @@ def report_unused_limit(reading: Reading) -> None:
         reading.bounds.notes.append(_LIMIT_UNUSED)
         return
     warn(
-        Message(
-            f"{_LIMIT_UNUSED} If a column marks the non-detects, give ",
-            bare_option("remark", "COLUMN"),
-            "; to censor every value at or below the limit, give ",
-            _as_option("floor", options.limit),
-            ".",
-        )
+        f"{_LIMIT_UNUSED} If a column marks the non-detects, give "
+        + bare_option("remark", "COLUMN")
+        + "; to censor every value at or below the limit, give "
+        + _as_option("floor", options.limit)
+        + "."
     )
 
 

@@ -14,7 +14,7 @@ from cartjax.data.time.clocks import as_numbers
 from cartjax.data.time.dates import read_dates
 from cartjax.data.time.timing import holds_dates, time_column
 from cartjax.exceptions import warn
-from cartjax.messages import Message, option, quote
+from cartjax.messages import option, quote
 
 _IDENTIFIER = re.compile(r"id$|\b(id|no|nr|num\w*|index|row|line|code|key|serial|cum\w*|total)\b")
 _FEWEST_GAPS = 7
@@ -57,11 +57,7 @@ def warn_of_uneven_times(table: pd.DataFrame, taken: Collection[Hashable], group
                 return
     for name, gaps in uneven[:1]:
         warn(
-            Message(
-                f"Column {quote(name)} rises by uneven steps, of {gaps.min():.4g} to "
-                f"{gaps.max():.4g}, but the rows are taken as consecutive. If it is the time, "
-                "give ",
-                option("time", str(name)),
-                ".",
-            )
+            f"Column {quote(name)} rises by uneven steps, of {gaps.min():.4g} to "
+            f"{gaps.max():.4g}, but the rows are taken as consecutive. If it is the time, "
+            "give " + option("time", str(name)) + "."
         )

@@ -23,7 +23,7 @@ from cartjax.data.guards.mixed_series import is_calendar
 from cartjax.data.guards.substitutes import is_limit, limit_for
 from cartjax.data.guards.vocabulary import DETECTED_NAME, NOT_MEASURED, REJECTED, SAMPLED_NAME
 from cartjax.data.notation.marks import NO, SIDES, YES, code_key, likely_meaning, remark_meaning
-from cartjax.data.notation.remarks import REMARK_WORD, named_after
+from cartjax.data.notation.remarks import REMARK_WORD, SAYS_DETECTED, named_after
 from cartjax.data.notation.values import read_cell
 from cartjax.messages import (
     Message,
@@ -150,11 +150,9 @@ def lies_to_one_side(own: np.ndarray, samples: Samples, side: str) -> bool:
     """Whether the values of these rows lie to one side of the others, or of those beside them."""
     values = samples.values if side == "left" else -samples.values
     own, others = own & samples.exact, ~own & samples.exact
-    if (
-        not own.any()
-        or not others.any()
-        or np.median(values[own]) <= np.quantile(values[others], 0.25)
-    ):
+    if not own.any() or not others.any():
+        return True
+    if np.median(values[own]) <= np.quantile(values[others], 0.25):
         return True
     level_values, nearby_values = values[neighbours(own, others, samples.groups)]
     return len(level_values) >= 8 and np.mean(level_values <= nearby_values) >= 0.9
@@ -278,11 +276,9 @@ def _is_convincing(
         if not code:  # other columns are often left empty with the value
             return hints.false_is_censored
         explained = NOT_MEASURED.search(words(code)) or REJECTED.search(words(code))
-        if (
-            explained
-            or likely_meaning(code) == "missing"
-            or remark_meaning(code) in ("", "missing")
-        ):
+        if explained or likely_meaning(code) == "missing":
+            return False
+        if remark_meaning(code) in ("", "missing"):
             return False
         if SAMPLED_NAME.search(name_words(column.name)):
             return False
@@ -352,7 +348,7 @@ def _meanings(suspect: Suspect) -> dict[str, str]:
     """Each code that would be refused or misread, were the column given as the remark."""
     meanings = {}
     # In a column named such as "detected", true has no meaning until it is given one.
-    ambiguous = re.search("dete[ck]t|quantifi|nachgewiesen|aangetoond", words(suspect.column.name))
+    ambiguous = SAYS_DETECTED.search(words(suspect.column.name))
     levels = sorted(range(len(suspect.column.codes)), key=lambda level: level not in suspect.sides)
     for level in levels:
         code = suspect.column.codes[level]

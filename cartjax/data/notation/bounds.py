@@ -179,12 +179,10 @@ def warn_of_ties(lower: np.ndarray, upper: np.ndarray) -> None:
         # Coarsely rounded data tie everywhere, so the pile must stand out from its neighbour.
         if counts[end] >= enough and counts[end] > 2 * counts[inner] and levels[end] not in codes:
             warn(
-                Message(
-                    f"{counts[end]:,} of {counts.sum():,} unmarked values equal the {word}, "
-                    f"{levels[end]:g}. If that is a limit, give ",
-                    bare_option(name, exact_numeral(levels[end])),
-                    ".",
-                )
+                f"{counts[end]:,} of {counts.sum():,} unmarked values equal the {word}, "
+                f"{levels[end]:g}. If that is a limit, give "
+                + bare_option(name, exact_numeral(levels[end]))
+                + "."
             )
 
 
@@ -195,16 +193,14 @@ def _check_numeric_codes(codes: Mapping[str, str], values: np.ndarray, has_remar
         is_sentinel = meaning == "missing" and len(code) > 2 and code in map("{:g}".format, values)
         if not has_remark or is_sentinel:
             raise InputError(
-                Message(
-                    f"The code {code} is a number, and so applies to a remark column only. For "
-                    "the values themselves, give ",
-                    missing_option(code),
-                    ", ",
-                    bare_option("floor", "LIMIT"),
-                    " or ",
-                    bare_option("ceiling", "LIMIT"),
-                    ".",
-                )
+                f"The code {code} is a number, and so applies to a remark column only. For "
+                "the values themselves, give "
+                + missing_option(code)
+                + ", "
+                + bare_option("floor", "LIMIT")
+                + " or "
+                + bare_option("ceiling", "LIMIT")
+                + "."
             )
 
 
@@ -223,12 +219,10 @@ def _merge_marks(column: pd.Series, marks: np.ndarray, remarks: Remarks) -> np.n
 def _warn_of_values_below_limit(column: pd.Series, below: np.ndarray) -> None:
     if below.any():
         warn(
-            Message(
-                f"The value at {name_rows(column.index, below)} is below its limit but not "
-                "marked, and is read as exact. To censor such values, give the limit as ",
-                bare_option("floor", "LIMIT"),
-                ".",
-            )
+            f"The value at {name_rows(column.index, below)} is below its limit but not "
+            "marked, and is read as exact. To censor such values, give the limit as "
+            + bare_option("floor", "LIMIT")
+            + "."
         )
 
 
@@ -251,7 +245,7 @@ def _require_limits(
         raise InputError(fault + "Fill it in: the column of limits is blank there.")
     if left.any():
         remedy = Message(bare_option("limit", "NUMBER"), ", or ", bare_option("limit", "COLUMN"))
-        raise InputError(Message(fault, "Give ", remedy, " if a column holds it."))
+        raise InputError(fault + "Give " + remedy + " if a column holds it.")
     for each in (*remarks[::-1], column):
         mark = cell_text(each.iloc[right.argmax()])
         if remark_meaning(mark) not in ("", "observed"):
@@ -260,4 +254,4 @@ def _require_limits(
     if (~np.isnan(values) & (texts(each) == mark)).any():
         raise InputError(fault + "Write its limit in place of the value.")
     remedy = codes_option({mark: ">LIMIT"})
-    raise InputError(Message(fault, "Give ", remedy, ", with the limit for LIMIT."))
+    raise InputError(fault + "Give " + remedy + ", with the limit for LIMIT.")

@@ -24,10 +24,10 @@ from cartjax.data.notation.marks import (
 )
 from cartjax.data.notation.values import read_results
 from cartjax.exceptions import InputError, warn
-from cartjax.messages import Message, codes_option, listing, quote
+from cartjax.messages import codes_option, listing, quote
 
 REMARK_WORD = r"remarks?|flags?|qual(ifier)?s?|cens(ored|oring)?|sign|cc|rmk"
-_SAYS_DETECTED = re.compile(r"d[eé]te[ck]t|quantifi|nachgewiesen|aangetoond")
+SAYS_DETECTED = re.compile(r"d[eé]te[ck]t|quantifi|nachgewiesen|aangetoond")
 _NEGATED = re.compile(r"no[nt]|\bno\b|un(detect|quantif)|nicht|niet|below|limit|cens")
 _MOST_ADVISED = 6
 _NAMES_NON_DETECTS = re.compile(
@@ -65,12 +65,10 @@ def read_remarks(column: pd.Series, codes: Mapping[str, str]) -> Remarks:
         if any(name.isdigit() for name in names) and "1" in keys and "1" not in codes:
             advised["1"] = "MEANING"
         raise InputError(
-            Message(
-                f"Unknown remark {listing(names)} in {name_column(column)} at "
-                f"{name_rows(column.index, unknown[positions])}. Say what each means, as in ",
-                codes_option(advised),
-                f"; the meanings are {', '.join(MEANINGS)}.",
-            )
+            f"Unknown remark {listing(names)} in {name_column(column)} at "
+            f"{name_rows(column.index, unknown[positions])}. Say what each means, as in "
+            + codes_option(advised)
+            + f"; the meanings are {', '.join(MEANINGS)}."
         )
     meanings = [meaning or "" for meaning in found]
     spelled = read_results(pd.Series(["" if text in MEANINGS else text for text in meanings]))
@@ -120,7 +118,7 @@ def _boolean_codes(column: pd.Series, keys: list[str], codes: Mapping[str, str])
         key: codes[given] for group in (YES, NO) for given in group & set(codes) for key in group
     }
     name = fold(column.name)
-    says_detected = _SAYS_DETECTED.search(name) and not _NEGATED.search(name)
+    says_detected = SAYS_DETECTED.search(name) and not _NEGATED.search(name)
     unsettled = [key for key in keys if key in YES | NO and key not in carried]
     # A code for only one of the two would leave every row detected, or none.
     turned = carried.get("0") == "left" or carried.get("1") == "observed"
@@ -128,12 +126,10 @@ def _boolean_codes(column: pd.Series, keys: list[str], codes: Mapping[str, str])
     if (says_detected or half_turned) and unsettled:
         by_blanks = "" in keys and not NO & set(keys)
         raise InputError(
-            Message(
-                f"In {name_column(column)}, true may mean detected or censored. If it means "
-                f"detected{', and a blank not detected' * by_blanks}, give ",
-                codes_option({"true": "observed", "" if by_blanks else "false": "left"}),
-                "; otherwise swap the two meanings.",
-            )
+            f"In {name_column(column)}, true may mean detected or censored. If it means "
+            f"detected{', and a blank not detected' * by_blanks}, give "
+            + codes_option({"true": "observed", "" if by_blanks else "false": "left"})
+            + "; otherwise swap the two meanings."
         )
     return carried
 
@@ -202,15 +198,18 @@ def check_boolean_remarks(
         if _are_varied(flagged) and (numbered or _look_detected(column, flagged, exact)):
             _warn_of_reversed_flag(column, code, cells, codes, alone=len(columns) == 1)
         elif len(columns) > 1:
-            _refuse_unknown_side(column, flagged, exact)
+            # A code for true would apply to every column, so only a name can settle the side.
+            if _look_like_ceilings(flagged, exact):
+                raise InputError(
+                    f"The rows flagged in {name_column(column)} are among the largest, but nothing "
+                    'says that they are above a limit. Name the column "above", or write > in it.'
+                )
         elif len(exact) >= _FEWEST_EXACT and _look_like_ceilings(flagged, exact):
             warn(
-                Message(
-                    f"The rows flagged in {name_column(column)} are read as below their limit, yet "
-                    "are among the largest values. If they are above it, give ",
-                    codes_option({code: "right"}),
-                    ".",
-                )
+                f"The rows flagged in {name_column(column)} are read as below their limit, yet "
+                "are among the largest values. If they are above it, give "
+                + codes_option({code: "right"})
+                + "."
             )
 
 
@@ -256,13 +255,4 @@ def _warn_of_reversed_flag(
     if not any(codes.get(key) == "left" for key in cells):
         opposite = [text for key, text in cells.items() if key in NO] or [""] * ("" in cells)
         meanings |= dict.fromkeys(opposite[:1], "left")
-    warn(Message(fault, "give ", codes_option(meanings), "."))
-
-
-def _refuse_unknown_side(column: pd.Series, flagged: np.ndarray, exact: np.ndarray) -> None:
-    """A code for true would apply to every column, so only a name can settle the side."""
-    if _look_like_ceilings(flagged, exact):
-        raise InputError(
-            f"The rows flagged in {name_column(column)} are among the largest, but nothing "
-            'says that they are above a limit. Name the column "above", or write > in it.'
-        )
+    warn(fault + "give " + codes_option(meanings) + ".")

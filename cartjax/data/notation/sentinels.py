@@ -92,14 +92,8 @@ def warn_of_sentinels(
     found = sentinels(values)
     for code in (code for code in found if code not in explained):
         where, text = name_rows(column.index, values == code), exact_numeral(code)
-        warn(
-            Message(
-                f"{text} in {name_column(column)} at {where} is read as a number. If it means no "
-                "value, give ",
-                missing_option(text),
-                ".",
-            )
-        )
+        fault = f"{text} in {name_column(column)} at {where} is read as a number. "
+        warn(fault + missing_advice(code))
     return np.isin(values, found)
 
 
@@ -133,6 +127,10 @@ def _pile_up(values: np.ndarray, usual_ties: float) -> bool:
     return bool(counts.max() > 2 * usual_ties or counts.max() >= _LARGE_PILE)
 
 
+def missing_advice(*codes: float) -> Message:
+    return "If it means no value, give " + missing_option(*map(exact_numeral, codes)) + "."
+
+
 def minus_advice(example: float) -> Message:
     """The sentence that leads to the right reading."""
     return Message(
@@ -147,8 +145,7 @@ def limit_or_code_advice(limits: list[float], values: np.ndarray) -> Message:
     advice = minus_advice(limits[-1])
     if not set(limits) <= set(sentinels(values)):
         return advice
-    missing = missing_option(*map(exact_numeral, limits))
-    return Message(advice, " If it means no value, give ", missing, ".")
+    return advice + " " + missing_advice(*limits)
 
 
 def warn_of_negative_limits(
@@ -163,11 +160,9 @@ def warn_of_negative_limits(
     if not rows.any():
         return []
     warn(
-        Message(
-            f"{values[rows][0]:g} in {name_column(column)} at {name_rows(column.index, rows)} is "
-            "read as a negative number, though the other values are all positive. ",
-            limit_or_code_advice(limits, values),
-        )
+        f"{values[rows][0]:g} in {name_column(column)} at {name_rows(column.index, rows)} is "
+        "read as a negative number, though the other values are all positive. "
+        + limit_or_code_advice(limits, values)
     )
     return limits
 
@@ -178,12 +173,6 @@ def read_minus_signs(
     """The values and marks, with each negative number as a non-detect at its absolute value."""
     rows = (values < 0) & ~np.isin(marks, ("right", "missing"))
     for code in filter(is_code_like, np.unique(values[rows])):
-        warn(
-            Message(
-                f"{code:g} in {name_column(column)} at {name_rows(column.index, values == code)} "
-                f"is read as <{-code:g}. If it means no value, give ",
-                missing_option(exact_numeral(code)),
-                ".",
-            )
-        )
+        where = f"{name_column(column)} at {name_rows(column.index, values == code)}"
+        warn(f"{code:g} in {where} is read as <{-code:g}. " + missing_advice(code))
     return np.where(rows, -values, values), np.where(rows, "left", marks)

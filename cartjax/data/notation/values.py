@@ -47,6 +47,9 @@ class Cell(NamedTuple):
     number: str | float | None  # a numeral whose decimal mark is still to be settled, or a value
 
 
+BLANK = Cell("", None)
+
+
 class Results(NamedTuple):
     """A column of results: for each row a mark as in `Cell`, and a value or NaN."""
 
@@ -69,7 +72,7 @@ def read_cell(cell: Any, codes: Mapping[str, str] | None = None) -> Cell | None:
     if (plain := with_exponents(text)) != text:
         return read_cell(plain, codes)
     if not text or key in BLANK_WORDS:
-        return Cell("", None)
+        return BLANK
     if key in CELL_MARKS:
         return None if CELL_MARKS[key] == "observed" else Cell(CELL_MARKS[key], None)
     if text.lower() in _INFINITIES:
@@ -138,8 +141,7 @@ def read_results(
         return Results(np.full(len(column), "", dtype="U8"), values, blank_note(column, words))
     positions, raw = distinct(column)
     found = [
-        Cell("", None) if blanks and code_key(cell) in blanks else read_cell(cell, codes)
-        for cell in raw
+        BLANK if blanks and code_key(cell) in blanks else read_cell(cell, codes) for cell in raw
     ]
     cells = [cell for cell in found if cell is not None]
     if len(cells) < len(found):
@@ -148,7 +150,7 @@ def read_results(
         raise InputError(_unreadable(column, unread, text, codes, skips=missing is not None))
     mark = _decimal_mark(column, cells, positions, decimal)
     values = np.array([_value(cell.number, mark) for cell in cells], dtype=float)
-    words = [cell_text(text) for text, cell in zip(raw, cells, strict=True) if cell == ("", None)]
+    words = [cell_text(text) for text, cell in zip(raw, cells, strict=True) if cell == BLANK]
     marks = np.array([cell.mark for cell in cells], dtype="U8")
     # -9999 is the same code where the file writes it as -9.999.
     coded = [float(key) for key in blanks if re.fullmatch(r"-?[0-9]{4,}", key)]
@@ -257,32 +259,26 @@ def _decimal_mark(
     )
     if decimal:
         raise InputError(
-            Message(
-                f"{problem}: other numbers there contradict ",
-                option("decimal", decimal),
-                ". Drop the option, or correct them.",
-            )
+            f"{problem}: other numbers there contradict "
+            + option("decimal", decimal)
+            + ". Drop the option, or correct them."
         )
     always_three_decimals = all("." in numeral for numeral in numerals)
     if always_three_decimals and not evident and not in_file:
         warn(
-            Message(
-                f"{problem}, and is read as {as_point}. Settle it with ",
-                option("decimal", "."),
-                " or ",
-                option("decimal", ","),
-                ".",
-            )
+            f"{problem}, and is read as {as_point}. Settle it with "
+            + option("decimal", ".")
+            + " or "
+            + option("decimal", ",")
+            + "."
         )
         return "."
     raise InputError(
-        Message(
-            f"{problem}. Name the decimal mark: ",
-            option("decimal", "."),
-            f" reads {as_point}, and ",
-            option("decimal", ","),
-            f" reads {as_comma}.",
-        )
+        f"{problem}. Name the decimal mark: "
+        + option("decimal", ".")
+        + f" reads {as_point}, and "
+        + option("decimal", ",")
+        + f" reads {as_comma}."
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, name_column, name_rows
+from cartjax.data.cells import cell_text, distinct, distinct_texts, name_column, name_rows
 from cartjax.data.notation.marks import BLANK_WORDS, code_key
 from cartjax.data.time.years import YearOrder, full_year, read_named_years, year_order
 from cartjax.data.time.zones import to_universal, zone_named
@@ -119,8 +119,7 @@ def _split_time(text: str) -> dict[str, str]:
 
 def as_digit_dates(column: pd.Series) -> pd.Series | None:
     """A column as text, if every number in it is a date such as 130110 or 20130110093000."""
-    positions, cells = distinct(column)
-    written = [cell_text(cell) for cell in cells]
+    positions, written = distinct_texts(column)
     if any(len(text) == 6 for text in written):
         # As a number, 050110 has lost its first digit.
         written = [text.zfill(6) if len(text) == 5 else text for text in written]
@@ -147,8 +146,8 @@ def evident_dayfirst(column: pd.Series) -> bool | None:
     """Whether the day comes first in a column, where its dates show that in one way only."""
     if column.dtype.kind == "M":
         return None
-    positions, cells = distinct(column)
-    fields = [_split_time(cell_text(cell)) for cell in cells]
+    positions, written = distinct_texts(column)
+    fields = [_split_time(text) for text in written]
     return None if _year_order(column, fields, positions, None).first else _evident_order(fields)
 
 
@@ -168,8 +167,7 @@ def year_remarks(column: pd.Series, dayfirst: bool | None) -> tuple[list[str], l
     """
     if column.dtype.kind == "M":
         return column.attrs.get("year_remarks", {}).get(column.name, ([], []))
-    positions, cells = distinct(column)
-    written = [cell_text(cell) for cell in cells]
+    positions, written = distinct_texts(column)
     if not any(_may_start_with_year(_split_time(text)) for text in written[:_CELLS_SAMPLED]):
         return [], []
     fields = [_split_time(text) for text in written]
@@ -182,9 +180,7 @@ def year_remarks(column: pd.Series, dayfirst: bool | None) -> tuple[list[str], l
     )
     if not doubtful:
         return [f"{taken}."] * first, []
-    return [], [
-        Message(taken, ", but the other way fits too. ", _IF_YEAR_FIRST, " ", _IF_YEAR_LAST)
-    ]
+    return [], [f"{taken}, but the other way fits too. " + _IF_YEAR_FIRST + " " + _IF_YEAR_LAST]
 
 
 def _may_start_with_year(fields: dict[str, str]) -> bool:
@@ -223,7 +219,9 @@ def read_dates(column: pd.Series, *, dayfirst: bool | None = None) -> Dates:
         padded = as_digit_dates(column)
         column = column if padded is None else padded
     positions, cells = distinct(column)
-    written = [cell_text(_period_start(cell)) for cell in cells]
+    written = [
+        cell_text(cell.start_time if isinstance(cell, pd.Period) else cell) for cell in cells
+    ]
     if all(map(_ISO.fullmatch, written)):
         with suppress(ValueError):  # the slower way names the date that does not exist
             moments = np.array(written, dtype="datetime64[s]")[positions]
@@ -298,10 +296,6 @@ def from_decimal_years(years: np.ndarray, *, monthly: bool) -> np.ndarray:
 
 def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
     return stamps.to_numpy().astype("datetime64[s]")
-
-
-def _period_start(cell: Any) -> Any:
-    return cell.start_time if isinstance(cell, pd.Period) else cell
 
 
 def _settle_order(

@@ -6,7 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, distinct, fold, name_column, name_rows, texts
+from cartjax.data.cells import (
+    cell_text,
+    distinct_texts,
+    fold,
+    name_column,
+    name_rows,
+    texts,
+)
 from cartjax.data.time.dates import Dates, as_digit_dates, is_date, read_dates, split_date
 from cartjax.data.time.years import read_named_years
 from cartjax.data.time.zones import to_universal, zone_named
@@ -49,10 +56,8 @@ def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
     for column, unit in zip(parts, _SECONDS, strict=False):
         seconds = _time_of_day(column, unit)
         if blank := int((np.isnan(seconds) & ~np.isnat(local)).sum()):
-            notes = [
-                *notes,
-                f"Took a blank in {name_column(column)} as 0, in {plural(blank, 'row')}.",
-            ]
+            rows = plural(blank, "row")
+            notes = [*notes, f"Took a blank in {name_column(column)} as 0, in {rows}."]
         local = local + np.nan_to_num(seconds).round().astype("m8[s]")
     return Dates(local, to_universal(local, texts(zones[0])) if zones else local, notes)
 
@@ -88,11 +93,9 @@ def _holds_zones(column: pd.Series) -> bool:
     names = set(map(cell_text, cells))
     if any(name.isalpha() and not name.isupper() for name in names):
         return False  # "wet" and "West" are other things
-    return (
-        names != {"Z"}
-        and all(map(zone_named, names))
-        and all(map(zone_named, set(texts(column)) - {""}))
-    )
+    if names == {"Z"} or not all(map(zone_named, names)):
+        return False
+    return all(map(zone_named, set(texts(column)) - {""}))
 
 
 def _names_a_measure(column: pd.Series) -> bool:
@@ -115,14 +118,14 @@ def _holds_days(column: pd.Series) -> bool:
 
 
 def _numbers(column: pd.Series, least: int, most: int, what: str) -> np.ndarray:
-    positions, cells = distinct(column)
+    positions, written = distinct_texts(column)
 
     def number(text: str) -> float:
         named = split_date(f"{text} 2000") if what == "month" else None
         digits = named["month"] if named and "month" in named else text.lower().lstrip("qw")
         return int(digits) if digits.isdigit() and least <= int(digits) <= most else -1
 
-    found = np.array([number(text) if (text := cell_text(cell)) else np.nan for cell in cells])
+    found = np.array([number(text) if text else np.nan for text in written])
     _refuse(column, found[positions] < 0, f"a {what}")
     return found[positions]
 
@@ -154,11 +157,8 @@ def _from_year(year: pd.Series, parts: list[pd.Series]) -> tuple[np.ndarray, lis
             if parts and re.match(r"day|dd?$|tag|jour|d[ií]a", name):
                 second, parts[0] = parts[0], second
             months = _numbers(second, 1, 12, "month") - 1
-            if (
-                np.nanmax(months) < 4
-                and not re.match(r"m", fold(second.name))
-                and np.ptp(years[years > 0])
-            ):
+            named_month = fold(second.name).startswith("m")
+            if np.nanmax(months) < 4 and not named_month and np.ptp(years[years > 0]):
                 raise InputError(
                     f"The numbers in {name_column(second)} may be months or quarters. Call it "
                     '"month" or "quarter".'
@@ -176,8 +176,7 @@ def _from_year(year: pd.Series, parts: list[pd.Series]) -> tuple[np.ndarray, lis
 
 def _time_of_day(column: pd.Series, unit: int) -> np.ndarray:
     """In seconds, from a clock's reading, a count of `unit`s, 1430, or a spreadsheet's fraction."""
-    positions, cells = distinct(column)
-    written = [cell_text(cell) for cell in cells]
+    positions, written = distinct_texts(column)
     plain = np.array([float(t) if re.fullmatch(r"\d+(\.\d+)?", t) else np.nan for t in written])
     most, hours = np.fmax.reduce(plain, initial=0), unit == _SECONDS[0]
     if hours and most > 24:
@@ -189,14 +188,9 @@ def _time_of_day(column: pd.Series, unit: int) -> np.ndarray:
     for place, text in enumerate(written):
         if ":" in text and (is_date(text) or is_date(text := f"1970-01-01 {text}")):
             moment = read_dates(pd.Series([text], name=column.name), dayfirst=True).local[0]
-            day = (
-                np.datetime64("1970-01-01")
-                if text.startswith("1970-01-01")
-                else moment.astype("M8[D]")
-            )
+            day = np.datetime64("1970-01-01" if text.startswith("1970-01-01") else moment, "D")
             seconds[place] = (moment - day).astype(float)
-    wrong = np.array([bool(text) for text in written]) & ~(
-        seconds <= (86_400 if hours else 60 * unit)
-    )
+    valid = seconds <= (86_400 if hours else 60 * unit)
+    wrong = np.array([bool(text) for text in written]) & ~valid
     _refuse(column, wrong[positions], "a time of day")
     return seconds[positions]

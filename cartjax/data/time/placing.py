@@ -127,14 +127,12 @@ class Periods(NamedTuple):
             place = filled.places[differ][0]
             found = listing(pd.unique(values[filled.rows[filled.places == place]]))
             raise InputError(
-                Message(
-                    f"The samples of {name_period(self.labels, place)}{self.groups.of(place)} "
-                    f"differ in {quote(name)} ({found}), and a category has no mean. Give ",
-                    option("duplicates", "first"),
-                    " or ",
-                    option("duplicates", "last"),
-                    ".",
-                )
+                f"The samples of {name_period(self.labels, place)}{self.groups.of(place)} "
+                f"differ in {quote(name)} ({found}), and a category has no mean. Give "
+                + option("duplicates", "first")
+                + " or "
+                + option("duplicates", "last")
+                + "."
             )
         return result
 
@@ -192,18 +190,16 @@ def gather(
         place = int(crowded.argmax())
         one, other = (name_row(index, row) for row in rows[places[rows] == place][:2])
         raise InputError(
-            Message(
-                f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first "
-                f"in {name_period(labels, place)}{groups.of(place)} ({one} and {other}). Give ",
-                option("duplicates", "mean"),
-                " (or first, or last), or keep every sample with ",
-                wording("noise=True", "--noise"),
-                " and no ",
-                option_name("freq"),
-                "; if the rows are of several sites or substances, ",
-                select_series(groups.labels is not None),
-                ".",
-            )
+            f"There is more than one sample in {plural(int(crowded.sum()), 'period')}, first "
+            f"in {name_period(labels, place)}{groups.of(place)} ({one} and {other}). Give "
+            + option("duplicates", "mean")
+            + " (or first, or last), or keep every sample with "
+            + wording("noise=True", "--noise")
+            + " and no "
+            + option_name("freq")
+            + "; if the rows are of several sites or substances, "
+            + select_series(groups.labels is not None)
+            + "."
         )
     if crowded.any():
         verb = "Averaged the samples" if rule == "mean" else f"Kept the {rule} sample"

@@ -72,7 +72,7 @@ def read_time_column(
         example = (
             bare_option("time", "COLUMN") if found is None else option("time", str(found.name))
         )
-        raise InputError(Message("freq needs the column of times as well; give ", example, "."))
+        raise InputError("freq needs the column of times as well; give " + example + ".")
 
     local, universal, notes = _read_any(table, column, options, grid, calendar)
     if local.dtype.kind == "M" and column.dtype.kind in "MO":
@@ -250,11 +250,9 @@ def _read_times(
         )
         if calendar and unit != "Y":
             raise InputError(
-                Message(
-                    f"The times in {name_column(column)} are whole years, so give ",
-                    option("freq", "Y"),
-                    " or none.",
-                )
+                f"The times in {name_column(column)} are whole years, so give "
+                + option("freq", "Y")
+                + " or none."
             )
         times = from_decimal_years(years, monthly=True) if calendar else years
         return Dates(times, times, [note])
@@ -264,12 +262,8 @@ def _read_times(
         if calendar is False:
             freq = suggest_freq(dates.local[~np.isnat(dates.local)])
             raise InputError(
-                Message(
-                    f"The times in {name_column(column)} are dates, so freq must name a period, "
-                    "as in ",
-                    option("freq", freq),
-                    ".",
-                )
+                f"The times in {name_column(column)} are dates, so freq must name a period, "
+                "as in " + option("freq", freq) + "."
             )
         return dates
     try:
@@ -286,6 +280,8 @@ def _read_times(
     filled = numbers[~np.isnan(numbers)]
     if calendar is False or not len(filled):
         return Dates(numbers, numbers, [])
+    first = int(np.flatnonzero(~np.isnan(numbers))[0])
+    read_as = f"Times such as {numbers[first]:.15g} are read as"
     as_column = pd.Series(numbers, column.index, name=column.name)
     # Text keeps the zero of 050110, which as a number would be a spreadsheet's day.
     digits = None if kind in "iuf" and _are_day_numbers(filled) else _digit_dates(column, filled)
@@ -293,29 +289,23 @@ def _read_times(
         dates = read_dates(as_column if digits is None else digits, dayfirst=options.dayfirst)
         if digits is not None and kind in "iuf":
             _warn_of_ambiguous_years(digits, options, noted=True)
-        first = int(np.flatnonzero(~np.isnan(numbers))[0])
-        day = dates.local[first].astype("datetime64[D]")
-        return dates._replace(notes=[f"Times such as {numbers[first]:.15g} are read as {day}."])
+        return dates._replace(notes=[f"{read_as} {dates.local[first].astype('M8[D]')}."])
     whole = (filled % 1 == 0).all()
     if _are_months(filled):
         months = as_column.map(lambda n: f"{n // 100:.0f}-{n % 100:.0f}", na_action="ignore")
         return read_dates(months, dayfirst=None)
     if calendar and are_years(filled) and (unit is None or not whole):
         days = from_decimal_years(numbers, monthly=unit in ("Y", "Q", "M"))
-        first = int(np.flatnonzero(~np.isnan(numbers))[0])
-        note = f"Times such as {numbers[first]:.15g} are read as {days[first].astype('M8[D]')}."
-        return Dates(days, days, [note])
+        return Dates(days, days, [f"{read_as} {days[first].astype('M8[D]')}."])
     if not calendar:
         return Dates(numbers, numbers, [])
     if unit == "Y" and whole and ((filled >= 1000) & (filled < 3000)).all():
         return read_dates(as_column.map("{:.0f}-01".format, na_action="ignore"), dayfirst=None)
     raise InputError(
-        Message(
-            f"The times in {name_column(column)} are numbers such as {filled[0]:.15g}, not dates, "
-            "so freq must be a number in their units, as in ",
-            bare_option("freq", suggest_freq(filled)),
-            ".",
-        )
+        f"The times in {name_column(column)} are numbers such as {filled[0]:.15g}, not dates, "
+        "so freq must be a number in their units, as in "
+        + bare_option("freq", suggest_freq(filled))
+        + "."
     )
 
 

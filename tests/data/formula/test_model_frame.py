@@ -5,6 +5,7 @@ from numpy import inf, nan
 
 import cartjax as cj
 from cartjax.data.formula.model_frame import build_design
+from tests.data.advice import options_in
 from tests.data.test_censored import bounds
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -236,3 +237,25 @@ def test_a_column_that_seems_overlooked_draws_a_warning(extra, message):
 def test_an_unknown_option_gets_a_suggestion():
     with pytest.raises(TypeError, match="Did you mean 'remark'"):
         build_design("y ~ 1", SAMPLES, remarks="flag")
+
+
+@pytest.mark.parametrize(
+    ("code", "columns", "expected"),
+    [(-999, ["lo", "hi"], MISSING), (-9999, ["lo"], (-inf, 4)), (1e30, ["hi"], (3, inf))],
+)
+def test_a_code_among_the_bounds_draws_one_warning_whose_advice_opens_that_end(
+    code, columns, expected
+):
+    table = pd.DataFrame({"lo": np.arange(1.0, 13), "hi": np.arange(2.0, 14)})
+    table.loc[2, columns] = code
+    with pytest.warns(cj.DataWarning, match=f"column '{columns[0]}' at row 2 is read") as caught:
+        build_design("conc ~ 1", table, lower="lo", upper="hi")
+    (warning,) = caught
+    (advice,) = options_in(str(warning.message))
+    y = build_design("conc ~ 1", table, lower="lo", upper="hi", **advice).y
+    assert (y.lower[2], y.upper[2]) == expected
+
+
+def test_a_marked_limit_or_a_zero_among_the_bounds_is_no_code():
+    table = {"lo": [0, 0, 1, 2, 3, 4, 5, ">9999"], "hi": [1, 1, 1.5, 2, 3.5, 4, 6, ""]}
+    assert build_design("conc ~ 1", table, lower="lo", upper="hi").y.lower[-1] == 9999
