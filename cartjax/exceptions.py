@@ -25,8 +25,8 @@ class InputError(ValueError):
 
 
 def is_input_fault(error: ValueError, callers: Iterable[Callable[..., object]]) -> bool:
-    """A user's own function, called by one of `callers`, may refuse its input with any
-    `ValueError`; cartjax does so only with an `InputError`."""
+    """Whether the input caused an error. cartjax itself then raises an `InputError`, but a user's
+    own function, called by one of `callers`, may raise any `ValueError`."""
     names = {caller.__name__ for caller in callers}
     return isinstance(error, InputError) or _last_own_frame(error).name in names
 

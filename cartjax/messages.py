@@ -1,4 +1,4 @@
-"""Messages that carry the option which would mend a fault, for Python and for the command line.
+"""Messages that name the option which fixes a problem, for Python and for the command line.
 
 A `Message` is a `str` that reads as the library's user needs it, so it goes wherever text does: in
 a `ValueError`, a warning or a note. It also holds its wording for the command line.
@@ -26,7 +26,7 @@ _UNBREAKABLE_SPACE = "\0"
 
 
 class Message(str):
-    """Its parts, end to end. Each is text, a message, or an error or warning that holds one."""
+    """Text joined from parts. Each is text, a message, or an error or warning that holds one."""
 
     command_line: str
 

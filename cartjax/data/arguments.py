@@ -104,7 +104,7 @@ def _are_named(labels: Iterable[object]) -> bool:
 
 
 def as_pandas(table: Any) -> Any:
-    """Anything that is no such table is returned as it is."""
+    """A table of polars, Arrow or the like as a pandas one. Anything else is returned as it is."""
     if isinstance(table, _NATIVE):
         return table
     import narwhals

@@ -24,7 +24,7 @@ FILE_INDEX_NAMES = ("line", "sheet row", "file column", "cell")
 
 
 def clean(text: str) -> str:
-    """`text` without outer spaces, invisible characters and typographic twins."""
+    """`text` without outer spaces or invisible characters, and with full-width signs as ASCII."""
     if text.isascii() and "\0" not in text:
         return text.strip()
     return unicodedata.normalize("NFC", text.translate(_PLAIN_FORMS)).strip()
@@ -75,7 +75,7 @@ def usual_spellings(written: np.ndarray) -> list[list[str]]:
 
 
 def spelling_map(spellings: list[list[str]]) -> dict[str, str]:
-    """From each of the `usual_spellings` to the commonest of its kind."""
+    """Map each of the `usual_spellings` to the commonest spelling of the same text."""
     return {text: names[0] for names in spellings for text in names}
 
 

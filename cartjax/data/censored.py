@@ -325,7 +325,10 @@ def apply_transform(y: Censored, name: str) -> Censored:
 
 
 def _outside_transform(y: Censored, name: str, outside: np.ndarray) -> InputError:
-    """A floor would give a wrong limit to a code, or to a limit that has a minus sign."""
+    """The error for a value outside the domain.
+
+    A floor is not advised for a code for no value, nor for a limit written with a minus sign.
+    """
 
     def fault(rows: np.ndarray) -> str:
         subject = "the value" if y.name is None else quote(y.name)

@@ -151,7 +151,7 @@ def _letters(place: int) -> str:
 def _headings(
     above: list[Row], dates: Row, places: list[int], row_word: str
 ) -> dict[int, tuple[str, list[Any]]]:
-    """By its number, each row over the dates that says more of them, such as whose they are."""
+    """The name and cells of each row above the dates that describes them, by its row number."""
     found = {}
     for row in above:
         cells = _at(row, places)

@@ -17,7 +17,7 @@ _ROWS_COMPARED = 5
 
 
 def build_table(rows: list[Row], *, header: int | None, row_word: str) -> pd.DataFrame:
-    """That under `header`, or else the longest. `attrs` has notes, and the others' columns."""
+    """The table under `header`, or else the longest. `attrs` has notes and the others' columns."""
     if header is None and (across := find_date_row(rows)):
         return transpose_table(rows, across, row_word)
     start = header_position(rows, header, row_word)

@@ -36,7 +36,7 @@ _HEADER_ROWS = 30
 
 
 class Merge(NamedTuple):
-    """Rows by their numbers and columns by their places, the ends included."""
+    """Merged cells, by row numbers and column positions, ends included. One holds the value."""
 
     top: int
     bottom: int

@@ -52,9 +52,10 @@ def first_layout(
     guard: Callable[[np.ndarray | None], None],
     calendar: bool,
 ) -> Layout:
-    """That of the rows to be fitted. `ties` is whether the model lets samples share a time.
+    """The layout of the rows to be fitted. `ties` is whether samples may share a time.
 
-    `guard` is shown each row's period or time, if it has one, before any are merged or refused.
+    `guard` is called with each row's period or time, if it has one, before any rows are merged or
+    refused.
     """
     if options.time is None and options.freq is None:
         if options.duplicates is not None:
@@ -90,7 +91,7 @@ def _moments(times: Dates, grid: Grid | None) -> np.ndarray:
 
 
 def _offsets(times: Dates) -> np.ndarray:
-    """Of the local clock from UTC; 0 on a row with no time."""
+    """The offset of each row's local time from UTC; 0 on a row with no time."""
     if times.local.dtype.kind != "M":
         return np.zeros(len(times.local))
     return np.where(np.isnat(times.local), np.timedelta64(0, "s"), times.local - times.universal)
@@ -99,7 +100,7 @@ def _offsets(times: Dates) -> np.ndarray:
 def later_layout(
     spec: FormulaState, table: pd.DataFrame, sampled: np.ndarray, grouping: TableGroups
 ) -> Layout:
-    """That of rows which are added to those of `spec`."""
+    """The layout of rows that are added after those of `spec`."""
     if isinstance(spec.grid, Grid) and not spec.has_time:
         return _consecutive(spec.grid, grouping, table.index)
     column, times = read_time_column(table, spec.options, sampled, spec.grid)
@@ -226,7 +227,7 @@ def _on_grid(
     options: Options,
     sampled: np.ndarray,
 ) -> Layout:
-    """One group after another, each with every period from where it had come to its last row."""
+    """Lay out one group after another, each from its next period to that of its last row."""
     groups, timed = grouping.groups, pd.notna(times.local)
     positions, origins, notes = place_rows(column, times, grid, groups, grouping.origins)
     steps = positions - grouping.starts[groups.codes]

@@ -276,7 +276,7 @@ def _as_table(data: Any, argument: str) -> pd.DataFrame:
 
 
 def _columns_in_use(formulas: list[Formula], table: pd.DataFrame, groups: Groups) -> list[Hashable]:
-    """As covariates, or as the groups."""
+    """The columns that serve as covariates, or as the groups."""
     factors = [factor for formula in formulas for factor in formula.factors.values()]
     names = [name for factor in factors for name in column_names(factor)]
     names += [] if groups.labels is None else [groups.labels.name]

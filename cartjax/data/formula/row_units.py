@@ -49,7 +49,7 @@ class RowUnits:
         return cls(table, options, cells)
 
     def read_limit(self, name: str) -> Limit:
-        """An option that is a number, or a column, which is brought to each row's unit."""
+        """The option `limit`, `floor` or `ceiling`: a number, or a column in each row's unit."""
         if not isinstance(given := getattr(self.options, name), str):
             return given
         column, options = find_column(self.table, given), self.options
@@ -85,12 +85,12 @@ class RowUnits:
         return np.nan_to_num(powers_to(texts(self.cells), targets)) * used
 
     def per_row(self, limit: Limit) -> Limit:
-        """A floor or ceiling in each row's unit. As a number, it is in the one converted to."""
+        """A floor or ceiling in each row's own unit. One given as a number is in `to_unit`."""
         powers = self._powers(np.ones(len(self.table))) if isinstance(limit, float) else None
         return limit if powers is None else rescale(np.full(len(powers), limit), -powers)
 
     def in_target_unit(self, limit: Limit) -> Limit:
-        """The same in the unit converted to."""
+        """A floor or ceiling in the unit `to_unit`."""
         if not isinstance(limit, np.ndarray) or (powers := self._powers(~np.isnan(limit))) is None:
             return limit
         return rescale(limit, powers)

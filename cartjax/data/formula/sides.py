@@ -34,7 +34,7 @@ class Response(NamedTuple):
 
 
 def read_left_side(expression: ast.expr) -> Response:
-    """Only an increasing function of one column takes its limits to limits."""
+    """The response must be an increasing function of one column, so that limits stay limits."""
     inner, transform = expression, None
     match expression:
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in TRANSFORMS:

@@ -28,21 +28,21 @@ _PLAIN = (str, int, float)  # what JSON holds
 
 
 class TableGroups(NamedTuple):
-    """A table's groups, and how far each had come before its rows."""
+    """The group of each row of a table, and how many periods each group had before them."""
 
     groups: Groups  # numbered as in the panel, with any new ones last
     starts: np.ndarray  # each group's periods so far
-    origins: np.ndarray  # that of each group's grid; NaN where it has none yet
+    origins: np.ndarray  # the origin of each group's grid; NaN where it has none yet
 
 
 def single_series_groups(rows: int, start: int) -> TableGroups:
-    """That of `rows` of one series which has `start` periods so far."""
+    """The grouping of `rows` rows of one series, which has `start` periods so far."""
     return TableGroups(one_series(rows), np.array([start]), np.array([np.nan]))
 
 
 @dataclass(frozen=True)
 class StoredPanel:
-    """Plain values, which are saved with a fit under these names. Each list is by group."""
+    """A panel's groups, saved with a fit under these names. Each list has an item per group."""
 
     column: str
     re_formula: str
@@ -65,7 +65,7 @@ class StoredPanel:
         return self._grouping(np.array(codes)[groups.codes], labels)
 
     def for_group(self, group: Any, table: pd.DataFrame) -> TableGroups:
-        """That of a table whose rows are all of one known `group`, or for None of a new one."""
+        """The grouping of a table whose rows are all of one known `group`, or if None a new one."""
         if group is None:
             return self._grouping(np.full(len(table), len(self.labels)), [*self.labels, None])
         known = {text: place for text, place in self._places().items() if self.rows[place]}
@@ -98,7 +98,7 @@ class StoredPanel:
         )
 
     def notes(self, later: "StoredPanel") -> list[str]:
-        """On the groups that `later` adds, any of which may be a misspelling."""
+        """Notes on the groups that `later` adds, any of which may be a misspelling."""
         written = np.array([cell_text(label) for label in later.labels], dtype=object)
         if self.labels:
             new = written[len(self.labels) :]
@@ -167,7 +167,7 @@ def needs_groups(subject: str) -> Message:
 
 
 def groups_in_table(panel: StoredPanel | None, table: pd.DataFrame, start: int) -> TableGroups:
-    """That of a table with the column of groups, or with no `panel` of a series at `start`."""
+    """Group a table by its column of groups. With no `panel`, it continues a series at `start`."""
     if panel is None:
         return single_series_groups(len(table), start)
     return panel.match(read_groups(find_column(table, panel.column)))

@@ -1,1 +1,1 @@
-"""Warnings of columns that nobody named, but whose cells say that the reading may be wrong."""
+"""Guards: heuristic checks which warn that a table may not mean what it was read to mean."""

@@ -57,7 +57,7 @@ def label_columns(table: pd.DataFrame, taken: Collection[Hashable]) -> list[Labe
 
 
 def words(text: object) -> str:
-    """In lower case, with no accents or signs and single spaces: "Größe_2" is "grosse 2"."""
+    """`text` in lower case, with no accents or signs and single spaces: "Größe_2" is "grosse 2"."""
     letters = unicodedata.normalize("NFKD", fold(text).translate(_LETTERS))
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+", bare))

@@ -73,7 +73,7 @@ class Samples(NamedTuple):
 
 
 def in_order(bounds: Bounds, groups: np.ndarray, moments: np.ndarray | None) -> Samples:
-    """Without the rows that hold a code such as -999, which have a warning of their own."""
+    """Sort the rows by group and time, less those with a code such as -999, which has a warning."""
     rows = np.arange(len(groups))
     if len(rows) > _STRETCHES * _STRETCH_ROWS:
         starts = np.linspace(0, len(rows) - _STRETCH_ROWS, _STRETCHES).astype(int)
@@ -89,7 +89,7 @@ def in_order(bounds: Bounds, groups: np.ndarray, moments: np.ndarray | None) -> 
 
 
 def _without_float_noise(values: np.ndarray) -> np.ndarray:
-    """To 12 digits, so that 0.1 + 0.2 ties with 0.3."""
+    """Round to 12 digits, so that 0.1 + 0.2 ties with 0.3."""
     with np.errstate(all="ignore"):
         scale = 10.0 ** (11 - np.floor(np.log10(np.abs(values))))
         rounded = np.round(values * scale) / scale
@@ -118,7 +118,10 @@ def tie_probability(value: float, others: np.ndarray) -> float:
 
 
 def binomial_evidence(hits: int, trials: int, chance: float) -> float:
-    """Minus the log10 of the binomial chance of `hits`, or 0 if they are not more than expected."""
+    """Minus log10 of the binomial probability of `hits`, or 0 if no more than expected.
+
+    This is the scale of all "evidence" in the guards: 3 is a probability of one in a thousand.
+    """
     if hits <= trials * chance:
         return 0.0
     ways = math.lgamma(trials + 1) - math.lgamma(hits + 1) - math.lgamma(trials - hits + 1)
@@ -127,7 +130,7 @@ def binomial_evidence(hits: int, trials: int, chance: float) -> float:
 
 
 def neighbours(own: np.ndarray, others: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Pairs of places, as two rows: one that is `own`, and one of the `others` next to it."""
+    """Positions of adjacent rows, as two arrays: a row that is `own`, and one of the `others`."""
     places = np.flatnonzero(own | others)
     first, second = places[:-1], places[1:]
     meet = (own[first] != own[second]) & (groups[first] == groups[second])

@@ -38,7 +38,7 @@ _FEWEST_ROWS = 8
 def warn_of_named_series(
     table: pd.DataFrame, sampled: np.ndarray, taken: Collection[Hashable], groups: Groups
 ) -> bool:
-    """Whether it warned."""
+    """Warn if a column named such as "site" changes within a group. Returns whether it did."""
     return any(
         _SERIES_NAME.fullmatch(re.sub(r"[\W_]", "", fold(column.name)))
         and _warn_if_mixed(column[sampled], groups.take(sampled))
@@ -54,7 +54,10 @@ def warn_of_interleaved_series(
     taken: Collection[Hashable],
     groups: Groups,
 ) -> bool:
-    """Whether it warned. `moments` are the rows' periods or times, if those were named."""
+    """Warn if any column of labels splits the rows into series. Returns whether it did.
+
+    `moments` are the rows' periods or times, if a column of times was named.
+    """
     rows = np.flatnonzero(sampled)
     if len(rows) > 2 * _ROWS_JUDGED:
         rows = np.append(rows[:_ROWS_JUDGED], rows[-_ROWS_JUDGED:])
@@ -125,7 +128,7 @@ def _score(
     clocks: list[np.ndarray],
     guessed: bool,
 ) -> float:
-    """Above 0 for a label that splits the rows, and the more so the better."""
+    """The evidence that a column's labels separate several series; 0 if there is none."""
     sizes, worded = np.bincount(codes), column.dtype.kind == "O"
     if np.mean(sizes[codes] >= 3) < 0.7 or np.bincount(within).max() < 4:
         return 0
@@ -153,7 +156,7 @@ def _score(
 
 
 def _is_ordered(clock: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether it runs one way within each label."""
+    """Whether the times rise throughout, or fall throughout, within each label."""
     order = np.argsort(codes, kind="stable")
     steps = np.diff(clock[order])[np.diff(codes[order]) == 0]
     return (
@@ -164,7 +167,7 @@ def _is_ordered(clock: np.ndarray, codes: np.ndarray) -> bool:
 
 
 def _overlap(clock: np.ndarray, codes: np.ndarray, within: np.ndarray) -> float:
-    """How far the labels' spans of time, less any strays, add up to more than their groups' own."""
+    """How much the labels overlap in time: their total span over that of the groups, less 1."""
 
     def total(by: np.ndarray) -> float:
         members = pd.Series(clock).groupby(by)

@@ -14,11 +14,11 @@ _STRETCHES_TRIED = 3
 _FEWEST_TIES = 4
 _FEWEST_RETURNS = 2
 _SHORTEST_SPAN = 0.12  # of the rows, for all the piles together
-_NEAREST = 5  # other values, which suffice to show the rounding during a pile
-_BESIDE = 12  # values on each side of it, which show that otherwise
+_NEAREST = 5  # this many other values during a pile show how values are rounded then
+_BESIDE = 12  # with fewer, this many values on each side of the pile are used
 _NARROW = 0.15  # a spread, as a share of the level
-_STRONG_EVIDENCE = 12  # a evidence
-_SEARCH_PENALTY = 2.5  # the evidence that a search of many values and stretches finds by chance
+_STRONG_EVIDENCE = 12  # on the scale of `binomial_evidence`
+_SEARCH_PENALTY = 2.5  # the evidence that searching many values and stretches finds by chance
 
 
 class Pile(NamedTuple):
@@ -31,7 +31,7 @@ class Pile(NamedTuple):
 
 
 def changing_limits(samples: Samples) -> Message | None:
-    """A single pile at the smallest or largest value is left to `warn_of_ties`."""
+    """Advice on ties at limits that change. Ties at the overall extreme go to `warn_of_ties`."""
     samples = samples.take(~samples.blank)
     orders = [samples]
     if samples.moments is not None and samples.groups.any():
@@ -43,12 +43,12 @@ def changing_limits(samples: Samples) -> Message | None:
         piles = sorted(_piles(each, sign), key=lambda pile: pile.start)
         if _are_convincing(piles, each) and max(piles).value > np.nanmin(sign * each.values):
             found.append((sum(pile.evidence for pile in piles), piles, sign))
-    # A long run at a ceiling is also the smallest value while it lasts, so the sides compete.
+    # A long run at a ceiling is also the smallest value while it lasts, so take the likelier side.
     return _advice(*max(found)[1:]) if found else None
 
 
 def _are_convincing(piles: list[Pile], samples: Samples) -> bool:
-    """One pile alone is weaker evidence, and so are piles in a table that marks non-detects."""
+    """Whether to warn. More ties are needed of a single pile, or where non-detects are marked."""
     rows = len(samples.rows)
     share = 0.15 if not samples.exact.all() else 0.08 if len(piles) == 1 else 0.03
     return (
@@ -85,7 +85,7 @@ def _piles(samples: Samples, sign: int) -> Iterator[Pile]:
 
 
 def _pile_evidence(values: np.ndarray, start: int, stop: int, sign: int) -> float:
-    """That of the pile with which a stretch begins and ends, or 0 if it does not stand out."""
+    """The evidence that the value at both ends of a stretch of rows repeats beyond chance."""
     before, during, after = (part[~np.isnan(part)] for part in np.split(values, [start, stop]))
     level, every = during[0], values[~np.isnan(values)]
     if not len(rest := every[every != level]):
@@ -108,11 +108,11 @@ def _pile_evidence(values: np.ndarray, start: int, stop: int, sign: int) -> floa
             # At the edge of a distribution, the density is about 0.7 over the median distance.
             distance = min(np.median(np.abs(near - level)), max(abs(level), step))
             chances.append(0.7 * step / distance)
-    # Some numbers are favourites of those who read an instrument, but then at every time.
+    # Observers prefer certain digits, but such a value would be as common outside the stretch.
     chances.append((np.count_nonzero(every == level) - count) / max(len(every) - len(during), 1))
-    # The first of the stretch was chosen to be a hit.
+    # The stretch was chosen to begin with a tie, so its first row is no evidence.
     found = binomial_evidence(count - 1, len(during) - 1, chance := max(chances))
-    # The chance is a rough one, so the pile must be several times as high, or beyond all doubt.
+    # The probability is rough, so the ties must be several times as many as expected.
     factor = 2 if found > _STRONG_EVIDENCE else 3
     return found if count > factor * chance * len(during) else 0
 
@@ -133,7 +133,7 @@ def _is_step_like(values: np.ndarray) -> bool:
 
 
 def _advice(piles: list[Pile], sign: int) -> Message:
-    """Censoring at the strictest limit loses some detail, but is right whatever the others were."""
+    """Advise censoring at the strictest limit, which is valid whatever the other limits were."""
     strictest = max(piles)
     limit = strictest.value
     if sign > 0 and limit > 0:

@@ -33,9 +33,9 @@ def review(
     *,
     later: bool = False,
 ) -> None:
-    """`moments` are the rows' periods or times, as numbers, if a column of times was named.
+    """Run the guards. `moments` are the rows' periods or times, as numbers, if times were named.
 
-    Rows that are added `later` may be few, and are not asked what only a whole series can show.
+    Rows that are added `later` may be few, so they skip the guards that need a whole series.
     """
     table, sampled = reading.table, reading.bounds.known
     columns = label_columns(table, [*reading.covariates, reading.label, *reading.time_columns])
@@ -51,7 +51,7 @@ def review(
         unwanted = [paired]
     for found in unwanted:
         warn(found.message)
-        # Blanks sit at the limit, and would pass for non-detects.
+        # Field blanks lie at the limit, and would be mistaken for unmarked non-detects.
         sampled, samples = sampled & ~found.rows, samples.take(~found.rows[samples.rows])
 
     reported = [found.column for found in unwanted]
@@ -76,7 +76,7 @@ def _check_one_series(
     moments: np.ndarray | None,
     later: bool,
 ) -> None:
-    """Whether the rows are one series. Columns that were `reported` need no second warning."""
+    """Warn if the rows are of several series. Columns already `reported` get no second warning."""
     table, covariates, bounds = reading.table, reading.covariates, reading.bounds
     if basis := changed_basis(columns, sampled, groups.codes):
         warn(basis.message)
@@ -94,7 +94,7 @@ def _check_one_series(
 def _check_unmarked_censoring(
     reading: Reading, columns: list[Labels], samples: Samples, sampled: np.ndarray
 ) -> bool:
-    """Give only the most exact advice, and return whether any but that on ties was given."""
+    """Give the most specific warning. Returns whether one was given, other than that of ties."""
     found = None
     if not (reading.options.lower or reading.options.upper):
         found = unused_remark_column(reading, columns, samples) or unmarked_non_detects(
@@ -108,7 +108,7 @@ def _check_unmarked_censoring(
 
 
 def warn_of_controls(table: pd.DataFrame, name: str, covariates: Collection[Hashable]) -> None:
-    """For a response that was refused: the cells at fault are often those of blanks."""
+    """Point out quality controls when the response is unreadable, since they are often the cause."""
     columns = label_columns(table, [*covariates, *matching_columns(table, name)])
     for each in controls_and_rejected(
         table, name, columns, np.ones(len(table), bool), duplicates=True

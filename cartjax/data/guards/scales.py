@@ -45,7 +45,7 @@ def warn_of_changing_units(
 
 
 def logged_twice(reading: Reading, samples: Samples, transform: str | None) -> Message | None:
-    """By the name or the unit, if the values are small enough."""
+    """Advice if a logged response has the name or unit of a logarithm, and small values."""
     values = samples.bounds[~samples.blank]
     if transform is None or not transform.startswith("log") or not len(values):
         return None

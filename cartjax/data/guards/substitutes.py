@@ -32,11 +32,11 @@ class Limits(NamedTuple):
 
     source: Hashable  # a column, or the number that was given
     values: np.ndarray
-    named: bool  # as limits are, or by the user
+    named: bool  # the user gave it, or its column has a name such as "LOD"
 
 
 def is_limit(column: pd.Series) -> bool:
-    """By its name, unless it holds the 0 and 1 of a flag such as "LOD"."""
+    """Whether a column is named as a limit, and is not a flag of 0 and 1 with a name like "LOD"."""
     return _is_named(column.name) and column.dtype.kind in "iuf" and not (column == 0).any()
 
 
@@ -111,7 +111,7 @@ def _substitute(
         piles = np.quantile(values[hits], [0.1, 0.3, 0.5, 0.7, 0.9], method="nearest")
         chance = np.mean([tie_probability(pile, others) for pile in piles]) * np.sqrt(2)
         least = _LEAST_EVIDENCE_IF_NAMED if limits.named else _LEAST_EVIDENCE
-        # Rounding puts no value below the limit while it leaves none between that and the limit.
+        # Rounding cannot explain an empty range between the substituted value and the limit.
         gap = limits.named and share < 1 and not below
         if gap or (
             count > 1.5 * chance * both.sum()
@@ -122,7 +122,7 @@ def _substitute(
 
 
 def _blanks_are_non_detects(values: np.ndarray, limits: np.ndarray, samples: Samples) -> bool:
-    """Gaps are another matter: they have no limit, or the values keep well above it."""
+    """Whether blanks look like non-detects: they have a limit, and the values come down to it."""
     limited = ~np.isnan(limits)
     blanks = int((samples.blank & limited).sum())
     if samples.left.any() or blanks < max(_FEWEST_ROWS, 0.05 * len(values)):

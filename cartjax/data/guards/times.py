@@ -22,7 +22,7 @@ _ROWS_JUDGED = 20_000
 
 
 def time_like(table: pd.DataFrame) -> Iterator[np.ndarray]:
-    """Each column of dates, and each of numbers that counts nothing, as numbers."""
+    """The columns that could be the time, as numbers: dates, and numbers that are no identifiers."""
     index = time_column(table, None)
     for column in [*unused(table, ()), *([] if index is None else [index])]:
         if column.dtype.kind in "iuf" and not _is_identifier(column):
@@ -38,7 +38,7 @@ def _is_identifier(column: pd.Series) -> bool:
 
 
 def warn_of_uneven_times(table: pd.DataFrame, taken: Collection[Hashable], groups: Groups) -> None:
-    """Dates have their own warning, and come before any number."""
+    """Warn of a column that rises by uneven steps, unless dates draw their own warning."""
     table, codes = table.iloc[:_ROWS_JUDGED], groups.codes[:_ROWS_JUDGED]
     if time_column(table, None) is not None or any(map(holds_dates, unused(table, ()))):
         return

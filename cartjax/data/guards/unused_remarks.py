@@ -40,23 +40,22 @@ _FEWEST_ROWS = 3
 _NEAREST = 3
 _COARSE = 0.2  # the chance of a tie
 _MOST_LIMITS = 6  # that are in use side by side
-# The least `evidence` of a level that has only its values to show, and of one whose name or code
-# hints at censoring too.
+# The evidence needed from the values alone, and where the name or code hints at censoring too.
 _LEAST_EVIDENCE, _LEAST_EVIDENCE_IF_HINTED = 4, 1.5
 # The most levels of a column whose name and codes give no hint.
 _MOST_NUMBERS, _MOST_WORDS = 4, 6
 
 
 class LevelPattern(NamedTuple):
-    """What sets the rows of one level apart."""
+    """The evidence that the rows with one code are censored, from their ties or blanks."""
 
     side: str  # on which they would be censored
-    evidence: float  # minus the log10 of the chance that it is an accident
+    evidence: float  # on the scale of `binomial_evidence`
     block: bool  # whether they are one stretch of time, as a year's or a laboratory's rows are
 
 
 def levels_with_ties(levels: np.ndarray, samples: Samples) -> dict[int, LevelPattern]:
-    """`levels` has a number for each sample."""
+    """The levels whose rows have only a few different values. `levels` has one for each sample."""
     exact = samples.exact
     levels, values, groups = levels[exact], samples.values[exact], samples.groups[exact]
     sizes = np.bincount(levels)
@@ -68,7 +67,7 @@ def levels_with_ties(levels: np.ndarray, samples: Samples) -> dict[int, LevelPat
         for level in np.flatnonzero((ties >= _FEWEST_ROWS - 1) & (5 * ties >= sizes))
         if _has_few_values(values[levels == level])
     ]
-    # Rounded values may sit on a few too, so the most varied level is always the standard.
+    # Rounded values tie too, so the most varied level is always kept to compare with.
     varied = ~np.isin(levels, few)
     if few and varied.sum() < _FEWEST_ROWS:
         few.remove(min(few, key=lambda level: ties[level] / (sizes[level] - 1)))
@@ -100,8 +99,8 @@ def _tied_level(
     block = len(level_values) <= 2
     if block:
         level_values, nearby_values = np.full(len(others), np.median(marked)), others
-    # A limit holds for a long run. Limits that take turns must be further apart than the steps of
-    # rounding, and below the values beside them.
+    # A limit usually stays the same for a long run. Limits that alternate must tie more often than
+    # rounding explains, and lie below the values beside them.
     spare = 0 if chance > _COARSE else pairs / 5
     steady = pairs - ties <= max(spare, min(len(piles), 4) - 1)
     in_turn = len(piles) <= _MOST_LIMITS and ties >= 4 * chance * pairs
@@ -159,13 +158,13 @@ def lies_to_one_side(own: np.ndarray, samples: Samples, side: str) -> bool:
 
 
 class ColumnHints(NamedTuple):
-    """What a column's name and place say."""
+    """What a column's name and position suggest about its meaning."""
 
     own: bool  # it is named after the response
     general: bool  # it is named as remarks are
     true_is_censored: bool
     false_is_censored: bool
-    beside: bool  # the response
+    beside: bool  # it is next to the response
 
     @property
     def hinted(self) -> bool:
@@ -184,7 +183,7 @@ class Suspect(NamedTuple):
 def unused_remark_column(
     reading: Reading, columns: list[Labels], samples: Samples
 ) -> Message | None:
-    """If a column of remarks is in use, a further one needs more to show for it."""
+    """Advice on the likeliest column of remarks. If one is in use, another needs more evidence."""
     suspects = (_suspect(reading, column, samples) for column in columns)
     found = [
         each for each in suspects if each and each.strength > 2 * bool(reading.options.remarks)
@@ -201,7 +200,7 @@ def unused_remark_column(
 
 
 def _suspect(reading: Reading, column: Labels, samples: Samples) -> Suspect | None:
-    """A code counts by some of: a known meaning, a fitting name, and values that bear it out."""
+    """Rate a column's codes by their known meaning, the column's name, and the rows' values."""
     table, label, name = reading.table, reading.label, column.name
     levels = column.positions[samples.rows]
     splits = levels_with_ties(levels, samples)
@@ -257,7 +256,7 @@ def _hints(labels: list[Hashable], label: Hashable, name: Hashable) -> ColumnHin
 
 
 def _is_remark_of_another_column(table: pd.DataFrame, label: Hashable, name: Hashable) -> bool:
-    """As "zinc_flag" is; "lab_flag" is not the flag of a column "lab"."""
+    """Whether a column is named after another, as "zinc_flag" is. "lab_flag" does not count."""
     others = (other for other in table.columns if other not in (label, name))
     owners = (other for other in others if not re.search("lab|result|data", fold(other)))
     if any(named_after(owner).fullmatch(fold(name)) for owner in owners):
@@ -270,7 +269,7 @@ def _is_remark_of_another_column(table: pd.DataFrame, label: Hashable, name: Has
 def _is_convincing(
     split: LevelPattern, column: Labels, code: str, hints: ColumnHints, blank: bool
 ) -> bool:
-    """Whether a split is beyond chance, and has no plainer cause."""
+    """Whether a level's ties or blanks are beyond chance, and have no other likely cause."""
     worded = likely_meaning(code) in SIDES or (remark_meaning(code) in SIDES and len(code) > 1)
     if blank and not worded:
         if not code:  # other columns are often left empty with the value
@@ -289,7 +288,7 @@ def _is_convincing(
     numbered = all(re.fullmatch(r"-?\d*", each) for each in column.codes)
     if len(column.codes) > (_MOST_NUMBERS if numbered else _MOST_WORDS):
         return False
-    # Each further level is another chance of an accident.
+    # Each further level is another comparison, and so raises the threshold.
     least = _LEAST_EVIDENCE + (len(column.codes) - 2) / 2
     return split.evidence >= least and not is_calendar(column.name, column.codes)
 

@@ -37,9 +37,9 @@ def controls_and_rejected(
     *,
     duplicates: bool,
 ) -> Iterator[UnwantedRows]:
-    """Quality controls and rejected results, by their words. `duplicates` is whether to count them.
+    """Find quality controls and rejected results by their words; duplicates too if `duplicates`.
 
-    Of several columns that tell of the same rows, only the first is given.
+    Of several columns that mark the same rows, only the first is reported.
     """
     found = []
     for column in columns:
@@ -187,20 +187,20 @@ def _bases(column: Labels) -> list[str]:
 
 
 def _kind(text: str, kinds: Mapping[str, re.Pattern[str]]) -> str:
-    """The last that fits, so that "total dissolved" is dissolved; but "not filtered" is total."""
+    """The last kind that matches, so "total dissolved" is dissolved. "Not filtered" is total."""
     text = re.sub(r"\b(not|non|nicht) filt\w*", "unfiltered", text)
     return next((kind for kind in reversed(list(kinds)) if kinds[kind].search(text)), "")
 
 
 def _mostly_known(kinds: list[str], texts: list[str]) -> bool:
-    """Such words turn up in comments too, but there among many others."""
+    """Whether most cells name a kind. In a column of comments, only a few would."""
     return 3 * sum(map(bool, kinds)) >= 2 * sum(map(bool, texts))
 
 
 def _mixed_kinds(
     column: Labels, kinds: list[str], sampled: np.ndarray, groups: np.ndarray, noun: str
 ) -> UnwantedRows | None:
-    """If one group has values of several kinds."""
+    """Report a column if, within one group, its sampled rows are of several kinds."""
     if len(set(kinds) - {""}) < 2:
         return None
     numbers = pd.factorize(np.array([kind or None for kind in kinds], object))[0][column.positions]
@@ -260,7 +260,7 @@ def repeated_rows(reading: Reading, samples: Samples) -> Message | None:
 
 
 def _whole_table(reading: Reading, samples: Samples) -> Message | None:
-    """With no time to go by, every value must occur equally often, and so must every row."""
+    """Without times, copies are reported only if every value and row occurs equally often."""
     counts = np.unique(samples.values[samples.exact], return_counts=True)[1]
     if len(counts) < 2 * _FEWEST_REPEATS or (copies := np.gcd.reduce(counts)) < 2:
         return None

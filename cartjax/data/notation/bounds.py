@@ -53,7 +53,7 @@ def read_bounds(
     missing: Iterable[str],
     decimal: str | None,
 ) -> Bounds:
-    """Read a column of results. `floor` and `ceiling` serve here only as limits of last resort."""
+    """Read a column of results. `floor` and `ceiling` serve only marked rows that have no limit."""
     marks, values, notes = read_results(column, codes=codes, missing=missing, decimal=decimal)
     if (infinite := np.isinf(values)).any():
         raise InputError(
@@ -233,7 +233,10 @@ def _require_limits(
     remarks: Sequence[pd.Series],
     limit: float | np.ndarray | None,
 ) -> None:
-    """A ceiling would censor unmarked values too, and a code gives its limit to its own rows."""
+    """Refuse a censored row that has no limit.
+
+    For a row above a limit the advice is a code, since a ceiling would censor unmarked values too.
+    """
     left, right = ((marks == side) & np.isnan(values) for side in SIDES)
     if not (lacking := left if left.any() else right).any():
         return

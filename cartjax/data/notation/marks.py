@@ -101,7 +101,7 @@ _NO_VALUE = re.compile(
 
 
 def is_blank_label(text: str) -> bool:
-    """As a name, "Na" is sodium."""
+    """Whether a label is empty or a word such as "NA". "Na" is sodium, and is not blank."""
     return not text or (code_key(text) in BLANK_WORDS and text != "Na")
 
 
@@ -121,7 +121,7 @@ def remark_meaning(cell: Any, known: Mapping[str, str] = REMARKS) -> str | None:
 
 
 def likely_meaning(text: str) -> str | None:
-    """A guess for advice alone: "left", "right", "missing", or None where the words do not tell."""
+    """Guess "left", "right" or "missing" from the words, or give None. It serves only advice."""
     above, below = (pattern.search(fold(text)) for pattern in (_ABOVE, _BELOW))
     if bool(above) != bool(below):
         # "Not above" is below, but such turns are left to the user.

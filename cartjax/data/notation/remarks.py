@@ -214,7 +214,7 @@ def check_boolean_remarks(
 
 
 def _are_varied(values: np.ndarray) -> bool:
-    """As measurements are. A series has few limits, unless each sample has its own."""
+    """Whether the values vary as measurements do. Most series have only a few different limits."""
     different = len(np.unique(values))
     return different >= _MANY_LIMITS or different >= max(_FEWEST_DIFFERENT, len(values) / 2)
 
@@ -232,7 +232,7 @@ def _look_detected(column: pd.Series, flagged: np.ndarray, exact: np.ndarray) ->
 
 
 def _look_like_ceilings(flagged: np.ndarray, exact: np.ndarray) -> bool:
-    """A high detection limit has detected values above it, and a ceiling next to none."""
+    """Whether next to no exact value exceeds the flagged ones. Many exceed a detection limit."""
     if not exact.size or flagged.min() <= np.quantile(exact, 0.75):
         return False
     unsurpassed = np.mean(exact > flagged.min()) <= _MOST_ABOVE_CEILING

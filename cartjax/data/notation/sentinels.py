@@ -41,7 +41,7 @@ def _has_code_digits(value: float) -> bool:
 
 
 def sentinels(values: np.ndarray) -> list[float]:
-    """Those at either end that stand apart from the rest, and are repeated or look like codes."""
+    """Values at either extreme that lie far from the rest, and are repeated or look like codes."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     if not levels.size:
         return []
@@ -88,7 +88,7 @@ def _high_codes(levels: np.ndarray, counts: np.ndarray) -> list[float]:
 def warn_of_sentinels(
     column: pd.Series, values: np.ndarray, explained: Collection[float] = ()
 ) -> np.ndarray:
-    """Returns true on their rows. Those that are `explained` have a warning of their own."""
+    """Warn of codes for no value, except those already `explained`. Returns true on their rows."""
     found = sentinels(values)
     for code in (code for code in found if code not in explained):
         where, text = name_rows(column.index, values == code), exact_numeral(code)
@@ -132,7 +132,7 @@ def missing_advice(*codes: float) -> Message:
 
 
 def minus_advice(example: float) -> Message:
-    """The sentence that leads to the right reading."""
+    """Advice on how to have a negative number read as a non-detect."""
     return Message(
         f"If a negative number stands for a limit, as {example:g} for <{-example:g}, give ",
         codes_option({MINUS_CODE.upper(): MINUS_MEANING.upper()}),
@@ -141,7 +141,7 @@ def minus_advice(example: float) -> Message:
 
 
 def limit_or_code_advice(limits: list[float], values: np.ndarray) -> Message:
-    """A repeated -1 may as well be a code for no value."""
+    """`minus_advice`, and `missing_advice` too where the numbers may be codes, as -1 may."""
     advice = minus_advice(limits[-1])
     if not set(limits) <= set(sentinels(values)):
         return advice
@@ -151,7 +151,7 @@ def limit_or_code_advice(limits: list[float], values: np.ndarray) -> Message:
 def warn_of_negative_limits(
     column: pd.Series, values: np.ndarray, left: np.ndarray, floor: float | np.ndarray | None
 ) -> list[float]:
-    """Returns the values that it warned of."""
+    """Warn of negative numbers that look like non-detects, and return those numbers."""
     limits = [] if _SIGNED_SCALE.search(fold(column.name)) else negative_limits(values, left)
     rows = np.isin(values, limits)
     if floor is not None:

@@ -66,7 +66,7 @@ _POWERS_OF_TEN = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3}
 
 @lru_cache(maxsize=1024)
 def unit_key(unit: str) -> str:
-    """Such as "mg/l", "mg/lasn" or "ft3/s". Text that is no unit loses only its case and spaces."""
+    """A unit's standard spelling, such as "mg/lasn". Other text loses only its case and spaces."""
     text = _PREFIX.sub(_abbreviated, fold(unit).translate(_SIGNS))
     for symbol, words in _WORDS.items():
         text = re.sub(rf"(?<![a-z])(?:{words})(?![a-z])", symbol, text)
@@ -97,7 +97,7 @@ def is_unit(text: str) -> bool:
 
 
 def holds_units(column: pd.Series) -> bool:
-    """By its cells, whatever its name."""
+    """Whether most of a column's different cells are units, whatever the column is called."""
     if column.dtype.kind != "O":
         return False
     cells = set(map(cell_text, column.iloc[:: 1 + len(column) // _CELLS_SAMPLED])) - {""}

@@ -169,7 +169,10 @@ def refuse_uncalculated(column: pd.Series, written: np.ndarray) -> None:
 def _unreadable(
     column: pd.Series, rows: np.ndarray, text: str, codes: Mapping[str, str] | None, *, skips: bool
 ) -> Message:
-    """Leaving out a non-detect biases a fit, so that is advised only for what cannot be one."""
+    """The error for an unreadable cell.
+
+    Leaving out a non-detect biases a fit, so skipping is advised only for what cannot be one.
+    """
     refuse_uncalculated(column, texts(column))
     place = f"{quote(text)} in {name_column(column)} at {name_rows(column.index, rows)}"
     if codes and codes.get(code_key(text)) == "observed":

@@ -18,7 +18,7 @@ _OFFSET = re.compile(r":\d\d(\.\d+)? ?([ap]m)? ?(z|utc|gmt|([a-z]{3,4})?[+-]\d\d
 
 @dataclass(frozen=True)
 class Timeline:
-    """What later rows must share with the first ones."""
+    """The origin and the zone of continuous time, which later rows share with the first ones."""
 
     dated: bool
     origin: float  # the first sample's time; for a date, in seconds since 1970 in UTC
@@ -98,10 +98,10 @@ def _has_zone(column: pd.Series, times: Dates) -> bool:
 class GridClock:
     """Rows that are the periods at `positions` of their groups' grids, each group's in order."""
 
-    grid: Grid  # whose origin is that of elapsed time
+    grid: Grid  # elapsed time is counted from its origin
     positions: np.ndarray
     groups: np.ndarray  # the number of each row's group
-    origins: np.ndarray  # that of each row's own grid
+    origins: np.ndarray  # the origin of the grid of each row's group
     offsets: np.ndarray | None = None  # of each row's local clock from UTC, where rows gave them
 
     def __len__(self) -> int:
@@ -134,12 +134,12 @@ class GridClock:
 
     @property
     def periods(self) -> np.ndarray:
-        """How many have passed since the origin that all groups share."""
+        """The number of periods since the origin that all groups share."""
         return self.positions + (self.origins - self.grid.origin) / self.grid.step
 
     @property
     def elapsed(self) -> np.ndarray:
-        """In years for dates."""
+        """The time since the origin, which for dates is in years."""
         if not self.dated:
             return self.positions * float(self.grid.step) + (self.origins - self.grid.origin)
         return self.years - self.grid.years(np.zeros(1))
@@ -170,7 +170,7 @@ class ContinuousClock:
 
     @property
     def elapsed(self) -> np.ndarray:
-        """In years for dates."""
+        """The time since the origin, which for dates is in years."""
         return (as_numbers(self.universal) - self.timeline.origin) / (YEAR if self.dated else 1)
 
     def reached(self, moment: np.ndarray) -> np.ndarray:

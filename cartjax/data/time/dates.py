@@ -154,7 +154,7 @@ def evident_dayfirst(column: pd.Series) -> bool | None:
 def _year_order(
     column: pd.Series, fields: list[dict[str, str]], positions: np.ndarray, dayfirst: bool | None
 ) -> YearOrder:
-    """As `read_table` was told, or as `dayfirst` implies, or else as the dates show."""
+    """Where the year stands: as `read_table` was told, as `dayfirst` implies, or as dates show."""
     if (given := column.attrs.get("yearfirst")) is not None:
         return YearOrder(given)
     return year_order(fields, positions) if dayfirst is None else YearOrder(False)

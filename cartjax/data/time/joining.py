@@ -25,7 +25,7 @@ _SECONDS = (3600, 60, 1)
 
 
 def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
-    """The columns may come in any order, but a year's smaller parts must fall or rise in size."""
+    """Join the parts of a time. Month, day and hour must be in order of size, up or down."""
     zones = [column for column in columns if _holds_zones(column)]
     rest = [column for column in columns if not any(column is zone for zone in zones)]
     years = [place for place, column in enumerate(rest) if _holds_years(column)]
@@ -63,7 +63,7 @@ def join_times(columns: Sequence[pd.Series], dayfirst: bool | None) -> Dates:
 
 
 def in_zone_beside(table: pd.DataFrame, column: pd.Series, dates: Dates) -> Dates:
-    """Times of day with no zone of their own, in that of the nearest column which holds zones."""
+    """Put times of day that name no zone in the zone that the nearest column of zones gives."""
     local, universal, notes = dates
     if local.dtype.kind != "M" or getattr(column.dtype, "tz", None) is not None:
         return dates
@@ -175,7 +175,7 @@ def _from_year(year: pd.Series, parts: list[pd.Series]) -> tuple[np.ndarray, lis
 
 
 def _time_of_day(column: pd.Series, unit: int) -> np.ndarray:
-    """In seconds, from a clock's reading, a count of `unit`s, 1430, or a spreadsheet's fraction."""
+    """Seconds since midnight, from 14:30, 1430, a count of `unit`s or a spreadsheet's fraction."""
     positions, written = distinct_texts(column)
     plain = np.array([float(t) if re.fullmatch(r"\d+(\.\d+)?", t) else np.nan for t in written])
     most, hours = np.fmax.reduce(plain, initial=0), unit == _SECONDS[0]

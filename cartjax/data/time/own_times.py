@@ -80,7 +80,7 @@ def match_fitted_times(times: pd.Index, fitted: pd.Index) -> pd.Index:
 def dates_and_cutoff(
     column: pd.Series, edge: str, name: str, dayfirst: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The dates and the `edge`, both cut to its precision: a year, month or day is meant whole."""
+    """The dates and a typed `edge`, both cut to its precision, so that 2020 is the whole year."""
     if re.fullmatch(r"\d\d\D\d\d?\D\d\d", edge) and any(year_remarks(column, dayfirst)):
         raise InputError(f"{name} is {edge}; write its year with four digits, as in 2020-01-31.")
     span = {4: "Y", 7: "M"}.get(len(edge), "s" if ":" in edge else "D")

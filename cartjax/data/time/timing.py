@@ -91,7 +91,7 @@ def read_time_column(
 
 
 def _warn_of_ambiguous_years(column: pd.Series, options: Options, *, noted: bool) -> list[str]:
-    """Warn if two-digit years may be at either end. The note is needless beside an example."""
+    """Warn if two-digit years may be at either end. Returns notes, unless that is `noted`."""
     notes, doubts = year_remarks(column, options.dayfirst)
     for doubt in doubts:
         warn(doubt)
@@ -124,7 +124,7 @@ def _read_any(
 def choose_grid(
     times: Dates, options: Options, sampled: np.ndarray, ties: bool, groups: Groups
 ) -> Grid | None:
-    """That of `freq`, or of even times; None where the rows must keep their own times."""
+    """The grid of `freq` or of evenly spaced times; None where the rows keep their own times."""
     known = pd.notna(times.local)
     local, universal = times.local[known], times.universal[known]
     if options.freq is not None:

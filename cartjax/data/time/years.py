@@ -130,7 +130,7 @@ class _Misfit(NamedTuple):
 def _decide_year_order(
     first: _Misfit, last: _Misfit, exists: int, separator: str, endings: np.ndarray, dates: int
 ) -> YearOrder:
-    """Each sign is 1 if it speaks for the year first, -1 if against, and otherwise 0."""
+    """Weigh the two readings. Each sign is 1 if it favours the year first, -1 if not, or 0."""
     if first.reversals > 1.5 * last.reversals:
         return YearOrder(False)
     order = int(last.reversals >= 2 * first.reversals + 3)
@@ -138,7 +138,7 @@ def _decide_year_order(
     spacing = int(np.sign(gain)) if abs(gain) > _CLEARLY_MORE_REGULAR else 0
     past = last.future - first.future
     signs = [exists, order, spacing, past]
-    # Hyphens, bare digits and a 1 at the end of every date are the habits of the year first.
+    # Hyphens, bare digits and a 1 at the end of every date are usual with the year first.
     habitual = separator in ("-", "") or endings.tolist() == [1]
     if min(signs) < 0:
         doubtful = sum(signs) > 0 or (order > 0 and min(exists, past) >= 0)
@@ -157,7 +157,7 @@ def _decide_year_order(
 
 
 def _days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """Since 1970; NaN for a date that does not exist."""
+    """Days since 1970; NaN for a date that does not exist."""
     starts = (12 * (full_year(years) - 1970) + months - 1).astype("M8[M]")
     dates = starts.astype("M8[D]") + (days - 1)
     exists = (months >= 1) & (months <= 12) & (dates.astype("M8[M]") == starts)

@@ -26,7 +26,7 @@ _OFFSET = re.compile(r"(?:utc|gmt)?([+-])(\d\d):?(\d\d)|(?:utc|gmt)([+-])(\d\d?)
 
 @lru_cache(maxsize=1024)
 def zone_named(text: str) -> datetime.tzinfo | None:
-    """That of "EDT", "+10:00" or "Europe/Berlin"."""
+    """The zone that a text such as "EDT", "+10:00" or "Europe/Berlin" names, if any."""
     if text.lower() in HOURS:
         return datetime.timezone(datetime.timedelta(hours=HOURS[text.lower()]))
     if match := _OFFSET.fullmatch(text):
@@ -40,19 +40,19 @@ def zone_named(text: str) -> datetime.tzinfo | None:
 
 
 def zone_of(stored: str | float) -> datetime.tzinfo:
-    """From an IANA name, or an offset from UTC in seconds."""
+    """The zone with this IANA name, or with this offset from UTC in seconds."""
     if isinstance(stored, str):
         return ZoneInfo(stored)
     return datetime.timezone(datetime.timedelta(seconds=stored))
 
 
 def localised(local: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
-    """Of an hour that the clocks repeat, this takes the first; one that they skip moves on."""
+    """Attach a zone. A repeated hour is taken as the first, and a skipped one is moved forward."""
     return local.tz_localize(zone, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward")
 
 
 def to_universal(local: np.ndarray, zones: np.ndarray) -> np.ndarray:
-    """`zones` names that of each row, or is blank."""
+    """Convert local times to UTC. `zones` names the zone of each row, or is blank."""
     universal = local.copy()
     names = set(zones) - {""}
     in_alaska = any(name.lower() in _ALASKAN for name in names)
