@@ -6,9 +6,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from cartjax.cli.trend.series import read_series
 
 from cartjax.cli import _build_parser
+from cartjax.cli.trend.trend_pipeline import TrendPipeline
 from cartjax.data.formula.model_frame import build_design
 
 # The codes of a censored and of a measured value.
@@ -116,7 +116,9 @@ def faulty_table(seed, fault):
 def command_reading(path, *flags):
     """The one series that `cartjax trend` reads from a file, with no fit."""
     argv = ["trend", str(path), *flags]
-    return read_series(_build_parser(argv).parse_args(argv))[0][0]
+    pipeline = TrendPipeline(_build_parser(argv).parse_args(argv))
+    pipeline.read()
+    return pipeline.series[0]
 
 
 def advised_flags(warning):

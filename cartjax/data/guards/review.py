@@ -108,7 +108,7 @@ def _check_unmarked_censoring(
 
 
 def warn_of_controls(table: pd.DataFrame, name: str, covariates: Collection[Hashable]) -> None:
-    """Point out quality controls when the response is unreadable, since they are often the cause."""
+    """Give the most specific warning. Returns whether any but the one on ties was given."""
     columns = label_columns(table, [*covariates, *matching_columns(table, name)])
     for each in controls_and_rejected(
         table, name, columns, np.ones(len(table), bool), duplicates=True
