@@ -108,7 +108,7 @@ def _check_unmarked_censoring(
 
 
 def warn_of_controls(table: pd.DataFrame, name: str, covariates: Collection[Hashable]) -> None:
-    """Give the most specific warning. Returns whether any but the one on ties was given."""
+    """Point out quality controls, which are often why a response cannot be read."""
     columns = label_columns(table, [*covariates, *matching_columns(table, name)])
     for each in controls_and_rejected(
         table, name, columns, np.ones(len(table), bool), duplicates=True

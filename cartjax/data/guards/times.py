@@ -22,7 +22,7 @@ _ROWS_JUDGED = 20_000
 
 
 def time_like(table: pd.DataFrame) -> Iterator[np.ndarray]:
-    """Warn of a column that rises by uneven steps. Dates are left to their own warning."""
+    """The columns that could be the time, as numbers: dates, and numbers other than IDs."""
     index = time_column(table, None)
     for column in [*unused(table, ()), *([] if index is None else [index])]:
         if column.dtype.kind in "iuf" and not _is_identifier(column):

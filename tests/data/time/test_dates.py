@@ -156,9 +156,9 @@ def test_other_large_numbers_stay_numbers(start):
 def test_split_and_named_years_are_years(saved, form, first):
     years = range(first, first + 12)
     table = saved([form.format(year, year + 1, (year + 1) % 100) for year in years])
-    design = trend_design(Question("c", "t"), table)
-    assert (design.times.tolist(), design.years) == (list(years), 11)
-    assert f"are read as {first}." in " ".join(design.frame.notes)
+    trend = trend_design(Question("c", "t"), table)
+    assert (trend.times.tolist(), trend.years) == (list(years), 11)
+    assert f"are read as {first}." in " ".join(trend.frame.notes)
     assert str(design(table, freq="Y").y.index[0]) == str(first)
     assert len(trend_design(Question("c", "t", start=first + 2), table).data) == 10
 
