@@ -36,7 +36,7 @@ def test_a_wrong_name_among_parameters_is_refused(kind, given, message):
 def test_parameters_are_matched_by_name_and_else_by_position():
     values, backwards = list(PARAMS.values()), dict(reversed(PARAMS.items()))
     for given in (backwards, pd.Series(backwards), pd.Series(values), dict(enumerate(values))):
-        np.testing.assert_array_equal(np.hstack(MODEL._unpack(given)[:3]), values)
+        np.testing.assert_array_equal(np.hstack(MODEL._unpack(given)[:2]), values)
     with pytest.raises(cj.InputError, match="repeats a name"):
         MODEL.loglike(pd.Series([*values, 3], [*PARAMS, "flow"]))
 
