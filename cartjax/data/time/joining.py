@@ -6,14 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import (
-    cell_text,
-    distinct_texts,
-    fold,
-    name_column,
-    name_rows,
-    texts,
-)
+from cartjax.data.cells import cell_text, distinct_texts, fold, name_column, name_rows, texts
 from cartjax.data.time.dates import Dates, as_digit_dates, is_date, read_dates, split_date
 from cartjax.data.time.years import read_named_years
 from cartjax.data.time.zones import to_universal, zone_named
