@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, clean, distinct, name_column
-from cartjax.data.messages import quote
+from cartjax.data.cells import cell_text, clean, distinct, name_column, name_rows
 from cartjax.data.notation.marks import is_blank_label
-from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
+from cartjax.messages import quote
 
 
 class Groups(NamedTuple):
@@ -47,9 +46,8 @@ def read_groups(column: pd.Series) -> Groups:
     written = np.array([cell_text(cell) for cell in cells], dtype=object)
     # A categorical's "NA" is meant as declared.
     declared = isinstance(column.dtype, pd.CategoricalDtype)
-    blank = np.array([not text if declared else is_blank_label(text) for text in written])[
-        positions
-    ]
+    blanks = [not text if declared else is_blank_label(text) for text in written]
+    blank = np.array(blanks)[positions]
     if blank.any():
         word = written[positions[blank.argmax()]]
         raise InputError(
@@ -58,7 +56,8 @@ def read_groups(column: pd.Series) -> Groups:
             + (f"; if {quote(word)} is a group's name, give it another." if word else ".")
         )
     codes = pd.factorize(written)[0]
-    labels = [_trimmed(cells[first]) for first in np.unique(codes, return_index=True)[1]]
+    firsts = (cells[first] for first in np.unique(codes, return_index=True)[1])
+    labels = [clean(cell) if isinstance(cell, str) else cell for cell in firsts]
     return Groups(codes[positions], pd.Index(labels, name=column.name, tupleize_cols=False))
 
 
@@ -80,7 +79,3 @@ def number_pairs(codes: np.ndarray, values: Any) -> np.ndarray:
 def repeats_within(codes: np.ndarray, values: Any) -> np.ndarray:
     """True on the rows whose value an earlier row of their group has."""
     return pd.Index(number_pairs(codes, values)).duplicated()
-
-
-def _trimmed(cell: Any) -> Any:
-    return clean(cell) if isinstance(cell, str) else cell

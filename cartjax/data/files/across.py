@@ -10,10 +10,10 @@ import pandas as pd
 
 from cartjax.data.cells import cell_text, fold
 from cartjax.data.files.header import MAX_CELLS, TOO_MANY_CELLS, Row, find_header, is_value
-from cartjax.data.messages import listing, plural, quote
 from cartjax.data.time.dates import is_date, read_dates
-from cartjax.data.time.named_years import named_year
+from cartjax.data.time.years import named_year
 from cartjax.exceptions import InputError
+from cartjax.messages import listing, plural, quote
 
 _ROWS_SEARCHED = 30
 _FEWEST_DATES, _FEWEST_YEARS = 3, 4
@@ -24,16 +24,16 @@ _NAMES_LABELS = re.compile(
 )
 
 
-class Across(NamedTuple):
+class DateRow(NamedTuple):
     position: int  # of the row of dates
     places: list[int]  # of the dates in it
 
 
-def find_across(rows: list[Row]) -> Across | None:
+def find_date_row(rows: list[Row]) -> DateRow | None:
     """A row that is mostly dates, above rows that each have a label and then results."""
     for position, row in enumerate(rows[:_ROWS_SEARCHED]):
         places = _times_in(row)
-        if not places or not places[0] or 2 * len(places) <= sum(c != "" for c in row.cells):
+        if not places or not places[0] or 2 * len(places) <= len(row.filled):
             continue
         below = [r for r in rows[position + 1 : position + _ROWS_SEARCHED] if _under(r, places)]
         results = [
@@ -47,7 +47,7 @@ def find_across(rows: list[Row]) -> Across | None:
         # Under a header that names each of its cells, it is only a record with many dates.
         header = find_header(rows[: position + 1]) if position else None
         if 2 * len(results) > len(below) and (header is None or _is_named_by_row(row, below)):
-            return Across(position, places)
+            return DateRow(position, places)
         return None
     return None
 
@@ -79,7 +79,7 @@ def _under(row: Row, places: Sequence[int]) -> list[Any]:
     return [cell for cell in _at(row, places) if cell != ""]
 
 
-def turn_table(rows: list[Row], across: Across, row_word: str) -> pd.DataFrame:
+def transpose_table(rows: list[Row], across: DateRow, row_word: str) -> pd.DataFrame:
     """The cells, with notes in `attrs`.
 
     Where one label tells the rows apart, each becomes a column of that name. Otherwise the labels
@@ -97,9 +97,12 @@ def turn_table(rows: list[Row], across: Across, row_word: str) -> pd.DataFrame:
     labels = [_name(" ".join(map(cell_text, _at(row, labelled)))) for row in body]
     corner = _name(_at(dates, labelled[:1] or [0])[0])
     time = "date" if is_date(dates.cells[places[0]]) else "year"
-    samples = [(name, cells) for name, cells in headings.values()]
+    samples = list(headings.values())
     used = {*headings, dates.number, *(row.number for row in body)}
-    notes = _skipped([row for row in rows if row.number not in used], row_word)
+    notes = []
+    if skipped := [row for row in rows if row.number not in used]:
+        count, where = plural(len(skipped), "row"), f"{row_word} {skipped[0].number}"
+        notes = [f"Skipped {count} with no results, from {where}: {skipped[0].quoted}."]
 
     if len(labelled) <= 1 and len(set(map(fold, labels))) == len(labels):
         time = corner if corner and not _NAMES_LABELS.fullmatch(fold(corner)) else time
@@ -148,7 +151,7 @@ def _letters(place: int) -> str:
 def _headings(
     above: list[Row], dates: Row, places: list[int], row_word: str
 ) -> dict[int, tuple[str, list[Any]]]:
-    """By its number, each row over the dates that says more of them, such as whose they are."""
+    """The name and cells of each row above the dates that describes them, by its row number."""
     found = {}
     for row in above:
         cells = _at(row, places)
@@ -187,11 +190,3 @@ def _check_rest(dates: Row, body: list[Row], places: list[int], row_word: str) -
                 "or if it holds marks, write them in the results' own cells, as in <0.05, and "
                 "remove it."
             )
-
-
-def _skipped(rows: list[Row], row_word: str) -> list[str]:
-    return [
-        f"Skipped {plural(len(rows), 'row')} with no results, from {row_word} {row.number}: "
-        f"{quote(' '.join(filter(None, map(cell_text, row.cells))))}."
-        for row in rows[:1]
-    ]

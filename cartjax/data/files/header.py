@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text, fold
-from cartjax.data.messages import plural, quote
 from cartjax.data.notation.numerals import NUMERAL
-from cartjax.data.notation.results import read_cell
+from cartjax.data.notation.values import BLANK, read_cell
 from cartjax.data.time.dates import is_date
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import bare_option, plural, quote
 
 MAX_CELLS = 30_000_000
 TOO_MANY_CELLS = f"The table has over {MAX_CELLS:,} cells. Export only the rows needed."
@@ -22,7 +21,7 @@ _ROWS_SEARCHED = 200
 # The US Geological Survey sometimes leaves out the tab between two of its column types.
 _RDB_TYPE = re.compile(r"(\d+[sdn])+", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,8}[/%°].{0,10}|[mµuk]?[glm]|pp[mbt]|cfs|ntu|units?|-", re.I)
-_FURNITURE = ("units", "a repeated header", "a comment", "a closing row")
+_NON_DATA_ROWS = ("units", "a repeated header", "a comment", "a closing row")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average|median|min|max|count):?")
 
 
@@ -33,6 +32,15 @@ class Row(NamedTuple):
     cells: list[Any]
     fields: int  # how many cells the file gives it, blank ones included
     lines: int = 1  # more where a quoted cell holds line breaks
+
+    @property
+    def filled(self) -> list[Any]:
+        return [cell for cell in self.cells if cell != ""]
+
+    @property
+    def quoted(self) -> str:
+        """The row's text, for a note."""
+        return quote(" ".join(filter(None, map(cell_text, self.cells))))
 
 
 def make_row(number: int, cells: list[Any]) -> Row:
@@ -49,7 +57,7 @@ def is_value(cell: Any) -> bool:
         return True
     if cell[:1].isalpha() and len(cell) <= 3 and cell.upper() != "ND":
         return False  # names such as "u" and "e1" would pass for marks
-    return is_date(cell) or read_cell(cell) not in (None, ("", None))
+    return is_date(cell) or read_cell(cell) not in (None, BLANK)
 
 
 def find_header(rows: list[Row]) -> int | None:
@@ -62,7 +70,7 @@ def find_header(rows: list[Row]) -> int | None:
     run: list[int] = []  # the widths of the latest rows of values
     for position, row in enumerate(rows):
         values = sum(map(is_value, row.cells))
-        names = len({cell for cell in row.cells if cell != "" and not is_value(cell)})
+        names = len({cell for cell in row.filled if not is_value(cell)})
         # Of two rows that are as good, the upper is a title, unless the lower gives units.
         # A record with no number, such as "BDL,mg/L", is no header either.
         follows = position > 0 and row.number == rows[position - 1].number + 1
@@ -77,18 +85,17 @@ def find_header(rows: list[Row]) -> int | None:
             break
         if position + 1 < len(rows) and rows[position + 1].number > row.number + 1:
             run = []
-    filled = sum(cell != "" for cell in rows[best].cells)
-    return best if 2 * best_names > filled else None
+    return best if 2 * best_names > len(rows[best].filled) else None
 
 
 def table_under(above: list[Row], names: Row, body: list[Row], row_word: str) -> pd.DataFrame:
     """The cells under the header, labelled by their rows' numbers, with notes in `attrs`."""
     titles, taken = [row for row in above if not _is_comment(row)], {row.number for row in body}
-    body, skipped = _without_furniture(names, body)
+    body, skipped = _data_rows(names, body)
     notes = [
         f"Skipped {what} at {row_word} {found[0].number}"
         + (f" and {len(found) - 1} more" if len(found) > 1 else "")
-        + f": {quote(' '.join(filter(None, map(cell_text, found[0].cells))))}."
+        + f": {found[0].quoted}."
         for what, found in {"text above the header": titles, **skipped}.items()
         if found
     ]
@@ -140,11 +147,9 @@ def header_position(rows: list[Row], header: int | None, row_word: str) -> int:
     start = find_header(rows)
     if start is None:
         raise InputError(
-            Message(
-                f"Found no row of column names. Add one, or give its {row_word} as ",
-                bare_option("header", "NUMBER"),
-                ". If dates run across the columns, write them as in 2020-01-31.",
-            )
+            f"Found no row of column names. Add one, or give its {row_word} as "
+            + bare_option("header", "NUMBER")
+            + ". If dates run across the columns, write them as in 2020-01-31."
         )
     return start
 
@@ -155,15 +160,15 @@ def _is_comment(row: Row) -> bool:
 
 
 def _gives_units(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell != ""]
+    filled = row.filled
     if any(is_value(cell) or read_cell(cell) is not None for cell in filled):
         return False
     return all(map(_RDB_TYPE.fullmatch, filled)) or any(map(_UNIT.fullmatch, filled))
 
 
-def _without_furniture(names: Row, body: list[Row]) -> tuple[list[Row], dict[str, list[Row]]]:
+def _data_rows(names: Row, body: list[Row]) -> tuple[list[Row], dict[str, list[Row]]]:
     """The rows of data, and by kind those of the others that deserve a mention."""
-    skipped: dict[str, list[Row]] = {kind: [] for kind in _FURNITURE}
+    skipped: dict[str, list[Row]] = {kind: [] for kind in _NON_DATA_ROWS}
     several_columns = len(names.cells) > 1
     kept: list[Row] = []
     under_header = True
@@ -193,7 +198,7 @@ def _alike(row: Row, other: Row) -> bool:
 
 def _is_closing(row: Row, above: Row) -> bool:
     """Whether a last row is a total or a footnote, and not one more record."""
-    filled = [cell for cell in row.cells if cell != ""]
+    filled = row.filled
     words = [cell for cell in filled if not is_value(cell) and read_cell(cell) is None]
     if len(filled) == 1 and words and not re.match(NUMERAL, words[0]):
         return not _alike(row, above)
@@ -205,13 +210,11 @@ def _check_widths(names: Row, body: list[Row], row_word: str) -> None:
     for row in body:
         if len(row.cells) > names.fields:
             raise InputError(
-                Message(
-                    f"There are {len(row.cells)} cells at {row_word} {row.number}, under a header "
-                    f"of {names.fields} at {row_word} {names.number}. Put quotes around a cell "
-                    "that holds the separator (such as a decimal comma), or give ",
-                    bare_option("sep", "CHARACTER"),
-                    " or ",
-                    bare_option("header", "NUMBER"),
-                    ".",
-                )
+                f"There are {len(row.cells)} cells at {row_word} {row.number}, under a header "
+                f"of {names.fields} at {row_word} {names.number}. Put quotes around a cell "
+                "that holds the separator (such as a decimal comma), or give "
+                + bare_option("sep", "CHARACTER")
+                + " or "
+                + bare_option("header", "NUMBER")
+                + "."
             )

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, fold
+from cartjax.data.cells import cell_text, fold, name_rows
 from cartjax.data.formula.syntax import label
 from cartjax.data.formula.terms import FUNCTIONS, OPERATORS, Call, Category, numbers
-from cartjax.data.messages import listing, quote
-from cartjax.data.rows import name_rows
 from cartjax.data.time.clocks import Clock
 from cartjax.exceptions import InputError
-from cartjax.messages import Message
+from cartjax.messages import Message, listing, quote
 
 _PI = ("pi", "np.pi", "numpy.pi", "math.pi")
 
@@ -107,10 +105,8 @@ def _apply(node: Any, call: Call, arguments: list[Any], keywords: dict[str, Any]
             raise InputError(reason) from None
         return function(call, *arguments, **keywords)
     if isinstance(node, ast.UnaryOp):
-        operate, arguments = (
-            OPERATORS[ast.Mult],
-            [*arguments, 1 - 2.0 * isinstance(node.op, ast.USub)],
-        )
+        operate, sign = OPERATORS[ast.Mult], -1.0 if isinstance(node.op, ast.USub) else 1.0
+        arguments = [*arguments, sign]
     else:
         operate = OPERATORS[type(node.op if isinstance(node, ast.BinOp) else node.ops[0])]
     left, right = arguments

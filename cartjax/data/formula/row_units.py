@@ -6,17 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import find_column, name_column, texts
-from cartjax.data.messages import plural, quote
+from cartjax.data.cells import find_column, name_column, name_rows, texts
 from cartjax.data.notation.bounds import Bounds
-from cartjax.data.notation.results import read_numbers
 from cartjax.data.notation.units import powers_to, rescale, unit_column, unit_powers
+from cartjax.data.notation.values import read_numbers
 from cartjax.data.options import Options
-from cartjax.data.rows import name_rows
 from cartjax.exceptions import InputError
-from cartjax.messages import Message, bare_option
+from cartjax.messages import bare_option, plural, quote
 
-Level = float | np.ndarray | None
+Limit = float | np.ndarray | None
 
 
 @dataclass
@@ -47,13 +45,11 @@ class RowUnits:
             cells = pd.Series(np.where(in_cells != "", in_cells, others), table.index, object, name)
         if cells is None and options.to_unit is not None:
             remedy = bare_option("units", "COLUMN")
-            raise InputError(
-                Message("No column of units was found to convert from; give ", remedy, ".")
-            )
+            raise InputError("No column of units was found to convert from; give " + remedy + ".")
         return cls(table, options, cells)
 
-    def level(self, name: str) -> Level:
-        """An option that is a number, or a column, which is brought to each row's unit."""
+    def read_limit(self, name: str) -> Limit:
+        """The option `limit`, `floor` or `ceiling`: a number, or a column in each row's unit."""
         if not isinstance(given := getattr(self.options, name), str):
             return given
         column, options = find_column(self.table, given), self.options
@@ -88,16 +84,16 @@ class RowUnits:
         targets = np.full(len(used), self.options.to_unit, dtype=object)
         return np.nan_to_num(powers_to(texts(self.cells), targets)) * used
 
-    def per_row(self, level: Level) -> Level:
-        """A floor or ceiling in each row's unit. As a number, it is in the one converted to."""
-        powers = self._powers(np.ones(len(self.table))) if isinstance(level, float) else None
-        return level if powers is None else rescale(np.full(len(powers), level), -powers)
+    def per_row(self, limit: Limit) -> Limit:
+        """A floor or ceiling in each row's own unit. One given as a number is in `to_unit`."""
+        powers = self._powers(np.ones(len(self.table))) if isinstance(limit, float) else None
+        return limit if powers is None else rescale(np.full(len(powers), limit), -powers)
 
-    def in_one(self, level: Level) -> Level:
-        """The same in the unit converted to."""
-        if not isinstance(level, np.ndarray) or (powers := self._powers(~np.isnan(level))) is None:
-            return level
-        return rescale(level, powers)
+    def in_target_unit(self, limit: Limit) -> Limit:
+        """A floor or ceiling in the unit `to_unit`."""
+        if not isinstance(limit, np.ndarray) or (powers := self._powers(~np.isnan(limit))) is None:
+            return limit
+        return rescale(limit, powers)
 
     def converted(self, bounds: Bounds) -> tuple[Bounds, str | None]:
         if self.cells is None:

@@ -10,11 +10,11 @@ import pandas as pd
 from cartjax.data.cells import fold
 from cartjax.data.groups import Groups
 from cartjax.data.guards.columns import unused
-from cartjax.data.messages import quote, warn
+from cartjax.data.time.clocks import as_numbers
 from cartjax.data.time.dates import read_dates
-from cartjax.data.time.timeline import as_numbers
 from cartjax.data.time.timing import holds_dates, time_column
-from cartjax.messages import Message, option
+from cartjax.exceptions import warn
+from cartjax.messages import option, quote
 
 _IDENTIFIER = re.compile(r"id$|\b(id|no|nr|num\w*|index|row|line|code|key|serial|cum\w*|total)\b")
 _FEWEST_GAPS = 7
@@ -22,7 +22,7 @@ _ROWS_JUDGED = 20_000
 
 
 def time_like(table: pd.DataFrame) -> Iterator[np.ndarray]:
-    """Each column of dates, and each of numbers that counts nothing, as numbers."""
+    """The columns that could be the time, as numbers: dates, and numbers other than IDs."""
     index = time_column(table, None)
     for column in [*unused(table, ()), *([] if index is None else [index])]:
         if column.dtype.kind in "iuf" and not _is_identifier(column):
@@ -37,10 +37,8 @@ def _is_identifier(column: pd.Series) -> bool:
     return bool(_IDENTIFIER.search(fold(column.name).replace("_", " ")))
 
 
-def question_uneven_numbers(
-    table: pd.DataFrame, taken: Collection[Hashable], groups: Groups
-) -> None:
-    """Dates have their own warning, and come before any number."""
+def warn_of_uneven_times(table: pd.DataFrame, taken: Collection[Hashable], groups: Groups) -> None:
+    """Warn of a column that rises by uneven steps, unless dates draw their own warning."""
     table, codes = table.iloc[:_ROWS_JUDGED], groups.codes[:_ROWS_JUDGED]
     if time_column(table, None) is not None or any(map(holds_dates, unused(table, ()))):
         return
@@ -59,11 +57,7 @@ def question_uneven_numbers(
                 return
     for name, gaps in uneven[:1]:
         warn(
-            Message(
-                f"Column {quote(name)} rises by uneven steps, of {gaps.min():.4g} to "
-                f"{gaps.max():.4g}, but the rows are taken as consecutive. If it is the time, "
-                "give ",
-                option("time", str(name)),
-                ".",
-            )
+            f"Column {quote(name)} rises by uneven steps, of {gaps.min():.4g} to "
+            f"{gaps.max():.4g}, but the rows are taken as consecutive. If it is the time, "
+            "give " + option("time", str(name)) + "."
         )

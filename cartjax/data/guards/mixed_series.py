@@ -6,16 +6,16 @@ from collections.abc import Collection, Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from cartjax.data.cells import cell_text, fold, texts, to_usual, usual_spellings
+from cartjax.data.cells import cell_text, fold, spelling_map, texts, usual_spellings
 from cartjax.data.groups import Groups, number_pairs, repeats_within
 from cartjax.data.guards.columns import unused
 from cartjax.data.guards.times import time_like
-from cartjax.data.messages import listing, quote, select_series, warn
 from cartjax.data.notation.marks import SIDES, remark_meaning
-from cartjax.data.notation.results import read_cell
 from cartjax.data.notation.units import holds_units
+from cartjax.data.notation.values import read_cell
 from cartjax.data.time.dates import is_date
-from cartjax.messages import Message
+from cartjax.exceptions import warn
+from cartjax.messages import listing, quote, select_series
 
 # Such a name is cause enough. Any other column must show it by its cells.
 _SERIES_NAME = re.compile(
@@ -35,10 +35,10 @@ _ROWS_JUDGED = 20_000  # at each end
 _FEWEST_ROWS = 8
 
 
-def question_named_labels(
+def warn_of_named_series(
     table: pd.DataFrame, sampled: np.ndarray, taken: Collection[Hashable], groups: Groups
 ) -> bool:
-    """Whether it warned."""
+    """Warn if a column named such as "site" changes within a group. Returns whether it did."""
     return any(
         _SERIES_NAME.fullmatch(re.sub(r"[\W_]", "", fold(column.name)))
         and _warn_if_mixed(column[sampled], groups.take(sampled))
@@ -46,7 +46,7 @@ def question_named_labels(
     )
 
 
-def question_labels(
+def warn_of_interleaved_series(
     table: pd.DataFrame,
     sampled: np.ndarray,
     values: np.ndarray,
@@ -54,7 +54,10 @@ def question_labels(
     taken: Collection[Hashable],
     groups: Groups,
 ) -> bool:
-    """Whether it warned. `moments` are the rows' periods or times, if those were named."""
+    """Warn if any column of labels splits the rows into series. Returns whether it did.
+
+    `moments` are the rows' periods or times, if a column of times was named.
+    """
     rows = np.flatnonzero(sampled)
     if len(rows) > 2 * _ROWS_JUDGED:
         rows = np.append(rows[:_ROWS_JUDGED], rows[-_ROWS_JUDGED:])
@@ -68,7 +71,7 @@ def question_labels(
     for column in unused(table, taken):
         codes = _labels(column, within)
         # A label that the formula or the groups already tell apart is no fault.
-        if codes is not None and not any(_settles(number_pairs(within, c), codes) for c in used):
+        if codes is not None and not any(_determines(number_pairs(within, c), codes) for c in used):
             candidates.append((column, codes))
     if not candidates:
         return False
@@ -86,7 +89,7 @@ def is_calendar(name: Hashable, cells: Iterable[str]) -> bool:
     )
 
 
-def _settles(given: np.ndarray, codes: np.ndarray) -> bool:
+def _determines(given: np.ndarray, codes: np.ndarray) -> bool:
     return number_pairs(given, codes).max() == given.max()
 
 
@@ -125,7 +128,7 @@ def _score(
     clocks: list[np.ndarray],
     guessed: bool,
 ) -> float:
-    """Above 0 for a label that splits the rows, and the more so the better."""
+    """The evidence that a column's labels separate several series; 0 if there is none."""
     sizes, worded = np.bincount(codes), column.dtype.kind == "O"
     if np.mean(sizes[codes] >= 3) < 0.7 or np.bincount(within).max() < 4:
         return 0
@@ -153,7 +156,7 @@ def _score(
 
 
 def _is_ordered(clock: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether it runs one way within each label."""
+    """Whether the times rise throughout, or fall throughout, within each label."""
     order = np.argsort(codes, kind="stable")
     steps = np.diff(clock[order])[np.diff(codes[order]) == 0]
     return (
@@ -164,7 +167,7 @@ def _is_ordered(clock: np.ndarray, codes: np.ndarray) -> bool:
 
 
 def _overlap(clock: np.ndarray, codes: np.ndarray, within: np.ndarray) -> float:
-    """How far the labels' spans of time, less any strays, add up to more than their groups' own."""
+    """How much the labels overlap in time: their total span over that of the groups, less 1."""
 
     def total(by: np.ndarray) -> float:
         members = pd.Series(clock).groupby(by)
@@ -175,7 +178,7 @@ def _overlap(clock: np.ndarray, codes: np.ndarray, within: np.ndarray) -> float:
 
 def _warn_if_mixed(column: pd.Series, groups: Groups) -> bool:
     written = texts(column)
-    usual = to_usual(usual_spellings(pd.unique(written)))
+    usual = spelling_map(usual_spellings(pd.unique(written)))
     values = pd.Series(written).map(usual).to_numpy(object)
     new = (values != "") & ~repeats_within(groups.codes, values)
     if not (mixed := new & (np.bincount(groups.codes, new)[groups.codes] > 1)).any():
@@ -183,12 +186,8 @@ def _warn_if_mixed(column: pd.Series, groups: Groups) -> bool:
     row = int(mixed.argmax())
     found = usual_spellings(written[groups.codes == groups.codes[row]])
     warn(
-        Message(
-            f"The rows{groups.of(row)} differ in column {quote(column.name)} "
-            f"({listing([names[0] for names in found if names[0]], 3)}), but are taken as one. If "
-            "they should not be, ",
-            select_series(groups.labels is not None, column.name),
-            ".",
-        )
+        f"The rows{groups.of(row)} differ in column {quote(column.name)} "
+        f"({listing([names[0] for names in found if names[0]], 3)}), but are taken as one. If "
+        "they should not be, " + select_series(groups.labels is not None, column.name) + "."
     )
     return True

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from cartjax.data.cells import cell_text
 from cartjax.data.notation.marks import SIDES, likely_meaning
-from cartjax.data.notation.results import read_cell
 from cartjax.data.notation.units import without_unit
+from cartjax.data.notation.values import read_cell
 
 _TOKEN = re.compile(
     r"""\[(?P<test><=|>=|<>|[<>=])\s*(?P<edge>[-+]?[\d.]+(?:e[-+]?\d+)?)]|\[[^]]*]|[_*].
@@ -46,9 +46,8 @@ def _sections(number_format: str) -> list[Section]:
         else:
             literal = token["quoted"] or token["escaped"] or token["plain"] or ""
             sections[-1] = Section(condition, text + literal)
-    return [section for section in sections[:3] if "@" not in section.text] or [
-        Section(None, _NUMBER)
-    ]
+    numeric = [section for section in sections[:3] if "@" not in section.text]
+    return numeric or [Section(None, _NUMBER)]
 
 
 def _chosen(sections: list[Section], value: float) -> tuple[str, float]:
