@@ -3,6 +3,7 @@
 import gc
 import os
 import shutil
+import signal
 import tempfile
 
 import pytest
@@ -10,6 +11,8 @@ import pytest
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "Agg"
+    # A shell starts a background job with Ctrl-C ignored, and some tests send it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Tracing makes many objects, and the collector would walk them all too often.
     gc.set_threshold(100_000)
     # Threaded BLAS spins on the cores that the other workers need.
