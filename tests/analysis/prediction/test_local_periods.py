@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cartjax.analysis.posterior import prediction
 
 import cartjax as cj
+from cartjax.inference.draws import of_no_rows
+from cartjax.inference.posterior import PosteriorRecord
+from cartjax.inference.states import Paths
 from tests.drawn import posterior_of_trend
 
 
@@ -13,10 +15,11 @@ from tests.drawn import posterior_of_trend
 def flat_paths(monkeypatch):
     """Only the rows of each period are counted here, so nothing need be sampled."""
 
-    def paths_at(posterior, targets, draws, seed, noise):
-        yield np.zeros((2, draws, len(targets.index)))
+    def paths_at(model, draws, when, exog_re, rng):
+        return Paths(*np.zeros((3, len(draws.params), len(when.times))))
 
-    monkeypatch.setattr(prediction, "paths_at", paths_at)
+    monkeypatch.setattr("cartjax.analysis.prediction.paths.paths_at", paths_at)
+    monkeypatch.setattr(PosteriorRecord, "draws", lambda self, m, *_: [of_no_rows(self.pooled[:m])])
 
 
 def model_of(kind, times):
