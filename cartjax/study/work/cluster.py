@@ -37,6 +37,10 @@ def dask_executor(address: str, notify: Callable[[str], None]) -> Iterator[Execu
             ) from None
         except CancelledError:
             raise OSError(f"lost the scheduler at {address}; {_RESUME}") from None
+        except ValueError as error:
+            if str(error).startswith("the worker "):  # From `submitter`, on a late worker.
+                raise InputError(str(error)) from None
+            raise
 
 
 def submitter(executor: Executor) -> Callable[..., Future[Any]]:
@@ -63,7 +67,7 @@ def submitter(executor: Executor) -> Callable[..., Future[Any]]:
         from distributed import get_worker
 
         if (found := fault()) is not None:
-            raise InputError(f"the worker {get_worker().address} {found}")
+            raise ValueError(f"the worker {get_worker().address} {found}")  # It has no InputError.
         function, arguments = pickle.loads(work)
         return function(*arguments)
 
