@@ -20,6 +20,7 @@ def models():
     ]
 
 
+@pytest.mark.slow
 def test_each_result_is_the_single_fit_whatever_the_budget(models):
     singles = [model.fit(seed=7 + place) for place, model in enumerate(models)]
     for memory in (1, 2**30):

@@ -1,6 +1,7 @@
 import json
 
 import pandas as pd
+import pytest
 
 from cartjax.cli.fit.fit_series import FitSeries
 from cartjax.cli.printing import numbered_cautions
@@ -18,6 +19,7 @@ def test_a_caution_is_in_flags_and_once_in_each_output(fit, tmp_path):
         assert " ".join(text.split()).count(ADVICE) == 1
 
 
+@pytest.mark.slow
 def test_by_says_a_shared_caution_once_and_marks_its_series(fit, tmp_path):
     out, _ = fit(MONTHLY.replace("lab.csv", "sites.csv") + " --by site --report r.html")
     for text in (" ".join(out.split()), Page(tmp_path / "r.html").text):

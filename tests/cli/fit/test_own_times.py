@@ -9,6 +9,7 @@ from tests.cli.files import OWN, OWN_ROWS, Page
 from tests.reference import shared_file
 
 
+@pytest.mark.slow
 def test_noise_on_own_dates_reaches_every_output(run):
     files = "--imputed i.csv --forecast-out f.csv --table t.csv --save fit.bin"
     record = json.loads(run(f"{OWN} --noise --future dates.csv --json {files}").out)

@@ -51,9 +51,12 @@ def sites(run):
     return SAMPLED.replace("own.csv", "both.csv") + " --by site"
 
 
+@pytest.mark.slow
 def test_by_goes_on_past_a_series_with_no_posterior(run, sites):
     good, bare = map(json.loads, run(f"{sites} --json").out.splitlines())
-    assert good["params"] == json.loads(run(f"{SAMPLED} --json").out)["params"]
+    # A series alone is compiled with less optimisation, and so is rounded differently.
+    alone = json.loads(run(f"{SAMPLED} --json").out)
+    assert good["params"] == pytest.approx(alone["params"], rel=1e-9)
     assert bare["status"] == "NOT_FITTED" and "There is no posterior" in bare["reason"]
     assert list(good) == list(bare)
     assert "There is no posterior" in run(f"{sites} --where site=bare", code=1).err

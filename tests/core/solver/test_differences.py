@@ -19,10 +19,8 @@ def by_differences(model):
     return cj.CensoredARResults(model, fitting.estimate(run.state))
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["left_n100", "heavy_n100", pytest.param("outlier_normal_stationary", marks=pytest.mark.slow)],
-)
+@pytest.mark.parametrize("name", ["left_n100", "heavy_n100", "outlier_normal_stationary"])
+@pytest.mark.slow
 def test_differences_find_the_estimates_and_their_errors(name):
     case = load_case(name)
     results = by_differences(case_model(case))
