@@ -16,6 +16,8 @@ from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.continuous import INFINITE_GAP, ContinuousAR
 from cartjax.core.processes.grouped import MAX_RANDOM_EFFECTS, Grouped
 from cartjax.core.processes.noise import Noisy
+from cartjax.core.processes.process import FilterProcess
+from cartjax.core.processes.seasonal import SeasonalAutoregression
 from cartjax.exceptions import InputError
 
 
@@ -45,6 +47,7 @@ def data_from(
     times: ArrayLike | None,
     noise: bool,
     panel: PanelArguments,
+    seasonal: int | None = None,
 ) -> Data:
     if dist not in ("t", "normal") or (dist == "normal" and nu is not None):
         raise InputError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
@@ -55,9 +58,13 @@ def data_from(
         )
     if order < 0:
         raise InputError(f"order must be 0 or more, found {order}.")
-    if (noise and not order) or (times is not None and order > 1):
+    if (noise and not (order or seasonal)) or (times is not None and order > 1):
         raise InputError(
             f"noise needs an order of 1 or more, and times one of 0 or 1; found {order}."
+        )
+    if seasonal is not None and (seasonal <= max(order, 1) or times is not None):
+        raise InputError(
+            f"seasonal needs even time and a period above the order; found {seasonal}."
         )
     arrays = [jnp.asarray(array) for array in (lower, upper, exog)]
     dtype = jnp.promote_types(jnp.result_type(*arrays, float), jnp.float32)
@@ -71,7 +78,9 @@ def data_from(
     if nu is None:
         nu = jnp.nan if dist == "t" else jnp.inf
     stationary = noise or panel.groups is not None or initial == "stationary"
-    signal = Autoregression(order, stationary and order > 0)
+    signal: FilterProcess = Autoregression(order, stationary and order > 0)
+    if seasonal is not None:
+        signal = SeasonalAutoregression(order, stationary, seasonal)
     process = Noisy(signal, jnp.zeros((), bool)) if noise else signal
     data = Data(
         key=key,

@@ -128,6 +128,7 @@ def fit(
     groups: ArrayLike | None = None,
     exog_re: ArrayLike | None = None,
     max_groups: int | None = None,
+    seasonal: int | None = None,
 ) -> Fit:
     """Fit one series by maximum likelihood; pure, and usable under `jit` and `vmap`.
 
@@ -156,6 +157,7 @@ def fit(
     groups : (n,) a number for each row's group, in any order
     exog_re : (n, r) the covariates whose coefficients vary by group; by default a constant
     max_groups : room for this many groups; static. The default, n, always suffices, but is slower.
+    seasonal : the period of a seasonal autoregression; static
 
     Examples
     --------
@@ -165,7 +167,9 @@ def fit(
     'CONVERGED'
     """
     panel = PanelArguments(groups, exog_re, max_groups)
-    data = data_from(key, lower, upper, exog, order, dist, nu, initial, length, times, noise, panel)
+    data = data_from(
+        key, lower, upper, exog, order, dist, nu, initial, length, times, noise, panel, seasonal
+    )
     rows, dtype, free_nu = len(data.lower), data.lower.dtype, dist == "t" and nu is None
     if max_sweeps is None:
         known_tol = tol if isinstance(tol, int | float) else tuning.REFERENCE_TOL

@@ -53,6 +53,8 @@ class CensoredAR:
     groups : a label for each row, such as its site. A group's rows need not be adjacent; without
         `times` they are its consecutive steps.
     exog_re : the covariates z whose coefficients vary by group, at most five; None is a constant
+    seasonal : a period s, in rows, for the seasonal autoregression (1 − φ_1 B − …)(1 − Φ Bˢ) on
+        even time. Φ is `ar.S.Ls`, and "auto" takes the stationary start.
     process : an instance of your own subclass of `core.FilterProcess`, in place of the
         autoregression. It has lags of its own, and needs evenly spaced rows.
 
@@ -91,6 +93,7 @@ class CensoredAR:
         groups: Any = None,
         exog_re: Any = None,
         process: FilterProcess | None = None,
+        seasonal: int | None = None,
     ) -> None:
         self.y: Censored = as_censored(y)
         self.order = count("order", order, least=0, most=checks.MAX_ORDER)
@@ -98,16 +101,21 @@ class CensoredAR:
         if self.process is not None:
             self.order = self.process.lags
             initial = error_checks.start_of(self.process, initial)
+        self.seasonal = error_checks.check_seasonal(
+            seasonal, self.order, uneven=times is not None, own=process is not None
+        )
+        lags = self.order + (self.seasonal or 0)
+        initial = "stationary" if self.seasonal and initial == "auto" else initial
         self.nu = checks.read_family(dist, nu)
         self.dist = dist
         self.exog, self.exog_names = checks.read_exog(exog, len(self.y))
         self.index = checks.shared_index(self.y, exog)
         labelled = self.y.index is not None or isinstance(exog, pd.Series | pd.DataFrame)
         self.times = error_checks.check_times(times, self.order, self.index, labelled=labelled)
-        self.noise = error_checks.check_noise(noise, self.order)
+        self.noise = error_checks.check_noise(noise, lags)
         if self.noise or self.times is not None or groups is not None:
-            initial = error_checks.stationary_start(initial, self.order)
-        self.initial = checks.resolve_start(initial, self.y, self.order, self.index)
+            initial = error_checks.stationary_start(initial, lags)
+        self.initial = checks.resolve_start(initial, self.y, lags, self.index)
         self.spec: FormulaSpec | None = None
         self.notes: list[str] = []
 
@@ -164,6 +172,7 @@ class CensoredAR:
         decimal: str | None = None,
         dayfirst: bool | None = None,
         process: FilterProcess | None = None,
+        seasonal: int | None = None,
         **misspelt: Never,
     ) -> Self:
         """A model of a data frame's columns. Cells such as ``<0.05`` are read as censored.
@@ -172,7 +181,7 @@ class CensoredAR:
         ----------
         formula : such as "log(p) ~ log(flow) + trend()"
         data : a data frame of pandas or polars, such as `read_table` gives
-        order, dist, nu, initial, noise, process : as for `CensoredAR`
+        order, dist, nu, initial, noise, process, seasonal : as for `CensoredAR`
         groups : the column that says whose each row is, such as its site. With `freq`, each group
             has its own grid, while `trend()` has one origin for all.
         re_formula : the terms whose coefficients vary by group, such as "1 + trend()"; by default
@@ -205,7 +214,7 @@ class CensoredAR:
             formula,
             data,
             ties=bool(noise) or order == 0,
-            memory=order != 0,
+            memory=order != 0 or seasonal is not None,
             groups=groups,
             re_formula=re_formula,
             remark=remark,
@@ -226,7 +235,7 @@ class CensoredAR:
             **misspelt,
         )
         form = {"order": order, "dist": dist, "nu": nu, "initial": initial, "noise": noise}
-        return cls._from_frame(design, **form, process=process)
+        return cls._from_frame(design, **form, process=process, seasonal=seasonal)
 
     @classmethod
     def _from_frame(cls, frame: ModelFrame, **form: Any) -> Self:
@@ -336,6 +345,7 @@ class CensoredAR:
             f"dist={self.dist!r}, nu={self.nu}, initial={self.initial!r}"
             f"{', times=…' * (self.times is not None)}{', noise=True' * self.noise}"
             f"{', groups=…' * (self.groups is not None)}"
+            f"{'' if self.seasonal is None else f', seasonal={self.seasonal}'}"
             f"{'' if self.process is None else f', process={type(self.process).__name__}(…)'})"
         )
 
@@ -348,7 +358,7 @@ class CensoredAR:
 
     def _share_programs(self, highest_order: int) -> None:
         """Use the compiled programs of a higher order, so that several orders compile once."""
-        if self.times is None and len(self.y) <= LONG_SERIES:
+        if self.times is None and not self.seasonal and len(self.y) <= LONG_SERIES:
             self._compilation = self._compilation._replace(highest_order=highest_order)
 
     @property
@@ -381,6 +391,7 @@ class CensoredAR:
                 "noise",
                 "groups",
                 "process",
+                "seasonal",
             )
         }
         if self._panel is not None:

@@ -38,6 +38,7 @@ def select_order(
     noise: bool | Sequence[bool] = False,
     groups: Any = None,
     exog_re: Any = None,
+    seasonal: int | None = None,
 ) -> pd.DataFrame:
     """A table of the orders 0 to `max_order` in each family of `dist`, the best first.
 
@@ -52,7 +53,7 @@ def select_order(
 
     Parameters
     ----------
-    y, exog, initial, groups, exog_re : as for `CensoredAR`
+    y, exog, initial, groups, exog_re, seasonal : as for `CensoredAR`
     max_order : the highest order to try
     dist : "t", "normal", or both
     nu : fixes ν in the t models
@@ -67,7 +68,7 @@ def select_order(
     >>> cj.select_order(y, exog, max_order=1, dist="t")["order"].tolist()
     [1, 0]
     """
-    form = {"times": times, "groups": groups, "exog_re": exog_re}
+    form = {"times": times, "groups": groups, "exog_re": exog_re, "seasonal": seasonal}
     options = dist, nu, initial, criterion, noise
     return compare_orders(y, exog, max_order, form, *options, seed=seed, tol=tol, progress=progress)
 
@@ -91,6 +92,8 @@ def compare_orders(
     families = _families(dist, nu)
     noises = _noises(noise)
     max_order = max_order if layout["times"] is None else min(max_order, 1)
+    if layout["seasonal"] is not None:
+        max_order = min(max_order, count("seasonal", layout["seasonal"], least=2) - 1)
     if any(noises):
         initial = stationary_start(initial, max_order)
     form: dict[str, Any] = {**layout, "noise": any(noises) and max_order > 0, **families[0]}
@@ -148,7 +151,7 @@ def _has_ties(model: CensoredAR) -> bool:
 
 
 def _on_same_rows(widest: CensoredAR, order: int, form: dict[str, Any]) -> CensoredAR:
-    skipped = max(widest._specification.first_row - order, 0)
+    skipped = widest.order - order if widest._specification.first_row else 0
     try:
         return widest._replace(slice(skipped, None), order=order, **form)
     except InputError as error:

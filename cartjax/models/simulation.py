@@ -34,6 +34,8 @@ def simulate(
     groups: Any = None,
     exog_re: ArrayLike | None = None,
     cov_re: ArrayLike | None = None,
+    seasonal: int | None = None,
+    seasonal_phi: float | None = None,
 ) -> Any:
     """Draw y = exog·β + ξ + ε: an autoregression ξ, stationary from its first row, and any noise ε.
 
@@ -59,6 +61,7 @@ def simulate(
         its consecutive steps.
     exog_re : the (n, r) covariates of b, used as given; by default a constant
     cov_re : the covariance of b: a positive semi-definite (r, r) matrix, or a number if r is 1
+    seasonal, seasonal_phi : a period s and Φ, which multiply the autoregression by (1 − Φ Bˢ)
 
     Returns
     -------
@@ -86,6 +89,8 @@ def simulate(
         beta = values_in_order(beta, [str(name) for name in exog], "beta", "columns of exog")
     beta = finite_array("beta", beta).ravel()
     phi = finite_array("phi", [] if phi is None else phi).ravel()
+    if seasonal is not None or seasonal_phi is not None:
+        phi = _times_seasonal(phi, seasonal, seasonal_phi)
     if len(beta) != design.shape[1]:
         raise InputError(
             f"beta has {len(beta)} values but exog has {design.shape[1]} columns; "
@@ -131,6 +136,14 @@ def simulate(
     if isinstance(exog, pd.Series | pd.DataFrame):
         return pd.Series(values[0], index=exog.index, name="y")
     return values[0]
+
+
+def _times_seasonal(phi: np.ndarray, period: Any, coefficient: Any) -> np.ndarray:
+    if period is None or not _is_number(coefficient):
+        raise InputError("give seasonal, a period in rows, together with seasonal_phi, a number")
+    factor = np.zeros(count("seasonal", period, least=2, most=10_000) + 1)
+    factor[[0, -1]] = 1, -coefficient
+    return -np.convolve(np.append(1, -phi), factor)[1:]
 
 
 def _is_number(value: Any) -> bool:

@@ -78,6 +78,10 @@ def _of_errors(results: Results, name: str, value: float) -> str:
     if name.startswith("ar.L"):
         earlier = "the row before" if name == "ar.L1" else f"{name[4:]} rows before"
         return f"{value:.2f} of the departure from the regression in {earlier} carries over"
+    if name.startswith("ar.S.L"):
+        return (
+            f"{value:.2f} of the departure in the same season, {name[6:]} rows before, carries over"
+        )
     if name.startswith("var("):
         return f"The groups' own {name[4:-1]} varies with an SD of {figures(np.sqrt(value))[0]}"
     return _OF_ERRORS.get(name, "The covariance, across groups, of two of their own coefficients")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.core.processes.process import FilterProcess
+from cartjax.data.arguments import count
 from cartjax.data.cells import name_row, name_rows
 from cartjax.data.time.own_times import read_times
 from cartjax.exceptions import InputError, warn
@@ -35,6 +36,28 @@ def check_times(times: Any, order: int, index: pd.Index, *, labelled: bool) -> p
             + "."
         )
     return found
+
+
+def check_seasonal(seasonal: Any, order: int, *, uneven: bool, own: bool) -> int | None:
+    """`own` says whether the user gave a process."""
+    if seasonal is None:
+        return None
+    period = count("seasonal", seasonal, least=2)
+    if own:
+        raise InputError("A process of your own takes the place of seasonal. Leave one out.")
+    if uneven:
+        raise InputError(
+            "A seasonal autoregression needs evenly spaced rows. Lay them on a grid with "
+            + wording("from_formula and ", "")
+            + bare_option("freq", "PERIOD")
+            + ", or model the season by the term season() instead."
+        )
+    if period <= order or order + period > MAX_ORDER:
+        raise InputError(
+            f"The seasonal period must be above the order, and their sum at most {MAX_ORDER}; "
+            f"found {period} and {order}. For a longer cycle, use the term season()."
+        )
+    return period
 
 
 def check_noise(noise: Any, order: int) -> bool:

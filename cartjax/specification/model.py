@@ -13,6 +13,7 @@ from cartjax.core.processes.autoregression import Autoregression, StationaryStar
 from cartjax.core.processes.continuous import INFINITE_GAP, ContinuousAR
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Parameter, Process
+from cartjax.core.processes.seasonal import SeasonalAutoregression
 from cartjax.data.censored import Censored, count_detected
 from cartjax.data.groups import steps_within
 from cartjax.exceptions import InputError
@@ -63,6 +64,7 @@ class Specification:
     spec: FormulaSpec | None
     notes: list[str]
     panel: Panel | None
+    seasonal: int | None = None
     own_process: FilterProcess | None = None  # the user's
     compilation: Compilation = field(default_factory=Compilation)
 
@@ -205,6 +207,8 @@ class Specification:
             return StationaryStart(own) if stationary and own.conditioned else own
         if self.continuous:
             return self._continuous_signal
+        if self.seasonal:
+            return SeasonalAutoregression(self.order, stationary, self.seasonal)
         return Autoregression(self.order, stationary and self.order > 0)
 
     @cached_property

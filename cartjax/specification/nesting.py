@@ -122,7 +122,8 @@ def _same_kind(full: Specification, restricted: Specification) -> bool:
     """Nothing is known of what a user's process nests, but for itself."""
     processes: list[Any] = [jax.tree.flatten(model.own_process) for model in (full, restricted)]
     (arrays, kind), (others, other_kind) = processes
-    return bool(kind == other_kind) and all(map(np.array_equal, arrays, others))
+    same_period = restricted.seasonal in (None, full.seasonal)
+    return same_period and bool(kind == other_kind) and all(map(np.array_equal, arrays, others))
 
 
 def _same_times(full: Specification, restricted: Specification) -> bool:

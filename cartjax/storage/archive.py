@@ -17,6 +17,7 @@ from cartjax.specification.model import Specification
 from cartjax.storage.index import decode_index, encode_index
 
 _HEADER, _KIND = "header.json", "CensoredAR"
+_OPTIONS = ("order", "dist", "nu", "initial", "noise", "seasonal")
 
 
 class Format(NamedTuple):
@@ -57,7 +58,7 @@ def write(
         "response": {"name": model.y.name, "transform": model.y.transform},
         "index": encode_index(model.index),
         "exog_names": list(model.exog_names),
-        "model": {key: getattr(model, key) for key in ("order", "dist", "nu", "initial", "noise")},
+        "model": {key: getattr(model, key) for key in _OPTIONS},
         "times": None if model.times is None else encode_index(model.times),
         "spec": None if model.spec is None else model.spec.to_dict(),
         "notes": list(model.notes),

@@ -18,7 +18,7 @@ from cartjax.specification.model import Specification
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
-RESULTS, POSTERIOR = Format("cartjax results", 4), Format("cartjax posterior", 3)
+RESULTS, POSTERIOR = Format("cartjax results", 5), Format("cartjax posterior", 4)
 _SAMPLED_ARRAYS = ("draws", "ess", "rhat")
 _ESTIMATE_ARRAYS = ("params", "cov", "mcse", "trace", "trace_sweeps")
 

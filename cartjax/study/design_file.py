@@ -44,6 +44,7 @@ def read_design(source: str | PathLike[str]) -> Design:
     covariates : each "normal", "uniform", "binary" or "trend" (0 to 1), drawn afresh for each
         sample and named x1, x2, …
     phi, sigma2, nu : the errors; by default independent, of squared scale 1, and normal
+    seasonal, seasonal_phi : the period and the coefficient of a seasonal autoregression
     timescale : in place of `phi`: continuous time, in which the correlation falls to 1/e over this
         many mean gaps. `sigma2` is then the squared scale of the process itself, and "trend"
         follows the times. A model that ignores the times has no true `ar.L1`, and its `sigma2`
@@ -61,7 +62,8 @@ def read_design(source: str | PathLike[str]) -> Design:
 
     Keys under [models.NAME]
     ------------------------
-    order, dist, nu, initial, noise, times, groups, method, ess : as for the `models` of `Design`
+    order, seasonal, dist, nu, initial, noise, times, groups, method, ess : as for the `models` of
+        `Design`
 
     Examples
     --------

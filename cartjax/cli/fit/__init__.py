@@ -54,6 +54,12 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         type=whole_number(0),
         help="the largest that auto tries (default 4)",
     )
+    add(
+        "--seasonal",
+        metavar="S",
+        type=whole_number(2),
+        help="add a seasonal AR term at lag S, as in 12",
+    )
     add("--noise", action="store_true", help="add measurement noise; --order auto tests it")
     add("--random", metavar="FORMULA", help="with --groups, the terms that vary (default 1)")
     add(
@@ -101,7 +107,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
         raise InputError('The file comes before the formula: cartjax fit FILE "FORMULA".')
     if args.max_order is not None and args.order != "auto":
         raise InputError("--max-order applies to --order auto; give that too.")
-    if args.noise and 0 in (args.order, args.max_order):
+    if args.noise and 0 in (args.order, args.max_order) and not args.seasonal:
         raise InputError(
             "At order 0 the errors are already independent, and noise cannot be told from them. "
             "Allow order 1, or drop --noise."

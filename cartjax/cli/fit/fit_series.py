@@ -45,7 +45,7 @@ class FitSeries(FileSeries):
             groups=args.groups,
             re_formula=args.random,
             ties=args.noise or args.order == 0,
-            memory=args.order != 0,
+            memory=args.order != 0 or args.seasonal is not None,
             **inputs.options,
         )
         if args.forecast or inputs.future is not None:
@@ -63,9 +63,8 @@ class FitSeries(FileSeries):
         # the orders were compared with that start, even if a model without noise was the best.
         if args.method == "posterior" or (args.noise and initial == "auto"):
             initial = "stationary"
-        model = cartjax.CensoredAR._from_frame(
-            self.frame, order=order, noise=noise, dist=args.dist, nu=args.nu, initial=initial
-        )
+        form = {"dist": args.dist, "nu": args.nu, "initial": initial, "seasonal": args.seasonal}
+        model = cartjax.CensoredAR._from_frame(self.frame, order=order, noise=noise, **form)
         model.notes = [in_flags(note) for note in model.notes]
         if (
             args.method == "ml"
@@ -83,6 +82,7 @@ class FitSeries(FileSeries):
         room = (int((~y.missing).sum()) - exog.shape[1] - 3 - args.noise) // 3
         most = min(_DEFAULT_MAX_ORDER, max(room, 0)) if args.max_order is None else args.max_order
         layout = {name: getattr(frame, name) for name in ("times", "groups", "exog_re")}
+        layout["seasonal"] = args.seasonal
         options = given(args, "dist", "initial", "seed", "tol")
         options |= {"nu": args.nu, "noise": (False, True) if args.noise else False}
         with quiet_fits():
@@ -175,7 +175,7 @@ class FitSeries(FileSeries):
             "longest_run": None if frame is None else longest_run(frame),
             "continuous": None if frame is None else frame.spec.continuous,
         }
-        for name in ("order", "dist", "nu", "initial", "nobs", "noise"):
+        for name in ("order", "dist", "nu", "initial", "nobs", "noise", "seasonal"):
             record[name] = None if model is None else getattr(model, name)
         for name in ("params", "bse"):
             record[name] = {} if results is None else getattr(results, name).to_dict()

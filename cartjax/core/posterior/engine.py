@@ -101,6 +101,7 @@ def sample(
     groups: ArrayLike | None = None,
     exog_re: ArrayLike | None = None,
     max_groups: int | None = None,
+    seasonal: int | None = None,
 ) -> Sample:
     """Sample one series' posterior; pure, and usable under `jit` and `vmap`.
 
@@ -110,7 +111,7 @@ def sample(
     Parameters
     ----------
     key, lower, upper, exog, order, dist, nu, length, max_sweeps, times, noise : as for `core.fit`
-    groups, exog_re, max_groups : as for `core.fit`
+    groups, exog_re, max_groups, seasonal : as for `core.fit`
     ess : the effective sample size wanted for each coefficient; static
 
     Examples
@@ -122,7 +123,19 @@ def sample(
     """
     panel = PanelArguments(groups, exog_re, max_groups)
     data = data_from(
-        key, lower, upper, exog, order, dist, nu, "stationary", length, times, noise, panel
+        key,
+        lower,
+        upper,
+        exog,
+        order,
+        dist,
+        nu,
+        "stationary",
+        length,
+        times,
+        noise,
+        panel,
+        seasonal,
     )
     cap = default_max_sweeps(len(data.lower), ess) if max_sweeps is None else max_sweeps
     goal = Goal(jnp.asarray(ess, data.lower.dtype), jnp.asarray(cap, jnp.int32))

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
 
 MOST_FITS = 10_000_000
-_MODEL_OPTIONS = ("order", "dist", "nu", "initial", "noise", "times", "groups", "method", "ess")
+_MODEL_OPTIONS = (
+    *("order", "seasonal", "dist", "nu", "initial", "noise", "times", "groups"),
+    *("method", "ess"),
+)
 _METHODS = ("ml", "posterior")
 _DEFAULT_ESS = 1000
 

@@ -37,6 +37,8 @@ _REQUIRED = ("n", "beta")
 _DEFAULTS: dict[str, Any] = {
     "covariates": [],
     "phi": [],
+    "seasonal": None,
+    "seasonal_phi": None,
     "sigma2": 1.0,
     "nu": None,
     "left": None,
@@ -77,6 +79,7 @@ class Generator:
             layout["groups"] = np.arange(len(exog)) // n
             layout["exog_re"] = exog.iloc[:, : len(variances)]
         spread = {"timescale": timescale, "cov_re": np.diag(variances) if variances else None}
+        spread |= {name: settings[name] for name in ("seasonal", "seasonal_phi")}
         values = simulate(
             exog.to_numpy(), beta, phi, sigma2, nu, rng, noise=noise, **spread, **layout
         )
@@ -99,6 +102,8 @@ class Generator:
                 truth[f"ar.L{lag}"] = value
         else:
             truth["timescale"] = timescale
+        if settings["seasonal"]:
+            truth[f"ar.S.L{settings['seasonal']}"] = settings["seasonal_phi"]
         if noise or self.noise_fitted:
             truth["sigma2.noise"] = noise
         truth |= {"sigma2": sigma2, "nu": nu, "variance": total_variance(sigma2, nu, noise or None)}

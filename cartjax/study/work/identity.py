@@ -98,6 +98,8 @@ def _checksums(design: Design, scenario: int) -> list[float]:
             # These are added only when set, so that folders from before each option keep matching.
             if model.noise:
                 sums.append(1.0)
+            if model.seasonal:
+                sums.append(float(model.seasonal))
             if model.times is not None:
                 sums.append(_checksum(model._specification.elapsed))
             if model.groups is not None:
