@@ -36,14 +36,15 @@ _QUICK = _ONE_THREAD | {
 _OPTIONS: dict[Effort, dict[str, Any]] = {
     Effort.LEAST: _QUICK | {"xla_backend_optimization_level": 0},
     Effort.QUICK: _QUICK,
-    Effort.FULL: _ONE_THREAD,
+    # XLA leaves half of a 512-bit vector unused unless it is asked. Other processors ignore this.
+    Effort.FULL: _ONE_THREAD | {"xla_cpu_prefer_vector_width": 512},
 }
 
 
 @functools.cache
 def _known_options() -> set[str]:
     """The options that this XLA accepts. Its error names the first one that it does not know."""
-    known, name = _OPTIONS[Effort.LEAST], "cartjax_options"
+    known, name = _OPTIONS[Effort.LEAST] | _OPTIONS[Effort.FULL], "cartjax_options"
     while known:
         try:
             with own_settings():
