@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 
 import numpy as np
@@ -12,13 +12,19 @@ import numpy as np
 from cartjax import __version__
 from cartjax.data.arguments import count
 from cartjax.data.files.writing import write_csv
-from cartjax.exceptions import ConvergenceWarning, DataWarning, NonStationaryWarning, warn
+from cartjax.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    NonStationaryWarning,
+    warn,
+)
 from cartjax.messages import listing, quote, suggestion
 from cartjax.study.designs.design import Baseline, Design, Sample, build_model
 from cartjax.study.designs.generator import Generator
 from cartjax.study.results import StudyResults
 from cartjax.study.work.chunks import Chunk, Record, fit_chunk, remaining
-from cartjax.study.work.cluster import submitter
+from cartjax.study.work.cluster import result_of, submitter
 from cartjax.study.work.folder import Folder
 from cartjax.study.work.identity import PROBED_REPLICATES, describe
 
@@ -114,14 +120,15 @@ def _fit_on_workers(
     futures = {submit(fit_chunk, design, chunk, __version__): chunk for chunk in chunks}
     try:
         for future in as_completed(futures):
-            keep(futures.pop(future), future.result())
+            keep(futures.pop(future), result_of(future))
     finally:
         # After an error or an interrupt, stop what has not begun and keep what has ended.
         for future in futures:
             future.cancel()
         for future, chunk in futures.items():
             if future.done() and not future.cancelled() and future.exception() is None:
-                keep(chunk, future.result())
+                with suppress(InputError):
+                    keep(chunk, result_of(future))
 
 
 @contextmanager

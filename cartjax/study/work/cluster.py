@@ -37,17 +37,14 @@ def dask_executor(address: str, notify: Callable[[str], None]) -> Iterator[Execu
             ) from None
         except CancelledError:
             raise OSError(f"lost the scheduler at {address}; {_RESUME}") from None
-        except ValueError as error:
-            if str(error).startswith("the worker "):  # From `submitter`, on a late worker.
-                raise InputError(str(error)) from None
-            raise
 
 
 def submitter(executor: Executor) -> Callable[..., Future[Any]]:
     """`executor.submit`, with a check that each Dask worker has this release of cartjax.
 
     Dask waits for ever on a task that it cannot unpickle. So the present workers are checked now,
-    and each task is wrapped in a check that needs no cartjax, for workers that join later.
+    and each task is wrapped in a check that needs no cartjax, for workers that join later. Such a
+    worker has no InputError to raise, so it returns the reason, which `result_of` raises.
     """
     if (client := getattr(executor, "_client", None)) is None:
         return executor.submit
@@ -70,7 +67,7 @@ def submitter(executor: Executor) -> Callable[..., Future[Any]]:
         from distributed import get_worker
 
         if (found := mismatch()) is not None:
-            raise ValueError(f"the worker {get_worker().address} {found}")  # It has no InputError.
+            return f"the worker {get_worker().address} {found}"
         function, arguments = pickle.loads(work)
         return function(*arguments)
 
@@ -78,3 +75,10 @@ def submitter(executor: Executor) -> Callable[..., Future[Any]]:
         if found is not None:
             raise InputError(f"the worker {address} {found}")
     return lambda function, *given: executor.submit(guarded, cloudpickle.dumps((function, given)))
+
+
+def result_of(future: Future[Any]) -> Any:
+    """The result of a task from `submitter`, which must not itself be a string."""
+    if isinstance(result := future.result(), str):
+        raise InputError(result)
+    return result

@@ -12,7 +12,8 @@ import pytest
 
 from cartjax import study
 from cartjax.cli import main
-from cartjax.study.work.cluster import submitter
+from cartjax.exceptions import InputError
+from cartjax.study.work.cluster import result_of, submitter
 
 pytestmark = pytest.mark.slow
 
@@ -113,7 +114,7 @@ def test_a_worker_with_no_cartjax_or_another_is_named(tmp_path, stand_in, messag
             exec,
             f"import sys; sys.path.insert(0, {str(tmp_path)!r}); sys.modules.pop('cartjax', 0)",
         )
-        with pytest.raises(ValueError, match=f"the worker tcp://127.0.0.1:.* {message}"):
-            late(len, "work").result(timeout=60)
-        with pytest.raises(ValueError, match=f"the worker tcp://127.0.0.1:.* {message}"):
+        with pytest.raises(InputError, match=f"the worker tcp://127.0.0.1:.* {message}"):
+            result_of(late(len, "work"))
+        with pytest.raises(InputError, match=f"the worker tcp://127.0.0.1:.* {message}"):
             submitter(client.get_executor())
