@@ -3,5 +3,6 @@
 from cartjax.core.engine import fit
 from cartjax.core.posterior.engine import sample
 from cartjax.core.processes.process import FilterProcess
+from cartjax.core.simulation import censor, simulate
 
-__all__ = ["FilterProcess", "fit", "sample"]
+__all__ = ["FilterProcess", "censor", "fit", "sample", "simulate"]

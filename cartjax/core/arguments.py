@@ -144,11 +144,11 @@ def in_time_order(
     order = jnp.lexsort((*table.T[::-1], groups, unused))
     table = table[order]
     repeated = (table == jnp.roll(table, 1, 0)).all(1) & (table[:, 1] == table[:, 2])
-    unused = unused[order] | (repeated & ~_group_starts(groups[order]))
+    unused = unused[order] | (repeated & ~group_starts(groups[order]))
     order, length = order[jnp.argsort(unused, stable=True)], jnp.sum(~unused, dtype=jnp.int32)
 
     data, times, used = _reordered(data, order), times[order], rows < length
-    gaps = jnp.where(used & ~_group_starts(groups[order]), times - jnp.roll(times, 1), jnp.inf)
+    gaps = jnp.where(used & ~group_starts(groups[order]), times - jnp.roll(times, 1), jnp.inf)
     unit = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf))
     valid = jnp.all(~used | jnp.isfinite(times)) & jnp.isfinite(unit) & (noise | (gaps > 0).all())
     median = jnp.nanmedian(jnp.where(jnp.isfinite(gaps) & (gaps > 0), gaps, jnp.nan))
@@ -164,7 +164,7 @@ def in_time_order(
     return data._replace(lower=lower, length=length, process=process), order
 
 
-def _group_starts(groups: Array) -> Array:
+def group_starts(groups: Array) -> Array:
     """(n,) true on the first row of each of the sorted `groups`."""
     return (groups != jnp.roll(groups, 1)).at[0].set(True)
 
@@ -174,7 +174,7 @@ def in_group_order(data: Data, groups: Array, *, noise: bool) -> tuple[Data, Arr
     rows, process = jnp.arange(len(groups), dtype=jnp.int32), data.process
     order = jnp.lexsort((groups, rows >= data.length))
     if process.lags:
-        places = rows - lax.cummax(jnp.where(_group_starts(groups[order]), rows, 0))
+        places = rows - lax.cummax(jnp.where(group_starts(groups[order]), rows, 0))
         signal = replace(process.signal, places=places)
         process = Noisy(signal, jnp.zeros((), bool)) if noise else signal
     return _reordered(data, order)._replace(process=process), order
@@ -186,7 +186,7 @@ def with_effects(data: Data, groups: Array, exog_re: Array, capacity: int) -> Da
     Too few groups for `exog_re` (n, r), more than `capacity`, or collinear columns make it invalid.
     """
     used, informative = jnp.arange(len(groups)) < data.length, ~is_missing(data)
-    codes = jnp.cumsum(_group_starts(groups) & used, dtype=jnp.int32) - 1
+    codes = jnp.cumsum(group_starts(groups) & used, dtype=jnp.int32) - 1
     count = (codes[-1] + 1).astype(exog_re.dtype)
     known = jnp.where(informative[:, None], exog_re, 0)
     triangle = triangle_of(known) / jnp.sqrt(count)
