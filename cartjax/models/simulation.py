@@ -185,52 +185,67 @@ def _elapsed(times: Any, groups: Groups, *, ties: bool) -> np.ndarray:
 
 def censor(
     values: ArrayLike, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
-) -> Censored:
+) -> Any:
     """Report `values` as an instrument that reads only between `lower` and `upper` would.
 
     Parameters
     ----------
-    values : one series, in which NaN is missing
+    values : one series, or the (size, n) array that `simulate` returns; NaN is missing
     lower : a value at or below it is left-censored there
     upper : a value at or above it is right-censored there. Each limit is one number or one for
-        each row, NaN meaning none.
+        each row, NaN meaning none. Several series may also have their own, as (size, 1) or
+        (size, n).
+
+    Returns
+    -------
+    A `Censored`; or for several series, a list with one for each
 
     Examples
     --------
     >>> cj.censor([0.2, 1.5, 9.0], lower=0.5, upper=5).kinds.tolist()
     ['left', 'observed', 'right']
+    >>> series = cj.censor(cj.simulate(np.ones(100), [1.0], [0.5], 1.0, size=3), lower=0.5)
+    >>> [len(one) for one in series]
+    [100, 100, 100]
     """
     exact = np.asarray(values, dtype=float)
-    if exact.ndim != 1:
-        raise InputError(f"values must be one series, but its shape is {exact.shape}")
-    floor = _limits("lower", lower, -np.inf, values)
-    ceiling = _limits("upper", upper, np.inf, values)
-    if (crossed := np.flatnonzero(floor >= ceiling)).size:
-        row = crossed[0]
+    # A table has time running down it, so its rows would be taken for series by mistake.
+    if exact.ndim not in (1, 2) or hasattr(values, "columns"):
         raise InputError(
-            f"lower must be below upper, but at row {row} they are {floor[row]:g} and "
-            f"{ceiling[row]:g}; lower is the detection limit and upper the ceiling"
+            "values must be one series, such as a column of a table, or an array with a series "
+            f"in each row; found a {type(values).__name__} of shape {exact.shape}"
+        )
+    floor = _limits("lower", lower, -np.inf, values, exact.shape)
+    ceiling = _limits("upper", upper, np.inf, values, exact.shape)
+    if (crossed := np.argwhere(floor >= ceiling)).size:
+        place = tuple(crossed[0])
+        series = f" of series {place[0]}" if exact.ndim == 2 else ""
+        raise InputError(
+            f"lower must be below upper, but at row {place[-1]}{series} they are {floor[place]:g} "
+            f"and {ceiling[place]:g}; lower is the detection limit and upper the ceiling"
         )
     reading = np.clip(exact, floor, ceiling)
-    labels: dict[str, Any] = {}
+    low = np.where(exact <= floor, -np.inf, reading)
+    high = np.where(exact >= ceiling, np.inf, reading)
+    if exact.ndim == 2:
+        return [Censored(*bounds) for bounds in zip(low, high, strict=True)]
     if isinstance(values, pd.Series):
-        labels = {"index": values.index, "name": values.name}
-    return Censored(
-        np.where(exact <= floor, -np.inf, reading),
-        np.where(exact >= ceiling, np.inf, reading),
-        **labels,
-    )
+        return Censored(low, high, index=values.index, name=values.name)
+    return Censored(low, high)
 
 
-def _limits(name: str, limit: ArrayLike | None, absent: float, values: Any) -> np.ndarray:
-    rows = len(values)
+def _limits(
+    name: str, limit: ArrayLike | None, absent: float, values: Any, shape: tuple[int, ...]
+) -> np.ndarray:
     limits = np.asarray(absent if limit is None else limit, dtype=float)
-    if limits.shape not in ((), (rows,)):
+    own = [(shape[0], 1), shape] if len(shape) == 2 else []
+    if limits.shape not in [(), shape[-1:], *own]:
         raise InputError(
-            f"{name} must be one number or one for each of the {rows} rows, "
+            f"{name} must be one number or one for each of the {shape[-1]} rows, "
             f"but its shape is {limits.shape}"
+            + (f"; limits that differ between the series are {own[0]} or {own[1]}" if own else "")
         )
     both_labelled = isinstance(limit, pd.Series) and isinstance(values, pd.Series)
     if both_labelled and not values.index.equals(limit.index):  # type: ignore[union-attr]
         raise InputError(f"{name} and values have different indexes; align them first")
-    return np.broadcast_to(np.where(np.isnan(limits), absent, limits), rows)
+    return np.broadcast_to(np.where(np.isnan(limits), absent, limits), shape)

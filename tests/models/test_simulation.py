@@ -88,6 +88,31 @@ def test_censor_refuses_limits_that_do_not_fit(limits, message):
         cj.censor(pd.Series([1.0, 2.0, 3.0]), **limits)
 
 
+@pytest.mark.parametrize("shape", [(), (6,), (3, 1), (3, 6)])
+def test_censor_takes_the_series_that_simulate_returns_each_as_it_would_alone(shape):
+    values = cj.simulate(np.ones(6), [0], [0.5], 1.0, size=3)
+    limits = np.random.default_rng(0).uniform(-1, 0, shape)
+    found = cj.censor(values, lower=limits, upper=0.5)
+    assert isinstance(found, list)
+    for y, own, limit in zip(found, values, np.broadcast_to(limits, (3, 6)), strict=True):
+        alone = cj.censor(own, lower=limit, upper=0.5)
+        np.testing.assert_array_equal([y.lower, y.upper], [alone.lower, alone.upper])
+
+
+@pytest.mark.parametrize(
+    ("values", "limits", "message"),
+    [
+        (np.ones((2, 3)), {"lower": [0, 1]}, r"between the series are \(2, 1\) or \(2, 3\)"),
+        (np.ones((2, 3)), {"lower": [[0], [2]], "upper": [3, 3, 2]}, "row 2 of series 1"),
+        (np.ones((2, 3, 4)), {}, "a series in each row"),
+        (pd.DataFrame({"p": [1.0, 2.0]}), {}, "a column of a table.*DataFrame"),
+    ],
+)
+def test_censor_refuses_several_series_that_do_not_fit(values, limits, message):
+    with pytest.raises(ValueError, match=message):
+        cj.censor(values, **limits)
+
+
 def test_own_times_in_any_order_have_the_exact_covariance():
     days, size = np.array([40, 0, 3, 3, 36_500, 11]), 20_000
     dates = pd.Timestamp("1920-01-01") + pd.to_timedelta(days, "D")
