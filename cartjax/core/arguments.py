@@ -18,6 +18,7 @@ from cartjax.core.processes.grouped import MAX_RANDOM_EFFECTS, Grouped
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess
 from cartjax.core.processes.seasonal import SeasonalAutoregression
+from cartjax.core.start import EitherStart
 from cartjax.exceptions import InputError
 
 
@@ -51,10 +52,9 @@ def data_from(
 ) -> Data:
     if dist not in ("t", "normal") or (dist == "normal" and nu is not None):
         raise InputError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
-    if initial not in ("conditional", "stationary"):
+    if initial not in ("auto", "conditional", "stationary"):
         raise InputError(
-            f"initial must be 'conditional' or 'stationary', found {initial!r}: the core cannot "
-            "choose from traced data. CensoredAR takes 'auto'."
+            f"initial must be 'auto', 'conditional' or 'stationary', found {initial!r}."
         )
     if order < 0:
         raise InputError(f"order must be 0 or more, found {order}.")
@@ -78,9 +78,10 @@ def data_from(
     if nu is None:
         nu = jnp.nan if dist == "t" else jnp.inf
     stationary = noise or panel.groups is not None or initial == "stationary"
-    signal: FilterProcess = Autoregression(order, stationary and order > 0)
-    if seasonal is not None:
-        signal = SeasonalAutoregression(order, stationary, seasonal)
+    signal = _autoregression(order, stationary, seasonal)
+    if initial == "auto" and not stationary and signal.lags:
+        observed = (low == high)[: signal.lags].all()
+        signal = EitherStart(signal, _autoregression(order, True, seasonal), observed)
     process = Noisy(signal, jnp.zeros((), bool)) if noise else signal
     data = Data(
         key=key,
@@ -94,6 +95,12 @@ def data_from(
     )
     data = _arranged(data, times if order else None, noise, panel)
     return data._replace(start=jnp.full(columns + len(data.process.names) + 1, jnp.nan, dtype))
+
+
+def _autoregression(order: int, stationary: bool, seasonal: int | None) -> FilterProcess:
+    if seasonal is not None:
+        return SeasonalAutoregression(order, stationary, seasonal)
+    return Autoregression(order, stationary and order > 0)
 
 
 def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArguments) -> Data:

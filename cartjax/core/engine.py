@@ -118,7 +118,7 @@ def fit(
     order: int = 1,
     dist: str = "t",
     nu: ArrayLike | None = None,
-    initial: str = "conditional",
+    initial: str = "auto",
     tol: ArrayLike = 0.05,
     length: ArrayLike | None = None,
     max_latent: int | None = None,
@@ -144,7 +144,8 @@ def fit(
     order : p; static
     dist : "t" or "normal"; static
     nu : fixes ν, which is otherwise estimated
-    initial : "conditional" or "stationary"; static
+    initial : "conditional", "stationary" or "auto"; static. "auto" takes the first for a series
+        whose first p rows are observed (p + s with `seasonal`), and otherwise the second.
     tol : the largest Monte Carlo error, in standard errors
     length : rows from here on are padding
     max_latent : a guard: a series with more censored or missing rows than this ends after its

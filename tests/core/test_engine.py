@@ -39,11 +39,19 @@ def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
     out = hasty_jit(fit_batch)(keys, lower, upper, exog, np.full(6, 100))
 
     invalid = cj.Status.INVALID_INPUT
-    assert list(out.status) == [0, 0, invalid, cj.Status.TOO_MANY_LATENT, invalid, invalid]
+    assert list(out.status) == [0, 0, invalid, cj.Status.TOO_MANY_LATENT, invalid, 0]
     assert np.all(np.abs(out.params[:2] - case["params"]) < 0.2 * case["bse"])
     np.testing.assert_allclose(np.sqrt(np.diag(out.cov[0]))[:-1], case["bse"][:-1], rtol=0.1)
     assert not np.array_equal(out.params[0], out.params[1])
-    assert np.isnan(out.params[2:]).all()
+    assert np.isnan(out.params[2:5]).all()
+
+    # A censored first row takes the stationary start, as it does in the library.
+    y = cj.Censored(lower[5, :100], upper[5, :100])
+    alone = cj.CensoredAR(y, case["exog"], order=2).fit()
+    assert alone.model.initial == "stationary"
+    assert np.all(
+        np.abs(out.params[5] - alone.params.values) < 4.5 * np.hypot(out.mcse[5], alone.mcse.values)
+    )
 
 
 @pytest.mark.slow
@@ -76,7 +84,7 @@ def test_float32_fits_easy_cases(name):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"dist": "cauchy"}, "dist"), ({"initial": "auto"}, "CensoredAR"), ({"order": -1}, "order")],
+    [({"dist": "cauchy"}, "dist"), ({"initial": "exact"}, "initial"), ({"order": -1}, "order")],
 )
 def test_static_arguments_are_checked(options, message):
     with pytest.raises(ValueError, match=message):
