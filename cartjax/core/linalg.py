@@ -22,14 +22,18 @@ def _batched_safely(routine: Callable[..., Any], work: int) -> Callable[..., Any
 
     @call.def_vmap
     def batch(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
-        def one(place: Array) -> Any:
-            pairs = zip(arrays, batched, strict=True)
-            return call(*(array[place] if own else array for array, own in pairs))
+        def one_by_one(*arrays: Array) -> Any:
+            def one(place: Array) -> Any:
+                pairs = zip(arrays, batched, strict=True)
+                return call(*(array[place] if own else array for array, own in pairs))
 
-        if size * work > _MAX_BATCH_WORK and jax.default_backend() == "cpu":
-            found = lax.map(one, jnp.arange(size))
+            return lax.map(one, jnp.arange(size))
+
+        together = jax.vmap(routine, [0 if own else None for own in batched])
+        if size * work > _MAX_BATCH_WORK:
+            # The device is known only when the program is lowered: it may be that of the arrays.
+            found = lax.platform_dependent(*arrays, cpu=one_by_one, default=together)
         else:
-            together = jax.vmap(routine, [0 if own else None for own in batched])
             found = _batched_safely(together, size * work)(*arrays)
         return found, jax.tree.map(lambda _: True, found)
 

@@ -1,8 +1,8 @@
-"""Share the jobs of a batch among the cores and devices, within a budget of memory."""
+"""Share the jobs of a batch among the cores and devices, within each device's budget of memory."""
 
 import os
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import islice
@@ -13,7 +13,7 @@ import jax
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import Lanes
 from cartjax.runtime.loop import progress_bar
-from cartjax.runtime.settings import own_settings
+from cartjax.runtime.settings import batch_devices, current_device, own_settings
 from cartjax.runtime.shapes import Shape
 
 _WIDEST = 1024
@@ -24,14 +24,15 @@ _MOST_WIDTHS_IN_A_POOL = 8
 _POLL_SECONDS = 0.1
 
 
-def _workers() -> list[Any]:
-    """The device of each worker thread. There is a thread for each accelerator or CPU core."""
-    devices = jax.local_devices()
+def _workers(series: int, room: int) -> list[Any]:
+    """The device of each worker thread. There is a thread for each accelerator or CPU core, but no
+    more than there are `series`, or than the fits that each device's memory has `room` for."""
+    devices = batch_devices() if series > 1 else [current_device()]
     if devices[0].platform != "cpu":
-        return devices
+        return devices[:series]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # A spare thread fills the gaps in which the others wait for Python's lock.
-    threads = max((cores or 1) + 1, len(devices))
+    threads = min(max((cores or 1) + 1, len(devices)), max(room, 1) * len(devices), series)
     return [devices[number % len(devices)] for number in range(threads)]
 
 
@@ -43,9 +44,9 @@ def _usual_width(device: Any, shape: Shape, series: int) -> int:
 
 
 def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int]:
-    """The lanes of each thread, and how many jobs it takes at a time, if memory has `room` for that
-    many fits. Sizes are powers of two, so that similar batches share a compiled program."""
-    share, room = 2 ** ((series - 1) // threads).bit_length(), max(room // threads, 1)
+    """The lanes of each thread, and how many jobs it takes at a time, if its memory has `room` for
+    that many fits. Sizes are powers of two, so that similar batches share a compiled program."""
+    share, room = 2 ** ((series - 1) // threads).bit_length(), max(room, 1)
     width = min(widest, share, room)
     pool = min(_MOST_WIDTHS_IN_A_POOL, -(-share // width), room // width) * width
     pools = -(-series // (pool * threads)) * threads
@@ -73,15 +74,17 @@ class Batch:
         self._stop = threading.Event()
 
     def run(self, memory: int, width: int | None, progress: bool | None) -> None:
-        """`width` is how many series a vmapped call may take; None leaves it to the device."""
+        """`memory` is each device's budget, in bytes. `width` is how many series a vmapped call may
+        take; None leaves it to the device."""
         if not (total := sum(map(len, self._queues.values()))):
             return
         largest = max(shape.working_bytes for shape in self._queues)
-        devices = _workers()[: max(min(memory // largest, total), 1)]
+        devices = _workers(total, memory // largest)
+        share = memory // max(Counter(devices).values())
         plans = {}
         for shape, queue in self._queues.items():
             widest = width or _usual_width(devices[0], shape, len(queue))
-            plans[shape] = _plan(len(queue), len(devices), widest, memory // shape.working_bytes)
+            plans[shape] = _plan(len(queue), len(devices), widest, share // shape.working_bytes)
 
         pool = ThreadPoolExecutor(len(devices), "cartjax-fit")
         try:
@@ -120,7 +123,7 @@ class Batch:
                 yield from loop.finish_together(pool, lanes, self._raise_if_stopped)
 
     def _work(self, device: Any, plans: dict[Shape, tuple[Lanes, int]]) -> None:
-        with own_settings(), jax.default_device(device):
+        with jax.default_device(device), own_settings():
             for shape, plan in plans.items():
                 for run in self._runs(shape, *plan):
                     self._keep(run)

@@ -16,10 +16,12 @@ from typing import Any
 
 import jax
 from jax import export
+from jax.extend.backend import backends
 
 from cartjax import core
 from cartjax.core.processes.process import Process
 from cartjax.runtime import cache
+from cartjax.runtime.settings import current_device
 
 _DIGEST_BYTES = 32
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy")
@@ -70,6 +72,12 @@ def _version(library: str) -> str:
         return "unknown"
 
 
+def _platform() -> str:
+    """The current device's, as an export names it: "cuda" or "rocm" where the device says "gpu"."""
+    client = current_device().client
+    return next(name for name, backend in backends().items() if backend is client)
+
+
 def _file_for(name: str, arguments: tuple) -> Path | None:
     """A program's file, named for all that its trace depends on; None if it is not to be kept."""
     if (folder := cache.jax_cache_folder()) is None or (source := cache.imported_digest()) is None:
@@ -81,7 +89,7 @@ def _file_for(name: str, arguments: tuple) -> Path | None:
     key = (
         (name, arguments, source),
         [_version(library) for library in _LIBRARIES],
-        (jax.default_backend(), jax.sharding.get_abstract_mesh()),
+        (_platform(), jax.sharding.get_abstract_mesh()),
         sorted(item for item in settings if not _IRRELEVANT_SETTINGS.search(item[0])),
     )
     return folder / "cartjax-programs" / cache.checksum(repr(key).encode()).hex()
@@ -103,7 +111,7 @@ def lower(
         digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         if not retrace and cache.checksum(body) == digest:
             return cache.lower_named(name, export.deserialize(bytearray(body)).call, *arguments)
-    traced = export.export(jax.jit(step))(*arguments)
+    traced = export.export(jax.jit(step), platforms=[_platform()])(*arguments)
     lowered = cache.lower_named(name, traced.call, *arguments)
     # Tracing may have imported more code, which may have changed since the first key was made.
     if (path := _file_for(name, arguments)) is not None:

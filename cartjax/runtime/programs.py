@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from cartjax.runtime import cache, exported
-from cartjax.runtime.settings import Effort, options, own_settings
+from cartjax.runtime.settings import Effort, current_device, options, own_settings
 
 _MOST_MAPPINGS = 0.8  # as a share of the system's limit
 _Made = TypeVar("_Made")
@@ -47,11 +47,11 @@ def _share_of_mappings_used() -> float:
 
 
 def once(key: Hashable, make: Callable[[], _Made]) -> _Made:
-    """The result of `make`, which is kept for each `key` and default device."""
-    device = jax.default_device.value or jax.local_devices()[0]
+    """The result of `make`, which is kept for each `key` and `current_device`."""
+    device = current_device()
     if (found := _made.get((key, device))) is not None:
         return found
-    with _tracing, own_settings(), jax.default_device(device):
+    with _tracing, own_settings():
         if (key, device) not in _made:
             # Linux aborts a process at about 65,000 memory mappings, and a fit's shape takes about
             # a thousand. Dropping our executables frees theirs, and leaves the user's alone.

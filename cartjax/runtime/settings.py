@@ -1,4 +1,5 @@
-"""The JAX settings and XLA options of cartjax's own programs, whatever the user has set."""
+"""The device of cartjax's own programs; and their JAX settings and XLA options, whatever the user
+has set."""
 
 import functools
 from collections.abc import Iterator
@@ -41,6 +42,30 @@ _OPTIONS: dict[Effort, dict[str, Any]] = {
 }
 
 
+def chosen_device() -> Any:
+    """The device that `jax.default_device` names in this thread, or None if it names none."""
+    chosen = jax.default_device.value
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen
+
+
+def current_device() -> Any:
+    """Where this thread's programs run: on the chosen device, or else on the CPU, since one series
+    is too little work to pay for an accelerator's launches."""
+    if (chosen := chosen_device()) is not None:
+        return chosen
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        # JAX_PLATFORMS may leave the CPU out.
+        return jax.local_devices()[0]
+
+
+def batch_devices() -> list[Any]:
+    """The devices that share a batch: the chosen one, or else all those of JAX's first platform.
+    Ask outside `own_settings`, which itself chooses one."""
+    return jax.local_devices() if (chosen := chosen_device()) is None else [chosen]
+
+
 @functools.cache
 def _known_options() -> set[str]:
     """The options that this XLA accepts. Its error names the first one that it does not know."""
@@ -58,7 +83,7 @@ def _known_options() -> set[str]:
 
 def options(rows: int, effort: Effort) -> dict[str, Any]:
     """The compiler options for `effort`. A long series, or an accelerator, gets XLA's defaults."""
-    if rows > SHORT_SERIES or jax.default_backend() != "cpu":
+    if rows > SHORT_SERIES or current_device().platform != "cpu":
         return {}
     return {name: value for name, value in _OPTIONS[effort].items() if name in _known_options()}
 
@@ -76,6 +101,7 @@ def _no_mesh() -> AbstractContextManager:
 def own_settings() -> Iterator[None]:
     """Apply our JAX settings in this thread. NaN and infinity mark unknown values, not errors."""
     with (
+        jax.default_device(current_device()),
         jax.enable_x64(True),
         standard_promotion(),
         jax.debug_nans(False),

@@ -13,4 +13,6 @@ def test_a_large_batch_is_not_handed_to_lapack_whole(size, one_by_one):
     solve = jax.vmap(jax.vmap(solve_positive, (0, None)), (0, None))
     with jax.enable_x64(True):
         np.testing.assert_allclose(solve(matrices, right), np.linalg.solve(matrices, right), 1e-8)
-        assert ("scan" in str(jax.make_jaxpr(solve)(matrices, right))) == one_by_one
+        for platform, loops in (("cpu", one_by_one), ("cuda", False)):
+            program = jax.export.export(jax.jit(solve), platforms=[platform])(matrices, right)
+            assert ("stablehlo.while" in program.mlir_module()) == loops

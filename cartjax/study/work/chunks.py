@@ -51,10 +51,9 @@ def remaining(design: Design, finished: Iterable[Chunk], size: Callable[[int], i
 
 def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     """A record for each fit, by replicate and then by model. This is what a worker runs."""
-    import jax
-
     from cartjax.inference.existence import check_proper
     from cartjax.models.batch import fit_many, sample_many
+    from cartjax.runtime.settings import batch_devices
 
     if release != __version__:
         raise InputError(
@@ -87,7 +86,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
         seeds = [record["seed"] for record in kept]
         if ess is None:
             # With one lane, a CPU gives identical results however the study is cut into chunks.
-            lanes = 1 if jax.default_backend() == "cpu" else None
+            lanes = 1 if batch_devices()[0].platform == "cpu" else None
             fits = fit_many(models, seed=seeds, tol=design.tol, lanes=lanes, progress=False)
             for record, results, sample in zip(kept, fits, samples, strict=True):
                 record |= _status(results) | {"nu_at_bound": bool(results.nu_at_bound)}
