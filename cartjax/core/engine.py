@@ -174,7 +174,15 @@ def fit(
     rows, dtype, free_nu = len(data.lower), data.lower.dtype, dist == "t" and nu is None
     if max_sweeps is None:
         known_tol = tol if isinstance(tol, int | float) else tuning.REFERENCE_TOL
-        max_sweeps = default_max_sweeps(rows, rows, known_tol, data.process.sweep_cost)
+        max_sweeps = default_max_sweeps(
+            rows,
+            rows,
+            known_tol,
+            data.process.sweep_cost,
+            columns=data.exog.shape[1],
+            groups=0 if groups is None else max_groups or rows,
+            effects=data.process.effects,
+        )
     rule = StoppingRule(
         jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool)
     )

@@ -94,8 +94,15 @@ class Fitting:
         model = model.series
         self._model, self._seed, shape = model, seed, shape_of(model)
         self._separated = bool(separating_columns(model.y, model.exog))
-        cost = model.process.sweep_cost
-        cap = max_sweeps or default_max_sweeps(shape.size, model.detected, tol, cost)
+        cap = max_sweeps or default_max_sweeps(
+            shape.size,
+            model.detected,
+            tol,
+            model.process.sweep_cost,
+            columns=shape.columns,
+            groups=model.group_count,
+            effects=model.process.effects,
+        )
         cap = min(cap, _SEPARATED_SWEEPS if self._separated else 2**30)
 
         rule = StoppingRule(as_input(tol, float), as_input(cap, np.int32), hold=as_input(False))
