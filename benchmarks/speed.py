@@ -26,6 +26,7 @@ from benchmarks import waits, workloads
 from benchmarks.speed_plot import plot
 from benchmarks.steps import steps
 from benchmarks.timing import in_new_process, medians, timed
+from cartjax.core import tuning
 from cartjax.core.posterior.diagnostics import diagnose
 from tests.reference import case_model, load_case
 
@@ -96,10 +97,11 @@ def batch() -> list[dict]:
 
 def throughput() -> list[dict]:
     """Warm fits like left_n300's at tol=0.1, and posteriors of 150 uneven rows with t noise, on the
-    device that JAX finds. One lane is a thread for each core or device; more are vmapped."""
-    wide = 4 if jax.default_backend() == "cpu" else 1024
+    device that JAX finds. One lane is a thread for each core or device."""
+    widths = {"fits": tuning.CPU_FIT_WIDTH, "posteriors": tuning.CPU_SAMPLER_WIDTH}
     sizes = {"fits": (8, 64, 512), "posteriors": (8, 96)}
-    if wide > 4:
+    if jax.default_backend() != "cpu":
+        widths = dict.fromkeys(widths, tuning.ACCELERATOR_WIDTH)
         sizes = {name: (*own, 4096) for name, own in sizes.items()}
 
     def noisy(seed: int) -> cj.CensoredAR:
@@ -114,14 +116,14 @@ def throughput() -> list[dict]:
     for name, (draw, many) in kinds.items():
         for size in sizes[name]:
             work = partial(many, [draw(seed) for seed in range(size)])
-            seconds = dict.fromkeys((1, wide), 0.0)
+            seconds = dict.fromkeys((1, wide := widths[name]), 0.0)
             for lanes in seconds:
                 with warnings.catch_warnings(action="ignore"):
                     work(lanes=lanes, max_sweeps=None if name == "fits" else 8)
             # There and back, so that a drift in the machine's speed favours neither.
             for lanes in (1, wide, wide, 1):
                 seconds[lanes] += timed(partial(work, lanes=lanes))[0] / 2
-            rates = {f"a second, lanes={lanes}": size / took for lanes, took in seconds.items()}
+            rates = {"a second, lanes=1": size / seconds[1], "in lanes": size / seconds[wide]}
             rows.append({"work": name, "batch": size, **rates})
     return rows
 

@@ -142,7 +142,7 @@ class Pipeline(ABC, Generic[SeriesT]):
     def estimate(self, models: list[cartjax.CensoredAR], on_result: OnResult) -> Sequence[Results]:
         """The results in order. A batch also passes each to `on_result` as soon as it ends.
 
-        With one seed for all, a series has the same result as when --where picks it alone.
+        With one seed for all, a series has the same random numbers as when --where picks it alone.
         """
         args, sampling = self.args, self.args.method == "posterior"
         options = given(args, "ess" if sampling else "tol", "max_sweeps")

@@ -29,7 +29,7 @@ def standard_promotion() -> Iterator[None]:
         yield
 
 
-class PanelArguments(NamedTuple):
+class _Panel(NamedTuple):
     groups: ArrayLike | None
     exog_re: ArrayLike | None
     max_groups: int | None
@@ -40,16 +40,20 @@ def data_from(
     lower: ArrayLike,
     upper: ArrayLike,
     exog: ArrayLike,
+    *,
     order: int,
     dist: str,
     nu: ArrayLike | None,
     initial: str,
-    length: ArrayLike | None,
-    times: ArrayLike | None,
-    noise: bool,
-    panel: PanelArguments,
+    length: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    noise: bool = False,
+    groups: ArrayLike | None = None,
+    exog_re: ArrayLike | None = None,
+    max_groups: int | None = None,
     seasonal: int | None = None,
 ) -> Data:
+    panel = _Panel(groups, exog_re, max_groups)
     if dist not in ("t", "normal") or (dist == "normal" and nu is not None):
         raise InputError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
     if initial not in ("auto", "conditional", "stationary"):
@@ -72,7 +76,7 @@ def data_from(
     if design.ndim != 2 or not low.shape == high.shape == design.shape[:1]:
         raise InputError(
             f"lower and upper must be (n,) and exog (n, q); found {low.shape}, {high.shape} and "
-            f"{design.shape}. Use jax.vmap for several series."
+            f"{design.shape}. For several series, use core.fit_many or core.sample_many."
         )
     rows, columns = design.shape
     if nu is None:
@@ -103,7 +107,7 @@ def _autoregression(order: int, stationary: bool, seasonal: int | None) -> Filte
     return Autoregression(order, stationary and order > 0)
 
 
-def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: PanelArguments) -> Data:
+def _arranged(data: Data, times: ArrayLike | None, noise: bool, panel: _Panel) -> Data:
     shape, dtype = data.lower.shape, data.lower.dtype
     for name, values in (("times", times), ("groups", panel.groups)):
         if values is not None and jnp.shape(values) != shape:

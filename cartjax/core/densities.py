@@ -24,13 +24,12 @@ def log_constant(inv_nu: Array) -> Array:
     Shifting x = ν/2 by the gamma recurrence makes the series exact to rounding for ν ≥ 1.
     """
     inv_nu = jnp.asarray(inv_nu)
-    odd = jnp.arange(1, 2 * _SHIFT, 2, dtype=inv_nu.dtype)
-    ratios = inv_nu[..., None] / (1 + odd * inv_nu[..., None])
+    product = math.prod(1 - (inv_nu / (1 + odd * inv_nu)) ** 2 for odd in range(1, 2 * _SHIFT, 2))
     inverse = 2 * inv_nu / (1 + 2 * _SHIFT * inv_nu)
     series = jnp.zeros_like(inverse)
     for coefficient in reversed(_SERIES):
         series = series * inverse**2 + coefficient
-    return series * inverse + (jnp.log1p(-(ratios**2)).sum(-1) - math.log(2 * math.pi)) / 2
+    return series * inverse + jnp.log(product / (2 * math.pi)) / 2
 
 
 @jax.custom_jvp

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from cartjax.core import tuning
-from cartjax.core.arguments import PanelArguments, data_from, standard_promotion
+from cartjax.core.arguments import data_from, standard_promotion
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.problem import Data, Problem
 from cartjax.core.solver import decisions, differences, saem, sampling, state
@@ -27,6 +27,7 @@ class FitSteps(NamedTuple):
     sample: Callable[[Problem, State, StoppingRule, Array, Array], State] = sampling.sample
     decide: Callable[[Problem, State, StoppingRule], State] = decisions.decide
     probe: Callable[[Problem, State, StoppingRule], State] = differences.probe
+    probing: bool = True  # whether these steps can advance a fit that is DIFFERENCING
 
     def start(self, data: Data, rule: StoppingRule) -> tuple[Problem, State]:
         problem, begun = self.begin(data)
@@ -37,6 +38,16 @@ class FitSteps(NamedTuple):
     ) -> State:
         """Sample to the next checkpoint, or for `rounds` rounds, and act on it."""
         return self.act(problem, self.sample(problem, state, rule, long_runs, rounds), rule)
+
+    def sample_together(
+        self, problems: Problem, states: State, rules: StoppingRule, long_runs: Any
+    ) -> State:
+        """One turn of a pool, for series on a first axis."""
+        sample = jax.vmap(self.sample, (0, 0, 0, None, None))
+        return sample(problems, states, rules, long_runs, jnp.int32(1))
+
+    def can_advance(self, status: Array) -> Array:
+        return is_running(status) if self.probing else status == RUNNING
 
     def is_due(self, state: State, rule: StoppingRule) -> Array:
         return sampling.is_due(state, rule)
@@ -49,7 +60,9 @@ class FitSteps(NamedTuple):
 def before_differences() -> FitSteps:
     """Steps that compile sooner. They leave a fit waiting once it is DIFFERENCING."""
     return FitSteps(
-        sample=partial(sampling.sample, may_probe=False), probe=lambda problem, state, rule: state
+        sample=partial(sampling.sample, may_probe=False),
+        probe=lambda problem, state, rule: state,
+        probing=False,
     )
 
 
@@ -81,22 +94,16 @@ class Fit(NamedTuple):
     sweeps: Array
 
 
-@partial(jax.jit, static_argnames="free_nu")
-def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -> Fit:
-    """`fit` for any process."""
-    steps = FitSteps()
-    problem, state = steps.start(data, rule)
+def guarded(state: State, data: Data, max_latent: Array) -> State:
+    """The `state`, ended if its series has more than `max_latent` latent rows."""
     latent = jnp.sum((data.lower != data.upper) & (jnp.arange(len(data.lower)) < data.length))
     too_many = (latent > max_latent) & (state.status == RUNNING)
-    state = state._replace(
+    return state._replace(
         status=jnp.where(too_many, jnp.int32(Status.TOO_MANY_LATENT), state.status)
     )
-    long_runs = has_long_runs(problem.layout)
-    state = lax.while_loop(
-        lambda state: is_running(state.status),
-        lambda state: steps.advance(problem, state, rule, long_runs, rule.max_sweeps),
-        state,
-    )
+
+
+def result_of(state: State, free_nu: bool) -> Fit:
     kept, solution = slice(None if free_nu else -1), state.solution
     return Fit(
         params=solution.params[kept],
@@ -106,6 +113,43 @@ def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -
         nu_at_bound=solution.at_bound[-1],
         sweeps=state.sweeps,
     )
+
+
+@partial(jax.jit, static_argnames="free_nu")
+def solve(data: Data, rule: StoppingRule, max_latent: Array, *, free_nu: bool) -> Fit:
+    """`fit` for any process."""
+    steps = FitSteps()
+    problem, state = steps.start(data, rule)
+    long_runs = has_long_runs(problem.layout)
+    state = lax.while_loop(
+        lambda state: is_running(state.status),
+        lambda state: steps.advance(problem, state, rule, long_runs, rule.max_sweeps),
+        guarded(state, data, max_latent),
+    )
+    return result_of(state, free_nu)
+
+
+def inputs_of(
+    *, tol: ArrayLike, max_latent: ArrayLike | None, max_sweeps: ArrayLike | None, **model: Any
+) -> tuple[Data, StoppingRule, Array]:
+    """What `solve` takes, from the arguments of `fit`."""
+    data = data_from(**model)
+    rows, dtype = len(data.lower), data.lower.dtype
+    if max_sweeps is None:
+        known_tol = tol if isinstance(tol, int | float) else tuning.REFERENCE_TOL
+        max_sweeps = default_max_sweeps(
+            rows,
+            rows,
+            known_tol,
+            data.process.sweep_cost,
+            columns=data.exog.shape[1],
+            groups=model["max_groups"] or rows,
+            effects=data.process.effects,
+        )
+    rule = StoppingRule(
+        jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool)
+    )
+    return data, rule, jnp.asarray(rows if max_latent is None else max_latent)
 
 
 @standard_promotion()
@@ -134,7 +178,7 @@ def fit(
 
     Faults in the arrays' values are reported in `status`, never raised. It has no test for
     separation, and ends such a fit at its cap or with no positive information. Under `vmap` every
-    series runs as long as the slowest, which `fit_many` avoids.
+    series runs as long as the slowest, which `core.fit_many` avoids.
 
     Parameters
     ----------
@@ -167,23 +211,24 @@ def fit(
     >>> cj.Status(int(out.status)).name
     'CONVERGED'
     """
-    panel = PanelArguments(groups, exog_re, max_groups)
-    data = data_from(
-        key, lower, upper, exog, order, dist, nu, initial, length, times, noise, panel, seasonal
+    inputs = inputs_of(
+        key=key,
+        lower=lower,
+        upper=upper,
+        exog=exog,
+        order=order,
+        dist=dist,
+        nu=nu,
+        initial=initial,
+        tol=tol,
+        length=length,
+        max_latent=max_latent,
+        max_sweeps=max_sweeps,
+        times=times,
+        noise=noise,
+        groups=groups,
+        exog_re=exog_re,
+        max_groups=max_groups,
+        seasonal=seasonal,
     )
-    rows, dtype, free_nu = len(data.lower), data.lower.dtype, dist == "t" and nu is None
-    if max_sweeps is None:
-        known_tol = tol if isinstance(tol, int | float) else tuning.REFERENCE_TOL
-        max_sweeps = default_max_sweeps(
-            rows,
-            rows,
-            known_tol,
-            data.process.sweep_cost,
-            columns=data.exog.shape[1],
-            groups=0 if groups is None else max_groups or rows,
-            effects=data.process.effects,
-        )
-    rule = StoppingRule(
-        jnp.asarray(tol, dtype), jnp.asarray(max_sweeps, jnp.int32), jnp.zeros((), bool)
-    )
-    return solve(data, rule, rows if max_latent is None else max_latent, free_nu=free_nu)
+    return solve(*inputs, free_nu=dist == "t" and nu is None)

@@ -15,6 +15,11 @@ CAP_PER_OBSERVED_SQUARED, CAP_RANGE = 300, (30_000, 300_000)
 MIN_CAP = 1000  # enough for an ordinary series, however long it is
 MIN_CAP_SCALING = 0.5  # the cap follows 1/tol², but a loose `tol` takes no more than half away
 MAX_CAP = 1e9  # sweeps are counted in 32 bits
+# What a row costs in a sweep, where an AR(1) with up to 8 columns costs 1. These were fitted to
+# timings. c further columns add c/32 for the score and (c/75)² for its curvature.
+USUAL_COLUMNS, SCORE_COLUMNS, CURVATURE_COLUMNS = 8, 32, 75
+# r random coefficients add 2(r² − 1) for their cross products, and each group costs r³ rows.
+CROSS_PRODUCT_COST = 2
 
 # The fit's warm-up
 STARTING_NU = 4.0  # a lower one discounts outliers more at first, but suits normal data less
@@ -114,8 +119,8 @@ REFERENCE_SCALE = 1.5  # that t's first scale, at which it is about as wide as t
 # A refitted t has 8 imaginary draws for each coordinate, with a quarter of the old covariance, so
 # that a short window cannot collapse it.
 PRIOR_DRAWS, PRIOR_SHRINKAGE = 8, 4
-# ν is also drawn from 6 candidates, spread by 1.3/√n in 1/ν. More cost time, and move it further.
-NU_CANDIDATES, NU_STEP = 6, 1.3
+# ν also moves among 8 candidates, about 0.7/√n apart in 1/ν. More cost time, and move it further.
+NU_CANDIDATES, NU_SPACING = 8, 0.7
 PRIOR_CUT = 2.5  # the prior ends at logits of ±log(ε)/2.5, well before a quantile rounds to 1
 # The draws are first tested after ess/2 sweeps, and at least 200. Fewer would be a noisier test.
 FIRST_RUN_DIVISOR, MIN_FIRST_RUN = 2, 200
@@ -124,4 +129,18 @@ FIRST_RUN_DIVISOR, MIN_FIRST_RUN = 2, 200
 ESS_MARGIN, RUN_GROWTH, RHAT_POWER = 1.05, (1.15, 2.5), 0.4
 # Above this R-hat the draws so far are discarded as more warm-up, and the run is tripled.
 UNMIXED_RHAT, UNMIXED_GROWTH = 1.2, 3
+POOL_ROUNDS = 2  # in a turn of a pool; more would copy less, and leave lanes idle for longer
 COLLAPSED_LOG_SIGMA2 = -30.0  # on the standardised scale; it shows that there is no posterior
+
+# The sampler's sweeps in float32, whose rounding error is about 1e-7 of each number
+FLOAT32_ROWS = 2048  # the error of a log-likelihood grows with the rows, and is here about 0.001
+# What is left after a subtraction, such as the noise, is at least 1/300 of what was subtracted.
+FLOAT32_RANGE = 300.0
+FLOAT32_LARGEST = 1e6  # of a bound, in scales; a square of its square must not overflow
+
+# How many series of a batch sweep together
+ACCELERATOR_WIDTH = 1024
+CPU_FIT_WIDTH = 4  # a few save calls, while more would overflow the processor's cache
+# That is 64 lanes. With fewer, the compiler unrolls the loop over them, and does not vectorise it.
+CPU_SAMPLER_WIDTH = 16
+WIDTHS_IN_A_POOL = 8  # a larger pool leaves fewer lanes idle at its end, and takes more memory

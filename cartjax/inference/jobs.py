@@ -6,6 +6,7 @@ import numpy as np
 
 from cartjax.core.densities import NU_RANGE
 from cartjax.core.gibbs.sweep import LONG_RUN
+from cartjax.core.posterior.run import may_use_float32
 from cartjax.core.problem import Data
 from cartjax.runtime import loop, programs
 from cartjax.runtime.padding import as_input, bucket, column_bucket, fine_bucket, pad
@@ -13,14 +14,15 @@ from cartjax.runtime.shapes import Shape
 from cartjax.specification.model import Params, Specification
 
 
-def shape_of(model: Specification, capacity: int = 0) -> Shape:
+def shape_of(model: Specification, capacity: int = 0, least_size: int = 0) -> Shape:
     """A sampler's columns are not padded, since it filters each of them in every sweep."""
     rows, columns = len(model.series.y), len(model.exog_names)
-    size = fine_bucket(rows) if capacity else bucket(rows)
+    size = max(fine_bucket(rows) if capacity else bucket(rows), least_size)
     columns = columns if capacity else column_bucket(columns, size)
     process = programs.abstract(model.engine_process(size, model.compilation.highest_order))
     moves, few_fits = needs_long_run_move(model.series), model.compilation.few_fits
-    return Shape(size, columns, process, capacity, moves, few_fits)
+    float32 = capacity > 0 and may_use_float32(process, size)
+    return Shape(size, columns, process, capacity, moves, few_fits, float32)
 
 
 def needs_long_run_move(series: Specification) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cartjax.core.posterior import run as steps
-from cartjax.core.status import Status
+from cartjax.core.status import NEEDS_FLOAT64, Status
 from cartjax.core.tuning import CHAINS, MAX_RHAT
 from cartjax.data.arguments import count, probability
 from cartjax.exceptions import InputError
@@ -18,7 +18,7 @@ from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 from cartjax.messages import option, option_name
 from cartjax.runtime import loop, programs
 from cartjax.runtime.loop import progress_bar
-from cartjax.runtime.padding import as_input, pad
+from cartjax.runtime.padding import as_input, fine_bucket, pad
 from cartjax.runtime.settings import Effort, own_settings
 from cartjax.runtime.shapes import Shape, steps_for
 from cartjax.specification.model import Specification
@@ -68,15 +68,16 @@ class Sampling(NamedTuple):
 
     model: Specification  # with a stationary start: a conditional one has no posterior
     settings: Settings
+    size: int = 0  # to pad it further, so that it can share a batch; that changes no random number
 
     @property
     def shape(self) -> Shape:
-        return shape_of(self.model, steps.capacity_for(self.settings.ess))
+        return shape_of(self.model, steps.capacity_for(self.settings.ess), self.size)
 
     @property
     def job(self) -> loop.Job:
         shape, (seed, ess, max_sweeps) = self.shape, self.settings
-        cap = max_sweeps or steps.default_max_sweeps(shape.size, ess)
+        cap = max_sweeps or steps.default_max_sweeps(fine_bucket(len(self.model.series.y)), ess)
         goal = steps.Goal(as_input(ess, float), as_input(min(cap, 2**29), np.int32))
         return job_for(self.model, shape, goal, seed)
 
@@ -92,8 +93,8 @@ class Sampling(NamedTuple):
         gap = np.ceil(length / np.nan_to_num(ess[: len(self.model.exog_names)].min(), nan=1))
         last = LastState(
             positions=np.array(walk.chains.position),
-            errors=np.asarray(walk.chains.errors)[:, :rows] * float(run.problem.scale),
-            weights=np.asarray(walk.chains.weights)[:, :rows].copy(),
+            errors=np.asarray(walk.chains.errors, float)[:, :rows] * float(run.problem.scale),
+            weights=np.array(walk.chains.weights, float)[:, :rows],
             proposal_mean=np.array(walk.reference.mean),
             proposal_root=np.array(walk.reference.root),
             gap=np.array(np.clip(gap, 1, _LONGEST_GAP)),
@@ -180,28 +181,39 @@ class PosteriorRecord(Inference):
 
     def _go_on(self, seed: int) -> Iterator[Draws]:
         """Without end, a draw from each chain, as far apart as the coefficients take to forget."""
-        series, sampled, last = self.model.series, self._resumable, self._resumable.last
+        sampled = self._resumable
         job = Sampling(self.model, sampled.settings).job
-        assert last is not None
-        size, rows, k = job.shape.size, len(series.y), len(series.param_names)
-        params = np.column_stack([sampled.draws[:, -1], np.ones(CHAINS)])[:, : job.shape.parameters]
-        latent = pad(last.errors.T, size, 0).T, pad(last.weights.T, size, 1).T
-        state = params, last.positions, *latent, last.proposal_mean, last.proposal_root
+        yield from _draws_after(self.model.series, sampled, job, seed)
+        yield from _draws_after(self.model.series, sampled, job.in_float64, seed + 1)
+
+
+def _draws_after(
+    series: Specification, sampled: Sampled, job: loop.Job, seed: int
+) -> Iterator[Draws]:
+    """Draws of the chains that were `sampled`, which end only if float32 will not do for them."""
+    last = sampled.last
+    assert last is not None
+    size, rows, k = job.shape.size, len(series.y), len(series.param_names)
+    params = np.column_stack([sampled.draws[:, -1], np.ones(CHAINS)])[:, : job.shape.parameters]
+    latent = pad(last.errors.T, size, 0).T, pad(last.weights.T, size, 1).T
+    state = params, last.positions, *latent, last.proposal_mean, last.proposal_root
+    with own_settings():
+        problem, walk = steps_for(job.shape).begin(job.data)
+        walk = programs.compiled(steps.resume, size, Effort.LEAST)(problem, walk, *state)
+    walk = walk._replace(stream=programs.key_for(seed, purpose=2)[:1])
+    goal = job.rule._replace(max_sweeps=np.int32(2**30))
+    undrawn = ~np.asarray(problem.layout.active)[:rows]
+    while int(walk.status) != NEEDS_FLOAT64:
+        now = np.int32(walk.sweeps)
+        kept = walk.kept._replace(since=now, thin=np.int32(_LONGEST_GAP))
+        walk = walk._replace(kept=kept, checkpoint=np.int32(now + last.gap))
         with own_settings():
-            problem, walk = steps_for(job.shape).begin(job.data)
-            walk = programs.compiled(steps.resume, size, Effort.LEAST)(problem, walk, *state)
-        walk = walk._replace(stream=programs.key_for(seed, purpose=2)[:1])
-        goal = job.rule._replace(max_sweeps=np.int32(2**30))
-        undrawn = ~np.asarray(problem.layout.active)[:rows]
-        while True:
-            now = np.int32(walk.sweeps)
-            kept = walk.kept._replace(since=now, thin=np.int32(_LONGEST_GAP))
-            walk = walk._replace(kept=kept, checkpoint=np.int32(now + last.gap))
-            with own_settings():
-                settings = goal, job.long_runs, np.int32(_LONGEST_GAP)
-                walk = steps_for(job.shape).sample(problem, walk, *settings)
-                found = programs.compiled(steps.joint_draw, size)(problem, walk)
-            cuts = zip(found, (k, rows, rows, series.group_count), strict=True)
-            draws = Draws(*(np.array(part)[:, :length] for part, length in cuts))
-            draws.errors[:, undrawn] = np.nan
-            yield draws
+            settings = goal, job.long_runs, np.int32(_LONGEST_GAP)
+            walk = steps_for(job.shape).sample(problem, walk, *settings)
+            found = programs.compiled(steps.joint_draw, size)(problem, walk)
+        cuts = zip(found, (k, rows, rows, series.group_count), strict=True)
+        draws = Draws(*(np.array(part)[:, :length] for part, length in cuts))
+        if job.shape.float32 and not np.isfinite(draws.errors).all():
+            return
+        draws.errors[:, undrawn] = np.nan
+        yield draws

@@ -15,7 +15,7 @@ from cartjax.models import posterior as posteriors
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
-from cartjax.runtime.devices import Batch
+from cartjax.runtime.devices import Batch, shared_sizes
 from cartjax.runtime.loop import Job, Run
 from cartjax.runtime.shapes import Shape
 
@@ -35,19 +35,20 @@ def fit_many(
 ) -> list[CensoredARResults[CensoredAR]]:
     """Fit each model separately, and return the results in order.
 
-    Each result is that of `model.fit` with its seed, whatever else is in the batch; in vmapped
-    calls, to rounding. A fit that fails has its `status`, and one `ConvergenceWarning` counts them.
+    Each result is that of `model.fit` with its seed, whatever else is in the batch; with several
+    `lanes`, to rounding. A fit that fails has its `status`; one `ConvergenceWarning` counts them.
 
     Parameters
     ----------
     models : they may differ in anything
     seed : one for each model, or a number to which each model's position is added
     tol, max_sweeps, progress : as for `CensoredAR.fit`
-    memory : the budget, in bytes, for the fits in progress; one fit runs whatever it needs, and
-        compiled programs are not counted
-    lanes : how many series of one shape a device takes in a vmapped call. By default an
-        accelerator takes as many as `memory` allows, up to 1,024. Each core of a CPU takes one,
-        which compiles soonest; or four, of 256 or more short fits with no noise or groups.
+    memory : each device's budget, in bytes, for the fits in progress; one fit runs whatever it
+        needs, and compiled programs are not counted
+    lanes : how many series of one shape a device sweeps together. By default an accelerator
+        takes as many as `memory` allows, up to 1,024. Each core of a CPU takes one, which compiles
+        soonest; or 4, of 256 or more short fits with no noise or groups; or 16 short posteriors
+        with noise, one lag and no groups, if there are that many for every core.
     on_result : called with a model's position and its result as soon as that ends, from a worker
         thread. It lets a program keep what had finished when the batch is interrupted.
 
@@ -93,8 +94,10 @@ def sample_many(
 ) -> list[Posterior[CensoredAR]]:
     """Sample each model separately, and return the posteriors in order.
 
-    Each is that of `model.sample` with its seed. A model with no posterior is refused before any
-    is sampled, and one `ConvergenceWarning` counts those that do not converge.
+    Each is that of `model.sample` with its seed. Series that sweep together have the same random
+    numbers as alone, but other rounding, which now and then sets a chain on another path. A model
+    with no posterior is refused before any is sampled, and one `ConvergenceWarning` counts those
+    that do not converge.
 
     Parameters
     ----------
@@ -111,9 +114,9 @@ def sample_many(
         Sampling(model._specification.with_stationary_start(), read_settings(own, ess, max_sweeps))
         for model, own in zip(models, _seeds(seed, len(models)), strict=True)
     ]
-    for place, (specification, _) in enumerate(tasks):
+    for place, task in enumerate(tasks):
         try:
-            check_proper(specification)
+            check_proper(task.model)
         except InputError as error:
             raise InputError(f"models[{place}]: " + error.args[0]) from None
     found: dict[int, Posterior[CensoredAR]] = {}
@@ -124,6 +127,9 @@ def sample_many(
         if on_result is not None:
             on_result(place, found[place])
 
+    if lanes != 1:
+        sizes = shared_sizes([task.shape for task in tasks])
+        tasks = [task._replace(size=size) for task, size in zip(tasks, sizes, strict=True)]
     queues = _queues(models, [task.shape for task in tasks])
     _run(Batch(queues, lambda place: tasks[place].job, keep), memory, lanes, progress)
     results = [found[place] for place in range(len(models))]

@@ -2,26 +2,28 @@
 
 import os
 import threading
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from itertools import islice
 from typing import Any
 
 import jax
 
+from cartjax.core import tuning
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import Lanes
 from cartjax.runtime.loop import progress_bar
 from cartjax.runtime.settings import batch_devices, current_device, own_settings
 from cartjax.runtime.shapes import Shape
 
-_WIDEST = 1024
-# On a CPU, a few lanes save calls from the host, while more would overflow the processor's cache.
-# Vmapped programs take longer to compile, so they are used only for many short series.
-_CPU_LANES, _MANY_SERIES, _FEW_ROWS = 4, 256, 448
-_MOST_WIDTHS_IN_A_POOL = 8
+# On a CPU, the programs of a pool take longer to compile, so they are only for many short series.
+_MANY_FITS, _FEW_FITTED_ROWS, _FEW_SAMPLED_ROWS = 256, 448, 1024
+_MOST_PADDING = 3.5  # a series padded by this factor is still sampled sooner in lanes than alone
 _POLL_SECONDS = 0.1
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _workers(series: int, room: int) -> list[Any]:
@@ -30,17 +32,49 @@ def _workers(series: int, room: int) -> list[Any]:
     devices = batch_devices() if series > 1 else [current_device()]
     if devices[0].platform != "cpu":
         return devices[:series]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # A spare thread fills the gaps in which the others wait for Python's lock.
-    threads = min(max((cores or 1) + 1, len(devices)), max(room, 1) * len(devices), series)
+    threads = min(max(_cores() + 1, len(devices)), max(room, 1) * len(devices), series)
     return [devices[number % len(devices)] for number in range(threads)]
+
+
+def _is_short_in_float32(shape: Shape) -> bool:
+    return shape.float32 and shape.size <= _FEW_SAMPLED_ROWS
+
+
+def _fill_every_core(posteriors: int) -> bool:
+    return posteriors >= tuning.CPU_SAMPLER_WIDTH * _cores()
 
 
 def _usual_width(device: Any, shape: Shape, series: int) -> int:
     if device.platform != "cpu":
-        return _WIDEST
-    cheap = not shape.process.hidden and not shape.capacity
-    return _CPU_LANES if cheap and shape.size <= _FEW_ROWS and series >= _MANY_SERIES else 1
+        return tuning.ACCELERATOR_WIDTH
+    if shape.capacity:
+        return (
+            tuning.CPU_SAMPLER_WIDTH
+            if _is_short_in_float32(shape) and _fill_every_core(series)
+            else 1
+        )
+    cheap = not shape.process.hidden and shape.size <= _FEW_FITTED_ROWS
+    return tuning.CPU_FIT_WIDTH if cheap and series >= _MANY_FITS else 1
+
+
+def shared_sizes(shapes: Sequence[Shape]) -> list[int]:
+    """The rows to which each series of these `shapes` is padded, so that series of different
+    lengths fill the lanes of one compiled program."""
+    sizes, alike = [shape.size for shape in shapes], defaultdict(list)
+    for place in sorted(range(len(shapes)), key=lambda place: -sizes[place]):
+        if _is_short_in_float32(shape := shapes[place]):
+            alike[shape._replace(size=0, process=jax.tree.structure(shape.process))].append(place)
+    for places in alike.values():
+        while places:
+            longest = sizes[places[0]]
+            group = [place for place in places if sizes[place] * _MOST_PADDING >= longest]
+            if not _fill_every_core(len(group)):
+                group = [place for place in group if sizes[place] == longest]
+            for place in group:
+                sizes[place] = longest
+            del places[: len(group)]
+    return sizes
 
 
 def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int]:
@@ -48,7 +82,7 @@ def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int
     that many fits. Sizes are powers of two, so that similar batches share a compiled program."""
     share, room = 2 ** ((series - 1) // threads).bit_length(), max(room, 1)
     width = min(widest, share, room)
-    pool = min(_MOST_WIDTHS_IN_A_POOL, -(-share // width), room // width) * width
+    pool = min(tuning.WIDTHS_IN_A_POOL, -(-share // width), room // width) * width
     pools = -(-series // (pool * threads)) * threads
     return Lanes(width, pool), max(-(-series // pools), width)
 
@@ -71,11 +105,11 @@ class Batch:
     ) -> None:
         self._queues, self._make_job, self._keep = queues, make_job, keep
         self._ended: list[int] = []
-        self._stop = threading.Event()
+        self._stop, self._taking = threading.Event(), threading.Lock()
 
     def run(self, memory: int, width: int | None, progress: bool | None) -> None:
-        """`memory` is each device's budget, in bytes. `width` is how many series a vmapped call may
-        take; None leaves it to the device."""
+        """`memory` is each device's budget, in bytes. `width` is how many series may sweep
+        together; None leaves it to the device."""
         if not (total := sum(map(len, self._queues.values()))):
             return
         largest = max(shape.working_bytes for shape in self._queues)
@@ -84,7 +118,11 @@ class Batch:
         plans = {}
         for shape, queue in self._queues.items():
             widest = width or _usual_width(devices[0], shape, len(queue))
-            plans[shape] = _plan(len(queue), len(devices), widest, share // shape.working_bytes)
+            threads = len(devices)
+            if shape.capacity and devices[0].platform == "cpu":
+                # A pool of posteriors ends with lanes idle, so the spare thread is not given one.
+                threads = min(threads, _cores())
+            plans[shape] = _plan(len(queue), threads, widest, share // shape.working_bytes)
 
         pool = ThreadPoolExecutor(len(devices), "cartjax-fit")
         try:
@@ -103,24 +141,19 @@ class Batch:
         if self._stop.is_set():
             raise _Stopped
 
-    def _take(self, shape: Shape) -> Iterator[loop.Job]:
-        while True:
-            self._raise_if_stopped()
-            try:
-                place = self._queues[shape].popleft()
-            except IndexError:
-                return
-            yield self._make_job(place)._replace(place=place)
+    def _take(self, shape: Shape, most: int) -> list[loop.Job]:
+        self._raise_if_stopped()
+        with self._taking:
+            queue = self._queues[shape]
+            places = [queue.popleft() for _ in range(min(most, len(queue)))]
+        return [self._make_job(place)._replace(place=place) for place in places]
 
     def _runs(self, shape: Shape, lanes: Lanes, at_a_time: int) -> Iterator[loop.Run]:
-        jobs = self._take(shape)
-        if lanes.width == 1:
-            yield from (
-                loop.finish(loop.start(job), self._raise_if_stopped, alone=False) for job in jobs
-            )
-        else:
-            while pool := list(islice(jobs, at_a_time)):
-                yield from loop.finish_together(pool, lanes, self._raise_if_stopped)
+        while jobs := self._take(shape, at_a_time if lanes.width > 1 else 1):
+            if lanes.width > 1:
+                yield from loop.finish_together(jobs, lanes, self._raise_if_stopped)
+            else:
+                yield loop.finish(loop.start(jobs[0]), self._raise_if_stopped, alone=False)
 
     def _work(self, device: Any, plans: dict[Shape, tuple[Lanes, int]]) -> None:
         with jax.default_device(device), own_settings():

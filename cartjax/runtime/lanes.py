@@ -1,20 +1,16 @@
-"""A pool of series of one shape, which a device works through by itself in vmapped calls.
-
-Each call takes series that need the same next step, either a sweep or a decision. So no series
-waits for another's checkpoint, and the host is not needed when a fit ends.
-"""
+"""The programs that work through a pool of series, and when the host takes one back from them."""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from cartjax.core.status import RUNNING, is_running
+from cartjax.core.pool import Pool, advance_pool, start_pool
+from cartjax.core.status import is_running
 from cartjax.runtime import programs
-from cartjax.runtime.settings import Effort
+from cartjax.runtime.settings import Effort, current_device
 from cartjax.runtime.shapes import Shape, pure_steps
 
 # After this many sweeps, it pays to compile the programs for a single series and finish with those.
@@ -22,14 +18,23 @@ STRAGGLER_SWEEPS = 1000
 
 
 class Lanes(NamedTuple):
-    width: int  # series in a vmapped call
-    pool: int  # series on the device, a multiple of `width`
+    width: int  # series that sweep together
+    pool: int  # series on the device
 
 
-def only_stragglers_remain(running: Any, sweeps: Any, width: int) -> Any:
-    """Whether the series still `running` in a pool are few and slow, and so should finish one by
-    one. An empty lane costs as much as a full one on a CPU, but little on an accelerator."""
-    few = width // 2 if jax.default_backend() == "cpu" else 1
+def _on_cpu() -> bool:
+    return current_device().platform == "cpu"
+
+
+def few_series(shape: Shape, width: int) -> int:
+    """So many series take no longer one by one than in a turn of this `width`. An empty lane costs
+    as much as a full one on a CPU, but little on an accelerator."""
+    return width // (4 if shape.float32 else 2) if _on_cpu() else 1
+
+
+def only_stragglers_remain(running: Any, sweeps: Any, few: int) -> Any:
+    """Whether the series still `running` in a pool are `few` and slow, and so should finish one by
+    one."""
     return (running.sum() <= few) & (~running | (sweeps > STRAGGLER_SWEEPS)).all()
 
 
@@ -38,60 +43,42 @@ class PoolSteps(NamedTuple):
     advance: programs.Program
 
 
-def _start(data: Any, rule: Any, *, capacity: int, width: int) -> Any:
-    start = pure_steps(capacity, False).start
-    return lax.map(lambda inputs: start(*inputs), (data, rule), batch_size=width)
+def _start(data: Any, rule: Any, *, capacity: int, float32: bool, deciding: int) -> Pool:
+    return start_pool(pure_steps(capacity, float32=float32), data, rule, deciding)
 
 
 def _advance(
-    problem: Any,
-    state: Any,
-    rule: Any,
+    pool: Pool,
     long_runs: Array,
-    calls: Array,
+    turns: Array,
     *,
     capacity: int,
     probing: bool,
-    width: int,
+    few: int,
+    **widths: int,
 ) -> Any:
-    """The pool's states after this many `calls`, or as soon as only stragglers remain."""
-    steps = pure_steps(capacity, probing)
-    sample = jax.vmap(lambda *one: steps.sample(*one, long_runs, jnp.int32(1)))
+    """The pool's states after this many `turns`, or as soon as only stragglers remain."""
 
-    def can_advance(state: Any) -> Array:
-        return is_running(state.status) if probing else state.status == RUNNING
+    def go_on(state: Any, done: Array) -> Array:
+        return (done < turns) & ~only_stragglers_remain(is_running(state.status), state.sweeps, few)
 
-    def call(carry: tuple[Any, Array]) -> tuple[Any, Array]:
-        state, running = carry[0], can_advance(carry[0])
-        due = running & jax.vmap(steps.is_due)(state, rule)
-        deciding = due.sum() >= jnp.minimum(jnp.sum(running & ~due), width)
-        # A series that only fills a lane is unchanged by a step that it does not need. Those with
-        # the fewest sweeps go first, so that the series end together and few lanes are empty.
-        chosen = jnp.lexsort((state.sweeps, ~running | (due != deciding)))[:width]
-        lanes = jax.tree.map(lambda array: array[chosen], (problem, state, rule))
-        moved = lax.cond(deciding, jax.vmap(steps.act), sample, *lanes)
-        return jax.tree.map(lambda old, new: old.at[chosen].set(new), state, moved), carry[1] + 1
-
-    def unfinished(carry: tuple[Any, Array]) -> Array:
-        state, done = carry
-        return (
-            can_advance(state).any()
-            & ~only_stragglers_remain(is_running(state.status), state.sweeps, width)
-            & (done < calls)
-        )
-
-    return lax.while_loop(unfinished, call, (state, jnp.zeros_like(calls)))[0]
+    return advance_pool(pure_steps(capacity, probing), pool, long_runs, go_on, **widths)
 
 
 def pool_steps(shape: Shape, lanes: Lanes, probing: bool = False) -> PoolSteps:
     def make() -> PoolSteps:
-        data, rule = jax.tree.map(
+        inputs = jax.tree.map(
             lambda one: jax.ShapeDtypeStruct((lanes.pool, *one.shape), one.dtype), shape.inputs
         )
-        prepare = partial(programs.prepare, rows=shape.size, effort=Effort.FULL)
-        static: dict[str, Any] = {"capacity": shape.capacity, "width": lanes.width}
-        start = prepare(_start, (data, rule), **static)
-        arguments = *start.outputs, rule, np.False_, np.int32(0)
-        return PoolSteps(start, prepare(_advance, arguments, probing=probing, **static))
+        # A sampler's decision sorts its draws, which on a CPU gains nothing from a batch.
+        deciding = 1 if shape.capacity and _on_cpu() else lanes.width
+        prepare = partial(
+            programs.prepare, rows=shape.size, capacity=shape.capacity, deciding=deciding
+        )
+        effort = Effort.QUICK if shape.capacity else Effort.FULL
+        start = prepare(_start, inputs, effort=effort, float32=shape.float32)
+        static = {"probing": probing, "width": lanes.width, "few": few_series(shape, lanes.width)}
+        arguments = start.outputs, np.False_, np.int32(0)
+        return PoolSteps(start, prepare(_advance, arguments, effort=Effort.FULL, **static))
 
     return programs.once((shape, lanes, probing), make)

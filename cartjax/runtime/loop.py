@@ -14,10 +14,10 @@ import numpy as np
 from cartjax.core.problem import Data, Problem
 from cartjax.core.solver.saem import Statistics, follow_schedule
 from cartjax.core.solver.state import TRACE_ROWS, Trace, begin
-from cartjax.core.status import DIFFERENCING, is_running
+from cartjax.core.status import DIFFERENCING, NEEDS_FLOAT64, is_running
 from cartjax.core.tuning import ROUND
 from cartjax.runtime import programs
-from cartjax.runtime.lanes import Lanes, only_stragglers_remain, pool_steps
+from cartjax.runtime.lanes import Lanes, few_series, only_stragglers_remain, pool_steps
 from cartjax.runtime.settings import SHORT_SERIES, Effort
 from cartjax.runtime.shapes import Shape, steps_for
 
@@ -49,6 +49,10 @@ class Job(NamedTuple):
     long_runs: np.bool_ | None  # whether to use the move for long runs; None if it is not compiled
     place: int = 0  # its position in a batch
 
+    @property
+    def in_float64(self) -> "Job":
+        return self._replace(shape=self.shape._replace(float32=False))
+
 
 class Run(NamedTuple):
     """A job that has begun."""
@@ -70,7 +74,8 @@ def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
     """Advance a run to its end, and pass `report` the number of sweeps after every call.
 
     If a short series has the device `alone`, each call is queued before the previous result is
-    read, so that the device is never idle. A call after the end changes nothing.
+    read, so that the device is never idle. A call after the end changes nothing. A run for which
+    float32 will not do is begun again in float64.
     """
     job, states, ahead = run.job, [run.state], 1 + (alone and run.job.shape.size <= SHORT_SERIES)
     settings = job.rule, job.long_runs, _rounds_per_call(job.shape)
@@ -80,32 +85,36 @@ def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
             states.append(steps.advance(run.problem, states[-1], *settings))
         del states[0]
         report(int(states[0].sweeps))
+    if status == NEEDS_FLOAT64:
+        return finish(start(job.in_float64), report, alone=alone)
     return run._replace(state=states[0])
 
 
 def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[Run]:
-    """Run at most one pool of jobs of one shape, in vmapped calls. `report` is as for `finish`."""
+    """Run at most one pool of jobs of one shape, side by side. `report` is as for `finish`."""
     shape, long_runs = jobs[0].shape, np.bool_(any(job.long_runs for job in jobs))
     # Spare slots of the pool hold a series of no rows, which ends at once.
     spare = jobs[0].data._replace(length=np.int32(0)), jobs[0].rule  # type: ignore[arg-type]
     inputs = [(job.data, job.rule) for job in jobs] + [spare] * (lanes.pool - len(jobs))
     data, rule = jax.device_put(jax.tree.map(lambda *arrays: np.stack(arrays), *inputs))
     steps = pool_steps(shape, lanes)
-    problem, state = steps.start(data, rule)
+    pool, few = steps.start(data, rule), few_series(shape, lanes.width)
     while True:
-        state = steps.advance(problem, state, rule, long_runs, _rounds_per_call(shape))
+        state = steps.advance(pool, long_runs, _rounds_per_call(shape))
+        pool = pool._replace(state=state)
         status, sweeps = jax.device_get((state.status, state.sweeps))
         running = is_running(status)
         report(int(sweeps.max()))
-        if only_stragglers_remain(running, sweeps, lanes.width):
+        if only_stragglers_remain(running, sweeps, few):
             break
         if (status[running] == DIFFERENCING).all():
             steps = pool_steps(shape, lanes, probing=True)
 
-    arrays, tree = jax.tree.flatten(jax.device_get((problem, state)))
+    arrays, tree = jax.tree.flatten(jax.device_get((pool.problem, state)))
     for slot, job in enumerate(jobs):
         run = Run(job, *jax.tree.unflatten(tree, [array[slot] for array in arrays]))
-        yield finish(run, report, alone=False) if running[slot] else run
+        unfinished = running[slot] or status[slot] == NEEDS_FLOAT64
+        yield finish(run, report, alone=False) if unfinished else run
 
 
 def filled_rows(trace: Trace) -> tuple[np.ndarray, np.ndarray]:

@@ -34,11 +34,16 @@ _QUICK = _ONE_THREAD | {
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_llvm_disable_expensive_passes": True,
 }
+_FULL = _ONE_THREAD | {
+    # XLA leaves half of a 512-bit vector unused unless it is asked. Other processors ignore this.
+    "xla_cpu_prefer_vector_width": 512,
+    # The second pass would remove the barriers of `loops.apart` before kernels are fused.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+}
 _OPTIONS: dict[Effort, dict[str, Any]] = {
     Effort.LEAST: _QUICK | {"xla_backend_optimization_level": 0},
     Effort.QUICK: _QUICK,
-    # XLA leaves half of a 512-bit vector unused unless it is asked. Other processors ignore this.
-    Effort.FULL: _ONE_THREAD | {"xla_cpu_prefer_vector_width": 512},
+    Effort.FULL: _FULL,
 }
 
 

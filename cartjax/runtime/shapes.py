@@ -12,8 +12,7 @@ import jax
 import numpy as np
 
 from cartjax.core.engine import FitSteps, before_differences
-from cartjax.core.posterior import run as posterior
-from cartjax.core.posterior.engine import PosteriorSteps
+from cartjax.core.posterior.engine import PosteriorSteps, steps_with
 from cartjax.core.posterior.run import Goal
 from cartjax.core.problem import Data
 from cartjax.core.processes.process import Process
@@ -29,6 +28,7 @@ class Shape(NamedTuple):
     capacity: int = 0  # the draws that a sampler keeps of each chain; 0 for a fit
     long_run_move: bool = True  # whether the sweeps include the move for long runs of latent rows
     few_fits: bool = False  # whether to optimise the short steps less, so that they compile sooner
+    float32: bool = False  # whether a sampler's sweeps are in float32
 
     @property
     def parameters(self) -> int:
@@ -70,16 +70,16 @@ class Shape(NamedTuple):
         return data, Goal(*rule[:2]) if self.capacity else rule
 
 
-def pure_steps(capacity: int, probing: bool) -> Any:
+def pure_steps(capacity: int, probing: bool = False, float32: bool = False) -> Any:
     """The steps of a sampler if there is a `capacity`, and otherwise of a fit. Few fits need the
     information by finite differences, so that step is included only when `probing`."""
     if capacity:
-        return PosteriorSteps(partial(posterior.begin, capacity=capacity))
+        return steps_with(capacity, float32)
     return FitSteps() if probing else before_differences()
 
 
-def _begin(data: Any, *, capacity: int) -> Any:
-    return pure_steps(capacity, False).begin(data)
+def _begin(data: Any, *, capacity: int, float32: bool) -> Any:
+    return pure_steps(capacity, float32=float32).begin(data)
 
 
 def _changes(problem: Any, state: Any, *more: Any, name: str, **kind: Any) -> list[Any]:
@@ -108,7 +108,9 @@ def steps_for(shape: Shape, probing: bool = False) -> Any:
 def _compile(shape: Shape, probing: bool) -> FitSteps | PosteriorSteps:
     (data, rule), capacity, hidden = shape.inputs, shape.capacity, shape.process.hidden
     light = Effort.LEAST if shape.few_fits else Effort.QUICK
-    begin = programs.prepare(_begin, (data,), shape.size, light, capacity=capacity)
+    begin = programs.prepare(
+        _begin, (data,), shape.size, light, capacity=capacity, float32=shape.float32
+    )
 
     def step(name: str, effort: Effort, *more: Any, probing: bool = False) -> Callable:
         # A sampler's decision reads its draws, and not the rows.

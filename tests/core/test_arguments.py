@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
-from cartjax.core.arguments import PanelArguments, data_from, is_missing
+from cartjax.core.arguments import data_from, is_missing
 
 
 @pytest.mark.filterwarnings("ignore:The sample at")
@@ -13,9 +13,9 @@ from cartjax.core.arguments import PanelArguments, data_from, is_missing
 def test_a_repeat_is_left_out_wherever_it_stands(grouped):
     @jax.jit
     def arranged(y, exog, times, groups, exog_re):
-        panel = PanelArguments(groups, exog_re, None)
-        key, form = jax.random.key(0), (1, "normal", None, "stationary", None)
-        data = data_from(key, y, y, exog, *form, times, True, panel)
+        form = {"order": 1, "dist": "normal", "nu": None, "initial": "stationary", "noise": True}
+        rows = {"times": times, "groups": groups, "exog_re": exog_re}
+        data = data_from(jax.random.key(0), y, y, exog, **form, **rows)
         return data.exog, data.lower, ~is_missing(data)
 
     rng = np.random.default_rng(0)

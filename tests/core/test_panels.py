@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import cartjax as cj
-from cartjax.core.arguments import PanelArguments, data_from
+from cartjax.core.arguments import data_from
 from cartjax.core.processes import covariance
 from cartjax.core.processes.process import theta_at
 from tests import dense_panels as dense
@@ -22,9 +22,21 @@ def test_the_core_arranges_rows_for_the_dense_likelihood(form):
 
     @jax.jit
     def deviance(values):
-        form = options.get("order", 1), "normal", None, "stationary", 110, times, "noise" in options
-        panel = PanelArguments(7 * rows.groups, rows.design[:, :size], None)
-        data = data_from(jax.random.key(0), y, y, rows.design[:, :2], *form, panel)
+        data = data_from(
+            jax.random.key(0),
+            y,
+            y,
+            rows.design[:, :2],
+            order=options.get("order", 1),
+            dist="normal",
+            nu=None,
+            initial="stationary",
+            length=110,
+            times=times,
+            noise="noise" in options,
+            groups=7 * rows.groups,
+            exog_re=rows.design[:, :size],
+        )
         errors = (data.lower - data.exog @ dense.BETA)[:, None]
         theta = theta_at(data.process, values)
         squares, log_det = data.process.gram(theta, kept * 1.0, errors)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from cartjax.core.arguments import PanelArguments, data_from
+from cartjax.core.arguments import data_from
 from cartjax.core.processes.process import theta_at
 from tests.core.compiling import hasty_jit
 
@@ -17,8 +17,8 @@ def starts(seasonal):
     def describe(lower, upper, values):
         found = {}
         for initial in ("auto", "conditional", "stationary"):
-            form = 1, "t", None, initial, None, None, False, PanelArguments(None, None, None)
-            data = data_from(jax.random.key(0), lower, upper, np.ones((8, 1)), *form, seasonal)
+            form = {"order": 1, "dist": "t", "nu": None, "initial": initial, "seasonal": seasonal}
+            data = data_from(jax.random.key(0), lower, upper, np.ones((8, 1)), **form)
             process = data.process
             structure = theta_at(process, values).structure
             found[initial] = (

@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pytest
 
 from cartjax.inference.maximum import Fitting
-from cartjax.runtime import loop
+from cartjax.runtime import lanes, loop
 from cartjax.runtime.lanes import STRAGGLER_SWEEPS, Lanes, only_stragglers_remain
 from tests.series import censored_model
 
@@ -39,12 +41,14 @@ def test_a_straggler_goes_on_alone(monkeypatch):
     assert [STRAGGLER_SWEEPS < run.state.sweeps < caps[1] for run in left] == [True]
 
 
-@pytest.mark.parametrize(("backend", "most"), [("cpu", 4), ("gpu", 1)])
-def test_a_pool_is_left_only_to_few_series_that_are_all_slow(monkeypatch, backend, most):
-    monkeypatch.setattr(jax, "default_backend", lambda: backend)
+def test_a_pool_is_left_only_to_few_series_that_are_all_slow():
     places, slow = np.arange(16), np.full(16, STRAGGLER_SWEEPS + 1)
-    assert only_stragglers_remain(places < most, slow, width=8)
-    assert not only_stragglers_remain(places <= most, slow, width=8)
-    assert not only_stragglers_remain(
-        places < most, np.where(places == 0, STRAGGLER_SWEEPS, slow), width=8
-    )
+    assert only_stragglers_remain(places < 4, slow, few=4)
+    assert not only_stragglers_remain(places <= 4, slow, few=4)
+    assert not only_stragglers_remain(places < 4, slow - (places == 0), few=4)
+
+
+@pytest.mark.parametrize(("platform", "few"), [("cpu", 4), ("gpu", 1)])
+def test_an_accelerator_keeps_its_pool_to_the_last_series(monkeypatch, platform, few):
+    monkeypatch.setattr(lanes, "current_device", lambda: SimpleNamespace(platform=platform))
+    assert lanes.few_series(jobs_to([40])[0].shape, width=8) == few

@@ -1,5 +1,7 @@
 """Step E-1 of the paper: one Gibbs sweep over the weights and the latent rows."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -40,11 +42,17 @@ def sweep(
         chains, target = hold_effects(substream(stream, 5), chains, target, layout)
     if target.space is not None:
         space = target.space
+        lower, upper = (target.within(bound[:, None]) for bound in (target.lower, target.upper))
+        rows = NoisyRows(lower, upper, layout.active[:, None], target.inv_nu, layout.latent)
 
         def one_pass(number: Array, chains: Chains) -> Chains:
-            return sweep_noisy(substream(stream, number), chains, target, space, layout)
+            return sweep_noisy(substream(stream, number), chains, rows, space)
 
-        return lax.fori_loop(0, noisy_passes, one_pass, chains, unroll=noisy_passes == 1)
+        within = chains._replace(errors=target.within(chains.errors))
+        errors, weights = lax.fori_loop(0, noisy_passes, one_pass, within, unroll=noisy_passes == 1)
+        if target.level is not None:
+            errors = confine(errors + target.level, target)
+        return Chains(errors, weights)
     innovations = target.innovations(chains.errors)
     weights = draw_weights(substream(stream, 0), chains.weights, innovations, target.inv_nu)
     chains = Chains(chains.errors, weights)
@@ -73,8 +81,7 @@ def tailed_terms(stream: Array, chains: Chains, target: Target, layout: RowLayou
     if target.space is None:
         return target.innovations(chains.errors)
     within = chains._replace(errors=target.within(chains.errors))
-    noise = within.errors - draw_signal(stream, within, target.space, layout)
-    return noise / jnp.sqrt(target.space.tailed_scales)
+    return noise_terms(stream, within, target.space, layout.active)
 
 
 def _truncated_draw(
@@ -85,38 +92,46 @@ def _truncated_draw(
     return jnp.clip(centre + scale * truncated_normal(uniform, *ends), lower, upper)
 
 
-def sweep_noisy(
-    stream: Array, chains: Chains, target: Target, space: kalman.StateSpace, layout: RowLayout
-) -> Chains:
+class NoisyRows(NamedTuple):
+    """What a sweep under noise needs of its `Target`. A last axis of 1 is shared by the lanes."""
+
+    lower: Array  # (n, lanes)
+    upper: Array  # (n, lanes)
+    seen: Array  # (n, lanes) bool
+    inv_nu: Array  # (lanes,)
+    latent: Array | None  # (n,) bool, if the lanes are all of one series
+
+
+def sweep_noisy(stream: Array, chains: Chains, rows: NoisyRows, space: kalman.StateSpace) -> Chains:
     """A sweep under noise. Each row draws its value if it is censored, then its noise ε, and from
     that its weight. ξ is integrated out: given it, a row could move no further than the noise."""
-    shape, inv_nu = chains.errors.shape, target.inv_nu
+    shape, inv_nu = chains.errors.shape, rows.inv_nu
 
     def visit(centre: Array, variance: Array, error: Array, precision: Array, row: tuple) -> tuple:
-        censored, lower, upper, uniform, normal, unit = row
-        error = lax.cond(
-            censored,
-            lambda: _truncated_draw(uniform, centre, variance + 1 / precision, lower, upper),
-            lambda: error,
-        )
+        latent, lower, upper, uniform, normal, unit = row
+
+        def redrawn(error: Array) -> Array:
+            drawn = _truncated_draw(uniform, centre, variance + 1 / precision, lower, upper)
+            return jnp.where((precision > 0) & (lower < upper), drawn, error)
+
+        # One series skips its observed rows. Several draw every row, since they cannot branch.
+        error = redrawn(error) if latent is None else lax.cond(latent, redrawn, lambda x: x, error)
         noise_share = 1 / (1 + precision * variance)
         noise = noise_share * (error - centre) + jnp.sqrt(noise_share * variance) * normal
         drawn = unit / (space.noise + inv_nu * noise**2)
         precision = jnp.where((unit > 0) & (precision > 0), drawn, precision)
         return error, precision, (error, precision)
 
-    rows = (
-        layout.latent,
-        *(target.within(bound[:, None]) for bound in (target.lower, target.upper)),
+    extras = (
+        rows.latent,
+        rows.lower,
+        rows.upper,
         uniforms(substream(stream, 0), shape),
         normals(substream(stream, 1), shape),
         unit_weights(substream(stream, 2), shape, inv_nu),
     )
-    precisions = space.given_weights(chains.weights, layout.active)[1]
-    within = target.within(chains.errors)
-    errors, precisions = kalman.leave_each_out(space, precisions, within, visit, rows)
-    if target.level is not None:
-        errors = confine(errors + target.level, target)
+    precisions = space.given_weights(chains.weights, rows.seen)[1]
+    errors, precisions = kalman.leave_each_out(space, precisions, chains.errors, visit, extras)
     return Chains(errors, jnp.where(precisions > 0, precisions * space.noise, 1))
 
 
@@ -126,12 +141,10 @@ def expected_signal(chains: Chains, space: kalman.StateSpace, layout: RowLayout)
     return kalman.read_rows(space.loadings, heads)
 
 
-def draw_signal(
-    stream: Array, chains: Chains, space: kalman.StateSpace, layout: RowLayout
-) -> Array:
-    """A joint draw (n, chains) of the errors less their noise, given the chains."""
+def noise_terms(stream: Array, chains: Chains, space: kalman.StateSpace, seen: Array) -> Array:
+    """A joint draw (n, chains) of the noise at unit scale, given the chains."""
     errors, (rows, lanes) = chains.errors, chains.errors.shape
     shapes = (rows, space.transitions.shape[1], lanes), (rows, lanes)
     draws = (normals(substream(stream, i), s).astype(errors.dtype) for i, s in enumerate(shapes))
-    heads = kalman.draw_heads(*space.given_weights(chains.weights, layout.active), errors, *draws)
-    return kalman.read_rows(space.loadings, heads)
+    heads = kalman.draw_heads(*space.given_weights(chains.weights, seen), errors, *draws)
+    return (errors - kalman.read_rows(space.loadings, heads)) / jnp.sqrt(space.tailed_scales)

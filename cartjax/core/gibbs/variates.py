@@ -1,8 +1,8 @@
 """Random variates for the samplers: uniforms, normals, truncated normals and the gamma weights.
 
-The generator is Salmon and others' Philox-2x32-10, and a stream is its key. On a CPU, JAX's default
-generator is ten times as slow inside a loop. JAX's own Philox gives these same numbers, but in
-release 0.10.2 does not compile for a sharded batch.
+The generator is Threefry-2x32 with 13 rounds, in which its authors know of no statistical flaw
+(Salmon and others, 2011), and a stream is its key. JAX's own has 20 rounds, and on a CPU is a loop
+that does not fuse, which makes it many times as slow.
 """
 
 import math
@@ -13,9 +13,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from cartjax.core.gibbs.special import log, normal_quantile
+from cartjax.core.processes.loops import apart, sum_over_rows
+
 _GOLDEN_RATIO = 0x9E3779B9
-_MULTIPLIER = 0xD256D193
-_ROUNDS = 10
+_ROUNDS, _ROTATIONS, _KEY_PARITY = 13, (13, 15, 26, 6, 17, 29, 16, 24), 0x1BD11BDA
 _MAX_ATTEMPTS = 20  # at a gamma draw; each fails one time in 20 at most, unless ν is not a number
 
 
@@ -29,7 +31,7 @@ def stream_from(key: Array) -> Array:
 
 
 def substream(stream: Array, number: Array | int) -> Array:
-    """Distinct Philox keys give independent numbers, so this only has to keep keys apart.
+    """Distinct keys give independent numbers, so this only has to keep keys apart.
 
     `jax.random.fold_in` would do, but compiles to a dozen kernels at each use.
     """
@@ -37,30 +39,39 @@ def substream(stream: Array, number: Array | int) -> Array:
     return mixed ^ lax.shift_right_logical(mixed, jnp.uint32(15))
 
 
-def _high_word(x: Array) -> Array:
-    """The upper 32 bits of x times the multiplier."""
-    if jax.dtypes.canonicalize_dtype("uint64") == "uint64":
-        return ((x.astype("uint64") * _MULTIPLIER) >> 32).astype(x.dtype)
-    (top, bottom), high, low = divmod(_MULTIPLIER, 2**16), x >> 16, x & 0xFFFF
-    first = high * bottom + ((low * bottom) >> 16)
-    second = low * top + (first & 0xFFFF)
-    return high * top + (first >> 16) + (second >> 16)
+def threefry(key: Array, counter: Array, rounds: int = _ROUNDS) -> Array:
+    """The first word of the output, where the second words of the key and the counter are 0."""
+    keys = key, jnp.uint32(0), key ^ jnp.uint32(_KEY_PARITY)
+    first = counter + key
+    second = jnp.zeros_like(first)
+    for number in range(rounds):
+        turn = _ROTATIONS[number % len(_ROTATIONS)]
+        first += second
+        second = ((second << turn) | (second >> (32 - turn))) ^ first
+        if number % 4 == 3:
+            injection = number // 4 + 1
+            first += keys[injection % 3]
+            second += keys[(injection + 1) % 3] + injection
+    return first
 
 
 def normals(stream: Array, shape: tuple[int, ...]) -> Array:
     """float32 standard normal draws."""
-    return math.sqrt(2) * lax.erf_inv(2 * uniforms(stream, shape) - 1)
+    return apart(normal_quantile(uniforms(stream, shape)))
 
 
 @partial(jax.jit, static_argnums=1)
 def uniforms(stream: Array, shape: tuple[int, ...]) -> Array:
-    """float32 draws strictly inside (0, 1) and symmetric about ½."""
-    key, right = stream[0], lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
-    left = jnp.zeros_like(right)
-    for _ in range(_ROUNDS):
-        left, right = _high_word(left) ^ key ^ right, left * jnp.uint32(_MULTIPLIER)
-        key += jnp.uint32(_GOLDEN_RATIO)
-    return (((left ^ right) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
+    """float32 draws strictly inside (0, 1) and symmetric about ½.
+
+    The `stream` is (1,), or (lanes,) to give each lane of the last axis its own numbers.
+    """
+    counted = shape if len(stream) == 1 else (*shape[:-1], 1)
+    key = apart(stream[0] if len(stream) == 1 else stream)
+    counter = lax.iota(jnp.uint32, math.prod(counted)).reshape(counted)
+    # A signed integer converts to a float in one instruction.
+    bits = (threefry(key, jnp.broadcast_to(counter, shape)) >> 9).astype(jnp.int32)
+    return apart((bits.astype(jnp.float32) + 0.5) * 2.0**-23)
 
 
 def truncated_normal(uniform: Array, lower: Array, upper: Array) -> Array:
@@ -76,13 +87,14 @@ def truncated_normal(uniform: Array, lower: Array, upper: Array) -> Array:
     uniform = jnp.where(mirrored, 1 - uniform, uniform)
 
     below_far, below_near = (lax.erfc(-x / math.sqrt(2)) / 2 for x in (far, near))
-    central = ndtri(below_far + uniform * (below_near - below_far))
+    quantile = normal_quantile if near.dtype == jnp.float32 else ndtri
+    central = quantile(below_far + uniform * (below_near - below_far))
 
     deep = 30.0 if near.dtype == jnp.float64 else 10.0
     edge = jnp.minimum(near, -deep)
     rate = (1 + 1 / edge**2) / 2
     excluded = jnp.exp(-rate * jnp.maximum((far - edge) * (far + edge), 0))
-    tail = -jnp.sqrt(edge**2 - jnp.log(excluded + uniform * (1 - excluded)) / rate)
+    tail = -jnp.sqrt(edge**2 - log(excluded + uniform * (1 - excluded)) / rate)
 
     value = jnp.clip(jnp.where(near < -deep, tail, central), far, near)
     return jnp.where(mirrored, -value, value)
@@ -99,9 +111,9 @@ def unit_weights(stream: Array, shape: tuple[int, ...], inv_nu: Array) -> Array:
     safe = jnp.maximum(inv_nu, 1e-30)
     mode = ((1 + safe) / (2 * safe) - 1 / 3).astype(jnp.float32)
     root = jnp.maximum(1 + normal * lax.rsqrt(9 * mode), 1e-10)
-    log_ratio = normal**2 / 2 + mode * (1 - root**3 + 3 * jnp.log(root))
+    log_ratio = normal**2 / 2 + mode * (1 - root**3 + 3 * log(root))
     drawn = root.astype(inv_nu.dtype) ** 3 * (1 + inv_nu / 3)
-    return jnp.where(jnp.log(for_test) < log_ratio, drawn, 0)
+    return jnp.where(log(for_test) < log_ratio, drawn, 0)
 
 
 def draw_weights(stream: Array, weights: Array, innovations: Array, inv_nu: Array) -> Array:
@@ -119,7 +131,8 @@ def fresh_weights(stream: Array, innovations: Array, inv_nu: Array) -> Array:
         return jnp.where(unit > 0, unit, drawn), number + 1
 
     def any_failed(carry: tuple[Array, Array]) -> Array:
-        return (carry[0] == 0).any() & (carry[1] < _MAX_ATTEMPTS)
+        failures = sum_over_rows((carry[0] == 0).astype(jnp.int32))
+        return failures.any() & (carry[1] < _MAX_ATTEMPTS)
 
     unit = lax.while_loop(any_failed, attempt, (jnp.zeros_like(innovations), jnp.int32(0)))[0]
     return unit / (1 + inv_nu * innovations**2)

@@ -3,7 +3,8 @@
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import ndtri
+
+from cartjax.core.gibbs.special import normal_quantile
 
 
 def diagnose(draws: Array, filled: Array) -> tuple[Array, Array]:
@@ -19,8 +20,7 @@ def diagnose(draws: Array, filled: Array) -> tuple[Array, Array]:
 def _one_parameter(series: Array, length: Array) -> tuple[Array, Array]:
     """`series` is (halves of chains, m), of which `length` columns are used."""
     used = jnp.arange(series.shape[1]) < length
-    bulk, median = _normal_scores(series, used)
-    folded = _normal_scores(jnp.abs(series - median), used)[0]
+    bulk, folded = _normal_scores(series, used)
     count = length.astype(series.dtype)
     (centred, within, pooled), (_, folded_within, folded_pooled) = (
         _variances(scores, used, count) for scores in (bulk, folded)
@@ -50,13 +50,26 @@ def _ordered_bits(bits: Array) -> Array:
     return jnp.where(bits < 0, bits ^ 0x7FFFFFFF, bits)
 
 
-def _normal_scores(series: Array, used: Array) -> tuple[Array, Array]:
-    """The normal scores of the ranks, ties sharing theirs, and the median."""
-    keys = _ordered_bits(lax.bitcast_convert_type(jnp.where(used, series, jnp.inf), jnp.int32))
-    ordered, total = lax.sort(keys.ravel(), is_stable=False), len(series) * used.sum()
-    below, through = jnp.searchsorted(ordered, jnp.stack([keys, keys + 1]))
-    # Blom's plotting positions.
-    shares = ((below + through + 1) / 2 - 0.375) / (total + 0.25)
+def _keys(values: Array) -> Array:
+    return _ordered_bits(lax.bitcast_convert_type(values, jnp.int32))
+
+
+def _normal_scores(series: Array, used: Array) -> Array:
+    """The normal scores of the ranks, ties sharing theirs; and those of the distances from the
+    median. The draws that are nearer than one lie between it and its mirror image, so one sort
+    serves both."""
+    ordered = lax.sort(_keys(jnp.where(used, series, jnp.inf)).ravel(), is_stable=False)
+    total, places = len(series) * used.sum(), jnp.arange(ordered.size, dtype=jnp.int32)
     middle = _ordered_bits(ordered[total // 2 - jnp.arange(2)])
-    median = lax.bitcast_convert_type(middle, jnp.float32).mean()
-    return ndtri(shares.astype(jnp.float32)), median
+    mirrored = lax.bitcast_convert_type(middle, jnp.float32).sum() - series
+
+    keys = _keys(jnp.stack([series, mirrored]))
+    below = jnp.searchsorted(ordered, keys)
+    last_of_tie = ordered != jnp.roll(ordered, -1).at[-1].set(ordered[-1] + 1)
+    through = lax.cummin(jnp.where(last_of_tie, places + 1, ordered.size), reverse=True)
+    found = jnp.minimum(below, ordered.size - 1)
+    # The draws below each value, with half of those that equal it.
+    own, mirror = (below + jnp.where(ordered[found] == keys, through[found], below)) / 2
+    ranks = jnp.stack([own, jnp.abs(own - mirror)]) + 0.5
+    # Blom's plotting positions.
+    return normal_quantile(((ranks - 0.375) / (total + 0.25)).astype(jnp.float32))

@@ -9,12 +9,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from cartjax.core.arguments import PanelArguments, data_from, standard_promotion
+from cartjax.core.arguments import data_from, standard_promotion
 from cartjax.core.gibbs.sweep import has_long_runs
 from cartjax.core.posterior import run
 from cartjax.core.posterior.run import Goal, RunState, capacity_for, default_max_sweeps
 from cartjax.core.problem import Data, Problem
 from cartjax.core.status import is_running
+from cartjax.core.tuning import POOL_ROUNDS
 
 
 class PosteriorSteps(NamedTuple):
@@ -31,6 +32,15 @@ class PosteriorSteps(NamedTuple):
         self, problem: Problem, state: RunState, goal: Goal, long_runs: Any, rounds: Any
     ) -> RunState:
         return self.act(problem, self.sample(problem, state, goal, long_runs, rounds), goal)
+
+    def sample_together(
+        self, problems: Problem, states: RunState, goals: Goal, long_runs: Any
+    ) -> RunState:
+        """One turn of a pool, for series on a first axis."""
+        return run.sample_together(problems, states, goals, long_runs, jnp.int32(POOL_ROUNDS))
+
+    def can_advance(self, status: Array) -> Array:
+        return is_running(status)
 
     def is_due(self, state: RunState, goal: Goal) -> Array:
         return state.sweeps >= run.next_stop(state, goal)
@@ -67,9 +77,20 @@ class Sample(NamedTuple):
     sweeps: Array
 
 
+def steps_with(capacity: int, float32: bool = False) -> PosteriorSteps:
+    return PosteriorSteps(partial(run.begin, capacity=capacity, float32=float32))
+
+
+def result_of(state: RunState, free_nu: bool) -> Sample:
+    own, kept = slice(None if free_nu else -1), state.kept
+    used = jnp.arange(len(kept.params))[:, None] < kept.filled
+    draws = jnp.where(used, kept.params.swapaxes(0, 1), jnp.nan)[..., own]
+    return Sample(draws, kept.filled, state.ess[own], state.rhat[own], state.status, state.sweeps)
+
+
 @partial(jax.jit, static_argnames=("capacity", "free_nu"))
 def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
-    steps = PosteriorSteps(partial(run.begin, capacity=capacity))
+    steps = steps_with(capacity)
     problem, state = steps.start(data, goal)
     long_runs = has_long_runs(problem.layout)
     state = lax.while_loop(
@@ -77,10 +98,14 @@ def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
         lambda state: steps.advance(problem, state, goal, long_runs, capacity),
         state,
     )
-    own, kept = slice(None if free_nu else -1), state.kept
-    used = jnp.arange(capacity)[:, None] < kept.filled
-    draws = jnp.where(used, kept.params.swapaxes(0, 1), jnp.nan)[..., own]
-    return Sample(draws, kept.filled, state.ess[own], state.rhat[own], state.status, state.sweeps)
+    return result_of(state, free_nu)
+
+
+def inputs_of(*, ess: int, max_sweeps: ArrayLike | None, **model: Any) -> tuple[Data, Goal]:
+    """What a run begins from, given the arguments of `sample`."""
+    data = data_from(initial="stationary", **model)
+    cap = default_max_sweeps(len(data.lower), ess) if max_sweeps is None else max_sweeps
+    return data, Goal(jnp.asarray(ess, data.lower.dtype), jnp.asarray(cap, jnp.int32))
 
 
 @standard_promotion()
@@ -121,22 +146,22 @@ def sample(
     >>> cj.Status(int(out.status)).name
     'CONVERGED'
     """
-    panel = PanelArguments(groups, exog_re, max_groups)
-    data = data_from(
-        key,
-        lower,
-        upper,
-        exog,
-        order,
-        dist,
-        nu,
-        "stationary",
-        length,
-        times,
-        noise,
-        panel,
-        seasonal,
+    inputs = inputs_of(
+        key=key,
+        lower=lower,
+        upper=upper,
+        exog=exog,
+        order=order,
+        dist=dist,
+        nu=nu,
+        ess=ess,
+        length=length,
+        max_sweeps=max_sweeps,
+        times=times,
+        noise=noise,
+        groups=groups,
+        exog_re=exog_re,
+        max_groups=max_groups,
+        seasonal=seasonal,
     )
-    cap = default_max_sweeps(len(data.lower), ess) if max_sweeps is None else max_sweeps
-    goal = Goal(jnp.asarray(ess, data.lower.dtype), jnp.asarray(cap, jnp.int32))
-    return _run(data, goal, capacity=capacity_for(ess), free_nu=dist == "t" and nu is None)
+    return _run(*inputs, capacity=capacity_for(ess), free_nu=dist == "t" and nu is None)

@@ -5,7 +5,7 @@ draws. The first few checkpoints discard those draws as a warm-up, and the rest 
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jax.custom_batching import custom_vmap
 
 from cartjax.core import tuning
 from cartjax.core.gibbs.effects import draw_coefficients
-from cartjax.core.gibbs.target import initial_chains
+from cartjax.core.gibbs.target import Chains, confine, initial_chains
 from cartjax.core.gibbs.variates import normals, stream_from, substream
 from cartjax.core.linalg import inverse
 from cartjax.core.posterior.diagnostics import diagnose
@@ -26,14 +26,17 @@ from cartjax.core.posterior.iteration import (
     refit,
     theta_of,
 )
+from cartjax.core.posterior.lanes import lanes_of, only_kalman, spread
 from cartjax.core.problem import Data, Problem, standardise
-from cartjax.core.status import RUNNING, Status
+from cartjax.core.processes.loops import apart
+from cartjax.core.processes.process import Process
+from cartjax.core.status import NEEDS_FLOAT64, RUNNING, Status
 
 
 @custom_vmap
 def batch_max(value: Array) -> Array:
-    """`value`, or under `vmap` the largest in the batch. A loop whose length differs by series
-    copies all that it carries at every turn, and a branch that differs is always run both ways."""
+    """`value`, or under `vmap` the largest in the batch. A branch that differs by series would
+    always be run both ways."""
     return value
 
 
@@ -87,6 +90,32 @@ def default_max_sweeps(rows: int, ess: float) -> int:
     return int(min(max(tuning.SAMPLER_WORK / rows, low), high) * max(ess / tuning.REFERENCE_ESS, 1))
 
 
+def may_use_float32(process: Process, rows: int) -> bool:
+    """Whether a run may begin with its sweeps in float32. With a state of one element, the Kalman
+    filter's variances are products and not differences."""
+    return only_kalman(process) and process.lags == 1 and rows <= tuning.FLOAT32_ROWS
+
+
+def _checked_for_float32(problem: Problem, state: RunState) -> RunState:
+    """The `state`, ended as NEEDS_FLOAT64 if its sweeps are in float32 and that will not do."""
+    chains = state.chains
+    if chains.errors.dtype == chains.theta.dtype:
+        return state
+
+    def is_resolved(theta: Array) -> Array:
+        named = problem.named(theta)
+        noise = problem.process.state_space(named, 1).tailed_scales[0, 0]
+        # The preliminary fit's scale is 1.
+        squares = jnp.append(named.beta**2, jnp.exp(named.log_sigma2)).max(initial=1)
+        return squares < tuning.FLOAT32_RANGE**2 * noise
+
+    # A far limit that does not bind is never read as a number; an error that has to be large is.
+    modest = jnp.abs(chains.errors).max() < tuning.FLOAT32_LARGEST
+    enough = modest & jax.vmap(is_resolved)(chains.theta).all()
+    valid = state.status != Status.INVALID_INPUT
+    return state._replace(status=jnp.where(valid & ~enough, NEEDS_FLOAT64, state.status))
+
+
 def _random_start(stream: Array, problem: Problem, nu: Array) -> ChainState:
     """One chain's random start, spread as widely as the prior or the preliminary fit allows."""
     d, columns = len(problem.free), problem.exog.shape[1]
@@ -98,16 +127,25 @@ def _random_start(stream: Array, problem: Problem, nu: Array) -> ChainState:
     return ChainState(position, vector, errors[:, 0], weights[:, 0])
 
 
+def _whole_turns(sweeps: Array) -> Array:
+    """`sweeps` rounded up, so that no lane of a pool is idle for part of a turn."""
+    turn = tuning.POOL_ROUNDS * tuning.ROUND
+    return turn * jnp.ceil(sweeps / turn).astype(jnp.int32)
+
+
 def _window(problem: Problem, number: Array) -> Array:
     """The sweeps in the warm-up's window of this `number`, from 0."""
     slowness = jnp.minimum(1 / (1 - problem.latent_share), tuning.MAX_SLOWNESS)
     slowness *= max(problem.process.difficulty / tuning.EASY_DIFFICULTY, 1)
-    return (tuning.FIRST_WINDOW * slowness).astype(jnp.int32) << number
+    return _whole_turns(tuning.FIRST_WINDOW * slowness * 2**number)
 
 
-def begin(data: Data, capacity: int) -> tuple[Problem, RunState]:
+def begin(data: Data, capacity: int, float32: bool = False) -> tuple[Problem, RunState]:
     problem, stream, zero = standardise(data), stream_from(data.key), jnp.zeros((), jnp.int32)
     chains = jax.vmap(_random_start, (0, None, None))(_streams(stream, -1), problem, data.nu)
+    if float32:
+        latent = (part.astype(jnp.float32) for part in (chains.errors, chains.weights))
+        chains = ChainState(chains.position, chains.theta, *latent)
     unknown = jnp.full_like(chains.theta[0], jnp.nan)
     params, positions = (
         jnp.zeros_like(part, shape=(capacity, *part.shape))
@@ -138,30 +176,82 @@ def next_stop(state: RunState, goal: Goal) -> Array:
     return jnp.minimum(jnp.minimum(state.checkpoint, goal.max_sweeps), state.kept.full_at)
 
 
+def _to_lanes(array: Array) -> Array:
+    """From (series, chains, …) to (…, lanes)."""
+    return jnp.moveaxis(array.reshape(-1, *array.shape[2:]), 0, -1)
+
+
+def _from_lanes(array: Array) -> Array:
+    return jnp.moveaxis(array, -1, 0).reshape(-1, tuning.CHAINS, *array.shape[:-1])
+
+
+def _keep(
+    problem: Problem, kept: KeptDraws, sweeps: Array, theta: Array, position: Array, wanted: Array
+) -> KeptDraws:
+    """Each row of the kept draws is written `thin` times, and the last one stays."""
+    row = jnp.where(wanted, (sweeps - kept.since) // kept.thin, len(kept.params))
+    return kept._replace(
+        params=kept.params.at[row].set(jax.vmap(problem.to_user)(theta), mode="drop"),
+        positions=kept.positions.at[row].set(position, mode="drop"),
+        filled=jnp.where(wanted, row + 1, kept.filled),
+    )
+
+
+@custom_vmap
+def _sweeps(
+    problems: Problem, states: RunState, counts: Array, long_runs: Array
+) -> tuple[ChainState, KeptDraws]:
+    """The chains and draws of several series, on a first axis, after their `counts` of sweeps."""
+    lanes = lanes_of(problems, tuning.CHAINS, states.chains.errors.dtype)
+    of_lanes = states.windows < tuning.SHORT_STEP_WINDOWS, states.reference, counts
+    early, reference, lane_counts = jax.tree.map(partial(spread, chains=tuning.CHAINS), of_lanes)
+    least_step = jnp.where(early, lanes.nobs**-0.5, tuning.MIN_STEP) / lanes.process.difficulty
+
+    def step(number: Array, carry: tuple[ChainState, KeptDraws]) -> tuple[ChainState, KeptDraws]:
+        (chains, kept), sweeps = carry, states.sweeps + number
+        streams = apart(jax.vmap(_streams)(states.stream, sweeps).ravel())
+        moved = iterate(streams, chains, lanes, reference, least_step, long_runs)
+        theta, position = _from_lanes(moved.theta), _from_lanes(moved.position)
+        kept = jax.vmap(_keep)(problems, kept, sweeps, theta, position, number < counts)
+        return jax.tree.map(partial(jnp.where, number < lane_counts), moved, chains), kept
+
+    start = jax.tree.map(_to_lanes, states.chains), states.kept
+    chains, kept = lax.fori_loop(0, counts.max(), step, start)
+    return jax.tree.map(_from_lanes, chains), kept
+
+
+@_sweeps.def_vmap
+def _as_more_lanes(size: int, batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
+    """Under `vmap`, the series of the batch join the others in the lanes."""
+
+    def joined(array: Array, own: bool) -> Array:
+        array = array if own else jnp.broadcast_to(array, (size, *array.shape))
+        return array.reshape(size * array.shape[1], *array.shape[2:])
+
+    series = jax.tree.map(joined, arguments[:-1], tuple(batched[:-1]))
+    found = _sweeps(*series, jax.tree.map(jnp.any, arguments[-1]))
+    found = jax.tree.map(lambda array: array.reshape(size, -1, *array.shape[1:]), found)
+    return found, jax.tree.map(lambda _: True, found)
+
+
+def sample_together(
+    problems: Problem, states: RunState, goals: Goal, long_runs: Array, rounds: Array
+) -> RunState:
+    """`sample` for several series, on a first axis of the first three arguments."""
+    counts = jnp.minimum(jax.vmap(next_stop)(states, goals) - states.sweeps, rounds * tuning.ROUND)
+    counts = jnp.where(states.status == RUNNING, counts, 0)
+    chains, kept = _sweeps(problems, states, counts, long_runs)
+    return states._replace(chains=chains, kept=kept, sweeps=states.sweeps + counts)
+
+
 def sample(
     problem: Problem, state: RunState, goal: Goal, long_runs: Array, rounds: Array
 ) -> RunState:
     """Sweep until there is something to decide, or for `rounds` rounds. Pausing changes no draw."""
-    count = jnp.minimum(next_stop(state, goal) - state.sweeps, rounds * tuning.ROUND)
-    count = jnp.where(state.status == RUNNING, count, 0)
-    early = state.windows < tuning.SHORT_STEP_WINDOWS
-    least_step = jnp.where(early, problem.nobs**-0.5, tuning.MIN_STEP) / problem.process.difficulty
-
-    def step(number: Array, carry: tuple[ChainState, KeptDraws]) -> tuple[ChainState, KeptDraws]:
-        (chains, kept), sweeps = carry, state.sweeps + number
-        moved = jax.vmap(iterate, (0, 0, None, None, None, None))(
-            _streams(state.stream, sweeps), chains, problem, state.reference, least_step, long_runs
-        )
-        # Each row of the kept draws is written `thin` times, and the last one stays.
-        row = jnp.where(number < count, (sweeps - kept.since) // kept.thin, len(kept.params))
-        return jax.tree.map(partial(jnp.where, number < count), moved, chains), kept._replace(
-            params=kept.params.at[row].set(jax.vmap(problem.to_user)(moved.theta), mode="drop"),
-            positions=kept.positions.at[row].set(moved.position, mode="drop"),
-            filled=jnp.where(number < count, row + 1, kept.filled),
-        )
-
-    chains, kept = lax.fori_loop(0, batch_max(count), step, (state.chains, state.kept))
-    return state._replace(chains=chains, kept=kept, sweeps=state.sweeps + count)
+    problems, states, goals = jax.tree.map(lambda array: array[None], (problem, state, goal))
+    after = sample_together(problems, states, goals, long_runs, rounds)
+    after = jax.tree.map(lambda array: array[0], after)
+    return state._replace(chains=after.chains, kept=after.kept, sweeps=after.sweeps)
 
 
 def _thinned(kept: KeptDraws) -> KeptDraws:
@@ -183,7 +273,7 @@ def _diagnosed(problem: Problem, state: RunState, goal: Goal) -> tuple[RunState,
         ess=ess,
         rhat=rhat,
         status=jnp.where(enough, jnp.int32(Status.CONVERGED), state.status),
-        checkpoint=state.kept.since + jnp.minimum(length, goal.max_sweeps).astype(jnp.int32),
+        checkpoint=state.kept.since + _whole_turns(jnp.minimum(length, goal.max_sweeps)),
     ), unmixed
 
 
@@ -194,7 +284,7 @@ def _at_checkpoint(problem: Problem, state: RunState, goal: Goal) -> RunState:
 
     def warming() -> tuple[RunState, Array]:
         first = jnp.maximum(goal.ess / tuning.FIRST_RUN_DIVISOR, tuning.MIN_FIRST_RUN)
-        length = jnp.where(windows < tuning.WINDOWS, _window(problem, windows), jnp.int32(first))
+        length = jnp.where(windows < tuning.WINDOWS, _window(problem, windows), _whole_turns(first))
         return state._replace(checkpoint=state.sweeps + length), jnp.ones((), bool)
 
     diagnosing = (windows > tuning.WINDOWS) | capped
@@ -213,7 +303,8 @@ def _at_checkpoint(problem: Problem, state: RunState, goal: Goal) -> RunState:
     collapsed = state.chains.theta[:, -2] <= floor
     status = jnp.where(collapsed.any(), Status.SCALE_COLLAPSED, status).astype(jnp.int32)
     kept = lax.cond(discard & (status == RUNNING), lambda: fresh, lambda: kept)
-    return state._replace(reference=reference, kept=kept, windows=windows, status=status)
+    state = state._replace(reference=reference, kept=kept, windows=windows, status=status)
+    return _checked_for_float32(problem, state)
 
 
 def decide(problem: Problem, state: RunState, goal: Goal) -> RunState:
@@ -248,11 +339,13 @@ def resume(
         return theta_of(problem, problem.named(vector), position).vector
 
     thetas = jax.vmap(theta)(params, positions, state.chains.theta)
-    return state._replace(
-        chains=ChainState(positions, thetas, errors / problem.scale, weights),
+    latent = (part.astype(state.chains.errors.dtype) for part in (errors / problem.scale, weights))
+    state = state._replace(
+        chains=ChainState(positions, thetas, *latent),
         reference=Reference(mean, root, inverse(root)),
         windows=state.windows + tuning.WINDOWS,
     )
+    return _checked_for_float32(problem, state)
 
 
 def joint_draw(problem: Problem, state: RunState) -> tuple[Array, ...]:
@@ -261,8 +354,11 @@ def joint_draw(problem: Problem, state: RunState) -> tuple[Array, ...]:
 
     def of_chain(stream: Array, chain: ChainState) -> tuple[Array, ...]:
         target = problem.target(chain.theta)
-        effects = draw_coefficients(stream, chain.latent, target, problem.layout)[..., 0]
-        errors = problem.scale * chain.errors
-        return problem.to_user(chain.theta), errors, chain.weights, problem.scale * effects
+        # Confining the errors gives an observed row back the digits that float32 lost.
+        errors = confine(chain.errors[:, None], target)
+        latent = Chains(errors, chain.weights[:, None].astype(errors.dtype))
+        effects = draw_coefficients(stream, latent, target, problem.layout)
+        rest = problem.scale * errors, latent.weights, problem.scale * effects
+        return problem.to_user(chain.theta), *(part[..., 0] for part in rest)
 
     return jax.vmap(of_chain)(_streams(~state.stream, state.sweeps), state.chains)

@@ -9,15 +9,18 @@ import math
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
+
+from cartjax.core.gibbs.special import log, polynomial
+from cartjax.core.processes.loops import apart
 
 _LEAST_LOG = -80.0  # a weight of 0 would leave its row out
 _INVERSE_SERIES = (1, -1 / 6, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200)
 _NEWTON_STEPS = 2
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
 
 
 def scores_of(weights: Array, inv_nu: Array) -> Array:
-    logs, root = jnp.log(weights.astype(jnp.float32)), _root_shape(inv_nu)
+    logs, root = log(weights.astype(jnp.float32)), _root_shape(inv_nu)
     logs = jnp.maximum(logs, _LEAST_LOG)
     series = 1 + logs * (1 / 3 + logs * (1 / 12 + logs * (1 / 60 + logs / 360)))
     ratio = jnp.where(jnp.abs(logs) < 0.25, series, 2 * (jnp.exp(logs) - 1 - logs) / logs**2)
@@ -25,31 +28,28 @@ def scores_of(weights: Array, inv_nu: Array) -> Array:
 
 
 def weights_at(scores: Array, inv_nu: Array) -> tuple[Array, Array]:
-    """The weights that have these `scores`, and each score's log density, less the normal's."""
+    """The weights that have these `scores`, and each score's log density, less the normal's and
+    plus `stirling_error`."""
     root = _root_shape(inv_nu)
     shift = 1 / (3 * root)
     signed = (scores - shift) / root
-    over_signed = jnp.zeros_like(signed)
-    for coefficient in reversed(_INVERSE_SERIES):
-        over_signed = over_signed * signed + coefficient
+    over_signed = polynomial(signed, _INVERSE_SERIES)
     small = jnp.abs(signed) < 1.1
     logs = jnp.where(small, signed * over_signed, _solve(jnp.where(small, 1, signed)))
-    # e^λ − 1 is λ + r²/2, so this is the slope of λ in r.
-    slope = 1 / (jnp.where(small, over_signed, logs / signed) + signed / 2)
-    slope = jnp.where(signed < -2, signed / (jnp.exp(logs) - 1), slope)
-    terms = (jnp.log(slope) + shift * (scores - shift / 2)).astype(inv_nu.dtype)
-    weights = jnp.exp(jnp.maximum(logs, _LEAST_LOG)).astype(inv_nu.dtype)
-    return weights, terms - _stirling_error(0.5 / inv_nu)
+    weights = jnp.exp(jnp.maximum(logs, _LEAST_LOG))
+    # The slope of λ in r is r/(e^λ − 1), and e^λ − 1 is λ + r²/2.
+    inverse_slope = jnp.where(small, over_signed + signed / 2, (weights - 1) / signed)
+    return weights, shift * (scores - shift / 2) - log(inverse_slope)
 
 
 def _root_shape(inv_nu: Array) -> Array:
-    return jnp.sqrt(0.5 / inv_nu).astype(jnp.float32)
+    return apart(jnp.sqrt(0.5 / inv_nu).astype(jnp.float32))
 
 
 def _solve(signed: Array) -> Array:
     """The λ at which e^λ − 1 − λ is half the square of `signed`, and which has its sign."""
     level = 1 + signed**2 / 2
-    above = jnp.log(level + jnp.log(level + 0.8 * jnp.abs(signed)))
+    above = log(level + log(level + 0.8 * jnp.abs(signed)))
     logs = jnp.where(signed > 0, above, jnp.exp(-level) - level)
     for _ in range(_NEWTON_STEPS):
         grown = jnp.exp(logs)
@@ -57,6 +57,10 @@ def _solve(signed: Array) -> Array:
     return logs
 
 
-def _stirling_error(a: Array) -> Array:
-    direct = gammaln(a) - (a - 0.5) * jnp.log(a) + a - math.log(2 * math.pi) / 2
-    return jnp.where(a > 8, (1 / 12 - (1 / 360 - 1 / (1260 * a**2)) / a**2) / a, direct)
+def stirling_error(inv_nu: Array) -> Array:
+    """Of log Γ(ν/2)."""
+    a = 0.5 / inv_nu
+    # Four steps of the gamma recurrence make the series good to eight digits.
+    b = jnp.where(a > 4, a, a + 4)
+    steps = (a - 0.5) * jnp.log(b / a) + jnp.log(b**4 / math.prod(a + k for k in range(4))) - 4
+    return polynomial(1 / b**2, _STIRLING_SERIES) / b + jnp.where(a > 4, 0, steps)

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cartjax.core.processes.loops import apart
 from cartjax.core.processes.process import FilterProcess, Parameter, Range, Theta
 
 INFINITE_GAP = 1e30  # the gap before a first row
@@ -68,10 +69,11 @@ class ContinuousAR(FilterProcess):
         return {0: (_LEAST_CORRELATION, _involution(1 / (_LONGEST_MEMORY * (self.span + 1))) / 2)}
 
     def transitions(self, structure: Array) -> tuple[Array, Array]:
-        decays = jnp.minimum(self.gaps * _involution(2 * structure), _MAX_DECAY)
-        return jnp.where(self.gaps < INFINITE_GAP, jnp.exp(-decays), 0)[:, None], -jnp.expm1(
-            -2 * decays
-        )
+        return _across(self.gaps, _involution(2 * structure))
+
+    def transitions_in_lanes(self, structure: Array, dtype: Any) -> tuple[Array, Array]:
+        rates = apart(_involution(2 * structure[0]).astype(dtype))
+        return _across(jnp.expand_dims(self.gaps.astype(dtype), range(1, rates.ndim)), rates)
 
     def filters(self, structure: Array) -> Array:
         correlations, variances = self.transitions(structure)
@@ -101,6 +103,18 @@ class ContinuousAR(FilterProcess):
     def maximise(self, theta: Theta, moments: Array, nobs: Array, *, exact: bool) -> Array:
         choices = jnp.vstack([self.candidates(moments.dtype), theta.structure])
         return self.best_of(choices, moments, nobs)
+
+
+def _across(gaps: Array, rate: Array) -> tuple[Array, Array]:
+    """The `transitions` across `gaps`, at this `rate` of decay in a unit."""
+    decays = jnp.minimum(gaps * rate, _MAX_DECAY)
+    kept = jnp.where(gaps < INFINITE_GAP, jnp.exp(-decays), 0)
+    if decays.dtype != jnp.float32:
+        return kept[:, None], -jnp.expm1(-2 * decays)
+    # In float32 this series is as accurate as `expm1`, and several times as fast.
+    x = 2 * decays
+    series = x * (1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6)))))
+    return kept[:, None], jnp.where(x < 0.25, series, 1 - kept**2)
 
 
 def _involution(x: Array) -> Array:

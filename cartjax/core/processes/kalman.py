@@ -2,6 +2,7 @@
 
 Names follow Durbin and Koopman, *Time Series Analysis by State Space Methods*, chapter 4. Every
 array ends in an axis of lanes, such as chains or draws, which has length 1 if they all share it.
+`forward` and `whiten` also take several such axes.
 
 A row's noise is given as a precision, so that 0 leaves the row out. Where the form has no noise,
 any positive precision means that the row is seen exactly.
@@ -40,12 +41,13 @@ class StateSpace(NamedTuple):
 
     def given_weights(self, weights: Array, seen: Array) -> tuple["StateSpace", Array]:
         """The normal model given the `weights` (n, lanes), and the precisions of its rows, of
-        which only those that are `seen` (n,) count."""
+        which only those that are `seen` (n,) or (n, lanes) count."""
+        seen = seen.reshape(len(seen), -1)
         if self.noise is not None:
-            return self, jnp.where(seen[:, None], weights / self.noise, 0)
+            return self, jnp.where(seen, weights / self.noise, 0)
         own = _last_corner(self.innovations)
         innovations = self.innovations / jnp.where(own, weights[:, None, None], 1)
-        return self._replace(innovations=innovations), seen[:, None] * jnp.ones_like(weights)
+        return self._replace(innovations=innovations), seen * jnp.ones_like(weights)
 
     @property
     def normal_innovations(self) -> Array:
@@ -76,18 +78,22 @@ def _last_corner(innovations: Array) -> Array:
     return (innovations.__array_namespace__().arange(size**2) == size**2 - 1).reshape(size, size, 1)
 
 
+def _against(transition: Array, state: Array) -> Array:
+    """`transition`, shaped to multiply a `state` that is a vector or a matrix."""
+    return transition[:, :, None] if state.ndim == transition.ndim else transition
+
+
 def _move(transition: Array, state: Array) -> Array:
     """T·state, on the first axis."""
-    size, length, lanes = transition.shape
-    head = (transition.reshape(size, length, *[1] * (state.ndim - 2), lanes) * state).sum(1)
+    size, length = transition.shape[:2]
+    head = (_against(transition, state) * state).sum(1)
     return jnp.concatenate([head, state[size - 1 : -1]]) if length > size else head
 
 
 def _move_back(transition: Array, state: Array) -> Array:
     """T'·state, on the first axis."""
-    size, length, lanes = transition.shape
-    spread = transition.reshape(size, length, *[1] * (state.ndim - 2), lanes)
-    own = (spread * state[:size, None]).sum(0)
+    size, length = transition.shape[:2]
+    own = (_against(transition, state) * state[:size, None]).sum(0)
     if length == size:
         return own
     return own + jnp.pad(state[size:], [(size - 1, 1)] + [(0, 0)] * (state.ndim - 1))
@@ -102,7 +108,7 @@ def _in_state(head: Array, length: int, axes: int = 1) -> Array:
 
 def _loading(loadings: Array, length: int) -> Array:
     """Z' (s, lanes)."""
-    one = jnp.ones_like(loadings, shape=(1, loadings.shape[1]))
+    one = jnp.ones_like(loadings, shape=(1, *loadings.shape[1:]))
     return _in_state(jnp.concatenate([loadings, one]) if len(loadings) else one, length)
 
 
@@ -158,7 +164,7 @@ def update(
 
 def forward(space: StateSpace, precisions: Array, values: Array) -> Predictions:
     """The Kalman filter, for `precisions` and `values` that are each (n, lanes)."""
-    (_, size, length, lanes), noisy = space.transitions.shape, space.noise is not None
+    (size, length), noisy = space.transitions.shape[1:3], space.noise is not None
 
     def step(belief: Belief, row: tuple[Array, ...]) -> tuple[Belief, Predictions]:
         transition, innovation, loadings, precision, value = row
@@ -166,8 +172,8 @@ def forward(space: StateSpace, precisions: Array, values: Array) -> Predictions:
         after, inverse = update(before, loadings, value, precision, noisy=noisy)
         return after, Predictions(before.mean[:size], before.cov[:size], inverse)
 
-    lanes = max(lanes, space.innovations.shape[-1], precisions.shape[1])
-    shapes = (length, max(lanes, values.shape[1])), (length, length, lanes)
+    lanes = jnp.broadcast_shapes(*(part.shape[3:] for part in space[:2]), precisions.shape[1:])
+    shapes = (length, *jnp.broadcast_shapes(lanes, values.shape[1:])), (length, length, *lanes)
     start = Belief(*(jnp.zeros(shape, values.dtype) for shape in shapes))
     return scan_rows(step, start, (*space[:3], precisions, values), fused=length == 1)[1]
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.processes import kalman
+from cartjax.core.processes.loops import apart
 from cartjax.core.processes.process import (
     FilterProcess,
     HiddenProcess,
@@ -15,6 +16,7 @@ from cartjax.core.processes.process import (
     Theta,
     cross_products,
     least_share,
+    over_lanes,
 )
 
 _MAX_ATANH = 7.0  # of a partial autocorrelation
@@ -112,11 +114,21 @@ class Noisy(HiddenProcess):
     def prior_correction(self, logits: Array) -> Array | float:
         return self.signal.prior_correction(logits[:-1])
 
+    def _parts(self, structure: Array) -> Array:
+        """(2,): the squared scales of the signal's innovations and of the noise, over σ²."""
+        share = self.share(structure)
+        return jnp.stack([(1 - share) / self.signal.variance(structure[:-1]), share])
+
     def state_space(self, theta: Theta, rows: int) -> kalman.StateSpace:
-        memory, share = theta.structure[:-1], self.share(theta.structure)
-        own = theta.log_sigma2 + jnp.log((1 - share) / self.signal.variance(memory))
-        space = self.signal.state_space(theta._replace(structure=memory, log_sigma2=own), rows)
-        return space._replace(noise=share[None] * jnp.exp(theta.log_sigma2))
+        own, noise = self._parts(theta.structure) * jnp.exp(theta.log_sigma2)
+        inner = theta._replace(structure=theta.structure[:-1], log_sigma2=jnp.log(own))
+        return self.signal.state_space(inner, rows)._replace(noise=noise[None])
+
+    def state_space_in_lanes(self, theta: Theta, rows: int, dtype: Any) -> kalman.StateSpace:
+        parts = over_lanes(Noisy._parts, self, theta.structure) * jnp.exp(theta.log_sigma2)
+        own, noise = apart(parts.astype(dtype))
+        tables = self.signal.transitions_in_lanes(theta.structure[:-1], dtype)
+        return self.signal.form_of(*tables, own, rows)._replace(noise=noise)
 
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         whitened, log_terms = self.whiten(theta, weights, columns)

@@ -5,7 +5,7 @@ its state-space form and describes its parameters, and everything else is derive
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple, dataclass_transform
 
@@ -53,6 +53,14 @@ def static() -> Any:
 def cross_products(columns: Array) -> Array:
     """X'X for `columns` (n, k). For one column a sum is quicker than a call to a library."""
     return columns.T @ columns if columns.shape[1] > 1 else jnp.sum(columns**2, keepdims=True)
+
+
+def over_lanes(function: Callable[[Any, Any], Any], process: "Process", arrays: Any) -> Any:
+    """`function` of one lane's `process` and `arrays` (k, lanes) or (k, candidates, lanes)."""
+    mapped = jax.vmap(function, -1, -1)
+    if arrays.ndim == 3:
+        mapped = jax.vmap(mapped, (None, -2), -2)
+    return mapped(process, arrays)
 
 
 def least_share(dtype: Any) -> float:
@@ -152,6 +160,11 @@ class Process(ABC):
         Σ is the covariance of the errors given the `weights` (n,). A row of weight 0 is not in
         the likelihood.
         """
+
+    def state_space_in_lanes(self, theta: Theta, rows: int, dtype: Any) -> StateSpace:
+        """`state_space` as `dtype`, where the arrays of this process and of `theta` end in lanes.
+        Those of `theta` may have an axis of candidates before that."""
+        raise NotImplementedError(f"{type(self).__name__} is sampled one lane at a time.")
 
     def loadings(self, theta: Theta, exog_re: Array) -> Array:
         """The `loadings` of `state_space` (n, k − 1), for any rows that have this Z (n, r)."""
@@ -291,11 +304,26 @@ class FilterProcess(Process):
 
     def state_space(self, theta: Theta, rows: int) -> StateSpace:
         """The state is ξ and its lags, and has one element even where there are no lags."""
-        coefficients, variances = (_by_row(t, rows) for t in self.transitions(theta.structure))
+        coefficients, variances = self.transitions(theta.structure)
+        return self.form_of(
+            coefficients[..., None], variances[:, None], jnp.exp(theta.log_sigma2), rows
+        )
+
+    def transitions_in_lanes(self, structure: Array, dtype: Any) -> tuple[Array, Array]:
+        """`transitions` as `dtype`, where this process, the `structure` and the results all end in
+        lanes. The `structure` may have a further axis before those."""
+        tables = over_lanes(type(self).transitions, self, structure)
+        return tables[0].astype(dtype), tables[1].astype(dtype)
+
+    def form_of(
+        self, coefficients: Array, variances: Array, sigma2: Array, rows: int
+    ) -> StateSpace:
+        """The state-space form of `transitions` that end in lanes."""
+        coefficients, variances = _by_row(coefficients, rows), _by_row(variances, rows)
         if not self.lags:
             coefficients = jnp.zeros_like(variances)[:, None]
-        innovations = (variances * jnp.exp(theta.log_sigma2)).reshape(rows, 1, 1, 1)
-        return StateSpace(coefficients[:, None, :, None], innovations, innovations[:, :0, 0], None)
+        innovations = (variances * sigma2)[:, None, None]
+        return StateSpace(coefficients[:, None], innovations, innovations[:, :0, 0], None)
 
     def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         whitened, log_terms = self.whiten(theta, weights, columns)

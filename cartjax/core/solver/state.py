@@ -16,11 +16,6 @@ from cartjax.core.solver.newton import Solution
 from cartjax.core.status import RUNNING, Status
 
 TRACE_ROWS = 128
-# What a row costs in a sweep, where an AR(1) with up to 8 columns costs 1. These were fitted to
-# timings. c further columns add c/32 for the score and (c/75)² for its curvature.
-_USUAL_COLUMNS, _SCORE_COLUMNS, _CURVATURE_COLUMNS = 8, 32, 75
-# r random coefficients add 2(r² − 1) for their cross products, and each group costs r³ rows.
-_CROSS_PRODUCT_COST = 2
 
 
 class StoppingRule(NamedTuple):
@@ -41,10 +36,10 @@ def default_max_sweeps(
 ) -> int:
     """About half a minute's work at the default `tol`, and enough for an ordinary series however
     long or wide. Each of the `groups` has so many random `effects`."""
-    more = max(columns - _USUAL_COLUMNS, 0)
-    row_cost = sweep_cost + more / _SCORE_COLUMNS + (more / _CURVATURE_COLUMNS) ** 2
+    more = max(columns - tuning.USUAL_COLUMNS, 0)
+    row_cost = sweep_cost + more / tuning.SCORE_COLUMNS + (more / tuning.CURVATURE_COLUMNS) ** 2
     if effects:
-        row_cost += _CROSS_PRODUCT_COST * (effects**2 - 1) + effects**3 * groups / rows
+        row_cost += tuning.CROSS_PRODUCT_COST * (effects**2 - 1) + effects**3 * groups / rows
     low, high = tuning.CAP_RANGE
     most = min(max(tuning.CAP_PER_OBSERVED_SQUARED * observed**2, low), high)
     scaling = max((tuning.REFERENCE_TOL / tol) ** 2, tuning.MIN_CAP_SCALING)

@@ -84,15 +84,15 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     for ess, batch in batches.items():
         kept, samples, models = zip(*batch, strict=True)
         seeds = [record["seed"] for record in kept]
+        # With one lane, a CPU gives identical results however the study is cut into chunks.
+        lanes = 1 if batch_devices()[0].platform == "cpu" else None
         if ess is None:
-            # With one lane, a CPU gives identical results however the study is cut into chunks.
-            lanes = 1 if batch_devices()[0].platform == "cpu" else None
             fits = fit_many(models, seed=seeds, tol=design.tol, lanes=lanes, progress=False)
             for record, results, sample in zip(kept, fits, samples, strict=True):
                 record |= _status(results) | {"nu_at_bound": bool(results.nu_at_bound)}
                 record |= _numbers(design, results, results.mcse, sample)
         else:
-            posteriors = sample_many(models, seed=seeds, ess=ess, progress=False)
+            posteriors = sample_many(models, seed=seeds, ess=ess, lanes=lanes, progress=False)
             for record, posterior, sample in zip(kept, posteriors, samples, strict=True):
                 record |= _posterior_record(design, posterior, sample)
     return records

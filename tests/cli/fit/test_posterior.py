@@ -56,7 +56,10 @@ def test_by_goes_on_past_a_series_with_no_posterior(run, sites):
     good, bare = map(json.loads, run(f"{sites} --json").out.splitlines())
     # A series alone is compiled with less optimisation, and so is rounded differently.
     alone = json.loads(run(f"{SAMPLED} --json").out)
-    assert good["params"] == pytest.approx(alone["params"], rel=1e-9)
+    # In float32 that can send a chain down another path for a while.
+    for name in ("Intercept", "trend()"):
+        error = 1.25 * alone["bse"][name] * (2 / alone["ess"][name]) ** 0.5
+        assert good["params"][name] == pytest.approx(alone["params"][name], abs=4 * error)
     assert bare["status"] == "NOT_FITTED" and "There is no posterior" in bare["reason"]
     assert list(good) == list(bare)
     assert "There is no posterior" in run(f"{sites} --where site=bare", code=1).err

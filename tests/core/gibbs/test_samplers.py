@@ -4,13 +4,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.extend.random import threefry_2x32
 from scipy import signal, stats
 
 from cartjax.core.gibbs import imputation
+from cartjax.core.gibbs.special import log, normal_quantile
 from cartjax.core.gibbs.variates import (
     draw_weights,
     stream_from,
     substream,
+    threefry,
     truncated_normal,
     uniforms,
 )
@@ -21,13 +24,24 @@ LEVEL = 1e-4
 KEY = np.array([0, 7], np.uint32)
 
 
-@pytest.mark.parametrize("x64", [False, True])
-def test_the_generator_is_philox(x64):
-    with jax.enable_x64(x64):
-        stream = stream_from(KEY)
-        key = jax.random.wrap_key_data(stream, impl="philox2x32")
-        expected = (np.asarray(jax.random.bits(key, (500, 8), jnp.uint32) >> 9) + 0.5) / 2**23
-        np.testing.assert_array_equal(uniforms(stream, (500, 8)), expected)
+def test_the_generator_is_threefry():
+    zero, key, counters = jnp.uint32(0), stream_from(KEY), jnp.arange(500, dtype=jnp.uint32)
+    assert threefry(zero, zero) == 0x9D1C5EC6  # its authors' known answer, for 13 rounds
+    expected = threefry_2x32((key[0], zero), jnp.append(counters, 0 * counters))[:500]
+    np.testing.assert_array_equal(threefry(key, counters, rounds=20), expected)
+
+
+def test_a_lane_has_the_numbers_of_its_own_stream_whatever_is_beside_it_or_pads_it():
+    streams = np.array([5, 9, 6], np.uint32)
+    np.testing.assert_array_equal(uniforms(streams, (30, 3))[:20, 1], uniforms(streams[1:2], (20,)))
+
+
+def test_the_float32_logarithm_and_normal_quantile_have_six_digits():
+    x = np.geomspace(1e-37, 1e37, 20_001).astype(np.float32)
+    np.testing.assert_allclose(jax.jit(log)(x), np.log(x.astype(float)), rtol=1e-6)
+    shares = np.r_[np.geomspace(1e-37, 0.5, 5000), 1 - np.geomspace(1e-7, 0.5, 5000)].astype("f")
+    exact = stats.norm.ppf(shares.astype(float))
+    np.testing.assert_allclose(jax.jit(normal_quantile)(shares), exact, rtol=1e-6, atol=1e-7)
 
 
 def test_uniforms_are_uniform_and_streams_are_independent():
@@ -110,6 +124,7 @@ def test_a_long_persistent_gap_is_crossed_in_far_fewer_than_its_square_of_sweeps
         assert stats.kstest(draws[row], exact.cdf).pvalue > LEVEL
 
 
+@pytest.mark.slow
 def test_wild_innovations_in_a_censored_run_grow_to_their_full_size():
     """Row by row, one of 100 scales would take 10,000 sweeps."""
     phi, nu, run = -0.7, 1.0, slice(1, 13)

@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from cartjax.core.arguments import PanelArguments, data_from
+from cartjax.core.arguments import data_from
 from cartjax.core.gibbs.variates import stream_from, substream
 from cartjax.core.posterior import iteration
 from cartjax.core.posterior.iteration import prior_reference
+from cartjax.core.posterior.lanes import lanes_of
 from cartjax.core.problem import standardise
 
 ROWS, CENSORED, SERIES, SWEEPS = 14, 4, 3000, 25
@@ -49,62 +50,61 @@ def from_the_prior(form, rng):
     return special.logit(quantiles), np.array([0, *own, *[share] * noise, nu]), weights, y
 
 
-def largest_drift(form):
-    """The largest |z| among the changes in several statistics' ranks, over `SWEEPS` sweeps."""
+def largest_drift(form, dtype=float):
+    """The largest |z| among the changes in several statistics' ranks, over `SWEEPS` sweeps in
+    which each series has a lane."""
     order, times, noise = FORMS[form]
 
-    def before_and_after(key, position, params, weights, y):
+    def begin(key, position, params, weights, y):
         limit = jnp.sort(y)[CENSORED]
         bounds = jnp.where(y < limit, -jnp.inf, y), jnp.maximum(y, limit)
-        options = (
-            order,
-            "t",
-            None,
-            "stationary",
-            None,
-            times,
-            noise,
-            PanelArguments(None, None, None),
+        options = {"order": order, "times": times, "noise": noise, "initial": "stationary"}
+        data = data_from(key, *bounds, jnp.ones((ROWS, 1)), dist="t", nu=None, **options)
+        problem = standardise(data)
+        latent = (y / problem.scale).astype(dtype), weights.astype(dtype)
+        chain = iteration.ChainState(position, problem.from_user(params), *latent)
+        return problem, (
+            chain,
+            prior_reference(position),
+            stream_from(key)[0],
+            jnp.argmax(y < limit),
         )
-        problem = standardise(data_from(key, *bounds, jnp.ones((ROWS, 1)), *options))
-        first = iteration.ChainState(
-            position, problem.from_user(params), y / problem.scale, weights
-        )
+
+    def statistics(chain, hidden):
+        scale = jnp.exp(chain.theta[-2] / 2)
+        errors, weights = chain.errors / scale, chain.weights
+        rest = [scale, errors.mean(), errors[hidden], weights[hidden], weights.min()]
+        return jnp.append(chain.position, jnp.array(rest))
+
+    @jax.jit
+    def before_and_after(*drawn):
+        problems, (first, reference, streams, hidden) = jax.vmap(begin, 0, (0, -1))(*drawn)
+        lanes, least = lanes_of(problems, 1, dtype), jnp.full(SERIES, 0.3)
 
         def step(number, chain):
-            stream, reference = substream(stream_from(key), number), prior_reference(position)
-            return iteration.iterate(stream, chain, problem, reference, 0.3, jnp.array(False))
+            stream = substream(streams, number)
+            return iteration.iterate(stream, chain, lanes, reference, least, jnp.array(False))
 
-        def statistics(chain):
-            scale = jnp.exp(chain.theta[-2] / 2)
-            errors, hidden = chain.errors / scale, jnp.argmax(y < limit)
-            rest = [
-                scale,
-                errors.mean(),
-                errors[hidden],
-                chain.weights[hidden],
-                chain.weights.min(),
-            ]
-            return jnp.append(chain.position, jnp.array(rest))
-
-        return statistics(first), statistics(jax.lax.fori_loop(0, SWEEPS, step, first))
+        last = jax.lax.fori_loop(0, SWEEPS, step, first)
+        return [jax.vmap(statistics, -1)(chain, hidden) for chain in (first, last)]
 
     rng = np.random.default_rng(1)
     drawn = map(np.array, zip(*(from_the_prior(form, rng) for _ in range(SERIES)), strict=True))
-    keys = jax.random.split(jax.random.key(0), SERIES)
-    found = np.concatenate(jax.jit(jax.vmap(before_and_after))(keys, *drawn))
+    found = np.concatenate(before_and_after(jax.random.split(jax.random.key(0), SERIES), *drawn))
     ranks = stats.rankdata(found, axis=0) / len(found) - 0.5
     ranks = np.hstack([ranks, ranks**2])
     return np.abs(stats.ttest_rel(ranks[:SERIES], ranks[SERIES:]).statistic).max()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", FORMS)
-def test_the_chains_keep_the_joint_distribution(form):
-    assert largest_drift(form) < 4  # of about 16 standard normals: 1 time in 1,000
+@pytest.mark.parametrize(
+    ("form", "dtype"), [("uneven_noise", "float32"), *((form, float) for form in list(FORMS)[1:])]
+)
+def test_the_chains_keep_the_joint_distribution(form, dtype):
+    assert largest_drift(form, dtype) < 4  # of about 16 standard normals: 1 time in 1,000
 
 
 @pytest.mark.slow
 def test_it_fails_when_a_conditional_is_broken(monkeypatch):
-    monkeypatch.setattr(iteration, "_degrees", lambda problem: problem.nobs)
-    assert largest_drift("uneven_noise") > 4
+    monkeypatch.setattr(iteration, "_degrees", lambda lanes: lanes.nobs)
+    assert largest_drift("uneven_noise", "float32") > 4

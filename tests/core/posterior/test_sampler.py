@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import cartjax as cj
-from cartjax.core.posterior import tails
+from cartjax.core.posterior import iteration, tails
 from cartjax.core.posterior.diagnostics import diagnose
 from tests import dense
 from tests.core.compiling import assert_stays_on_cuda, hasty_jit
@@ -18,9 +18,25 @@ def test_a_weight_and_its_score_determine_each_other_with_the_right_density(nu):
     scores = np.asarray(tails.scores_of(jnp.array(weights), inv_nu), float)
     again, terms = tails.weights_at(jnp.array(scores, "float32"), inv_nu)
     np.testing.assert_allclose(again, weights, rtol=3e-5)
-    density = stats.norm.pdf(scores) * np.exp(terms)
+    density = stats.norm.pdf(scores) * np.exp(terms - tails.stirling_error(inv_nu))
     below = np.cumsum(np.diff(scores) * (density[1:] + density[:-1]) / 2)
     np.testing.assert_allclose(below, gamma.cdf(weights[1:]), atol=1e-5)
+
+
+@pytest.mark.parametrize("shares", [[0.1, 0.55, 0.05, 0.3], [0.0, 0.25, 0.25, 0.5]])
+def test_both_moves_among_candidates_are_reversible(shares):
+    shares, lanes = np.array(shares, np.float32), 4000
+    levels = (np.arange(lanes, dtype=np.float32) + 0.5) / lanes
+    opposite, another = np.zeros((2, 4, 4))
+    for own in range(4):
+        moved = iteration._opposite(levels, np.tile(shares[:, None], lanes), np.full(lanes, own))
+        opposite[own] = np.bincount(moved, minlength=4) / lanes
+        moved = iteration._another(levels, jnp.tile(np.roll(shares, -own)[:, None], lanes))
+        another[own] = np.bincount((moved + own) % 4, minlength=4) / lanes
+    for moves in (opposite, another):
+        flows = shares[:, None] * moves
+        np.testing.assert_allclose(flows, flows.T, atol=1 / lanes)
+        assert np.trace(flows) < shares @ shares  # a plain draw stays put more often
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

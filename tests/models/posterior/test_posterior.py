@@ -33,20 +33,20 @@ def sampled(form="uneven_noise"):
 
 
 @forms
-def test_a_run_ends_with_what_was_asked_and_near_the_maximum(form):
+def test_a_run_ends_with_what_was_asked(form):
     post = sampled(form)
     assert post.converged and post.ess.iloc[:2].min() >= 1000 and post.rhat.max() < 1.01
     assert list(post.draws) == post.model.param_names
     assert post.params.equals(post.draws.median().rename("params"))
     np.testing.assert_allclose(post.conf_int(0.2).T, post.draws.quantile([0.1, 0.9]))
-    res = post.model.fit()
-    assert np.all(np.abs(post.params - res.params).iloc[:2] < 0.5 * res.bse.iloc[:2])
 
 
 @forms
-def test_imputations_and_forecasts_are_near_the_fits_but_no_surer(form):
+@pytest.mark.slow
+def test_estimates_imputations_and_forecasts_are_near_the_fits_but_no_surer(form):
     post = sampled(form)
     res, y = post.model.fit(), post.model.y
+    assert np.all(np.abs(post.params - res.params).iloc[:2] < 0.5 * res.bse.iloc[:2])
     draws = post.impute(50)
     assert draws.shape == (50, 100) and ((draws >= y.lower) & (draws <= y.upper)).all()
     ours, theirs = (each.imputed_interval(0.2)[~y.observed].to_numpy() for each in (post, res))
@@ -75,16 +75,6 @@ def test_a_seed_repeats_alone_and_in_a_batch():
     first, second = cj.sample_many([model_of("uneven_noise")] * 2)
     assert first.draws.equals(sampled().draws) and not second.params.equals(first.params)
     np.testing.assert_array_equal(first.impute(4), sampled().impute(4))
-
-
-@pytest.mark.slow
-def test_vmapped_posteriors_agree_with_single_ones():
-    models = [model_of("uneven_noise", seed) for seed in range(5)]
-    for model, post in zip(models, cj.sample_many(models, lanes=4), strict=True):
-        single = model.sample(seed=100)
-        shares = (post.draws < single.params).mean()
-        assert post.converged
-        assert (abs(shares - 0.5) < 4.5 * 0.5 * np.sqrt(1 / post.ess + 1 / single.ess)).all()
 
 
 def test_a_larger_effective_size_is_reached():

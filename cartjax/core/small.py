@@ -1,0 +1,40 @@
+"""Many small linear systems at once. The matrices are on the first two axes, and lanes follow."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from cartjax.core import linalg
+from cartjax.core.processes.loops import scan_rows
+
+_LARGEST = 24  # a larger matrix goes to LAPACK, one lane at a time
+
+
+def diagonal(matrices: Array) -> Array:
+    size = len(matrices)
+    return matrices.reshape(size**2, *matrices.shape[2:])[:: size + 1]
+
+
+def cholesky(matrices: Array) -> Array:
+    """The lower roots. One that does not exist has NaN on its diagonal."""
+    size = len(matrices)
+    if size > _LARGEST:
+        roots = jax.vmap(linalg.cholesky, -1, -1)(matrices.reshape(size, size, -1))
+        return roots.reshape(matrices.shape)
+    places = lax.broadcasted_iota(jnp.int32, matrices.shape[1:], 0)
+
+    def eliminate(rest: Array, place: Array) -> tuple[Array, Array]:
+        column = jnp.where(places >= place, rest[place] * lax.rsqrt(rest[place, place]), 0)
+        return rest - column * column[:, None], column
+
+    return scan_rows(eliminate, matrices, jnp.arange(size), fused=True)[1].swapaxes(0, 1)
+
+
+def solve_upper(triangles: Array, right: Array) -> Array:
+    """For `triangles` (k, k, lanes) and `right` (k, lanes)."""
+
+    def substitute(rest: Array, place: Array) -> tuple[Array, Array]:
+        found = rest[place] / triangles[place, place]
+        return rest - triangles[:, place] * found, found
+
+    return scan_rows(substitute, right, jnp.arange(len(right)), fused=True, reverse=True)[1]
