@@ -21,14 +21,11 @@ def padded(case):
 
 
 def fit_batch(keys, lower, upper, exog, length):
-    def one(key, lower, upper, exog, length):
-        return cj.core.fit(key, lower, upper, exog, order=2, length=length, max_latent=60)
-
-    return jax.vmap(one)(keys, lower, upper, exog, length)
+    return cj.core.fit_many(keys, lower, upper, exog, order=2, length=length, max_latent=60)
 
 
 @pytest.mark.slow
-def test_a_vmapped_batch_fits_each_series_and_reports_each_fault():
+def test_a_batch_fits_each_series_and_reports_each_fault():
     case = load_case("left_n100")
     lower, upper, exog = (np.stack([array] * 6) for array in padded(case))
     lower[2, 50] = upper[2, 50] + 1
