@@ -41,6 +41,7 @@ def test_intervals_of_width_1e_9_are_as_good_as_values():
     assert narrow.llf - (widths > 0).sum() * np.log(1e-9) == pytest.approx(exact.llf, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_trend_in_raw_years_beside_its_square():
     lower, upper = bounds(simulated()[0])
     years = 2010 + np.arange(len(lower)) / 12

@@ -15,7 +15,7 @@ WITH_MOMENTS = [name for name in EASY if name not in ("left_n600", "uncensored_t
 
 
 # These share their programs with one another or with other quick tests.
-QUICK = ("left_n100", "left_n300", "heavy_n100", "outlier_t", "uncensored_t")
+QUICK = ("left_n100", "heavy_n100", "outlier_t", "uncensored_t")
 
 
 def tiered(names):
@@ -61,7 +61,7 @@ def test_with_nothing_latent_the_fit_is_exact(name):
     assert results[0].params.equals(results[1].params) and (results[0].mcse == 0).all()
 
 
-@pytest.mark.parametrize("name", ["left_n300", "heavy_n100"])
+@pytest.mark.parametrize("name", tiered(["left_n300", "heavy_n100"]))
 def test_mcse_is_honest(name):
     results = fits(name, 60)[1]
     spread = np.std([fit.params for fit in results], axis=0, ddof=1)

@@ -15,6 +15,7 @@ FORMS = ["plain", *(pytest.param(form, marks=SLOW) for form in ("uneven", "uneve
 DRAWS = 4000
 
 
+@SLOW
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("group", [1, 11, None])
 def test_a_group_is_predicted_inside_its_record_and_after_it(monkeypatch, form, group):

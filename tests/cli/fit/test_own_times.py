@@ -35,6 +35,7 @@ def test_the_report_tests_no_timescale_or_scale(run, tmp_path):
     assert list(tested.index) == ["Intercept", "trend()"]
 
 
+@pytest.mark.slow
 def test_order_auto_says_whether_it_took_noise(run, unfitted):
     out, err = run(f"{OWN} --noise --order auto")
     assert "The best model has order 1, with noise." in out

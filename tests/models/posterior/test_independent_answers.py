@@ -13,13 +13,8 @@ from tests.reference import FIXTURES
 EXACT = json.loads((FIXTURES / "posterior_exact.json").read_text())
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "uneven_noise",
-        *(pytest.param(n, marks=pytest.mark.slow) for n in EXACT if n != "uneven_noise"),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXACT)
 def test_the_slopes_quantiles_are_the_exact_ones(name, monkeypatch):
     # Padded further, these share their programs with other tests.
     monkeypatch.setattr("cartjax.inference.jobs.fine_bucket", bucket)

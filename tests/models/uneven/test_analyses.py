@@ -153,6 +153,7 @@ def test_a_saved_fit_loads_and_plots_as_the_original(form, tmp_path):
 
 
 @forms
+@pytest.mark.slow
 def test_tensorflow_probability_has_the_same_distribution(form):
     pytest.importorskip("tensorflow_probability")
     import jax
