@@ -18,7 +18,7 @@ from cartjax.core.processes.loops import apart, sum_over_rows
 
 _GOLDEN_RATIO = 0x9E3779B9
 _ROUNDS, _ROTATIONS, _KEY_PARITY = 13, (13, 15, 26, 6, 17, 29, 16, 24), 0x1BD11BDA
-_MAX_ATTEMPTS = 20  # at a gamma draw; each fails one time in 20 at most, unless ν is not a number
+_MAX_ATTEMPTS = 20  # at a gamma draw; each fails one time in 20 at most
 
 
 def stream_from(key: Array) -> Array:
@@ -132,7 +132,8 @@ def fresh_weights(stream: Array, innovations: Array, inv_nu: Array) -> Array:
 
     def any_failed(carry: tuple[Array, Array]) -> Array:
         failures = sum_over_rows((carry[0] == 0).astype(jnp.int32))
-        return failures.any() & (carry[1] < _MAX_ATTEMPTS)
+        # A spare lane of a batch has no ν, and must not hold up the others.
+        return ((failures > 0) & ~jnp.isnan(inv_nu)).any() & (carry[1] < _MAX_ATTEMPTS)
 
     unit = lax.while_loop(any_failed, attempt, (jnp.zeros_like(innovations), jnp.int32(0)))[0]
     return unit / (1 + inv_nu * innovations**2)
