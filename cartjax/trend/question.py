@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from cartjax.data.time.dates import from_decimal_years
 from cartjax.data.time.joining import join_times
 from cartjax.data.time.own_times import dates_and_cutoff
 from cartjax.data.time.timing import are_years, holds_dates, time_column
-from cartjax.exceptions import InputError, warn
+from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option_name, plural, quote, wording
 
 TERM = "trend()"
@@ -156,25 +157,22 @@ def _formula(question: Question, season: str | None) -> str:
 
 
 def _read_without_season(question: Question, data: pd.DataFrame) -> ModelFrame:
-    """The table is read again with the final formula, which repeats any warnings. So they are
-    given here only if this reading fails, since they may name the cause."""
-    try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            return _read(question, data, _formula(question, None))
-    except InputError:
-        for each in caught:
-            warn(Message(each.message), each.category)
-        raise
+    """The table is read again with the final formula, so its content is checked and warned of here
+    only if this reading fails, since a warning may name the cause."""
+    formula = _formula(question, None)
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return _read(question, data, formula, guarded=False)
+    return _read(question, data, formula)
 
 
-def _read(question: Question, data: pd.DataFrame, formula: str) -> ModelFrame:
+def _read(question: Question, data: pd.DataFrame, formula: str, guarded: bool = True) -> ModelFrame:
     layout: dict[str, Any] = {
         "time": question.time,
         "groups": question.groups,
         "re_formula": question.re_formula,
     }
     try:
-        return build_design(formula, data, ties=True, **layout, **question.reading)
+        return build_design(formula, data, ties=True, guarded=guarded, **layout, **question.reading)
     except OutsideTransform as error:
         linear = wording("linear=True", "--linear")
         raise InputError(

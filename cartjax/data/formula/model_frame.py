@@ -216,12 +216,14 @@ def build_design(
     re_formula: str | None = None,
     ties: bool = False,
     memory: bool = True,
+    guarded: bool = True,
     **given: Any,
 ) -> ModelFrame:
     """Read the series of `formula` from a table. The other options are the fields of `Options`.
 
     Uneven times with no `freq` are continuous time. So are even ones that repeat, if there is no
     `duplicates` and the model allows `ties`. With no `memory`, their spacing does not matter.
+    Unless it is `guarded`, the table's content is not checked for likely mistakes.
 
     The column `groups` makes a panel, with random coefficients for the terms of `re_formula`. On a
     grid in time its rows are one group after another, in the order in which they first appear, and
@@ -242,6 +244,8 @@ def build_design(
     reading = _read_response(formulas, table, options, grouping.groups)
 
     def guard(moments: np.ndarray | None) -> None:
+        if not guarded:
+            return
         if moments is None and memory:
             warn_of_uneven_times(table, reading.own_columns, grouping.groups)
         transform = read_left_side(parsed.response).transform
