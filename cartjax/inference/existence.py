@@ -9,6 +9,12 @@ from cartjax.specification.error_checks import check_has_prior
 from cartjax.specification.model import Specification
 
 
+def _clearly_of_full_rank(part: np.ndarray, whole: np.ndarray) -> bool:
+    """Whether a `part` of the rows spans every column, by a test that is quick and errs to no."""
+    scaled = part / (np.sqrt(np.einsum("ij,ij->j", whole, whole)) + 1e-300)
+    return bool((np.linalg.eigvalsh(scaled.T @ scaled) > 1e-8).all())
+
+
 def separating_columns(y: Censored, exog: np.ndarray) -> list[int]:
     """The columns of a direction v along which the likelihood rises for ever; empty if none.
 
@@ -18,6 +24,8 @@ def separating_columns(y: Censored, exog: np.ndarray) -> list[int]:
     """
     finite_lower, finite_upper = np.isfinite(y.lower), np.isfinite(y.upper)
     informative = finite_lower | finite_upper
+    if _clearly_of_full_rank(exog[finite_lower & finite_upper], exog[informative]):
+        return []
     basis, triangle = np.linalg.qr(exog[informative])
     pinned = (finite_lower & finite_upper)[informative]
     shares, axes = np.linalg.eigh(basis[pinned].T @ basis[pinned])

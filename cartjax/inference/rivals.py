@@ -6,7 +6,9 @@ EM here, on the rows that are not missing, only choose the points from which the
 """
 
 from collections.abc import Callable
+from functools import cache
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from cartjax.specification.model import Params, Specification
 _OUTLYING = 3.5  # robust standard deviations
 _LEVERAGE = 0.4  # the outliers' sum of squares over that of the rest
 _WITHIN = 5.0  # log-likelihood units of the fit's own maximum
-_DISTINCT = 0.03
+_DISTINCT, _MET = 0.03, 0.02  # differences in a coefficient
 _MOST_SUBSETS, _MOST_STARTS = 11, 3
 _STAGES, _ITERATIONS = 6, 10  # ν is chosen after each stage
 _MOST_PRODUCTS = 2**22  # held at once, which is quicker for a short series
@@ -34,16 +36,18 @@ def other_starts(model: Specification, params: Params) -> list[Params]:
     outlying = np.abs(errors) > _OUTLYING * 1.4826 * _middle(np.abs(errors[model.y.observed]))
     if np.sum(errors[outlying] ** 2) <= _LEVERAGE * np.sum(errors[~outlying] ** 2):
         return []
-    windows, clean = lagged(errors, model.order), ~lagged(outlying, model.order).any(axis=1)
-    used = lagged(~model.y.missing, model.order).all(axis=1)
+    by_row = np.stack([errors, outlying, ~model.y.missing])
+    windows, near_outlier, present = lagged(by_row, model.order)
+    clean, used = ~near_outlier.any(axis=1), present.all(axis=1)
     if np.sum(used & clean) < 4 * (model.order + 1):
         return []
     design = np.column_stack([windows[:, 1:], np.ones(len(errors))])
     guesses = _guesses(design[used & clean], errors[used & clean])
     nus = _NUS if model.free_nu else np.array([model.nu])
-    slopes, sigma2, nu, log_likelihoods = _run_em(
-        design[used], errors[used], np.vstack([np.append(phi, 0), guesses]), nus, params
-    )
+    firsts = np.vstack([np.append(phi, 0), guesses])
+    if (ended := _run_em(design[used], errors[used], firsts, nus, params)) is None:
+        return []
+    slopes, sigma2, nu, log_likelihoods = ended
     phis, seen, starts = slopes[:, :-1], [slopes[0, :-1], phi], []
     for best in np.argsort(-log_likelihoods):
         new = np.abs(np.array(seen) - phis[best]).max(axis=1).min() > _DISTINCT
@@ -57,19 +61,26 @@ def other_starts(model: Specification, params: Params) -> list[Params]:
     return starts[:_MOST_STARTS]
 
 
-def _middle(values: np.ndarray) -> float:
-    """A rough median. Every fit runs this, and NumPy's takes ten times as long."""
-    return np.sort(values)[len(values) // 2] if len(values) else np.inf
+def _middle(values: np.ndarray) -> Any:
+    """A rough median along the last axis. Every fit runs this, and NumPy's is ten times as slow."""
+    return np.sort(values)[..., values.shape[-1] // 2] if values.size else np.inf
+
+
+@cache
+def _subsets(order: int) -> np.ndarray:
+    """(k, p+1) bool: each guess's columns. The first has all, and each has the constant."""
+    dropped = (lags for size in range(order) for lags in combinations(range(order), size))
+    return np.array([~np.isin(range(order + 1), lags) for lags in islice(dropped, _MOST_SUBSETS)])
 
 
 def _guesses(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Least squares on rows far from any outlier, with all the lags and with some at zero."""
-    order = design.shape[1] - 1
-    dropped = (lags for size in range(order) for lags in combinations(range(order), size))
-    guesses = [np.zeros(order + 1)]
-    for lags in islice(dropped, _MOST_SUBSETS):
-        guesses.append(np.linalg.lstsq(design * ~np.isin(range(order + 1), lags), errors)[0])
-    return np.array([*guesses, guesses[1] / 2])
+    used = _subsets(design.shape[1] - 1)
+    gram = design.T @ design
+    # The ridge also gives a zero to each column that is left out.
+    grams = gram * (used[:, None] & used[..., None]) + np.diag(1e-12 * np.diag(gram) + 1e-300)
+    fitted = np.linalg.solve(grams, (errors @ design * used)[..., None])[..., 0]
+    return np.vstack([0 * fitted[0], fitted, fitted[0] / 2])
 
 
 def _weighted_sums(design: np.ndarray, errors: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -83,27 +94,32 @@ def _weighted_sums(design: np.ndarray, errors: np.ndarray) -> Callable[[np.ndarr
 
 def _run_em(
     design: np.ndarray, errors: np.ndarray, slopes: np.ndarray, nus: np.ndarray, params: Params
-) -> tuple[np.ndarray, ...]:
-    """EM from each row of `slopes`, the first being the fit's own, until they all meet or the
-    stages end. ν is the best of `nus`."""
+) -> tuple[np.ndarray, ...] | None:
+    """EM from each row of `slopes`, the first being the fit's own; None if they all meet. ν is the
+    best of `nus`. The last column of the `design` is the constant."""
     squares = (errors - slopes @ design.T) ** 2
-    sigma2, nu = np.median(squares, axis=1, keepdims=True), np.full((len(slopes), 1), nus[0])
+    sigma2, nu = _middle(squares)[:, None], np.full((len(slopes), 1), nus[0])
     sigma2[0], nu[0], least = params.process[-1], params.nu, 1e-6 * params.process[-1]
     size, weighted_sums = design.shape[1], _weighted_sums(design, errors)
     # A lag that is zero throughout must not make the system singular.
-    ridge = 1e-12 * least * np.eye(size)
-    for _ in range(_STAGES):
+    ridge, stretch = 1e-12 * least * np.eye(size), 1 + 1e-14 * np.eye(size)
+    sigma2 = np.maximum(sigma2, least)
+    for stage in range(_STAGES):
         for _ in range(_ITERATIONS):
-            weights = (nu + 1) / (nu + squares / np.maximum(sigma2, least))
+            weights = (nu + 1) / (nu + squares / sigma2)
             sums = weighted_sums(weights)
-            gram = sums[..., :-1] * (1 + 1e-14 * np.eye(size)) + ridge
+            gram = sums[..., :-1] * stretch + ridge
             slopes = np.linalg.solve(gram, sums[..., -1:])[..., 0]
             squares = (errors - slopes @ design.T) ** 2
-            sigma2 = np.maximum((weights * squares).sum(1) / weights.sum(1), least)[:, None]
+            sigma2 = np.maximum(np.vecdot(weights, squares) / sums[:, -1, -2], least)[:, None]
+            gaps = np.abs(slopes - slopes[-1])[:, :-1]
+            if gaps[1:].max() < _MET:
+                if gaps[0].max() < _MET:
+                    return None
+                if not stage:
+                    break  # the guesses have met, and differ from the fit's own by their ν
         z = np.sqrt(squares / sigma2)
         log_likelihoods = np.array([log_density(z, each).sum(1) for each in nus])
         nu = nus[log_likelihoods.argmax(axis=0), None]
-        if np.ptp(slopes[:, :-1], axis=0).max() < _DISTINCT / 3:
-            break
     log_likelihoods = log_likelihoods.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0])
     return slopes, sigma2[:, 0], nu[:, 0], log_likelihoods

@@ -5,7 +5,7 @@ import numpy as np
 
 def lagged(errors: np.ndarray, order: int) -> np.ndarray:
     """A view with (ξ_t, … ξ_{t−p}) on a new last axis, and zeros before the first row."""
-    padded = np.pad(errors, [(0, 0)] * (errors.ndim - 1) + [(order, 0)])
+    padded = np.concatenate([np.zeros_like(errors, shape=(*errors.shape[:-1], order)), errors], -1)
     return np.lib.stride_tricks.sliding_window_view(padded, order + 1, axis=-1)[..., ::-1]
 
 

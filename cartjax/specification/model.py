@@ -285,7 +285,7 @@ class Specification:
     @property
     def between(self) -> slice:
         """The places of a panel's variances and covariances among the parameters."""
-        stop = len(self.param_names) - self.free_nu
+        stop = len(self.exog_names) + len(self.process.names)
         return slice(stop - (0 if self.panel is None else len(self.panel.param_names)), stop)
 
     @property
