@@ -24,8 +24,14 @@ lint: .venv/installed-lint
 docs: .venv/installed-docs
 	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build --quiet --fresh-env --fail-on-warning docs out/site
 
-bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks.speed --out out/bench
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks.speed --out out/bench
+
+# An environment of its own, since statsforecast would hold the tests back to an older pandas.
+.venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

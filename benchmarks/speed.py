@@ -26,7 +26,6 @@ from benchmarks import waits, workloads
 from benchmarks.speed_plot import plot
 from benchmarks.steps import steps
 from benchmarks.timing import in_new_process, medians, timed
-from cartjax.core import tuning
 from cartjax.core.posterior.diagnostics import diagnose
 from tests.reference import case_model, load_case
 
@@ -34,7 +33,7 @@ REPEATS = 40
 BATCH = 300
 # In standard errors. ARIMA has no ν, and its σ² is a variance, so β and φ are what all share.
 ERROR = "error in beta, phi"
-ARIMA = "ARIMA, censoring ignored"
+ARIMA, QUICK_ARIMA = "statsmodels' ARIMA", "statsforecast's ARIMA"
 
 
 def peer(name: str) -> Callable:
@@ -56,6 +55,7 @@ def warm() -> list[dict]:
         "cartjax": (ours(0.05), REPEATS),
         "cartjax, tol=0.1": (ours(0.1), REPEATS),
         ARIMA: (peer("arima"), REPEATS),
+        QUICK_ARIMA: (peer("statsforecast_arima"), REPEATS),
         "NumPyro NUTS": (peer("nuts"), 3),
         "dense SAEM in NumPy": (peer("dense_saem"), 1),
     }
@@ -80,9 +80,13 @@ def batch() -> list[dict]:
     def many(lanes: int | None) -> list:
         return [fit.params for fit in cj.fit_many(models, tol=0.1, lanes=lanes)]
 
+    def one_by_one(fit: Callable) -> list:
+        return [fit(model.y.lower, model.y.upper, model.exog, model.order) for model in models]
+
     methods = {
         "fit_many": lambda: many(None),
-        ARIMA: lambda: [peer("arima")(m.y.lower, m.y.upper, m.exog, m.order) for m in models],
+        ARIMA: lambda: one_by_one(peer("arima")),
+        QUICK_ARIMA: lambda: one_by_one(peer("statsforecast_arima")),
         "fit_many, lanes=1": lambda: many(1),
     }
     many(None)
@@ -98,10 +102,8 @@ def batch() -> list[dict]:
 def throughput() -> list[dict]:
     """Warm fits like left_n300's at tol=0.1, and posteriors of 150 uneven rows with t noise, on the
     device that JAX finds. One lane is a thread for each core or device."""
-    widths = {"fits": tuning.CPU_FIT_WIDTH, "posteriors": tuning.CPU_SAMPLER_WIDTH}
-    sizes = {"fits": (8, 64, 512), "posteriors": (8, 96)}
-    if jax.default_backend() != "cpu":
-        widths = dict.fromkeys(widths, tuning.ACCELERATOR_WIDTH)
+    sizes = {"fits": (8, 512), "posteriors": (8, 96)}
+    if jax.devices()[0].platform != "cpu":
         sizes = {name: (*own, 4096) for name, own in sizes.items()}
 
     def noisy(seed: int) -> cj.CensoredAR:
@@ -116,14 +118,14 @@ def throughput() -> list[dict]:
     for name, (draw, many) in kinds.items():
         for size in sizes[name]:
             work = partial(many, [draw(seed) for seed in range(size)])
-            seconds = dict.fromkeys((1, wide := widths[name]), 0.0)
+            seconds = dict.fromkeys((1, None), 0.0)
             for lanes in seconds:
                 with warnings.catch_warnings(action="ignore"):
                     work(lanes=lanes, max_sweeps=None if name == "fits" else 8)
             # There and back, so that a drift in the machine's speed favours neither.
-            for lanes in (1, wide, wide, 1):
+            for lanes in (1, None, None, 1):
                 seconds[lanes] += timed(partial(work, lanes=lanes))[0] / 2
-            rates = {"a second, lanes=1": size / seconds[1], "in lanes": size / seconds[wide]}
+            rates = {"a second, lanes=1": size / seconds[1], "by default": size / seconds[None]}
             rows.append({"work": name, "batch": size, **rates})
     return rows
 
@@ -162,7 +164,8 @@ def noise() -> list[dict]:
 
 
 def posterior() -> list[dict]:
-    """150 uneven, censored rows with t noise, warm: medians over 20 series, and 3 for NumPyro."""
+    """150 uneven, censored rows with t noise, warm: medians over 20 series, and 3 for the peers."""
+    from benchmarks.peers.chains import blackjax_chain, numpyro_chain
     from benchmarks.peers.nuts_noise import sampler
 
     runs = []
@@ -172,14 +175,17 @@ def posterior() -> list[dict]:
         if not seed:
             model.sample()
         seconds, post = timed(partial(model.sample, seed=seed))
-        runs.append(("cartjax", seconds, post.ess.iloc[1], 1000 * seconds / post.ess.iloc[1]))
-        if seed < 3:
-            chain = sampler(y, exog, times)
+        runs.append(("cartjax", seconds, post.ess.iloc[1], 1000 * seconds / post.ess.iloc[1], 0.0))
+        peers = {"NumPyro NUTS": numpyro_chain, "BlackJAX NUTS": blackjax_chain} if seed < 3 else {}
+        for name, library in peers.items():
+            chain = sampler(y, exog, times, library)
             chain(0)
             seconds, draws = timed(partial(chain, 1))
             ess = float(jax.jit(diagnose)(draws[:, None], len(draws))[0][1])
-            runs.append(("NumPyro NUTS", seconds, ess, 1000 * seconds / ess))
-    return medians(runs, "method", "seconds", "ess of the trend", "seconds for 1,000")
+            gap = abs(np.median(draws[:, 1]) - post.params.iloc[1]) / draws[:, 1].std()
+            runs.append((name, seconds, ess, 1000 * seconds / ess, gap))
+    columns = "seconds", "ess of the trend", "seconds for 1,000", "SDs from cartjax's median"
+    return medians(runs, "method", *columns)
 
 
 def panels() -> list[dict]:
@@ -214,7 +220,8 @@ def ratios(report: dict) -> dict[str, float]:
     for part, unit in (("warm", "seconds"), ("batch", "seconds each")):
         times = {row["method"]: row[unit] for row in report.get(part, [])}
         for method in [method for method in times if method.startswith(("cartjax", "fit_many"))]:
-            found[f"{method}, over ARIMA"] = times[method] / times[ARIMA]
+            for other in (ARIMA, QUICK_ARIMA):
+                found[f"{method}, over {other}"] = times[method] / times[other]
     if times := {row["process"]: row["seconds"] for row in report.get("start", [])}:
         for name in (name for name in times if name.endswith("cache")):
             found[f"{name}, over {waits.IMPORTS}"] = times[name] / times[waits.IMPORTS]

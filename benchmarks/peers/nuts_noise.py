@@ -12,7 +12,7 @@ from numpyro.distributions import constraints
 from benchmarks.peers.chains import compiled_chain, flat
 
 
-def sampler(y, exog, times, *, warmup=500, draws=1000) -> Callable[[int], np.ndarray]:
+def sampler(y, exog, times, library, *, warmup=500, draws=1000) -> Callable[[int], np.ndarray]:
     """A compiled chain: from a seed to its draws of β, timescale, sigma2, sigma2.noise and ν.
 
     `y` is a `Censored` whose rows are observed or left-censored, in the order of `times`.
@@ -39,4 +39,4 @@ def sampler(y, exog, times, *, warmup=500, draws=1000) -> Callable[[int], np.nda
         own = jnp.array([timescale, (1 - share) * total, share * total, nu])
         numpyro.deterministic("params", jnp.append(beta, own))
 
-    return compiled_chain(model, warmup, draws, target_accept_prob=0.9)
+    return compiled_chain(model, warmup, draws, 0.9, library)

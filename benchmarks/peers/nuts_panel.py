@@ -31,4 +31,4 @@ def sampler(y, exog, groups, exog_re) -> Callable[[int], np.ndarray]:
         mean = exog @ beta + (exog_re * effects[groups]).sum(axis=1)
         numpyro.factor("swabs", dist.StudentT(nu, mean, scale).log_prob(values).sum())
 
-    return compiled_chain(model, 500, 1000, target_accept_prob=0.8)
+    return compiled_chain(model, 500, 1000, acceptance=0.8)
