@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -13,11 +13,12 @@ from jax.typing import ArrayLike
 
 from cartjax.core import engine, tuning
 from cartjax.core.arguments import standard_promotion
+from cartjax.core.devices import VECTORS_IN_ONE_THREAD, batch_devices
 from cartjax.core.gibbs.sweep import has_long_runs
-from cartjax.core.pool import advance_pool, start_pool
+from cartjax.core.pool import Widths, advance_pool, start_pool, widths_for
 from cartjax.core.posterior import engine as sampler
-from cartjax.core.posterior.lanes import only_kalman
 from cartjax.core.problem import Data
+from cartjax.core.processes.process import Process
 from cartjax.exceptions import InputError
 
 # The number of axes that each array has for one series.
@@ -46,26 +47,23 @@ def _for_each_series(
 
 def _devices() -> tuple[Any, ...]:
     """The device that the user chose; or all, unless a mesh of the user's already divides them."""
-    chosen = jax.default_device.value
-    if chosen is not None:
-        return (jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen,)
-    return tuple(jax.local_devices()[: None if jax.sharding.get_abstract_mesh().empty else 1])
+    return tuple(batch_devices()[: None if jax.sharding.get_abstract_mesh().empty else 1])
 
 
-def _width(lanes: int | None, on_cpu: int, devices: tuple[Any, ...]) -> int:
+def _widths(lanes: int | None, process: Process, sampling: bool, device: Any) -> Widths:
     if lanes is not None and not (isinstance(lanes, int) and lanes > 0):
         raise InputError(f"lanes must be a whole number from 1 up; found {lanes!r}.")
-    return lanes or (on_cpu if devices[0].platform == "cpu" else tuning.ACCELERATOR_WIDTH)
+    return widths_for(device, process, sampling, lanes)
 
 
 def _in_pools(
-    run: Callable[[Any, int], Any], inputs: tuple[Any, ...], width: int, devices: tuple[Any, ...]
+    run: Callable[..., Any], inputs: tuple[Any, ...], widths: Widths, devices: tuple[Any, ...]
 ) -> Any:
-    """`run(inputs, width)` on pools of series, which each device takes one after another. The
+    """`run(inputs, widths)` on pools of series, which each device takes one after another. The
     `inputs` have a first axis of series, and begin with their `Data`."""
     series = len(inputs[0].length)
     share = -(-series // len(devices))
-    pools = -(-share // (tuning.WIDTHS_IN_A_POOL * width))
+    pools = -(-share // (tuning.WIDTHS_IN_A_POOL * max(widths)))
     size = -(-share // pools)
     places = jnp.arange(len(devices) * pools * size).reshape(-1, size)
     data, *rest = jax.tree.map(lambda array: array[places % series], inputs)
@@ -73,7 +71,7 @@ def _in_pools(
     data = data._replace(length=jnp.where(places < series, data.length, 0))
 
     def on_device(inputs: Any) -> Any:
-        return lax.map(lambda pool: run(pool, min(width, size)), inputs)
+        return lax.map(lambda pool: run(pool, widths.within(size)), inputs)
 
     spread: Callable[[Any], Any] = on_device
     if len(devices) > 1:
@@ -85,35 +83,49 @@ def _in_pools(
     return jax.tree.map(lambda array: array.reshape(places.size, *array.shape[2:])[:series], found)
 
 
-def _to_the_end(steps: Any, pool: Any, width: int, deciding: int) -> Any:
+def _to_the_end(steps: Any, pool: Any, widths: Widths) -> Any:
     long_runs = has_long_runs(pool.problem.layout).any()
-    return advance_pool(steps, pool, long_runs, lambda *_: True, width=width, deciding=deciding)
+    return advance_pool(steps, pool, long_runs, lambda *_: True, widths)
 
 
-@partial(jax.jit, static_argnames=("free_nu", "width", "devices"))
-def _fit_all(inputs: Any, *, free_nu: bool, width: int, devices: tuple[Any, ...]) -> engine.Fit:
-    def run(inputs: tuple[Data, Any, Array], width: int) -> engine.Fit:
+def _fit_all(inputs: Any, *, free_nu: bool, widths: Widths, devices: tuple[Any, ...]) -> engine.Fit:
+    def run(inputs: tuple[Data, Any, Array], widths: Widths) -> engine.Fit:
         (data, rule, max_latent), steps = inputs, engine.FitSteps()
-        pool = start_pool(steps, data, rule, width)
+        pool = start_pool(steps, data, rule, widths)
         pool = pool._replace(state=jax.vmap(engine.guarded)(pool.state, data, max_latent))
-        states = _to_the_end(steps, pool, width, width)
+        states = _to_the_end(steps, pool, widths)
         return jax.vmap(partial(engine.result_of, free_nu=free_nu))(states)
 
-    return _in_pools(run, inputs, width, devices)
+    return _in_pools(run, inputs, widths, devices)
 
 
-@partial(jax.jit, static_argnames=("capacity", "free_nu", "width", "devices"))
 def _sample_all(
-    inputs: Any, *, capacity: int, free_nu: bool, width: int, devices: tuple[Any, ...]
+    inputs: Any, *, capacity: int, free_nu: bool, widths: Widths, devices: tuple[Any, ...]
 ) -> sampler.Sample:
-    def run(inputs: tuple[Data, Any], width: int) -> sampler.Sample:
+    def run(inputs: tuple[Data, Any], widths: Widths) -> sampler.Sample:
         steps = sampler.steps_with(capacity)
-        # A decision sorts the draws, which on a CPU gains nothing from a batch.
-        deciding = 1 if devices[0].platform == "cpu" else width
-        states = _to_the_end(steps, start_pool(steps, *inputs, deciding), width, deciding)
+        states = _to_the_end(steps, start_pool(steps, *inputs, widths), widths)
         return jax.vmap(partial(sampler.result_of, free_nu=free_nu))(states)
 
-    return _in_pools(run, inputs, width, devices)
+    return _in_pools(run, inputs, widths, devices)
+
+
+@cache
+def _jitted(whole: Callable[..., Any], static: tuple[str, ...], tuned: bool) -> Callable[..., Any]:
+    options = VECTORS_IN_ONE_THREAD if tuned else None
+    return jax.jit(whole, static_argnames=static, compiler_options=options)
+
+
+def _run(whole: Callable[..., Any], inputs: Any, **static: Any) -> Any:
+    """Only the outermost `jit` takes options, so inside the user's ours cannot be given."""
+    traced = any(isinstance(array, jax.core.Tracer) for array in jax.tree.leaves(inputs))
+    if not traced and static["devices"][0].platform == "cpu":
+        try:
+            return _jitted(whole, tuple(static), True)(inputs, **static)
+        except jax.errors.JaxRuntimeError as error:
+            if not any(option in str(error) for option in VECTORS_IN_ONE_THREAD):
+                raise
+    return _jitted(whole, tuple(static), False)(inputs, **static)
 
 
 def _has_free_nu(arguments: dict[str, Any]) -> bool:
@@ -140,8 +152,8 @@ def fit_many(
     keys : a JAX random key for each series
     lower, upper, exog : as for `core.fit`, with a first axis of series. An array that lacks that
         axis, here or among the options, is shared by all.
-    lanes : how many series a device sweeps together; static. By default a few on a CPU, and 1,024
-        on an accelerator. It changes the results only by rounding.
+    lanes : how many series a device sweeps together; static. By default 1,024 on an accelerator,
+        and on a CPU as many as fill its vectors. It changes the results only by rounding.
     options : those of `core.fit`
 
     Examples
@@ -154,8 +166,8 @@ def fit_many(
     given = {"lower": lower, "upper": upper, "exog": exog, **options}
     inputs, arguments = _for_each_series(engine.fit, engine.inputs_of, keys, **given)
     devices = _devices()
-    width = _width(lanes, 1 if inputs[0].process.hidden else tuning.CPU_FIT_WIDTH, devices)
-    return _fit_all(inputs, free_nu=_has_free_nu(arguments), width=width, devices=devices)
+    widths = _widths(lanes, inputs[0].process, False, devices[0])
+    return _run(_fit_all, inputs, free_nu=_has_free_nu(arguments), widths=widths, devices=devices)
 
 
 @standard_promotion()
@@ -185,6 +197,7 @@ def sample_many(
     given = {"lower": lower, "upper": upper, "exog": exog, **options}
     inputs, arguments = _for_each_series(sampler.sample, sampler.inputs_of, keys, **given)
     devices, capacity = _devices(), sampler.capacity_for(arguments["ess"])
-    on_cpu = tuning.CPU_SAMPLER_WIDTH if only_kalman(inputs[0].process) else 1
-    width, free_nu = _width(lanes, on_cpu, devices), _has_free_nu(arguments)
-    return _sample_all(inputs, capacity=capacity, free_nu=free_nu, width=width, devices=devices)
+    widths, free_nu = _widths(lanes, inputs[0].process, True, devices[0]), _has_free_nu(arguments)
+    return _run(
+        _sample_all, inputs, capacity=capacity, free_nu=free_nu, widths=widths, devices=devices
+    )

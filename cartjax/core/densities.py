@@ -5,16 +5,16 @@ Each function works element by element.
 
 import math
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
+
+from cartjax.core.special import log1p, polynomial
 
 NU_RANGE = (1.0, 200.0)  # of an estimated ν
 
 # Asymptotic series of log Γ(x + ½) − log Γ(x) − ½ log x, in odd powers of 1/x.
 _SERIES = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432)
 _SHIFT = 8  # steps of the gamma recurrence
-_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
 
 
 def log_constant(inv_nu: Array) -> Array:
@@ -26,36 +26,14 @@ def log_constant(inv_nu: Array) -> Array:
     inv_nu = jnp.asarray(inv_nu)
     product = math.prod(1 - (inv_nu / (1 + odd * inv_nu)) ** 2 for odd in range(1, 2 * _SHIFT, 2))
     inverse = 2 * inv_nu / (1 + 2 * _SHIFT * inv_nu)
-    series = jnp.zeros_like(inverse)
-    for coefficient in reversed(_SERIES):
-        series = series * inverse**2 + coefficient
-    return series * inverse + jnp.log(product / (2 * math.pi)) / 2
-
-
-@jax.custom_jvp
-def _log1p(x: Array) -> Array:
-    """For x ≥ 0. In float64 XLA calls the C library for each element, and this vectorises."""
-    if x.dtype != jnp.float64:
-        return jnp.log1p(x)
-    bits, rounded = (lax.bitcast_convert_type((1 + x) * k, jnp.int64) for k in (1, math.sqrt(2)))
-    exponent = (rounded >> _FRACTION_BITS) - _EXPONENT_BIAS
-    mantissa = lax.bitcast_convert_type(bits - (exponent << _FRACTION_BITS), x.dtype)
-    excess = jnp.where(exponent == 0, x, mantissa - 1)
-    # log(1 + e) is 2·atanh(e / (2 + e)), and that ratio is under 0.18 here.
-    ratio, series = excess / (2 + excess), jnp.zeros_like(x)
-    for power in range(19, 0, -2):
-        series = series * ratio**2 + 2 / power
-    return jnp.where(x < jnp.inf, exponent.astype(jnp.int32) * math.log(2) + ratio * series, x)
-
-
-_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+    return polynomial(inverse**2, _SERIES) * inverse + jnp.log(product / (2 * math.pi)) / 2
 
 
 def log_kernel(z: Array, inv_nu: Array) -> Array:
     """The log density less `log_constant`."""
     normal = inv_nu == 0
     safe = jnp.where(normal, 1, inv_nu)
-    return jnp.where(normal, -(z**2) / 2, -(1 + safe) / (2 * safe) * _log1p(safe * z**2))
+    return jnp.where(normal, -(z**2) / 2, -(1 + safe) / (2 * safe) * log1p(safe * z**2))
 
 
 def expected_weight(z: Array, inv_nu: Array) -> Array:

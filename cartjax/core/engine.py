@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from cartjax.core import tuning
 from cartjax.core.arguments import data_from, standard_promotion
 from cartjax.core.gibbs.sweep import has_long_runs
+from cartjax.core.pool import one_or_vmap
 from cartjax.core.problem import Data, Problem
 from cartjax.core.solver import decisions, differences, saem, sampling, state
 from cartjax.core.solver.state import State, StoppingRule, default_max_sweeps
@@ -43,8 +44,13 @@ class FitSteps(NamedTuple):
         self, problems: Problem, states: State, rules: StoppingRule, long_runs: Any
     ) -> State:
         """One turn of a pool, for series on a first axis."""
-        sample = jax.vmap(self.sample, (0, 0, 0, None, None))
-        return sample(problems, states, rules, long_runs, jnp.int32(1))
+        width = len(states.status)
+        rounds = jnp.int32(1 if width > 1 else tuning.ROUNDS_ALONE)
+
+        def sample(problem: Problem, state: State, rule: StoppingRule) -> State:
+            return self.sample(problem, state, rule, long_runs, rounds)
+
+        return one_or_vmap(sample, width)(problems, states, rules)
 
     def can_advance(self, status: Array) -> Array:
         return is_running(status) if self.probing else status == RUNNING
@@ -57,13 +63,13 @@ class FitSteps(NamedTuple):
         return self.probe(problem, self.decide(problem, state, rule), rule)
 
 
-def before_differences() -> FitSteps:
-    """Steps that compile sooner. They leave a fit waiting once it is DIFFERENCING."""
-    return FitSteps(
-        sample=partial(sampling.sample, may_probe=False),
-        probe=lambda problem, state, rule: state,
-        probing=False,
+def fit_steps(probing: bool, float32: bool = False) -> FitSteps:
+    """Without `probing` they compile sooner, and leave a fit waiting once it is DIFFERENCING."""
+    steps = FitSteps(
+        warm_up=partial(saem.warm_up, float32=float32),
+        sample=partial(sampling.sample, may_probe=probing, float32=float32),
     )
+    return steps if probing else steps._replace(probe=lambda _, state, rule: state, probing=False)
 
 
 class Fit(NamedTuple):

@@ -11,6 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core import tuning
+from cartjax.core.posterior.lanes import only_kalman
+from cartjax.core.processes.process import Process
+
 
 class Pool(NamedTuple):
     """Every array has a first axis of series."""
@@ -20,7 +24,7 @@ class Pool(NamedTuple):
     rule: Any  # its `StoppingRule`, or its `Goal`
 
 
-def _one_or_vmap(function: Callable[..., Any], width: int) -> Callable[..., Any]:
+def one_or_vmap(function: Callable[..., Any], width: int) -> Callable[..., Any]:
     """`vmap` over `width` series. For one, its branches stay branches, and are not all run."""
     if width > 1:
         return jax.vmap(function)
@@ -32,10 +36,35 @@ def _one_or_vmap(function: Callable[..., Any], width: int) -> Callable[..., Any]
     return of_one
 
 
-def start_pool(steps: Any, data: Any, rule: Any, deciding: int) -> Pool:
-    """`steps` are `FitSteps` or `PosteriorSteps`, which start `deciding` series at a time."""
-    together = deciding if deciding > 1 else None
-    problem, state = lax.map(lambda one: steps.start(*one), (data, rule), batch_size=together)
+class Widths(NamedTuple):
+    """How many series take a step together."""
+
+    sweeping: int
+    deciding: int
+
+    def within(self, series: int) -> "Widths":
+        return Widths(min(self.sweeping, series), min(self.deciding, series))
+
+
+def widths_for(device: Any, process: Process, sampling: bool, lanes: int | None) -> Widths:
+    """For a large batch of fits, or of posteriors. `lanes` is the user's choice, if any."""
+    if device.platform != "cpu":
+        return Widths(*[lanes or tuning.ACCELERATOR_WIDTH] * 2)
+    if sampling:
+        # A sampler's decision sorts its draws, which on a CPU gains nothing from a batch.
+        return Widths(lanes or (tuning.CPU_SAMPLER_WIDTH if only_kalman(process) else 1), 1)
+    return Widths(lanes or 1, lanes or (1 if process.hidden else tuning.CPU_FIT_DECISIONS))
+
+
+def _in_batches(step: Callable[..., Any], width: int, *arrays: Any) -> Any:
+    return lax.map(lambda one: step(*one), arrays, batch_size=width if width > 1 else None)
+
+
+def start_pool(steps: Any, data: Any, rule: Any, widths: Widths) -> Pool:
+    """`steps` are `FitSteps` or `PosteriorSteps`."""
+    problem, state = _in_batches(steps.begin, widths.deciding, data)
+    if hasattr(steps, "warm_up"):
+        state = _in_batches(steps.warm_up, widths.sweeping, problem, state, rule)
     return Pool(problem, state, rule)
 
 
@@ -45,7 +74,8 @@ def _step_some(step: Callable[..., Any], pool: Pool, wanted: Array, width: int) 
     A series that only fills a place is unchanged by a step that it does not need. Those with the
     fewest sweeps go first, so that the series end together and few places are empty.
     """
-    chosen = jnp.lexsort((pool.state.sweeps, ~wanted))[:width]
+    order = jnp.where(wanted, pool.state.sweeps, jnp.iinfo(jnp.int32).max)
+    chosen = jnp.argsort(order)[:width] if width > 1 else jnp.argmin(order)[None]
     before = jax.tree.map(lambda array: array[chosen], pool)
 
     def put_back(whole: Array, old: Array, new: Array) -> Array:
@@ -59,12 +89,11 @@ def advance_pool(
     pool: Pool,
     long_runs: Array,
     go_on: Callable[[Any, Array], Array | bool],
-    *,
-    width: int,
-    deciding: int,
+    widths: Widths,
 ) -> Any:
-    """The states once none can advance, or `go_on(states, turns)` is false. A turn sweeps `width`
-    series together, and then decisions are taken for `deciding` series at a time."""
+    """The states once none can advance, or `go_on(states, turns)` is false. A turn sweeps some
+    series together, and then takes the decisions that are due, once there are enough of them."""
+    width, deciding = widths
 
     def waiting(state: Any) -> tuple[Array, Array]:
         """Which series wait for sweeps, and which for a decision."""
@@ -76,7 +105,7 @@ def advance_pool(
         return due.any() & (due.sum() >= jnp.minimum(sweeping.sum(), deciding))
 
     def decide(state: Any) -> Any:
-        act = _one_or_vmap(steps.act, deciding)
+        act = one_or_vmap(steps.act, deciding)
         return _step_some(act, pool._replace(state=state), waiting(state)[1], deciding)
 
     def turn(carry: tuple[Any, Array]) -> tuple[Any, Array]:

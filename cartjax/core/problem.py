@@ -13,6 +13,7 @@ from jax import Array, lax
 from cartjax.core.densities import NU_RANGE
 from cartjax.core.gibbs.target import RowLayout, Target, lay_out, target_at
 from cartjax.core.linalg import solve_positive, solve_upper, triangle_of
+from cartjax.core.processes.loops import FEW_COLUMNS
 from cartjax.core.processes.process import Process, Range, Theta
 
 _ROBUST_PASSES = 12
@@ -64,6 +65,11 @@ class Problem(NamedTuple):
         return ~self.free.at[-1].set(True)
 
     @property
+    def columns(self) -> Array:
+        """How many covariates there are, before those that are padding."""
+        return self.free[: self.exog.shape[1]].sum(dtype=jnp.int32)
+
+    @property
     def bounds(self) -> dict[int, Range]:
         """The range of each coordinate of theta that has one, by its index."""
         own, columns = self.process.bounds(self.lower.dtype), self.exog.shape[1]
@@ -107,9 +113,13 @@ class Problem(NamedTuple):
         weights = self.layout.active.astype(self.exog.dtype)
         return self.process.signal.whiten(self.named(theta), weights, self.exog)[0]
 
+    def fitted(self, beta: Array) -> Array:
+        """Xβ (n,). Under `vmap`, a library's product of so few columns is slow."""
+        return (self.exog * beta).sum(1) if len(beta) <= FEW_COLUMNS else self.exog @ beta
+
     def target(self, theta: Array) -> Target:
         named = self.named(theta)
-        mean = self.exog @ named.beta
+        mean = self.fitted(named.beta)
         return target_at(self.process, named, self.layout, self.lower - mean, self.upper - mean)
 
     def to_user(self, theta: Array) -> Array:

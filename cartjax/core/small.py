@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core import linalg
+from cartjax.core import linalg, tuning
 from cartjax.core.processes.loops import scan_rows
 
 _LARGEST = 24  # a larger matrix goes to LAPACK, one lane at a time
@@ -28,6 +28,11 @@ def cholesky(matrices: Array) -> Array:
         return rest - column * column[:, None], column
 
     return scan_rows(eliminate, matrices, jnp.arange(size), fused=True)[1].swapaxes(0, 1)
+
+
+def keeps_digits(grams: Array, roots: Array) -> Array:
+    """Whether `grams` summed in float32 survive the cancellation in their Cholesky `roots`."""
+    return ((tuning.FLOAT32_RANGE * diagonal(roots)) ** 2 > diagonal(grams)).all(0)
 
 
 def solve_upper(triangles: Array, right: Array) -> Array:

@@ -8,7 +8,7 @@ from cartjax.messages import Message, option, option_name, wording
 # A fit in progress has a negative status.
 RUNNING = -1
 DIFFERENCING = -2
-# Ends a sampler's run in float32, which then starts again in float64. Users never see it.
+# Ends a run in float32, which then starts again in float64. Users never see it.
 NEEDS_FLOAT64 = 100
 
 

@@ -57,7 +57,7 @@ HEAVY_TAILS, MAX_NOISE_LOST_IN_STEP, MAX_NOISE_LOST_AT_PROBE = 1 / 30, 0.6, 0.35
 # A step with a lower slope is exempt: one outlier in the noise gives it a slope of ν/2 or more.
 HARMLESS_SLOPE = 0.25
 # A step discards the sweeps so far. It is taken if it is this many times its Monte Carlo error.
-STEP_SIGNIFICANCE = 2.5
+STEP_SIGNIFICANCE = 2.0
 # While that error is over 2·tol there are few sweeps to lose, and 0.75 of the final tolerance is
 # distance enough for a step.
 ROUGH_ERROR, ROUGH_STEP_SHARE = 2, 0.75
@@ -66,18 +66,28 @@ ROUGH_ERROR, ROUGH_STEP_SHARE = 2, 0.75
 RESTART_DIVISOR, STEPS_PER_DOUBLING = 2, 8
 # The chains catch up with a new theta during 2 discarded sweeps, plus a quarter of those kept.
 MIN_BURN_IN, BURN_IN_DIVISOR = 2, 4
-CHECKPOINT_GROWTH = 1.3  # a lower one wastes fewer sweeps at the end, but decides more often
+# Within 0.8 of the maximum, the next checkpoint is at 1.1 times the sweeps that the error seems to
+# need, or after a step at 0.8 times, within this range of growth. Less growth wastes fewer sweeps
+# at the end, but decides more often.
+CLOSE_DISTANCE, SHARE_OF_NEEDED, SHARE_AFTER_A_STEP = 0.8, 1.1, 0.8
+CHECKPOINT_GROWTH = 1.3, 2.2
 
 # When a fit ends
 # The last step is at most 0.2 long, kept between 2.5·tol and 4·tol. A shorter one would be lost in
 # its Monte Carlo error, and a longer one relies on the likelihood being quadratic.
 LAST_STEP, LAST_STEP_IN_TOLS = 0.2, (2.5, 4)
+# It is also at most 3 Monte Carlo errors long, or √(n/2,000) of that limit if that is more.
+LAST_STEP_IN_ERRORS, QUADRATIC_ROWS = 3, 2000
+STEP_MISS = 5  # a last step of length s misses by about 5·s²/√n, which `mcse` includes
 EXACT_LAST_STEP = 10  # times √ε, where nothing is drawn and only rounding limits the precision
 # Many sweeps are costly to repeat, so the rule relaxes by a `leniency` of tol·√(work / 5). That
 # multiplies the error allowed in the standard errors, and the last step, within these ranges.
 LENIENCY_WORK, LENIENCY_RANGE, LAST_STEP_LENIENCY = 5, (0.5, 2), (1, 1.5)
 FINAL_LENIENCY = 4  # for the last set of probes under the cap, where the alternative is to fail
 NU_BSE_LENIENCY = 2  # ν's standard error grows as ν², so the error of ν outweighs a finer one
+# The score's error counts 1 + 0.6/ν times where the longest latent run has 8 rows, and once up to
+# 4 rows. Over simulated series with such runs, that matches the spread between seeds.
+MARGIN_PER_INV_NU, SLOW_RUNS = 0.6, (4, 8)
 MIN_FINAL_SWEEPS = 14  # fewer would end sooner, on a less reliable estimate of the error
 MAX_EXACT_STEPS = 300  # the cap where nothing is drawn, and so a step is only one sweep
 COLLAPSE_DROP = 16.0  # a fall in log σ² since the warm-up that shows that there is no maximum
@@ -105,6 +115,8 @@ MIN_CAPACITY = 1024  # draws kept of each chain: enough for the default `ess`
 # The default `max_sweeps` is about half a minute's work, in rows times sweeps, within this range.
 # It grows in proportion to an `ess` above the default.
 SAMPLER_WORK, SAMPLER_CAP_RANGE, REFERENCE_ESS = 2e7, (5000, 100_000), 1000
+# Beyond 8 columns, c more add c/16 of a row's cost for the filter and (c/40)² for their products.
+FILTERED_COLUMNS, GRAM_COLUMNS = 16, 40
 START_SPREAD = 0.5  # of the first means, in scales; more would test mixing, but warm up slower
 # The warm-up has 3 windows, each twice as long as the last. The first has 16 sweeps, and up to 10
 # times as many if most rows are latent. Longer windows cost sweeps, and fit the proposals better.
@@ -132,15 +144,18 @@ UNMIXED_RHAT, UNMIXED_GROWTH = 1.2, 3
 POOL_ROUNDS = 2  # in a turn of a pool; more would copy less, and leave lanes idle for longer
 COLLAPSED_LOG_SIGMA2 = -30.0  # on the standardised scale; it shows that there is no posterior
 
-# The sampler's sweeps in float32, whose rounding error is about 1e-7 of each number
-FLOAT32_ROWS = 2048  # the error of a log-likelihood grows with the rows, and is here about 0.001
+# Sweeps in float32, whose rounding error is about 1e-7 of each number
+FLOAT32_SHARE_OF_TOL = 0.05  # the most that rounding may move a fit's estimates
+FLOAT32_ROWS = 2048  # of a sampler, the error of whose log-likelihood is here about 0.001
 # What is left after a subtraction, such as the noise, is at least 1/300 of what was subtracted.
 FLOAT32_RANGE = 300.0
 FLOAT32_LARGEST = 1e6  # of a bound, in scales; a square of its square must not overflow
 
 # How many series of a batch sweep together
 ACCELERATOR_WIDTH = 1024
-CPU_FIT_WIDTH = 4  # a few save calls, while more would overflow the processor's cache
+# One fit's sweeps fill a CPU's vectors, but its decisions are small, and so are taken together.
+CPU_FIT_DECISIONS = 16
+ROUNDS_ALONE = 16  # at most, in a pool's turn that has one fit
 # That is 64 lanes. With fewer, the compiler unrolls the loop over them, and does not vectorise it.
 CPU_SAMPLER_WIDTH = 16
 WIDTHS_IN_A_POOL = 8  # a larger pool leaves fewer lanes idle at its end, and takes more memory

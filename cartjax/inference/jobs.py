@@ -10,19 +10,24 @@ from cartjax.core.posterior.run import may_use_float32
 from cartjax.core.problem import Data
 from cartjax.runtime import loop, programs
 from cartjax.runtime.padding import as_input, bucket, column_bucket, fine_bucket, pad
+from cartjax.runtime.settings import SHORT_SERIES
 from cartjax.runtime.shapes import Shape
 from cartjax.specification.model import Params, Specification
 
 
 def shape_of(model: Specification, capacity: int = 0, least_size: int = 0) -> Shape:
-    """A sampler's columns are not padded, since it filters each of them in every sweep."""
     rows, columns = len(model.series.y), len(model.exog_names)
     size = max(fine_bucket(rows) if capacity else bucket(rows), least_size)
-    columns = columns if capacity else column_bucket(columns, size)
+    # A sampler filters every column in each sweep, so padding them pays only on a short series.
+    columns = columns if capacity and size > SHORT_SERIES else column_bucket(columns, size)
     process = programs.abstract(model.engine_process(size, model.compilation.highest_order))
     moves, few_fits = needs_long_run_move(model.series), model.compilation.few_fits
-    float32 = capacity > 0 and may_use_float32(process, size)
-    return Shape(size, columns, process, capacity, moves, few_fits, float32)
+    shape = Shape(size, columns, process, capacity, moves, few_fits)
+    if capacity or process.hidden:
+        return shape._replace(float32=capacity > 0 and may_use_float32(process, size))
+    if model.series.exact:
+        return shape._replace(exact=True, long_run_move=False)
+    return shape._replace(float32=True)
 
 
 def needs_long_run_move(series: Specification) -> bool:
@@ -35,6 +40,11 @@ def _padding(model: Specification, shape: Shape) -> np.ndarray:
     padding[len(model.exog_names) : shape.columns] = True
     padding[shape.columns + model.order : shape.columns + model.compilation.highest_order] = True
     return padding
+
+
+def own_places(model: Specification, shape: Shape) -> np.ndarray:
+    """Where the model's parameters are among the core's."""
+    return np.flatnonzero(~_padding(model, shape))[: len(model.param_names)]
 
 
 def job_for(

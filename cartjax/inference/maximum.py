@@ -12,12 +12,13 @@ from cartjax.data.arguments import count
 from cartjax.exceptions import InputError
 from cartjax.inference.existence import separating_columns
 from cartjax.inference.fit import Estimate, FitRecord, Rival
-from cartjax.inference.jobs import job_for, shape_of
+from cartjax.inference.jobs import job_for, own_places, shape_of
 from cartjax.inference.rivals import other_starts
 from cartjax.runtime import loop
 from cartjax.runtime.loop import filled_rows, progress_bar, run_schedule
 from cartjax.runtime.padding import as_input
 from cartjax.runtime.settings import own_settings
+from cartjax.runtime.shapes import Shape
 from cartjax.specification.model import Params, Specification
 
 # With no maximum to find, a short run only shows where the parameters are heading.
@@ -90,9 +91,10 @@ class Fitting:
         tol: float,
         max_sweeps: int | None = None,
         start: Params | None = None,
+        shape: Shape | None = None,
     ) -> None:
         model = model.series
-        self._model, self._seed, shape = model, seed, shape_of(model)
+        self._model, self._seed, shape = model, seed, shape or shape_of(model)
         self._separated = bool(separating_columns(model.y, model.exog))
         cap = max_sweeps or default_max_sweeps(
             shape.size,
@@ -107,7 +109,7 @@ class Fitting:
 
         rule = StoppingRule(as_input(tol, float), as_input(cap, np.int32), hold=as_input(False))
         self.job = job_for(model, shape, rule, seed, start)
-        self._own = np.flatnonzero(~np.asarray(self.job.data.padding))[: len(model.param_names)]
+        self._own = own_places(model, shape)
         self._tol, self._max_sweeps, self._given = tol, max_sweeps, start is not None
 
     def estimate(self, state: State) -> Estimate:

@@ -13,7 +13,7 @@ from cartjax.core.tuning import CHAINS, MAX_RHAT
 from cartjax.data.arguments import count, probability
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Draws, Inference, batch_sizes, default_draws, joined, of_no_rows
-from cartjax.inference.jobs import job_for, shape_of
+from cartjax.inference.jobs import job_for, own_places, shape_of
 from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 from cartjax.messages import option, option_name
 from cartjax.runtime import loop, programs
@@ -68,16 +68,25 @@ class Sampling(NamedTuple):
 
     model: Specification  # with a stationary start: a conditional one has no posterior
     settings: Settings
-    size: int = 0  # to pad it further, so that it can share a batch; that changes no random number
+    # The rows and columns to which a batch pads it, which changes no random number; 0 by default.
+    size: int = 0
+    columns: int = 0
 
     @property
     def shape(self) -> Shape:
-        return shape_of(self.model, steps.capacity_for(self.settings.ess), self.size)
+        shape = shape_of(self.model, steps.capacity_for(self.settings.ess), self.size)
+        return shape._replace(columns=self.columns or shape.columns)
 
     @property
     def job(self) -> loop.Job:
         shape, (seed, ess, max_sweeps) = self.shape, self.settings
-        cap = max_sweeps or steps.default_max_sweeps(fine_bucket(len(self.model.series.y)), ess)
+        cap = max_sweeps or steps.default_max_sweeps(
+            fine_bucket(len(self.model.series.y)),
+            ess,
+            columns=len(self.model.exog_names),
+            groups=self.model.group_count,
+            effects=shape.process.effects,
+        )
         goal = steps.Goal(as_input(ess, float), as_input(min(cap, 2**29), np.int32))
         return job_for(self.model, shape, goal, seed)
 
@@ -88,8 +97,8 @@ class Sampling(NamedTuple):
             return self.read(loop.finish(loop.start(job), report))
 
     def read(self, run: loop.Run) -> Sampled:
-        walk, k, rows = run.state, len(self.model.param_names), len(self.model.series.y)
-        ess, length = np.array(walk.ess)[:k], CHAINS * (int(walk.sweeps) - int(walk.kept.since))
+        walk, own, rows = run.state, own_places(self.model, run.job.shape), len(self.model.series.y)
+        ess, length = np.array(walk.ess)[own], CHAINS * (int(walk.sweeps) - int(walk.kept.since))
         gap = np.ceil(length / np.nan_to_num(ess[: len(self.model.exog_names)].min(), nan=1))
         last = LastState(
             positions=np.array(walk.chains.position),
@@ -99,8 +108,8 @@ class Sampling(NamedTuple):
             proposal_root=np.array(walk.reference.root),
             gap=np.array(np.clip(gap, 1, _LONGEST_GAP)),
         )
-        draws = np.asarray(walk.kept.params)[: int(walk.kept.filled), :, :k].swapaxes(0, 1).copy()
-        rhat, status = np.array(walk.rhat)[:k], int(walk.status)
+        draws = np.asarray(walk.kept.params)[: int(walk.kept.filled), :, own].swapaxes(0, 1).copy()
+        rhat, status = np.array(walk.rhat)[own], int(walk.status)
         return Sampled(draws, ess, rhat, status, int(walk.sweeps), self.settings, last)
 
 
@@ -193,8 +202,9 @@ def _draws_after(
     """Draws of the chains that were `sampled`, which end only if float32 will not do for them."""
     last = sampled.last
     assert last is not None
-    size, rows, k = job.shape.size, len(series.y), len(series.param_names)
-    params = np.column_stack([sampled.draws[:, -1], np.ones(CHAINS)])[:, : job.shape.parameters]
+    size, rows, own = job.shape.size, len(series.y), own_places(series, job.shape)
+    params = np.ones((CHAINS, job.shape.parameters))
+    params[:, own] = sampled.draws[:, -1]
     latent = pad(last.errors.T, size, 0).T, pad(last.weights.T, size, 1).T
     state = params, last.positions, *latent, last.proposal_mean, last.proposal_root
     with own_settings():
@@ -211,8 +221,9 @@ def _draws_after(
             settings = goal, job.long_runs, np.int32(_LONGEST_GAP)
             walk = steps_for(job.shape).sample(problem, walk, *settings)
             found = programs.compiled(steps.joint_draw, size)(problem, walk)
-        cuts = zip(found, (k, rows, rows, series.group_count), strict=True)
-        draws = Draws(*(np.array(part)[:, :length] for part, length in cuts))
+        values, errors, weights, effects = map(np.array, found)
+        by_row = errors[:, :rows], weights[:, :rows]
+        draws = Draws(values[:, own], *by_row, effects[:, : series.group_count])
         if job.shape.float32 and not np.isfinite(draws.errors).all():
             return
         draws.errors[:, undrawn] = np.nan

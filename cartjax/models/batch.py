@@ -15,7 +15,7 @@ from cartjax.models import posterior as posteriors
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
-from cartjax.runtime.devices import Batch, shared_sizes
+from cartjax.runtime.devices import Batch, shared_sizes, without_padded_columns
 from cartjax.runtime.loop import Job, Run
 from cartjax.runtime.shapes import Shape
 
@@ -35,8 +35,8 @@ def fit_many(
 ) -> list[CensoredARResults[CensoredAR]]:
     """Fit each model separately, and return the results in order.
 
-    Each result is that of `model.fit` with its seed, whatever else is in the batch; with several
-    `lanes`, to rounding. A fit that fails has its `status`; one `ConvergenceWarning` counts them.
+    Each result is that of `model.fit` with its seed, whatever else is in the batch; unless `lanes`
+    is 1, to rounding. A fit that fails has its `status`; one `ConvergenceWarning` counts them.
 
     Parameters
     ----------
@@ -46,9 +46,10 @@ def fit_many(
     memory : each device's budget, in bytes, for the fits in progress; one fit runs whatever it
         needs, and compiled programs are not counted
     lanes : how many series of one shape a device sweeps together. By default an accelerator
-        takes as many as `memory` allows, up to 1,024. Each core of a CPU takes one, which compiles
-        soonest; or 4, of 256 or more short fits with no noise or groups; or 16 short posteriors
-        with noise, one lag and no groups, if there are that many for every core.
+        takes as many as `memory` allows, up to 1,024. Each core of a CPU takes one fit, and of 256
+        or more short ones with no noise or groups it takes 16 Newton steps together; 1 forbids
+        that, and compiles sooner. It takes 16 short posteriors with noise, one lag and no groups,
+        if there are that many for every core.
     on_result : called with a model's position and its result as soon as that ends, from a worker
         thread. It lets a program keep what had finished when the batch is interrupted.
 
@@ -61,11 +62,16 @@ def fit_many(
     models = _checked(models, "fit_many")
     check_settings(tol, max_sweeps)
     seeds, specifications = _seeds(seed, len(models)), [model._specification for model in models]
+    shapes = [shape_of(model) for model in specifications]
+    if lanes != 1:
+        shapes = without_padded_columns(shapes, [len(model.exog_names) for model in specifications])
     running: dict[int, Fitting] = {}
     found: dict[int, CensoredARResults[CensoredAR]] = {}
 
     def make_job(place: int) -> Job:
-        running[place] = Fitting(specifications[place], seeds[place], tol, max_sweeps)
+        running[place] = Fitting(
+            specifications[place], seeds[place], tol, max_sweeps, shape=shapes[place]
+        )
         return running[place].job
 
     def keep(run: Run) -> None:
@@ -74,8 +80,7 @@ def fit_many(
         if on_result is not None:
             on_result(place, found[place])
 
-    queues = _queues(models, [shape_of(model) for model in specifications])
-    _run(Batch(queues, make_job, keep), memory, lanes, progress)
+    _run(Batch(_queues(models, shapes), make_job, keep), memory, lanes, progress)
     fits = [found[place] for place in range(len(models))]
     warn_about([fit._record for fit in fits])
     return fits
@@ -128,8 +133,9 @@ def sample_many(
             on_result(place, found[place])
 
     if lanes != 1:
-        sizes = shared_sizes([task.shape for task in tasks])
-        tasks = [task._replace(size=size) for task, size in zip(tasks, sizes, strict=True)]
+        columns = [len(task.model.exog_names) for task in tasks]
+        sizes = shared_sizes([task.shape for task in tasks], columns)
+        tasks = [Sampling(*task[:2], *size) for task, size in zip(tasks, sizes, strict=True)]
     queues = _queues(models, [task.shape for task in tasks])
     _run(Batch(queues, lambda place: tasks[place].job, keep), memory, lanes, progress)
     results = [found[place] for place in range(len(models))]

@@ -10,14 +10,16 @@ from typing import Any
 import jax
 
 from cartjax.core import tuning
+from cartjax.core.devices import batch_devices
+from cartjax.core.pool import Widths, widths_for
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import Lanes
 from cartjax.runtime.loop import progress_bar
-from cartjax.runtime.settings import batch_devices, current_device, own_settings
+from cartjax.runtime.settings import current_device, own_settings
 from cartjax.runtime.shapes import Shape
 
 # On a CPU, the programs of a pool take longer to compile, so they are only for many short series.
-_MANY_FITS, _FEW_FITTED_ROWS, _FEW_SAMPLED_ROWS = 256, 448, 1024
+_MANY_FITS, _FEW_ROWS = 256, 1024
 _MOST_PADDING = 3.5  # a series padded by this factor is still sampled sooner in lanes than alone
 _POLL_SECONDS = 0.1
 
@@ -38,30 +40,37 @@ def _workers(series: int, room: int) -> list[Any]:
 
 
 def _is_short_in_float32(shape: Shape) -> bool:
-    return shape.float32 and shape.size <= _FEW_SAMPLED_ROWS
+    return shape.float32 and shape.size <= _FEW_ROWS
 
 
 def _fill_every_core(posteriors: int) -> bool:
     return posteriors >= tuning.CPU_SAMPLER_WIDTH * _cores()
 
 
-def _usual_width(device: Any, shape: Shape, series: int) -> int:
-    if device.platform != "cpu":
-        return tuning.ACCELERATOR_WIDTH
+def _pays_for_a_pool(shape: Shape, series: int) -> bool:
     if shape.capacity:
-        return (
-            tuning.CPU_SAMPLER_WIDTH
-            if _is_short_in_float32(shape) and _fill_every_core(series)
-            else 1
-        )
-    cheap = not shape.process.hidden and shape.size <= _FEW_FITTED_ROWS
-    return tuning.CPU_FIT_WIDTH if cheap and series >= _MANY_FITS else 1
+        return _is_short_in_float32(shape) and _fill_every_core(series)
+    return shape.size <= _FEW_ROWS and series >= _MANY_FITS
 
 
-def shared_sizes(shapes: Sequence[Shape]) -> list[int]:
-    """The rows to which each series of these `shapes` is padded, so that series of different
-    lengths fill the lanes of one compiled program."""
+def _widths(device: Any, shape: Shape, series: int, lanes: int | None) -> Widths:
+    if lanes is None and device.platform == "cpu" and not _pays_for_a_pool(shape, series):
+        return Widths(1, 1)
+    return widths_for(device, shape.process, shape.capacity > 0, lanes)
+
+
+def without_padded_columns(shapes: Sequence[Shape], columns: Sequence[int]) -> list[Shape]:
+    """The `shapes` of fits that have so many `columns`. Many alike are worth their own program."""
+    bare = [shape._replace(columns=own) for shape, own in zip(shapes, columns, strict=True)]
+    many = {shape for shape, count in Counter(bare).items() if count >= _MANY_FITS}
+    return [own if own in many else padded for own, padded in zip(bare, shapes, strict=True)]
+
+
+def shared_sizes(shapes: Sequence[Shape], columns: Sequence[int]) -> list[tuple[int, int]]:
+    """The rows and columns to which posteriors of these `shapes`, with so many `columns`, are
+    padded, so that series of different sizes fill the lanes of one compiled program."""
     sizes, alike = [shape.size for shape in shapes], defaultdict(list)
+    shared = [(shape.size, shape.columns) for shape in shapes]
     for place in sorted(range(len(shapes)), key=lambda place: -sizes[place]):
         if _is_short_in_float32(shape := shapes[place]):
             alike[shape._replace(size=0, process=jax.tree.structure(shape.process))].append(place)
@@ -69,22 +78,27 @@ def shared_sizes(shapes: Sequence[Shape]) -> list[int]:
         while places:
             longest = sizes[places[0]]
             group = [place for place in places if sizes[place] * _MOST_PADDING >= longest]
-            if not _fill_every_core(len(group)):
+            if _fill_every_core(len(group)):
+                widest = max(columns[place] for place in group)
+                for place in group:
+                    shared[place] = longest, widest
+            else:
                 group = [place for place in group if sizes[place] == longest]
-            for place in group:
-                sizes[place] = longest
             del places[: len(group)]
-    return sizes
+    return shared
 
 
-def _plan(series: int, threads: int, widest: int, room: int) -> tuple[Lanes, int]:
+def _plan(series: int, threads: int, widest: Widths, room: int) -> tuple[Lanes, int]:
     """The lanes of each thread, and how many jobs it takes at a time, if its memory has `room` for
     that many fits. Sizes are powers of two, so that similar batches share a compiled program."""
     share, room = 2 ** ((series - 1) // threads).bit_length(), max(room, 1)
-    width = min(widest, share, room)
-    pool = min(tuning.WIDTHS_IN_A_POOL, -(-share // width), room // width) * width
+    widths = widest.within(min(share, room))
+    width = max(widths)
+    # A pool that sweeps one series at a time has no idle lanes, and a small one ends sooner.
+    most = tuning.WIDTHS_IN_A_POOL // (1 if widths.sweeping > 1 else 2)
+    pool = min(most, -(-share // width), room // width) * width
     pools = -(-series // (pool * threads)) * threads
-    return Lanes(width, pool), max(-(-series // pools), width)
+    return Lanes(widths, pool), max(-(-series // pools), width)
 
 
 class _Stopped(Exception):
@@ -117,7 +131,7 @@ class Batch:
         share = memory // max(Counter(devices).values())
         plans = {}
         for shape, queue in self._queues.items():
-            widest = width or _usual_width(devices[0], shape, len(queue))
+            widest = _widths(devices[0], shape, len(queue), width)
             threads = len(devices)
             if shape.capacity and devices[0].platform == "cpu":
                 # A pool of posteriors ends with lanes idle, so the spare thread is not given one.
@@ -146,11 +160,13 @@ class Batch:
         with self._taking:
             queue = self._queues[shape]
             places = [queue.popleft() for _ in range(min(most, len(queue)))]
-        return [self._make_job(place)._replace(place=place) for place in places]
+            # Python runs one thread at a time, so by turns the first can start its device sooner.
+            return [self._make_job(place)._replace(place=place) for place in places]
 
     def _runs(self, shape: Shape, lanes: Lanes, at_a_time: int) -> Iterator[loop.Run]:
-        while jobs := self._take(shape, at_a_time if lanes.width > 1 else 1):
-            if lanes.width > 1:
+        pooled = max(lanes.widths) > 1
+        while jobs := self._take(shape, at_a_time if pooled else 1):
+            if pooled:
                 yield from loop.finish_together(jobs, lanes, self._raise_if_stopped)
             else:
                 yield loop.finish(loop.start(jobs[0]), self._raise_if_stopped, alone=False)

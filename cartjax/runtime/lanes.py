@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from cartjax.core.pool import Pool, advance_pool, start_pool
+from cartjax.core.pool import Pool, Widths, advance_pool, start_pool
 from cartjax.core.status import is_running
 from cartjax.runtime import programs
 from cartjax.runtime.settings import Effort, current_device
@@ -18,18 +18,16 @@ STRAGGLER_SWEEPS = 1000
 
 
 class Lanes(NamedTuple):
-    width: int  # series that sweep together
+    widths: Widths
     pool: int  # series on the device
-
-
-def _on_cpu() -> bool:
-    return current_device().platform == "cpu"
 
 
 def few_series(shape: Shape, width: int) -> int:
     """So many series take no longer one by one than in a turn of this `width`. An empty lane costs
     as much as a full one on a CPU, but little on an accelerator."""
-    return width // (4 if shape.float32 else 2) if _on_cpu() else 1
+    if current_device().platform != "cpu":
+        return 1
+    return width // (4 if shape.capacity and shape.float32 else 2)
 
 
 def only_stragglers_remain(running: Any, sweeps: Any, few: int) -> Any:
@@ -43,26 +41,19 @@ class PoolSteps(NamedTuple):
     advance: programs.Program
 
 
-def _start(data: Any, rule: Any, *, capacity: int, float32: bool, deciding: int) -> Pool:
-    return start_pool(pure_steps(capacity, float32=float32), data, rule, deciding)
+def _start(data: Any, rule: Any, *, widths: Widths, **kind: Any) -> Pool:
+    return start_pool(pure_steps(**kind), data, rule, widths)
 
 
 def _advance(
-    pool: Pool,
-    long_runs: Array,
-    turns: Array,
-    *,
-    capacity: int,
-    probing: bool,
-    few: int,
-    **widths: int,
+    pool: Pool, long_runs: Array, turns: Array, *, widths: Widths, few: int, **kind: Any
 ) -> Any:
     """The pool's states after this many `turns`, or as soon as only stragglers remain."""
 
     def go_on(state: Any, done: Array) -> Array:
         return (done < turns) & ~only_stragglers_remain(is_running(state.status), state.sweeps, few)
 
-    return advance_pool(pure_steps(capacity, probing), pool, long_runs, go_on, **widths)
+    return advance_pool(pure_steps(**kind), pool, long_runs, go_on, widths)
 
 
 def pool_steps(shape: Shape, lanes: Lanes, probing: bool = False) -> PoolSteps:
@@ -70,14 +61,10 @@ def pool_steps(shape: Shape, lanes: Lanes, probing: bool = False) -> PoolSteps:
         inputs = jax.tree.map(
             lambda one: jax.ShapeDtypeStruct((lanes.pool, *one.shape), one.dtype), shape.inputs
         )
-        # A sampler's decision sorts its draws, which on a CPU gains nothing from a batch.
-        deciding = 1 if shape.capacity and _on_cpu() else lanes.width
-        prepare = partial(
-            programs.prepare, rows=shape.size, capacity=shape.capacity, deciding=deciding
-        )
-        effort = Effort.QUICK if shape.capacity else Effort.FULL
-        start = prepare(_start, inputs, effort=effort, float32=shape.float32)
-        static = {"probing": probing, "width": lanes.width, "few": few_series(shape, lanes.width)}
+        kind: dict[str, Any] = {"capacity": shape.capacity, "float32": shape.float32}
+        prepare: Any = partial(programs.prepare, rows=shape.size, widths=lanes.widths, **kind)
+        start = prepare(_start, inputs, effort=Effort.QUICK if shape.capacity else Effort.FULL)
+        static = {"probing": probing, "few": few_series(shape, lanes.widths.sweeping)}
         arguments = start.outputs, np.False_, np.int32(0)
         return PoolSteps(start, prepare(_advance, arguments, effort=Effort.FULL, **static))
 

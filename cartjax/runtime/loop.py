@@ -22,6 +22,7 @@ from cartjax.runtime.settings import SHORT_SERIES, Effort
 from cartjax.runtime.shapes import Shape, steps_for
 
 _BAR_DELAY_SECONDS = 1.0
+_TILED_SPEED = 16  # times as many sweeps in a call as other models take
 
 Report = Callable[[int], object]
 
@@ -66,8 +67,11 @@ def start(job: Job) -> Run:
     return Run(job, *steps_for(job.shape).start(job.data, job.rule))
 
 
-def _rounds_per_call(shape: Shape) -> np.int32:
-    return np.int32(max(programs.sweeps_per_call(shape.size) // ROUND, 1))
+def _rounds_per_call(shape: Shape, pooled: bool = False) -> np.int32:
+    """A fit in tiles sweeps quickly, and each call must first lay its rows out."""
+    tiled = not (pooled or shape.capacity or shape.process.hidden)
+    sweeps = programs.sweeps_per_call(max(shape.size // (_TILED_SPEED if tiled else 1), 1))
+    return np.int32(max(sweeps // ROUND, 1 + tiled))
 
 
 def finish(run: Run, report: Report, *, alone: bool = True) -> Run:
@@ -98,9 +102,9 @@ def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[R
     inputs = [(job.data, job.rule) for job in jobs] + [spare] * (lanes.pool - len(jobs))
     data, rule = jax.device_put(jax.tree.map(lambda *arrays: np.stack(arrays), *inputs))
     steps = pool_steps(shape, lanes)
-    pool, few = steps.start(data, rule), few_series(shape, lanes.width)
+    pool, few = steps.start(data, rule), few_series(shape, lanes.widths.sweeping)
     while True:
-        state = steps.advance(pool, long_runs, _rounds_per_call(shape))
+        state = steps.advance(pool, long_runs, _rounds_per_call(shape, pooled=True))
         pool = pool._replace(state=state)
         status, sweeps = jax.device_get((state.status, state.sweeps))
         running = is_running(status)
@@ -108,6 +112,8 @@ def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[R
         if only_stragglers_remain(running, sweeps, few):
             break
         if (status[running] == DIFFERENCING).all():
+            if lanes.widths.sweeping == 1:
+                break  # they would sweep no faster in the pool, whose probes are slow to compile
             steps = pool_steps(shape, lanes, probing=True)
 
     arrays, tree = jax.tree.flatten(jax.device_get((pool.problem, state)))
@@ -127,7 +133,7 @@ def run_schedule(
 ) -> tuple[Run, np.ndarray]:
     """Run the paper's fixed number of SAEM iterations. Returns a run whose parameters are fixed at
     the last iterate, and the parameters after each iteration."""
-    size, span, steps = job.shape.size, job.shape.process.lags + 1, steps_for(job.shape)
+    size, span, steps = job.shape.size, job.shape.process.lags + 1, steps_for(job.in_float64.shape)
     usual = job.shape.process.chains
     problem, state = programs.compiled(begin, size, Effort.LEAST, chains=samples)(job.data)
     average = Statistics(
@@ -148,5 +154,6 @@ def run_schedule(
     picked = np.arange(usual) % samples
     chains = jax.tree.map(lambda array: np.asarray(array)[:, picked], state.chains)
     state = steps.begin(job.data)[1]._replace(theta=state.theta, chains=chains)
-    held = job._replace(rule=job.rule._replace(hold=np.True_))
+    # In float32 it might have to start again, and would then lose the last iterate.
+    held = job.in_float64._replace(rule=job.rule._replace(hold=np.True_))
     return Run(held, problem, state), np.concatenate(pieces)

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 
 from cartjax.core.arguments import standard_promotion
+from cartjax.core.devices import ONE_THREAD, VECTORS, VECTORS_IN_ONE_THREAD, chosen_device
 from cartjax.runtime.cache import compile_named, lower_named
 
 SHORT_SERIES = 2048  # up to this many rows, compiling takes longer than running
@@ -23,34 +24,16 @@ class Effort(Enum):
     FULL = "full optimisation, for the sweeps"
 
 
-# On a short series, threads cost more to wake than they save.
-_ONE_THREAD = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_multi_thread_eigen": False,
-}
-_QUICK = _ONE_THREAD | {
+_QUICK = ONE_THREAD | {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_llvm_disable_expensive_passes": True,
 }
-_FULL = _ONE_THREAD | {
-    # XLA leaves half of a 512-bit vector unused unless it is asked. Other processors ignore this.
-    "xla_cpu_prefer_vector_width": 512,
-    # The second pass would remove the barriers of `loops.apart` before kernels are fused.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
-}
 _OPTIONS: dict[Effort, dict[str, Any]] = {
     Effort.LEAST: _QUICK | {"xla_backend_optimization_level": 0},
     Effort.QUICK: _QUICK,
-    Effort.FULL: _FULL,
+    Effort.FULL: VECTORS_IN_ONE_THREAD,
 }
-
-
-def chosen_device() -> Any:
-    """The device that `jax.default_device` names in this thread, or None if it names none."""
-    chosen = jax.default_device.value
-    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen
 
 
 def current_device() -> Any:
@@ -63,12 +46,6 @@ def current_device() -> Any:
     except RuntimeError:
         # JAX_PLATFORMS may leave the CPU out.
         return jax.local_devices()[0]
-
-
-def batch_devices() -> list[Any]:
-    """The devices that share a batch: the chosen one, or else all those of JAX's first platform.
-    Ask outside `own_settings`, which itself chooses one."""
-    return jax.local_devices() if (chosen := chosen_device()) is None else [chosen]
 
 
 @functools.cache
@@ -87,10 +64,11 @@ def _known_options() -> set[str]:
 
 
 def options(rows: int, effort: Effort) -> dict[str, Any]:
-    """The compiler options for `effort`. A long series, or an accelerator, gets XLA's defaults."""
-    if rows > SHORT_SERIES or current_device().platform != "cpu":
+    """The compiler options for `effort`. A long series is fully optimised, and has threads."""
+    if current_device().platform != "cpu":
         return {}
-    return {name: value for name, value in _OPTIONS[effort].items() if name in _known_options()}
+    wanted = VECTORS if rows > SHORT_SERIES else _OPTIONS[effort]
+    return {name: value for name, value in wanted.items() if name in _known_options()}
 
 
 def _no_mesh() -> AbstractContextManager:

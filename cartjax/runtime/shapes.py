@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from cartjax.core.engine import FitSteps, before_differences
+from cartjax.core.engine import FitSteps, fit_steps
 from cartjax.core.posterior.engine import PosteriorSteps, steps_with
 from cartjax.core.posterior.run import Goal
 from cartjax.core.problem import Data
@@ -28,7 +28,8 @@ class Shape(NamedTuple):
     capacity: int = 0  # the draws that a sampler keeps of each chain; 0 for a fit
     long_run_move: bool = True  # whether the sweeps include the move for long runs of latent rows
     few_fits: bool = False  # whether to optimise the short steps less, so that they compile sooner
-    float32: bool = False  # whether a sampler's sweeps are in float32
+    float32: bool = False  # whether the sweeps are in float32
+    exact: bool = False  # whether it is a fit with no noise or groups that has nothing to draw
 
     @property
     def parameters(self) -> int:
@@ -75,7 +76,7 @@ def pure_steps(capacity: int, probing: bool = False, float32: bool = False) -> A
     information by finite differences, so that step is included only when `probing`."""
     if capacity:
         return steps_with(capacity, float32)
-    return FitSteps() if probing else before_differences()
+    return fit_steps(probing, float32)
 
 
 def _begin(data: Any, *, capacity: int, float32: bool) -> Any:
@@ -108,24 +109,31 @@ def steps_for(shape: Shape, probing: bool = False) -> Any:
 def _compile(shape: Shape, probing: bool) -> FitSteps | PosteriorSteps:
     (data, rule), capacity, hidden = shape.inputs, shape.capacity, shape.process.hidden
     light = Effort.LEAST if shape.few_fits else Effort.QUICK
-    begin = programs.prepare(
-        _begin, (data,), shape.size, light, capacity=capacity, float32=shape.float32
-    )
+    # Only a sampler's state is in float32, so a fit has the same other steps in either type.
+    narrow = shape.float32 and capacity > 0
+    begin = programs.prepare(_begin, (data,), shape.size, light, capacity=capacity, float32=narrow)
 
-    def step(name: str, effort: Effort, *more: Any, probing: bool = False) -> Callable:
+    def step(name: str, effort: Effort, *more: Any, **kind: bool) -> Callable:
         # A sampler's decision reads its draws, and not the rows.
         rows = 0 if capacity and name == "decide" else shape.size
-        static = {"name": name, "capacity": capacity, "probing": probing}
+        static = {"name": name, "capacity": capacity, **kind}
         arguments = *begin.outputs, rule, *more
         return CompiledStep(programs.prepare(_changes, arguments, rows, effort, **static))
 
     settings = np.False_ if shape.long_run_move else None, np.int32(0)
     # Probing adds variance reduction to the sweeps, except for a hidden process, which has none.
-    sample = step("sample", Effort.FULL, *settings, probing=probing and not hidden)
+    sample = step(
+        "sample",
+        Effort.QUICK if shape.exact else Effort.FULL,
+        *settings,
+        probing=probing and not hidden,
+        float32=shape.float32,
+    )
     if capacity:
-        return PosteriorSteps(begin, sample, step("decide", Effort.FULL))
+        deciding = Effort.QUICK if shape.few_fits else Effort.FULL
+        return PosteriorSteps(begin, sample, step("decide", deciding))
     warming = Effort.QUICK if hidden else Effort.LEAST if shape.few_fits else Effort.FULL
-    steps = before_differences()._replace(
+    steps = fit_steps(probing=False)._replace(
         begin=begin, sample=sample, warm_up=step("warm_up", warming), decide=step("decide", light)
     )
     return steps._replace(probe=step("probe", Effort.LEAST, probing=True)) if probing else steps

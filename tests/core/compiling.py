@@ -13,10 +13,10 @@ def hasty_jit(function, **options):
 
 
 def assert_stays_on_cuda(function, *arguments):
-    """Lowered for CUDA, `function` calls nothing on the host, and no CPU library. Returns the
-    names of what it does call."""
+    """Lowered for CUDA, `function` calls nothing on the host, and no CPU library, and has no
+    mark for a CPU's compiler. Returns the names of what it does call."""
     text = jax.export.export(function, platforms=["cuda"])(*arguments).mlir_module()
-    assert "stablehlo.while" in text
+    assert "stablehlo.while" in text and "xla_cpu" not in text
     targets = set(re.findall(r"custom_call @(\w+)", text))
     assert not [target for target in targets if re.search("callback|lapack|ducc", target)]
     assert not re.search(r"stablehlo\.(send|recv|infeed|outfeed)\b", text)

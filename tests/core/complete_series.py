@@ -56,7 +56,7 @@ def cm_step(problem, theta):
     target = problem.target(theta)
     errors = target.lower[:, None]
     fresh = statistics(errors, problem.exog @ theta[:Q], target, 1.0 * problem.layout.active)
-    tail = tail_step(convolve_rows(target.taps, errors), theta[-1], problem.nobs)
+    tail = tail_step(convolve_rows(target.taps, errors).T, theta[-1], problem.nobs)
     return maximise(problem, theta, fresh, tail, exact=True)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cartjax as cj
+from cartjax.core.gibbs.tiles import tiling_for
 from tests import dense
 from tests.core.compiling import assert_stays_on_cuda, hasty_jit
 
@@ -43,12 +44,14 @@ def loops_over_rows(jaxpr, rows):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("noise", [False, True])
 @pytest.mark.parametrize("many", [cj.core.fit_many, cj.core.sample_many])
-def test_a_batch_lowers_for_cuda_with_no_callback_and_no_branch_in_a_loop_over_rows(many):
+def test_a_batch_lowers_for_cuda_with_no_callback_and_no_branch_in_a_loop_over_rows(many, noise):
     y, _, times, arrays = noisy_batch()
-    batch = jax.jit(partial(many, times=times, noise=True, lanes=2))
+    batch = jax.jit(partial(many, times=times, noise=noise, lanes=2))
     assert any(target.startswith("cu") for target in assert_stays_on_cuda(batch, *arrays))
-    bodies = list(loops_over_rows(batch.trace(*arrays).jaxpr, len(y)))
+    tile = tiling_for(len(y), 1, 8 if many is cj.core.fit_many else 1).length
+    bodies = list(loops_over_rows(batch.trace(*arrays).jaxpr, len(y) if noise else tile))
     assert bodies and not [body for body in bodies if " cond[" in body or " while[" in body]
 
 

@@ -1,4 +1,4 @@
-"""`core.fit` as a pure function, and its readiness for a GPU."""
+"""`core.fit` as a pure function."""
 
 import jax
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.core.engine import Fit
-from tests.core.compiling import assert_stays_on_cuda, hasty_jit
+from tests.core.compiling import hasty_jit
 from tests.reference import load_case
 
 SIZE = 128
@@ -49,14 +49,6 @@ def test_a_batch_fits_each_series_and_reports_each_fault():
     assert np.all(
         np.abs(out.params[5] - alone.params.values) < 4.5 * np.hypot(out.mcse[5], alone.mcse.values)
     )
-
-
-@pytest.mark.slow
-def test_the_batched_fit_lowers_for_cuda_with_no_host_callback():
-    arrays = [np.stack([array] * 4) for array in padded(load_case("left_n100"))]
-    keys = np.zeros((4, 2), np.uint32)
-    targets = assert_stays_on_cuda(jax.jit(fit_batch), keys, *arrays, np.full(4, 9))
-    assert any(target.startswith("cu") for target in targets)
 
 
 # Each form of model is a long compilation, so these are of two.

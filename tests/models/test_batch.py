@@ -7,7 +7,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.runtime.devices import Batch
-from tests.series import assert_agree, censored_model, simulated
+from tests.series import assert_agree, bounds, censored_model, simulated
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +38,32 @@ def test_vmapped_fits_agree_with_single_ones(models):
         np.testing.assert_allclose(fit.params, model.fit(seed=place).params, rtol=1e-4)
 
 
-@pytest.mark.parametrize(("series", "width"), [(255, 1), (256, 4)])
-def test_a_cpu_takes_many_short_fits_in_lanes(monkeypatch, models, series, width):
+@pytest.mark.parametrize(("series", "plan"), [(255, (8, 1, 1)), (256, (2, 1, 16))])
+def test_a_cpu_gives_many_short_fits_a_pool_and_no_padded_columns(
+    monkeypatch, models, series, plan
+):
+    def note(batch, shape, lanes, at_a_time):
+        planned.add((shape.columns, *lanes.widths))
+        return ()
+
     planned = set()
-    monkeypatch.setattr(Batch, "_runs", lambda _, shape, lanes, jobs: planned.add(lanes) or ())
+    monkeypatch.setattr(Batch, "_runs", note)
     with pytest.raises(KeyError):
         cj.fit_many(models[:1] * series)
-    assert [lanes.width for lanes in planned] == [width]
+    assert planned == {plan}
+
+
+@pytest.mark.slow
+def test_a_cpu_s_pool_gives_the_single_fits():
+    """One needs float64, and the slowest need the information by differences."""
+    models = [censored_model(seed / 500, seed) for seed in range(255)]
+    values, exog = simulated()
+    values[50] = 1e7
+    models.append(cj.CensoredAR(cj.Censored(*bounds(values)), exog))
+    fits = cj.fit_many(models, tol=0.1)
+    slowest = int(np.argmax([fit.trace.index[-1] for fit in fits]))
+    for place in (*range(20, 255, 40), 255, slowest):
+        assert_agree(fits[place], models[place].fit(seed=place, tol=0.1), errors=1)
 
 
 def test_a_failed_series_spoils_no_other(models):

@@ -4,12 +4,13 @@ import jax
 import numpy as np
 import pytest
 
+from cartjax.core.pool import Widths
 from cartjax.inference.maximum import Fitting
 from cartjax.runtime import lanes, loop
 from cartjax.runtime.lanes import STRAGGLER_SWEEPS, Lanes, only_stragglers_remain
 from tests.series import censored_model
 
-LANES = Lanes(width=4, pool=8)
+LANES = Lanes(Widths(4, 4), pool=8)
 
 
 def jobs_to(caps):

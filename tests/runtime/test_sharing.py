@@ -26,6 +26,18 @@ def test_formulas_of_one_to_eight_columns_share_every_program():
 
 
 @pytest.mark.slow
+def test_posteriors_of_one_to_eight_columns_share_every_program():
+    y, exog = censored_model().y, np.random.default_rng(0).normal(size=(len(simulated()[0]), 8))
+    cj.CensoredAR(y, exog[:, :1]).sample().impute(4)
+    before = set(programs._made)
+    for columns in (2, 8):
+        posterior = cj.CensoredAR(y, exog[:, :columns]).sample()
+        assert posterior.converged and np.isfinite(posterior.impute(4)).all()
+        assert posterior.draws.shape[1] == len(posterior.ess) == columns + 3
+    assert set(programs._made) == before
+
+
+@pytest.mark.slow
 def test_padded_columns_change_a_fit_only_by_rounding(monkeypatch):
     model = censored_model(seed=1)
     padded = model.fit()

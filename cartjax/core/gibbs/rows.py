@@ -5,69 +5,90 @@ banded, so that a latent row depends only on the p+1 innovations that contain it
 """
 
 from functools import reduce
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax, ops
 
 from cartjax.core.gibbs.target import Chains, RowLayout, Target
+from cartjax.core.gibbs.tiles import Tiling, tiling_for
 from cartjax.core.gibbs.variates import substream, truncated_normal, uniforms
-from cartjax.core.processes.filtering import convolve_rows
+from cartjax.core.processes.filtering import convolve, convolve_rows
+from cartjax.core.processes.loops import apart, scan_rows
+from cartjax.core.special import clip
 
 _RESPONSE_LENGTH = 256  # rows of an impulse response
+_LEAST_KEPT = 1e-6  # of a shock, across a gap between uneven times
 _DAMPING = 0.995  # for each row, so that the response of a unit root dies away too
+
+
+def _shift_at(uniform: Array, precision: Array, slope: Array, low: Array, high: Array) -> Array:
+    precision = jnp.where(precision > 0, precision, 1)
+    spread = lax.rsqrt(precision)
+    offset, root = slope * spread, precision * spread
+    ends = ((end * root + offset).astype(jnp.float32) for end in (low, high))
+    return clip((truncated_normal(uniform, *ends) - offset) * spread, low, high)
 
 
 def draw_shift(stream: Array, precision: Array, slope: Array, low: Array, high: Array) -> Array:
     """A draw from the density ∝ exp(−precision·δ²/2 − slope·δ) on [low, high]."""
-    root = jnp.sqrt(jnp.where(precision > 0, precision, 1))
-    offset = slope / root
-    ends = ((end * root + offset).astype(jnp.float32) for end in (low, high))
-    standard = truncated_normal(uniforms(stream, precision.shape), *ends)
-    return jnp.clip((standard - offset) / root, low, high)
+    return _shift_at(uniforms(stream, precision.shape), precision, slope, low, high)
 
 
-def draw_rows(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
-    """The errors (n, chains) with each latent row redrawn, given the weights and the other rows.
+class TiledTarget(NamedTuple):
+    """A `Target` without noise, in the lanes of a `tiling`. Its errors are those within groups."""
 
-    Rows that are p+1 or more places apart in the list of latent rows share no innovation, so each
-    such colour is one vector update. A colour has a fixed width, and the number of colours is a
-    run-time value: one compiled program serves any amount of censoring.
-    """
+    tiling: Tiling
+    lower: Array  # (L, lanes)
+    upper: Array  # (L, lanes)
+    taps: Array  # (L, p+1, lanes)
+    reach: Array  # (L, p+1, lanes) the taps on a row's error, in its innovation and in the next p
+    inv_nu: Array  # ()
+
+    @property
+    def lags(self) -> int:
+        return self.taps.shape[1] - 1
+
+    def innovations(self, errors: Array) -> Array:
+        return apart(convolve(self.taps, self.tiling.lead_in(errors, self.lags)))
+
+
+def tiled(target: Target, chains: int, dtype: Any) -> TiledTarget:
     size, span = target.taps.shape
-    width = -(-size // (4 * span))
-    colours = jnp.maximum(span, -(-layout.latent_count // width))
-    lags = jnp.arange(span, dtype=jnp.int32)
+    tiling, later = tiling_for(size, span - 1, chains), jnp.pad(target.taps, [(0, span), (0, 0)])
+    reach = jnp.stack([later[lag : lag + size, lag] for lag in range(span)], axis=1)
+    bounds = (target.within(bound[:, None]) for bound in (target.lower, target.upper))
+    arrays = *bounds, target.taps[..., None], reach[..., None]
+    lower, upper, taps, reach = (tiling.fold(array.astype(dtype)) for array in arrays)
+    return TiledTarget(tiling, lower, upper, taps, reach, target.inv_nu.astype(dtype))
 
-    # The taps on each row's error, in its own innovation and in the next p; and then its bounds.
-    later = jnp.arange(size, dtype=jnp.int32)[:, None] + lags
-    reach = target.taps.at[later, lags].get(mode="fill", fill_value=0)
-    table = jnp.column_stack([reach, target.lower, target.upper])
-    listed = jnp.pad(layout.latent_rows, (0, 1), constant_values=size)
 
-    def pick(array: Array, rows: Array) -> Array:
-        """A place past the end reads the last row, and what is made of that is dropped."""
-        return array.at[rows].get(mode="clip", wrap_negative_indices=False)
+def draw_rows(stream: Array, chains: Chains, innovations: Array, target: TiledTarget) -> Array:
+    """The errors (L, lanes) with each row redrawn in turn, given the weights and the other rows.
 
-    def add(array: Array, rows: Array, change: Array) -> Array:
-        return array.at[rows].add(change, mode="drop", wrap_negative_indices=False)
+    An observed row has equal bounds and comes back as it was, which is cheaper than finding the
+    others. The tiles go in step: rows that are drawn together share no innovation.
+    """
+    tiling, lags = target.tiling, target.lags
+    weights = tiling.lead_out(chains.weights, lags)
 
-    def update(colour: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        errors, innovations = state
-        rows = pick(listed, colour + colours * jnp.arange(width, dtype=jnp.int32))
-        touched, own, current = rows + lags[:, None], pick(table, rows).T, pick(errors, rows)
-        taps, (lower, upper) = own[:span, :, None], own[span:, :, None]
-        weighted = taps * pick(chains.weights, touched)
-        shift = draw_shift(
-            substream(stream, colour),
-            reduce(jnp.add, weighted * taps),
-            reduce(jnp.add, weighted * pick(innovations, touched)),
-            lower - current,
-            upper - current,
-        )
-        return add(errors, rows, shift), add(innovations, touched, taps * shift)
+    def visit(innovations: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        place, uniform, error, lower, upper, reach = row
+        window = lax.dynamic_slice_in_dim(innovations, place, lags + 1)
+        pulls = reach * lax.dynamic_slice_in_dim(weights, place, lags + 1)
+        precision, slope = (reduce(jnp.add, pulls * part) for part in (reach, window))
+        shift = _shift_at(uniform, precision, slope, lower - error, upper - error)
+        innovations = lax.dynamic_update_slice_in_dim(innovations, window + reach * shift, place, 0)
+        # The tile before will need the first p of these, and the rest go to a spare row. Where
+        # that lane is another chain's, it is at the end of the series and has no taps on them.
+        passed = lax.dynamic_slice_in_dim(innovations, place, 1)[..., 1:]
+        corner = tiling.length + jnp.minimum(place, lags), 0 * place, 0 * place
+        return lax.dynamic_update_slice(innovations, passed, corner), error + shift
 
-    start = (chains.errors, target.innovations(chains.errors))
-    return lax.fori_loop(0, jnp.minimum(colours, layout.latent_count), update, start)[0]
+    places = jnp.arange(tiling.length, dtype=jnp.uint32)
+    rows = places, uniforms(stream, innovations.shape), chains.errors, target.lower, target.upper
+    room = jnp.pad(innovations, [(0, lags + 1), (0, 0), (0, 0)])
+    return scan_rows(visit, room, (*rows, target.reach), fused=True)[1]
 
 
 def shift_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:
@@ -95,14 +116,20 @@ def shift_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout)
     used = (stop - start >= shortest) & (rows < stop)
     inside, count = used & (place < extent), size // shortest + 1
     segments, shape = jnp.where(used, start // shortest, count), rise[:, None] * fall
+    shocks = _largest_shocks(chains.weights, inside, segments, count)
+    since = rows[:, None] - shocks
     if target.closeness is None:
-        since = rows[:, None] - _largest_shocks(chains.weights, inside, segments, count)
         response = _impulse_response(target.taps[layout.length - 1])
         response = response.at[since].get(mode="fill", fill_value=0, wrap_negative_indices=False)
-        taper = jnp.where(open_end[:, None], 0, since / (since.clip(0) + fall))
-        share = jnp.minimum(0.25 + target.inv_nu, 0.85)
-        responding = uniforms(substream(stream, 2), chains.weights.shape[1:]) < share
-        shape = jnp.where(responding, response * (1 - taper**2) ** 2, shape)
+    else:
+        kept = -target.taps[:, 1] / jnp.where(target.closeness > 0, target.closeness, 1)
+        logs = jnp.cumsum(jnp.log(kept.clip(_LEAST_KEPT, 1)))
+        decays = logs[:, None] - logs.at[shocks].get(mode="clip")
+        response = jnp.exp(jnp.where(since >= 0, decays, -jnp.inf))
+    taper = jnp.where(open_end[:, None], 0, since / (since.clip(0) + fall))
+    share = jnp.minimum(0.25 + target.inv_nu, 0.85)
+    responding = uniforms(substream(stream, 2), chains.weights.shape[1:]) < share
+    shape = jnp.where(responding, response * (1 - taper**2) ** 2, shape)
     shape = jnp.where(inside[:, None], shape, 0)
     return _shift_along(stream, chains, target, shape, segments, count)
 

@@ -1,12 +1,14 @@
 """Step E-1 of the paper: one Gibbs sweep over the weights and the latent rows."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.effects import draw_effects, hold_effects, level_of
-from cartjax.core.gibbs.rows import draw_rows, shift_clusters, shift_runs
+from cartjax.core.gibbs.rows import TiledTarget, draw_rows, shift_clusters, shift_runs, tiled
 from cartjax.core.gibbs.target import Chains, RowLayout, Target, confine
 from cartjax.core.gibbs.variates import (
     draw_weights,
@@ -17,6 +19,7 @@ from cartjax.core.gibbs.variates import (
     unit_weights,
 )
 from cartjax.core.processes import kalman
+from cartjax.core.processes.loops import apart
 
 LONG_RUN = 8  # adjacent latent rows, from which `shift_runs` is used
 _NOISY_PASSES = 2  # in a sweep, since one costs little beside the score that follows it
@@ -33,43 +36,87 @@ def sweep(
     layout: RowLayout,
     long_runs: Array | None,
     noisy_passes: int = _NOISY_PASSES,
+    float32: bool = False,
 ) -> Chains:
     """One sweep. `long_runs` says whether any series of the batch has them.
 
     One flag serves a whole `vmap`, so that `shift_runs` can be skipped; None leaves it uncompiled.
+    `float32` is for a process without noise.
     """
     if target.groups is not None:
         chains, target = hold_effects(substream(stream, 5), chains, target, layout)
-    if target.space is not None:
-        space = target.space
+    chains = chains._replace(errors=target.within(chains.errors))
+    if (space := target.space) is not None:
         lower, upper = (target.within(bound[:, None]) for bound in (target.lower, target.upper))
         rows = NoisyRows(lower, upper, layout.active[:, None], target.inv_nu, layout.latent)
 
         def one_pass(number: Array, chains: Chains) -> Chains:
             return sweep_noisy(substream(stream, number), chains, rows, space)
 
-        within = chains._replace(errors=target.within(chains.errors))
-        errors, weights = lax.fori_loop(0, noisy_passes, one_pass, within, unroll=noisy_passes == 1)
-        if target.level is not None:
-            errors = confine(errors + target.level, target)
-        return Chains(errors, weights)
-    innovations = target.innovations(chains.errors)
-    weights = draw_weights(substream(stream, 0), chains.weights, innovations, target.inv_nu)
-    chains = Chains(chains.errors, weights)
-    if long_runs is not None and target.taps.shape[1] > 1:
-        errors = lax.cond(
-            long_runs,
-            lambda: jnp.where(
-                has_long_runs(layout),
-                shift_runs(substream(stream, 1), chains, target, layout),
-                chains.errors,
-            ),
-            lambda: chains.errors,
-        )
-        chains = Chains(errors, weights)
-    if target.closeness is not None:
-        chains = Chains(shift_clusters(substream(stream, 4), chains, target), weights)
-    return Chains(draw_rows(substream(stream, 2), chains, target, layout), weights)
+        errors, weights = lax.fori_loop(0, noisy_passes, one_pass, chains, unroll=noisy_passes == 1)
+    else:
+        sweeper = sweeper_for(target, layout, chains.errors.shape[1], float32)
+        errors, weights = sweeper.unload(sweeper.sweep(stream, sweeper.load(chains), long_runs))
+    if target.level is not None:
+        errors = confine(errors + target.level, target)
+    return Chains(errors, weights)
+
+
+class TiledChains(NamedTuple):
+    errors: Array  # (L, lanes), as the others are
+    weights: Array
+    innovations: Array
+
+
+class Sweeper(NamedTuple):
+    """Sweeps without noise, of chains that stay in their tiles from one sweep to the next."""
+
+    target: Target
+    layout: RowLayout
+    rows: TiledTarget
+
+    def _with_errors(self, errors: Array, weights: Array) -> TiledChains:
+        return TiledChains(errors, weights, self.rows.innovations(errors))
+
+    def load(self, chains: Chains) -> TiledChains:
+        """`chains` have errors within groups."""
+        fold, dtype = self.rows.tiling.fold, self.rows.taps.dtype
+        errors, weights = (fold(part.astype(dtype)) for part in chains)
+        return self._with_errors(errors, weights)
+
+    def unload(self, chains: TiledChains) -> Chains:
+        unfold, dtype = self.rows.tiling.unfold, self.target.taps.dtype
+        return Chains(unfold(chains.errors).astype(dtype), unfold(chains.weights).astype(dtype))
+
+    def _moved(self, move: Callable[[Chains], Array], chains: TiledChains) -> TiledChains:
+        """After a `move` of many rows at once, which takes them in their own order."""
+        plain, level = self.unload(chains), self.target.level
+        errors = move(plain if level is None else plain._replace(errors=plain.errors + level))
+        folded = self.rows.tiling.fold(self.target.within(errors).astype(chains.errors.dtype))
+        return self._with_errors(folded, chains.weights)
+
+    def sweep(self, stream: Array, chains: TiledChains, long_runs: Array | None) -> TiledChains:
+        target, layout, rows = self
+        weights = draw_weights(substream(stream, 0), *chains[1:], rows.inv_nu)
+        chains = chains._replace(weights=apart(weights))
+
+        def along_runs(plain: Chains) -> Array:
+            shifted = shift_runs(substream(stream, 1), plain, target, layout)
+            return jnp.where(has_long_runs(layout), shifted, plain.errors)
+
+        if long_runs is not None and rows.lags:
+            chains = lax.cond(long_runs, partial(self._moved, along_runs), lambda x: x, chains)
+        if target.closeness is not None:
+            chains = self._moved(
+                partial(shift_clusters, substream(stream, 4), target=target), chains
+            )
+        errors = draw_rows(substream(stream, 2), Chains(*chains[:2]), chains.innovations, rows)
+        return self._with_errors(errors, chains.weights)
+
+
+def sweeper_for(target: Target, layout: RowLayout, chains: int, float32: bool) -> Sweeper:
+    dtype = jnp.float32 if float32 else target.taps.dtype
+    return Sweeper(target, layout, tiled(target, chains, dtype))
 
 
 def tailed_terms(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:

@@ -13,11 +13,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from cartjax.core.gibbs.special import log, normal_quantile
 from cartjax.core.processes.loops import apart, sum_over_rows
+from cartjax.core.special import at_least, clip, log, normal_quantile, quantile_between
 
 _GOLDEN_RATIO = 0x9E3779B9
 _ROUNDS, _ROTATIONS, _KEY_PARITY = 13, (13, 15, 26, 6, 17, 29, 16, 24), 0x1BD11BDA
+_DEEP = 30.0  # beyond this Φ soon underflows in float64
 _MAX_ATTEMPTS = 20  # at a gamma draw; each fails one time in 20 at most
 
 
@@ -78,26 +79,25 @@ def truncated_normal(uniform: Array, lower: Array, upper: Array) -> Array:
     """The `uniform` quantile of a standard normal confined to [lower, upper].
 
     `jax.random.truncated_normal` is wrong far in the tails (jax issue 10951). Here the interval
-    is mirrored into the left tail, where Φ keeps its relative precision. Past the point where Φ
-    underflows, log Φ is linear in x² up to terms of order x⁻⁴, and is inverted as such.
+    is mirrored into the left tail, where Φ keeps its relative precision.
     """
     mirrored = lower > -upper
     far = jnp.where(mirrored, -upper, lower)
     near = jnp.where(mirrored, -lower, upper)
-    uniform = jnp.where(mirrored, 1 - uniform, uniform)
+    between = quantile_between if near.dtype == jnp.float32 else _precise_quantile_between
+    value = clip(between(jnp.where(mirrored, 1 - uniform, uniform), far, near), far, near)
+    return jnp.where(mirrored, -value, value)
 
+
+def _precise_quantile_between(uniform: Array, far: Array, near: Array) -> Array:
+    """`quantile_between` in float64, for the likelihood."""
     below_far, below_near = (lax.erfc(-x / math.sqrt(2)) / 2 for x in (far, near))
-    quantile = normal_quantile if near.dtype == jnp.float32 else ndtri
-    central = quantile(below_far + uniform * (below_near - below_far))
-
-    deep = 30.0 if near.dtype == jnp.float64 else 10.0
-    edge = jnp.minimum(near, -deep)
+    central = ndtri(below_far + uniform * (below_near - below_far))
+    edge = jnp.minimum(near, -_DEEP)
     rate = (1 + 1 / edge**2) / 2
     excluded = jnp.exp(-rate * jnp.maximum((far - edge) * (far + edge), 0))
-    tail = -jnp.sqrt(edge**2 - log(excluded + uniform * (1 - excluded)) / rate)
-
-    value = jnp.clip(jnp.where(near < -deep, tail, central), far, near)
-    return jnp.where(mirrored, -value, value)
+    tail = -jnp.sqrt(edge**2 - jnp.log(excluded + uniform * (1 - excluded)) / rate)
+    return jnp.where(near < -_DEEP, tail, central)
 
 
 def unit_weights(stream: Array, shape: tuple[int, ...], inv_nu: Array) -> Array:
@@ -110,7 +110,7 @@ def unit_weights(stream: Array, shape: tuple[int, ...], inv_nu: Array) -> Array:
     normal, for_test = normals(substream(stream, 0), shape), uniforms(substream(stream, 1), shape)
     safe = jnp.maximum(inv_nu, 1e-30)
     mode = ((1 + safe) / (2 * safe) - 1 / 3).astype(jnp.float32)
-    root = jnp.maximum(1 + normal * lax.rsqrt(9 * mode), 1e-10)
+    root = at_least(1 + normal * lax.rsqrt(9 * mode), 1e-10)
     log_ratio = normal**2 / 2 + mode * (1 - root**3 + 3 * log(root))
     drawn = root.astype(inv_nu.dtype) ** 3 * (1 + inv_nu / 3)
     return jnp.where(log(for_test) < log_ratio, drawn, 0)

@@ -5,13 +5,12 @@ The paper's Appendix A.2 has them given the weights. With the weights integrated
     ℓ(θ) = Σ_t k(z_t(θ), 1/ν) + Σ_t log taps[t, 0] + n·c(1/ν),
 
 z_t being the standardised innovation. Autodiff differentiates k, z and the rest separately and the
-chain rule joins them, which costs one matrix product rather than a Hessian. The score is taken at
+chain rule joins them, which costs one sum of products rather than a Hessian. The score is taken at
 every sweep, and the curvature, which costs more and varies less, once a round.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,31 +22,16 @@ from cartjax.core.densities import (
     log_kernel,
     scale_and_tail_information,
 )
-from cartjax.core.gibbs.target import STRETCHES, Chains, Target
+from cartjax.core.gibbs.sweep import Sweeper, TiledChains, sweeper_for
+from cartjax.core.gibbs.target import Target
+from cartjax.core.gibbs.tiles import Tiling, tiling_for
 from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
-from cartjax.core.processes.filtering import (
-    convolve,
-    convolve_rows,
-    fold,
-    lead_in,
-    row_taps,
-    windows,
-)
+from cartjax.core.processes.filtering import convolve, convolve_rows, fold, row_taps, windows
+from cartjax.core.processes.loops import apart, sum_of, sum_over_rows
 
-_TILE = 2048  # rows
 _DEEP = 2.0  # scales of the process, beyond which the control variate moves a latent row
-_Sum = TypeVar("_Sum")
-
-
-class RowTerms(NamedTuple):
-    """What each row's derivatives need that does not depend on the draws."""
-
-    taps: Array  # (n, p+1)
-    alpha: Array  # (n, q) the filtered covariates, −∂z/∂β
-    tap_slopes: Array  # (n, m, p+1) ∂taps/∂structure
-    stretches: Array  # (n,)
 
 
 class FilterCurvature(NamedTuple):
@@ -60,69 +44,126 @@ class FilterCurvature(NamedTuple):
 
 
 class FilterScorer(NamedTuple):
-    """Takes the complete data's derivatives at a fixed theta."""
+    """Takes the complete data's derivatives at a fixed theta, in the lanes of its sweeps.
 
-    rows: RowTerms
-    inv_nu: Array  # ()
+    A stretch is the blocks of rows that begin in one tile, and so stretches are independent.
+    """
 
-    def score(self, chains: Chains) -> Scores:
-        return _score(chains.errors, *self)
+    sweeper: Sweeper
+    tap_slopes: Array  # (n, m+1, p+1) ∂taps/∂structure, and ∂taps/∂log σ²
+    by_taps: Array  # (L, p+1, m+1, lanes) the same
+    by_beta: Array  # (L, q, lanes) ∂z/∂β, which is −α
+    sides: Array  # (L, 2, lanes) 1 first if a row's block began in its tile, and otherwise second
+    owners: Array  # (tiles,) the tile in which each tile's first block began
 
-    def with_control_variate(self, scores: Scores, chains: Chains, target: Target) -> Scores:
-        """`scores` with the same mean and less variance, but of no use to Louis' identity.
+    @property
+    def tiling(self) -> Tiling:
+        return self.sweeper.rows.tiling
+
+    def score(self, chains: TiledChains) -> list[Array]:
+        """One sweep's score for β, for the structure and log σ², and for 1/ν: (2, ·, lanes) each,
+        summed over the two `sides` of a tile."""
+        rows = self.sweeper.rows
+        padded = self.tiling.lead_in(chains.errors, rows.lags)
+
+        def terms(row: tuple[Array, ...]) -> list[Array]:
+            place, sides, z, by_beta, by_taps = row
+            window = lax.dynamic_slice_in_dim(padded, place, rows.lags + 1)
+            by_own = convolve(by_taps[None], window[:, None])[0]
+            k_z, k_t = (sides[:, None] * part for part in _kernel_gradient(z, rows.inv_nu))
+            return [k_z * by_beta, k_z * by_own, k_t]
+
+        places = jnp.arange(self.tiling.length, dtype=jnp.uint32)
+        return sum_of(terms, (places, self.sides, chains.innovations, self.by_beta, self.by_taps))
+
+    def totals(self, scores: list[Array]) -> tuple[Array, Array]:
+        """The `by_stretch` and `squares` of several sweeps' `scores`, on a first axis."""
+        tiling = self.tiling
+        own, lent = (apart(jnp.hstack([part[:, side] for part in scores])) for side in range(2))
+        stretches = tiling.to_owners(lent, self.owners, own)
+        (squares,) = tiling.products(lambda score: [(score, score)], stretches)
+        return tiling.split(sum_over_rows(stretches)).swapaxes(0, 1), squares
+
+    def control_variate(self, chains: TiledChains) -> Array:
+        """What to add to `by_stretch` so that it has the same mean and less variance. It is then
+        of no use to Louis' identity.
 
         Far under a limit, a latent row can make an excursion of any size. Held fixed while φ
         changes, that excursion determines φ almost exactly, and the score's variance is infinite
         when ν ≤ 2. So here such a row moves with φ, to keep its innovation, and a row at its limit
         stays. Any such motion keeps the mean, once its divergence is added (Stein's identity).
         """
-        if target.closeness is not None or target.taps.shape[1] == 1:
-            return scores
-        (taps, alpha, tap_slopes, stretches), errors = self.rows, chains.errors
-        padded = lead_in(errors, taps.shape[1] - 1)
-        z = convolve(taps, padded)
-        by_innovation, by_tap = _control_variate(
-            errors, _kernel_gradient(z, self.inv_nu)[0], target
-        )
-        terms = by_innovation[:, None] * _slopes(padded, z, self.rows)[1]
-        sums = ops.segment_sum(terms + by_tap[:, None] * tap_slopes[..., :1], stretches, STRETCHES)
-        return scores._replace(by_stretch=scores.by_stretch.at[:, alpha.shape[1] : -2].add(sums.T))
+        (target, layout, rows), tiling, slopes = self.sweeper, self.tiling, self.tap_slopes[:, :-1]
+        around = [(0, 0), (self.by_beta.shape[1], 2), (0, 0)]
+        if target.closeness is not None or not rows.lags:
+            shape = tiling.chains, slopes.shape[1], tiling.tiles
+            return jnp.pad(jnp.zeros(shape, slopes.dtype), around)
+        errors = self.sweeper.unload(chains).errors
+        gradients = _kernel_gradient(target.innovations(errors), target.inv_nu)[0]
+        by_innovation, by_tap = _control_variate(errors, gradients, target)
+        by_structure = jax.vmap(convolve_rows, (1, None), 1)(slopes, errors)
+        terms = by_innovation[:, None] * by_structure + by_tap[:, None] * slopes[..., :1]
+        sums = ops.segment_sum(terms, layout.block_start // tiling.length, tiling.tiles)
+        return jnp.pad(sums.T, around)
 
-    def curvature(self, chains: Chains, totals: FilterCurvature, sweeps: Array) -> FilterCurvature:
-        """What to add to the `totals` of these `sweeps`, at the end of a round."""
-        return _curvature(chains.errors, *self)
+    def curvature(
+        self, chains: TiledChains, totals: FilterCurvature, sweeps: Array
+    ) -> FilterCurvature:
+        """What to add to the `totals` of these `sweeps`, from the last draws of a round."""
+        tiling, z, inv_nu = self.tiling, chains.innovations, self.sweeper.rows.inv_nu
+        lags = self.sweeper.rows.lags
+        padded = tiling.lead_in(chains.errors, lags)
+        by_own = apart(convolve(self.by_taps, padded[:, None]))
+        k_z, k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))
+        k_zt, k_tt = jax.jvp(partial(_kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+
+        def pairs(row: tuple[Array, ...]) -> list[tuple[Array, Array]]:
+            k_zz, weight, k_zt, k_tt, beta, own = row
+            blocks = [(beta, beta), (own, beta), (own, own)]
+            scaled = [(by * left, right) for by in (k_zz, weight) for left, right in blocks]
+            return [
+                *scaled,
+                (k_zt[None], beta),
+                (k_zt[None], own),
+                (k_tt[None], jnp.ones_like(k_tt[None])),
+            ]
+
+        rows = k_zz, expected_weight(z, inv_nu), k_zt, k_tt, self.by_beta, by_own
+        *blocks, with_beta, with_own, of_tail = tiling.products(pairs, rows)
+        kernel = _symmetric(_symmetric(*blocks[:3]), jnp.dstack([with_beta, with_own]), of_tail)
+        weighted = _symmetric(*(block.mean(0) for block in blocks[3:]))[:-1, :-1]
+        lagged = [padded[lags - lag :][: tiling.length] for lag in range(lags + 1)]
+        means = [tiling.in_rows(tiling.split(apart(k_z * part)).mean(1)) for part in (*lagged, 1)]
+        found = FilterCurvature(jnp.ones(()), kernel, weighted, jnp.stack(means))
+        return jax.tree.map(lambda part: part.astype(self.tap_slopes.dtype), found)
 
 
-def scorer(problem: Problem, theta: Array) -> FilterScorer:
-    named, active, process = problem.named(theta), problem.layout.active, problem.process.signal
+def scorer(problem: Problem, theta: Array, chains: int, float32: bool = False) -> FilterScorer:
+    """For so many `chains`, whose sweeps and sums over the rows may be in `float32`."""
+    named, layout, process = problem.named(theta), problem.layout, problem.process.signal
+    sweeper = sweeper_for(problem.target(theta), layout, chains, float32)
+    tiling, dtype = sweeper.rows.tiling, sweeper.rows.taps.dtype
 
-    def filters(structure: Array) -> Array:
-        return process.scaled_filters(named._replace(structure=structure))
+    def filters(own: Array) -> Array:
+        return process.scaled_filters(named._replace(structure=own[:-1], log_sigma2=own[-1]))
 
-    rows = RowTerms(
-        taps=row_taps(filters(named.structure), active),
-        alpha=problem.filtered_exog(theta),
-        tap_slopes=jax.vmap(row_taps, (2, None), 1)(jax.jacfwd(filters)(named.structure), active),
-        stretches=problem.layout.stretches,
-    )
-    return FilterScorer(rows, named.inv_nu)
+    table = jax.jacfwd(filters)(theta[len(named.beta) : -1])
+    tap_slopes = jax.vmap(row_taps, (2, None), 1)(table, layout.active)
+    began = layout.block_start // tiling.length
+    at_home = began == jnp.arange(tiling.size, dtype=began.dtype) // tiling.length
+    rows = tap_slopes.mT, -problem.filtered_exog(theta), jnp.column_stack([at_home, ~at_home])
+    by_taps, by_beta, sides = (tiling.fold(part.astype(dtype)[..., None]) for part in rows)
+    firsts = began[:: tiling.length]
+    owners = jnp.append(firsts, jnp.arange(len(firsts), tiling.tiles, dtype=firsts.dtype))
+    return FilterScorer(sweeper, tap_slopes, by_taps, by_beta, sides, owners)
 
 
 def zero_totals(problem: Problem, chains: int) -> tuple[Scores, FilterCurvature]:
-    d, size, zeros = (
-        len(problem.free),
-        len(problem.exog),
-        partial(jnp.zeros, dtype=problem.exog.dtype),
-    )
-    scores = (), (chains, d, STRETCHES), (chains, d, d)
-    curvature = (), (chains, d, d), (d - 2, d - 2), (problem.process.lags + 2, size)
+    d, size, lags = len(problem.free), len(problem.exog), problem.process.lags
+    zeros = partial(jnp.zeros, dtype=problem.exog.dtype)
+    scores = (), (chains, d, tiling_for(size, lags, chains).tiles), (chains, d, d)
+    curvature = (), (chains, d, d), (d - 2, d - 2), (lags + 2, size)
     return Scores(*map(zeros, scores)), FilterCurvature(*map(zeros, curvature))
-
-
-def _slopes(padded: Array, z: Array, rows: RowTerms) -> list[Array]:
-    """∂z/∂β, ∂z/∂structure and ∂z/∂log σ², each (n, parameters, chains)."""
-    by_beta = jnp.broadcast_to(-rows.alpha[:, :, None], (*rows.alpha.shape, z.shape[1]))
-    return [by_beta, jax.vmap(convolve, (1, None), 1)(rows.tap_slopes, padded), -z[:, None] / 2]
 
 
 def _kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
@@ -132,81 +173,12 @@ def _kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
     return by_z, by_tail
 
 
-def _sum_over_tiles(
-    terms: Callable[[Array, RowTerms], _Sum], errors: Array, rows: RowTerms
-) -> _Sum:
-    """Add up `terms` a tile of rows at a time, so that a long series needs little memory."""
-    size, lags = rows.taps.shape[0], rows.taps.shape[1] - 1
-    padded = lead_in(errors, lags)
-    if size <= _TILE:
-        return terms(padded, rows)
-
-    def tile(start: Array) -> _Sum:
-        # The last tile steps back to fit, and blanks the rows that are already counted.
-        first = jnp.minimum(start, size - _TILE)
-        part = RowTerms(*(lax.dynamic_slice_in_dim(array, first, _TILE) for array in rows))
-        fresh = jnp.arange(_TILE) >= start - first
-        part = RowTerms(*((array.T * fresh).T for array in part))._replace(stretches=part.stretches)
-        return terms(lax.dynamic_slice_in_dim(padded, first, _TILE + lags), part)
-
-    return jax.tree.map(lambda each: each.sum(0), lax.map(tile, jnp.arange(0, size, _TILE)))
-
-
-def _score(errors: Array, rows: RowTerms, inv_nu: Array) -> Scores:
-    """One sweep's score, from its `errors` (n, chains)."""
-
-    def terms(padded: Array, rows: RowTerms) -> Array:
-        z = convolve(rows.taps, padded)
-        k_z, k_t = (part[:, None] for part in _kernel_gradient(z, inv_nu))
-        # Joined only once they are small: XLA does not vectorise a concatenation.
-        parts = [*(k_z * slope for slope in _slopes(padded, z, rows)), k_t]
-        return jnp.hstack([ops.segment_sum(part, rows.stretches, STRETCHES) for part in parts])
-
-    by_stretch = _sum_over_tiles(terms, errors, rows).T
-    return Scores(jnp.ones((), errors.dtype), by_stretch, by_stretch @ by_stretch.mT)
-
-
-def _curvature(errors: Array, rows: RowTerms, inv_nu: Array) -> FilterCurvature:
-    """One round's second derivatives, from its last `errors` (n, chains)."""
-
-    def terms(padded: Array, rows: RowTerms) -> tuple[Array, ...]:
-        z = convolve(rows.taps, padded)
-        k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))[1]
-        k_zt, k_tt = jax.jvp(partial(_kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
-        # Every chain has the same slopes in β, which makes those blocks plain matrix products.
-        alpha, own = rows.alpha, jnp.hstack(_slopes(padded, z, rows)[1:])
-        weights = expected_weight(z, inv_nu)
-        on_own = jnp.hstack([k_zz[:, None] * own, k_zt[:, None], weights[:, None] * own[:, :-1]])
-        return (
-            (alpha.T * weights.sum(1)) @ alpha,
-            _by_chain(alpha, alpha[:, :, None] * k_zz[:, None]),
-            _by_chain(-alpha, on_own),
-            jnp.einsum("tic,tjc->cij", on_own, own),
-            k_tt.sum(0),
-        )
-
-    metric, of_beta, mixed, of_own, k_tt = _sum_over_tiles(terms, errors, rows)
-    lags, m = rows.taps.shape[1] - 1, rows.tap_slopes.shape[1]
-    last = jnp.concatenate([of_own[:, m + 1], k_tt[:, None]], axis=1)
-    kernel = _symmetric(of_beta, mixed[:, : m + 2], jnp.dstack([of_own[:, : m + 2], last]))
-    weighted = _symmetric(metric, mixed[:, m + 2 :].sum(0), of_own[:, m + 2 :, :m].sum(0))
-    k_z = _kernel_gradient(convolve_rows(rows.taps, errors), inv_nu)[0]
-    lagged = jnp.concatenate([windows(errors, lags), jnp.ones_like(errors)[None]])
-    z_weights = (k_z * lagged).mean(-1)
-    return FilterCurvature(jnp.ones((), errors.dtype), kernel, weighted / len(k_tt), z_weights)
-
-
-def _by_chain(alpha: Array, terms: Array) -> Array:
-    """(chains, k, q): the sums over the rows of `terms` (n, k, chains) times `alpha` (n, q)."""
-    return (alpha.T @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:]).T
-
-
 def _symmetric(first: Array, under: Array, last: Array) -> Array:
     return jnp.block([[first, under.mT], [under, last]])
 
 
 def _remainder(problem: Problem, theta: Array, z_weights: Array) -> tuple[Array, Array]:
-    """The score (d,) of ℓ − Σk, and the Hessian terms (d, d) that `_curvature` leaves out.
+    """The score (d,) of ℓ − Σk, and the Hessian terms (d, d) that `curvature` leaves out.
 
     The Hessian is taken in the coordinates of `newton.move`, where a step in β counts by its
     effect on the innovations. At a maximum that changes nothing. Away from one it removes a term

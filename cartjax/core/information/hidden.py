@@ -17,7 +17,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.densities import NU_RANGE
-from cartjax.core.gibbs.target import Chains, Target
+from cartjax.core.gibbs.sweep import sweep
+from cartjax.core.gibbs.target import Chains, RowLayout, Target
 from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.problem import Problem
 from cartjax.core.processes.process import Theta
@@ -36,18 +37,37 @@ class HiddenCurvature(NamedTuple):
     hessian: Array  # (chains, d, d)
 
 
+class PlainSweeper(NamedTuple):
+    """A `Sweeper` whose chains keep their rows in order, as the Kalman filter takes them."""
+
+    target: Target
+    layout: RowLayout
+
+    def load(self, chains: Chains) -> Chains:
+        return chains
+
+    def unload(self, chains: Chains) -> Chains:
+        return chains
+
+    def sweep(self, stream: Array, chains: Chains, long_runs: Array | None) -> Chains:
+        return sweep(stream, chains, self.target, self.layout, long_runs)
+
+
 class HiddenScorer(NamedTuple):
     """Takes the complete data's derivatives at a fixed theta."""
 
     problem: Problem
     theta: Array  # (d,)
 
-    def score(self, chains: Chains) -> Scores:
-        scores = jax.vmap(partial(self._scores, self.theta), 1)(*chains)[..., None]
-        return Scores(jnp.ones((), scores.dtype), scores, scores * scores.mT)
+    @property
+    def sweeper(self) -> PlainSweeper:
+        return PlainSweeper(self.problem.target(self.theta), self.problem.layout)
 
-    def with_control_variate(self, scores: Scores, chains: Chains, target: Target) -> Scores:
-        return scores
+    def score(self, chains: Chains) -> Array:
+        return jax.vmap(partial(self._scores, self.theta), 1)(*chains)
+
+    def totals(self, scores: Array) -> tuple[Array, Array]:
+        return scores.sum(0)[..., None], jnp.einsum("sci,scj->cij", scores, scores)
 
     def curvature(self, chains: Chains, totals: HiddenCurvature, sweeps: Array) -> HiddenCurvature:
         """The Hessian's error is about √n times smaller than that of the score's variance, and it
@@ -145,7 +165,9 @@ def zero_totals(problem: Problem, chains: int) -> tuple[Scores, HiddenCurvature]
     return Scores(*zeros[:3]), HiddenCurvature(*zeros[3:])
 
 
-scorer = HiddenScorer
+def scorer(problem: Problem, theta: Array, chains: int, float32: bool = False) -> HiddenScorer:
+    assert not float32
+    return HiddenScorer(problem, theta)
 
 
 def complete_terms(problem: Problem, theta: Array, totals: HiddenCurvature) -> CompleteTerms:

@@ -1,19 +1,25 @@
 """Rank-normalised split R-hat and the bulk effective sample size (Vehtari and others, 2021)."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core.gibbs.special import normal_quantile
+from cartjax.core.special import normal_quantile
 
 
-def diagnose(draws: Array, filled: Array) -> tuple[Array, Array]:
-    """The effective size and R-hat, each (d,), of the first `filled` of `draws` (m, chains, d)."""
+def diagnose(draws: Array, filled: Array, padding: Array | None = None) -> tuple[Array, Array]:
+    """The effective size and R-hat, each (d,), of the first `filled` of `draws` (m, chains, d).
+    Coordinates that are `padding` (d,) are passed over, and get infinity and 1."""
     half, places = filled // 2, jnp.arange(len(draws) // 2)
     halves = jnp.concatenate([draws[places], draws[filled - half + places]], axis=1)
     # Single precision is ample for ranks, once a common level is taken off.
     series = (halves - draws[0, 0]).T.astype(jnp.float32)
-    sizes, rhats = jax.vmap(_one_parameter, (0, None))(series, half)
+    padding = jnp.zeros(len(series), bool) if padding is None else padding
+    order, ideal = jnp.argsort(padding), jnp.array([jnp.inf, 1], series.dtype)
+
+    def one(number: Array, found: Array) -> Array:
+        return found.at[order[number]].set(jnp.stack(_one_parameter(series[order[number]], half)))
+
+    sizes, rhats = lax.fori_loop(0, jnp.sum(~padding), one, jnp.tile(ideal, (len(order), 1))).T
     return sizes.astype(draws.dtype), rhats.astype(draws.dtype)
 
 

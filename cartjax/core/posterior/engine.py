@@ -104,7 +104,10 @@ def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
 def inputs_of(*, ess: int, max_sweeps: ArrayLike | None, **model: Any) -> tuple[Data, Goal]:
     """What a run begins from, given the arguments of `sample`."""
     data = data_from(initial="stationary", **model)
-    cap = default_max_sweeps(len(data.lower), ess) if max_sweeps is None else max_sweeps
+    rows, columns = data.exog.shape
+    sizes = {"columns": columns, "groups": model["max_groups"] or rows}
+    usual = default_max_sweeps(rows, ess, effects=data.process.effects, **sizes)
+    cap = usual if max_sweeps is None else max_sweeps
     return data, Goal(jnp.asarray(ess, data.lower.dtype), jnp.asarray(cap, jnp.int32))
 
 

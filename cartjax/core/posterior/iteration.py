@@ -19,7 +19,6 @@ from jax.scipy.special import logit
 
 from cartjax.core import small, tuning
 from cartjax.core.densities import NU_RANGE, log_constant
-from cartjax.core.gibbs.special import log
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.gibbs.variates import fresh_weights, normals, substream, uniforms
 from cartjax.core.linalg import cholesky, inverse
@@ -28,6 +27,7 @@ from cartjax.core.posterior.lanes import Lanes
 from cartjax.core.problem import Problem
 from cartjax.core.processes.loops import apart, sum_over_rows
 from cartjax.core.processes.process import Theta
+from cartjax.core.special import log
 
 _MIN_INV_NU, _MAX_INV_NU = 1 / NU_RANGE[1], 1 / NU_RANGE[0]
 
@@ -123,8 +123,10 @@ def _reweighted(lanes: Lanes, chain: ChainState, inv_nus: Array) -> tuple[Array,
     return lax.cond(lanes.free_nu.any(), moved, unmoved)
 
 
-def _degrees(lanes: Lanes) -> Array:
-    return lanes.nobs - lanes.exog.shape[1]
+def _with_unit_padding(grams: Array, lanes: Lanes) -> Array:
+    """`grams` with 1 on the diagonal for each covariate that is padding, and so has no effect."""
+    padding = jnp.pad(~lanes.used, [(0, 1), (0, 0)])[:, None, None]
+    return jnp.where(padding & jnp.eye(len(grams), dtype=bool)[..., None, None], 1, grams)
 
 
 def _scale_and_shift(stream: Array, lanes: Lanes, root: Array) -> tuple[Array, Array]:
@@ -132,9 +134,11 @@ def _scale_and_shift(stream: Array, lanes: Lanes, root: Array) -> tuple[Array, A
     rows, columns, width = lanes.exog.shape
     noise = normals(stream, (rows, width)).astype(lanes.exog.dtype)
     places = jnp.arange(rows, dtype=noise.dtype)[:, None]
-    counted = (places >= columns) & (places < lanes.nobs.astype(noise.dtype))
+    counted = (places >= lanes.columns.astype(noise.dtype)) & (
+        places < lanes.nobs.astype(noise.dtype)
+    )
     scale = root[-1, -1] / jnp.sqrt(sum_over_rows(jnp.where(counted, apart(noise) ** 2, 0)))
-    right = root[-1, :-1] + scale * noise[:columns]
+    right = root[-1, :-1] + scale * jnp.where(lanes.used, noise[:columns], 0)
     return scale, small.solve_upper(root[:-1, :-1].swapaxes(0, 1), right)
 
 
@@ -221,11 +225,6 @@ def _candidates(
     return positions.T, units, prior - proposed
 
 
-def _keeps_digits(gram: Array, root: Array) -> Array:
-    """(lanes,): whether a `gram` summed in float32 survives the cancellation in its `root`."""
-    return ((tuning.FLOAT32_RANGE * small.diagonal(root)) ** 2 > small.diagonal(gram)).all(0)
-
-
 def iterate(
     stream: Array,
     chain: ChainState,
@@ -248,9 +247,10 @@ def iterate(
     positions, units, prior = apart(lanes.each(_candidates, *around))
     weights, of_weights = _reweighted(lanes, chain, units.inv_nu)
     grams, log_det = lanes.grams(units, weights, chain.errors)
+    grams = _with_unit_padding(grams, lanes)
     roots = small.cholesky(grams)
     logs = jnp.log(small.diagonal(roots))
-    likelihoods = -log_det / 2 - logs[:-1].sum(0) - _degrees(lanes) * logs[-1]
+    likelihoods = -log_det / 2 - logs[:-1].sum(0) - (lanes.nobs - lanes.columns) * logs[-1]
     uniform = uniforms(substream(stream, 2), lanes.nobs.shape)
     chosen = _another(uniform, _shares(likelihoods + of_weights + prior))
 
@@ -258,7 +258,7 @@ def iterate(
     position, unit, gram, root, weights = jax.tree.map(partial(_pick, chosen=chosen), candidates)
     if weights.dtype != root.dtype:
         # NaN ends a run in float32, which then starts again in float64.
-        root = jnp.where(_keeps_digits(gram, root), root, jnp.nan)
+        root = jnp.where(small.keeps_digits(gram, root), root, jnp.nan)
     scale, shift = _scale_and_shift(substream(stream, 3), lanes, root)
     theta = unit._replace(beta=unit.beta + shift, log_sigma2=2 * jnp.log(scale)).vector
     return ChainState(position, theta, chain.errors - lanes.fitted(shift), weights)

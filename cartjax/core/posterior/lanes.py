@@ -16,12 +16,14 @@ from cartjax.core.gibbs.target import Chains, confine
 from cartjax.core.gibbs.variates import substream
 from cartjax.core.problem import Problem
 from cartjax.core.processes import kalman
+from cartjax.core.processes.filtering import convolve, row_taps
 from cartjax.core.processes.loops import apart, products_over_rows, sum_over_rows
 from cartjax.core.processes.process import Process, Theta
+from cartjax.core.special import log
 
 
 def only_kalman(process: Process) -> bool:
-    """Whether every step is a pass of the Kalman filter. Other processes go lane by lane."""
+    """Whether every step is a pass of the Kalman filter. Other processes sweep lane by lane."""
     return process.noisy and not process.effects
 
 
@@ -41,10 +43,15 @@ class Lanes(NamedTuple):
     active: Array  # (n, lanes) bool
     nobs: Array  # (lanes,)
     free_nu: Array  # (lanes,) bool
+    used: Array  # (q, lanes) bool: the covariates that are not padding
 
     @property
     def series(self) -> int:
         return len(self.problems.scale)
+
+    @property
+    def columns(self) -> Array:
+        return self.used.sum(0).astype(self.nobs.dtype)
 
     def named(self, theta: Array) -> Theta:
         return Theta.from_vector(theta, self.exog.shape[1])
@@ -101,7 +108,7 @@ class Lanes(NamedTuple):
     def grams(self, thetas: Theta, weights: Array, errors: Array) -> tuple[Array, Array]:
         """`Process.gram` of the covariates and the `errors` (n, lanes), for candidates that have
         these `thetas` and `weights` (n, c, lanes): (q + 1, q + 1, c, lanes) and (c, lanes)."""
-        if not only_kalman(self.process):
+        if self.process.effects:
 
             def of_lane(problem: Problem, thetas: Theta, weights: Array, errors: Array) -> Any:
                 columns = jnp.column_stack([problem.exog, errors])
@@ -109,15 +116,32 @@ class Lanes(NamedTuple):
                 return jax.vmap(problem.process.gram, (-1, -1, None), -1)(thetas, weights, columns)
 
             return self.each(of_lane, thetas, weights, errors)
+        columns = apart(jnp.concatenate([self.exog, apart(errors)[:, None]], axis=1))[:, :, None]
+        whiten = self._whiten_noisy if self.process.noisy else self._whiten_filtered
+        whitened, log_det = whiten(thetas, jnp.where(self.active[:, None], weights, 0), columns)
+        return _cast((products_over_rows(whitened), log_det), self.nobs.dtype)
+
+    def _whiten_filtered(
+        self, thetas: Theta, weights: Array, columns: Array
+    ) -> tuple[Array, Array]:
+        def taps_of(problem: Problem, thetas: Theta) -> Array:
+            tables = jax.vmap(problem.process.signal.scaled_filters, -1)(thetas)
+            return jax.vmap(row_taps, (0, None), -1)(tables, problem.layout.active)
+
+        taps = apart(self.each(taps_of, thetas) * jnp.sqrt(weights)[:, None])
+        own = jnp.where(self.active[:, None], taps[:, 0], 1)
+        logs = jnp.where(own > 0, log(own), -jnp.inf)
+        padded = apart(jnp.pad(columns, [(self.process.lags, 0), (0, 0), (0, 0), (0, 0)]))
+        return convolve(taps[:, :, None], padded), -2 * sum_over_rows(logs)
+
+    def _whiten_noisy(self, thetas: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         space = self.state_space(thetas)
         assert space.noise is not None
-        precisions = jnp.where(self.active[:, None], weights / space.noise, 0)
-        columns = apart(jnp.concatenate([self.exog, apart(errors)[:, None]], axis=1))
+        precisions = weights / space.noise
         # Every column shares the filter's variances, and every candidate the columns.
         space, precisions = jax.tree.map(lambda array: array[..., None, :, :], (space, precisions))
-        whitened, log_terms = kalman.whiten(space, precisions, columns[:, :, None])
-        sums = products_over_rows(whitened), sum_over_rows(log_terms[:, 0])
-        return _cast(sums, self.nobs.dtype)
+        whitened, log_terms = kalman.whiten(space, precisions, columns)
+        return whitened, sum_over_rows(log_terms[:, 0])
 
 
 def spread(array: Array, chains: int) -> Array:
@@ -129,4 +153,5 @@ def lanes_of(problems: Problem, chains: int, dtype: Any) -> Lanes:
     rows = _cast((problems.lower, problems.upper, problems.exog), dtype)
     nobs = problems.layout.active.sum(1).astype(problems.scale.dtype)
     arrays = problems.process, *rows, problems.layout.active, nobs, problems.free[:, -1]
+    arrays += (problems.free[:, : problems.exog.shape[2]],)
     return Lanes(problems, *jax.tree.map(lambda array: spread(array, chains), arrays))

@@ -28,21 +28,10 @@ from cartjax.core.posterior.iteration import (
 )
 from cartjax.core.posterior.lanes import lanes_of, only_kalman, spread
 from cartjax.core.problem import Data, Problem, standardise
-from cartjax.core.processes.loops import apart
-from cartjax.core.processes.process import Process
+from cartjax.core.processes.loops import apart, batch_max
+from cartjax.core.processes.process import HiddenProcess, Process
+from cartjax.core.solver.state import cost_of_effects
 from cartjax.core.status import NEEDS_FLOAT64, RUNNING, Status
-
-
-@custom_vmap
-def batch_max(value: Array) -> Array:
-    """`value`, or under `vmap` the largest in the batch. A branch that differs by series would
-    always be run both ways."""
-    return value
-
-
-@batch_max.def_vmap
-def _over_batch(size: int, batched: list[bool], values: Array) -> tuple[Array, bool]:
-    return batch_max(values.max(0) if batched[0] else values), False
 
 
 class Goal(NamedTuple):
@@ -84,10 +73,17 @@ def capacity_for(ess: float) -> int:
     return max(tuning.MIN_CAPACITY, 2 ** (int(ess) - 1).bit_length())
 
 
-def default_max_sweeps(rows: int, ess: float) -> int:
-    """About half a minute's work, and on a long series enough for an ordinary one."""
+def default_max_sweeps(
+    rows: int, ess: float, *, columns: int = 1, groups: int = 0, effects: int = 0
+) -> int:
+    """About half a minute's work, and enough for an ordinary series however long or wide. Each of
+    the `groups` has so many random `effects`."""
+    more = max(columns - tuning.USUAL_COLUMNS, 0)
+    row_cost = 1 + more / tuning.FILTERED_COLUMNS + (more / tuning.GRAM_COLUMNS) ** 2
+    row_cost += cost_of_effects(rows, groups, effects) / HiddenProcess.sweep_cost
     low, high = tuning.SAMPLER_CAP_RANGE
-    return int(min(max(tuning.SAMPLER_WORK / rows, low), high) * max(ess / tuning.REFERENCE_ESS, 1))
+    sweeps = min(max(tuning.SAMPLER_WORK / rows / row_cost, low), high)
+    return int(sweeps * max(ess / tuning.REFERENCE_ESS, 1))
 
 
 def may_use_float32(process: Process, rows: int) -> bool:
@@ -118,10 +114,12 @@ def _checked_for_float32(problem: Problem, state: RunState) -> RunState:
 
 def _random_start(stream: Array, problem: Problem, nu: Array) -> ChainState:
     """One chain's random start, spread as widely as the prior or the preliminary fit allows."""
-    d, columns = len(problem.free), problem.exog.shape[1]
-    noise = problem.named(normals(stream, (d,)).astype(nu.dtype))
+    # β's numbers come last, so that padding changes none of the others.
+    drawn = normals(stream, problem.free.shape).astype(nu.dtype)
+    noise = problem.named(jnp.roll(drawn, problem.exog.shape[1]))
+    beta = jnp.where(problem.named(problem.free).beta, noise.beta, 0) * tuning.START_SPREAD
     position = jnp.append(noise.inv_nu, noise.structure / problem.process.difficulty)
-    theta = noise._replace(beta=noise.beta / (columns**0.5 / tuning.START_SPREAD), inv_nu=1 / nu)
+    theta = noise._replace(beta=beta / jnp.sqrt(problem.columns.astype(nu.dtype)), inv_nu=1 / nu)
     vector = theta_of(problem, theta, position).vector
     errors, weights = initial_chains(problem.target(vector), 1)
     return ChainState(position, vector, errors[:, 0], weights[:, 0])
@@ -152,7 +150,7 @@ def begin(data: Data, capacity: int, float32: bool = False) -> tuple[Problem, Ru
         for part in (chains.theta, chains.position)
     )
     bounded = problem.layout.active & jnp.isfinite(problem.upper - problem.lower)
-    proper = problem.valid & (bounded.sum() > problem.exog.shape[1])
+    proper = problem.valid & (bounded.sum() > problem.columns)
     return problem, RunState(
         stream=stream,
         chains=chains,
@@ -261,7 +259,7 @@ def _thinned(kept: KeptDraws) -> KeptDraws:
 
 def _diagnosed(problem: Problem, state: RunState, goal: Goal) -> tuple[RunState, Array]:
     """The state with its diagnostics and next checkpoint, and whether its chains are unmixed."""
-    ess, rhat = diagnose(state.kept.params, state.kept.filled)
+    ess, rhat = diagnose(state.kept.params, state.kept.filled, problem.padding)
     worst = jnp.where(problem.free, rhat, 1).max()
     ess_ratio = goal.ess / ess[: problem.exog.shape[1]].min()
     enough = (ess_ratio <= 1) & (worst < tuning.MAX_RHAT)

@@ -10,8 +10,8 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.gibbs.special import log, polynomial
-from cartjax.core.processes.loops import apart
+from cartjax.core.processes.loops import apart, elementwise
+from cartjax.core.special import log, polynomial
 
 _LEAST_LOG = -80.0  # a weight of 0 would leave its row out
 _INVERSE_SERIES = (1, -1 / 6, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200)
@@ -30,9 +30,12 @@ def scores_of(weights: Array, inv_nu: Array) -> Array:
 def weights_at(scores: Array, inv_nu: Array) -> tuple[Array, Array]:
     """The weights that have these `scores`, and each score's log density, less the normal's and
     plus `stirling_error`."""
-    root = _root_shape(inv_nu)
-    shift = 1 / (3 * root)
-    signed = (scores - shift) / root
+    return elementwise(_weights_at, scores, apart(1 / _root_shape(inv_nu)))
+
+
+def _weights_at(scores: Array, inverse_root: Array) -> tuple[Array, Array]:
+    shift = inverse_root / 3
+    signed = (scores - shift) * inverse_root
     over_signed = polynomial(signed, _INVERSE_SERIES)
     small = jnp.abs(signed) < 1.1
     logs = jnp.where(small, signed * over_signed, _solve(jnp.where(small, 1, signed)))

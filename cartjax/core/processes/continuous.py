@@ -11,6 +11,7 @@ from jax import Array
 
 from cartjax.core.processes.loops import apart
 from cartjax.core.processes.process import FilterProcess, Parameter, Range, Theta
+from cartjax.core.special import polynomial
 
 INFINITE_GAP = 1e30  # the gap before a first row
 _MAX_DECAY = 60.0  # timescales, after which no correlation is left
@@ -113,7 +114,7 @@ def _across(gaps: Array, rate: Array) -> tuple[Array, Array]:
         return kept[:, None], -jnp.expm1(-2 * decays)
     # In float32 this series is as accurate as `expm1`, and several times as fast.
     x = 2 * decays
-    series = x * (1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6)))))
+    series = x * polynomial(-x, (1, 1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720))
     return kept[:, None], jnp.where(x < 0.25, series, 1 - kept**2)
 
 

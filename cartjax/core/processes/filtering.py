@@ -32,14 +32,15 @@ def lead_in(series: Array, lags: int) -> Array:
 
 
 def convolve(taps: Array, padded: Array) -> Array:
-    """`convolve_rows` for a series (p + n, k) that comes with its p earlier rows."""
+    """Σ_j taps[t, j]·series[t−j], for `taps` (n, p+1, …) and a series (p + n, …) that comes with
+    its p earlier rows."""
     rows, lags = taps.shape[0], taps.shape[1] - 1
-    total = taps[:, :1] * padded[lags:]
+    total = taps[:, 0] * padded[lags:]
     for lag in range(1, lags + 1):
-        total += taps[:, lag, None] * padded[lags - lag : lags - lag + rows]
+        total += taps[:, lag] * padded[lags - lag : lags - lag + rows]
     return total
 
 
 def convolve_rows(taps: Array, series: Array) -> Array:
-    """Σ_j taps[t, j]·series[t−j] for each column of `series` (n, k): errors to innovations."""
-    return convolve(taps, lead_in(series, taps.shape[1] - 1))
+    """`convolve` for each column of `series` (n, k): errors to innovations."""
+    return convolve(taps[..., None], lead_in(series, taps.shape[1] - 1))

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
-_FEW_COLUMNS = 24  # beyond these, a library's matrix product for each lane is quicker
+from cartjax.core.devices import chosen_device
+
+VECTOR = 64  # the compiler unrolls a loop over fewer lanes than this, and does not vectorise it
+FEW_COLUMNS = 24  # beyond these, a library's matrix product for each lane is quicker
 
 
 def _find_metadata_call() -> Callable | None:
@@ -25,15 +30,22 @@ def scan_rows(step: Callable, start: Any, rows: Any, *, fused: bool, reverse: bo
 
     On a CPU, XLA launches each operation of a loop's body separately, which makes a Kalman step
     seven times slower. With `fused`, the loop is marked to compile as one kernel, where JAX allows
-    that. Use it only for elementwise steps: such a kernel cannot call XLA's library for large sums.
+    that. Use it only for elementwise steps: such a kernel cannot call XLA's library for large sums,
+    nor hold what `apart` gives.
     """
-
-    def scan(start: Any, rows: Any) -> Any:
-        return lax.scan(jax.checkpoint(step, prevent_cse=False), start, rows, reverse=reverse)
-
-    if not fused or (metadata_call := _find_metadata_call()) is None:
+    scan = partial(lax.scan, jax.checkpoint(step, prevent_cse=False), reverse=reverse)
+    # XLA unrolls a loop of one turn, and may then share it among threads, which a mark forbids.
+    if (
+        not fused
+        or len(jax.tree.leaves(rows)[0]) < 2
+        or (metadata_call := _find_metadata_call()) is None
+    ):
         return scan(start, rows)
-    return metadata_call(scan, xla_cpu_small_call="true", inlineable="false")(start, rows)
+    marked = metadata_call(scan, xla_cpu_small_call="true", inlineable="false")
+    if (device := chosen_device()) is not None:
+        return (marked if device.platform == "cpu" else scan)(start, rows)
+    # The device may be that of the arrays, which is known only when the program is lowered.
+    return lax.platform_dependent(start, rows, cpu=marked, default=scan)
 
 
 def apart(arrays: Any) -> Any:
@@ -45,15 +57,50 @@ def apart(arrays: Any) -> Any:
     return lax.optimization_barrier(arrays)
 
 
+def in_order(array: Array) -> Array:
+    """`array`, stored with its axes in their order. XLA would rather put off a transposition, and
+    then make it in every sweep."""
+    return apart(array.ravel()).reshape(array.shape)
+
+
+def elementwise(function: Callable[..., Any], *arrays: Array) -> Any:
+    """`function` of `arrays` that broadcast. Too few lanes to vectorise are taken flat."""
+    shape = jnp.broadcast_shapes(*(array.shape for array in arrays))
+    if shape[-1] >= VECTOR:
+        return function(*arrays)
+    flat = (apart(jnp.broadcast_to(array, shape)).ravel() for array in arrays)
+    return jax.tree.map(lambda array: array.reshape(shape), apart(function(*flat)))
+
+
+@custom_vmap
+def batch_max(value: Array) -> Array:
+    """`value`, or under `vmap` the largest in the batch. A branch that differs by series would
+    always be run both ways."""
+    return value
+
+
+@batch_max.def_vmap
+def _over_batch(size: int, batched: list[bool], values: Array) -> tuple[Array, bool]:
+    return batch_max(values.max(0) if batched[0] else values), False
+
+
+def sum_of(terms: Callable[[Any], Any], rows: Any, fused: bool = True) -> Any:
+    """The sums of the `terms` of each row, on the first axis of `rows`."""
+    shapes = jax.eval_shape(terms, jax.tree.map(lambda array: array[0], rows))
+
+    def add(totals: Any, row: Any) -> tuple[Any, None]:
+        return jax.tree.map(jnp.add, totals, terms(row)), None
+
+    return scan_rows(add, jax.tree.map(jnp.zeros_like, shapes), rows, fused=fused)[0]
+
+
 def sum_over_rows(values: Array) -> Array:
     """`values.sum(0)`, which on a CPU does not vectorise along the lanes."""
-    start = jnp.zeros_like(values[0])
-    return scan_rows(lambda total, row: (total + row, None), start, values, fused=True)[0]
+    return sum_of(lambda row: row, values)
 
 
 def products_over_rows(columns: Array) -> Array:
     """X'X (k, k, …) in each lane, for `columns` (n, k, …)."""
-    if columns.shape[1] > _FEW_COLUMNS:
+    if columns.shape[1] > FEW_COLUMNS:
         return jnp.einsum("ni...,nj...->ij...", columns, columns, precision="highest")
-    start = jnp.zeros_like(columns[0] * columns[0, :, None])
-    return scan_rows(lambda total, x: (total + x * x[:, None], None), start, columns, fused=True)[0]
+    return sum_of(lambda row: row * row[:, None], columns)

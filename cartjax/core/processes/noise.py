@@ -121,8 +121,9 @@ class Noisy(HiddenProcess):
 
     def state_space(self, theta: Theta, rows: int) -> kalman.StateSpace:
         own, noise = self._parts(theta.structure) * jnp.exp(theta.log_sigma2)
-        inner = theta._replace(structure=theta.structure[:-1], log_sigma2=jnp.log(own))
-        return self.signal.state_space(inner, rows)._replace(noise=noise[None])
+        coefficients, variances = self.signal.transitions(theta.structure[:-1])
+        form = self.signal.form_of(coefficients[..., None], variances[:, None], own, rows)
+        return form._replace(noise=noise[None])
 
     def state_space_in_lanes(self, theta: Theta, rows: int, dtype: Any) -> kalman.StateSpace:
         parts = over_lanes(Noisy._parts, self, theta.structure) * jnp.exp(theta.log_sigma2)

@@ -49,6 +49,17 @@ def _tolerance(problem: Problem, rule: StoppingRule, leniency: Array) -> Array:
     return jnp.where(problem.exact, if_exact, usual)
 
 
+def _narrowed(problem: Problem, tolerance: Array, error: Array) -> Array:
+    """The `tolerance` for a last step that has this Monte Carlo `error`.
+
+    A short series' likelihood is far from quadratic, so a step misses by a share of its length,
+    which the chains cannot see. So one that stands well out from its error is taken and checked.
+    """
+    trusted = tolerance * jnp.sqrt(problem.nobs / tuning.QUADRATIC_ROWS)
+    narrowed = jnp.minimum(tolerance, jnp.maximum(trusted, tuning.LAST_STEP_IN_ERRORS * error))
+    return jnp.where(problem.exact, tolerance, narrowed)
+
+
 def _radius(control: StepControl, derivatives: Derivatives, nobs: Array) -> Array:
     """The trust region shrinks if the last step clearly overshot, and otherwise grows."""
     step = control.last_step
@@ -97,10 +108,25 @@ def heavy_noise_lost(problem: Problem, theta: Array, steps: Array) -> Array:
     return jnp.where(named.inv_nu > tuning.HEAVY_TAILS, lost, 0)
 
 
+def _error_margin(problem: Problem, theta: Array) -> Array:
+    """By how much the spread between the chains understates the error of the score.
+
+    With heavy-tailed innovations a long latent run makes rare, deep excursions. Chains yet to make
+    one agree too well, and are then the very ones to stop.
+    """
+    shortest, longest = tuning.SLOW_RUNS
+    slow = jnp.clip((problem.layout.longest_run - shortest) / (longest - shortest), 0, 1)
+    carried = problem.process.lags > 0 and not problem.process.noisy
+    inv_nu = problem.named(theta).inv_nu * carried
+    return 1 + tuning.MARGIN_PER_INV_NU * slow.astype(theta.dtype) * inv_nu
+
+
 def propose(
     problem: Problem, state: State, rule: StoppingRule, derivatives: Derivatives, leniency: Array
 ) -> Proposal:
     """A `leniency` above 1 accepts a longer last step and coarser standard errors."""
+    margin = _error_margin(problem, state.theta)
+    derivatives = derivatives._replace(score_cov=margin**2 * derivatives.score_cov)
     step = newton.newton_step(problem, state.theta, derivatives)
     tolerance = _tolerance(problem, rule, leniency)
     radius, excess, keeps_noise = _trust_region(problem, state, derivatives, step, tolerance)
@@ -108,6 +134,11 @@ def propose(
     theta, beta_map = newton.move(problem, state.theta, taken)
     solution = newton.solution(problem, theta, beta_map, step, derivatives)
     distance = _largest_ratio(solution.distance, solution.cov)
+    error = _largest_ratio(solution.score_mcse, solution.cov)
+    tolerance = _narrowed(problem, tolerance, error * jnp.maximum(leniency, 1))
+    miss = jnp.minimum(tuning.STEP_MISS * distance**2 * lax.rsqrt(problem.nobs), rule.tol / 2)
+    miss = jnp.where(problem.exact | rule.hold, 0, miss)
+    solution = solution._replace(mcse=jnp.sqrt(solution.mcse**2 + miss**2 * jnp.diag(solution.cov)))
     bse_error = solution.bse_error / jnp.maximum(leniency, tuning.LENIENCY_RANGE[0])
     return Proposal(
         step=step,
@@ -117,7 +148,7 @@ def propose(
         theta=theta,
         solution=solution,
         distance=distance,
-        error=_largest_ratio(solution.score_mcse, solution.cov),
+        error=error,
         tolerance=tolerance,
         at_maximum=(distance <= tolerance) & (excess <= 1),
         error_ratio=jnp.maximum(_largest_ratio(solution.mcse, solution.cov), bse_error) / rule.tol,
@@ -179,7 +210,8 @@ def _wants_step(rule: StoppingRule, proposal: Proposal) -> Array:
     return (proposal.distance > threshold) | ((proposal.error <= rule.tol) & ~proposal.at_maximum)
 
 
-def take_step(problem: Problem, state: State, proposal: Proposal) -> State:
+def take_step(problem: Problem, state: State, proposal: Proposal, least: Array | int = 0) -> State:
+    """The next checkpoint comes after at `least` so many sweeps."""
     moves = state.control.moves
     fewest = 2 ** (moves.astype(state.theta.dtype) / tuning.STEPS_PER_DOUBLING)
     sweeps = jnp.maximum(state.totals.scores.sweeps / tuning.RESTART_DIVISOR, fewest)
@@ -187,7 +219,7 @@ def take_step(problem: Problem, state: State, proposal: Proposal) -> State:
     burn_in = tuning.MIN_BURN_IN + (sweeps // tuning.BURN_IN_DIVISOR).astype(jnp.int32)
     control = StepControl(
         burn_in=jnp.where(problem.exact, 0, burn_in),
-        checkpoint=sweeps,
+        checkpoint=jnp.maximum(sweeps, least),
         moves=moves + 1,
         radius=proposal.radius,
         last_step=proposal.taken,
@@ -219,10 +251,14 @@ def _at_checkpoint(problem: Problem, state: State, rule: StoppingRule) -> State:
     status = end_status(problem, state, rule, proposal, jnp.where(switching, DIFFERENCING, RUNNING))
 
     stepping = ~_is_held(problem, rule) & ~switching & _wants_step(rule, proposal)
-    later = state.control._replace(checkpoint=tuning.CHECKPOINT_GROWTH * count)
+    close = proposal.step.positive & (proposal.distance < tuning.CLOSE_DISTANCE)
+    needed = jnp.where(close, (proposal.error / rule.tol) ** 2, 0)
+    growth = jnp.clip(tuning.SHARE_OF_NEEDED * needed, *tuning.CHECKPOINT_GROWTH)
+    later = state.control._replace(checkpoint=growth * count)
+    first = count * jnp.minimum(tuning.SHARE_AFTER_A_STEP * needed, tuning.CHECKPOINT_GROWTH[1])
     state = jax.tree.map(
         lambda a, b: a if a is b else jnp.where(stepping, a, b),
-        take_step(problem, state, proposal),
+        take_step(problem, state, proposal, first),
         state._replace(control=later),
     )
     return record_solution(state, proposal.solution, status)

@@ -14,6 +14,7 @@ from cartjax.core import tuning
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import inverse
 from cartjax.core.problem import Problem
+from cartjax.core.processes.loops import batch_max
 from cartjax.core.solver import decisions
 from cartjax.core.solver.newton import axis_order
 from cartjax.core.solver.sampling import derivatives_so_far, is_due
@@ -143,4 +144,9 @@ def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
 def probe(problem: Problem, state: State, rule: StoppingRule) -> State:
     """`decisions.decide` for a fit that is DIFFERENCING: go on to its next probe."""
     due = (state.status == DIFFERENCING) & is_due(state, rule)
-    return lax.cond(due, lambda: _next_probe(problem, state, rule), lambda: state)
+
+    def if_due() -> State:
+        return lax.cond(due, lambda: _next_probe(problem, state, rule), lambda: state)
+
+    # A batch that has no such fit skips it all, which `vmap` of a fit's own branch would not.
+    return lax.cond(batch_max(due), if_due, lambda: state)

@@ -10,6 +10,7 @@ from cartjax.core import tuning
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import relative_eigen, solve_positive
 from cartjax.core.problem import Problem
+from cartjax.core.processes.loops import FEW_COLUMNS
 
 
 class NewtonStep(NamedTuple):
@@ -54,6 +55,8 @@ def axis_order(problem: Problem) -> Array:
 
 def _error(derivatives: Derivatives, directions: Array) -> Array:
     """The Monte Carlo error (k,) of v'Iv for each row v of `directions` (k, d)."""
+    if len(derivatives.score) > FEW_COLUMNS:
+        return jnp.linalg.norm((directions @ derivatives.deviations * directions).sum(2), axis=0)
     terms = directions[:, None, :, None] * derivatives.deviations * directions[:, None, None]
     return jnp.sqrt((terms.sum((2, 3)) ** 2).sum(1))
 

@@ -1,5 +1,6 @@
 """The paper's SAEM algorithm (section 3.2), which warms up every fit and runs a `Schedule`."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ from cartjax.core.gibbs.variates import substream
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import convolve_rows, row_taps, windows
+from cartjax.core.processes.loops import apart, in_order, sum_of, sum_over_rows
 from cartjax.core.processes.process import Theta
 from cartjax.core.solver.state import State, StoppingRule, moved_to, record
 from cartjax.core.status import RUNNING
@@ -33,16 +35,30 @@ class Statistics(NamedTuple):
     second: Array  # (p+1, p+1, n) E[u_t v_t v_t']
 
 
+def _lagged_and_innovations(errors: Array, target: Target) -> tuple[Array, Array]:
+    """For `errors` (n, chains), their lags (chains, p+1, n) and innovations (chains, n). With the
+    rows last, the sums over chains and lags vectorise."""
+    size, span = target.taps.shape
+    padded = apart(jnp.pad(in_order(errors.T), [(0, 0), (span - 1, 0)]))
+    lagged = [padded[:, span - 1 - lag :][:, :size] for lag in range(span)]
+    terms = (tap * values for tap, values in zip(in_order(target.taps.T), lagged, strict=True))
+    return apart((jnp.stack(apart(lagged), axis=1), reduce(jnp.add, terms)))
+
+
 def statistics(errors: Array, mean: Array, target: Target, row_weights: Array) -> Statistics:
     """Averages over the chains of `errors` (n, chains); `mean` and `row_weights` are (n,).
 
     E[u | y] stands in for the drawn weight, which removes Monte Carlo error.
     """
-    weights = expected_weight(convolve_rows(target.taps, errors), target.inv_nu)
-    weights *= row_weights[:, None] / errors.shape[1]
-    lagged = windows(errors + mean[:, None], target.taps.shape[1] - 1)
-    weighted = weights * lagged
-    return Statistics(weights.sum(-1), weighted.sum(-1), (weighted[:, None] * lagged).sum(-1))
+    lagged, innovations = _lagged_and_innovations(errors, target)
+    weights = expected_weight(innovations, target.inv_nu) * apart(row_weights / errors.shape[1])
+    means = in_order(windows(mean, lagged.shape[1] - 1))
+
+    def of_chain(chain: tuple[Array, Array]) -> Statistics:
+        weight, values = chain[0], chain[1] + means
+        return Statistics(weight, weight * values, (weight * values)[:, None] * values)
+
+    return sum_of(of_chain, (weights, lagged))
 
 
 def step_size(iteration: Array, memoryless: Array) -> Array:
@@ -57,7 +73,7 @@ def approximate(average: Statistics, fresh: Statistics, delta: Array | float) ->
 
 def error_moments(stats: Statistics, mean: Array) -> Array:
     """(p+1, p+1, n): E[u_t w_t w_t'] for w_t = (ξ_t … ξ_{t−p}), where ξ = y − `mean`."""
-    lagged = windows(mean, len(stats.first) - 1)
+    lagged = apart(windows(mean, len(stats.first) - 1))
     centred = stats.first - stats.weight * lagged
     return stats.second - stats.first[:, None] * lagged - lagged[:, None] * centred
 
@@ -81,14 +97,14 @@ def update_beta(taps: Array, exog: Array, stats: Statistics) -> Array:
 
 
 def tail_step(innovations: Array, inv_nu: Array, nobs: Array) -> Array:
-    """For equation 9, a scoring step in 1/ν on the t likelihood of `innovations` (n, chains).
+    """For equation 9, a scoring step in 1/ν on the t likelihood of `innovations` (chains, n).
 
     Its mean is zero exactly where the paper's update for ν has a fixed point. But the weights are
     integrated out, so it needs tens of iterations where the paper's needs many hundreds.
     """
 
     def mean_log_density(value: Array) -> Array:
-        kernel = log_kernel(innovations, value).sum() / (nobs * innovations.shape[1])
+        kernel = sum_over_rows(log_kernel(innovations, value)).sum() / (nobs * len(innovations))
         return log_constant(value) + kernel
 
     score = jax.jvp(mean_log_density, (inv_nu,), (jnp.ones_like(inv_nu),))[1]
@@ -141,18 +157,22 @@ def _row_weights(problem: Problem, state: State) -> Array:
 
 
 def _iterate(
-    problem: Problem, state: State, average: Statistics | None, delta: Array | float
+    problem: Problem,
+    state: State,
+    average: Statistics | None,
+    delta: Array | float,
+    float32: bool = False,
 ) -> tuple[State, Statistics]:
     """One iteration: sample, average, maximise. With no `average` it is a memoryless one, which is
     built to compile quickly."""
     theta, target = state.theta, problem.target(state.theta)
     long_runs = None if average is None else has_long_runs(problem.layout)
     stream = substream(state.stream, state.sweeps)
-    chains = sweep(stream, state.chains, target, problem.layout, long_runs)
+    chains = sweep(stream, state.chains, target, problem.layout, long_runs, float32=float32)
 
     mean = problem.exog @ problem.named(theta).beta
     stats = statistics(chains.errors, mean, target, _row_weights(problem, state))
-    innovations = convolve_rows(target.taps, chains.errors)
+    innovations = _lagged_and_innovations(chains.errors, target)[1]
     nu_step = delta * tail_step(innovations, target.inv_nu, problem.nobs)
     if average is None:
         nu_step = jnp.where(problem.latent_share > tuning.MOSTLY_LATENT, 0, nu_step)
@@ -167,9 +187,9 @@ def _end_iteration(problem: Problem, state: State, theta: Array, chains: Chains)
     return state._replace(trace=record(state.trace, problem.to_user(theta), state.sweeps))
 
 
-def _memoryless(problem: Problem, state: State) -> State:
+def _memoryless(problem: Problem, state: State, float32: bool) -> State:
     if not problem.process.hidden:
-        return _iterate(problem, state, None, 1.0)[0]
+        return _iterate(problem, state, None, 1.0, float32)[0]
     stream, target = substream(state.stream, state.sweeps), problem.target(state.theta)
     chains = sweep(stream, state.chains, target, problem.layout, None)
     current = problem.named(state.theta).structure
@@ -178,7 +198,7 @@ def _memoryless(problem: Problem, state: State) -> State:
     return _end_iteration(problem, state, theta, chains)
 
 
-def warm_up(problem: Problem, state: State, rule: StoppingRule) -> State:
+def warm_up(problem: Problem, state: State, rule: StoppingRule, float32: bool = False) -> State:
     """Memoryless iterations, until σ² has settled. They are safe far from a maximum."""
     fewest, most = tuning.WARM_UP_RANGE
     slowdown = (1 - problem.latent_share) ** tuning.WARM_UP_POWER
@@ -191,7 +211,7 @@ def warm_up(problem: Problem, state: State, rule: StoppingRule) -> State:
         return (state.status == RUNNING) & (state.sweeps < jnp.minimum(wanted, allowed))
 
     def step(carry: tuple[State, Array]) -> tuple[State, Array]:
-        state = _memoryless(problem, carry[0])
+        state = _memoryless(problem, carry[0], float32)
         return state, jnp.abs(problem.named(state.theta - carry[0].theta).log_sigma2)
 
     return lax.while_loop(unsettled, step, (state, jnp.zeros((), state.theta.dtype)))[0]

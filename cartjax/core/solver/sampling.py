@@ -1,18 +1,21 @@
 """Sweeps at a fixed theta, which add up the terms of Louis' identity (equation 10)."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core import tuning
-from cartjax.core.gibbs.sweep import sweep
-from cartjax.core.gibbs.target import Chains
+from cartjax.core.gibbs.target import Target
 from cartjax.core.gibbs.variates import substream
+from cartjax.core.information.filtered import FilterCurvature
 from cartjax.core.information.louis import Derivatives, Scores, louis
+from cartjax.core.linalg import cholesky
 from cartjax.core.problem import Problem
+from cartjax.core.small import keeps_digits
 from cartjax.core.solver.state import State, StoppingRule, Totals, complete_data
+from cartjax.core.status import NEEDS_FLOAT64, is_running
 
 _Total = TypeVar("_Total")
 
@@ -27,6 +30,13 @@ def is_due(state: State, rule: StoppingRule) -> Array:
     return (count > 0) & ((count >= state.control.checkpoint) | (state.sweeps >= rule.max_sweeps))
 
 
+def _round_length(problem: Problem, state: State) -> Array:
+    """The first round at a theta is whole. A later one ends early if it reaches the checkpoint."""
+    count = state.totals.scores.sweeps
+    wanted = jnp.clip(jnp.ceil(state.control.checkpoint - count), tuning.ROUND // 2, tuning.ROUND)
+    return jnp.where(problem.exact, 1, jnp.where(count > 0, wanted, tuning.ROUND)).astype(jnp.int32)
+
+
 def sample(
     problem: Problem,
     state: State,
@@ -34,39 +44,50 @@ def sample(
     long_runs: Array,
     rounds: Array,
     may_probe: bool = True,
+    float32: bool = False,
 ) -> State:
     """Sweep until the checkpoint, or for `rounds` rounds. Pausing changes no result.
 
-    Without `may_probe`, the control variate that only the probes need is left uncompiled.
+    Without `may_probe`, the control variate that only the probes need is left uncompiled. With
+    `float32` the sweeps and a round's sums are in that type, and the totals in the problem's.
     """
-    round_length = jnp.where(problem.exact, 1, tuning.ROUND)
-    target = problem.target(state.theta)
-    scorer = complete_data(problem.process).scorer(problem, state.theta)
+    width = state.chains.errors.shape[1]
+    scorer = complete_data(problem.process).scorer(problem, state.theta, width, float32)
+    sweeper, controlled = scorer.sweeper, may_probe and not problem.process.hidden
 
     def run_round(carry: tuple[State, Array]) -> tuple[State, Array]:
         state = carry[0]
         left = jnp.maximum(rule.max_sweeps - state.sweeps, 1)
-        sweeps = jnp.minimum(left, round_length)
+        sweeps = jnp.minimum(left, _round_length(problem, state))
         # The last sweep under the cap always counts, so that there is something to average.
         burn_in = jnp.minimum(state.control.burn_in, left - 1)
 
-        def step(number: Array, carry: tuple[Chains, Scores]) -> tuple[Chains, Scores]:
-            stream = substream(state.stream, state.sweeps + number)
-            chains = sweep(stream, carry[0], target, problem.layout, long_runs)
+        def step(number: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
+            chains, scores, by_stretch = carry
+            stream, kept = substream(state.stream, state.sweeps + number), number >= burn_in
+            chains = sweeper.sweep(stream, chains, long_runs)
 
-            def reduce_variance(zero: Array, scores: Scores) -> Scores:
+            def reduce_variance(zero: Array, by_stretch: Array) -> Array:
                 # Adding the loop's counter keeps the compiler from moving this out of the loop.
                 tied = chains._replace(errors=chains.errors + zero)
-                return scorer.with_control_variate(scores, tied, target)
+                return by_stretch + scorer.control_variate(tied)
 
-            scores = scorer.score(chains)
-            if may_probe:
+            if controlled:
                 # This loop runs once or not at all. Under `vmap`, a branch would always be run.
-                probing = (state.probes.length > 0).astype(jnp.int32)
-                scores = lax.fori_loop(0, probing, reduce_variance, scores)
-            return chains, _add(carry[1], scores, number >= burn_in)
+                probing = (kept & (state.probes.length > 0)).astype(jnp.int32)
+                by_stretch = lax.fori_loop(0, probing, reduce_variance, by_stretch)
 
-        chains, scores = lax.fori_loop(0, sweeps, step, (state.chains, state.totals.scores))
+            def store(every: Array, one: Array) -> Array:
+                return lax.dynamic_update_index_in_dim(every, jnp.where(kept, one, 0), number, 0)
+
+            return chains, jax.tree.map(store, scores, scorer.score(chains)), by_stretch
+
+        before, shapes = state.totals.scores, jax.eval_shape(scorer.score, state.chains)
+        room = jax.tree.map(lambda one: jnp.zeros((tuning.ROUND, *one.shape), one.dtype), shapes)
+        start = state.chains, room, before.by_stretch
+        chains, drawn, by_stretch = lax.fori_loop(0, sweeps, step, start)
+        added = Scores(jnp.maximum(sweeps - burn_in, 0), *scorer.totals(drawn))
+        scores = jax.tree.map(jnp.add, before._replace(by_stretch=by_stretch), added)
         terms = scorer.curvature(chains, state.totals.curvatures, scores.sweeps)
         state = state._replace(
             chains=chains,
@@ -77,9 +98,28 @@ def sample(
         return state, carry[1] + 1
 
     def unfinished(carry: tuple[State, Array]) -> Array:
-        return (carry[0].status < 0) & ~is_due(carry[0], rule) & (carry[1] < rounds)
+        return is_running(carry[0].status) & ~is_due(carry[0], rule) & (carry[1] < rounds)
 
-    return lax.while_loop(unfinished, run_round, (state, jnp.zeros_like(rounds)))[0]
+    loaded = state._replace(chains=sweeper.load(state.chains))
+    after = lax.while_loop(unfinished, run_round, (loaded, jnp.zeros_like(rounds)))[0]
+    after = after._replace(chains=sweeper.unload(after.chains))
+    if not float32:
+        return after
+    lacking = is_running(state.status) & ~_float32_will_do(problem, after, rule, sweeper.target)
+    return after._replace(status=jnp.where(lacking, NEEDS_FLOAT64, state.status))
+
+
+def _float32_will_do(problem: Problem, state: State, rule: StoppingRule, target: Target) -> Array:
+    """Whether rounding is negligible in the totals so far. Rounded taps move the estimates, in
+    standard errors, by about ε times the norm of the terms that cancel in the innovations."""
+    terms = jnp.abs(target.taps).sum(1) * jnp.clip(0, target.lower, target.upper)
+    rounding = jnp.finfo(jnp.float32).eps * jnp.linalg.norm(terms)
+    curvatures = state.totals.curvatures
+    assert isinstance(curvatures, FilterCurvature)
+    gram = curvatures.weighted + jnp.diag(jnp.diag(curvatures.weighted) == 0)
+    finite = jnp.isfinite(state.totals.scores.squares.sum() + curvatures.kernel.sum())
+    small = rounding < tuning.FLOAT32_SHARE_OF_TOL * rule.tol
+    return small & keeps_digits(gram, cholesky(gram)) & finite & ~problem.exact
 
 
 def derivatives_so_far(problem: Problem, state: State) -> Derivatives:

@@ -24,6 +24,11 @@ class StoppingRule(NamedTuple):
     hold: Array  # () bool: only measure the information at the current theta
 
 
+def cost_of_effects(rows: int, groups: int, effects: int) -> float:
+    """What random effects add to the cost of a row, in that of an AR(1)'s."""
+    return tuning.CROSS_PRODUCT_COST * max(effects**2 - 1, 0) + effects**3 * groups / rows
+
+
 def default_max_sweeps(
     rows: int,
     observed: int,
@@ -38,8 +43,7 @@ def default_max_sweeps(
     long or wide. Each of the `groups` has so many random `effects`."""
     more = max(columns - tuning.USUAL_COLUMNS, 0)
     row_cost = sweep_cost + more / tuning.SCORE_COLUMNS + (more / tuning.CURVATURE_COLUMNS) ** 2
-    if effects:
-        row_cost += tuning.CROSS_PRODUCT_COST * (effects**2 - 1) + effects**3 * groups / rows
+    row_cost += cost_of_effects(rows, groups, effects)
     low, high = tuning.CAP_RANGE
     most = min(max(tuning.CAP_PER_OBSERVED_SQUARED * observed**2, low), high)
     scaling = max((tuning.REFERENCE_TOL / tol) ** 2, tuning.MIN_CAP_SCALING)

@@ -51,9 +51,9 @@ def remaining(design: Design, finished: Iterable[Chunk], size: Callable[[int], i
 
 def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     """A record for each fit, by replicate and then by model. This is what a worker runs."""
+    from cartjax.core.devices import batch_devices
     from cartjax.inference.existence import check_proper
     from cartjax.models.batch import fit_many, sample_many
-    from cartjax.runtime.settings import batch_devices
 
     if release != __version__:
         raise InputError(

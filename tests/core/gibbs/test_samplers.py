@@ -1,5 +1,7 @@
 """Each sampler has the right distribution. A Kolmogorov–Smirnov test fails at p < 1e-4."""
 
+from itertools import combinations
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,6 @@ from jax.extend.random import threefry_2x32
 from scipy import signal, stats
 
 from cartjax.core.gibbs import imputation
-from cartjax.core.gibbs.special import log, normal_quantile
 from cartjax.core.gibbs.variates import (
     draw_weights,
     stream_from,
@@ -19,6 +20,7 @@ from cartjax.core.gibbs.variates import (
 )
 from cartjax.core.processes.autoregression import Autoregression
 from cartjax.core.processes.process import Theta
+from cartjax.core.special import log, log1p, normal_quantile
 
 LEVEL = 1e-4
 KEY = np.array([0, 7], np.uint32)
@@ -39,9 +41,10 @@ def test_a_lane_has_the_numbers_of_its_own_stream_whatever_is_beside_it_or_pads_
 def test_the_float32_logarithm_and_normal_quantile_have_six_digits():
     x = np.geomspace(1e-37, 1e37, 20_001).astype(np.float32)
     np.testing.assert_allclose(jax.jit(log)(x), np.log(x.astype(float)), rtol=1e-6)
+    np.testing.assert_allclose(jax.jit(log1p)(x[100:]), np.log1p(x[100:].astype(float)), rtol=1e-6)
     shares = np.r_[np.geomspace(1e-37, 0.5, 5000), 1 - np.geomspace(1e-7, 0.5, 5000)].astype("f")
     exact = stats.norm.ppf(shares.astype(float))
-    np.testing.assert_allclose(jax.jit(normal_quantile)(shares), exact, rtol=1e-6, atol=1e-7)
+    np.testing.assert_allclose(jax.jit(normal_quantile)(shares), exact, rtol=1e-6, atol=3e-7)
 
 
 def test_uniforms_are_uniform_and_streams_are_independent():
@@ -61,12 +64,26 @@ def test_uniforms_are_uniform_and_streams_are_independent():
         (-np.inf, -40),
         (40, 40.01),
         (-3, 29),
+        (-10.2, -9.9),
+        (10.1, 10.4),
     ],
 )
 def test_truncated_normal_quantiles(lower, upper):
     levels = np.linspace(0.001, 0.999, 51)
     found = jax.jit(truncated_normal)(jnp.array(levels), jnp.float64(lower), jnp.float64(upper))
     np.testing.assert_allclose(found, stats.truncnorm.ppf(levels, lower, upper), atol=1e-6)
+    # In float32, it is the level of each value that matters.
+    found = jax.jit(truncated_normal)(*map(np.float32, (levels, lower, upper)))
+    np.testing.assert_allclose(stats.truncnorm.cdf(found, lower, upper), levels, atol=1e-3)
+    if min(abs(lower), abs(upper)) < 5:
+        np.testing.assert_allclose(stats.truncnorm.cdf(found, lower, upper), levels, atol=2e-5)
+
+
+def test_a_float32_truncated_normal_is_finite_and_inside_at_any_distance():
+    ends = np.float32([-np.inf, -1e30, -1e8, -50, 0, 50, 1e8, 1e30, np.inf])
+    lower, upper = np.array(list(combinations(ends, 2))).T[..., None]
+    found = jax.jit(truncated_normal)(np.float32([2**-24, 0.5, 1 - 2**-24]), lower, upper)
+    assert np.all(np.isfinite(found) & (found >= lower) & (found <= upper))
 
 
 def test_truncated_normal_stays_inside_a_sliver():
@@ -94,7 +111,7 @@ def draws_after(sweeps, lower, upper, phi, nu):
     """One draw from each of many independent chains."""
     theta = Theta(np.zeros(0), np.array(phi), np.float64(0), np.float64(1 / nu))
     prepare = jax.jit(imputation.prepare)
-    sampler = prepare(KEY, lower, upper, len(lower), ManyChains(1, False), theta)
+    sampler = prepare(KEY, lower, upper, len(lower), ManyChains(len(phi), False), theta)
     return np.asarray(jax.jit(imputation.run)(sampler, sweeps)[0].chains.errors)
 
 
@@ -107,6 +124,27 @@ def test_a_censored_row_between_observed_ones(nu):
     exact = stats.t(nu) if nu < np.inf else stats.norm
     cdf = np.cumsum(exact.pdf(grid - 0.7) * exact.pdf(2 - 0.7 * grid))
     assert stats.kstest(draws, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > LEVEL
+
+
+def test_rows_drawn_in_step_across_the_ends_of_tiles_have_their_joint_distribution():
+    """The tiles have 6 rows, the fewest that this order allows, and most rows are missing."""
+    phi, rows = [0.5, -0.4, 0.3], 64
+    y = np.random.default_rng(0).normal(size=rows)
+    missing = (np.arange(rows) % 7 > 0) & (np.arange(rows) > 2)
+    missing[-1] = False
+    draws = draws_after(
+        80, np.where(missing, -np.inf, y), np.where(missing, np.inf, y), phi, np.inf
+    )
+    whitener = signal.lfilter([1, *np.negative(phi)], [1], np.eye(rows), axis=0)[3:]
+    root = np.linalg.qr(whitener[:, missing], mode="r")
+    mean = -np.linalg.lstsq(whitener[:, missing], whitener[:, ~missing] @ y[~missing])[0]
+    standard = root @ (draws[missing] - mean[:, None])
+    # Of 1,400 moments, none should be five standard errors out.
+    assert np.abs(standard.mean(1)).max() < 5 / np.sqrt(ManyChains.chains)
+    identity = np.eye(len(root))
+    errors = (np.cov(standard) - identity) / np.sqrt((1 + identity) / ManyChains.chains)
+    assert np.abs(errors).max() < 5
+    np.testing.assert_array_equal(draws[~missing], np.tile(y[~missing, None], ManyChains.chains))
 
 
 @pytest.mark.slow

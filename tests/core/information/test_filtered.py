@@ -22,10 +22,11 @@ def both_scores(lower, upper, errors, inv_nu):
     )
     problem = standardise(data)._replace(lower=lower, upper=upper)
     theta = Theta(jnp.zeros(1), jnp.array(PHI), jnp.zeros(()), inv_nu).vector
-    scorer, chains = filtered.scorer(problem, theta), Chains(errors, errors)
-    plain = scorer.score(chains)
-    reduced = scorer.with_control_variate(plain, chains, problem.target(theta))
-    return plain.by_stretch.sum(-1)[:, 1:3], reduced.by_stretch.sum(-1)[:, 1:3]
+    scorer = filtered.scorer(problem, theta, errors.shape[1])
+    chains = scorer.sweeper.load(Chains(errors, errors))
+    plain = scorer.totals([part[None] for part in scorer.score(chains)])[0]
+    reduced = plain + scorer.control_variate(chains)
+    return plain.sum(-1)[:, 1:3], reduced.sum(-1)[:, 1:3]
 
 
 def scores(nu):

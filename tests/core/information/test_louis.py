@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 from scipy import special
 
+from cartjax.core.densities import log_kernel
 from cartjax.core.gibbs.target import Chains
+from cartjax.core.gibbs.tiles import tiling_for
 from cartjax.core.information import filtered
-from cartjax.core.information.louis import louis
+from cartjax.core.information.louis import Scores, louis
+from cartjax.core.problem import Data, standardise
+from cartjax.core.processes.autoregression import Autoregression
 from tests.core.compiling import hasty_jit
 from tests.core.complete_series import (
     LAGS,
@@ -26,8 +30,10 @@ from tests.core.complete_series import (
 
 
 def observe(problem, theta, errors):
-    scorer, chains = filtered.scorer(problem, theta), Chains(errors, None)
-    return scorer.score(chains), scorer.curvature(chains, None, None)
+    scorer = filtered.scorer(problem, theta, errors.shape[1])
+    chains = scorer.sweeper.load(Chains(errors, errors))
+    totals = scorer.totals([part[None] for part in scorer.score(chains)])
+    return Scores(1, *totals), scorer.curvature(chains, None, None)
 
 
 @hasty_jit
@@ -87,14 +93,40 @@ def test_a_stationary_start_has_the_derivatives_of_its_likelihood():
     np.testing.assert_allclose(derivatives_at(problem, best + 0.1).score, score, atol=1e-8)
 
 
-def test_tiles_of_a_long_series_add_up_to_the_whole(monkeypatch):
-    problem, theta = standard_problem(), np.array([0.3, -0.2, 0.1, 0.1, 0.2, 0.2])
-    errors = np.random.default_rng(0).normal(size=(N, 2))
+def direct_scores(problem, theta, errors):
+    """Each row's score (n, chains, d) by autodiff of its own log density, less its constants."""
+    completed = errors + problem.fitted(problem.named(theta).beta)[:, None]
 
-    def totals():
-        return jax.tree.leaves(hasty_jit(lambda *arrays: observe(*arrays))(problem, theta, errors))
+    def kernels(theta):
+        target, beta = problem.target(theta), problem.named(theta).beta
+        return log_kernel(target.innovations(completed - problem.fitted(beta)[:, None]), theta[-1])
 
-    whole = totals()
-    monkeypatch.setattr(filtered, "_TILE", 32)
-    for expected, found in zip(whole, totals(), strict=True):
-        np.testing.assert_allclose(found, expected, atol=1e-10)
+    return jax.jacfwd(kernels)(theta)
+
+
+@pytest.mark.parametrize(("rows", "columns", "order"), [(90, 2, 2), (1100, 26, 1), (50, 1, 7)])
+def test_the_sums_in_tiles_are_those_of_the_rows(rows, columns, order):
+    """Short and long, narrow and wide, and with latent runs that cross several tiles."""
+    rng = np.random.default_rng(rows)
+    y, latent = rng.normal(size=rows), rng.random(rows) < 0.15
+    latent[:order], latent[rows // 3 : rows // 2] = False, True
+    exog, d = rng.normal(size=(rows, columns)), columns + order + 2
+    bounds = np.where(latent, -np.inf, y), y
+    data = Data(None, *bounds, exog, rows, Autoregression(order, False), np.nan, np.zeros(d))
+    theta, errors = rng.uniform(0.05, 0.2, d), rng.normal(size=(rows, 3))
+
+    def both(data):
+        problem = standardise(data)
+        found = observe(problem, theta, errors), direct_scores(problem, theta, errors)
+        z = problem.target(theta).innovations(errors)
+        return problem.layout, *found, z, problem.filtered_exog(theta)
+
+    layout, (scores, curvature), by_row, z, alpha = jax.device_get(hasty_jit(both)(data))
+    tiling, expected = tiling_for(rows, order, 3), np.zeros(scores.by_stretch.shape)
+    np.add.at(expected.T, layout.block_start // tiling.length, by_row.swapaxes(1, 2))
+    np.testing.assert_allclose(scores.by_stretch, expected, atol=1e-9)
+    np.testing.assert_allclose(scores.squares, expected @ expected.mT, atol=1e-7)
+
+    k_zz = -(1 + theta[-1]) * (1 - theta[-1] * z**2) / (1 + theta[-1] * z**2) ** 2
+    of_beta = np.einsum("tc,ti,tj->cij", k_zz, alpha, alpha)
+    np.testing.assert_allclose(curvature.kernel[:, :columns, :columns], of_beta, atol=1e-8)

@@ -1,4 +1,4 @@
-"""The default cap on a fit's sweeps."""
+"""The default cap on the sweeps."""
 
 import jax
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 
 import cartjax as cj
 from cartjax.core import engine
+from cartjax.core.posterior import run
 from cartjax.core.solver.state import default_max_sweeps
 from cartjax.inference.maximum import Fitting
 from tests.core.compiling import hasty_jit
@@ -32,6 +33,14 @@ def test_the_cap_falls_with_columns_groups_and_effects_but_leaves_enough_to_conv
     assert 20 < cap(1) / cap(1, columns=300) < 30 and cap(1, columns=1000) == 1000
     few, many = (cap(8, groups=groups, effects=2) for groups in (10, 300))
     assert cap(8) > cap(8, groups=10, effects=1) > few > many > cap(8, groups=10, effects=5) == 2828
+
+
+def test_the_sampler_s_cap_falls_with_columns_and_groups_too():
+    def cap(**more):
+        return run.default_max_sweeps(640, 1000, **more)
+
+    assert cap(columns=8) == cap() == 31_250 > cap(columns=40) > cap(columns=300) == 5000
+    assert cap() > cap(groups=10, effects=2) > cap(groups=300, effects=2)
 
 
 def test_the_library_and_the_core_count_a_model_s_columns_and_groups(monkeypatch):

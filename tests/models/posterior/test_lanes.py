@@ -96,11 +96,11 @@ def test_a_run_beyond_the_range_of_float32_is_the_run_in_float64(model):
 def test_many_series_of_like_lengths_are_padded_to_share_a_program():
     def sizes(rows, **options):
         shapes = {n: sampling(series(rows=n, **options)).shape for n in set(rows)}
-        return shared_sizes([shapes[n] for n in rows])
+        return shared_sizes([shapes[n] for n in rows], [2] * (len(rows) - 1) + [3])
 
-    assert sizes([600, 100] + [40] * 31) == [640] + [128] * 32
-    assert sizes([100] + [40] * 30) == [128] + [40] * 30
-    assert sizes([100] + [40] * 31, times=None, order=2) == [128] + [40] * 31
+    assert sizes([600, 100] + [40] * 31) == [(640, 8)] + [(128, 3)] * 32
+    assert sizes([100] + [40] * 30) == [(128, 8)] + [(40, 8)] * 30
+    assert sizes([100] + [40] * 31, times=None, order=2) == [(128, 8)] + [(40, 8)] * 31
 
 
 @pytest.mark.slow
