@@ -25,6 +25,26 @@ def _find_metadata_call() -> Callable | None:
     return None
 
 
+def _as_one_kernel(metadata_call: Callable, function: Callable, *arguments: Any) -> Any:
+    """`function(*arguments)`, marked to compile as one kernel.
+
+    XLA copies a constant argument into the kernel, and may then abort the process over the
+    parameter that is left unused. So each single number that `function` reads, whether an argument
+    or not, is passed as a pair, which XLA does not take for a constant.
+    """
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+    inputs, closed_over = [*traced.consts, *jax.tree.leaves(arguments)], len(traced.consts)
+    paired = [jnp.size(array) == 1 for array in inputs]
+
+    def kernel(*given: Array) -> Any:
+        own = [array[0] if pair else array for array, pair in zip(given, paired, strict=True)]
+        return jax.core.eval_jaxpr(traced.jaxpr, own[:closed_over], *own[closed_over:])
+
+    passed = (lax.broadcast(x, (2,)) if pair else x for x, pair in zip(inputs, paired, strict=True))
+    found = metadata_call(kernel, xla_cpu_small_call="true", inlineable="false")(*passed)
+    return jax.tree.unflatten(jax.tree.structure(shapes), found)
+
+
 def scan_rows(step: Callable, start: Any, rows: Any, *, fused: bool, reverse: bool = False) -> Any:
     """`lax.scan`. Its derivative recomputes the small `step`, which is quicker than storing it.
 
@@ -41,7 +61,7 @@ def scan_rows(step: Callable, start: Any, rows: Any, *, fused: bool, reverse: bo
         or (metadata_call := _find_metadata_call()) is None
     ):
         return scan(start, rows)
-    marked = metadata_call(scan, xla_cpu_small_call="true", inlineable="false")
+    marked = partial(_as_one_kernel, metadata_call, scan)
     if (device := chosen_device()) is not None:
         return (marked if device.platform == "cpu" else scan)(start, rows)
     # The device may be that of the arrays, which is known only when the program is lowered.

@@ -14,7 +14,7 @@ from cartjax.core.arguments import data_from
 from cartjax.core.gibbs.variates import stream_from, substream
 from cartjax.core.posterior import iteration
 from cartjax.core.posterior.iteration import prior_reference
-from cartjax.core.posterior.lanes import lanes_of
+from cartjax.core.posterior.lanes import Lanes, lanes_of
 from cartjax.core.problem import standardise
 
 ROWS, CENSORED, SERIES, SWEEPS = 14, 4, 3000, 25
@@ -106,5 +106,5 @@ def test_the_chains_keep_the_joint_distribution(form, dtype):
 
 @pytest.mark.slow
 def test_it_fails_when_a_conditional_is_broken(monkeypatch):
-    monkeypatch.setattr(iteration, "_degrees", lambda lanes: lanes.nobs)
+    monkeypatch.setattr(Lanes, "columns", property(lambda lanes: 0 * lanes.nobs))
     assert largest_drift("uneven_noise", "float32") > 4
