@@ -14,9 +14,10 @@ LANES = Lanes(Widths(4, 4), pool=8)
 
 
 def jobs_to(caps):
-    """Each runs to its cap, which no seed can change."""
+    """Each runs to its cap, which no seed can change. So small a `tol` needs float64."""
     model = censored_model()._specification
-    return [Fitting(model, seed, tol=1e-5, max_sweeps=cap).job for seed, cap in enumerate(caps)]
+    fittings = (Fitting(model, seed, tol=1e-5, max_sweeps=cap) for seed, cap in enumerate(caps))
+    return [fitting.job.in_float64 for fitting in fittings]
 
 
 @pytest.mark.slow

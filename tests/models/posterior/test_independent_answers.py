@@ -32,6 +32,7 @@ def test_the_slopes_quantiles_are_the_exact_ones(name, monkeypatch):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_a_censored_t_series_has_numpyros_posterior():
     arviz = pytest.importorskip("arviz")
+    from benchmarks.peers.chains import numpyro_chain
     from benchmarks.peers.nuts_noise import sampler
 
     rng = np.random.default_rng(0)
@@ -40,7 +41,7 @@ def test_a_censored_t_series_has_numpyros_posterior():
     y = cj.simulate(exog, [1, 1], None, 1.0, 4, rng, times=times, timescale=6, noise=1.0)
     y = cj.censor(y, lower=np.quantile(y, 0.3))
     post = cj.CensoredAR(y, exog, times=times, noise=True).sample(ess=4000)
-    run = sampler(y, exog, times, warmup=600, draws=1500)
+    run = sampler(y, exog, times, numpyro_chain, warmup=600, draws=1500)
     theirs = np.stack([run(seed) for seed in range(4)])
     for chains, name in zip(theirs.transpose(2, 0, 1), post.draws, strict=True):
         for level in (0.1, 0.5, 0.9):

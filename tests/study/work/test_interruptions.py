@@ -58,7 +58,7 @@ def wait_for(condition, process):
 
 
 def chunk_files(tmp_path):
-    return {path.name: path.stat().st_mtime_ns for path in tmp_path.glob("out/chunks/*")}
+    return {path.name: path.stat().st_mtime_ns for path in tmp_path.glob("out/chunks/[!.]*")}
 
 
 def test_a_killed_run_resumes_and_keeps_its_chunks(start, command, undisturbed, tmp_path):
