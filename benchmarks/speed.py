@@ -225,6 +225,8 @@ def ratios(report: dict) -> dict[str, float]:
     if times := {row["process"]: row["seconds"] for row in report.get("start", [])}:
         for name in (name for name in times if name.endswith("cache")):
             found[f"{name}, over {waits.IMPORTS}"] = times[name] / times[waits.IMPORTS]
+    if times := {row["trend"]: row["seconds"] for row in report.get("trends", [])}:
+        found["a default trend, over a straight one"] = times["default"] / times["straight"]
     if seconds := [row["seconds"] for row in report.get("formulas", [])]:
         found["the last four formulas, over the first"] = sum(seconds[1:]) / seconds[0]
     for part in ("growth", "noise_growth"):
@@ -244,7 +246,7 @@ PARTS = {
     part.__name__: part
     for kind in (
         (warm, steps, batch, throughput, noise, posterior, panels),
-        (waits.start, waits.formulas, waits.shapes, waits.study),
+        (waits.start, waits.trends, waits.stations, waits.formulas, waits.shapes, waits.study),
         (growth, noise_growth, panel_growth),
     )
     for part in kind

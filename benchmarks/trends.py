@@ -45,7 +45,7 @@ def annual_mean(seed: int) -> tuple[bool, bool]:
     )
     samples = daily.sample(SAMPLES, random_state=rng).rename_axis("date").reset_index(name="c")
     floor, year = samples["c"].quantile(0.3), str(2015 + seed % YEARS)
-    out = cj.trend(samples, "c", time="date", floor=floor, dist="normal", seed=seed)
+    out = cj.trend(samples, "c", time="date", floor=floor, dist="normal", seed=seed, smooth=False)
     prediction = out.posterior.predict(times=daily[year].index, draws=500, seed=seed)
     ((*_, lower, upper),) = prediction.by_period(alpha=0.1).to_numpy()
     return lower <= daily[year].mean() <= upper, out.converged

@@ -2,10 +2,12 @@
 
 import json
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from benchmarks.timing import in_new_process, medians, run_cartjax
-from benchmarks.workloads import ITCHEN
+import cartjax as cj
+from benchmarks.timing import in_new_process, medians, run_cartjax, timed
+from benchmarks.workloads import ITCHEN, SHARED
 
 IMPORTS = "the imports"
 _IMPORTS = "import jax.numpy, pandas, scipy.stats, matplotlib.pyplot; jax.numpy.ones(3)"
@@ -22,6 +24,7 @@ def start() -> list[dict]:
             commands = {
                 "fit, forecast and report": ("fit", ITCHEN, *_MONTHLY, *report),
                 "trend": ("trend", ITCHEN, "result", *_PHOSPHATE),
+                "trend --straight": ("trend", ITCHEN, "result", *_PHOSPHATE, "--straight"),
             }
             for name, words in commands.items():
                 runs.append((IMPORTS, in_new_process("-c", _IMPORTS).seconds))
@@ -36,6 +39,35 @@ def start() -> list[dict]:
         misspelt = "fit", ITCHEN, "reslut ~ 1"
         runs.append(("a misspelt column", run_cartjax(*misspelt, code=1).seconds))
     return medians(runs, "process", "seconds")
+
+
+def trends() -> list[dict]:
+    """`trend` on the Itchen's phosphate with its sentence, warm: the median of 12, by turns."""
+    if not ITCHEN.exists():
+        return []
+    table = cj.read_table(ITCHEN).query("determinand.str.startswith('Ortho')", engine="python")
+
+    def ask(smooth: bool | None, seed: int) -> str:
+        options = {"time": "date_time", "remark": "qualifier", "smooth": smooth, "seed": seed}
+        return str(cj.trend(table, "result", **options))
+
+    kinds = {"default": None, "straight": False}
+    runs = [
+        (name, timed(partial(ask, smooth, seed))[0])
+        for seed in range(13)
+        for name, smooth in kinds.items()
+    ]
+    return medians(runs[len(kinds) :], "trend", "seconds")
+
+
+def stations() -> list[dict]:
+    """`trend --by` on the 239 shellfish stations, from launch to exit, with an empty cache."""
+    if not (file := SHARED / "data" / "shellfish.csv").exists():
+        return []
+    words = "trend", file, "RawColi", "--time", "SDate", "--by", "Station"
+    kinds = {"default": [], "straight": ["--straight"]}
+    ended = {name: run_cartjax(*words, *flags, cold=True) for name, flags in kinds.items()}
+    return [{"trend": name, "seconds": own.seconds} for name, own in ended.items()]
 
 
 def formulas() -> list[dict]:

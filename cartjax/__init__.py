@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from cartjax.models.simulation import simulate as simulate
     from cartjax.runtime.cache import enable_cache as enable_cache
     from cartjax.trend.asking import trend as trend
+    from cartjax.trend.rates import Change as Change
+    from cartjax.trend.rates import Step as Step
     from cartjax.trend.result import Trend as Trend
 
 __version__ = "0.1.0"
@@ -46,6 +48,8 @@ _HOMES = {
     "Posterior": "models.posterior",
     "Prediction": "analysis.prediction.paths",
     "Trend": "trend.result",
+    "Change": "trend.rates",
+    "Step": "trend.rates",
     "trend": "trend.asking",
     "Schedule": "inference.maximum",
     "Status": "core.status",

@@ -21,6 +21,8 @@ RETURNED = (
     cj.Forecast,
     cj.Prediction,
     cj.Trend,
+    cj.Change,
+    cj.Step,
     cj.Influence,
     Fit,
     Sample,

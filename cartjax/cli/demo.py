@@ -16,7 +16,7 @@ from cartjax.cli.trend.trend_pipeline import TrendPipeline
 from cartjax.data.arguments import generator
 from cartjax.data.files.writing import write_text
 from cartjax.messages import wrapped
-from cartjax.trend.sentences import figures
+from cartjax.trend.amounts import figures
 
 YEARS = 15
 LIMITS = (0.2, 0.1, 0.02)  # a typical value is 0.05

@@ -34,6 +34,14 @@ def add_censoring(parser: argparse.ArgumentParser) -> None:
     add("--ceiling", metavar="X", help="values at or above this number or column are censored")
     add("--lower", metavar="COLUMN", help="the lower bound of each row")
     add("--upper", metavar="COLUMN", help="the upper bound of each row")
+    add(
+        "--rounded",
+        metavar="STEP",
+        nargs="?",
+        const=True,
+        type=number_between(0, math.inf),
+        help="take each value as the interval that its last digit implies, or this step",
+    )
     add("--missing", metavar="TEXT", action="append", default=[], help="a cell that means no value")
 
 

@@ -194,7 +194,8 @@ class Pipeline(ABC, Generic[SeriesT]):
             series.model = model = series.build_model()
             if model is not None:
                 # A single series is fitted once, so compiling soon matters more than running fast.
-                model._compilation = model._compilation._replace(few_fits=not self.args.by)
+                brief = {"few_fits": not self.args.by, "one_batch": bool(self.args.by)}
+                model._compilation = model._compilation._replace(**brief)
                 if self.args.method == "posterior":
                     check_proper(model._specification)  # or it would stop the whole batch later
         return series.model is not None and series.reason is None

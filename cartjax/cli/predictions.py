@@ -70,7 +70,9 @@ def predict(series: FileSeries) -> None:
     if args.loo:
         loo = posterior.loo(args.alpha, seed=args.seed)
         series.leave_one_out = labelled(loo, posterior.model.groups)
-        series.loo_rmse = float(np.sqrt(((loo["value"] - loo["mean"]) ** 2).mean()))
+        # Rounded values are intervals, which leave no observed one to compare.
+        if loo["value"].notna().any():
+            series.loo_rmse = float(np.sqrt(((loo["value"] - loo["mean"]) ** 2).mean()))
     if series.to_predict is None:
         return
     prediction = posterior.predict(series.to_predict, seed=args.seed)

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "If it is stopped, the same command goes on from the work that was finished."
     )
     add = parser.add_argument
-    add("design", metavar="DESIGN", help="paper-1, paper-2, calibration, or a TOML file")
+    add("design", metavar="DESIGN", help="paper-1, paper-2, calibration, bends, or a TOML file")
     add("--out", metavar="DIR", type=path, required=True, help="the study's folder")
     add("--replications", metavar="N", type=int, help="samples in each scenario")
     add("--seed", type=int, help="the study's seed, in place of the design's")
@@ -98,7 +98,7 @@ def _write_tables(
 
 def _write_texts(args: argparse.Namespace, results: "StudyResults", outputs: Outputs) -> str:
     """Returns the table to print, which is the last one in Markdown."""
-    from cartjax.study import calibration, paper
+    from cartjax.study import bends, calibration, paper
 
     makers: dict[str, Callable[[], str]] = {
         "summary.md": results.to_markdown,
@@ -108,6 +108,8 @@ def _write_texts(args: argparse.Namespace, results: "StudyResults", outputs: Out
         table = cache(partial(calibration.by_scenario, results))
         makers["calibration.csv"] = lambda: table().to_csv(index=False, lineterminator="\n")
         makers["calibration.md"] = lambda: calibration.markdown(table())
+    if args.design == bends.NAME:
+        makers["bends.md"] = partial(bends.markdown, results)
     if args.design in paper.STUDIES:
         makers["comparison.md"] = partial(paper.comparison_markdown, args.design, results)
     shown = ""

@@ -18,6 +18,7 @@ from cartjax.core.processes.grouped import MAX_RANDOM_EFFECTS, Grouped
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess
 from cartjax.core.processes.seasonal import SeasonalAutoregression
+from cartjax.core.processes.smooth import LINE_TOLERANCE, Smooth, knots_among
 from cartjax.core.start import EitherStart
 from cartjax.exceptions import InputError
 
@@ -52,8 +53,11 @@ def data_from(
     exog_re: ArrayLike | None = None,
     max_groups: int | None = None,
     seasonal: int | None = None,
+    smooth: bool = False,
 ) -> Data:
-    panel = _Panel(groups, exog_re, max_groups)
+    panel, noise = _Panel(groups, exog_re, max_groups), noise or smooth
+    if smooth and groups is not None:
+        raise InputError("smooth is for one series. For several, use core.sample_many.")
     if dist not in ("t", "normal") or (dist == "normal" and nu is not None):
         raise InputError(f"dist must be 't', or 'normal' with no nu; found {dist!r} with nu={nu}.")
     if initial not in ("auto", "conditional", "stationary"):
@@ -64,7 +68,7 @@ def data_from(
         raise InputError(f"order must be 0 or more, found {order}.")
     if (noise and not (order or seasonal)) or (times is not None and order > 1):
         raise InputError(
-            f"noise needs an order of 1 or more, and times one of 0 or 1; found {order}."
+            f"noise and smooth need an order of 1 or more, and times one of 0 or 1; found {order}."
         )
     if seasonal is not None and (seasonal <= max(order, 1) or times is not None):
         raise InputError(
@@ -98,6 +102,7 @@ def data_from(
         start=jnp.zeros(0, dtype),
     )
     data = _arranged(data, times if order else None, noise, panel)
+    data = with_curve(data) if smooth else data
     return data._replace(start=jnp.full(columns + len(data.process.names) + 1, jnp.nan, dtype))
 
 
@@ -173,6 +178,23 @@ def in_time_order(
     process = Noisy(signal, replicated) if noise else signal
     lower = jnp.where(valid, data.lower, jnp.inf)
     return data._replace(lower=lower, length=length, process=process), order
+
+
+def with_curve(data: Data) -> Data:
+    """`data`, which is in order of time and has noise, with a trend that bends. It is invalid
+    unless its covariates span a straight line."""
+    within, seen = data.process, ~is_missing(data)
+    assert isinstance(within, Noisy)
+    gaps = getattr(within.signal, "gaps", jnp.arange(len(seen)) < data.length)
+    times = jnp.cumsum(jnp.where(gaps < INFINITE_GAP, gaps, 0), dtype=data.lower.dtype)
+    first, last = times.min(initial=jnp.inf, where=seen), times.max(initial=0, where=seen)
+    positions = (times - first) / (last - first)
+    columns = jnp.column_stack([data.exog, jnp.ones_like(positions), positions])
+    missed = triangle_of(jnp.where(seen[:, None], columns, 0))[-2:, -2:]
+    valid = jnp.sum(missed**2) < LINE_TOLERANCE**2 * seen.sum()
+    no_start = jnp.zeros_like(first)
+    process = Smooth(within, positions, knots_among(positions), no_start, jnp.ones((), bool))
+    return data._replace(lower=jnp.where(valid, data.lower, jnp.inf), process=process)
 
 
 def group_starts(groups: Array) -> Array:

@@ -101,11 +101,12 @@ def _fit_all(inputs: Any, *, free_nu: bool, widths: Widths, devices: tuple[Any, 
 
 def _sample_all(
     inputs: Any, *, capacity: int, free_nu: bool, widths: Widths, devices: tuple[Any, ...]
-) -> sampler.Sample:
-    def run(inputs: tuple[Data, Any], widths: Widths) -> sampler.Sample:
+) -> Any:
+    def run(inputs: tuple[Data, Any], widths: Widths) -> Any:
         steps = sampler.steps_with(capacity)
-        states = _to_the_end(steps, start_pool(steps, *inputs, widths), widths)
-        return jax.vmap(partial(sampler.result_of, free_nu=free_nu))(states)
+        pool = start_pool(steps, *inputs, widths)
+        states = _to_the_end(steps, pool, widths)
+        return jax.vmap(partial(sampler.result_of, free_nu=free_nu))(pool.problem, states)
 
     return _in_pools(run, inputs, widths, devices)
 
@@ -179,7 +180,7 @@ def sample_many(
     *,
     lanes: int | None = None,
     **options: Any,
-) -> sampler.Sample:
+) -> sampler.Sample | sampler.SmoothSample:
     """`core.sample` for many series, as `core.fit_many` is for fits.
 
     Parameters

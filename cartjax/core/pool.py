@@ -112,7 +112,11 @@ def advance_pool(
         def sweep(*some: Any) -> Any:
             return steps.sample_together(*some, long_runs)
 
-        state = _step_some(sweep, pool._replace(state=carry[0]), waiting(carry[0])[0], width)
+        def sweep_some(state: Any) -> Any:
+            return _step_some(sweep, pool._replace(state=state), waiting(carry[0])[0], width)
+
+        wrapped = hasattr(steps, "in_a_turn")
+        state = steps.in_a_turn(sweep_some, carry[0]) if wrapped else sweep_some(carry[0])
         return lax.while_loop(worth_deciding, decide, state), carry[1] + 1
 
     def unfinished(carry: tuple[Any, Array]) -> Array:

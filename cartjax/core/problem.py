@@ -135,15 +135,16 @@ class Problem(NamedTuple):
         return Theta(beta, structure, jnp.log(sigma2 / self.scale**2), 1 / nu).vector
 
 
-def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple[Array, Array]:
-    """Coefficients and scale, by reweighting for a t₂. A residual is the distance to the bounds."""
+def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple[Array, ...]:
+    """Coefficients and scale, by reweighting for a t₂; and the scale before any reweighting. A
+    residual is the distance to the bounds."""
     informative = jnp.isfinite(lower) | jnp.isfinite(upper)
     exact = lower == upper
     bounded = jnp.isfinite(lower) & jnp.isfinite(upper)
     tiny = jnp.finfo(exog.dtype).tiny ** 0.5
 
-    def improve(step: Array, fit: tuple[Array, Array]) -> tuple[Array, Array]:
-        beta, variance = fit
+    def improve(step: Array, fit: tuple[Array, ...]) -> tuple[Array, ...]:
+        beta, variance, plain = fit
         mean = exog @ beta
         residuals = jnp.where(step == 0, filled, jnp.clip(mean, lower, upper) - mean)
         binding = jnp.where(step == 0, informative, bounded | (residuals != 0))
@@ -152,11 +153,12 @@ def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple
         rows = exog * jnp.where(binding, weights, 0.01 * informative)[:, None]
         counted = weights * (exact | (residuals != 0))
         variance = jnp.sum(counted * residuals**2) / jnp.maximum(counted.sum(), tiny)
-        return beta + solve_positive(rows.T @ exog, rows.T @ residuals), variance + tiny
+        beta += solve_positive(rows.T @ exog, rows.T @ residuals)
+        return beta, variance + tiny, jnp.where(step == 1, variance, plain)
 
-    start = (jnp.zeros(exog.shape[1], exog.dtype), jnp.ones((), exog.dtype))
-    beta, variance = lax.fori_loop(0, _ROBUST_PASSES, improve, start)
-    return beta, jnp.sqrt(variance)
+    start = (jnp.zeros(exog.shape[1], exog.dtype), *[jnp.ones((), exog.dtype)] * 2)
+    beta, variance, plain = lax.fori_loop(0, _ROBUST_PASSES, improve, start)
+    return beta, jnp.sqrt(variance), jnp.sqrt(plain)
 
 
 def _bridge_gaps(exog: Array, informative: Array) -> Array:
@@ -181,7 +183,8 @@ def has_full_rank(triangle: Array) -> Array:
     return jnp.all(jnp.diag(triangle) ** 2 > rounding**2 * (triangle**2).sum(0))
 
 
-def standardise(data: Data) -> Problem:
+def standardise(data: Data, least_scale: float = 0.0) -> Problem:
+    """The scale is at least `least_scale` times that of least squares."""
     _, lower, upper, exog, length, process, nu, start, padding = data
     size, columns = exog.shape
     padding = jnp.zeros(len(start), bool) if padding is None else padding
@@ -204,10 +207,14 @@ def standardise(data: Data) -> Problem:
     anchors = jnp.where(exact.any(), exact, bounded)
     middles = jnp.where(anchors, (lower + upper) / 2, 0)
     filled = jnp.where(informative, jnp.clip(middles.sum() / anchors.sum(), lower, upper), 0)
-    beta, scale = _robust_fit(lower, upper, filled, orthonormal)
+    beta, scale, plain = _robust_fit(lower, upper, filled, orthonormal)
     mean = orthonormal @ beta
     rounding = _ROUNDING * limits.eps * jnp.abs(mean).sum() / count
-    scale = jnp.maximum(scale, rounding)
+    # The fit may pass through every interval, so where no row is exact their widths set a floor.
+    widths = jnp.where(bounded, jnp.log(upper - lower), 0).sum() / jnp.maximum(bounded.sum(), 1)
+    scale = jnp.stack(
+        [scale, rounding, least_scale * plain, bounded.any() * jnp.exp(widths) / 2]
+    ).max()
 
     bridged = _bridge_gaps(orthonormal, informative) if process.lags else orthonormal
 

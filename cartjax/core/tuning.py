@@ -117,10 +117,14 @@ MIN_CAPACITY = 1024  # draws kept of each chain: enough for the default `ess`
 SAMPLER_WORK, SAMPLER_CAP_RANGE, REFERENCE_ESS = 2e7, (5000, 100_000), 1000
 # Beyond 8 columns, c more add c/16 of a row's cost for the filter and (c/40)² for their products.
 FILTERED_COLUMNS, GRAM_COLUMNS = 16, 40
+# A robust fit can pass through nearly all of a few observed values. Its scale is kept above this
+# share of that of least squares, so that the posterior stays within the range of float32.
+LEAST_SCALE = 1e-3
 START_SPREAD = 0.5  # of the first means, in scales; more would test mixing, but warm up slower
 # The warm-up has 3 windows, each twice as long as the last. The first has 16 sweeps, and up to 10
 # times as many if most rows are latent. Longer windows cost sweeps, and fit the proposals better.
 WINDOWS, FIRST_WINDOW, MAX_SLOWNESS = 3, 16, 10
+NARROW_INTERVAL = 1.0  # in scales; a row in a narrower one does not count as latent for that
 EASY_DIFFICULTY = 2  # the windows also grow in proportion to a process's `difficulty` above this
 # Candidates are a step of at least 0.6 away, where 1 is an independent draw. In the first 2 windows
 # a step may be as short as 1/√n, since the proposals are still nearly as wide as the prior.
@@ -133,6 +137,10 @@ REFERENCE_SCALE = 1.5  # that t's first scale, at which it is about as wide as t
 PRIOR_DRAWS, PRIOR_SHRINKAGE = 8, 4
 # ν also moves among 8 candidates, about 0.7/√n apart in 1/ν. More cost time, and move it further.
 NU_CANDIDATES, NU_SPACING = 8, 0.7
+# The depths of the censored rows move among 8 candidates, about 0.6 of their rough SD apart. Each
+# end of the part that moves is that of the record with odds of 2 to 1. A limit over 3 scales on the
+# other side of the preliminary fit is left out.
+DEPTH_CANDIDATES, DEPTH_SPACING, WHOLE_RECORD_ODDS, FAR_LIMIT = 8, 0.6, 2.0, 3.0
 PRIOR_CUT = 2.5  # the prior ends at logits of ±log(ε)/2.5, well before a quantile rounds to 1
 # The draws are first tested after ess/2 sweeps, and at least 200. Fewer would be a noisier test.
 FIRST_RUN_DIVISOR, MIN_FIRST_RUN = 2, 200
@@ -143,6 +151,14 @@ ESS_MARGIN, RUN_GROWTH, RHAT_POWER = 1.05, (1.15, 2.5), 0.4
 UNMIXED_RHAT, UNMIXED_GROWTH = 1.2, 3
 POOL_ROUNDS = 2  # in a turn of a pool; more would copy less, and leave lanes idle for longer
 COLLAPSED_LOG_SIGMA2 = -30.0  # on the standardised scale; it shows that there is no posterior
+
+# A trend that bends
+# With the record as [0, 1], white noise of this intensity gives a curve whose mean square about its
+# own straight line is 1.
+CURVE_INTENSITY = 420
+# Each draw of the curve is kept at so many rows, and its prior fills in between them. Where they
+# are evenly spread, that leaves open under 1% of the curve's usual departure from a line.
+CURVE_KNOTS = 48
 
 # Sweeps in float32, whose rounding error is about 1e-7 of each number
 FLOAT32_SHARE_OF_TOL = 0.05  # the most that rounding may move a fit's estimates

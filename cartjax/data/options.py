@@ -5,6 +5,8 @@ import numbers
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from cartjax.data.cells import cell_text
 from cartjax.data.notation.numerals import check_decimal
 from cartjax.data.notation.values import normalise_codes
@@ -33,6 +35,7 @@ class Options:
     duplicates: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
+    rounded: bool | float = False
     # Where `time` or `remark` was a list, its columns after the first.
     time_parts: list[str] = field(default_factory=list)
     more_remarks: list[str] = field(default_factory=list)
@@ -78,10 +81,22 @@ def check_options(given: dict[str, Any]) -> Options:
         raise InputError(
             "lower and upper give the bounds outright, so remark and limit cannot apply."
         )
+    given["rounded"] = _read_rounded(given.get("rounded", False))
     check_decimal(given.get("decimal"))
     given["codes"] = normalise_codes(given.get("codes"))
     given["missing"] = as_texts(given.get("missing", ()))
     return Options(**given)
+
+
+def _read_rounded(rounded: Any) -> bool | float:
+    if isinstance(rounded, bool | np.bool_):
+        return bool(rounded)
+    if not isinstance(rounded, numbers.Real) or not 0 < float(rounded) < math.inf:
+        raise InputError(
+            f"rounded is {quote(rounded)}; give True for each value's last digit, or the step to "
+            "which the values were rounded, such as 0.5."
+        )
+    return float(rounded)
 
 
 def finite_number(value: Any, option: str) -> float:

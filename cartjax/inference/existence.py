@@ -4,7 +4,7 @@ import numpy as np
 
 from cartjax.data.censored import Censored
 from cartjax.exceptions import InputError
-from cartjax.messages import bare_option, option, plural
+from cartjax.messages import bare_option, option, plural, wording
 from cartjax.specification.error_checks import check_has_prior
 from cartjax.specification.model import Specification
 
@@ -83,8 +83,10 @@ def _check_scatter(series: Specification) -> None:
             tied = exact == counts.max() and np.allclose(mean, commonest)
             cause = f"{some} are exactly equal" if tied else f"the covariates fit {some} exactly"
             raise InputError(
-                f"There is no posterior: {cause}, so the scale can shrink to zero. Give tied or "
-                "rounded values as intervals, or values at a limit as censored, with "
+                f"There is no posterior: {cause}, so the scale can shrink to zero. If the values "
+                "are rounded, give them as intervals, with "
+                + wording("rounded=True in from_formula", "--rounded")
+                + ". If the ties stand for non-detects, censor them with "
                 + bare_option("floor", "LIMIT")
                 + ("; or give " + option("dist", "normal") + "." if outliers else ".")
             )

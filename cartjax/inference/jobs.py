@@ -14,15 +14,22 @@ from cartjax.runtime.settings import SHORT_SERIES
 from cartjax.runtime.shapes import Shape
 from cartjax.specification.model import Params, Specification
 
+_CURVE_COLUMNS = 4
+
 
 def shape_of(model: Specification, capacity: int = 0, least_size: int = 0) -> Shape:
     rows, columns = len(model.series.y), len(model.exog_names)
     size = max(fine_bucket(rows) if capacity else bucket(rows), least_size)
+    process = programs.abstract(model.compiled_process(size))
     # A sampler filters every column in each sweep, so padding them pays only on a short series.
-    columns = columns if capacity and size > SHORT_SERIES else column_bucket(columns, size)
-    process = programs.abstract(model.engine_process(size, model.compilation.highest_order))
+    padded = columns if capacity and size > SHORT_SERIES else column_bucket(columns, size)
+    # A column costs a curve three times as much, and most have only a line and one annual wave.
+    columns = (
+        min(padded, _CURVE_COLUMNS) if process.smooth and columns <= _CURVE_COLUMNS else padded
+    )
     moves, few_fits = needs_long_run_move(model.series), model.compilation.few_fits
     shape = Shape(size, columns, process, capacity, moves, few_fits)
+    shape = shape._replace(patient=capacity > 0 and model.compilation.one_batch)
     if capacity or process.hidden:
         return shape._replace(float32=capacity > 0 and may_use_float32(process, size))
     if model.series.exact:
@@ -39,6 +46,8 @@ def _padding(model: Specification, shape: Shape) -> np.ndarray:
     padding = np.zeros(shape.parameters, bool)
     padding[len(model.exog_names) : shape.columns] = True
     padding[shape.columns + model.order : shape.columns + model.compilation.highest_order] = True
+    # The last before ν is `bend`.
+    padding[-2] |= shape.process.smooth and not model.smooth
     return padding
 
 
@@ -62,7 +71,7 @@ def job_for(
         upper=pad(model.y.upper, shape.size, 0),
         exog=exog,
         length=as_input(len(model.y), np.int32),
-        process=model.engine_process(shape.size, model.compilation.highest_order),
+        process=model.compiled_process(shape.size),
         nu=as_input(np.nan if model.free_nu else model.nu or np.inf, float),
         start=first,
         padding=as_input(padding),

@@ -1,9 +1,10 @@
 """Sample one model's posterior, and keep a plain record of it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,15 @@ class LastState(NamedTuple):
     gap: np.ndarray  # () the sweeps in which the coefficients forget
 
 
+class CurveDraws(NamedTuple):
+    """Of a trend that bends, with each draw of the parameters."""
+
+    knots: np.ndarray  # (K,) times, with the record as [0, 1]
+    departures: np.ndarray  # (chains, draws, K) the curve less its line, over `curve_scale`
+    sizes: np.ndarray  # (chains, draws) `bend` times the errors' scale, over `curve_scale`
+    curve_scale: np.ndarray  # () it lets float32 hold data of any size
+
+
 class Sampled(NamedTuple):
     """All that a sampler's run finds."""
 
@@ -53,6 +63,7 @@ class Sampled(NamedTuple):
     sweeps: int
     settings: Settings
     last: LastState | None = None  # a file of an earlier version has none
+    curve: CurveDraws | None = None
 
 
 def read_settings(seed: int, ess: int, max_sweeps: int | None) -> Settings:
@@ -73,22 +84,31 @@ class Sampling(NamedTuple):
     columns: int = 0
 
     @property
+    def beside_a_curve(self) -> "Sampling":
+        """The same posterior, by the compiled program of its model with a trend that bends."""
+        compilation = self.model.compilation._replace(with_curve=True)
+        return self._replace(model=replace(self.model, compilation=compilation))
+
+    @property
     def shape(self) -> Shape:
         shape = shape_of(self.model, steps.capacity_for(self.settings.ess), self.size)
         return shape._replace(columns=self.columns or shape.columns)
 
     @property
-    def job(self) -> loop.Job:
-        shape, (seed, ess, max_sweeps) = self.shape, self.settings
-        cap = max_sweeps or steps.default_max_sweeps(
+    def max_sweeps(self) -> int:
+        return self.settings.max_sweeps or steps.default_max_sweeps(
             fine_bucket(len(self.model.series.y)),
-            ess,
+            self.settings.ess,
             columns=len(self.model.exog_names),
             groups=self.model.group_count,
-            effects=shape.process.effects,
+            effects=self.model.exog_re.shape[1],
         )
-        goal = steps.Goal(as_input(ess, float), as_input(min(cap, 2**29), np.int32))
-        return job_for(self.model, shape, goal, seed)
+
+    @property
+    def job(self) -> loop.Job:
+        cap = as_input(min(self.max_sweeps, 2**29), np.int32)
+        goal = steps.Goal(as_input(self.settings.ess, float), cap)
+        return job_for(self.model, self.shape, goal, self.settings.seed)
 
     def run(self, progress: bool | None) -> Sampled:
         job = self.job
@@ -100,17 +120,27 @@ class Sampling(NamedTuple):
         walk, own, rows = run.state, own_places(self.model, run.job.shape), len(self.model.series.y)
         ess, length = np.array(walk.ess)[own], CHAINS * (int(walk.sweeps) - int(walk.kept.since))
         gap = np.ceil(length / np.nan_to_num(ess[: len(self.model.exog_names)].min(), nan=1))
+        # A line that was sampled beside a curve has a last coordinate that is not its own.
+        moved = slice(-1 if self.model.compilation.with_curve else None)
         last = LastState(
-            positions=np.array(walk.chains.position),
+            positions=np.array(walk.chains.position)[:, moved],
             errors=np.asarray(walk.chains.errors, float)[:, :rows] * float(run.problem.scale),
             weights=np.array(walk.chains.weights, float)[:, :rows],
-            proposal_mean=np.array(walk.reference.mean),
-            proposal_root=np.array(walk.reference.root),
+            proposal_mean=np.array(walk.reference.mean)[moved],
+            proposal_root=np.array(walk.reference.root)[moved, moved],
             gap=np.array(np.clip(gap, 1, _LONGEST_GAP)),
         )
         draws = np.asarray(walk.kept.params)[: int(walk.kept.filled), :, own].swapaxes(0, 1).copy()
         rhat, status = np.array(walk.rhat)[own], int(walk.status)
-        return Sampled(draws, ess, rhat, status, int(walk.sweeps), self.settings, last)
+        curve = _curve_of(run) if self.model.smooth else None
+        return Sampled(draws, ess, rhat, status, int(walk.sweeps), self.settings, last, curve)
+
+
+def _curve_of(run: loop.Run) -> CurveDraws:
+    process: Any = run.job.data.process
+    kept = np.asarray(run.state.kept.curves)[: int(run.state.kept.filled)].swapaxes(0, 1).copy()
+    knots = process.positions[process.knots]
+    return CurveDraws(knots, kept[..., :-1], kept[..., -1], np.array(run.problem.scale))
 
 
 class PosteriorRecord(Inference):
@@ -167,7 +197,7 @@ class PosteriorRecord(Inference):
         return tuple(np.concatenate(parts) for parts in zip(*found, strict=True))
 
     def draws(self, count: int, seed: int, cells: int = 0) -> Iterator[Draws]:
-        self._check_has_draws()
+        self.check_has_draws()
         rounds = self._go_on(seed)
         for size in batch_sizes(count, len(self.model.series.y) + cells):
             yield Draws(*(part[:size] for part in joined(islice(rounds, -(-size // CHAINS)))))
@@ -175,10 +205,10 @@ class PosteriorRecord(Inference):
     def scenarios(self, rows: np.ndarray, count: int, seed: int) -> Draws:
         if len(rows):
             return joined(batch.of_rows(rows) for batch in self.draws(count, seed))
-        self._check_has_draws()
+        self.check_has_draws()
         return of_no_rows(np.random.default_rng([seed, 3]).choice(self.pooled, count))
 
-    def _check_has_draws(self) -> None:
+    def check_has_draws(self) -> None:
         if self.status not in (Status.CONVERGED, Status.WORK_CAP):
             raise InputError("The posterior has no draws to work from. " + self.advice)
 

@@ -95,7 +95,7 @@ def in_lanes(
     process, size = rows.process, bucket(rows.length)
     chosen = np.arange(len(draws.params)) if chosen is None else chosen
     drawn = ~np.isnan(draws.errors[0])
-    seen, head = rows.fitted_places[drawn], process.effects + 1
+    seen, head = rows.fitted_places[drawn], process.head
     most = _CELLS_AT_ONCE // (size * head * (head + process.lags))
     width = next((w for w in _WIDTHS if w <= min(most, 2 * len(chosen) - 1)), 1)
     values = rows.model.named(draws.params).process[:, : len(process.names)]

@@ -18,6 +18,8 @@ from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.runtime.devices import Batch, shared_sizes, without_padded_columns
 from cartjax.runtime.loop import Job, Run
 from cartjax.runtime.shapes import Shape
+from cartjax.specification.error_checks import check_has_likelihood
+from cartjax.specification.model import Specification
 
 DEFAULT_MEMORY = 2**30
 
@@ -62,6 +64,7 @@ def fit_many(
     models = _checked(models, "fit_many")
     check_settings(tol, max_sweeps)
     seeds, specifications = _seeds(seed, len(models)), [model._specification for model in models]
+    _check_each(specifications, check_has_likelihood)
     shapes = [shape_of(model) for model in specifications]
     if lanes != 1:
         shapes = without_padded_columns(shapes, [len(model.exog_names) for model in specifications])
@@ -119,11 +122,21 @@ def sample_many(
         Sampling(model._specification.with_stationary_start(), read_settings(own, ess, max_sweeps))
         for model, own in zip(models, _seeds(seed, len(models)), strict=True)
     ]
-    for place, task in enumerate(tasks):
-        try:
-            check_proper(task.model)
-        except InputError as error:
-            raise InputError(f"models[{place}]: " + error.args[0]) from None
+    _check_each([task.model for task in tasks], check_proper)
+    results = run_samplers(models, tasks, memory, lanes, progress, on_result)
+    posteriors.warn_about(results)
+    return results
+
+
+def run_samplers(
+    models: list[CensoredAR],
+    tasks: list[Sampling],
+    memory: int = DEFAULT_MEMORY,
+    lanes: int | None = None,
+    progress: bool | None = None,
+    on_result: Callable[[int, Posterior[CensoredAR]], object] | None = None,
+) -> list[Posterior[CensoredAR]]:
+    """`sample_many` with a task for each model, and with no check before and no warning after."""
     found: dict[int, Posterior[CensoredAR]] = {}
 
     def keep(run: Run) -> None:
@@ -138,9 +151,15 @@ def sample_many(
         tasks = [Sampling(*task[:2], *size) for task, size in zip(tasks, sizes, strict=True)]
     queues = _queues(models, [task.shape for task in tasks])
     _run(Batch(queues, lambda place: tasks[place].job, keep), memory, lanes, progress)
-    results = [found[place] for place in range(len(models))]
-    posteriors.warn_about(results)
-    return results
+    return [found[place] for place in range(len(models))]
+
+
+def _check_each(models: list[Specification], check: Callable[[Specification], None]) -> None:
+    for place, model in enumerate(models):
+        try:
+            check(model)
+        except InputError as error:
+            raise InputError(f"models[{place}]: " + error.args[0]) from None
 
 
 def _checked(models: Any, caller: str) -> list[CensoredAR]:

@@ -57,6 +57,8 @@ class CensoredAR:
         even time. Φ is `ar.S.Ls`, and "auto" takes the stationary start.
     process : an instance of your own subclass of `core.FilterProcess`, in place of the
         autoregression. It has lags of its own, and needs evenly spaced rows.
+    smooth : whether the trend bends, as a cubic smoothing spline whose `bend` is estimated. The
+        model then has `noise`, needs a constant and a linear trend, and is for `sample` alone.
 
     Examples
     --------
@@ -94,6 +96,7 @@ class CensoredAR:
         exog_re: Any = None,
         process: FilterProcess | None = None,
         seasonal: int | None = None,
+        smooth: bool = False,
     ) -> None:
         self.y: Censored = as_censored(y)
         self.order = count("order", order, least=0, most=checks.MAX_ORDER)
@@ -112,7 +115,8 @@ class CensoredAR:
         self.index = checks.shared_index(self.y, exog)
         labelled = self.y.index is not None or isinstance(exog, pd.Series | pd.DataFrame)
         self.times = error_checks.check_times(times, self.order, self.index, labelled=labelled)
-        self.noise = error_checks.check_noise(noise, lags)
+        self.smooth = error_checks.check_smooth(smooth, lags, pooled=groups is not None)
+        self.noise = error_checks.check_noise(noise, lags) or self.smooth
         if self.noise or self.times is not None or groups is not None:
             initial = error_checks.stationary_start(initial, lags)
         self.initial = checks.resolve_start(initial, self.y, lags, self.index)
@@ -133,11 +137,17 @@ class CensoredAR:
         self.exog_re = self._panel and self._panel.exog
 
         specification = self._specification
+        if self.smooth:
+            # A curve's process is built on the record, which needs two times.
+            checks.check_response(self.y, int((~self.y.missing).sum()), 1, self.index)
+            error_checks.check_has_record(specification)
         self.param_names, self.nobs = specification.param_names, specification.nobs
         checks.check_names(self.param_names)
         checks.check_response(self.y, self.nobs, len(self.param_names), self.index)
         checks.check_covariates(self.exog, self.exog_names, self.y, self.index)
         error_checks.check_ties(specification)
+        if self.smooth:
+            error_checks.check_has_line(specification)
         self.exog[~np.isfinite(self.exog)] = np.nan
         if self._panel is not None:
             self.exog[np.isnan(self._panel.exog).any(axis=1)] = np.nan
@@ -173,6 +183,8 @@ class CensoredAR:
         dayfirst: bool | None = None,
         process: FilterProcess | None = None,
         seasonal: int | None = None,
+        smooth: bool = False,
+        rounded: bool | float = False,
         **misspelt: Never,
     ) -> Self:
         """A model of a data frame's columns. Cells such as ``<0.05`` are read as censored.
@@ -181,7 +193,7 @@ class CensoredAR:
         ----------
         formula : such as "log(p) ~ log(flow) + trend()"
         data : a data frame of pandas or polars, such as `read_table` gives
-        order, dist, nu, initial, noise, process, seasonal : as for `CensoredAR`
+        order, dist, nu, initial, noise, process, seasonal, smooth : as for `CensoredAR`
         groups : the column that says whose each row is, such as its site. With `freq`, each group
             has its own grid, while `trend()` has one origin for all.
         re_formula : the terms whose coefficients vary by group, such as "1 + trend()"; by default
@@ -191,6 +203,8 @@ class CensoredAR:
         limit : the limit of marked rows: a number or a column
         lower, upper : the columns of each row's bounds
         floor, ceiling : values at or beyond these numbers or columns are censored, marked or not
+        rounded : True takes each detected value as the interval that its last digit implies, and a
+            number as one of that width. Either is cut at a limit that lies inside it.
         missing : cells that stand for no value, such as -999
         units : the column of each result's unit, or False not to check units
         to_unit : the unit to convert the results to, such as "mg/L"
@@ -213,7 +227,7 @@ class CensoredAR:
         design = build_design(
             formula,
             data,
-            ties=bool(noise) or order == 0,
+            ties=bool(noise or smooth) or order == 0,
             memory=order != 0 or seasonal is not None,
             groups=groups,
             re_formula=re_formula,
@@ -232,10 +246,11 @@ class CensoredAR:
             duplicates=duplicates,
             decimal=decimal,
             dayfirst=dayfirst,
+            rounded=rounded,
             **misspelt,
         )
         form = {"order": order, "dist": dist, "nu": nu, "initial": initial, "noise": noise}
-        return cls._from_frame(design, **form, process=process, seasonal=seasonal)
+        return cls._from_frame(design, **form, process=process, seasonal=seasonal, smooth=smooth)
 
     @classmethod
     def _from_frame(cls, frame: ModelFrame, **form: Any) -> Self:
@@ -277,6 +292,7 @@ class CensoredAR:
         >>> res.converged, bool((res.mcse <= 0.02 * res.bse).all())
         (True, True)
         """
+        error_checks.check_has_likelihood(self._specification)
         if schedule is not None and not isinstance(schedule, Schedule):
             raise InputError(f"schedule must be a cartjax.Schedule or None; found {schedule!r}.")
         if schedule is not None and not self._specification.plain:
@@ -339,6 +355,7 @@ class CensoredAR:
         True
         """
         seed = count("seed", seed, least=0)
+        error_checks.check_has_likelihood(self._specification)
         return log_likelihood(self._specification, self._unpack(params), seed=seed).value
 
     def __repr__(self) -> str:
@@ -346,7 +363,7 @@ class CensoredAR:
             f"CensoredAR({len(self.y)} rows, exog={self.exog_names}, order={self.order}, "
             f"dist={self.dist!r}, nu={self.nu}, initial={self.initial!r}"
             f"{', times=…' * (self.times is not None)}{', noise=True' * self.noise}"
-            f"{', groups=…' * (self.groups is not None)}"
+            f"{', groups=…' * (self.groups is not None)}{', smooth=True' * self.smooth}"
             f"{'' if self.seasonal is None else f', seasonal={self.seasonal}'}"
             f"{'' if self.process is None else f', process={type(self.process).__name__}(…)'})"
         )
@@ -394,6 +411,7 @@ class CensoredAR:
                 "groups",
                 "process",
                 "seasonal",
+                "smooth",
             )
         }
         if self._panel is not None:
@@ -408,5 +426,5 @@ class CensoredAR:
                 )
         model = type(self)(**kept | changes)
         model.spec, model.notes = spec, list(notes)
-        model._compilation = Compilation(few_fits=self._compilation.few_fits)
+        model._compilation = self._compilation._replace(highest_order=0)
         return model

@@ -2,7 +2,7 @@
 
 import re
 
-_AFTER_LAGS = ("timescale", "sigma2", "sigma2.noise", "var(", "cov(", "nu")
+_AFTER_LAGS = ("timescale", "sigma2", "sigma2.noise", "var(", "cov(", "bend", "nu")
 
 
 def parameter_rank(name: str) -> tuple[int, int]:

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, Generic
 import numpy as np
 import pandas as pd
 
-from cartjax.analysis import cautions, effects, figures, imputation
+from cartjax.analysis import cautions, curve, effects, figures, imputation
 from cartjax.analysis.loo import leave_one_out
 from cartjax.analysis.prediction.forecast import Forecast, get_forecast
 from cartjax.analysis.prediction.groups import GroupChoice
 from cartjax.analysis.prediction.paths import Prediction, predict
-from cartjax.analysis.prediction.targets import any_rows, next_rows
+from cartjax.analysis.prediction.targets import any_rows, clock_times, next_rows
 from cartjax.core.status import Status
-from cartjax.exceptions import ConvergenceWarning, warn
+from cartjax.exceptions import ConvergenceWarning, InputError, warn
 from cartjax.inference.draws import default_draws
 from cartjax.inference.posterior import PosteriorRecord, Sampled
 from cartjax.interop.arviz import to_arviz
@@ -55,7 +55,10 @@ class Posterior(Estimates, Generic[ModelT]):
         return f"<Posterior of {self.model!r}: {self.status.name}>"
 
     def _curves(self, original_scale: bool, alpha: float) -> figures.SeriesCurves:
-        return figures.curves_of(self._record, alpha, default_draws(self._record.model))
+        curves = figures.curves_of(self._record, alpha, default_draws(self._record.model))
+        if not self._record.model.smooth:
+            return curves
+        return curves._replace(regression=curves.regression + curve.median_departures(self._record))
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -184,6 +187,40 @@ class Posterior(Estimates, Generic[ModelT]):
 
     def _summary(self, alpha: float, paragraphs: list[str]) -> Summary:
         return summary.of_posterior(self._record, alpha, paragraphs)
+
+    @property
+    def bends(self) -> bool | None:
+        """With `smooth`, whether the trend clearly bends; otherwise None.
+
+        It does if the Bayes factor for a `bend` above 0.1, against a lower one, is over 2.
+
+        Examples
+        --------
+        >>> out.curve_posterior.bends, post.bends
+        (False, None)
+        """
+        return curve.bends(self._record) if self._record.model.smooth else None
+
+    def departures(self, times: Any = None) -> np.ndarray:
+        """With `smooth`, the curve less its straight line: a row for each of `draws`.
+
+        Add the constant and the trend of the same draws for the curve itself.
+
+        Parameters
+        ----------
+        times : by default those of the model's rows; on even time, row numbers
+
+        Examples
+        --------
+        >>> out.curve_posterior.departures(["2016-01-01", "2020-01-01"]).shape[1]
+        2
+        """
+        model = self._record.model
+        if not model.smooth:
+            raise InputError("This model's trend is straight. For a curve, give it smooth=True.")
+        self._record.check_has_draws()
+        when = model.clock.times if times is None else clock_times(model, times)
+        return curve.departures(self._record, model.positions(when))
 
     @property
     def random_effects(self) -> pd.DataFrame:

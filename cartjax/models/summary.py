@@ -66,6 +66,8 @@ def model_facts(model: Specification) -> dict[str, str]:
         "Start": start,
         "Rows": f"{len(model.y)}: {kinds}",
     }
+    if model.smooth:
+        found["Trend"] = "a smooth curve; the coefficients are those of its least-squares line"
     if (panel := model.panel) is not None:
         least, most = panel.sizes.min(), panel.sizes.max()
         rows = f"{least} to {most} rows" if least < most else f"{most} rows"

@@ -35,6 +35,12 @@ class Band(NamedTuple):
     upper: np.ndarray
 
 
+class TrendLine(NamedTuple):
+    name: str
+    positions: np.ndarray
+    band: Band
+
+
 class Fan(NamedTuple):
     """A forecast: its centre, and the (lower, upper) ends of intervals by their coverage."""
 
@@ -127,10 +133,23 @@ def _set_log_axis(ax: Axes) -> None:
     from matplotlib import ticker
 
     ax.set_yscale("log")
-    if np.ptp(np.log10(ax.get_ylim())) < 4:
+    if (decades := np.ptp(np.log10(ax.get_ylim()))) < 1:
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
+    elif decades < 4:
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_major_formatter(lambda value, _: _plain(value))
     ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _plain(value: float) -> str:
+    if not 1e-9 <= value < 1e13:
+        return f"{value:g}"
+    return (
+        f"{value:,.0f}"
+        if value >= 1000
+        else np.format_float_positional(value, 4, fractional=False, trim="-")
+    )
 
 
 def _percent(share: float) -> str:
@@ -142,14 +161,16 @@ def plot_trend(
     kinds: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
-    line: tuple[np.ndarray, Band] | None,
+    line: TrendLine | None,
     *,
     name: str,
     coverage: float,
     logarithmic: bool,
+    window: np.ndarray | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A censored sample is marked at its limit, with a line over the values that it may have."""
+    """A censored sample is marked at its limit, with a line over the values that it may have. The
+    time between the two ends of a `window` is shaded."""
     ax, time = style.get_axes(ax, (8, 3.8)), time_axis.positions
     _draw_data(ax, time, kinds, lower, upper)
     if logarithmic:
@@ -158,13 +179,15 @@ def plot_trend(
     low, high = scale.transform(np.array(ax.get_ylim()))
     bottom, top = low - 0.12 * (high - low) * ("left" in kinds), high
     if line is not None:
-        at, band = line
+        _, at, band = line
         ax.fill_between(at, band.lower, band.upper, color=style.BLUE, alpha=0.2, linewidth=0)
-        label = f"trend, {_percent(coverage)} band"
+        label = f"{line.name}, {_percent(coverage)} band"
         ax.plot(at, band.centre, color=style.BLUE, linewidth=2.2, label=label, zorder=3)
         least, most = scale.transform(np.array([band.lower.min(), band.upper.max()]))
         extension = _MOST_EXTENSION * (high - low)
         bottom, top = np.clip(least, low - extension, bottom), np.clip(most, top, high + extension)
+    if window is not None:
+        ax.axvspan(*window, color=style.GREEN, alpha=0.12, linewidth=0, label="recent window")
     ends = scale.inverted().transform(np.array([bottom, top]))
     ax.set_ylim(*ends)
     for kind, limits, end in (("left", upper, ends[0]), ("right", lower, ends[1])):

@@ -6,13 +6,14 @@ import numpy as np
 
 from cartjax.analysis.figures import response_name
 from cartjax.report.tables import Results
-from cartjax.trend.sentences import figures
+from cartjax.trend.amounts import figures, signed_with_interval, suits_percent
 
 # The natural logarithm of each base.
 _BASES = {"log": 1.0, "log10": np.log(10), "log2": np.log(2)}
 _OF_ERRORS = {
     "sigma2": "The variance, or for a t the squared scale, of the random variation over time",
     "sigma2.noise": "The variance, or for a t the squared scale, of the measurement noise",
+    "bend": "How far the trend departs from a straight line, in scales of the random variation",
     "nu": "The t's degrees of freedom: under 10 means occasional outliers, and over 30 none",
 }
 
@@ -46,6 +47,7 @@ def _of_covariate(results: Results, name: str, values: np.ndarray, column: np.nd
     step, cause = 1.0, f"With each further unit of {name}"
     if name == "trend()":
         cause = "Each year" if spec and spec.grid.dated else "With each unit of time"
+        cause += " along the curve's straight line" * results.model.smooth
     elif logged := re.fullmatch(r"(log|log10|log2)\(([^()]+)\)", name):
         step, cause = np.log(2) / _BASES[logged[1]], f"With each doubling of {logged[2]}"
     elif level_of := re.fullmatch(r"(.+)\[T\.(.+)\]", name):
@@ -54,9 +56,12 @@ def _of_covariate(results: Results, name: str, values: np.ndarray, column: np.nd
         cause = "From that time on"
     elif name.endswith("]"):
         cause = "At this level"
+    unsure = ", which may be no change" * bool(values[1] <= 0 <= values[2])
+    if base and np.isfinite(values).all() and not suits_percent(*(base * step * values)):
+        amount = signed_with_interval(base * step * values, None, "", "")
+        return f"{cause}, and all else equal, {response} has {amount}{unsure}"
     with np.errstate(over="ignore"):
         change = 100 * np.expm1(base * step * values) if base else step * values
-    unsure = ", which may be no change" * bool(values[1] <= 0 <= values[2])
     amount = _with_interval(change, "%" if base else "", signed=True)
     return f"{cause}, and all else equal, {response} differs by {amount}{unsure}"
 

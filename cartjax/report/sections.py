@@ -15,6 +15,7 @@ from cartjax.plots.by_group import plot_ranked
 from cartjax.report.markup import facts, figure, heading, items, paragraph, table
 from cartjax.report.readings import readings
 from cartjax.report.tables import Results, coefficients, group_cells, labelled
+from cartjax.trend.amounts import suits_percent
 from cartjax.trend.result import Trend
 from cartjax.trend.sentences import coverage
 
@@ -118,8 +119,21 @@ def trend_figure(trend: Trend, alpha: float, dpi: int) -> str:
         "limit, with a line over the range in which the value may lie."
     )
     if trend.posterior is not None:
-        caption += " The trend is that of a typical value, with the season and covariates averaged."
+        drawn = "curve" if trend.bends or trend.posterior.model.smooth else "trend"
+        caption += (
+            f" The {drawn} is that of a typical value, with the season and covariates averaged."
+        )
     return figure(lambda: trend.plot(alpha=alpha), caption, dpi)
+
+
+def recent_figure(trend: Trend, length: str, of: str, alpha: float, dpi: int) -> str:
+    caption = "The recent window is shaded."
+    if of == "level":
+        caption += (
+            " The level is where the series really was, less its noise, season and covariates. "
+            "Only the end of the record is shown."
+        )
+    return figure(lambda: trend.plot(alpha=alpha, recent=length), caption, dpi)
 
 
 def group_trends_figure(trend: Trend, alpha: float) -> str:
@@ -128,4 +142,10 @@ def group_trends_figure(trend: Trend, alpha: float) -> str:
     ends, shared = own[[rate, "lower", "upper"]].to_numpy()[None], [getattr(trend, rate)]
     labels, terms = [str(label) for label in own.index], [rate.replace("_per_", " a ")]
     caption = "The groups, in the order of their trends."
+    if rate == "percent_per_year":
+        with np.errstate(divide="ignore"):
+            logs = np.log1p(ends / 100)
+        if not suits_percent(*logs.ravel()):
+            ends, terms = logs / np.log(2), ["doublings a year"]
+            shared = [np.log2(1 + shared[0] / 100)]
     return figure(lambda: plot_ranked(labels, terms, ends, shared, 1 - alpha), caption)

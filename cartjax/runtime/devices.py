@@ -13,7 +13,7 @@ from cartjax.core import tuning
 from cartjax.core.devices import batch_devices
 from cartjax.core.pool import Widths, widths_for
 from cartjax.runtime import loop
-from cartjax.runtime.lanes import Lanes
+from cartjax.runtime.lanes import Lanes, pool_steps
 from cartjax.runtime.loop import progress_bar
 from cartjax.runtime.settings import current_device, own_settings
 from cartjax.runtime.shapes import Shape
@@ -21,6 +21,8 @@ from cartjax.runtime.shapes import Shape
 # On a CPU, the programs of a pool take longer to compile, so they are only for many short series.
 _MANY_FITS, _FEW_ROWS = 256, 1024
 _MOST_PADDING = 3.5  # a series padded by this factor is still sampled sooner in lanes than alone
+_ROWS_WORTH_A_PROGRAM = 15_000  # sampling so many rows of padding takes as long as compiling a pool
+_POOLS_AHEAD = 2
 _POLL_SECONDS = 0.1
 
 
@@ -66,6 +68,15 @@ def without_padded_columns(shapes: Sequence[Shape], columns: Sequence[int]) -> l
     return [own if own in many else padded for own, padded in zip(bare, shapes, strict=True)]
 
 
+def _longer_part(sizes: list[int]) -> int:
+    """How many of these falling `sizes` to pad to the first. The rest are left out if they are
+    so many, and so much shorter, that a program of their own saves time."""
+    cuts = [n for n in range(len(sizes)) if _fill_every_core(min(n, len(sizes) - n))]
+    saved = {n: (sizes[0] - sizes[n]) * (len(sizes) - n) for n in cuts}
+    best = max(saved, key=saved.__getitem__, default=None)
+    return best if best is not None and saved[best] > _ROWS_WORTH_A_PROGRAM else len(sizes)
+
+
 def shared_sizes(shapes: Sequence[Shape], columns: Sequence[int]) -> list[tuple[int, int]]:
     """The rows and columns to which posteriors of these `shapes`, with so many `columns`, are
     padded, so that series of different sizes fill the lanes of one compiled program."""
@@ -79,6 +90,7 @@ def shared_sizes(shapes: Sequence[Shape], columns: Sequence[int]) -> list[tuple[
             longest = sizes[places[0]]
             group = [place for place in places if sizes[place] * _MOST_PADDING >= longest]
             if _fill_every_core(len(group)):
+                group = group[: _longer_part([sizes[place] for place in group])]
                 widest = max(columns[place] for place in group)
                 for place in group:
                     shared[place] = longest, widest
@@ -128,20 +140,30 @@ class Batch:
             return
         largest = max(shape.working_bytes for shape in self._queues)
         devices = _workers(total, memory // largest)
-        share = memory // max(Counter(devices).values())
-        plans = {}
-        for shape, queue in self._queues.items():
-            widest = _widths(devices[0], shape, len(queue), width)
-            threads = len(devices)
-            if shape.capacity and devices[0].platform == "cpu":
-                # A pool of posteriors ends with lanes idle, so the spare thread is not given one.
-                threads = min(threads, _cores())
-            plans[shape] = _plan(len(queue), threads, widest, share // shape.working_bytes)
+        widths = {
+            shape: _widths(devices[0], shape, len(queue), width)
+            for shape, queue in self._queues.items()
+        }
+        pooled = [shape for shape in widths if max(widths[shape]) > 1]
+        if devices[0].platform == "cpu" and any(shape.capacity for shape in pooled):
+            # A pool of posteriors ends with lanes idle, so there is no spare thread to take one.
+            devices = devices[: max(_cores(), len(set(devices)))]
+        share, plans = memory // max(Counter(devices).values()), {}
+        for shape, widest in widths.items():
+            room = share // shape.working_bytes
+            if room > (stepping := max(widest)):
+                room = stepping + (share - stepping * shape.working_bytes) // shape.waiting_bytes
+            plans[shape] = _plan(len(self._queues[shape]), len(devices), widest, room)
 
         pool = ThreadPoolExecutor(len(devices), "cartjax-fit")
         try:
             with progress_bar(progress, total, "fit", "Fitting") as report:
                 running = {pool.submit(self._work, device, plans) for device in devices}
+                # Later pools compile while the first are at work.
+                with jax.default_device(devices[0]), own_settings():
+                    for shape in pooled[1 : 1 + _POOLS_AHEAD]:
+                        if max((lanes := plans[shape][0]).widths) > 1:
+                            pool_steps(shape, lanes)
                 while running:
                     ended, running = wait(running, _POLL_SECONDS, FIRST_EXCEPTION)
                     for worker in ended:

@@ -14,7 +14,8 @@ from cartjax.runtime.settings import Effort, current_device
 from cartjax.runtime.shapes import Shape, pure_steps
 
 # After this many sweeps, it pays to compile the programs for a single series and finish with those.
-STRAGGLER_SWEEPS = 1000
+# A process that will not use them again waits about as long as they take to compile.
+STRAGGLER_SWEEPS, PATIENT_SWEEPS = 1000, 16_000
 
 
 class Lanes(NamedTuple):
@@ -30,10 +31,11 @@ def few_series(shape: Shape, width: int) -> int:
     return width // (4 if shape.capacity and shape.float32 else 2)
 
 
-def only_stragglers_remain(running: Any, sweeps: Any, few: int) -> Any:
+def only_stragglers_remain(running: Any, sweeps: Any, few: int, patient: bool = False) -> Any:
     """Whether the series still `running` in a pool are `few` and slow, and so should finish one by
     one."""
-    return (running.sum() <= few) & (~running | (sweeps > STRAGGLER_SWEEPS)).all()
+    slow = sweeps > (PATIENT_SWEEPS if patient else STRAGGLER_SWEEPS)
+    return (running.sum() <= few) & (~running | slow).all()
 
 
 class PoolSteps(NamedTuple):
@@ -46,12 +48,20 @@ def _start(data: Any, rule: Any, *, widths: Widths, **kind: Any) -> Pool:
 
 
 def _advance(
-    pool: Pool, long_runs: Array, turns: Array, *, widths: Widths, few: int, **kind: Any
+    pool: Pool,
+    long_runs: Array,
+    turns: Array,
+    *,
+    widths: Widths,
+    few: int,
+    patient: bool,
+    **kind: Any,
 ) -> Any:
     """The pool's states after this many `turns`, or as soon as only stragglers remain."""
 
     def go_on(state: Any, done: Array) -> Array:
-        return (done < turns) & ~only_stragglers_remain(is_running(state.status), state.sweeps, few)
+        running = is_running(state.status)
+        return (done < turns) & ~only_stragglers_remain(running, state.sweeps, few, patient)
 
     return advance_pool(pure_steps(**kind), pool, long_runs, go_on, widths)
 
@@ -64,7 +74,8 @@ def pool_steps(shape: Shape, lanes: Lanes, probing: bool = False) -> PoolSteps:
         kind: dict[str, Any] = {"capacity": shape.capacity, "float32": shape.float32}
         prepare: Any = partial(programs.prepare, rows=shape.size, widths=lanes.widths, **kind)
         start = prepare(_start, inputs, effort=Effort.QUICK if shape.capacity else Effort.FULL)
-        static = {"probing": probing, "few": few_series(shape, lanes.widths.sweeping)}
+        few = few_series(shape, lanes.widths.sweeping)
+        static = {"probing": probing, "few": few, "patient": shape.patient}
         arguments = start.outputs, np.False_, np.int32(0)
         return PoolSteps(start, prepare(_advance, arguments, effort=Effort.FULL, **static))
 

@@ -109,7 +109,7 @@ def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[R
         status, sweeps = jax.device_get((state.status, state.sweeps))
         running = is_running(status)
         report(int(sweeps.max()))
-        if only_stragglers_remain(running, sweeps, few):
+        if only_stragglers_remain(running, sweeps, few, shape.patient):
             break
         if (status[running] == DIFFERENCING).all():
             if lanes.widths.sweeping == 1:

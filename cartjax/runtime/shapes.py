@@ -17,6 +17,7 @@ from cartjax.core.posterior.run import Goal
 from cartjax.core.problem import Data
 from cartjax.core.processes.process import Process
 from cartjax.core.solver.state import StoppingRule
+from cartjax.core.tuning import CHAINS, CURVE_KNOTS
 from cartjax.runtime import programs
 from cartjax.runtime.settings import Effort
 
@@ -30,6 +31,7 @@ class Shape(NamedTuple):
     few_fits: bool = False  # whether to optimise the short steps less, so that they compile sooner
     float32: bool = False  # whether the sweeps are in float32
     exact: bool = False  # whether it is a fit with no noise or groups that has nothing to draw
+    patient: bool = False  # whether a slow series stays longer in its pool, to spare the compiler
 
     @property
     def parameters(self) -> int:
@@ -47,7 +49,17 @@ class Shape(NamedTuple):
         per_chain += 6 * process.effects * (process.effects + self.columns)
         cells = self.size * (process.chains * per_chain + 4 * span**2)
         cells += 64 * self.capacity * d  # a sampler's draws, and their ranks
+        cells += process.smooth * (500 * self.size + 8 * self.capacity * CURVE_KNOTS)
         return 8 * cells + 2**17 + 2**10 * d**2
+
+    @property
+    def waiting_bytes(self) -> int:
+        """The same of one that waits in a pool while others take a step. A sampler then needs only
+        three copies of its rows and its draws."""
+        if not self.capacity:
+            return self.working_bytes
+        each_draw = 2 * self.parameters + self.process.smooth * CURVE_KNOTS // 2
+        return 3 * 8 * (self.size * (self.columns + 24) + CHAINS * self.capacity * each_draw)
 
     @property
     def inputs(self) -> tuple[Data, Any]:

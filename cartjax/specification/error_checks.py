@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.core.processes.process import FilterProcess
+from cartjax.core.processes.smooth import LINE_TOLERANCE
 from cartjax.data.arguments import count
 from cartjax.data.cells import name_row, name_rows
 from cartjax.data.time.own_times import read_times
@@ -19,6 +20,7 @@ from cartjax.specification.model import Specification
 from cartjax.specification.panel_checks import check_covariance
 
 NOISE = wording("noise=True", "--noise")
+SMOOTH = wording("smooth=True", "--smooth")
 
 
 def check_times(times: Any, order: int, index: pd.Index, *, labelled: bool) -> pd.Index | None:
@@ -71,6 +73,59 @@ def check_noise(noise: Any, order: int) -> bool:
             "Give " + option("order", 1) + ", or leave out " + NOISE + "."
         )
     return bool(noise)
+
+
+def check_smooth(smooth: Any, lags: int, *, pooled: bool) -> bool:
+    if not isinstance(smooth, bool | np.bool_):
+        raise InputError(
+            f"smooth must be True or False, since how much the trend bends is estimated; got "
+            f"{smooth!r}."
+        )
+    if smooth and pooled:
+        raise InputError(
+            SMOOTH
+            + " is for one series, and not for groups. Sample each by itself"
+            + wording(", as --by does", ", with --by")
+            + "; or give them one curve with the term cr(trend(), df=4)."
+        )
+    if smooth and not lags:
+        raise InputError(
+            "A trend that bends comes with errors that have both a memory and noise. Give "
+            + option("order", 1)
+            + ", or leave out "
+            + SMOOTH
+            + "."
+        )
+    return bool(smooth)
+
+
+def check_has_record(model: Specification) -> None:
+    if len(set(model.record)) == 1:
+        raise InputError("Every value has the same time, so there is no trend. Check the times.")
+
+
+def check_has_line(model: Specification) -> None:
+    """The curve is a departure from a straight line, which the covariates must hold."""
+    seen = ~model.y.missing
+    positions, exog = model.positions(model.clock.times[seen]), model.exog[seen]
+    line, basis = np.column_stack([np.ones_like(positions), positions]), np.linalg.qr(exog)[0]
+    if np.sum((line - basis @ (basis.T @ line)) ** 2) > LINE_TOLERANCE**2 * len(line):
+        raise InputError(
+            SMOOTH + " bends a straight trend, so the model needs a constant and a term that is "
+            "linear in time. Add trend() to the formula"
+            + wording(", or to exog a column of ones and one of the times.", ".")
+        )
+
+
+def check_has_likelihood(model: Specification) -> None:
+    if model.smooth:
+        raise InputError(
+            "A trend that bends has a posterior, but is not fitted by maximum likelihood. Use "
+            + wording("sample", "--method posterior")
+            + "; or in place of "
+            + SMOOTH
+            + " fit a spline, with the term cr(trend(), df=4)."
+        )
 
 
 def stationary_start(initial: str, order: int) -> str:

@@ -14,6 +14,7 @@ from cartjax.core.processes.continuous import INFINITE_GAP, ContinuousAR
 from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Parameter, Process
 from cartjax.core.processes.seasonal import SeasonalAutoregression
+from cartjax.core.processes.smooth import FREE_START, Smooth, knots_among
 from cartjax.data.censored import Censored, count_detected
 from cartjax.data.groups import steps_within
 from cartjax.exceptions import InputError
@@ -39,12 +40,17 @@ class Params(NamedTuple):
 
 
 class Compilation(NamedTuple):
-    """How to compile a model's programs. It changes a result only by rounding."""
+    """How to compile a model's programs. All but the last change a result only by rounding."""
 
     highest_order: int = 0  # of several orders that are to share one compiled program
     # Whether the process ends after a fit or two, and so would rather lose milliseconds on each
     # than wait seconds for the compiler.
     few_fits: bool = False
+    # Whether it ends after one batch, and so would rather let lanes idle than compile again.
+    one_batch: bool = False
+    # Whether to sample a straight line by the program of a trend that bends. That takes other
+    # random numbers, and so changes a result by its Monte Carlo error.
+    with_curve: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,7 @@ class Specification:
     notes: list[str]
     panel: Panel | None
     seasonal: int | None = None
+    smooth: bool = False
     own_process: FilterProcess | None = None  # the user's
     compilation: Compilation = field(default_factory=Compilation)
 
@@ -183,6 +190,8 @@ class Specification:
         series, clock = self.series, self.fitted_clock
         if self.panel is not None:
             return np.flatnonzero(np.isin(clock.groups, when.groups))
+        if self.smooth:
+            return np.arange(len(series.y))
         reach = _REMEMBERED_ROWS if self.noise else self.lags
         earlier = np.flatnonzero(~series.y.missing & (clock.times < when.times.min()))
         # Even with no memory there is one, from which the steps of even time are counted.
@@ -242,10 +251,38 @@ class Specification:
 
     def process_at(self, clock: Clock, exog_re: np.ndarray) -> Process:
         """The process on any rows, in the order of their `clock`, padded to their `bucket`."""
-        return self._process(self._signal(), clock, exog_re, bucket(len(clock.times)))
+        size = bucket(len(clock.times))
+        process = self._process(self._signal(), clock, exog_re, size)
+        return self._with_curve(process, clock, size, FREE_START) if self.smooth else process
+
+    @cached_property
+    def record(self) -> tuple[float, float]:
+        """The times of the first and the last value, by the `clock`."""
+        times = self.clock.times[~self.y.missing]
+        return float(times.min()), float(times.max())
+
+    def positions(self, times: np.ndarray) -> np.ndarray:
+        """The clock's `times`, with the `record` as [0, 1]."""
+        first, last = self.record
+        return (times - first) / (last - first)
+
+    def _with_curve(self, within: Any, clock: Clock, size: int, start: float) -> Process:
+        positions = self.positions(clock.times)
+        # The knots are always those of the fitted rows.
+        knots = knots_among(self.positions(self.fitted_clock.times))
+        positions = pad(positions, size, positions[-1])
+        return Smooth(within, positions, knots, as_input(start), as_input(self.smooth))
+
+    def compiled_process(self, size: int) -> Process:
+        """The `engine_process` of the program that its `compilation` asks for."""
+        process = self.engine_process(size, self.compilation.highest_order)
+        if self.smooth or self.compilation.with_curve:
+            return self._with_curve(process, self.fitted_clock, size, 0.0)
+        return process
 
     def engine_process(self, size: int, lags: int = 0) -> Process:
-        """That of the `series`, padded to `size` rows and perhaps to a higher order, `lags`."""
+        """That of the `series` less any curve, padded to `size` rows and perhaps to a higher order,
+        `lags`."""
         clock = self.fitted_clock if self.continuous or self.panel is not None else None
         signal = self._signal()
         if lags:
@@ -254,7 +291,10 @@ class Specification:
 
     @cached_property
     def process(self) -> Process:
-        return self.engine_process(bucket(len(self.series.y)))
+        process = self.engine_process(size := bucket(len(self.series.y)))
+        if self.smooth:
+            return self._with_curve(process, self.fitted_clock, size, FREE_START)
+        return process
 
     @cached_property
     def lags(self) -> int:

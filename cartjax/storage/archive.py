@@ -63,6 +63,8 @@ def write(
         "spec": None if model.spec is None else model.spec.to_dict(),
         "notes": list(model.notes),
     }
+    if model.smooth:
+        header["model"]["smooth"] = True
     arrays = {"lower": model.y.lower, "upper": model.y.upper, "exog": model.exog}
     if (panel := model.panel) is not None:
         labels = encode_index(panel.groups.categories.rename(panel.groups.name))

@@ -1,7 +1,7 @@
 """What is saved of a fit and of a posterior, beside the model.
 
 A fit has its estimate, and whatever had been computed from it by then. A posterior has its draws
-and their diagnostics, the settings of its run, and its chains' last state.
+and their diagnostics, the settings of its run, its chains' last state, and any curve.
 """
 
 import os
@@ -13,12 +13,12 @@ from cartjax.core.status import Status
 from cartjax.inference.fit import Estimate, FitRecord, Rival
 from cartjax.inference.latent import Moments
 from cartjax.inference.likelihood.integration import Likelihood
-from cartjax.inference.posterior import LastState, PosteriorRecord, Sampled, Settings
+from cartjax.inference.posterior import CurveDraws, LastState, PosteriorRecord, Sampled, Settings
 from cartjax.specification.model import Specification
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
 
-RESULTS, POSTERIOR = Format("cartjax results", 5), Format("cartjax posterior", 4)
+RESULTS, POSTERIOR = Format("cartjax results", 5), Format("cartjax posterior", 5)
 _SAMPLED_ARRAYS = ("draws", "ess", "rhat")
 _ESTIMATE_ARRAYS = ("params", "cov", "mcse", "trace", "trace_sweeps")
 
@@ -86,6 +86,7 @@ def save_posterior(
     run = {"status": posterior.status.name, "sweeps": sampled.sweeps, **sampled.settings._asdict()}
     arrays = {name: getattr(sampled, name) for name in _SAMPLED_ARRAYS}
     arrays |= {} if sampled.last is None else sampled.last._asdict()
+    arrays |= {} if sampled.curve is None else sampled.curve._asdict()
     archive.write(path, POSTERIOR, posterior.model, Contents({"run": run}, arrays), key)
 
 
@@ -97,4 +98,8 @@ def restore_posterior(contents: Contents, model: Specification) -> Sampled:
     settings = Settings(*(run[name] for name in Settings._fields))
     draws, ess, rhat = (arrays[name] for name in _SAMPLED_ARRAYS)
     last = LastState(*(arrays[name] for name in LastState._fields)) if "errors" in arrays else None
-    return Sampled(draws, ess, rhat, Status[run["status"]], run["sweeps"], settings, last)
+    curve = CurveDraws(*(arrays[name] for name in CurveDraws._fields)) if model.smooth else None
+    if curve is not None:
+        each = draws.shape[:2]
+        archive.check_shapes(arrays, {"sizes": each, "departures": (*each, len(curve.knots))})
+    return Sampled(draws, ess, rhat, Status[run["status"]], run["sweeps"], settings, last, curve)

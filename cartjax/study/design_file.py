@@ -9,7 +9,7 @@ from typing import Any
 from cartjax.data.arguments import choice, count
 from cartjax.exceptions import InputError
 from cartjax.messages import quote, suggestion
-from cartjax.study import calibration, paper
+from cartjax.study import bends, calibration, paper
 from cartjax.study.designs import factorial
 from cartjax.study.designs.design import Design
 from cartjax.study.designs.generator import MEASURES, Generator
@@ -20,10 +20,11 @@ _MOST_BYTES = 1_000_000
 _OPTIONS = ("replications", "seed", "tol")
 _TABLES = ("data", "grid", "models")
 _KEYS = ("version", *_OPTIONS, "measures", *_TABLES)
+_IN_PYTHON = {study.NAME: study for study in (calibration, bends)}
 
 
 def read_design(source: str | PathLike[str]) -> Design:
-    """The design in a TOML file, or a built-in one: "paper-1", "paper-2" or "calibration".
+    """The design in a TOML file, or the built-in "paper-1", "paper-2", "calibration" or "bends".
 
     Parameters
     ----------
@@ -62,8 +63,8 @@ def read_design(source: str | PathLike[str]) -> Design:
 
     Keys under [models.NAME]
     ------------------------
-    order, seasonal, dist, nu, initial, noise, times, groups, method, ess : as for the `models` of
-        `Design`
+    order, seasonal, dist, nu, initial, noise, smooth, times, groups, method, ess : as for the
+        `models` of `Design`
 
     Examples
     --------
@@ -71,12 +72,12 @@ def read_design(source: str | PathLike[str]) -> Design:
     >>> len(design.scenarios), design.replications
     (12, 300)
     """
-    if source == calibration.NAME:
-        return calibration.DESIGN
+    if isinstance(source, str) and source in _IN_PYTHON:
+        return _IN_PYTHON[source].DESIGN
     built_in = source in paper.STUDIES
     path = paper.HOME / f"{source}.toml" if built_in else Path(source).expanduser()
     if not path.exists() and path.suffix != ".toml":
-        studies = ", ".join([*paper.STUDIES, calibration.NAME])
+        studies = ", ".join([*paper.STUDIES, *_IN_PYTHON])
         raise InputError(f"{source} is neither a file nor a built-in study ({studies})")
     try:
         return _design(tomllib.loads(_text(path)))
@@ -119,7 +120,10 @@ def _design(document: dict[str, Any]) -> Design:
     for factor in scenarios[0]:
         if factor in data:
             raise InputError(f"{factor} is under both [data] and [grid]; keep one")
-    noisy = any(isinstance(options, dict) and options.get("noise") for options in models.values())
+    noisy = any(
+        isinstance(options, dict) and (options.get("noise") or options.get("smooth"))
+        for options in models.values()
+    )
     generator = Generator(data, _largest_order(models), noisy)
     for scenario in scenarios:
         generator.check(scenario)

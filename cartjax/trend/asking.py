@@ -1,12 +1,27 @@
 """`cartjax.trend`."""
 
+import warnings
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
+from cartjax.core.tuning import REFERENCE_ESS
+from cartjax.exceptions import InputError
+from cartjax.inference.existence import check_proper
+from cartjax.inference.posterior import Sampling, Settings, read_settings
+from cartjax.models.batch import run_samplers
 from cartjax.models.censored_ar import CensoredAR
+from cartjax.models.posterior import Posterior, warn_about
 from cartjax.trend.question import Question, TrendDesign, trend_design
 from cartjax.trend.result import Trend
+
+# The most sweeps of a curve that was not asked for, so that a slow one does not hold up the line.
+_CURVE_SWEEPS = 4000
+
+LineAndCurve = tuple[Posterior, Posterior | None]
 
 
 def trend(
@@ -19,6 +34,9 @@ def trend(
     start: Any = None,
     end: Any = None,
     groups: str | None = None,
+    smooth: bool | None = None,
+    step: Any = None,
+    rounded: bool | float | None = None,
     dist: str = "t",
     nu: float | None = None,
     seed: int = 0,
@@ -27,11 +45,11 @@ def trend(
     progress: bool | None = None,
     **reading: Any,
 ) -> Trend:
-    """Is it rising, and how sure is that?
+    """Did it rise, did it bend, and how sure is that?
 
     It samples the posterior of the log value on a linear trend and the season, on the samples' own
     dates, with a slow process and noise. The season is left out, with a note, where the record
-    cannot show one.
+    cannot show one. By default it also samples a curve, to see whether the trend bends.
 
     Parameters
     ----------
@@ -42,6 +60,10 @@ def trend(
     linear : a trend in units a year and not percent, for values that may be zero or negative
     start, end : the period, such as "2015" or "2015-04-01"; a year or a month is meant whole
     groups : a column of sites to pool. The answer is then the network's; see `Trend.by_group`.
+    smooth : by default the figures are the straight line's, and the sentence and the picture are
+        the curve's if the series bends. True takes all from the curve, and False samples none.
+    step : the date of a sudden change, such as "2013-01", whose size is estimated
+    rounded : as for `CensoredAR.from_formula`. By default it is True where many values are equal.
     dist, nu : the family of the noise, as for `CensoredAR`
     seed, ess, max_sweeps, progress : as for `CensoredAR.sample`
     reading : the options by which `CensoredAR.from_formula` reads a table, such as `remark`
@@ -59,14 +81,61 @@ def trend(
     >>> out.verdict
     'very likely rising'
     """
-    question = Question(column, time, adjust, bool(linear), start, end, groups, dist, nu, reading)
-    design = trend_design(question, data)
+    reading |= {} if rounded is None else {"rounded": rounded}
+    asked = column, time, adjust, bool(linear), start, end, groups, dist, nu, reading, smooth, step
+    design = trend_design(question := Question(*asked), data)
     settings: dict[str, Any] = {"seed": seed, "ess": ess, "max_sweeps": max_sweeps}
-    posterior = (
-        None if design.too_few else trend_model(design).sample(progress=progress, **settings)
-    )
-    return Trend(design, posterior, settings)
+    if design.too_few:
+        return Trend(design, None, settings)
+    model = trend_model(design)
+    if not question.has_curve_beside:
+        return Trend(design, model.sample(progress=progress, **settings), settings)
+    checked = read_settings(**settings)
+    check_proper(model._specification)
+    ((line, curve),) = sample_with_curves([model], checked, progress)
+    warn_about([line])
+    return Trend(design, line, settings, curve)
 
 
 def trend_model(design: TrendDesign) -> CensoredAR:
     return CensoredAR._from_frame(design.frame, **design.question.form)
+
+
+def sample_with_curves(
+    models: list[CensoredAR],
+    settings: Settings,
+    progress: bool | None = None,
+    on_result: Callable[[int, LineAndCurve], object] | None = None,
+) -> list[LineAndCurve]:
+    """The posterior of each straight line and of its curve, in one batch and by one compiled
+    program. A series with too few rows for one more parameter has no curve."""
+    owners: list[int] = []
+    together: list[CensoredAR] = []
+    tasks: list[Sampling] = []
+    for place, model in enumerate(models):
+        pair = {model: Sampling(model._specification, settings).beside_a_curve}
+        # Any warning about the rows was given for the line.
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            curve = model._replace(smooth=True)
+            task = Sampling(curve._specification, settings)
+            cap = min(task.max_sweeps, int(_CURVE_SWEEPS * max(settings.ess / REFERENCE_ESS, 1)))
+            pair[curve] = task._replace(
+                settings=settings._replace(max_sweeps=settings.max_sweeps or cap)
+            )
+        owners += [place] * len(pair)
+        together += pair.keys()
+        tasks += pair.values()
+    ended: dict[int, Posterior] = {}
+
+    def of_series(place: int) -> LineAndCurve | None:
+        own = [ended.get(n) for n in range(bisect_left(owners, place), bisect_right(owners, place))]
+        line, curve, *_ = *own, None
+        return None if line is None or None in own else (line, curve)
+
+    def keep(number: int, posterior: Posterior) -> None:
+        ended[number] = posterior
+        if on_result is not None and (both := of_series(owners[number])):
+            on_result(owners[number], both)
+
+    run_samplers(together, tasks, progress=progress, on_result=keep)
+    return [both for place in range(len(models)) if (both := of_series(place))]

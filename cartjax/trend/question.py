@@ -12,15 +12,19 @@ import pandas as pd
 
 from cartjax.data.arguments import as_pandas
 from cartjax.data.cells import cell_text, find_column
-from cartjax.data.censored import OutsideTransform, count_detected
+from cartjax.data.censored import Censored, OutsideTransform, count_detected
 from cartjax.data.formula.model_frame import ModelFrame, build_design
+from cartjax.data.notation.rounding import last_digits
 from cartjax.data.time.clocks import ON_OWN_TIMES
 from cartjax.data.time.dates import from_decimal_years
 from cartjax.data.time.joining import join_times
 from cartjax.data.time.own_times import dates_and_cutoff
+from cartjax.data.time.placing import period_of
 from cartjax.data.time.timing import are_years, holds_dates, time_column
+from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option_name, plural, quote, wording
+from cartjax.trend.period import Period
 
 TERM = "trend()"
 FEWEST_DETECTED = 5
@@ -30,6 +34,11 @@ _FEWEST_FOR_SEASON = 12
 # A season needs this much variance of its sine and cosine in every direction. Samples from all
 # times of the year give 0.5.
 _LEAST_SEASON_VARIANCE = 0.005
+# From so many equal values, and this share of those detected, the t would gather on the ties.
+_FEWEST_TIES, _SHARE_OF_TIES = 3, 0.2
+_MOST_TIED_STEPS = (
+    200  # a larger tied value, in steps of its last digit, is no accident of rounding
+)
 _SEASONAL_TERM = re.compile(r"\b(season|month|quarter)\(")
 # Advice to take out of messages: a trend always has noise and order 1, and no option for either.
 _ADVICE_FOR_FIT = (
@@ -52,14 +61,28 @@ class Question:
     dist: str = "t"
     nu: float | None = None
     reading: dict[str, Any] = field(default_factory=dict)
+    smooth: bool | None = None
+    step: Any = None
 
     @property
     def re_formula(self) -> str | None:
         return None if self.groups is None else f"1 + {TERM}"
 
     @property
+    def has_curve_beside(self) -> bool:
+        """Whether a curve is sampled as well as the line."""
+        return self.smooth is None and self.groups is None
+
+    @property
     def form(self) -> dict[str, Any]:
-        return {"noise": True, "dist": self.dist, "nu": self.nu}
+        smooth = {"smooth": True} if self.smooth else {}
+        return {"noise": True, **smooth, "dist": self.dist, "nu": self.nu}
+
+
+class StepTerm(NamedTuple):
+    term: str  # its name in the formula
+    date: str
+    position: float  # in the record, from 0 to 1
 
 
 class TrendDesign(NamedTuple):
@@ -71,6 +94,13 @@ class TrendDesign(NamedTuple):
     frame: ModelFrame
     notes: list[str]  # on the choice of terms
     too_few: str | None  # if there are too few values for a trend, how many are needed
+    step: StepTerm | None = None
+    unrounded: Censored | None = None  # the values, if they were taken as rounded unasked
+
+    @property
+    def as_read(self) -> Censored:
+        """The values that are counted and drawn."""
+        return self.frame.y if self.unrounded is None else self.unrounded
 
     @property
     def years(self) -> float:
@@ -82,6 +112,10 @@ class TrendDesign(NamedTuple):
         """The times of the rows that have a value."""
         return self.frame.exog.index[~self.frame.y.missing]
 
+    @property
+    def period(self) -> Period:
+        return Period.of(self.times, self.years, self.frame.spec.options.dayfirst)
+
 
 def trend_design(question: Question, data: Any) -> TrendDesign:
     _check(question, data := as_pandas(data))
@@ -90,12 +124,86 @@ def trend_design(question: Question, data: Any) -> TrendDesign:
     _check_terms(plain)
     has_season = any(_SEASONAL_TERM.search(name) for name in plain.frame.exog)
     cause = None if has_season else _why_no_season(plain)
-    formula = _formula(question, None if has_season or cause else "season()")
+    notes = [f"The season is left out, as {cause}."] if cause else []
+    # With too few values there is no step to estimate, and may be no record to place it in.
+    step = None if question.step is None or _too_few(plain, plain.frame) else _step_term(plain)
+    formula = _formula(question, None if has_season or cause else "season()", step and step.term)
+    if ties := _ties_from_rounding(plain):
+        question = replace(question, reading=question.reading | {"rounded": True})
+        notes.append(ties)
     frame = _read(question, data, formula)
     # A trend is meant to use the samples' own dates, so the note that says so is dropped.
     frame = replace(frame, notes=[n for n in frame.notes if not n.startswith(ON_OWN_TIMES)])
-    notes = [f"The season is left out, as {cause}."] if cause else []
-    return TrendDesign(question, data, formula, frame, notes, _too_few(plain, frame))
+    design = TrendDesign(question, data, formula, frame, notes, _too_few(plain, frame), step)
+    design = design._replace(unrounded=plain.frame.y if ties else None)
+    if step is not None and not design.too_few:
+        _check_step(design, step)
+    return design
+
+
+def check_can_ask(design: TrendDesign, of: str) -> None:
+    if of == "level" and design.frame.groups is not None:
+        raise InputError(
+            "Each group has a level of its own, so a short window cannot be asked of them "
+            "together. Ask of each by itself"
+            + wording("", ", with --by")
+            + ", or of the trend over a tenth of the record or more."
+        )
+
+
+def _step_term(design: TrendDesign) -> StepTerm:
+    period = design.period
+    if np.ndim(design.question.step):
+        raise InputError("step is one date. Put any further ones in adjust, as after('2013-01').")
+    (time,) = period.read(design.question.step, "step")
+    if not period.times.min() < time <= period.times.max():
+        first, last = period_of(design.times)
+        raise InputError(
+            option_name("step") + f" is {quote(design.question.step)}, but the samples run from "
+            f"{first} to {last}. A step needs some on each side of it."
+        )
+    date = str(pd.Timestamp(time)).removesuffix(" 00:00:00") if period.dated else f"{time:.10g}"
+    term = f"after({date!r})" if period.dated else f"after({date})"
+    return StepTerm(term, date, float(period.positions(time)))
+
+
+def _check_step(design: TrendDesign, step: StepTerm) -> None:
+    y, after = design.frame.y, design.frame.exog[step.term].to_numpy()
+    for side, value in (("before", 0), ("from", 1)):
+        if not count_detected(y[after == value]):
+            raise InputError(
+                f"No value was detected {side} {step.date}, so nothing bounds the size of a step "
+                f"there: {plural(int(np.sum((after == value) & ~y.missing)), 'sample')} on that "
+                "side had no number. Report the counts, or leave out " + option_name("step") + "."
+            )
+
+
+def _ties_from_rounding(design: TrendDesign) -> str | None:
+    """A note, if so many values are equal that they would refuse a posterior or narrow it."""
+    y = design.frame.y
+    if design.question.reading.get("rounded") is not None or not y.observed.any():
+        return None
+    values, counts = np.unique(y.lower[y.observed], return_counts=True)
+    if counts.max() < max(_FEWEST_TIES, _SHARE_OF_TIES * count_detected(y)):
+        return None
+    values = TRANSFORMS[y.transform].inverse(values) if y.transform else values
+    values = np.array([float(f"{value:.12g}") for value in values])
+    step, tied = (
+        last_digits(pd.Series(values), values, {})[counts.argmax()],
+        values[counts.argmax()],
+    )
+    nearest = np.abs(values[values != tied] - tied).min(initial=np.inf)
+    if abs(tied) > _MOST_TIED_STEPS * step and nearest > 4 * step:
+        return None
+    return (
+        f"{counts.max():,} of the {count_detected(y):,} detected values are exactly {tied:g}, "
+        "which would make the trend look surer than it is, so the values are treated as rounded. "
+        "For another step give "
+        + bare_option("rounded", "STEP")
+        + ", or for none "
+        + wording("rounded=False", "--exact")
+        + "."
+    )
 
 
 def _check(question: Question, data: Any) -> None:
@@ -107,6 +215,16 @@ def _check(question: Question, data: Any) -> None:
     for name in ("column", *["adjust"] * (question.adjust is not None)):
         if not isinstance(value := getattr(question, name), str):
             raise InputError(f"{name} must be text, but is a {type(value).__name__}.")
+    if question.smooth is not None and not isinstance(question.smooth, bool | np.bool_):
+        raise InputError(f"smooth must be True, False or None; got {question.smooth!r}.")
+    if question.smooth and question.groups is not None:
+        raise InputError(
+            wording("smooth=True", "--smooth")
+            + " is for one series. Ask of each group by itself"
+            + wording("", ", with --by")
+            + "; or give them one curve with the term cr(trend(), df=4) in "
+            + wording("CensoredAR.from_formula.", "cartjax fit.")
+        )
     if "~" in question.column and question.column not in data:
         raise InputError(
             "Give the name of one column, and no formula. Further terms go in "
@@ -147,19 +265,19 @@ def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
     return data[~outside]
 
 
-def _formula(question: Question, season: str | None) -> str:
+def _formula(question: Question, *added: str | None) -> str:
     name = question.column
     if not name.isidentifier():
         mark = next((mark for mark in "'`\"" if mark not in name), "`")
         name = f"{mark}{name}{mark}"
-    terms = [TERM, *filter(None, [season, (question.adjust or "").strip(" +")])]
+    terms = [TERM, *filter(None, [*added, (question.adjust or "").strip(" +")])]
     return f"{name if question.linear else f'log({name})'} ~ {' + '.join(terms)}"
 
 
 def _read_without_season(question: Question, data: pd.DataFrame) -> ModelFrame:
     """The table is read again with the final formula, so its content is checked and warned of here
     only if this reading fails, since a warning may name the cause."""
-    formula = _formula(question, None)
+    formula = _formula(question)
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
         return _read(question, data, formula, guarded=False)
     return _read(question, data, formula)

@@ -40,12 +40,70 @@ class TrendFigures:
         return row | counts
 
 
+@dataclass(frozen=True)
+class Change:
+    """A change over a window, from `Trend.change`. Each field is a key of --json.
+
+    Attributes
+    ----------
+    start, end : the window's dates, as text
+    of : "trend" or "level"
+    percent : the posterior median of the change over the whole window; NaN with `linear`
+    units : the same with `linear`, and otherwise NaN
+    lower, upper : the ends of its interval
+    probability_rising, verdict : as a `Trend` has them
+    sentence : the change in words, with its rate and any doubling time or half-life
+
+    Examples
+    --------
+    >>> change = out.change("2018", "2022")
+    >>> change.lower < change.percent < change.upper
+    True
+    """
+
+    start: str
+    end: str
+    of: str
+    percent: float
+    units: float
+    lower: float
+    upper: float
+    probability_rising: float
+    verdict: str
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Step:
+    """The size of a step, as `Trend.step`. Each field is a key of --json.
+
+    Attributes
+    ----------
+    date : as text
+    percent, units, lower, upper, probability_rising : as a `Change` has them
+
+    Examples
+    --------
+    >>> cj.trend(lab, "nitrate", time="date", step="2019-06").step.date
+    '2019-06-01'
+    """
+
+    date: str
+    percent: float
+    units: float
+    lower: float
+    upper: float
+    probability_rising: float
+
+
 class Interval(NamedTuple):
     lower: float
     upper: float
 
 
 class Rate(NamedTuple):
+    """A change a year; or a change over a window, which is then taken for one year."""
+
     slopes: np.ndarray  # draws, on the model's scale; one NaN if there are none
     linear: bool
 
@@ -58,6 +116,25 @@ class Rate(NamedTuple):
     def interval(self, years: float, alpha: float) -> Interval:
         tail = probability("alpha", alpha) / 2
         return Interval(self.over(years, tail), self.over(years, 1 - tail))
+
+    def median_and_ends(self, alpha: float) -> np.ndarray:
+        """On the model's scale."""
+        tail = probability("alpha", alpha) / 2
+        return np.quantile(self.slopes, [0.5, tail, 1 - tail])
+
+    def a_year(self, years: float) -> "Rate":
+        """The rate of a change that took so many `years`."""
+        return self._replace(slopes=self.slopes / years)
+
+    def figures(self, alpha: float) -> dict[str, Any]:
+        """The fields that a `Change` and a `Step` share."""
+        median = self.over(1, 0.5)
+        return {
+            "percent": np.nan if self.linear else median,
+            "units": median if self.linear else np.nan,
+            **self.interval(1, alpha)._asdict(),
+            "probability_rising": self.probability_rising,
+        }
 
     @property
     def known(self) -> bool:

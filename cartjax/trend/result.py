@@ -9,26 +9,32 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.effects import own_draws
+from cartjax.analysis.imputation import median_and_ends
 from cartjax.analysis.prediction.distribution import to_scale
 from cartjax.core.status import Status
 from cartjax.data.arguments import probability
 from cartjax.data.time.placing import period_of
-from cartjax.exceptions import InputError
-from cartjax.messages import wrapped
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import quote, wording, wrapped
 from cartjax.models.posterior import Posterior
 from cartjax.models.summary import Summary
-from cartjax.plots import time_series as plots
-from cartjax.plots.style import TimeAxis
-from cartjax.plots.time_series import Band
 from cartjax.specification.model import panel_in
-from cartjax.trend import sentences
-from cartjax.trend.question import SHORTEST_YEARS, TERM, TrendDesign
-from cartjax.trend.rates import NOT_CONVERGED, TOO_FEW, Interval, Rate, TrendFigures
+from cartjax.trend import cautions, picture, sentences
+from cartjax.trend.question import TERM, StepTerm, TrendDesign, check_can_ask
+from cartjax.trend.rates import NOT_CONVERGED, TOO_FEW, Change, Interval, Rate, Step, TrendFigures
+from cartjax.trend.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LINE_POINTS = 60
+_BEYOND_THE_RECORD = 0.1  # of its length; a year's start is often a little before the first sample
+_TIMES_AT_ONCE = 1024
+_PROVISIONAL = "Provisional, as the sampler did not converge: "
+
+
+def _trajectory(design: TrendDesign, posterior: Posterior | None) -> Trajectory | None:
+    drawn = posterior is not None and posterior.status in (Status.CONVERGED, Status.WORK_CAP)
+    return Trajectory(design, posterior._record) if posterior is not None and drawn else None
 
 
 class Trend:
@@ -40,8 +46,10 @@ class Trend:
     units_per_year : the same with `linear`, and otherwise NaN
     probability_rising : the probability that the trend is above zero
     verdict : such as "very likely rising", "no clear trend" or "too few detected values"
+    bends : whether the curve clearly departs from a straight line; None if there is no curve
     converged : whether there is a posterior, and it converged
     posterior : the `Posterior`, or None with too few detected values
+    curve_posterior : that of the curve, which with `smooth=True` is the same; or None
     counts : the rows of each kind
     start, end : the times of the first and the last sample
     data : the rows of the period, which `call` takes
@@ -54,12 +62,20 @@ class Trend:
     """
 
     def __init__(
-        self, design: TrendDesign, posterior: Posterior | None, settings: dict[str, Any]
+        self,
+        design: TrendDesign,
+        posterior: Posterior | None,
+        settings: dict[str, Any],
+        curve: Posterior | None = None,
     ) -> None:
         self._design, self._settings, self.posterior = design, settings, posterior
-        drawn = posterior is not None and posterior.status in (Status.CONVERGED, Status.WORK_CAP)
-        self._draws = posterior.draws if posterior is not None and drawn else None
-        slopes = np.full(1, np.nan) if self._draws is None else self._draws[TERM].to_numpy()
+        self.curve_posterior = curve = posterior if design.question.smooth else curve
+        own = _trajectory(design, posterior)
+        bending = own and _trajectory(design, curve)
+        self.bends = None if curve is None or bending is None else curve.bends
+        # The sentence and the picture are of the first, and any change over a window of the second.
+        self._described, self._flexible = bending if self.bends else own, bending or own
+        slopes = np.full(1, np.nan) if own is None else own.coefficient(TERM)
         self._rate = rate = Rate(slopes, design.question.linear)
         median = rate.over(1, 0.5)
         self.percent_per_year = np.nan if rate.linear else median
@@ -67,7 +83,7 @@ class Trend:
         self.probability_rising = rate.probability_rising
         self.converged = posterior is not None and posterior.converged
         self.verdict = self._verdict(rate)
-        self.counts, self.data = design.frame.y.counts, design.data
+        self.counts, self.data = design.as_read.counts, design.data
         self.start, self.end = design.times.min(), design.times.max()
         self.notes = [*design.notes, *design.frame.notes]
 
@@ -119,25 +135,159 @@ class Trend:
         Examples
         --------
         >>> out.sentence().partition(",")[0]
-        'nitrate is very likely rising'
+        'nitrate was very likely rising'
         """
-        design, question = self._design, self._design.question
+        design, column = self._design, self._design.question.column
+        period = "from {} to {}".format(*period_of(design.times))
         if self.posterior is None:
-            return f"{question.column} has too few detected values for a trend: {design.too_few}."
-        if not self._rate.known:
-            return f"There is no answer for {question.column}: the sampler failed."
+            text = f"{column} has too few detected values for a trend: {design.too_few}."
+            known = sentences.beyond_limits(design.as_read)
+            return f"{text} {period[0].upper()}{period[1:]}, {known}." if known else text
+        if (described := self._described) is None:
+            return f"There is no answer for {column}: the sampler failed."
+        speaker, subject = self._speaker(alpha), self._subject(apart_from_step=True)
+        steps = []
+        if (step := design.step) is not None:
+            named = "It" if self.bends else self._subject()
+            steps.append(speaker.step(named, self._step_size(step), step.date))
+        if self.bends:
+            bend = speaker.course(subject, described)
+            parts = [bend, *steps, speaker.line_in_brief(self._rate, period, design.years)]
+        else:
+            parts = [*steps, speaker.line(subject, self._rate, period, design.years)]
+            parts += ["The curve shows no clear bend."] * bool(design.question.smooth)
+        return ("" if self.converged else _PROVISIONAL) + " ".join(parts)
+
+    def _speaker(self, alpha: float) -> sentences.Speaker:
+        unit = (self._design.frame.spec.unit or "units") if self._rate.linear else None
+        return sentences.Speaker(unit, probability("alpha", alpha))
+
+    def _subject(self, *, apart_from_step: bool = False) -> str:
+        design, question = self._design, self._design.question
         aside = [f"adjusted for {question.adjust}"] if question.adjust else []
         if design.frame.groups is not None:
             aside.append(f"across {design.frame.groups.nunique():,} groups by {question.groups}")
-        subject = question.column + (f", {' and '.join(aside)}," if aside else "")
-        period = "from {} to {}".format(*period_of(design.times))
-        text = sentences.answer(subject, self._rate, self._unit, period, design.years, alpha)
-        return text if self.converged else f"Provisional, as the sampler did not converge: {text}"
+        aside += ["apart from the step"] * (apart_from_step and design.step is not None)
+        return question.column + (f", {' and '.join(aside)}," if aside else "")
+
+    def _step_size(self, step: StepTerm) -> Rate:
+        sizes = (
+            np.full(1, np.nan)
+            if self._described is None
+            else self._described.coefficient(step.term)
+        )
+        return Rate(sizes, self._rate.linear)
+
+    def _step(self, alpha: float) -> Step | None:
+        step = self._design.step
+        return None if step is None else Step(step.date, **self._step_size(step).figures(alpha))
 
     @property
-    def _unit(self) -> str:
-        """The text that follows a figure, such as "%" or " mg/L"."""
-        return f" {self._design.frame.spec.unit or 'units'}" if self._rate.linear else "%"
+    def step(self) -> Step | None:
+        """The step that was asked about, with its 95% interval. It is the curve's if that bends.
+
+        Examples
+        --------
+        >>> out.step is None
+        True
+        """
+        return self._step(0.05)
+
+    def change(self, start: Any, end: Any, *, of: str = "trend", alpha: float = 0.05) -> Change:
+        """The change between two dates, from the whole record. It is the curve's if there is one,
+        whether or not that clearly bends.
+
+        Parameters
+        ----------
+        start, end : dates; a year or a month stands for its first day
+        of : "trend", which is apart from any step; or "level", where the series really was, less
+            its noise, season and covariates. Over a short window, ask for the level.
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> out.change("2016", "2022").verdict
+        'very likely rising'
+        """
+        period = self._design.period
+        given = {"start": start, "end": end}
+        if any(map(np.ndim, given.values())):
+            raise InputError("start and end are each one date.")
+        times = [period.read(time, name)[0] for name, time in given.items()]
+        if not times[0] < times[1]:
+            raise InputError(f"start must come before end; found {quote(start)} and {quote(end)}.")
+        if self._flexible is None:
+            raise InputError(self.sentence())
+        first, last = period.positions(np.array(times))
+        if first < -_BEYOND_THE_RECORD or last > 1 + _BEYOND_THE_RECORD:
+            warn(
+                "The samples run from {} to {}, so this change is an extrapolation.".format(
+                    *period_of(self._design.times)
+                )
+            )
+        return self._change(first, last, of, alpha, "From {} to {}")
+
+    def recent(self, length: str, *, alpha: float = 0.05) -> Change:
+        """The `change` up to the last sample: of the level if the window is under a tenth of the
+        record, and otherwise of the trend.
+
+        Parameters
+        ----------
+        length : of the window, such as "5y", "6m", "8w" or "10d"
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> out.recent("5y").of
+        'trend'
+        """
+        window = self._design.period.window(length)
+        if self._flexible is None:
+            raise InputError(self.sentence())
+        return self._change(window.start, 1, window.of, alpha, window.name + ", {} to {}")
+
+    def _change(self, start: float, end: float, of: str, alpha: float, window: str) -> Change:
+        design, trajectory = self._design, self._flexible
+        assert trajectory is not None
+        check_can_ask(design, of)
+        rate = Rate(trajectory.change(start, end, of), self._rate.linear)
+        dates, converged = (
+            [design.period.exactly(p) for p in (start, end)],
+            trajectory.posterior.converged,
+        )
+        crossed = of == "trend" and design.step is not None and start < design.step.position <= end
+        opening = f"{window.format(*dates)}, the {of} of {self._subject(apart_from_step=crossed)}"
+        text = self._speaker(alpha).change(opening, rate, (end - start) * design.years)
+        if of == "level":
+            text += " The level includes passing swings, and is not the long-term trend."
+        elif not trajectory.posterior.model.smooth:
+            text += " That assumes one straight line through the whole record."
+        verdict, text = (rate.verdict, text) if converged else (NOT_CONVERGED, _PROVISIONAL + text)
+        return Change(dates[0], dates[1], of, **rate.figures(alpha), verdict=verdict, sentence=text)
+
+    def curve(self, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """A typical value at any dates, on the original scale: its `median`, and the `lower` and
+        `upper` ends of its band. It is the curve if there is one, and includes any step.
+
+        Parameters
+        ----------
+        times : dates; by default those of the samples
+        alpha : the probability left outside the band
+
+        Examples
+        --------
+        >>> out.curve(["2016-01-01", "2020-01-01"]).shape
+        (2, 3)
+        """
+        if (trajectory := self._flexible) is None:
+            raise InputError(self.sentence())
+        period, levels = self._design.period, median_and_ends(alpha)
+        times = np.unique(period.times) if times is None else period.read(times, "times")
+        parts = np.array_split(period.positions(times), -(-len(times) // _TIMES_AT_ONCE))
+        found = np.hstack([np.quantile(trajectory.curve(part), levels, axis=0) for part in parts])
+        index = pd.Index(times, name=self._design.times.name)
+        values = to_scale(self._design.frame.y, True)(found).T
+        return pd.DataFrame(values, index, ["median", "lower", "upper"])
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -150,15 +300,21 @@ class Trend:
         """
         if self.posterior is None:
             return []
-        short = (
-            "The record is under 18 months, so the season could be mistaken for a trend, and the "
-            "change a year is an extrapolation. Sample for two years or more."
+        found, curve = (
+            [*cautions.of_record(self._design), *self.posterior.cautions],
+            self.curve_posterior,
         )
-        return [*[short] * (self._design.years < SHORTEST_YEARS), *self.posterior.cautions]
+        if self.converged and curve is not None and not curve.converged:
+            found.append(
+                "The curve beside the line did not converge, so whether the trend bends is not "
+                "settled. Give " + wording("smooth=True", "--smooth") + " to sample it for longer."
+            )
+        return found
 
     @property
     def call(self) -> str:
-        """Python code that gives the same posterior, as a start for a model of your own.
+        """Python code that gives the same posterior, as a start for a model of your own. A line
+        that was sampled beside a curve had other random numbers, so its draws differ.
 
         Examples
         --------
@@ -230,7 +386,7 @@ class Trend:
             start=start,
             end=end,
             years=years,
-            counts=frame.y[rows].counts,
+            counts=self._design.as_read[rows].counts,
         )
 
     def by_group(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -250,48 +406,24 @@ class Trend:
         assert self.posterior is not None
         return pd.DataFrame(rows, panel_in(self.posterior._record.model).labels)
 
-    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
-        """The samples on their own scale, with the trend of a typical value and its band.
+    def plot(
+        self, ax: Axes | None = None, *, alpha: float = 0.05, recent: str | None = None
+    ) -> Axes:
+        """The samples on their own scale, with the line or the curve of a typical value.
 
         Parameters
         ----------
         ax : the axes to draw on; by default those of a new figure
         alpha : the probability left outside the band
+        recent : a window as for `recent`, which is shaded on the curve. If it is about the level,
+            the picture is of that, and of the end of the record alone.
 
         Examples
         --------
         >>> out.plot().figure.savefig("trend.png")
         """
-        return _plot(self._design, self._draws, ax, alpha)
-
-
-def _plot(design: TrendDesign, draws: pd.DataFrame | None, ax: Axes | None, alpha: float) -> Axes:
-    """The line is the median value, with no seasonal effect and each covariate at its mean."""
-    sampled, tail = ~design.frame.y.missing, probability("alpha", alpha) / 2
-    y, exog, times = design.frame.y[sampled], design.frame.exog[sampled], design.times
-    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
-    positions = (
-        times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
-    ).to_numpy()
-    shown, line = to_scale(y, True), None
-    if draws is not None:
-        shares, years = np.linspace(0, 1, _LINE_POINTS), exog[TERM]
-        typical = exog.mean().where(exog.columns != TERM, years.min())
-        if len(set(times.month if isinstance(times, pd.DatetimeIndex) else ())) == 12:
-            typical[exog.columns.str.match(r"season\(\d*\)\[")] = 0
-        first = draws[exog.columns].to_numpy() @ typical.to_numpy()
-        lines = first[:, None] + np.outer(draws[TERM], shares * design.years)
-        band = Band(*shown(np.quantile(lines, [0.5, tail, 1 - tail], axis=0)))
-        line = positions.min() + shares * (positions.max() - positions.min()), band
-    unit = design.frame.spec.unit
-    return plots.plot_trend(
-        TimeAxis(positions, ""),
-        y.kinds,
-        shown(y.lower),
-        shown(y.upper),
-        line,
-        name=design.question.column + (f", {unit}" if unit else ""),
-        coverage=1 - alpha,
-        logarithmic=not design.question.linear,
-        ax=ax,
-    )
+        if recent is None:
+            return picture.draw(self._design, self._described, None, ax, alpha)
+        window = self._design.period.window(recent)
+        check_can_ask(self._design, window.of)
+        return picture.draw(self._design, self._flexible, window, ax, alpha)

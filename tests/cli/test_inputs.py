@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import cartjax as cj
 from cartjax.cli import main
-from tests.drawn import posterior_of_trend
+from tests.drawn import posterior_of_trend, stand_in
 from tests.given import results_at
 from tests.reference import FIXTURES
 
@@ -40,7 +40,7 @@ def least_squares(monkeypatch):
 def censored_regression(monkeypatch):
     """Stands in for a trend's posterior, with the slope of a normal regression on the bounds."""
 
-    def sample(model, **_):
+    def sample(model):
         rows = ~model.y.missing
         exog, lower, upper = model.exog[rows], model.y.lower[rows], model.y.upper[rows]
         exact = lower == upper
@@ -54,7 +54,7 @@ def censored_regression(monkeypatch):
         params = optimize.minimize(cost, [*start, 0.0], tol=1e-2).x
         return posterior_of_trend(model, params[model.param_names.index("trend()")], 0.01)
 
-    monkeypatch.setattr(cj.CensoredAR, "sample", sample)
+    stand_in(monkeypatch, sample)
 
 
 def pieces(path):

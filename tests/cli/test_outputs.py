@@ -19,7 +19,7 @@ from cartjax.cli import interrupts, main
 from cartjax.cli.fit.fit_pipeline import FitPipeline
 from cartjax.cli.saving import file_name
 from cartjax.cli.trend.trend_pipeline import TrendPipeline
-from tests.drawn import posterior_of_trend
+from tests.drawn import posterior_of_trend, stand_in
 from tests.full_disk import files_limited_to
 from tests.reference import FIXTURES
 from tests.trend.test_answers import river
@@ -41,13 +41,9 @@ def run(tmp_path, monkeypatch, capsys, before_sampling):
     """The command with no sampling. Each site has one row fewer than the one before."""
     rows = len(river())
 
-    def sample_many(models, on_result, **_):
-        found = []
-        for model in models:
-            before_sampling.get(rows - len(model.y), lambda: None)()
-            found.append(posterior_of_trend(model, 0.05, 0.01))
-            on_result(len(found) - 1, found[-1])
-        return found
+    def sample(model):
+        before_sampling.get(rows - len(model.y), lambda: None)()
+        return posterior_of_trend(model, 0.05, 0.01)
 
     def run(arguments, code=0):
         assert main(shlex.split(arguments)) == code
@@ -55,7 +51,7 @@ def run(tmp_path, monkeypatch, capsys, before_sampling):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("cartjax.enable_cache", lambda: None)
-    monkeypatch.setattr("cartjax.sample_many", sample_many)
+    stand_in(monkeypatch, sample)
     monkeypatch.setattr(cj.Posterior, "cautions", [])  # which would compile a program
     for pipeline in (FitPipeline, TrendPipeline):
         monkeypatch.setattr(pipeline, "page", lambda *_: "a short page")

@@ -32,7 +32,8 @@ def advised_flags(path):
 
 
 @pytest.mark.parametrize(
-    ("command", "absent"), [("fit", {"--adjust", "--linear"}), ("trend", ONLY_FOR_FIT)]
+    ("command", "absent"),
+    [("fit", {"--adjust", "--linear", "--exact", "--recent", "--step"}), ("trend", ONLY_FOR_FIT)],
 )
 def test_every_advised_flag_exists(command, absent, capsys):
     with pytest.raises(SystemExit):

@@ -89,6 +89,14 @@ def test_each_device_has_the_whole_budget_of_memory(monkeypatch, platform, room)
     assert set(held) == set(pair) and max(room, 1) / 2 < max(held.values()) <= max(room, 1)
 
 
+@pytest.mark.parametrize(("short", "longer"), [(100, 140), (400, 40)])
+def test_short_posteriors_get_a_program_of_their_own_only_if_they_are_many(
+    monkeypatch, short, longer
+):
+    monkeypatch.setattr(devices, "_cores", lambda: 2)
+    assert devices._longer_part([128] * 40 + [64] * short) == longer
+
+
 def test_a_stored_trace_is_for_the_platform_of_the_device(cpu, monkeypatch, tmp_path):
     monkeypatch.setattr(exported.cache, "jax_cache_folder", lambda: tmp_path)
     monkeypatch.setattr(exported.cache, "lower_named", lambda name, call, *_: call.__self__)

@@ -6,9 +6,10 @@ import pytest
 from matplotlib import pyplot
 
 import cartjax as cj
+from cartjax.trend.amounts import figures
 from cartjax.trend.question import Question, trend_design
-from cartjax.trend.sentences import figures, tally
-from tests.drawn import posterior_of_trend
+from cartjax.trend.sentences import tally
+from tests.drawn import posterior_of_trend, stand_in
 
 
 def river(dates=None, name="nitrate"):
@@ -22,10 +23,7 @@ def river(dates=None, name="nitrate"):
 @pytest.fixture
 def answer(monkeypatch):
     def answer(mean, sd, status=cj.Status.CONVERGED, data=None, **options):
-        def sample(model, **_):
-            return posterior_of_trend(model, mean, sd, status)
-
-        monkeypatch.setattr(cj.CensoredAR, "sample", sample)
+        stand_in(monkeypatch, lambda model: posterior_of_trend(model, mean, sd, status))
         return cj.trend(river() if data is None else data, "nitrate", time="date", **options)
 
     return answer
@@ -34,9 +32,9 @@ def answer(monkeypatch):
 def test_a_clear_rise_is_given_a_year_and_over_the_record(answer):
     out = answer(np.log(1.013), 0.003, adjust="log(flow)")
     assert out.sentence() == (
-        "nitrate, adjusted for log(flow), is very likely rising, by 1.3% a year (95% interval 0.7 "
-        "to 1.9). From 2010-01-01 to 2020-01-01 that is a rise of 14% (7 to 21). The probability "
-        "that it is rising is over 99%."
+        "nitrate, adjusted for log(flow), was very likely rising, by 1.3% a year (95% interval 0.7 "
+        "to 1.9), from 2010-01-01 to 2020-01-01. In all that is a rise of 14% (7 to 21). The "
+        "probability that it was rising is over 99%."
     )
     assert out.percent_per_year == pytest.approx(1.3) and np.isnan(out.units_per_year)
     assert out.conf_int(0.1).upper == pytest.approx(100 * (1.013 * np.exp(1.645 * 0.003) - 1), 1e-3)
@@ -63,10 +61,11 @@ def test_no_clear_trend_says_what_is_ruled_out(answer):
 
 
 def test_a_run_that_did_not_converge_is_no_verdict(answer):
-    out = answer(0.1, 0.01, cj.Status.WORK_CAP)
+    with pytest.warns(cj.ConvergenceWarning):
+        out, failed = (answer(0.1, 0.01, cj.Status[s]) for s in ("WORK_CAP", "SCALE_COLLAPSED"))
     assert (out.verdict, out.converged) == ("not converged", False)
     assert out.sentence().startswith("Provisional") and "limit on sweeps" in out.cautions[0]
-    assert np.isnan(answer(0.1, 0.01, cj.Status.SCALE_COLLAPSED).percent_per_year)
+    assert np.isnan(failed.percent_per_year) and failed.bends is None
 
 
 @pytest.mark.parametrize("detected", [0, 4])
@@ -142,7 +141,8 @@ def test_a_question_that_cannot_be_put_says_why(changes, options, message):
 def test_figures_share_a_precision_that_shows_their_interval():
     assert figures(12.34, 12.31, 12.38) == ["12.34", "12.31", "12.38"]
     assert figures(-0.001, -2.0, 3.0, signed=True) == ["+0.0", "-2.0", "+3.0"]
-    assert figures(1234.0, 5, np.inf) == ["1.2e+03", "5", "inf"]
+    assert figures(1234.0, 5, np.inf) == ["1,200", "5.0", "inf"]
+    assert figures(1959407.0, 1.2e6, 3.1e6) == ["2,000,000", "1,200,000", "3,100,000"]
 
 
 def test_the_tally_says_how_often_chance_gives_a_clear_trend():

@@ -30,6 +30,15 @@ def test_the_choptank_s_nitrate_and_its_loads():
     assert rmse <= 0.255 and loads["complete"].all() and gap < 0.1
 
 
+def test_the_itchen_s_phosphate_fell_and_then_did_not():
+    table = cj.read_table(shared_file("data/england_itchen.csv"))
+    table = table[table["determinand"].str.startswith("Ortho")]
+    out = cj.trend(table, "result", time="date_time", remark="qualifier")
+    assert out.bends and out.verdict == "very likely falling"
+    assert out.sentence().startswith("result did not follow a straight line: it fell by about")
+    assert out.change("2010", "2018").upper < 0 < out.recent("5y").upper
+
+
 def test_a_falling_limit_makes_no_trend():
     table = falling_limit(8)
     assert table["clear"].sum() <= stats.binom.ppf(0.999, 8, 0.05)

@@ -77,6 +77,13 @@ def _elapsed(model: Specification, times: pd.Index) -> np.ndarray:
     return elapsed(times, model.times.min())
 
 
+def clock_times(model: Specification, times: Any) -> np.ndarray:
+    """A user's `times` by the model's clock. On even time they are row numbers."""
+    if not model.continuous:
+        return _row_numbers(times)
+    return _elapsed(model, given_times(model, times, None, np.size(times)))
+
+
 def _check_increasing(past: Specification, times: pd.Index) -> None:
     assert past.times is not None
     fitted = past.times[~past.y.missing]

@@ -61,6 +61,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="add a seasonal AR term at lag S, as in 12",
     )
     add("--noise", action="store_true", help="add measurement noise; --order auto tests it")
+    add("--smooth", action="store_true", help="let the trend bend; it needs --method posterior")
     add("--random", metavar="FORMULA", help="with --groups, the terms that vary (default 1)")
     add(
         "--initial",
@@ -113,6 +114,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
             "Allow order 1, or drop --noise."
         )
     _check_method(args)
+    args.noise |= args.smooth
     _check_groups(args)
     if args.forecast_out and not (args.forecast or args.future):
         raise InputError("--forecast-out needs --forecast STEPS or --future FILE.")
@@ -120,6 +122,13 @@ def _check_arguments(args: argparse.Namespace) -> None:
 
 
 def _check_method(args: argparse.Namespace) -> None:
+    if args.smooth and args.method == "ml":
+        raise InputError(
+            "--smooth applies to --method posterior; give that too, or in its place fit a spline, "
+            "with the term cr(trend(), df=4)."
+        )
+    if args.smooth and args.order == "auto":
+        raise InputError("--order auto compares fits, which a curve has not. Give --order 1.")
     if args.method == "ml":
         for name in ("predict", "per", "loo"):
             if getattr(args, name):

@@ -64,7 +64,9 @@ class FitSeries(FileSeries):
         if args.method == "posterior" or (args.noise and initial == "auto"):
             initial = "stationary"
         form = {"dist": args.dist, "nu": args.nu, "initial": initial, "seasonal": args.seasonal}
-        model = cartjax.CensoredAR._from_frame(self.frame, order=order, noise=noise, **form)
+        model = cartjax.CensoredAR._from_frame(
+            self.frame, order=order, noise=noise, smooth=args.smooth, **form
+        )
         model.notes = [in_flags(note) for note in model.notes]
         if (
             args.method == "ml"
@@ -175,7 +177,7 @@ class FitSeries(FileSeries):
             "longest_run": None if frame is None else longest_run(frame),
             "continuous": None if frame is None else frame.spec.continuous,
         }
-        for name in ("order", "dist", "nu", "initial", "nobs", "noise", "seasonal"):
+        for name in ("order", "dist", "nu", "initial", "nobs", "noise", "seasonal", "smooth"):
             record[name] = None if model is None else getattr(model, name)
         for name in ("params", "bse"):
             record[name] = {} if results is None else getattr(results, name).to_dict()

@@ -11,6 +11,7 @@ _EXAMPLES = """\
 examples:
   cartjax trend lab.csv nitrate --time date
   cartjax trend lab.csv nitrate --time date --adjust "log(flow)" --start 2010 --report nitrate.html
+  cartjax trend lab.csv nitrate --time date --recent 5y --step 2013-01
   cartjax trend sites.xlsx "Total P" --time date --remark flag --by site --table trends.csv
   cartjax trend lab.csv nitrate --time date --adjust "log(flow)" --dist normal \\
       --predict daily.csv --load flow --flow-unit m3/s --conc-unit mg/L
@@ -22,11 +23,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
     parser.add_argument("file", metavar="FILE", help="the table, with a row for each sample")
     parser.add_argument("column", metavar="COLUMN", help="the measured values")
-    add = parser.add_argument_group("the question").add_argument
+    question = parser.add_argument_group("the question")
+    add = question.add_argument
     add("--adjust", metavar="TERMS", action="append", help='allow for terms such as "log(flow)"')
     add("--linear", action="store_true", help="units a year, for values that may be 0 or negative")
     add("--start", metavar="DATE", help="the first day, month or year to use")
     add("--end", metavar="DATE", help="the last day, month or year to use")
+    add("--recent", metavar="LENGTH", help="also give the change over the last 5y, 6m, 8w or 10d")
+    add("--step", metavar="DATE", help="give the size of a step at this date, and the trend apart")
+    add("--exact", action="store_true", help="never take equal values as rounded")
+    shape = question.add_mutually_exclusive_group().add_argument
+    shape("--smooth", action="store_const", const=True, help="take every figure from a curve")
+    shape(
+        "--straight",
+        action="store_const",
+        const=False,
+        dest="smooth",
+        help="sample no curve, and so do not ask whether the trend bends",
+    )
     for add_group in (flags.add_time, flags.add_censoring, flags.add_selection):
         add_group(parser)
     flags.add_output(parser.add_argument_group("output").add_argument)
@@ -40,6 +54,9 @@ def run(args: argparse.Namespace) -> int:
     with errors_in_flags():
         if args.time is None:
             raise InputError("A trend needs the column of dates: give --time COLUMN.")
+        if args.exact and args.rounded:
+            raise InputError("--exact and --rounded contradict each other. Drop one.")
+        args.rounded = False if args.exact else args.rounded
         check_flags(args)
         # Imported here so that --help and a mistyped path need not wait for pandas.
         from cartjax.cli.trend.trend_pipeline import TrendPipeline

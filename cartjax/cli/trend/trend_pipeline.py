@@ -1,13 +1,16 @@
 """What `cartjax trend` adds to the pipeline: its text, its table and its report."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import cartjax
 from cartjax.cli.description import reading_facts
-from cartjax.cli.pipeline import Pipeline
+from cartjax.cli.pipeline import OnResult, Pipeline
 from cartjax.cli.predictions import prediction_texts, prediction_title
 from cartjax.cli.printing import aligned, numbered_cautions
 from cartjax.cli.trend.trend_series import TrendSeries
@@ -15,8 +18,9 @@ from cartjax.data.censored import KINDS
 from cartjax.messages import wrapped
 from cartjax.report import markup
 from cartjax.report.markup import facts, heading, items, lead, paragraph, table
-from cartjax.trend import sentences
-from cartjax.trend.rates import TrendFigures
+from cartjax.report.tables import Results
+from cartjax.trend import amounts, sentences
+from cartjax.trend.rates import Change, Step, TrendFigures
 
 _NAMES_SHOWN = 5
 _MOST_PLOTTED = 300
@@ -31,6 +35,24 @@ _VERDICTS_EXPLAINED = (
 class TrendPipeline(Pipeline[TrendSeries]):
     series_class = TrendSeries
     no_answer = "No series could be read."
+
+    def estimate(self, models: list[cartjax.CensoredAR], on_result: OnResult) -> Sequence[Results]:
+        """By default each line is sampled with a curve beside it, which its series then holds."""
+        from cartjax.core.tuning import REFERENCE_ESS
+        from cartjax.inference.posterior import read_settings
+        from cartjax.trend.asking import LineAndCurve, sample_with_curves
+
+        args, series_of = self.args, {series.model: series for series in self.series}
+        design = series_of[models[0]].design
+        if design is None or not design.question.has_curve_beside:
+            return super().estimate(models, on_result)
+
+        def keep(place: int, both: LineAndCurve) -> None:
+            line, series_of[models[place]].curve = both
+            on_result(place, line)
+
+        settings = read_settings(args.seed, args.ess or REFERENCE_ESS, args.max_sweeps)
+        return [line for line, _ in sample_with_curves(models, settings, on_result=keep)]
 
     def table(self) -> pd.DataFrame:
         keys, labels, rows = [], [], []
@@ -78,17 +100,30 @@ class TrendPipeline(Pipeline[TrendSeries]):
         return texts
 
     def _tally(self) -> str:
-        return sentences.tally([series.figures.verdict for series in self.series], "series")
+        verdicts = [series.figures.verdict for series in self.series]
+        return sentences.tally(verdicts, "series", bending=sum(bool(s.bends) for s in self.series))
 
     def _overview(self, *, reasons: bool) -> pd.DataFrame:
         """A row for each series. With `reasons`, any reason takes the place of the verdict."""
-        rows = []
+        rows, asked = [], [name for name in ("recent", "step") if getattr(self.args, name)]
         for series, mark in zip(self.series, numbered_cautions(self.series).marks, strict=True):
-            result = (reasons and series.reason) or series.figures.verdict
+            verdict = series.figures.verdict + "; bends" * bool(series.bends)
+            result = (reasons and series.reason) or verdict
+            changes = [_change_cell(getattr(series, name)) for name in asked]
             rows.append(
-                [*series.labels, *_cells(series.figures), result + f" ({mark})" * bool(mark)]
+                [
+                    *series.labels,
+                    *_cells(series.figures),
+                    *changes,
+                    result + f" ({mark})" * bool(mark),
+                ]
             )
-        return pd.DataFrame(rows, columns=[*self.series[0].key, *self._titles()])
+        *titles, last = self._titles()
+        unit = "units" if self.args.linear else "%"
+        names = {"recent": f"last {self.args.recent}, {unit}", "step": f"step, {unit}"}
+        return pd.DataFrame(
+            rows, columns=[*self.series[0].key, *titles, *map(names.get, asked), last]
+        )
 
     def _group_table(self, series: TrendSeries) -> pd.DataFrame:
         rows = [[name, *_cells(own), own.verdict] for name, own in series.group_figures.items()]
@@ -145,6 +180,10 @@ class TrendPipeline(Pipeline[TrendSeries]):
         yield lead(series.sentence)
         if series.trend is not None and dpi is not None:
             yield sections.trend_figure(series.trend, self.args.alpha, dpi)
+            if (recent := series.recent) is not None:
+                yield sections.recent_figure(
+                    series.trend, self.args.recent, recent.of, self.args.alpha, dpi
+                )
         yield items([*series.cautions, *series.further_warnings], caution=True)
         if series.trend is not None and series.group_figures:
             yield heading("Each group's own trend")
@@ -162,6 +201,20 @@ def _group_tally(series: TrendSeries) -> str:
     )
 
 
+def _signed(percent: float, units: float, lower: float, upper: float) -> list[str]:
+    if np.isnan(percent):
+        return amounts.figures(units, lower, upper, signed=True)
+    return amounts.percent_cells(percent, lower, upper)
+
+
+def _change_cell(change: Change | Step | None) -> str:
+    if change is None or np.isnan(change.lower):
+        return ""
+    return "{} ({} to {})".format(
+        *_signed(change.percent, change.units, change.lower, change.upper)
+    )
+
+
 def _cells(figures: TrendFigures) -> list[str]:
     """The cells under `_titles`, but for the result."""
     kinds, period = figures.counts, [figures.start or "", figures.end or ""]
@@ -171,6 +224,7 @@ def _cells(figures: TrendFigures) -> list[str]:
     counts = [str(samples), str(kinds["observed"] + kinds["interval"])]
     if np.isnan(figures.lower):
         return ["", "", "", *counts, *period]
-    rate = np.fmax(figures.percent_per_year, figures.units_per_year)
-    centre, lower, upper = sentences.figures(rate, figures.lower, figures.upper, signed=True)
+    centre, lower, upper = _signed(
+        figures.percent_per_year, figures.units_per_year, figures.lower, figures.upper
+    )
     return [centre, f"{lower} to {upper}", f"{figures.probability_rising:.3f}", *counts, *period]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import shlex
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 import cartjax
 from cartjax.cli.errors import in_flags
@@ -16,8 +18,8 @@ from cartjax.cli.selection import conditions_for
 from cartjax.data.cells import cell_text, find_column, matching_columns
 from cartjax.data.time.placing import period_of
 from cartjax.messages import option_name
-from cartjax.trend.question import Question, TrendDesign, trend_design
-from cartjax.trend.rates import NO_ANSWER, TrendFigures
+from cartjax.trend.question import Question, TrendDesign, check_can_ask, trend_design
+from cartjax.trend.rates import NO_ANSWER, Change, Step, TrendFigures
 
 JSON_VERSION = 1
 # The flags with one value that mean the same to `cartjax fit`.
@@ -32,10 +34,14 @@ _PASSED_ON = (
 class TrendSeries(FileSeries):
     design: TrendDesign | None = None
     trend: cartjax.Trend | None = None
+    curve: cartjax.Posterior | None = None  # sampled beside the line
+    recent: Change | None = None
     where: list[Condition] = field(default_factory=list)  # what selects this series alone
 
     def read(self, rows: FileTable, inputs: Inputs) -> None:
         args, reading = self.args, dict(inputs.options)
+        if reading["rounded"] is None:
+            del reading["rounded"]
         self.where = conditions_for(self.key, rows.cells, args.where)
         # Each field of the question comes from the flag of the same name.
         asked: dict[str, Any] = {
@@ -44,7 +50,9 @@ class TrendSeries(FileSeries):
         asked |= {"time": reading.pop("time"), "reading": reading}
         asked["adjust"] = " + ".join(args.adjust) if args.adjust else None
         self.design = trend_design(Question(**asked), rows.table)
-        self.data, self.frame = self.design.data, self.design.frame
+        self.data, self.frame = self.design.data, replace(self.design.frame, y=self.design.as_read)
+        if args.recent is not None and not self.design.too_few:
+            check_can_ask(self.design, self.design.period.window(args.recent).of)
 
     def build_model(self) -> cartjax.CensoredAR | None:
         from cartjax.trend.asking import trend_model
@@ -57,10 +65,12 @@ class TrendSeries(FileSeries):
 
     def keep(self, results: Any) -> None:
         assert self.design is not None
-        trend = cartjax.Trend(self.design, results, {})
+        trend = cartjax.Trend(self.design, results, {}, self.curve)
         cautions = [in_flags(text) for text in trend.cautions]
         super().keep(results)
         self.trend, self.cautions = trend, cautions
+        if self.args.recent is not None and np.isfinite(trend.probability_rising):
+            self.recent = trend.recent(self.args.recent, alpha=self.args.alpha)
 
     @property
     def answered(self) -> bool:
@@ -70,9 +80,18 @@ class TrendSeries(FileSeries):
     def notes(self) -> list[str]:
         return [] if self.trend is None else [in_flags(note) for note in self.trend.notes]
 
-    @property
+    @cached_property
     def sentence(self) -> str:
-        return in_flags(self.reason if self.trend is None else self.trend.sentence(self.args.alpha))
+        text = self.reason if self.trend is None else self.trend.sentence(self.args.alpha)
+        return in_flags(text) + ("" if self.recent is None else f" {self.recent.sentence}")
+
+    @property
+    def bends(self) -> bool | None:
+        return None if self.trend is None else self.trend.bends
+
+    @cached_property
+    def step(self) -> Step | None:
+        return None if self.trend is None else self.trend._step(self.args.alpha)
 
     @cached_property
     def figures(self) -> TrendFigures:
@@ -82,7 +101,7 @@ class TrendSeries(FileSeries):
             return TrendFigures(NO_ANSWER)
         start, end = period_of(design.times)
         return TrendFigures(
-            NO_ANSWER, start=start, end=end, years=design.years, counts=design.frame.y.counts
+            NO_ANSWER, start=start, end=end, years=design.years, counts=design.as_read.counts
         )
 
     @cached_property
@@ -113,6 +132,9 @@ class TrendSeries(FileSeries):
             "column": self.args.column,
             **asdict(self.figures),
             **self._answer(),
+            "bends": self.bends,
+            "recent": self.recent and asdict(self.recent),
+            "step": self.step and asdict(self.step),
             "groups": groups or None,
             "formula": self.design and self.design.formula,
             "command": self.results and self.fit_command(self.args.file),
@@ -126,8 +148,15 @@ class TrendSeries(FileSeries):
             name: " ".join(value) if isinstance(value, list) else value
             for name, value in self._answer().items()
         }
+        answer["bends"] = self.bends
+        for name, kind, found in (("recent", Change, self.recent), ("step", Step, self.step)):
+            keys = [each.name for each in fields(kind) if each.name != "sentence"]
+            if getattr(self.args, name) is not None:
+                answer |= {f"{name}_{key}": getattr(found, key, None) for key in keys}
+        # What is said of the whole network is not a group's.
+        of_group = {key: None for key in answer if key.startswith(("recent_", "step_"))}
         return {
-            label: figures.as_row() | answer | ({"sentence": ""} if label else {})
+            label: figures.as_row() | answer | ({"sentence": "", **of_group} if label else {})
             for label, figures in {"": self.figures, **self.group_figures}.items()
         }
 
@@ -165,4 +194,8 @@ class TrendSeries(FileSeries):
         words += {True: ["--dayfirst"], False: ["--monthfirst"], None: []}[args.dayfirst]
         words += ["--yearfirst"] * bool(args.yearfirst)
         words += ["--ignore-units"] * (args.units is False)
-        return shlex.join([*words, "--noise", "--method", "posterior"])
+        if rounded := self.design.question.reading.get("rounded"):
+            words += ["--rounded", *[f"{rounded:g}"] * (rounded is not True)]
+        return shlex.join(
+            [*words, "--noise", *["--smooth"] * bool(args.smooth), "--method", "posterior"]
+        )

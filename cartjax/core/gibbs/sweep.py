@@ -128,7 +128,7 @@ def tailed_terms(stream: Array, chains: Chains, target: Target, layout: RowLayou
     if target.space is None:
         return target.innovations(chains.errors)
     within = chains._replace(errors=target.within(chains.errors))
-    return noise_terms(stream, within, target.space, layout.active)
+    return draw_hidden(stream, within, target.space, layout.active).terms
 
 
 def _truncated_draw(
@@ -188,10 +188,20 @@ def expected_signal(chains: Chains, space: kalman.StateSpace, layout: RowLayout)
     return kalman.read_rows(space.loadings, heads)
 
 
-def noise_terms(stream: Array, chains: Chains, space: kalman.StateSpace, seen: Array) -> Array:
-    """A joint draw (n, chains) of the noise at unit scale, given the chains."""
+class Hidden(NamedTuple):
+    """A joint draw of the parts of the errors, given the chains."""
+
+    terms: Array  # (n, chains) those that have the t tails, at unit scale
+    heads: Array | None = None  # (n, k, chains) of the state, under noise
+
+
+def draw_hidden(stream: Array, chains: Chains, space: kalman.StateSpace, seen: Array) -> Hidden:
     errors, (rows, lanes) = chains.errors, chains.errors.shape
-    shapes = (rows, space.transitions.shape[1], lanes), (rows, lanes)
-    draws = (normals(substream(stream, i), s).astype(errors.dtype) for i, s in enumerate(shapes))
-    heads = kalman.draw_heads(*space.given_weights(chains.weights, seen), errors, *draws)
-    return (errors - kalman.read_rows(space.loadings, heads)) / jnp.sqrt(space.tailed_scales)
+    for_heads, for_noise = (
+        normals(substream(stream, number), (count, lanes)).astype(errors.dtype)
+        for number, count in enumerate((rows * space.transitions.shape[1], rows))
+    )
+    given = *space.given_weights(chains.weights, seen), errors
+    heads = kalman.draw_heads(*given, apart(for_heads).reshape(rows, -1, lanes), for_noise)
+    noise = errors - kalman.read_rows(space.loadings, heads)
+    return Hidden(noise / jnp.sqrt(space.tailed_scales), heads)

@@ -39,6 +39,10 @@ class PosteriorSteps(NamedTuple):
         """One turn of a pool, for series on a first axis."""
         return run.sample_together(problems, states, goals, long_runs, jnp.int32(POOL_ROUNDS))
 
+    def in_a_turn(self, turn: Callable[[RunState], RunState], states: RunState) -> RunState:
+        """A pool's `turn` copies the states that it takes, so it is given few of their draws."""
+        return jax.vmap(run.close_draws)(states, turn(jax.vmap(run.open_draws)(states)))
+
     def can_advance(self, status: Array) -> Array:
         return is_running(status)
 
@@ -77,19 +81,44 @@ class Sample(NamedTuple):
     sweeps: Array
 
 
+class SmoothSample(NamedTuple):
+    """What `core.sample` returns with `smooth`: the fields of a `Sample`, and two more.
+
+    Attributes
+    ----------
+    departures : (chains, m, 48) with each of the `draws`, the curve less its straight line
+    knots : (48,) the times of those, with the record as [0, 1]
+    """
+
+    draws: Array
+    length: Array
+    ess: Array
+    rhat: Array
+    status: Array
+    sweeps: Array
+    departures: Array
+    knots: Array
+
+
 def steps_with(capacity: int, float32: bool = False) -> PosteriorSteps:
     return PosteriorSteps(partial(run.begin, capacity=capacity, float32=float32))
 
 
-def result_of(state: RunState, free_nu: bool) -> Sample:
+def result_of(problem: Problem, state: RunState, free_nu: bool) -> Sample | SmoothSample:
     own, kept = slice(None if free_nu else -1), state.kept
     used = jnp.arange(len(kept.params))[:, None] < kept.filled
     draws = jnp.where(used, kept.params.swapaxes(0, 1), jnp.nan)[..., own]
-    return Sample(draws, kept.filled, state.ess[own], state.rhat[own], state.status, state.sweeps)
+    found = Sample(draws, kept.filled, state.ess[own], state.rhat[own], state.status, state.sweeps)
+    if kept.curves is None:
+        return found
+    process: Any = problem.process
+    departures = (problem.scale * kept.curves[..., :-1].swapaxes(0, 1)).astype(jnp.float32)
+    knots = process.positions[process.knots]
+    return SmoothSample(*found, jnp.where(used, departures, jnp.nan), knots)
 
 
 @partial(jax.jit, static_argnames=("capacity", "free_nu"))
-def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
+def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample | SmoothSample:
     steps = steps_with(capacity)
     problem, state = steps.start(data, goal)
     long_runs = has_long_runs(problem.layout)
@@ -98,7 +127,7 @@ def _run(data: Data, goal: Goal, *, capacity: int, free_nu: bool) -> Sample:
         lambda state: steps.advance(problem, state, goal, long_runs, capacity),
         state,
     )
-    return result_of(state, free_nu)
+    return result_of(problem, state, free_nu)
 
 
 def inputs_of(*, ess: int, max_sweeps: ArrayLike | None, **model: Any) -> tuple[Data, Goal]:
@@ -130,7 +159,8 @@ def sample(
     exog_re: ArrayLike | None = None,
     max_groups: int | None = None,
     seasonal: int | None = None,
-) -> Sample:
+    smooth: bool = False,
+) -> Sample | SmoothSample:
     """Sample one series' posterior; pure, and usable under `jit` and `vmap`.
 
     Faults in the arrays' values are reported in `status`. It has no test for separation, and ends
@@ -141,6 +171,8 @@ def sample(
     key, lower, upper, exog, order, dist, nu, length, max_sweeps, times, noise : as for `core.fit`
     groups, exog_re, max_groups, seasonal : as for `core.fit`
     ess : the effective sample size wanted for each coefficient; static
+    smooth : a trend that bends, as for `CensoredAR`; static. The result then also has the curve's
+        `departures` from its line, (chains, m, 48), at the `knots`, with the record as [0, 1].
 
     Examples
     --------
@@ -166,5 +198,6 @@ def sample(
         exog_re=exog_re,
         max_groups=max_groups,
         seasonal=seasonal,
+        smooth=smooth,
     )
     return _run(*inputs, capacity=capacity_for(ess), free_nu=dist == "t" and nu is None)

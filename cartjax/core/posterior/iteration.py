@@ -1,7 +1,8 @@
 """One iteration of the posterior sampler, in every lane.
 
 It redraws the latent rows and the weights; then ν and the process's structure, with β, the scale
-and any hidden process integrated out; and then the scale and β exactly.
+and any hidden process integrated out; then the depth of the censored rows together; and then the
+scale and β exactly.
 
 ν and the structure are chosen among several candidates, around a t distribution that is fitted to
 the draws so far. The moves are Crank–Nicolson ones, which leave that t unchanged, so each candidate
@@ -9,7 +10,7 @@ has a probability in proportion to the posterior over the t, however long the st
 2004).
 """
 
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -22,7 +23,8 @@ from cartjax.core.densities import NU_RANGE, log_constant
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.gibbs.variates import fresh_weights, normals, substream, uniforms
 from cartjax.core.linalg import cholesky, inverse
-from cartjax.core.posterior import tails
+from cartjax.core.posterior import curve, depths, tails
+from cartjax.core.posterior.choices import another, opposite, pick, shares_of
 from cartjax.core.posterior.lanes import Lanes
 from cartjax.core.problem import Problem
 from cartjax.core.processes.loops import apart, sum_over_rows
@@ -85,6 +87,7 @@ class ChainState(NamedTuple):
     theta: Array  # (d,)
     errors: Array  # (n,) in the floating-point type of the sweeps
     weights: Array  # (n,)
+    departure: Array | None = None  # (K,) of a trend that bends from its line, at the knots
 
 
 def theta_of(problem: Problem, theta: Theta, position: Array) -> Theta:
@@ -125,7 +128,7 @@ def _reweighted(lanes: Lanes, chain: ChainState, inv_nus: Array) -> tuple[Array,
 
 def _with_unit_padding(grams: Array, lanes: Lanes) -> Array:
     """`grams` with 1 on the diagonal for each covariate that is padding, and so has no effect."""
-    padding = jnp.pad(~lanes.used, [(0, 1), (0, 0)])[:, None, None]
+    padding = jnp.pad(~lanes.used, [(0, 2), (0, 0)])[:, None, None]
     return jnp.where(padding & jnp.eye(len(grams), dtype=bool)[..., None, None], 1, grams)
 
 
@@ -156,56 +159,15 @@ def _redraw_nu(stream: Array, lanes: Lanes, chain: ChainState, residuals: Array)
     kernels = -(1 + inv_nus) / (2 * inv_nus) * sum_over_rows(logs.astype(residuals.dtype))
     log_odds = kernels + lanes.nobs * log_constant(inv_nus)
     logits = jnp.where(steps == 0, chain.position[0], logit(quantiles))
-    chosen = _opposite(for_choice, _shares(jnp.where(_inside(logits), log_odds, -jnp.inf)), own)
-    inv_nu = _pick(inv_nus, chosen)
-    moved = ChainState(
-        chain.position.at[0].set(_pick(logits, chosen)),
-        chain.theta.at[-1].set(inv_nu),
-        chain.errors,
-        fresh_weights(substream(stream, 3), residuals, apart(inv_nu.astype(residuals.dtype))),
+    chosen = opposite(for_choice, shares_of(jnp.where(_inside(logits), log_odds, -jnp.inf)), own)
+    inv_nu = pick(inv_nus, chosen)
+    weights = fresh_weights(substream(stream, 3), residuals, apart(inv_nu.astype(residuals.dtype)))
+    moved = chain._replace(
+        position=chain.position.at[0].set(pick(logits, chosen)),
+        theta=chain.theta.at[-1].set(inv_nu),
+        weights=weights,
     )
     return jax.tree.map(partial(jnp.where, lanes.free_nu), moved, chain)
-
-
-def _shares(log_odds: Array) -> Array:
-    """The probabilities (c, lanes) that have these `log_odds`; 0 where those are not finite."""
-    log_odds = apart(jnp.where(jnp.isfinite(log_odds), log_odds, -jnp.inf))
-    odds = jnp.exp((log_odds - reduce(jnp.maximum, log_odds)).astype(jnp.float32))
-    return apart(odds / reduce(jnp.add, odds))
-
-
-def _at_quantile(level: Array, shares: Array, otherwise: Array | int) -> Array:
-    """The candidate at which the running sum of `shares` (c, lanes) passes `level`, if one does."""
-    chosen, below = jnp.zeros_like(level, jnp.int32) + otherwise, jnp.zeros_like(level)
-    for place, share in enumerate(shares):
-        chosen = jnp.where((below <= level) & (level < below + share), place, chosen)
-        below += share
-    return apart(chosen)
-
-
-def _opposite(uniform: Array, shares: Array, own: Array) -> Array:
-    """The candidate whose quantile mirrors that of each lane's `own`. This keeps the distribution
-    of the `shares`, and moves further than a draw from it would (Neal's over-relaxation, 1998)."""
-    places = jnp.arange(len(shares), dtype=own.dtype)[:, None]
-    below = reduce(jnp.add, shares * jnp.where(places == own, uniform, places < own))
-    # The shares may sum to slightly less than 1.
-    return _at_quantile((1 - below).clip(0, 1 - 1e-6), shares, own)
-
-
-def _another(uniform: Array, shares: Array) -> Array:
-    """A move from the first candidate that keeps the distribution of the `shares`, and stays put
-    less often than a draw from it would (Liu's Metropolised Gibbs step, 1996)."""
-    rest = jnp.maximum(1 - shares, 1 - shares[0])
-    moves = jnp.where(rest > 0, shares / rest, 0).at[0].set(0)
-    return _at_quantile(uniform, moves, 0)
-
-
-def _pick(candidates: Array, chosen: Array) -> Array:
-    """Of `candidates` (…, c, lanes), the one that each lane has `chosen`."""
-    picked = candidates[..., 0, :]
-    for place in range(1, candidates.shape[-2]):
-        picked = jnp.where(chosen == place, candidates[..., place, :], picked)
-    return picked
 
 
 def _candidates(
@@ -234,31 +196,62 @@ def iterate(
     long_runs: Array,
 ) -> ChainState:
     """Every array but `long_runs` ends in the lanes."""
-    latent = Chains(chain.errors, chain.weights)
-    latent, tailed_terms = lanes.sweep(substream(stream, 0), chain.theta, latent, long_runs)
-    chain = chain._replace(errors=latent.errors, weights=latent.weights)
-    chain = lax.cond(
-        lanes.free_nu.any(),
-        lambda: _redraw_nu(substream(stream, 4), lanes, chain, tailed_terms(substream(stream, 5))),
-        lambda: chain,
-    )
+    if lanes.line is None:
+        chain = _redraw_latent(stream, chain, lanes, long_runs)
+        return _redraw_parameters(stream, chain, lanes, reference, least_step)
+    # In this order the iteration ends with a curve, whose line can be moved into β: the step that
+    # follows integrates β out, and so does not depend on how the two share that line.
+    chain = _redraw_parameters(stream, chain, lanes, reference, least_step)
+    return _redraw_latent(stream, chain, lanes, long_runs)
 
+
+def _redraw_latent(stream: Array, chain: ChainState, lanes: Lanes, long_runs: Array) -> ChainState:
+    """The latent rows and the weights, then any curve, and then ν."""
+    latent = Chains(chain.errors, chain.weights)
+    latent, draw_hidden = lanes.sweep(substream(stream, 0), chain.theta, latent, long_runs)
+    chain, hidden = chain._replace(errors=latent.errors, weights=latent.weights), None
+    if lanes.line is not None:
+        hidden = draw_hidden(substream(stream, 5))
+        assert hidden.heads is not None
+        shift, departure = curve.split(lanes.line, hidden.heads[:, 1])
+        chain = chain._replace(
+            theta=chain.theta.at[: len(shift)].add(shift),
+            errors=chain.errors - lanes.fitted(shift),
+            departure=departure,
+        )
+
+    def with_new_nu() -> ChainState:
+        terms = (hidden or draw_hidden(substream(stream, 5))).terms
+        return _redraw_nu(substream(stream, 4), lanes, chain, terms)
+
+    return lax.cond(lanes.free_nu.any(), with_new_nu, lambda: chain)
+
+
+def _redraw_parameters(
+    stream: Array, chain: ChainState, lanes: Lanes, reference: Reference, least_step: Array
+) -> ChainState:
+    """ν and the structure, and then the scale and β."""
     around = substream(stream, 1)[None], chain.theta, chain.position, reference, least_step
     positions, units, prior = apart(lanes.each(_candidates, *around))
     weights, of_weights = _reweighted(lanes, chain, units.inv_nu)
-    grams, log_det = lanes.grams(units, weights, chain.errors)
+    below = depths.depths_of(
+        substream(stream, 6), lanes, lanes.named(chain.theta).beta, chain.errors
+    )
+    grams, log_det = lanes.grams(units, weights, [chain.errors, below.values])
     grams = _with_unit_padding(grams, lanes)
     roots = small.cholesky(grams)
-    logs = jnp.log(small.diagonal(roots))
+    logs = jnp.log(small.diagonal(roots)[:-1])
     likelihoods = -log_det / 2 - logs[:-1].sum(0) - (lanes.nobs - lanes.columns) * logs[-1]
     uniform = uniforms(substream(stream, 2), lanes.nobs.shape)
-    chosen = _another(uniform, _shares(likelihoods + of_weights + prior))
+    chosen = another(uniform, shares_of(likelihoods + of_weights + prior))
 
     candidates = positions, units, grams, roots, weights
-    position, unit, gram, root, weights = jax.tree.map(partial(_pick, chosen=chosen), candidates)
+    position, unit, gram, root, weights = jax.tree.map(partial(pick, chosen=chosen), candidates)
     if weights.dtype != root.dtype:
         # NaN ends a run in float32, which then starts again in float64.
-        root = jnp.where(small.keeps_digits(gram, root), root, jnp.nan)
+        root = jnp.where(small.keeps_digits(gram[:-1, :-1], root[:-1, :-1]), root, jnp.nan)
+    change, root = depths.rescale(substream(stream, 7), lanes, below.rows, root)
     scale, shift = _scale_and_shift(substream(stream, 3), lanes, root)
     theta = unit._replace(beta=unit.beta + shift, log_sigma2=2 * jnp.log(scale)).vector
-    return ChainState(position, theta, chain.errors - lanes.fitted(shift), weights)
+    errors = chain.errors + apart(change.astype(weights.dtype)) * below.values - lanes.fitted(shift)
+    return ChainState(position, theta, errors, weights, chain.departure)

@@ -11,9 +11,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.gibbs.sweep import NoisyRows, noise_terms, sweep, sweep_noisy, tailed_terms
+from cartjax.core.gibbs.sweep import (
+    Hidden,
+    NoisyRows,
+    draw_hidden,
+    sweep,
+    sweep_noisy,
+    tailed_terms,
+)
 from cartjax.core.gibbs.target import Chains, confine
 from cartjax.core.gibbs.variates import substream
+from cartjax.core.posterior.curve import Line, line_over
 from cartjax.core.problem import Problem
 from cartjax.core.processes import kalman
 from cartjax.core.processes.filtering import convolve, row_taps
@@ -41,9 +49,11 @@ class Lanes(NamedTuple):
     upper: Array  # (n, lanes)
     exog: Array  # (n, q, lanes)
     active: Array  # (n, lanes) bool
+    length: Array  # (lanes,) the rows before any padding
     nobs: Array  # (lanes,)
     free_nu: Array  # (lanes,) bool
     used: Array  # (q, lanes) bool: the covariates that are not padding
+    line: Line | None = None  # of a trend that bends
 
     @property
     def series(self) -> int:
@@ -81,8 +91,8 @@ class Lanes(NamedTuple):
 
     def sweep(
         self, stream: Array, theta: Array, chains: Chains, long_runs: Array
-    ) -> tuple[Chains, Callable[[Array], Array]]:
-        """The chains after a Gibbs sweep, and a function from a stream to their `tailed_terms`."""
+    ) -> tuple[Chains, Callable[[Array], Hidden]]:
+        """The chains after a Gibbs sweep, and a function from a stream to their hidden parts."""
         if only_kalman(self.process):
             named = self.named(theta)
             mean, inv_nu = self.fitted(named.beta), named.inv_nu.astype(self.lower.dtype)
@@ -91,7 +101,7 @@ class Lanes(NamedTuple):
             space = self.state_space(named)
             errors = jnp.clip(chains.errors, rows.lower, rows.upper)
             swept = sweep_noisy(substream(stream, 0), Chains(errors, chains.weights), rows, space)
-            return swept, lambda stream: noise_terms(stream, swept, space, self.active)
+            return swept, lambda stream: draw_hidden(stream, swept, space, self.active)
 
         def of_lane(problem: Problem, stream: Array, theta: Array, chain: Chains) -> Chains:
             target = problem.target(theta)
@@ -103,20 +113,21 @@ class Lanes(NamedTuple):
 
         moved = self.each(of_lane, stream[None], theta, Chains(*(part[:, None] for part in chains)))
         swept = Chains(*(part[:, 0] for part in moved))
-        return swept, lambda stream: self.each(terms, stream[None], theta, moved)
+        return swept, lambda stream: Hidden(self.each(terms, stream[None], theta, moved))
 
-    def grams(self, thetas: Theta, weights: Array, errors: Array) -> tuple[Array, Array]:
-        """`Process.gram` of the covariates and the `errors` (n, lanes), for candidates that have
-        these `thetas` and `weights` (n, c, lanes): (q + 1, q + 1, c, lanes) and (c, lanes)."""
+    def grams(self, thetas: Theta, weights: Array, more: list[Array]) -> tuple[Array, Array]:
+        """`Process.gram` of the covariates and j `more` columns (n, lanes), for candidates with
+        these `thetas` and `weights` (n, c, lanes): (q + j, q + j, c, lanes) and (c, lanes)."""
         if self.process.effects:
 
-            def of_lane(problem: Problem, thetas: Theta, weights: Array, errors: Array) -> Any:
-                columns = jnp.column_stack([problem.exog, errors])
+            def of_lane(problem: Problem, thetas: Theta, weights: Array, *more: Array) -> Any:
+                columns = jnp.column_stack([problem.exog, *more])
                 weights *= problem.layout.active[:, None]
                 return jax.vmap(problem.process.gram, (-1, -1, None), -1)(thetas, weights, columns)
 
-            return self.each(of_lane, thetas, weights, errors)
-        columns = apart(jnp.concatenate([self.exog, apart(errors)[:, None]], axis=1))[:, :, None]
+            return self.each(of_lane, thetas, weights, *more)
+        added = (column[:, None] for column in apart(more))
+        columns = apart(jnp.concatenate([self.exog, *added], axis=1))[:, :, None]
         whiten = self._whiten_noisy if self.process.noisy else self._whiten_filtered
         whitened, log_det = whiten(thetas, jnp.where(self.active[:, None], weights, 0), columns)
         return _cast((products_over_rows(whitened), log_det), self.nobs.dtype)
@@ -138,8 +149,7 @@ class Lanes(NamedTuple):
         space = self.state_space(thetas)
         assert space.noise is not None
         precisions = weights / space.noise
-        # Every column shares the filter's variances, and every candidate the columns.
-        space, precisions = jax.tree.map(lambda array: array[..., None, :, :], (space, precisions))
+        # Every candidate shares the columns.
         whitened, log_terms = kalman.whiten(space, precisions, columns)
         return whitened, sum_over_rows(log_terms[:, 0])
 
@@ -152,6 +162,9 @@ def spread(array: Array, chains: int) -> Array:
 def lanes_of(problems: Problem, chains: int, dtype: Any) -> Lanes:
     rows = _cast((problems.lower, problems.upper, problems.exog), dtype)
     nobs = problems.layout.active.sum(1).astype(problems.scale.dtype)
-    arrays = problems.process, *rows, problems.layout.active, nobs, problems.free[:, -1]
-    arrays += (problems.free[:, : problems.exog.shape[2]],)
-    return Lanes(problems, *jax.tree.map(lambda array: spread(array, chains), arrays))
+    arrays = problems.process, *rows, problems.layout.active, problems.layout.length, nobs
+    arrays += problems.free[:, -1], problems.free[:, : problems.exog.shape[2]]
+    lanes = Lanes(problems, *jax.tree.map(lambda array: spread(array, chains), arrays))
+    if not lanes.process.smooth:
+        return lanes
+    return lanes._replace(line=line_over(lanes.process, lanes.exog, lanes.active))

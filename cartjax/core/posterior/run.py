@@ -33,6 +33,8 @@ from cartjax.core.processes.process import HiddenProcess, Process
 from cartjax.core.solver.state import cost_of_effects
 from cartjax.core.status import NEEDS_FLOAT64, RUNNING, Status
 
+_TURN = tuning.POOL_ROUNDS * tuning.ROUND  # the sweeps in a turn of a pool
+
 
 class Goal(NamedTuple):
     ess: Array  # () the effective sample size wanted for each coefficient
@@ -47,6 +49,9 @@ class KeptDraws(NamedTuple):
     filled: Array  # ()
     thin: Array  # ()
     since: Array  # () sweeps
+    # (capacity, chains, K + 1) in float32, of a trend that bends: its departure from its line at
+    # the knots, and then the prior root mean square of that. Both are on the standard scale.
+    curves: Array | None = None
 
     @property
     def full_at(self) -> Array:
@@ -87,8 +92,8 @@ def default_max_sweeps(
 
 
 def may_use_float32(process: Process, rows: int) -> bool:
-    """Whether a run may begin with its sweeps in float32. With a state of one element, the Kalman
-    filter's variances are products and not differences."""
+    """Whether a run may begin with its sweeps in float32. With one lag, the Kalman filter's
+    variances cancel no more than the noise allows, which `_checked_for_float32` watches."""
     return only_kalman(process) and process.lags == 1 and rows <= tuning.FLOAT32_ROWS
 
 
@@ -107,7 +112,8 @@ def _checked_for_float32(problem: Problem, state: RunState) -> RunState:
 
     # A far limit that does not bind is never read as a number; an error that has to be large is.
     modest = jnp.abs(chains.errors).max() < tuning.FLOAT32_LARGEST
-    enough = modest & jax.vmap(is_resolved)(chains.theta).all()
+    # The prior alone takes one chain to next to no noise now and then.
+    enough = modest & (jnp.sum(~jax.vmap(is_resolved)(chains.theta)) <= 1)
     valid = state.status != Status.INVALID_INPUT
     return state._replace(status=jnp.where(valid & ~enough, NEEDS_FLOAT64, state.status))
 
@@ -127,24 +133,31 @@ def _random_start(stream: Array, problem: Problem, nu: Array) -> ChainState:
 
 def _whole_turns(sweeps: Array) -> Array:
     """`sweeps` rounded up, so that no lane of a pool is idle for part of a turn."""
-    turn = tuning.POOL_ROUNDS * tuning.ROUND
-    return turn * jnp.ceil(sweeps / turn).astype(jnp.int32)
+    return _TURN * jnp.ceil(sweeps / _TURN).astype(jnp.int32)
 
 
 def _window(problem: Problem, number: Array) -> Array:
     """The sweeps in the warm-up's window of this `number`, from 0."""
-    slowness = jnp.minimum(1 / (1 - problem.latent_share), tuning.MAX_SLOWNESS)
+    # A row in a narrow interval, such as a rounded value, holds the chain as an observed one does.
+    loose = problem.layout.latent & (problem.upper - problem.lower > tuning.NARROW_INTERVAL)
+    share = (loose.sum(dtype=jnp.int32) / problem.layout.length).astype(problem.lower.dtype)
+    slowness = jnp.minimum(1 / (1 - share), tuning.MAX_SLOWNESS)
     slowness *= max(problem.process.difficulty / tuning.EASY_DIFFICULTY, 1)
     return _whole_turns(tuning.FIRST_WINDOW * slowness * 2**number)
 
 
 def begin(data: Data, capacity: int, float32: bool = False) -> tuple[Problem, RunState]:
-    problem, stream, zero = standardise(data), stream_from(data.key), jnp.zeros((), jnp.int32)
+    problem = standardise(data, tuning.LEAST_SCALE)
+    stream, zero = stream_from(data.key), jnp.zeros((), jnp.int32)
     chains = jax.vmap(_random_start, (0, None, None))(_streams(stream, -1), problem, data.nu)
     if float32:
-        latent = (part.astype(jnp.float32) for part in (chains.errors, chains.weights))
-        chains = ChainState(chains.position, chains.theta, *latent)
-    unknown = jnp.full_like(chains.theta[0], jnp.nan)
+        errors, weights = (part.astype(jnp.float32) for part in (chains.errors, chains.weights))
+        chains = chains._replace(errors=errors, weights=weights)
+    unknown, curves = jnp.full_like(chains.theta[0], jnp.nan), None
+    if problem.process.smooth:
+        departures = jnp.zeros_like(chains.errors, shape=(tuning.CHAINS, tuning.CURVE_KNOTS))
+        chains = chains._replace(departure=departures)
+        curves = jnp.zeros((capacity, tuning.CHAINS, tuning.CURVE_KNOTS + 1), jnp.float32)
     params, positions = (
         jnp.zeros_like(part, shape=(capacity, *part.shape))
         for part in (chains.theta, chains.position)
@@ -155,7 +168,7 @@ def begin(data: Data, capacity: int, float32: bool = False) -> tuple[Problem, Ru
         stream=stream,
         chains=chains,
         reference=prior_reference(chains.position[0]),
-        kept=KeptDraws(params, positions, zero, zero + 1, zero),
+        kept=KeptDraws(params, positions, zero, zero + 1, zero, curves),
         sweeps=zero,
         checkpoint=_window(problem, zero),
         windows=zero,
@@ -184,13 +197,18 @@ def _from_lanes(array: Array) -> Array:
 
 
 def _keep(
-    problem: Problem, kept: KeptDraws, sweeps: Array, theta: Array, position: Array, wanted: Array
+    problem: Problem, kept: KeptDraws, sweeps: Array, chains: ChainState, wanted: Array
 ) -> KeptDraws:
     """Each row of the kept draws is written `thin` times, and the last one stays."""
     row = jnp.where(wanted, (sweeps - kept.since) // kept.thin, len(kept.params))
+    if kept.curves is not None and chains.departure is not None:
+        named = jax.vmap(problem.named)(chains.theta)
+        sizes = named.structure[:, -1] * jnp.exp(named.log_sigma2 / 2)
+        curves = jnp.column_stack([chains.departure, sizes]).astype(jnp.float32)
+        kept = kept._replace(curves=kept.curves.at[row].set(curves, mode="drop"))
     return kept._replace(
-        params=kept.params.at[row].set(jax.vmap(problem.to_user)(theta), mode="drop"),
-        positions=kept.positions.at[row].set(position, mode="drop"),
+        params=kept.params.at[row].set(jax.vmap(problem.to_user)(chains.theta), mode="drop"),
+        positions=kept.positions.at[row].set(chains.position, mode="drop"),
         filled=jnp.where(wanted, row + 1, kept.filled),
     )
 
@@ -209,8 +227,8 @@ def _sweeps(
         (chains, kept), sweeps = carry, states.sweeps + number
         streams = apart(jax.vmap(_streams)(states.stream, sweeps).ravel())
         moved = iterate(streams, chains, lanes, reference, least_step, long_runs)
-        theta, position = _from_lanes(moved.theta), _from_lanes(moved.position)
-        kept = jax.vmap(_keep)(problems, kept, sweeps, theta, position, number < counts)
+        drawn = jax.tree.map(_from_lanes, moved)
+        kept = jax.vmap(_keep)(problems, kept, sweeps, drawn, number < counts)
         return jax.tree.map(partial(jnp.where, number < lane_counts), moved, chains), kept
 
     start = jax.tree.map(_to_lanes, states.chains), states.kept
@@ -252,9 +270,40 @@ def sample(
     return state._replace(chains=after.chains, kept=after.kept, sweeps=after.sweeps)
 
 
+def _first_open_row(state: RunState) -> Array:
+    kept = state.kept
+    return jnp.minimum((state.sweeps - kept.since) // kept.thin, len(kept.params) - _TURN)
+
+
+def open_draws(state: RunState) -> RunState:
+    """The `state` with only those rows of its draws that a pool's next turn can write."""
+    kept, first = state.kept, _first_open_row(state)
+    params, positions, curves = jax.tree.map(
+        lambda part: lax.dynamic_slice_in_dim(part, first, _TURN), (*kept[:2], kept.curves)
+    )
+    since = kept.since + first * kept.thin
+    return state._replace(
+        kept=KeptDraws(params, positions, kept.filled - first, kept.thin, since, curves)
+    )
+
+
+def close_draws(before: RunState, after: RunState) -> RunState:
+    """`after`, which came from the `open_draws` of `before`, with all its draws again."""
+    old, new, first = before.kept, after.kept, _first_open_row(before)
+    params, positions, curves = jax.tree.map(
+        lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, first, 0),
+        (*old[:2], old.curves),
+        (*new[:2], new.curves),
+    )
+    kept = KeptDraws(params, positions, new.filled + first, old.thin, old.since, curves)
+    return after._replace(kept=kept)
+
+
 def _thinned(kept: KeptDraws) -> KeptDraws:
-    params, positions = (jnp.concatenate([part[1::2]] * 2) for part in kept[:2])
-    return KeptDraws(params, positions, kept.filled // 2, 2 * kept.thin, kept.since)
+    params, positions, curves = jax.tree.map(
+        lambda part: jnp.concatenate([part[1::2]] * 2), (*kept[:2], kept.curves)
+    )
+    return KeptDraws(params, positions, kept.filled // 2, 2 * kept.thin, kept.since, curves)
 
 
 def _diagnosed(problem: Problem, state: RunState, goal: Goal) -> tuple[RunState, Array]:
@@ -337,9 +386,10 @@ def resume(
         return theta_of(problem, problem.named(vector), position).vector
 
     thetas = jax.vmap(theta)(params, positions, state.chains.theta)
-    latent = (part.astype(state.chains.errors.dtype) for part in (errors / problem.scale, weights))
+    dtype = state.chains.errors.dtype
+    errors, weights = (errors / problem.scale).astype(dtype), weights.astype(dtype)
     state = state._replace(
-        chains=ChainState(positions, thetas, *latent),
+        chains=ChainState(positions, thetas, errors, weights, state.chains.departure),
         reference=Reference(mean, root, inverse(root)),
         windows=state.windows + tuning.WINDOWS,
     )

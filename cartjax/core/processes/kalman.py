@@ -9,12 +9,15 @@ any positive precision means that the row is seen exactly.
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.processes.loops import scan_rows
+
+_SMALL_STATE = 3
 
 
 class StateSpace(NamedTuple):
@@ -78,6 +81,16 @@ def _last_corner(innovations: Array) -> Array:
     return (innovations.__array_namespace__().arange(size**2) == size**2 - 1).reshape(size, size, 1)
 
 
+def _is_small(size: int, length: int) -> bool:
+    """Whether a state of this `length`, with a head of this `size`, is one whose loops over rows
+    are compiled as one kernel. Its sums are then written out, as such a kernel needs."""
+    return size == length <= _SMALL_STATE
+
+
+def _sum(terms: Array, axis: int, small: bool) -> Array:
+    return reduce(jnp.add, jnp.unstack(terms, axis=axis)) if small else terms.sum(axis)
+
+
 def _against(transition: Array, state: Array) -> Array:
     """`transition`, shaped to multiply a `state` that is a vector or a matrix."""
     return transition[:, :, None] if state.ndim == transition.ndim else transition
@@ -86,14 +99,14 @@ def _against(transition: Array, state: Array) -> Array:
 def _move(transition: Array, state: Array) -> Array:
     """T·state, on the first axis."""
     size, length = transition.shape[:2]
-    head = (_against(transition, state) * state).sum(1)
+    head = _sum(_against(transition, state) * state, 1, _is_small(size, length))
     return jnp.concatenate([head, state[size - 1 : -1]]) if length > size else head
 
 
 def _move_back(transition: Array, state: Array) -> Array:
     """T'·state, on the first axis."""
     size, length = transition.shape[:2]
-    own = (_against(transition, state) * state[:size, None]).sum(0)
+    own = _sum(_against(transition, state) * state[:size, None], 0, _is_small(size, length))
     if length == size:
         return own
     return own + jnp.pad(state[size:], [(size - 1, 1)] + [(0, 0)] * (state.ndim - 1))
@@ -162,45 +175,65 @@ def update(
     return Belief(belief.mean + gain * (value - read(loadings, belief.mean)), cov), inverse
 
 
-def forward(space: StateSpace, precisions: Array, values: Array) -> Predictions:
-    """The Kalman filter, for `precisions` and `values` that are each (n, lanes)."""
-    (size, length), noisy = space.transitions.shape[1:3], space.noise is not None
+def _whole(predictions: Predictions, loadings: Array) -> Predictions:
+    return predictions
 
-    def step(belief: Belief, row: tuple[Array, ...]) -> tuple[Belief, Predictions]:
-        transition, innovation, loadings, precision, value = row
+
+def forward(
+    space: StateSpace,
+    precisions: Array,
+    values: Array,
+    keep: Callable[[Predictions, Array], Any] = _whole,
+) -> Any:
+    """The Kalman filter, for `precisions` and `values` that are each (n, lanes). Storing costs
+    more than filtering, so `keep` may reduce each row's predictions, given its loadings.
+
+    `values` may have an axis of columns before the lanes, which then share the variances.
+    """
+    (size, length), noisy = space.transitions.shape[1:3], space.noise is not None
+    # XLA would copy an array to give it an axis of length 1, so that is added one row at a time.
+    columns = tuple(range(1 - values.ndim, 1 - precisions.ndim))
+
+    def step(belief: Belief, row: tuple[Array, ...]) -> tuple[Belief, Any]:
+        *shared, value = row
+        transition, innovation, loadings, precision = (jnp.expand_dims(a, columns) for a in shared)
         before = predict(belief, transition, innovation)
         after, inverse = update(before, loadings, value, precision, noisy=noisy)
-        return after, Predictions(before.mean[:size], before.cov[:size], inverse)
+        return after, keep(Predictions(before.mean[:size], before.cov[:size], inverse), loadings)
 
     lanes = jnp.broadcast_shapes(*(part.shape[3:] for part in space[:2]), precisions.shape[1:])
+    lanes = (1,) * len(columns) + lanes
     shapes = (length, *jnp.broadcast_shapes(lanes, values.shape[1:])), (length, length, *lanes)
     start = Belief(*(jnp.zeros(shape, values.dtype) for shape in shapes))
-    return scan_rows(step, start, (*space[:3], precisions, values), fused=length == 1)[1]
+    rows = *space[:3], precisions, values
+    return scan_rows(step, start, rows, fused=_is_small(size, length))[1]
 
 
 def whiten(space: StateSpace, precisions: Array, values: Array) -> tuple[Array, Array]:
     """Each row's standardised error of prediction (n, lanes), and the log of its variance. Both
     are 0 on a row that is left out."""
-    mean, _, inverse = forward(space, precisions, values)
-    inverse = jnp.where(precisions > 0, inverse, 1)
-    errors = jnp.where(precisions > 0, values - read_rows(space.loadings, mean), 0)
+    mean, inverse = forward(space, precisions, values, lambda p, z: (read(z, p.mean), p.inverse))
+    seen = jnp.expand_dims(precisions > 0, range(1, 1 + values.ndim - precisions.ndim))
+    inverse = jnp.where(seen, inverse, 1)
+    errors = jnp.where(seen, values - mean, 0)
     return errors * jnp.sqrt(inverse), -jnp.log(inverse)
 
 
 def smooth(space: StateSpace, precisions: Array, values: Array) -> Array:
     """The mean (n, k, lanes) of each row's head, given all the rows."""
+    small = _is_small(*space.transitions.shape[1:3])
 
     def step(r: Array, row: tuple[Any, ...]) -> tuple[Array, Array]:
         transition, loadings, (mean, cov, inverse), value = row
-        residual = value - read(loadings, mean) - (read(loadings, cov) * r).sum(0)
+        residual = value - read(loadings, mean) - _sum(read(loadings, cov) * r, 0, small)
         r += _loading(loadings, len(r)) * (inverse * residual)
-        return _move_back(transition, r), mean + (cov * r).sum(1)
+        return _move_back(transition, r), mean + _sum(cov * r, 1, small)
 
     predictions = forward(space, precisions, values)
     shape = space.transitions.shape[2], predictions.mean.shape[2]
     rows = space.transitions, space.loadings, predictions, values
     start = jnp.zeros(shape, values.dtype)
-    return scan_rows(step, start, rows, fused=len(start) == 1, reverse=True)[1]
+    return scan_rows(step, start, rows, fused=small, reverse=True)[1]
 
 
 def leave_each_out(
@@ -217,29 +250,37 @@ def leave_each_out(
     and something to keep. The earlier rows then see that new value, which makes this one pass a
     whole Gibbs sweep with the state integrated out. Every array is (n, lanes).
     """
+    small = _is_small(*space.transitions.shape[1:3])
+    total = partial(_sum, small=small)
 
     def step(later: tuple[Array, Array], row: tuple[Any, ...]) -> tuple[tuple[Array, Array], Any]:
-        (r, n), (transition, loadings, (mean, cov, inverse), precision, value, extra) = later, row
-        mean, spread = read(loadings, mean), read(loadings, cov)
+        (r, n), (transition, loadings, (mean, spread, inverse), precision, value, extra) = (
+            later,
+            row,
+        )
         # The later rows' r and N are about the belief after this row. Take the row out of it.
-        n_spread = (n * spread).sum(1)
-        correction = n_spread * inverse / (1 + inverse * (n_spread * spread).sum(0))
-        r = r + correction * (value - mean - (r * spread).sum(0))
+        n_spread = total(n * spread, 1)
+        correction = n_spread * inverse / (1 + inverse * total(n_spread * spread, 0))
+        r = r + correction * (value - mean - total(r * spread, 0))
         n = n - correction * n_spread[:, None]
 
-        direction = _loading(loadings, len(r)) - (n * spread).sum(1)
-        centre, variance = mean + (r * spread).sum(0), jnp.maximum((direction * spread).sum(0), 0)
+        direction = _loading(loadings, len(r)) - total(n * spread, 1)
+        centre, variance = mean + total(r * spread, 0), jnp.maximum(total(direction * spread, 0), 0)
         value, precision, kept = visit(centre, variance, value, precision, extra)
         weighted = direction * _row_precision(variance, precision)
         r, n = r + weighted * (value - centre), n + weighted * direction[:, None]
         n = _move_back(transition, _move_back(transition, n).swapaxes(0, 1))
         return (_move_back(transition, r), n), kept
 
-    predictions = forward(space, precisions, values)
-    zeros = jnp.zeros_like(predictions.cov[0, 0])
+    def of_the_row(predictions: Predictions, loadings: Array) -> tuple[Array, ...]:
+        mean, cov, inverse = predictions
+        return read(loadings, mean), read(loadings, cov), inverse
+
+    predictions = forward(space, precisions, values, of_the_row)
+    zeros = jnp.zeros_like(predictions[1][0])
     rows = space.transitions, space.loadings, predictions, precisions, values, extras
     start = zeros, zeros * zeros[:, None]
-    return scan_rows(step, start, rows, fused=len(zeros) == 1, reverse=True)[1]
+    return scan_rows(step, start, rows, fused=small, reverse=True)[1]
 
 
 def shocks_from(innovations: Array, normals: Array) -> Array:
@@ -264,7 +305,7 @@ def run_forward(transitions: Array, shocks: Array) -> Array:
         return state, state[:size]
 
     start = jnp.zeros_like(shocks, shape=(length, shocks.shape[2]))
-    return scan_rows(step, start, (transitions, shocks), fused=length == 1)[1]
+    return scan_rows(step, start, (transitions, shocks), fused=_is_small(size, length))[1]
 
 
 def draw_heads(

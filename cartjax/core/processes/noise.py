@@ -14,7 +14,6 @@ from cartjax.core.processes.process import (
     Parameter,
     Range,
     Theta,
-    cross_products,
     least_share,
     over_lanes,
 )
@@ -130,14 +129,3 @@ class Noisy(HiddenProcess):
         own, noise = apart(parts.astype(dtype))
         tables = self.signal.transitions_in_lanes(theta.structure[:-1], dtype)
         return self.signal.form_of(*tables, own, rows)._replace(noise=noise)
-
-    def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
-        whitened, log_terms = self.whiten(theta, weights, columns)
-        return cross_products(whitened), log_terms.sum()
-
-    def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
-        """As a `FilterProcess`'s, by the Kalman filter."""
-        space = self.state_space(theta, len(weights))
-        given = space.given_weights(weights[:, None], weights > 0)
-        whitened, log_terms = kalman.whiten(*given, columns)
-        return whitened, log_terms[:, 0]

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.linalg import solve_positive
+from cartjax.core.processes import kalman
 from cartjax.core.processes.filtering import convolve_rows, fold, row_taps
 from cartjax.core.processes.kalman import StateSpace
 
@@ -131,6 +132,16 @@ class Process(ABC):
     def effects(self) -> int:
         """r: how many random coefficients each group has, or 0 for one series."""
         return 0
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the state begins with the slope and the value of a trend that bends."""
+        return False
+
+    @property
+    def head(self) -> int:
+        """k: how many elements of its state follow a general transition."""
+        return self.effects + 1
 
     @property
     def difficulty(self) -> int:
@@ -380,6 +391,17 @@ class HiddenProcess(Process):
     # The score is one sum over the whole series, so its error is known from the chains alone.
     chains: ClassVar[int] = 16
     sweep_cost: ClassVar[int] = 8
+
+    def gram(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        whitened, log_terms = self.whiten(theta, weights, columns)
+        return cross_products(whitened), log_terms.sum()
+
+    def whiten(self, theta: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+        """As a `FilterProcess`'s, by the Kalman filter."""
+        space = self.state_space(theta, len(weights))
+        given = space.given_weights(weights[:, None], weights > 0)
+        whitened, log_terms = kalman.whiten(*given, columns)
+        return whitened, log_terms[:, 0]
 
 
 def _by_row(table: Array, rows: int) -> Array:

@@ -48,9 +48,9 @@ from cartjax.exceptions import InputError
 from cartjax.messages import listing, plural, quote, wording
 
 # Version 2 may have a `Timeline` in place of the `Grid`, and version 3 has a `StoredPanel`.
-# Version 4 may join columns of times or remarks, or have a grid with a zone. A formula is stored
-# as the lowest version that holds it.
-VERSION = 4
+# Version 4 may join columns of times or remarks, or have a grid with a zone, and version 5 has
+# rounded values. A formula is stored as the lowest version that holds it.
+VERSION = 5
 _CALENDAR_TERM = re.compile(r"\b(season\(\d*\)|(month|quarter|weekday)\(\)|after\(')")
 
 
@@ -83,9 +83,12 @@ class FormulaSpec(FormulaState):
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)
         options, grid = fields["options"], fields["grid"]
+        if options["rounded"]:
+            return {"version": VERSION, **fields}
+        del options["rounded"]
         zoned = not self.continuous and grid["zone"] is not None
         if zoned or options["time_parts"] or options["more_remarks"]:
-            return {"version": VERSION, **fields}
+            return {"version": 4, **fields}
         del options["time_parts"], options["more_remarks"]
         if not self.continuous:
             del grid["zone"]
@@ -149,7 +152,7 @@ class FormulaSpec(FormulaState):
         check_same_unit(reading.unit, self.unit)
         review(reading, grouping.groups, None, None, later=True)
         layout = later_layout(self, table, reading.bounds.known, grouping)
-        return _assemble(self, table, reading.bounds, layout)
+        return _assemble(self, table, reading.modelled, layout)
 
     def at(self, data: Any, times: Any = None, group: Any = None) -> PredictionRows:
         """Rows at any times, with each one's group in `data`, or else of `group` or a new one."""
@@ -257,7 +260,7 @@ def build_design(
         dayfirst = evident_dayfirst(time_column(table, options.time))
         options = replace(options, dayfirst=dayfirst)
     spec = FormulaSpec(text, options, layout.grid, 0, reading.unit, kinds, {}, {}, panel)
-    return _assemble(spec, table, reading.bounds, layout)
+    return _assemble(spec, table, reading.modelled, layout)
 
 
 def _as_table(data: Any, argument: str) -> pd.DataFrame:

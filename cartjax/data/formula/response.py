@@ -13,6 +13,7 @@ from cartjax.data.guards.evidence import Reading
 from cartjax.data.guards.scales import warn_of_changing_units
 from cartjax.data.notation.bounds import Bounds, clip_bounds, read_bounds
 from cartjax.data.notation.marks import is_blank_label
+from cartjax.data.notation.rounding import as_intervals, last_digits
 from cartjax.data.notation.sentinels import warn_of_sentinels
 from cartjax.data.notation.units import unit_column, without_units
 from cartjax.data.notation.values import read_results
@@ -56,7 +57,15 @@ def read_response(
         warn_of_changing_units(table, column.name, bounds.known, [*covariates, *own])
     bounds = clip_bounds(bounds, units.in_target_unit(floor), units.in_target_unit(ceiling))
     written = clip_bounds(written, units.per_row(floor), units.per_row(ceiling))
-    return Reading(table, column.name, options, covariates, own, bounds, unit, written, limit)
+    reading = Reading(table, column.name, options, covariates, own, bounds, unit, written, limit)
+    if not options.rounded:
+        return reading
+    values = np.where(bounds.lower == bounds.upper, bounds.upper, np.nan)
+    steps = last_digits(bare, values, options.codes) if options.rounded is True else options.rounded
+    limits = None if limit is None else np.broadcast_to(limit, len(table))
+    lowest = units.in_target_unit(limits if floor is None else floor)
+    intervals = as_intervals(bounds, steps, lowest, units.in_target_unit(ceiling))
+    return reading._replace(intervals=intervals)
 
 
 def _blanks_as_marks(

@@ -31,6 +31,11 @@ class Reading(NamedTuple):
     unit: str | None
     written: Bounds  # in each row's own unit, as a column of limits is
     limit: float | np.ndarray | None  # the option's values, in the same units
+    intervals: Bounds | None = None  # `bounds` with each value as an interval, if they are rounded
+
+    @property
+    def modelled(self) -> Bounds:
+        return self.intervals or self.bounds
 
     @property
     def time_columns(self) -> list[Hashable]:

@@ -103,7 +103,8 @@ def _check_unmarked_censoring(
     if found := found or changing_limits(samples):
         warn(found)
     else:
-        warn_of_ties(reading.bounds.lower[sampled], reading.bounds.upper[sampled])
+        lower, upper = reading.bounds.lower[sampled], reading.bounds.upper[sampled]
+        warn_of_ties(lower, upper, rounded=bool(reading.options.rounded))
     return found is not None
 
 

@@ -166,14 +166,16 @@ def clip_bounds(
     return Bounds(lower, upper, notes)
 
 
-def warn_of_ties(lower: np.ndarray, upper: np.ndarray) -> None:
-    """Warn when exact values pile up at the smallest or largest, as unmarked limits do."""
+def warn_of_ties(lower: np.ndarray, upper: np.ndarray, *, rounded: bool = False) -> None:
+    """Warn when exact values pile up at the smallest or largest, as unmarked limits do. Values that
+    are `rounded` may well pile up at a limit past which others are marked."""
     levels, counts = np.unique(lower[lower == upper], return_counts=True)
     if len(levels) < 2:
         return
     exact = lower[lower == upper]
     # Each has a warning of its own, and a floor would be the wrong remedy.
     codes = sentinels(exact) + negative_limits(exact, np.zeros(len(exact), bool))
+    codes += [*upper[np.isinf(lower)], *lower[np.isinf(upper)]] if rounded else []
     enough = max(_FEWEST_TIES, _SMALLEST_TIE_SHARE * counts.sum())
     for end, inner, word, name in ((0, 1, "smallest", "floor"), (-1, -2, "largest", "ceiling")):
         # Coarsely rounded data tie everywhere, so the pile must stand out from its neighbour.

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MOST_FITS = 10_000_000
 _MODEL_OPTIONS = (
-    *("order", "seasonal", "dist", "nu", "initial", "noise", "times", "groups"),
+    *("order", "seasonal", "dist", "nu", "initial", "noise", "smooth", "times", "groups"),
     *("method", "ess"),
 )
 _METHODS = ("ml", "posterior")
@@ -241,6 +241,8 @@ def _check_models(models: Any) -> None:
         count(f"models.{name}.ess", definition.get("ess", _DEFAULT_ESS), most=MOST_ESS)
         if "ess" in definition and method != "posterior":
             raise InputError(f'models.{name}.ess applies to sampling; set method to "posterior"')
+        if definition.get("smooth") and method != "posterior":
+            raise InputError(f'models.{name}.smooth applies to sampling; set method to "posterior"')
         for option in ("noise", "times", "groups"):
             if not isinstance(definition.get(option, False), bool | np.bool_):
                 raise InputError(

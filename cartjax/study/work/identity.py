@@ -69,7 +69,8 @@ def _check_options(design: Design) -> None:
     """Build each model on a well-behaved series, so that a bad option is refused before any fit."""
     values = np.random.default_rng(0).standard_normal(5000)
     timed = all(design.sample(place, 0).times is not None for place in range(len(design.scenarios)))
-    well_behaved = Sample(values, times=np.arange(len(values)) if timed else None)
+    rows = np.arange(len(values))
+    well_behaved = Sample(values, np.vander(rows, 2), times=rows if timed else None)
     for name, definition in design.models.items():
         if isinstance(definition, Mapping):
             try:
@@ -100,6 +101,8 @@ def _checksums(design: Design, scenario: int) -> list[float]:
                 sums.append(1.0)
             if model.seasonal:
                 sums.append(float(model.seasonal))
+            if model.smooth:
+                sums.append(2.0)
             if model.times is not None:
                 sums.append(_checksum(model._specification.elapsed))
             if model.groups is not None:

@@ -59,6 +59,7 @@ def test_every_file_is_written_and_agrees_with_the_saved_fit(fit, tmp_path):
     assert f"{results.params['ar.L1']:.4f}" in page.text
 
 
+@pytest.mark.slow
 def test_by_gives_each_series_a_result_or_a_reason(fit):
     command = f"sites.csv '{FORMULA}' --time date --json"
     records = [json.loads(line) for line in fit(f"{command} --by site").out.splitlines()]

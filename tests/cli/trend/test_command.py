@@ -12,7 +12,7 @@ import pytest
 import cartjax as cj
 from cartjax.cli import main
 from tests.cli.files import MARKUP, SPREADSHEET, Page
-from tests.drawn import posterior_of_trend
+from tests.drawn import posterior_of_trend, stand_in
 from tests.trend.test_answers import river
 
 ONE = "lab.csv nitrate --time date"
@@ -37,22 +37,21 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def unsampled(monkeypatch):
-    """Stands a rise of 5% a year in for each posterior, and lists the models."""
+    """Stands a rise of 5% a year in for each posterior, and lists the straight models."""
     models = []
 
-    def sample(model, **_):
-        models.append(model)
+    def sample(model):
+        models.extend([model] * (not model.smooth))
         return posterior_of_trend(model, np.log(1.05), 0.01)
 
-    monkeypatch.setattr(cj.CensoredAR, "sample", sample)
-    monkeypatch.setattr("cartjax.sample_many", lambda many, **_: [*map(sample, many)])
+    stand_in(monkeypatch, sample)
     return models
 
 
 def test_the_answer_comes_first_and_the_fit_command_is_the_same_model(run, unsampled):
     flags = "--adjust 'log(flow)' --start 2012 --end 2018-06 --floor 0.6 --missing=-9 --code x=left"
     out, err = run(f"{ONE} {flags} --dist normal --dayfirst")
-    assert out.startswith("nitrate, adjusted for log(flow), is very likely rising, by 5.0% a year")
+    assert out.startswith("nitrate, adjusted for log(flow), was very likely rising, by 5.0% a")
     assert not err and "left-censored" in out
     run(out.partition("cartjax fit ")[2], command="fit")
     first, second = unsampled
@@ -116,6 +115,37 @@ def test_the_leave_one_out_error_is_that_of_the_observed_values(run, unsampled, 
     assert record["loo_rmse"] == pytest.approx(0.25)
 
 
+def test_a_bend_a_window_and_a_step_reach_every_output(run, monkeypatch):
+    def sample(model):
+        return posterior_of_trend(model, 0.02, 0.002, shape=lambda t: np.sin(np.pi * t), step=0.5)
+
+    stand_in(monkeypatch, sample)
+    plain = json.loads(run(f"{ONE} --straight --json").out)
+    assert (plain["bends"], plain["recent"], plain["step"]) == (None, None, None)
+    asked = "--recent 3y --step 2013-01"
+    out = run(f"{BY} {asked} --json --table t.csv --report r.html").out
+    first, _, clean, _ = map(json.loads, out.splitlines())
+    assert list(first) == list(plain) and first["bends"] and clean["recent"] is None
+    assert (first["recent"]["of"], first["recent"]["verdict"]) == ("trend", "very likely falling")
+    assert first["step"]["percent"] == pytest.approx(100 * np.expm1(0.5), rel=1e-3)
+    assert first["sentence"].endswith(first["recent"]["sentence"])
+    assert pd.read_csv("t.csv")["recent_percent"][0] == pytest.approx(first["recent"]["percent"])
+    page = Page(Path("r.html"))
+    assert "very likely rising; bends" in page.text and page.tags.count("img") == 5
+    assert "last 3y, %" in run(f"{BY} {asked}").out
+
+
+@pytest.mark.parametrize("flags", ["--smooth --rounded", "--straight --rounded 0.1 --step 2014"])
+def test_the_fit_command_keeps_the_curve_the_rounding_and_the_step(run, monkeypatch, flags):
+    models = []
+    stand_in(monkeypatch, lambda model: models.append(model) or posterior_of_trend(model, 0, 0.01))
+    record = json.loads(run(f"{ONE} {flags} --json").out)
+    run(record["command"].removeprefix("cartjax fit "), command="fit")
+    first, second = models
+    assert first.param_names == second.param_names and not first.y.observed.any()
+    np.testing.assert_array_equal(first.y.upper, second.y.upper)
+
+
 def test_many_series_go_on_past_one_that_fails(run, unsampled):
     out = run(BY).out
     assert out.startswith("Of 2 series with an answer: 2 very likely rising")
@@ -157,6 +187,11 @@ def test_the_overview_links_each_series_and_runs_only_its_own_script(run, unsamp
         (f"{ONE} --per year", "--dist normal, or ask for medians with --statistic median"),
         (f"{ONE} --per year --adjust flow --dist normal", "--predict FILE"),
         (f"{ONE} --predict lab.csv --load flow --dist normal", "--conc-unit mg/L"),
+        (f"{ONE} --recent 5", "--recent is '5'; give a number and a unit"),
+        (f"{ONE} --step 2031", "--step is '2031', but the samples run from"),
+        (f"{ONE} --smooth --groups flow", "with --by"),
+        (f"{ONE} --recent 8w --groups flow", "Each group has a level of its own"),
+        (f"{ONE} --rounded --exact", "contradict"),
         (f"{ONE} --threshold 1", "--threshold needs --predict"),
         (f"{ONE} --table lab.csv", "would overwrite FILE"),
     ],

@@ -69,6 +69,7 @@ def appendix(params, y, x):
     return score, -hessian - variance
 
 
+@pytest.mark.slow
 def test_the_score_and_the_information_are_those_of_the_appendix():
     problem = standard_problem()
     data, best = (np.asarray(problem.lower), np.asarray(problem.exog)), iterate_to_rest(problem)

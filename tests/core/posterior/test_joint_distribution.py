@@ -2,6 +2,7 @@
 
 The flat priors cannot be drawn from. But they are the invariant ones, so the test holds exactly
 for statistics free of location and scale, when the limit is itself the lowest observed value.
+With a trend they must be free of its slope too, so the limit then follows three observed rows.
 """
 
 import jax
@@ -24,7 +25,10 @@ FORMS = {
     "uneven": (1, TIMES, False),
     "ar2_noise": (2, None, True),
     "ar2": (2, None, False),
+    "curve": (1, TIMES, True),
 }
+POSITIONS = (TIMES - TIMES[0]) / np.ptp(TIMES)
+LINE = np.column_stack([np.ones(ROWS), POSITIONS])
 
 
 def from_the_prior(form, rng):
@@ -47,7 +51,30 @@ def from_the_prior(form, rng):
         for shock in shocks[2:]:
             xi.append(own[0] * xi[-1] + own[1] * xi[-2] + np.sqrt(left) * shock)
     y = np.sqrt(1 - share) * np.array(xi) + np.sqrt(share / weights) * rng.normal(size=ROWS)
-    return special.logit(quantiles), np.array([0, *own, *[share] * noise, nu]), weights, y
+    if form != "curve":
+        return (
+            special.logit(quantiles),
+            np.array([0, *own, *[share] * noise, nu]),
+            weights,
+            y,
+            0 * y,
+        )
+    quantiles = np.append(quantiles, rng.uniform(0.0001, 0.9999))
+    early, late = (pick.outer(POSITIONS[1:], POSITIONS[1:]) for pick in (np.minimum, np.maximum))
+    bend, root = (
+        np.tan(quantiles[-1] * np.pi / 2),
+        np.linalg.cholesky(70 * early**2 * (3 * late - early)),
+    )
+    curve = bend * np.append(0, root @ rng.normal(size=ROWS - 1))
+    departure = curve - LINE @ np.linalg.lstsq(LINE, curve)[0]
+    params = np.array([0, 0, *own, share, bend, nu])
+    return special.logit(quantiles), params, weights, y + departure, departure
+
+
+def sloping_limit(y):
+    """A line through two rows, lowered in proportion to its distance from a third."""
+    line = y[2] + (y[11] - y[2]) * (POSITIONS - POSITIONS[2]) / (POSITIONS[11] - POSITIONS[2])
+    return (line - jnp.abs(y[6] - line[6]) / 4).at[jnp.array([2, 6, 11])].set(-jnp.inf)
 
 
 def largest_drift(form, dtype=float):
@@ -55,14 +82,20 @@ def largest_drift(form, dtype=float):
     which each series has a lane."""
     order, times, noise = FORMS[form]
 
-    def begin(key, position, params, weights, y):
-        limit = jnp.sort(y)[CENSORED]
+    smooth = form == "curve"
+
+    def begin(key, position, params, weights, y, departure):
+        limit = sloping_limit(y) if smooth else jnp.sort(y)[CENSORED]
         bounds = jnp.where(y < limit, -jnp.inf, y), jnp.maximum(y, limit)
         options = {"order": order, "times": times, "noise": noise, "initial": "stationary"}
-        data = data_from(key, *bounds, jnp.ones((ROWS, 1)), dist="t", nu=None, **options)
+        exog = LINE[:, : 1 + smooth]
+        data = data_from(key, *bounds, exog, dist="t", nu=None, smooth=smooth, **options)
         problem = standardise(data)
         latent = (y / problem.scale).astype(dtype), weights.astype(dtype)
         chain = iteration.ChainState(position, problem.from_user(params), *latent)
+        if smooth:
+            at_knots = departure[problem.process.knots] / problem.scale
+            chain = chain._replace(departure=at_knots.astype(dtype))
         return problem, (
             chain,
             prior_reference(position),
@@ -74,6 +107,8 @@ def largest_drift(form, dtype=float):
         scale = jnp.exp(chain.theta[-2] / 2)
         errors, weights = chain.errors / scale, chain.weights
         rest = [scale, errors.mean(), errors[hidden], weights[hidden], weights.min()]
+        if smooth:
+            rest += [errors @ (POSITIONS - 0.5), *(chain.departure[::23] / scale)]
         return jnp.append(chain.position, jnp.array(rest))
 
     @jax.jit
@@ -91,6 +126,10 @@ def largest_drift(form, dtype=float):
     rng = np.random.default_rng(1)
     drawn = map(np.array, zip(*(from_the_prior(form, rng) for _ in range(SERIES)), strict=True))
     found = np.concatenate(before_and_after(jax.random.split(jax.random.key(0), SERIES), *drawn))
+    # A run whose curve is too large for float32 would start again in float64.
+    lost = np.flatnonzero(~np.isfinite(found[SERIES:]).all(axis=1))
+    assert len(lost) <= smooth * SERIES / 100
+    found[SERIES + lost] = found[lost]
     ranks = stats.rankdata(found, axis=0) / len(found) - 0.5
     ranks = np.hstack([ranks, ranks**2])
     return np.abs(stats.ttest_rel(ranks[:SERIES], ranks[SERIES:]).statistic).max()
@@ -98,10 +137,11 @@ def largest_drift(form, dtype=float):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("form", "dtype"), [("uneven_noise", "float32"), *((form, float) for form in list(FORMS)[1:])]
+    ("form", "dtype"),
+    [(form, "float32" if form in ("uneven_noise", "curve") else float) for form in FORMS],
 )
 def test_the_chains_keep_the_joint_distribution(form, dtype):
-    assert largest_drift(form, dtype) < 4  # of about 16 standard normals: 1 time in 1,000
+    assert largest_drift(form, dtype) < 4  # of 16 to 26 standard normals: 1 time in 600
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import cartjax as cj
-from cartjax.core.posterior import iteration, tails
+from cartjax.core.posterior import choices, tails
 from cartjax.core.posterior.diagnostics import diagnose
 from tests import dense
 from tests.core.compiling import assert_stays_on_cuda, hasty_jit
@@ -29,9 +29,9 @@ def test_both_moves_among_candidates_are_reversible(shares):
     levels = (np.arange(lanes, dtype=np.float32) + 0.5) / lanes
     opposite, another = np.zeros((2, 4, 4))
     for own in range(4):
-        moved = iteration._opposite(levels, np.tile(shares[:, None], lanes), np.full(lanes, own))
+        moved = choices.opposite(levels, np.tile(shares[:, None], lanes), np.full(lanes, own))
         opposite[own] = np.bincount(moved, minlength=4) / lanes
-        moved = iteration._another(levels, jnp.tile(np.roll(shares, -own)[:, None], lanes))
+        moved = choices.another(levels, jnp.tile(np.roll(shares, -own)[:, None], lanes))
         another[own] = np.bincount((moved + own) % 4, minlength=4) / lanes
     for moves in (opposite, another):
         flows = shares[:, None] * moves
