@@ -10,7 +10,7 @@ import pandas as pd
 
 import cartjax as cj
 from cartjax.cli import demo
-from cartjax.trend.asking import trend_model
+from cartjax.trend.curves import trend_model
 from cartjax.trend.question import Question, trend_design
 from cartjax.trend.result import Trend
 

@@ -32,9 +32,13 @@ if TYPE_CHECKING:
     from cartjax.models.simulation import simulate as simulate
     from cartjax.runtime.cache import enable_cache as enable_cache
     from cartjax.trend.asking import trend as trend
+    from cartjax.trend.goals import Goal as Goal
+    from cartjax.trend.kendall import Kendall as Kendall
+    from cartjax.trend.normalised import Normalised as Normalised
     from cartjax.trend.rates import Change as Change
     from cartjax.trend.rates import Step as Step
     from cartjax.trend.result import Trend as Trend
+    from cartjax.trend.standards import Standard as Standard
 
 __version__ = "0.1.0"
 
@@ -50,6 +54,10 @@ _HOMES = {
     "Trend": "trend.result",
     "Change": "trend.rates",
     "Step": "trend.rates",
+    "Standard": "trend.standards",
+    "Goal": "trend.goals",
+    "Normalised": "trend.normalised",
+    "Kendall": "trend.kendall",
     "trend": "trend.asking",
     "Schedule": "inference.maximum",
     "Status": "core.status",

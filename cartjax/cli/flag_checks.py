@@ -11,11 +11,14 @@ from cartjax.limits import FEWEST_SWEEPS
 
 # The flags that name a file to write. Only `fit` has the last two.
 _OUTPUTS = ("report", "table", "save", "predict_out", "loo", "imputed", "forecast_out")
-# Each flag here needs at least one of the flags beside it.
+# Each flag here needs at least one of the flags beside it, of those that its command has.
 _NEEDS = {
     "predict_out": ("predict", "per"),
-    "threshold": ("predict",),
-    "statistic": ("per",),
+    "threshold": ("predict", "per"),
+    "statistic": ("per", "standard"),
+    "over": ("standard",),
+    "between": ("normalise",),
+    "title": ("report",),
     "load": ("predict",),
     "flow_unit": ("load",),
     "conc_unit": ("load",),
@@ -41,11 +44,12 @@ def check_flags(args: argparse.Namespace) -> None:
     if args.method == "posterior" and args.max_sweeps and args.max_sweeps < FEWEST_SWEEPS:
         raise InputError(f"For a posterior, --max-sweeps must be {FEWEST_SWEEPS} or more.")
     for name, needed in _NEEDS.items():
-        if getattr(args, name) is not None and not any(getattr(args, each) for each in needed):
+        needed = tuple(each for each in needed if hasattr(args, each))
+        if getattr(args, name, None) is not None and not any(getattr(args, n) for n in needed):
             raise InputError(f"{_flag(name)} needs {' or '.join(map(_flag, needed))}.")
-    if args.threshold is not None and (args.per or args.load):
-        raise InputError("--threshold applies to single rows. Drop it, or drop --per and --load.")
-    if args.load and args.statistic:
+    if args.threshold is not None and args.load:
+        raise InputError("--threshold applies to values and not to loads. Drop it, or drop --load.")
+    if args.load and args.statistic and not getattr(args, "standard", None):
         raise InputError("A load is a total. Drop --statistic, or drop --load.")
     _check_paths(args)
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cartjax.limits import MOST_ESS
+from cartjax.limits import MOST_ESS, PERCENTILE
 
 
 def add_censoring(parser: argparse.ArgumentParser) -> None:
@@ -140,14 +140,24 @@ def add_prediction(parser: argparse.ArgumentParser) -> None:
     add(
         "--predict", metavar="FILE", help="the dates and covariates of rows to predict, at any time"
     )
-    add("--threshold", metavar="X", type=number, help="add the probability of a value above X")
+    add(
+        "--threshold",
+        metavar="X",
+        type=number,
+        help="add the probability of a value, or with --per of a statistic, above X",
+    )
     add(
         "--per",
         choices=("month", "year", "water-year"),
         type=lambda text: text.lower().replace("_", "-"),
         help="summarise the rows of --predict, or else every day of the record",
     )
-    add("--statistic", choices=("mean", "median", "total"), help="for --per (default mean)")
+    add(
+        "--statistic",
+        metavar="NAME",
+        type=statistic,
+        help="mean (the default), median, total, or a percentile such as p90",
+    )
     add("--load", metavar="COLUMN", help="loads in kg, from this daily flow in --predict")
     add("--flow-unit", metavar="UNIT", help="m3/s, L/s, ft3/s, m3/d or L/d")
     add("--conc-unit", metavar="UNIT", help="such as mg/L, if FILE does not give it")
@@ -166,6 +176,11 @@ class Condition(NamedTuple):
         """One line that `condition` reads back, even if the value begins with an equals sign."""
         operator = "==" if self.operator == "=" and self.value.startswith("=") else self.operator
         return re.sub(r"\s", " ", f"{self.column}{operator}{self.value}")
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The flags that have a value, so that the others take the library's defaults."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
 def path(text: str) -> Path:
@@ -199,6 +214,14 @@ def number(text: str) -> float:
         if math.isfinite(value := float(text)):
             return value
     raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def statistic(text: str) -> str:
+    if not re.fullmatch(f"mean|median|total|{PERCENTILE}", text.lower()):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not mean, median, total, or a percentile under 100 such as p90"
+        )
+    return text.lower()
 
 
 def code(text: str) -> tuple[str, str]:

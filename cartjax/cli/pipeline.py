@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -23,6 +23,7 @@ from cartjax.cli.description import reading_facts
 from cartjax.cli.errors import in_flags, printable
 from cartjax.cli.file_series import FileSeries
 from cartjax.cli.flag_checks import output_paths
+from cartjax.cli.flags import given
 from cartjax.cli.interrupts import finish_first
 from cartjax.cli.outputs import Outputs, command_outputs
 from cartjax.cli.printing import json_line
@@ -31,6 +32,7 @@ from cartjax.cli.saving import save_series
 from cartjax.data.files.writing import write_csv, write_text
 from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning, warn
 from cartjax.messages import plural
+from cartjax.progress import clock, counted
 from cartjax.report.tables import Results
 
 # More digits would only show the rounding of a transform and its inverse.
@@ -96,9 +98,11 @@ class Pipeline(ABC, Generic[SeriesT]):
 
     def read(self) -> None:
         """Read every series that the flags select."""
-        inputs = read_inputs(self.args)
+        with clock("Reading"):
+            inputs = read_inputs(self.args)
+            chosen = list(chosen_series(inputs.file, self.args))
         self.file_rows = len(inputs.file.table)
-        for key, rows in chosen_series(inputs.file, self.args):
+        for key, rows in counted(chosen, "series", "Reading"):
             self.series.append(series := self.series_class(self.args, key, len(rows.table)))
             with series.attempt():
                 series.read(rows, inputs)
@@ -176,7 +180,7 @@ class Pipeline(ABC, Generic[SeriesT]):
         elif stop is not None:
             nothing = f"none of the {total:,} series had finished, so nothing is written"
             raise type(stop)(nothing) if self.args.by else stop
-        for place in places:
+        for place in counted(places, "series", "Summarising"):
             series = self.series[place]
             if place in kept:
                 with series.attempt():
@@ -306,11 +310,6 @@ def _json(series: FileSeries) -> str:
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     write_csv(table, path, float_format=_DIGITS)
-
-
-def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """The flags that have a value, so that the others take the library's defaults."""
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
 @contextmanager

@@ -24,7 +24,7 @@ _ROWS_SHOWN = 60
 
 def plan_predictions(series: FileSeries, file: FileTable | None) -> None:
     frame, args = series.frame, series.args
-    if frame is None or (file is None and not args.per):
+    if frame is None or (file is None and not args.per) or _normalises(args):
         return
     if file is None:
         series.to_predict = _every_day(frame, series.data)
@@ -42,8 +42,13 @@ def plan_predictions(series: FileSeries, file: FileTable | None) -> None:
         find_column(series.to_predict, args.load)
         kilograms_a_day(frame.spec, args.conc_unit, args.flow_unit)
         periods.check_has_mean(frame.y.transform, args.dist, "loads")
-    elif args.per and args.statistic != "median":
+    elif args.per and args.statistic in (None, "mean", "total"):
         periods.check_has_mean(frame.y.transform, args.dist, f"{args.statistic or 'mean'}s")
+
+
+def _normalises(args: argparse.Namespace) -> bool:
+    """Whether the days of --predict are for `trend --normalise`, which makes its own table."""
+    return getattr(args, "normalise", False)
 
 
 def _every_day(frame: ModelFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -81,7 +86,9 @@ def predict(series: FileSeries) -> None:
         units = {"flow_unit": args.flow_unit, "conc_unit": args.conc_unit}
         table = prediction.loads(args.load, period, alpha=args.alpha, **units)
     elif args.per:
-        table = prediction.by_period(period, args.statistic or "mean", alpha=args.alpha)
+        table = prediction.by_period(
+            period, args.statistic or "mean", alpha=args.alpha, threshold=args.threshold
+        )
     else:
         table = prediction.summary_frame(args.alpha, original_scale=True)
         if args.threshold is not None:
@@ -93,10 +100,13 @@ def predict(series: FileSeries) -> None:
 def prediction_title(args: argparse.Namespace) -> str:
     per = (args.per or "water-year").replace("-", " ")
     what = "Predicted values"
-    if args.load:
+    if _normalises(args):
+        what = "Flow-normalised concentration, and load in kg a day, by water year"
+    elif args.load:
         what = f"Loads in kg by {per}, from {args.load} in {args.flow_unit}"
     elif args.per:
-        what = f"The {args.statistic or 'mean'} of the predicted values by {per}"
+        name = periods.statistic_name(args.statistic or "mean")
+        what = f"The {name} of the predicted values by {per}"
     return f"{what}, with {coverage(args.alpha)} intervals"
 
 

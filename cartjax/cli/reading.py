@@ -61,6 +61,19 @@ def chosen_series(file: FileTable, args: argparse.Namespace) -> Iterator[tuple[K
         yield key, FileTable(cells.iloc[rows], chosen.iloc[rows])
 
 
+def number_or_column(text: str, flag: str, table: pd.DataFrame, decimal: str | None) -> float | str:
+    if matching_columns(table, text):
+        return text
+    numeral = text.strip().lstrip("<>=≤≥ ")
+    if not re.fullmatch(NUMERAL, numeral) or not (values := readings(numeral)):
+        find_column(table, text)  # raises the error for an unknown column
+    if is_ambiguous(numeral) and "," in numeral and decimal is None:
+        raise InputError(
+            f"--{flag} {quote(text)} may be {values[',']:g} or {values['.']:g}; write one of them."
+        )
+    return values.get(decimal or ".", next(iter(values.values())))
+
+
 def _data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, Any]:
     """The flags as the options of `from_formula`, once the columns that they name are found."""
     for code, meaning in args.code:
@@ -72,18 +85,8 @@ def _data_options(args: argparse.Namespace, table: pd.DataFrame) -> dict[str, An
     for name in EXTRA_COLUMN_FIELDS:
         options[name] = options[name][0] if len(options[name] or ()) == 1 else options[name]
     for name in ("limit", "floor", "ceiling"):
-        text = options[name]
-        if text is None or matching_columns(table, text):
-            continue
-        numeral = text.strip().lstrip("<>=≤≥ ")
-        if not re.fullmatch(NUMERAL, numeral) or not (values := readings(numeral)):
-            find_column(table, text)  # raises the error for an unknown column
-        if is_ambiguous(numeral) and "," in numeral and args.decimal is None:
-            raise InputError(
-                f"--{name} {quote(text)} may be {values[',']:g} or {values['.']:g}; "
-                "write one of them."
-            )
-        options[name] = values.get(args.decimal or ".", next(iter(values.values())))
+        if options[name] is not None:
+            options[name] = number_or_column(options[name], name, table, args.decimal)
     for name in (*(args.time or ()), *(args.remark or ()), args.lower, args.upper):
         if name is not None:
             find_column(table, name)

@@ -16,10 +16,11 @@ def diagonal(matrices: Array) -> Array:
 
 
 def cholesky(matrices: Array) -> Array:
-    """The lower roots. One that does not exist has NaN on its diagonal."""
+    """The lower roots. One that does not exist has NaN on its diagonal; if only its last
+    pivot fails, the rest of it is still right."""
     size = len(matrices)
     if size > _LARGEST:
-        roots = jax.vmap(linalg.cholesky, -1, -1)(matrices.reshape(size, size, -1))
+        roots = jax.vmap(_large_root, -1, -1)(matrices.reshape(size, size, -1))
         return roots.reshape(matrices.shape)
     places = lax.broadcasted_iota(jnp.int32, matrices.shape[1:], 0)
 
@@ -28,6 +29,14 @@ def cholesky(matrices: Array) -> Array:
         return rest - column * column[:, None], column
 
     return scan_rows(eliminate, matrices, jnp.arange(size), fused=True)[1].swapaxes(0, 1)
+
+
+def _large_root(matrix: Array) -> Array:
+    """LAPACK gives no part of a root if any pivot fails, so the last row is found apart."""
+    root = linalg.cholesky(matrix[:-1, :-1])
+    row = linalg.solve_upper(root[::-1, ::-1], matrix[-1, -2::-1])[::-1]
+    last = jnp.append(row, jnp.sqrt(matrix[-1, -1] - row @ row))
+    return jnp.vstack([jnp.pad(root, [(0, 0), (0, 1)]), last])
 
 
 def keeps_digits(grams: Array, roots: Array) -> Array:

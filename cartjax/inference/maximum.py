@@ -14,8 +14,9 @@ from cartjax.inference.existence import separating_columns
 from cartjax.inference.fit import Estimate, FitRecord, Rival
 from cartjax.inference.jobs import job_for, own_places, shape_of
 from cartjax.inference.rivals import other_starts
+from cartjax.progress import progress_bar
 from cartjax.runtime import loop
-from cartjax.runtime.loop import filled_rows, progress_bar, run_schedule
+from cartjax.runtime.loop import filled_rows, run_schedule
 from cartjax.runtime.padding import as_input
 from cartjax.runtime.settings import own_settings
 from cartjax.runtime.shapes import Shape

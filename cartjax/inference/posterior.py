@@ -17,8 +17,8 @@ from cartjax.inference.draws import Draws, Inference, batch_sizes, default_draws
 from cartjax.inference.jobs import job_for, own_places, shape_of
 from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 from cartjax.messages import option, option_name
+from cartjax.progress import progress_bar
 from cartjax.runtime import loop, programs
-from cartjax.runtime.loop import progress_bar
 from cartjax.runtime.padding import as_input, fine_bucket, pad
 from cartjax.runtime.settings import Effort, own_settings
 from cartjax.runtime.shapes import Shape, steps_for

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NAMED = 60
-_LONGEST_LABEL = 28
 
 
 def plot_ranked(
@@ -38,7 +37,7 @@ def plot_ranked(
         ax.plot(estimate, ranks, marker="o", color=style.INK, **marks)
         ax.axvline(centre, color=style.BLUE, linewidth=1.2)
         if len(labels) <= _MOST_NAMED:
-            ax.set_yticks(ranks, [style.literal(_shortened(labels[group])) for group in order])
+            ax.set_yticks(ranks, [style.literal(style.shortened(labels[group])) for group in order])
         else:
             ax.set(yticks=[], ylabel=f"{len(labels):,} groups, sorted by estimate")
         ax.grid(False)
@@ -65,7 +64,7 @@ def plot_multiples(
         ax.set(xlabel="", ylabel="")
         ax.tick_params(labelsize="x-small")
         style.thin_time_axis(ax)
-        style.set_title(ax, _shortened(title))
+        style.set_title(ax, style.shortened(title))
     for ax in panels[len(titles) :]:
         ax.remove()
     fig.supxlabel(names[0], fontsize="medium")
@@ -73,7 +72,3 @@ def plot_multiples(
     options: dict[str, Any] = {"ncols": 4, "frameon": False, "fontsize": "small"}
     fig.legend(entries.values(), entries, loc="outside upper right", **options)
     return fig
-
-
-def _shortened(label: str) -> str:
-    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"

@@ -22,6 +22,10 @@ _MARKS = {
     "interval": ("in an interval", "s", VERMILION, "white"),
     "missing": ("missing", "o", GREY, "white"),
 }
+_GROUP_COLOURS = (BLUE, VERMILION, GREEN, "#E69F00", "#CC79A7", "#56B4E9", INK)
+_GROUP_MARKERS = "oDs"
+MOST_GROUPS_MARKED = len(_GROUP_COLOURS) * len(_GROUP_MARKERS)
+_LONGEST_LABEL = 28
 # Beyond this many points a vector file grows large and slow, so they are drawn as pixels.
 _MOST_VECTOR_POINTS = 5000
 _LARGEST_MARK = 4.0
@@ -65,6 +69,31 @@ def get_panels(fig: Figure, rows: int, columns: int) -> list[Axes]:
 def literal(text: object) -> str:
     """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+
+
+def legend_text(label: object) -> str:
+    """A user's text. Matplotlib would leave out one that begins with an underscore."""
+    text = literal(label if len(str(label)) < 60 else shortened(str(label)))
+    return f" {text}" if text[:1] in "_" else text
+
+
+def plain_number(value: float) -> str:
+    """An axis's number as a laboratory writes it."""
+    if not 1e-9 <= abs(value) < 1e13:
+        return f"{value:g}"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value, 4, fractional=False, trim="-")
+
+
+def group_mark(place: int) -> tuple[str, str]:
+    """A colour and a marker, which differ for each of the first `MOST_GROUPS_MARKED`."""
+    round_, colour = divmod(place, len(_GROUP_COLOURS))
+    return _GROUP_COLOURS[colour], _GROUP_MARKERS[round_ % len(_GROUP_MARKERS)]
 
 
 def set_title(ax: Axes, title: str) -> None:

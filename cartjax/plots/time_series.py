@@ -1,4 +1,4 @@
-"""A series with its detection limits, and with its imputed values and forecast or its trend."""
+"""A series with its detection limits, its imputed values and its forecast."""
 
 from __future__ import annotations
 
@@ -10,9 +10,6 @@ from cartjax.plots import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# A trend's band may extend the vertical axis by this multiple of the range of the samples.
-_MOST_EXTENSION = 1.0
 
 
 class SeriesValues(NamedTuple):
@@ -33,12 +30,6 @@ class Band(NamedTuple):
     centre: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-
-
-class TrendLine(NamedTuple):
-    name: str
-    positions: np.ndarray
-    band: Band
 
 
 class Fan(NamedTuple):
@@ -72,11 +63,11 @@ def plot_series(
         ax.plot(time, values.imputed, color=style.GREY, alpha=0.6, **lines)
     else:
         ax.fill_between(time, *band[1:], color=style.BLUE, alpha=0.15, lw=0, rasterized=dense)
-        label = f"smoothed (without noise), {_percent(coverage)} band"
+        label = f"smoothed (without noise), {percent(coverage)} band"
         ax.plot(time, band.centre, color=style.BLUE, label=label, zorder=1.8, **lines)
     # A missing row has no bounds, and is marked at its imputed value.
     lower = np.where(kinds == "missing", values.imputed, values.lower)
-    _draw_data(ax, time, kinds, lower, values.upper)
+    draw_data(ax, time, kinds, lower, values.upper)
     latent = (kinds != "observed") & np.isfinite(values.imputed)
     if latent.any():
         ax.vlines(
@@ -89,7 +80,7 @@ def plot_series(
             rasterized=dense,
             zorder=1,
         )
-        label = f"imputed, {_percent(coverage)} interval"
+        label = f"imputed, {percent(coverage)} interval"
         imputed = values.imputed[latent]
         ax.plot(time[latent], imputed, marker=".", color=style.VERMILION, label=label, **marks)
     # The regression line goes under the markers, unless they are so dense as to hide it.
@@ -99,20 +90,23 @@ def plot_series(
         _draw_fan(ax, fan)
 
     if logarithmic:
-        _set_log_axis(ax)
+        set_log_axis(ax)
     return style.label_time_plot(ax, time_axis, name)
 
 
-def _draw_data(
+def draw_data(
     ax: Axes, time: np.ndarray, kinds: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> None:
     """Mark each row at its value, its limit or the middle of its interval."""
-    heights = np.where(kinds == "left", upper, lower)
-    bounded = kinds == "interval"
-    if bounded.any():
-        heights[bounded] = (lower[bounded] + upper[bounded]) / 2
+    if (bounded := kinds == "interval").any():
         ax.vlines(time[bounded], lower[bounded], upper[bounded], color=style.VERMILION, lw=0.8)
-    style.draw_points(ax, time, heights, kinds)
+    style.draw_points(ax, time, heights_of(kinds, lower, upper), kinds)
+
+
+def heights_of(kinds: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    heights, bounded = np.where(kinds == "left", upper, lower), kinds == "interval"
+    heights[bounded] = (lower[bounded] + upper[bounded]) / 2
+    return heights
 
 
 def _draw_fan(ax: Axes, fan: Fan) -> None:
@@ -123,12 +117,12 @@ def _draw_fan(ax: Axes, fan: Fan) -> None:
             ax.vlines(fan.positions, lower, upper, color=style.BLUE, alpha=0.2, linewidth=7)
         else:
             ax.fill_between(fan.positions, lower, upper, color=style.BLUE, alpha=0.15, linewidth=0)
-    label = f"forecast, {', '.join(map(_percent, sorted(fan.bands)))}"
+    label = f"forecast, {', '.join(map(percent, sorted(fan.bands)))}"
     marker = "_" if single else ""
     ax.plot(fan.positions, fan.centre, color=style.BLUE, linewidth=1.8, marker=marker, label=label)
 
 
-def _set_log_axis(ax: Axes) -> None:
+def set_log_axis(ax: Axes) -> None:
     """A logarithmic axis labelled with plain numbers, as a laboratory writes them."""
     from matplotlib import ticker
 
@@ -138,63 +132,9 @@ def _set_log_axis(ax: Axes) -> None:
         ax.yaxis.set_minor_locator(ticker.NullLocator())
     elif decades < 4:
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter(lambda value, _: _plain(value))
+    ax.yaxis.set_major_formatter(lambda value, _: style.plain_number(value))
     ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _plain(value: float) -> str:
-    if not 1e-9 <= value < 1e13:
-        return f"{value:g}"
-    return (
-        f"{value:,.0f}"
-        if value >= 1000
-        else np.format_float_positional(value, 4, fractional=False, trim="-")
-    )
-
-
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return f"{100 * share:g}%"
-
-
-def plot_trend(
-    time_axis: style.TimeAxis,
-    kinds: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    line: TrendLine | None,
-    *,
-    name: str,
-    coverage: float,
-    logarithmic: bool,
-    window: np.ndarray | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """A censored sample is marked at its limit, with a line over the values that it may have. The
-    time between the two ends of a `window` is shaded."""
-    ax, time = style.get_axes(ax, (8, 3.8)), time_axis.positions
-    _draw_data(ax, time, kinds, lower, upper)
-    if logarithmic:
-        ax.set_yscale("log")
-    scale = ax.yaxis.get_transform()
-    low, high = scale.transform(np.array(ax.get_ylim()))
-    bottom, top = low - 0.12 * (high - low) * ("left" in kinds), high
-    if line is not None:
-        _, at, band = line
-        ax.fill_between(at, band.lower, band.upper, color=style.BLUE, alpha=0.2, linewidth=0)
-        label = f"{line.name}, {_percent(coverage)} band"
-        ax.plot(at, band.centre, color=style.BLUE, linewidth=2.2, label=label, zorder=3)
-        least, most = scale.transform(np.array([band.lower.min(), band.upper.max()]))
-        extension = _MOST_EXTENSION * (high - low)
-        bottom, top = np.clip(least, low - extension, bottom), np.clip(most, top, high + extension)
-    if window is not None:
-        ax.axvspan(*window, color=style.GREEN, alpha=0.12, linewidth=0, label="recent window")
-    ends = scale.inverted().transform(np.array([bottom, top]))
-    ax.set_ylim(*ends)
-    for kind, limits, end in (("left", upper, ends[0]), ("right", lower, ends[1])):
-        rows, width = kinds == kind, style.point_style(len(time))["markersize"] / 4
-        ax.vlines(
-            time[rows], limits[rows], end, color=style.VERMILION, alpha=0.3, lw=width, zorder=1
-        )
-    if logarithmic:
-        _set_log_axis(ax)
-    return style.label_time_plot(ax, time_axis, name)

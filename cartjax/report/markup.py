@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import io
 from collections.abc import Callable
 from html import escape
 from importlib.resources import files
@@ -11,10 +10,11 @@ from typing import Any
 import pandas as pd
 
 from cartjax import __version__
+from cartjax.plots.images import data_address
 from cartjax.report.tables import show
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_SORTABLE = '<table class="sortable">'
+SORTABLE = '<table class="sortable">'
 DPI = 140
 _FORMATS = {"P(>0)": ".3f", "ess": ".0f", "R-hat": ".3f"}
 
@@ -33,7 +33,7 @@ def page(
     """
     style = (files(__package__) / "report.css").read_text("utf-8")
     content, policy, script = "\n".join(filter(None, body)), _POLICY, ""
-    if _SORTABLE in content:
+    if SORTABLE in content:
         source = (files(__package__) / "sort.js").read_text("utf-8")
         digest = base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
         policy, script = f"{policy}; script-src 'sha256-{digest}'", f"<script>{source}</script>"
@@ -58,10 +58,16 @@ def page(
 
 
 def section(number: int, title: str, body: list[str]) -> str:
-    """The section that row `number` of a table with `links` links to."""
+    """The section that row `number` of an overview links to."""
     content = "\n".join(filter(None, body))
     back = '<p class="back"><a href="#top">Back to the overview</a></p>'
     return f'<section id="series-{number}">{heading(title)}{content}{back}</section>'
+
+
+def folded(title: str, body: list[str]) -> str:
+    """A part that stays closed until its title is clicked."""
+    content = "\n".join(filter(None, body))
+    return f"<details><summary>{escape(title)}</summary>{content}</details>"
 
 
 def lead(text: str) -> str:
@@ -90,17 +96,15 @@ def facts(values: dict[str, str]) -> str:
     return f"<dl>{''.join(pairs)}</dl>"
 
 
-def table(
-    frame: pd.DataFrame, text_columns: int = 1, *, sortable: bool = False, links: bool = False
-) -> str:
-    """The first `text_columns` name the rows. With `links`, each name links to its `section`.
+def table(frame: pd.DataFrame, text_columns: int = 1, *, sortable: bool = False) -> str:
+    """The first `text_columns` name the rows.
 
     A last column called "result" also spans any empty cells before it.
     """
     titles = [str(title) for title in frame.columns]
     has_result = titles[-1] == "result"
 
-    def row(cells: list[str], tag: str, number: int | None = None) -> str:
+    def row(cells: list[str], tag: str) -> str:
         kinds = ["name"] * text_columns + ["number"] * (len(cells) - text_columns)
         last = ""
         if has_result:
@@ -109,8 +113,6 @@ def table(
             last = f'<{tag} class="result" colspan="{span}">{escape(cells[-1])}</{tag}>'
             cells = cells[:filled]
         texts = [escape(cell) for cell in cells]
-        if links and number is not None:
-            texts[0] = f'<a href="#series-{number}">{texts[0]}</a>'
         pairs = zip(kinds, texts, strict=False)
         parts = (f'<{tag} class="{kind}">{text}</{tag}>' for kind, text in pairs)
         return f"<tr>{''.join(parts)}{last}</tr>"
@@ -124,10 +126,10 @@ def table(
 
     head = row([title.replace("original_", "original ") for title in titles], "th")
     body = "\n".join(
-        row([shown(*cell) for cell in enumerate(values)], "td", number)
-        for number, values in enumerate(frame.itertuples(index=False, name=None))
+        row([shown(*cell) for cell in enumerate(values)], "td")
+        for values in frame.itertuples(index=False, name=None)
     )
-    opening = _SORTABLE if sortable else "<table>"
+    opening = SORTABLE if sortable else "<table>"
     return (
         f'<div class="scroll">{opening}<thead>{head}</thead><tbody>\n{body}</tbody></table></div>'
     )
@@ -138,14 +140,6 @@ def figure(draw: Callable[[], Any], caption: str, dpi: int = DPI) -> str:
     import matplotlib
 
     matplotlib.use("agg")
-    from matplotlib import pyplot
-
-    drawn = draw().figure
-    image = io.BytesIO()
-    # `savefig` would draw it twice, the first time only to lay it out.
-    drawn.set_dpi(dpi)
-    drawn.canvas.print_png(image, metadata={"Software": None})
-    pyplot.close(drawn)
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    source = data_address(draw, dpi)
     text = escape(caption)
     return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'

@@ -42,7 +42,7 @@ def _of_covariate(results: Results, name: str, values: np.ndarray, column: np.nd
         return "How much the effect of one of its terms changes with the other"
     if name.startswith("season("):
         return "One of the sine and cosine terms that together make the seasonal cycle"
-    if re.match(r"(bs|cr|poly)\(|I\(.*\*\*", name):
+    if re.match(r"(bs|cr|poly|river)\(|I\(.*\*\*", name):
         return "One term of a fitted curve, which means little alone"
     step, cause = 1.0, f"With each further unit of {name}"
     if name == "trend()":

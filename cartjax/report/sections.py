@@ -1,21 +1,26 @@
 """The sections of a page that show a fit, a posterior or a trend."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from cartjax.analysis.figures import SHOWN_BY_DEFAULT
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.analysis.prediction.periods import statistic_name
 from cartjax.exceptions import InputError
 from cartjax.models import summary
 from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults
 from cartjax.plots.by_group import plot_ranked
-from cartjax.report.markup import facts, figure, heading, items, paragraph, table
+from cartjax.plots.by_period import PeriodSeries, plot_periods
+from cartjax.plots.style import MOST_GROUPS_MARKED
+from cartjax.report.markup import DPI, facts, figure, heading, items, paragraph, table
 from cartjax.report.readings import readings
 from cartjax.report.tables import Results, coefficients, group_cells, labelled
 from cartjax.trend.amounts import suits_percent
+from cartjax.trend.normalised import Normalised
 from cartjax.trend.result import Trend
 from cartjax.trend.sentences import coverage
 
@@ -64,9 +69,43 @@ def estimates(results: Results, alpha: float) -> Iterator[str]:
         yield items(readings(results, alpha))
 
 
-def predictions(title: str, rows: pd.DataFrame | None) -> Iterator[str]:
+def _chart_by_period(rows: pd.DataFrame, alpha: float, dpi: int) -> Iterator[str]:
+    """Of loads or of summaries, whose first columns are any group, the period, and its size."""
+    names = [str(name) for name in rows]
+    place = next((n for n in (1, 2) if names[n : n + 1] in (["days"], ["rows"])), None)
+    if place is None:
+        return
+    is_load, period = names[place] == "days", names[place - 1]
+    first = place + 1 + is_load
+    parts = [("load" if is_load else names[first], rows)]
+    if place == 2:
+        parts = [(str(name), own) for name, own in rows.groupby(rows.iloc[:, 0], sort=False)]
+    series = [
+        PeriodSeries(
+            name,
+            own.iloc[:, place - 1].to_numpy("M8[M]" if period == "month" else int),
+            own.iloc[:, first : first + 3].to_numpy(float).T,
+            own["complete"].to_numpy(bool) if is_load else None,
+        )
+        for name, own in parts[:MOST_GROUPS_MARKED]
+    ]
+    period, what = period.replace("_", " "), "load" if is_load else statistic_name(names[first])
+    caption = f"The {what} of each {period}, with its {coverage(alpha)} interval."
+    if is_load and not rows["complete"].all():
+        caption += " A hollow point is for a period that lacks some of its days."
+    if len(parts) > len(series):
+        caption += f" The first {len(series)} groups are drawn."
+    name = what + ", kg" * is_load
+    yield figure(lambda: plot_periods(series, period, name, 1 - alpha), caption, dpi)
+
+
+def predictions(
+    title: str, rows: pd.DataFrame | None, alpha: float, dpi: int | None = DPI
+) -> Iterator[str]:
+    """With no `dpi`, they have no chart."""
     if rows is not None:
         yield heading(title)
+        yield from () if dpi is None else _chart_by_period(rows, alpha, dpi)
         yield table(rows[:_MOST_ROWS])
         if len(rows) > _MOST_ROWS:
             yield paragraph(f"The first {_MOST_ROWS} of {len(rows):,}; --predict-out writes all.")
@@ -113,27 +152,13 @@ def fit_figure(results: Results, forecast: Forecast | None, alpha: float) -> str
     )
 
 
-def trend_figure(trend: Trend, alpha: float, dpi: int) -> str:
-    caption = (
-        "The samples. Triangles mark censored values, such as non-detects, and are drawn at their "
-        "limit, with a line over the range in which the value may lie."
-    )
-    if trend.posterior is not None:
-        drawn = "curve" if trend.bends or trend.posterior.model.smooth else "trend"
-        caption += (
-            f" The {drawn} is that of a typical value, with the season and covariates averaged."
+def normalised_figures(years: Normalised, alpha: float, dpi: int) -> Iterator[str]:
+    for of in ("load", "concentration"):
+        caption = (
+            f"The mean {of} of each water year if its flows had been those of all years, with its "
+            f"{coverage(alpha)} band."
         )
-    return figure(lambda: trend.plot(alpha=alpha), caption, dpi)
-
-
-def recent_figure(trend: Trend, length: str, of: str, alpha: float, dpi: int) -> str:
-    caption = "The recent window is shaded."
-    if of == "level":
-        caption += (
-            " The level is where the series really was, less its noise, season and covariates. "
-            "Only the end of the record is shown."
-        )
-    return figure(lambda: trend.plot(alpha=alpha, recent=length), caption, dpi)
+        yield figure(partial(years.draw, of), caption, dpi)
 
 
 def group_trends_figure(trend: Trend, alpha: float) -> str:

@@ -12,9 +12,9 @@ import jax
 from cartjax.core import tuning
 from cartjax.core.devices import batch_devices
 from cartjax.core.pool import Widths, widths_for
+from cartjax.progress import progress_bar
 from cartjax.runtime import loop
 from cartjax.runtime.lanes import Lanes, pool_steps
-from cartjax.runtime.loop import progress_bar
 from cartjax.runtime.settings import current_device, own_settings
 from cartjax.runtime.shapes import Shape
 

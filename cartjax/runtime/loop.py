@@ -3,9 +3,7 @@
 Between two calls the host shows progress and responds to Ctrl-C.
 """
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -16,29 +14,13 @@ from cartjax.core.solver.saem import Statistics, follow_schedule
 from cartjax.core.solver.state import TRACE_ROWS, Trace, begin
 from cartjax.core.status import DIFFERENCING, NEEDS_FLOAT64, is_running
 from cartjax.core.tuning import ROUND
+from cartjax.progress import Report
 from cartjax.runtime import programs
 from cartjax.runtime.lanes import Lanes, few_series, only_stragglers_remain, pool_steps
 from cartjax.runtime.settings import SHORT_SERIES, Effort
 from cartjax.runtime.shapes import Shape, steps_for
 
-_BAR_DELAY_SECONDS = 1.0
 _TILED_SPEED = 16  # times as many sweeps in a call as other models take
-
-Report = Callable[[int], object]
-
-
-@contextmanager
-def progress_bar(wanted: bool | None, total: int, unit: str, label: str) -> Iterator[Report]:
-    """Yield a function that takes the units done so far. `wanted=None` means only on a terminal."""
-    if wanted is None:
-        wanted = sys.stderr is not None and sys.stderr.isatty()
-    if not wanted:
-        yield lambda _: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=total, unit=unit, desc=label, delay=_BAR_DELAY_SECONDS, leave=False) as bar:
-        yield lambda done: bar.update(done - bar.n)
 
 
 class Job(NamedTuple):

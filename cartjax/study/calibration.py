@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cartjax.analysis.testing.kendall import period_medians, rank_trend
 from cartjax.models.simulation import censor, simulate
 from cartjax.study.designs.design import Baseline, Design, Sample
 from cartjax.study.results import StudyResults
@@ -77,50 +78,17 @@ def half_limit(sample: Sample) -> dict[str, float]:
 
 
 def seasonal_kendall(sample: Sample) -> dict[str, float]:
-    """The seasonal Mann-Kendall z, with Sen's slope over the record and its interval.
-
-    The variance allows for ties but not for serial correlation. With too few pairs for any order
-    of the values to be significant, the test finds no trend and the interval is the whole line.
-    """
-    months, times, values = _monthly(sample)
-    seasons = months % _SEASONS
-    first, second = np.nonzero(np.triu(seasons[:, None] == seasons, 1))
-    slopes = np.sort((values[second] - values[first]) / (times[second] - times[first]))
-    slopes *= np.ptp(sample.times)
-    ties = np.unique(np.column_stack([seasons, values]), axis=0, return_counts=True)[1]
-    sd = math.sqrt(_variance(np.bincount(seasons)) - _variance(ties))
-    if not sd:
-        return _trend(0.0 if len(slopes) else math.nan, -math.inf, math.inf) | {KENDALL_Z: 0.0}
-    score = np.sign(slopes).sum()
-    # Raising the hypothesised slope past a pairwise slope lowers the score by 2, so the interval's
-    # ends are the slopes of this rank from each end.
-    rank = max(math.ceil((len(slopes) - 1 - CRITICAL_Z * sd) / 2), 0)
-    ends = (slopes[rank - 1], slopes[-rank]) if rank else (-math.inf, math.inf)
-    return _trend(np.median(slopes), *ends) | {KENDALL_Z: float((score - np.sign(score)) / sd)}
+    """The seasonal Mann-Kendall z, with Sen's slope over the record and its interval."""
+    months, limit = np.floor(sample.times).astype(int), sample.y.upper[~sample.y.observed]
+    values, limit = period_medians(months, _substituted(sample)), limit.max(initial=-np.inf)
+    times = period_medians(months, sample.times) / np.ptp(sample.times)
+    values = np.where(values < limit, limit - _LOG_2, values)
+    found = rank_trend(np.unique(months) % _SEASONS, times, values)
+    return _trend(found.slope, found.lower, found.upper) | {KENDALL_Z: found.z}
 
 
 def _substituted(sample: Sample) -> np.ndarray:
     return np.where(sample.y.observed, sample.y.upper, sample.y.upper - _LOG_2)
-
-
-def _monthly(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each month that has data, with its median time and value; the test takes one per month."""
-    months, groups, sizes = np.unique(
-        np.floor(sample.times).astype(int), return_inverse=True, return_counts=True
-    )
-    starts = np.cumsum(sizes) - sizes
-
-    def medians(column: np.ndarray) -> np.ndarray:
-        ordered = column[np.lexsort((column, groups))]
-        return (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
-
-    values = medians(_substituted(sample))
-    limit = sample.y.upper[~sample.y.observed].max(initial=-np.inf)
-    return months, medians(sample.times), np.where(values < limit, limit - _LOG_2, values)
-
-
-def _variance(sizes: np.ndarray) -> float:
-    return float(np.sum(sizes * (sizes - 1) * (2 * sizes + 5)) / 18)
 
 
 def _trend(estimate: float, lower: float, upper: float) -> dict[str, float]:

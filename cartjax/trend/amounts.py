@@ -28,6 +28,28 @@ def figures(*values: float, signed: bool = False) -> list[str]:
     return [f"{value:{'+' * signed}z,.{max(decimals, 0)}f}" for value in rounded]
 
 
+def plain(value: float) -> str:
+    """A number as its user wrote it."""
+    return np.format_float_positional(float(value), 6, fractional=False, trim="-")
+
+
+def levels(*values: float, least_figures: int = 2) -> list[str]:
+    """Sizes on the values' own scale: to two figures, or more if that would make two equal."""
+
+    def written(value: float, count: int) -> str:
+        if abs(value) >= 1e15:
+            return "unbounded"
+        if abs(value) < 1e-9:
+            return "0"
+        decimals = count - 1 - int(np.floor(np.log10(abs(value))))
+        return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+    for count in range(least_figures, 7):
+        if len(set(texts := [written(value, count) for value in values])) == len(set(values)):
+            return texts
+    return [written(value, least_figures) for value in values]
+
+
 def suits_percent(*logs: float) -> bool:
     return all(np.log(_LEAST_RATIO) <= change <= np.log(_MOST_RATIO) for change in logs)
 

@@ -15,7 +15,8 @@ from cartjax.inference.posterior import Sampling, Settings, read_settings
 from cartjax.models.batch import run_samplers
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.posterior import Posterior, warn_about
-from cartjax.trend.question import Question, TrendDesign, trend_design
+from cartjax.trend.curves import trend_model
+from cartjax.trend.question import Question, trend_design
 from cartjax.trend.result import Trend
 
 # The most sweeps of a curve that was not asked for, so that a slow one does not hold up the line.
@@ -37,7 +38,7 @@ def trend(
     smooth: bool | None = None,
     step: Any = None,
     rounded: bool | float | None = None,
-    dist: str = "t",
+    dist: str | None = None,
     nu: float | None = None,
     seed: int = 0,
     ess: int = 1000,
@@ -56,7 +57,7 @@ def trend(
     data : a data frame, such as `read_table` gives
     column : the column of values. Cells such as ``<0.05`` are read as censored.
     time : the column of dates, or of years; or several to join
-    adjust : further terms, such as "log(flow)"
+    adjust : further terms, such as "log(flow)", "trend():log(flow)" or "river(flow)"
     linear : a trend in units a year and not percent, for values that may be zero or negative
     start, end : the period, such as "2015" or "2015-04-01"; a year or a month is meant whole
     groups : a column of sites to pool. The answer is then the network's; see `Trend.by_group`.
@@ -64,7 +65,8 @@ def trend(
         the curve's if the series bends. True takes all from the curve, and False samples none.
     step : the date of a sudden change, such as "2013-01", whose size is estimated
     rounded : as for `CensoredAR.from_formula`. By default it is True where many values are equal.
-    dist, nu : the family of the noise, as for `CensoredAR`
+    dist, nu : the family of the noise, as for `CensoredAR`. By default it is the t, and for a mean
+        or a load the normal.
     seed, ess, max_sweeps, progress : as for `CensoredAR.sample`
     reading : the options by which `CensoredAR.from_formula` reads a table, such as `remark`
 
@@ -82,8 +84,10 @@ def trend(
     'very likely rising'
     """
     reading |= {} if rounded is None else {"rounded": rounded}
-    asked = column, time, adjust, bool(linear), start, end, groups, dist, nu, reading, smooth, step
-    design = trend_design(question := Question(*asked), data)
+    family = "t" if dist is None else dist, nu
+    asked = column, time, adjust, bool(linear), start, end, groups, *family, reading, smooth, step
+    question = Question(*asked, dist_chosen=dist is not None or nu is not None)
+    design = trend_design(question, data)
     settings: dict[str, Any] = {"seed": seed, "ess": ess, "max_sweeps": max_sweeps}
     if design.too_few:
         return Trend(design, None, settings)
@@ -95,10 +99,6 @@ def trend(
     ((line, curve),) = sample_with_curves([model], checked, progress)
     warn_about([line])
     return Trend(design, line, settings, curve)
-
-
-def trend_model(design: TrendDesign) -> CensoredAR:
-    return CensoredAR._from_frame(design.frame, **design.question.form)
 
 
 def sample_with_curves(

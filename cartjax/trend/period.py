@@ -33,12 +33,12 @@ class Window(NamedTuple):
     name: str  # such as "In the last 8 weeks"
 
 
-def _read_length(text: Any) -> tuple[float, str]:
+def _read_length(text: Any, name: str) -> tuple[float, str]:
     """A length such as "5y" or "8w", in years and in words."""
     match = _WINDOW.fullmatch(text.strip()) if isinstance(text, str) else None
     if match is None or not (number := float(match[1])):
         raise InputError(
-            option_name("recent") + f" is {quote(text)}; give a number and a unit, such as 5y, 6m, "
+            option_name(name) + f" is {quote(text)}; give a number and a unit, such as 5y, 6m, "
             "8w or 10d for years, months, weeks or days."
         )
     unit = next(unit for unit in YEARS_IN if unit[0] == match[2][0].lower())
@@ -95,11 +95,12 @@ class Period:
     def times_at(self, positions: np.ndarray) -> np.ndarray:
         return self.times.min() + positions * np.ptp(self.times)
 
-    def window(self, length: Any) -> Window:
+    def window(self, length: Any, name: str = "recent") -> Window:
         """The last part of the record, of a `length` such as "5y"."""
-        years, words = _read_length(length)
-        if (share := years / self.years) > 1:
+        years, words = _read_length(length, name)
+        if years > self.years:
             return Window(0, "trend", "Over the whole record, which is shorter than was asked for")
+        share = years / self.years
         of = "level" if share < _SHORT_WINDOW else "trend"
         return Window(1 - share, of, f"In the last {words}")
 
@@ -111,12 +112,11 @@ class Period:
         stamp = pd.Timestamp(time).round("s")
         return f"{stamp:%Y-%m-%d %H:%M}" if self.years < YEARS_IN["week"] else f"{stamp:%Y-%m-%d}"
 
-    def roughly(self, *positions: float) -> list[str]:
-        """Such as "2010" or "March 2022": as coarse as suits the record, and tells them apart."""
-        times = self.times_at(np.array(positions))
-        forms = ["%Y"] * (self.years >= _YEARS_FOR_YEAR) + ["%B %Y"] * (
-            self.years >= _YEARS_FOR_MONTH
-        )
+    def roughly(self, *positions: float, years: float | None = None) -> list[str]:
+        """Such as "2010" or "March 2022": as coarse as suits a span of so many `years`, by default
+        the record's, and tells them apart."""
+        times, years = self.times_at(np.array(positions)), float(years or self.years)
+        forms = ["%Y"] * (years >= _YEARS_FOR_YEAR) + ["%B %Y"] * (years >= _YEARS_FOR_MONTH)
         dates = pd.DatetimeIndex(times if self.dated else from_decimal_years(times, monthly=False))
         for form in forms:
             if len(set(texts := list(dates.round("s").strftime(form)))) == len(positions):

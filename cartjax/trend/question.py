@@ -13,8 +13,12 @@ import pandas as pd
 from cartjax.data.arguments import as_pandas
 from cartjax.data.cells import cell_text, find_column
 from cartjax.data.censored import Censored, OutsideTransform, count_detected
+from cartjax.data.formula.covariates import read_category
 from cartjax.data.formula.model_frame import ModelFrame, build_design
+from cartjax.data.notation.marks import SIDES
 from cartjax.data.notation.rounding import last_digits
+from cartjax.data.notation.units import short_unit
+from cartjax.data.notation.values import read_results
 from cartjax.data.time.clocks import ON_OWN_TIMES
 from cartjax.data.time.dates import from_decimal_years
 from cartjax.data.time.joining import join_times
@@ -24,6 +28,7 @@ from cartjax.data.time.timing import are_years, holds_dates, time_column
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.exceptions import InputError
 from cartjax.messages import Message, bare_option, option_name, plural, quote, wording
+from cartjax.trend.naming import substance_of
 from cartjax.trend.period import Period
 
 TERM = "trend()"
@@ -63,6 +68,7 @@ class Question:
     reading: dict[str, Any] = field(default_factory=dict)
     smooth: bool | None = None
     step: Any = None
+    dist_chosen: bool = False  # whether `dist` is the user's, and not the default
 
     @property
     def re_formula(self) -> str | None:
@@ -103,6 +109,49 @@ class TrendDesign(NamedTuple):
         return self.frame.y if self.unrounded is None else self.unrounded
 
     @property
+    def subject(self) -> str:
+        return substance_of(self.data, self.question.column)
+
+    @property
+    def unit(self) -> str | None:
+        return self.frame.spec.unit and short_unit(self.frame.spec.unit)
+
+    @property
+    def change_unit(self) -> str | None:
+        """None if changes are percentages."""
+        return (self.unit or "units") if self.question.linear else None
+
+    def with_unit(self, size: str) -> str:
+        return f"{size} {self.unit}" if self.unit else size
+
+    @property
+    def has_room_for_curve(self) -> bool:
+        """Whether there are enough values for a trend, and for the curve's one more parameter."""
+        fewest = _FEWEST_SAMPLES + self.frame.exog.shape[1] - 1
+        return not self.too_few and len(self.times) >= fewest
+
+    def covariate(self, name: str) -> np.ndarray:
+        """A column's number for each sample, as the model's rows have it."""
+        with warnings.catch_warnings(action="ignore"):
+            plain = replace(self.question, adjust=f"I({quoted_name(name)})")
+            exog = _read(plain, self.data, _formula(plain), guarded=False).exog
+        return exog.iloc[:, -1].to_numpy()[~self.frame.y.missing]
+
+    def rows_with(self, covariates: list[str]) -> pd.DataFrame:
+        """The table's rows in which each of the `covariates` is known."""
+        options, known = self.frame.spec.options, np.ones(len(self.data), bool)
+        for name in covariates:
+            column = find_column(self.data, name)
+            if self.frame.spec.kinds[name] == "category":
+                known &= pd.notna(read_category(column, options).values)
+            else:
+                marks, values, _ = read_results(
+                    column, missing=options.missing, decimal=options.decimal
+                )
+                known &= np.isfinite(values) & ~np.isin(marks, SIDES)
+        return self.data[known]
+
+    @property
     def years(self) -> float:
         """The years from the first sample to the last."""
         return float(np.ptp(self.frame.exog[TERM].to_numpy()[~self.frame.y.missing]))
@@ -139,16 +188,6 @@ def trend_design(question: Question, data: Any) -> TrendDesign:
     if step is not None and not design.too_few:
         _check_step(design, step)
     return design
-
-
-def check_can_ask(design: TrendDesign, of: str) -> None:
-    if of == "level" and design.frame.groups is not None:
-        raise InputError(
-            "Each group has a level of its own, so a short window cannot be asked of them "
-            "together. Ask of each by itself"
-            + wording("", ", with --by")
-            + ", or of the trend over a tenth of the record or more."
-        )
 
 
 def _step_term(design: TrendDesign) -> StepTerm:
@@ -265,11 +304,14 @@ def _in_period(question: Question, data: pd.DataFrame) -> pd.DataFrame:
     return data[~outside]
 
 
+def quoted_name(name: str, marks: str = "`") -> str:
+    """A column's name as a formula takes it, between the first of the `marks` that it lacks."""
+    mark = next((mark for mark in marks if mark not in name), "`")
+    return name if name.isidentifier() else f"{mark}{name}{mark}"
+
+
 def _formula(question: Question, *added: str | None) -> str:
-    name = question.column
-    if not name.isidentifier():
-        mark = next((mark for mark in "'`\"" if mark not in name), "`")
-        name = f"{mark}{name}{mark}"
+    name = quoted_name(question.column, "'`\"")
     terms = [TERM, *filter(None, [*added, (question.adjust or "").strip(" +")])]
     return f"{name if question.linear else f'log({name})'} ~ {' + '.join(terms)}"
 
@@ -305,10 +347,12 @@ def _read(question: Question, data: pd.DataFrame, formula: str, guarded: bool = 
 
 def _check_terms(design: TrendDesign) -> None:
     names, spec = list(design.frame.exog), design.frame.spec
-    if "Intercept" not in names or [name for name in names if TERM in name] != [TERM]:
+    bent = [name for name in names if name.count(TERM) != name.split(":").count(TERM)]
+    if "Intercept" not in names or TERM not in names or bent:
         raise InputError(
             option_name("adjust")
-            + " adds terms such as log(flow), and may not change the constant or the trend. For "
+            + " adds terms such as log(flow) or trend():log(flow), and may not change the constant "
+            "or the trend's shape. For "
             + wording("that, use CensoredAR.from_formula.", "that, use cartjax fit.")
         )
     if design.frame.groups is not None and design.frame.groups.nunique() < 3:

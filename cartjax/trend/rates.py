@@ -13,6 +13,7 @@ CLEAR, POSSIBLE = 0.975, 0.9
 TOO_FEW = "too few detected values"
 NOT_CONVERGED = "not converged"
 NO_ANSWER = "no answer"
+PROVISIONAL = "Provisional, as the sampler did not converge: "
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Change:
     Attributes
     ----------
     start, end : the window's dates, as text
-    of : "trend" or "level"
+    of : "trend" or "level"; between normalised years, "concentration" or "load"
     percent : the posterior median of the change over the whole window; NaN with `linear`
     units : the same with `linear`, and otherwise NaN
     lower, upper : the ends of its interval

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,30 +12,43 @@ import pandas as pd
 from cartjax.analysis.effects import own_draws
 from cartjax.analysis.imputation import median_and_ends
 from cartjax.analysis.prediction.distribution import to_scale
-from cartjax.core.status import Status
-from cartjax.data.arguments import probability
 from cartjax.data.time.placing import period_of
-from cartjax.exceptions import InputError, warn
-from cartjax.messages import quote, wording, wrapped
+from cartjax.exceptions import InputError
+from cartjax.messages import wording, wrapped
 from cartjax.models.posterior import Posterior
 from cartjax.models.summary import Summary
+from cartjax.plots.images import data_address
 from cartjax.specification.model import panel_in
-from cartjax.trend import cautions, picture, sentences
-from cartjax.trend.question import TERM, StepTerm, TrendDesign, check_can_ask
-from cartjax.trend.rates import NOT_CONVERGED, TOO_FEW, Change, Interval, Rate, Step, TrendFigures
+from cartjax.trend import amounts, cautions, sentences
+from cartjax.trend.changes import change_over, read_window
+from cartjax.trend.checks import check_can_ask
+from cartjax.trend.curves import Curves, for_a_mean, trajectory_of
+from cartjax.trend.flows import NormalisingQuestion
+from cartjax.trend.goals import Goal, GoalQuestion
+from cartjax.trend.kendall import Kendall, kendall
+from cartjax.trend.normalised import Normalised
+from cartjax.trend.normalising import Normaliser
+from cartjax.trend.picture import Picture
+from cartjax.trend.question import TERM, StepTerm, TrendDesign
+from cartjax.trend.rates import (
+    NOT_CONVERGED,
+    PROVISIONAL,
+    TOO_FEW,
+    Change,
+    Interval,
+    Rate,
+    Step,
+    TrendFigures,
+)
+from cartjax.trend.sentences import subject_of
+from cartjax.trend.standards import Standard, StandardQuestion
 from cartjax.trend.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BEYOND_THE_RECORD = 0.1  # of its length; a year's start is often a little before the first sample
 _TIMES_AT_ONCE = 1024
-_PROVISIONAL = "Provisional, as the sampler did not converge: "
-
-
-def _trajectory(design: TrendDesign, posterior: Posterior | None) -> Trajectory | None:
-    drawn = posterior is not None and posterior.status in (Status.CONVERGED, Status.WORK_CAP)
-    return Trajectory(design, posterior._record) if posterior is not None and drawn else None
+_NOTEBOOK_DPI = 100
 
 
 class Trend:
@@ -70,12 +84,12 @@ class Trend:
     ) -> None:
         self._design, self._settings, self.posterior = design, settings, posterior
         self.curve_posterior = curve = posterior if design.question.smooth else curve
-        own = _trajectory(design, posterior)
-        bending = own and _trajectory(design, curve)
+        own = trajectory_of(design, posterior)
+        bending = own and trajectory_of(design, curve)
         self.bends = None if curve is None or bending is None else curve.bends
         # The sentence and the picture are of the first, and any change over a window of the second.
         self._described, self._flexible = bending if self.bends else own, bending or own
-        slopes = np.full(1, np.nan) if own is None else own.coefficient(TERM)
+        slopes = np.full(1, np.nan) if own is None else own.slope
         self._rate = rate = Rate(slopes, design.question.linear)
         median = rate.over(1, 0.5)
         self.percent_per_year = np.nan if rate.linear else median
@@ -86,9 +100,28 @@ class Trend:
         self.counts, self.data = design.as_read.counts, design.data
         self.start, self.end = design.times.min(), design.times.max()
         self.notes = [*design.notes, *design.frame.notes]
+        # A curve beside the line was given few sweeps, so one that needs more is sampled again.
+        at_hand = [posterior, curve if curve is not None and curve.converged else None]
+        self._curves = Curves(settings, [(design, each) for each in at_hand if each is not None])
 
     def __repr__(self) -> str:
         return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        """For a notebook: the sentence, the picture and any cautions."""
+        picture = self._picture(0.05)
+        address, caption = data_address(picture.draw, _NOTEBOOK_DPI), escape(picture.caption)
+        # The class keeps a notebook from reading a name with dollar signs as mathematics.
+        parts = [
+            f"<p><strong>{escape(self.sentence())}</strong></p>",
+            f'<img src="{address}" alt="{caption}" style="max-width: 100%">',
+            *(f"<p>Caution: {escape(text)}</p>" for text in self.cautions),
+            f"<p><small>{caption} {escape(self._facts())}</small></p>",
+        ]
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def _facts(self) -> str:
+        return " ".join([sentences.describe_counts(self.counts), *self.notes])
 
     def _verdict(self, rate: Rate) -> str:
         if self.posterior is None:
@@ -137,7 +170,7 @@ class Trend:
         >>> out.sentence().partition(",")[0]
         'nitrate was very likely rising'
         """
-        design, column = self._design, self._design.question.column
+        design, column = self._design, self._design.subject
         period = "from {} to {}".format(*period_of(design.times))
         if self.posterior is None:
             text = f"{column} has too few detected values for a trend: {design.too_few}."
@@ -145,10 +178,13 @@ class Trend:
             return f"{text} {period[0].upper()}{period[1:]}, {known}." if known else text
         if (described := self._described) is None:
             return f"There is no answer for {column}: the sampler failed."
-        speaker, subject = self._speaker(alpha), self._subject(apart_from_step=True)
+        speaker, subject = (
+            sentences.Speaker.of(design, alpha),
+            subject_of(design, apart_from_step=True),
+        )
         steps = []
         if (step := design.step) is not None:
-            named = "It" if self.bends else self._subject()
+            named = "It" if self.bends else subject_of(design)
             steps.append(speaker.step(named, self._step_size(step), step.date))
         if self.bends:
             bend = speaker.course(subject, described)
@@ -156,19 +192,7 @@ class Trend:
         else:
             parts = [*steps, speaker.line(subject, self._rate, period, design.years)]
             parts += ["The curve shows no clear bend."] * bool(design.question.smooth)
-        return ("" if self.converged else _PROVISIONAL) + " ".join(parts)
-
-    def _speaker(self, alpha: float) -> sentences.Speaker:
-        unit = (self._design.frame.spec.unit or "units") if self._rate.linear else None
-        return sentences.Speaker(unit, probability("alpha", alpha))
-
-    def _subject(self, *, apart_from_step: bool = False) -> str:
-        design, question = self._design, self._design.question
-        aside = [f"adjusted for {question.adjust}"] if question.adjust else []
-        if design.frame.groups is not None:
-            aside.append(f"across {design.frame.groups.nunique():,} groups by {question.groups}")
-        aside += ["apart from the step"] * (apart_from_step and design.step is not None)
-        return question.column + (f", {' and '.join(aside)}," if aside else "")
+        return ("" if self.converged else PROVISIONAL) + " ".join(parts)
 
     def _step_size(self, step: StepTerm) -> Rate:
         sizes = (
@@ -209,23 +233,13 @@ class Trend:
         >>> out.change("2016", "2022").verdict
         'very likely rising'
         """
-        period = self._design.period
-        given = {"start": start, "end": end}
-        if any(map(np.ndim, given.values())):
-            raise InputError("start and end are each one date.")
-        times = [period.read(time, name)[0] for name, time in given.items()]
-        if not times[0] < times[1]:
-            raise InputError(f"start must come before end; found {quote(start)} and {quote(end)}.")
-        if self._flexible is None:
+        first, last = read_window(self._design, start, end)
+        return change_over(self._answered(self._flexible), first, last, of, alpha, "From {} to {}")
+
+    def _answered(self, trajectory: Trajectory | None) -> Trajectory:
+        if trajectory is None:
             raise InputError(self.sentence())
-        first, last = period.positions(np.array(times))
-        if first < -_BEYOND_THE_RECORD or last > 1 + _BEYOND_THE_RECORD:
-            warn(
-                "The samples run from {} to {}, so this change is an extrapolation.".format(
-                    *period_of(self._design.times)
-                )
-            )
-        return self._change(first, last, of, alpha, "From {} to {}")
+        return trajectory
 
     def recent(self, length: str, *, alpha: float = 0.05) -> Change:
         """The `change` up to the last sample: of the level if the window is under a tenth of the
@@ -242,28 +256,107 @@ class Trend:
         'trend'
         """
         window = self._design.period.window(length)
-        if self._flexible is None:
-            raise InputError(self.sentence())
-        return self._change(window.start, 1, window.of, alpha, window.name + ", {} to {}")
+        trajectory, opening = self._answered(self._flexible), window.name + ", {} to {}"
+        return change_over(trajectory, window.start, 1, window.of, alpha, opening)
 
-    def _change(self, start: float, end: float, of: str, alpha: float, window: str) -> Change:
-        design, trajectory = self._design, self._flexible
-        assert trajectory is not None
-        check_can_ask(design, of)
-        rate = Rate(trajectory.change(start, end, of), self._rate.linear)
-        dates, converged = (
-            [design.period.exactly(p) for p in (start, end)],
-            trajectory.posterior.converged,
+    def standard(
+        self, value: float | str, *, statistic: str = "mean", over: str = "1y", alpha: float = 0.05
+    ) -> Standard:
+        """A statistic of every day at the end of the record, and whether it is above a standard.
+
+        It rests on the curve, which is sampled now if the trend has none in the right family.
+        With too few detected values for a curve, it is what the counts support.
+
+        Parameters
+        ----------
+        value : the standard, in the unit of the results; or a column that holds it
+        statistic : "mean", "median", or a percentile such as "p90". A mean has normal noise,
+            unless `dist` was given.
+        over : the length of the window, as for `recent`
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> out.standard(1.0).probability_above > 0.99
+        True
+        """
+        return self._standard(StandardQuestion.of(self._design, value, statistic, over), alpha)
+
+    def _standard(self, asked: StandardQuestion, alpha: float) -> Standard:
+        design = for_a_mean(self._design) if asked.statistic == "mean" else self._design
+        return asked.answer(self._curves.find(design), alpha, self._settings.get("seed", 0))
+
+    def goal(self, value: float | str, *, recent: str | None = None, alpha: float = 0.05) -> Goal:
+        """When a typical value will fall or rise to a goal, if the curve's recent trend goes on.
+
+        Parameters
+        ----------
+        value : the goal, in the unit of the results; or a column that holds it
+        recent : the window whose trend goes on, such as "5y"; by default the record's last quarter
+        alpha : the probability left outside the interval
+
+        Examples
+        --------
+        >>> "extrapolation" in out.goal(5, recent="3y").sentence
+        True
+        """
+        asked = GoalQuestion.of(self._design, value, recent)
+        return asked.answer(self._answered(self._curves.find(self._design)), alpha)
+
+    def normalised(
+        self,
+        flows: Any,
+        flow: str,
+        *,
+        flow_unit: str | None = None,
+        conc_unit: str | None = None,
+        alpha: float = 0.05,
+    ) -> Normalised:
+        """A river's flow-normalised concentration and load, by water year.
+
+        Each day's mean is averaged over the flows of that calendar day in all years. If `adjust`
+        has no term in the flow, `river(flow)` is added, and that model is sampled now. Its noise
+        is normal, unless `dist` was given.
+
+        Parameters
+        ----------
+        flows : a table with a row for each day: its date, its flow and any other covariates. A
+            sample that has no flow of its own takes that of its day.
+        flow : the column of flows
+        flow_unit, conc_unit : as for `Prediction.loads`. With no `flow_unit` there are no loads.
+        alpha : the probability left outside the intervals
+
+        Examples
+        --------
+        >>> flows = pd.DataFrame({"date": pd.date_range("2014-10-01", "2023-09-30")})
+        >>> flows["Q"] = np.random.default_rng(1).lognormal(1, 0.5, len(flows))
+        >>> out.normalised(flows, "Q").change().verdict
+        'very likely rising'
+        """
+        asked = NormalisingQuestion.of(self._design, flows, flow, flow_unit, conc_unit)
+        return self._normalised(asked, alpha)
+
+    def _normalised(self, asked: NormalisingQuestion, alpha: float) -> Normalised:
+        smooth = asked.design.question.smooth is not False and asked.design.has_room_for_curve
+        trajectory = self._curves.of(for_a_mean(asked.design), smooth=smooth)
+        return Normalised._of(
+            Normaliser(trajectory, asked.flows), asked.kilograms, asked.unit, alpha
         )
-        crossed = of == "trend" and design.step is not None and start < design.step.position <= end
-        opening = f"{window.format(*dates)}, the {of} of {self._subject(apart_from_step=crossed)}"
-        text = self._speaker(alpha).change(opening, rate, (end - start) * design.years)
-        if of == "level":
-            text += " The level includes passing swings, and is not the long-term trend."
-        elif not trajectory.posterior.model.smooth:
-            text += " That assumes one straight line through the whole record."
-        verdict, text = (rate.verdict, text) if converged else (NOT_CONVERGED, _PROVISIONAL + text)
-        return Change(dates[0], dates[1], of, **rate.figures(alpha), verdict=verdict, sentence=text)
+
+    def kendall(self, alpha: float = 0.05) -> Kendall:
+        """The seasonal Kendall test and Sen's slope, with each month as a season, and values under
+        the highest detection limit as ties. They ignore autocorrelation and any covariates.
+
+        Parameters
+        ----------
+        alpha : the probability left outside the slope's interval
+
+        Examples
+        --------
+        >>> out.kendall().percent_per_year > 0
+        True
+        """
+        return kendall(self._design, alpha)
 
     def curve(self, times: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """A typical value at any dates, on the original scale: its `median`, and the `lower` and
@@ -279,8 +372,7 @@ class Trend:
         >>> out.curve(["2016-01-01", "2020-01-01"]).shape
         (2, 3)
         """
-        if (trajectory := self._flexible) is None:
-            raise InputError(self.sentence())
+        trajectory = self._answered(self._flexible)
         period, levels = self._design.period, median_and_ends(alpha)
         times = np.unique(period.times) if times is None else period.read(times, "times")
         parts = np.array_split(period.positions(times), -(-len(times) // _TIMES_AT_ONCE))
@@ -334,7 +426,7 @@ class Trend:
         return f"{model}.sample({written(self._settings)})"
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """The sentence, then any cautions, the counts, the notes and the `call`.
+        """The sentence, any cautions, the seasonal Kendall test, the counts, notes and `call`.
 
         Parameters
         ----------
@@ -346,7 +438,9 @@ class Trend:
         True
         """
         parts = [self.sentence(alpha), *(f"Caution: {text}" for text in self.cautions)]
-        parts.append(" ".join([sentences.describe_counts(self.counts), *self.notes]))
+        if self.posterior is not None and self._design.frame.groups is None:
+            parts.append(self.kendall(alpha).sentence)
+        parts.append(self._facts())
         call = [] if self.posterior is None else [self.call]
         return Summary("\n\n".join([*map(wrapped, parts), *call]))
 
@@ -354,10 +448,10 @@ class Trend:
         return self._figures_of(self._rate, np.ones(len(self._design.frame.y), bool), alpha)
 
     def _group_figures(self, alpha: float) -> dict[Any, TrendFigures]:
-        if self.posterior is None or not self._rate.known:
-            raise InputError(self.sentence())
-        panel = panel_in(self.posterior._record.model)
-        slopes = own_draws(self.posterior._record)[..., panel.names.index(TERM)]
+        trajectory = self._answered(self._described)
+        record, panel = trajectory.posterior, panel_in(trajectory.posterior.model)
+        slopes = own_draws(record)[..., panel.names.index(TERM)]
+        slopes = slopes + trajectory.slope_from_interactions(record.effects[0])[:, None]
         return {
             label: self._figures_of(Rate(own, self._rate.linear), panel.codes == code, alpha)
             for code, (label, own) in enumerate(zip(panel.labels, slopes.T, strict=True))
@@ -407,7 +501,13 @@ class Trend:
         return pd.DataFrame(rows, panel_in(self.posterior._record.model).labels)
 
     def plot(
-        self, ax: Axes | None = None, *, alpha: float = 0.05, recent: str | None = None
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        recent: str | None = None,
+        standard: Standard | None = None,
+        goal: Goal | None = None,
     ) -> Axes:
         """The samples on their own scale, with the line or the curve of a typical value.
 
@@ -417,13 +517,42 @@ class Trend:
         alpha : the probability left outside the band
         recent : a window as for `recent`, which is shaded on the curve. If it is about the level,
             the picture is of that, and of the end of the record alone.
+        standard, goal : answers of the methods of these names, which are drawn with the curve
 
         Examples
         --------
-        >>> out.plot().figure.savefig("trend.png")
+        >>> out.plot(standard=out.standard(2.0)).figure.savefig("trend.png")
         """
-        if recent is None:
-            return picture.draw(self._design, self._described, None, ax, alpha)
-        window = self._design.period.window(recent)
-        check_can_ask(self._design, window.of)
-        return picture.draw(self._design, self._flexible, window, ax, alpha)
+        return self._picture(alpha, recent, standard, goal).draw(ax)
+
+    def _picture(
+        self,
+        alpha: float,
+        recent: str | None = None,
+        standard: Standard | None = None,
+        goal: Goal | None = None,
+    ) -> Picture:
+        design, trajectory, window = self._design, self._described, None
+        for name, given, kind in (("standard", standard, Standard), ("goal", goal, Goal)):
+            if not isinstance(given, kind | None):
+                raise InputError(f"{name} must be an answer, as in {name}=out.{name}({given!r}).")
+        if recent is not None:
+            trajectory, window = self._flexible, design.period.window(recent)
+            check_can_ask(design, window.of)
+        if goal is not None:
+            trajectory = self._curves.find(design)
+        elif standard is not None and standard.dist is not None:
+            trajectory = self._curves.find(
+                for_a_mean(design) if standard.dist == "normal" else design
+            )
+        return Picture(design, trajectory, alpha, window, standard, goal)
+
+    @property
+    def _latest(self) -> str:
+        """A typical value at the last sample, for a table."""
+        if self._flexible is None:
+            return ""
+        y, level = self._design.frame.y, np.median(self._flexible.curve(np.ones(1)))
+        if level < (limit := sentences.telling_limit(y)):
+            return "<" + sentences.on_own_scale(y, limit)
+        return amounts.levels(float(to_scale(y, True)(level)))[0]

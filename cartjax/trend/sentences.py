@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from cartjax.data.arguments import probability
 from cartjax.data.censored import Censored
 from cartjax.data.transforms import TRANSFORMS
 from cartjax.messages import plural
 from cartjax.trend import amounts
 from cartjax.trend.course import GRID, MOST_STRETCHES
 from cartjax.trend.period import YEARS_IN
+from cartjax.trend.question import TrendDesign
 from cartjax.trend.rates import CLEAR, POSSIBLE, Rate
 
 if TYPE_CHECKING:
     from cartjax.trend.trajectory import Trajectory
 
+_RIVER = re.compile(r"\briver\(([^()]+)\)")
 _MOST_OF_THE_RECORD = 0.8
 _MOST_OF_THE_LIMITS = 0.9
 _OFTEN_UNDETECTED = 0.05  # with a smaller share under it, a limit hides little of the curve
@@ -29,8 +32,21 @@ def coverage(alpha: float) -> str:
 
 
 def percentage(share: float) -> str:
-    """A probability. There are too few draws to tell those above 99% apart."""
-    return "over 99%" if share > 0.99 else f"{100 * share:.{1 if 0.97 < share < 0.98 else 0}f}%"
+    """A probability. There are too few draws to tell those beyond 1% and 99% apart."""
+    if not 0.01 <= share <= 0.99:
+        return "over 99%" if share > 0.5 else "under 1%"
+    return f"{100 * share:.{1 if 0.97 < max(share, 1 - share) < 0.98 else 0}f}%"
+
+
+def subject_of(design: TrendDesign, *, apart_from_step: bool = False) -> str:
+    """Such as "nitrate, adjusted for log(flow),"."""
+    question = design.question
+    terms = _RIVER.sub(r"the flow \1", question.adjust or "")
+    aside = [f"adjusted for {terms}"] if terms else []
+    if design.frame.groups is not None:
+        aside.append(f"across {design.frame.groups.nunique():,} groups by {question.groups}")
+    aside += ["apart from the step"] * (apart_from_step and design.step is not None)
+    return design.subject + (f", {' and '.join(aside)}," if aside else "")
 
 
 class Speaker(NamedTuple):
@@ -38,6 +54,10 @@ class Speaker(NamedTuple):
 
     unit: str | None  # of the values; None if changes are in their log, and so are percentages
     alpha: float
+
+    @classmethod
+    def of(cls, design: TrendDesign, alpha: float) -> Speaker:
+        return cls(design.change_unit, probability("alpha", alpha))
 
     def amount(self, rate: Rate, years: float = 1, per: str = "", *, labelled: bool = True) -> str:
         """The change over so many `years` and its interval: as sizes if its direction is clear,
@@ -70,7 +90,7 @@ class Speaker(NamedTuple):
         # An interval that runs from one large factor to another adds nothing to that of the rate.
         in_all = f" In all that is {whole}." * ("factor" not in whole)
         return (
-            f"{subject} showed no clear trend {period}{_leaning(rate)}: the best estimate is "
+            f"{subject} showed no clear trend {period}{leaning(rate)}: the best estimate is "
             f"{each}.{in_all} {sure} This is not the same as no trend: the data rule out only "
             f"{fall}{per}, or {rise}."
         )
@@ -102,11 +122,11 @@ class Speaker(NamedTuple):
     def _stretch(self, trajectory: Trajectory, ends: np.ndarray, change: float) -> str:
         """Under the lowest limit the curve is an extrapolation, so a change there has no size."""
         y, dates = trajectory.design.frame.y, trajectory.design.period.roughly(*ends)
-        limit = y.upper[np.isinf(y.lower)].min(initial=np.inf)
+        limit = telling_limit(y)
         low, high = np.sort(np.median(trajectory.curve(ends), axis=0))
         size = amounts.size_of(change, self.unit)
-        if low < limit < high and np.mean(y.upper[~y.missing] <= limit) > _OFTEN_UNDETECTED:
-            size = f"{'from' if change > 0 else 'to'} below {_on_own_scale(y, limit)}"
+        if low < limit < high:
+            size = f"{'from' if change > 0 else 'to'} below {on_own_scale(y, limit)}"
         elif size.startswith("a factor"):
             size = "by " + re.sub(r"(?=\d)", "about ", size, count=1)
         else:
@@ -125,7 +145,7 @@ class Speaker(NamedTuple):
         """`opening` names the window, of so many `years`, and what changed in it."""
         if not change.clear:
             return (
-                f"{opening} showed no clear change{_leaning(change)}: the best estimate is "
+                f"{opening} showed no clear change{leaning(change)}: the best estimate is "
                 f"{self.amount(change)}."
             )
         verb, rate = "rose" if change.direction == "rising" else "fell", change.a_year(years)
@@ -142,13 +162,21 @@ class Speaker(NamedTuple):
         return f"{text}. That is a {noun} of {time} {unit}{interval}."
 
 
-def _leaning(rate: Rate) -> str:
+def leaning(rate: Rate) -> str:
     return f", though it was possibly {rate.direction}" * (rate.probability >= POSSIBLE)
 
 
-def _on_own_scale(y: Censored, value: float) -> str:
+def on_own_scale(y: Censored, value: float) -> str:
     own = TRANSFORMS[y.transform].inverse(np.array(value)) if y.transform else value
-    return np.format_float_positional(float(own), 6, fractional=False, trim="-")
+    return amounts.plain(float(own))
+
+
+def telling_limit(y: Censored) -> float:
+    """The lowest detection limit, if so many samples are under it that a curve there is a guess;
+    and otherwise minus infinity."""
+    limit = y.upper[np.isinf(y.lower)].min(initial=np.inf)
+    often = np.isfinite(limit) and np.mean(y.upper[~y.missing] <= limit) > _OFTEN_UNDETECTED
+    return limit if often else -np.inf
 
 
 def beyond_limits(y: Censored) -> str:
@@ -165,7 +193,7 @@ def beyond_limits(y: Censored) -> str:
             count = int(
                 np.sum(limits <= limit) + np.sum(np.isfinite(open_ends) & (sign * ends < limit))
             )
-            number = _on_own_scale(y, sign * limit)
+            number = on_own_scale(y, sign * limit)
             verb = "was" if count == 1 else "were"
             parts.append(f"{count:,} of {plural(len(y), 'sample')} {verb} {side} {number}")
     return ", and ".join(parts)

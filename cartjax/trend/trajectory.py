@@ -28,15 +28,37 @@ class Trajectory:
     def coefficient(self, term: str) -> np.ndarray:
         return self.beta[:, self.posterior.model.exog_names.index(term)]
 
+    @cached_property
+    def _slope_weights(self) -> np.ndarray:
+        """(q,) how fast each column of a typical value grows in a year. For a term such as
+        trend():log(flow), that is the mean of its other factors."""
+        exog = self.design.frame.exog[~self.design.frame.y.missing]
+        later = exog[exog[TERM] != 0]
+        means = self._without_season(later.div(later[TERM], axis=0).mean())
+        return np.where([TERM in name for name in exog], means, 0)
+
+    @property
+    def slope(self) -> np.ndarray:
+        """Draws (m,) of the straight line's change a year."""
+        return self.beta @ self._slope_weights
+
+    def slope_from_interactions(self, beta: np.ndarray) -> np.ndarray:
+        """What terms such as trend():log(flow) add to the slope, for any draws `beta` (m, q)."""
+        return beta @ self._slope_weights - beta[:, self.posterior.model.exog_names.index(TERM)]
+
+    def _without_season(self, means: pd.Series) -> pd.Series:
+        period = self.design.period
+        if period.dated and pd.DatetimeIndex(period.times).month.nunique() == 12:
+            return means.mask(means.index.str.match(r"(trend\(\):)?season\(\d*\)\["), 0)
+        return means
+
     def _typical(self, positions: np.ndarray, *, with_step: bool) -> np.ndarray:
         """The covariates (q, k)."""
         design, period = self.design, self.design.period
         exog = design.frame.exog[~design.frame.y.missing]
-        means = exog.mean()
-        if period.dated and pd.DatetimeIndex(period.times).month.nunique() == 12:
-            means[exog.columns.str.match(r"season\(\d*\)\[")] = 0
-        rows = np.tile(means.to_numpy()[:, None], len(positions))
-        rows[list(exog).index(TERM)] = exog[TERM].min() + positions * period.years
+        steady = np.where([TERM in name for name in exog], 0, self._without_season(exog.mean()))
+        elapsed = exog[TERM].min() + positions * period.years
+        rows = steady[:, None] + np.outer(self._slope_weights, elapsed)
         if (step := design.step) is not None:
             rows[list(exog).index(step.term)] = with_step & (positions >= step.position)
         return rows

@@ -13,7 +13,7 @@ def test_every_piece_escapes_its_text():
         markup.heading(TAG),
         markup.paragraph(TAG),
         markup.section(0, TAG, [markup.lead(TAG), markup.code(TAG)]),
-        markup.table(pd.DataFrame({"site": [TAG]}), sortable=True, links=True),
+        markup.table(pd.DataFrame({"site": [TAG]}), sortable=True),
         markup.items([TAG]),
         markup.facts({TAG: TAG}),
         markup.table(pd.DataFrame({TAG: [TAG], "result": [TAG]})),

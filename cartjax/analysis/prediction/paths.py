@@ -24,6 +24,7 @@ from cartjax.data.notation.values import read_numbers
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Inference
 from cartjax.inference.states import paths_at
+from cartjax.progress import progress_bar
 from cartjax.specification.model import Specification
 
 _FEWEST_DRAWS, _USUAL_DRAWS = 200, 2000
@@ -31,23 +32,34 @@ _TEMPORARIES = 8  # arrays of a batch's size that are held at once
 
 
 def predict(
-    inference: Inference, targets: Targets, data: Any, noise: bool, draws: int | None, seed: int
+    inference: Inference,
+    targets: Targets,
+    data: Any,
+    noise: bool,
+    draws: int | None,
+    seed: int,
+    *,
+    quiet: bool = False,
 ) -> "Prediction":
+    """A caller that is `quiet` says itself that the inference did not converge."""
     model, seed, rows = inference.model, count("seed", seed, least=0), len(targets.index)
     if draws is None:
         draws = int(np.clip(MOST_CELLS // 2 // rows, _FEWEST_DRAWS, _USUAL_DRAWS))
     # On even time, every step up to the last target is drawn.
     reach = rows if model.continuous else max(rows, int(targets.clock.times.max()) - len(model.y))
     check_size(reach, count("draws", draws, least=100), "draws")
-    warn_unless_converged(inference)
+    if not quiet:
+        warn_unless_converged(inference)
     values, total, done, least_nu = np.empty((draws, rows)), np.zeros(rows), 0, np.inf
     rng = np.random.default_rng([seed, 4])
-    for batch in inference.draws(draws, seed, _TEMPORARIES * reach):
-        params, paths = model.named(batch.params), paths_at(model, batch, *targets[:2], rng)
-        means = params.beta @ targets.exog.T
-        values[done : done + len(means)] = means + (paths.values if noise else paths.signal)
-        total, done = total + (means + paths.mean).sum(axis=0), done + len(means)
-        least_nu = min(least_nu, params.nu.min())
+    with progress_bar(None, draws, "draw", "Predicting") as report:
+        for batch in inference.draws(draws, seed, _TEMPORARIES * reach):
+            params, paths = model.named(batch.params), paths_at(model, batch, *targets[:2], rng)
+            means = params.beta @ targets.exog.T
+            values[done : done + len(means)] = means + (paths.values if noise else paths.signal)
+            total, done = total + (means + paths.mean).sum(axis=0), done + len(means)
+            least_nu = min(least_nu, params.nu.min())
+            report(done)
     tailed = (noise or not model.process.noisy) and least_nu <= 2
     index, mean = targets.index, total / draws
     return Prediction(model, as_frame(data), index, values, mean, tailed, targets.calendar)
@@ -120,6 +132,7 @@ class Prediction(Distribution):
         *,
         alpha: float = 0.05,
         original_scale: bool = True,
+        threshold: float | None = None,
     ) -> pd.DataFrame:
         """A statistic of the rows in each period: its posterior median, and its interval.
 
@@ -128,10 +141,11 @@ class Prediction(Distribution):
         Parameters
         ----------
         period : "month", "year" or "water_year", which ends in September
-        statistic : "mean", "total" or "median". After a transform, the first two need the normal
-            family, since the exponential of a t has no mean.
+        statistic : "mean", "total", "median", or a percentile such as "p90". After a transform,
+            the first two need the normal family, since the exponential of a t has no mean.
         alpha : the probability left outside the interval
         original_scale : whether to summarise on the scale before a transform, as by default
+        threshold : adds `probability_above`, that the period's statistic is above this
 
         Examples
         --------
@@ -142,7 +156,7 @@ class Prediction(Distribution):
         if original_scale and statistic in ("mean", "total"):
             periods.check_has_mean(self._y.transform, self._model.dist, f"{statistic}s")
         values = to_scale(self._y, original_scale)(self._values)
-        table = periods.summarise(values, self._calendar, period, statistic, alpha)
+        table = periods.summarise(values, self._calendar, period, statistic, alpha, threshold)
         return periods.numbered(table, period)
 
     def loads(

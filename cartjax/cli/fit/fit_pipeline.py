@@ -169,7 +169,7 @@ def _series_page(series: FitSeries, source: str) -> Iterator[str]:
         yield heading("Forecast")
         yield table(series.forecast_table)
         yield paragraph(f"Each interval covers its value with {coverage(args.alpha)} probability.")
-    yield from sections.predictions(prediction_title(args), series.predicted)
+    yield from sections.predictions(prediction_title(args), series.predicted, args.alpha)
     yield from sections.diagnostics(results, args.seed)
 
 

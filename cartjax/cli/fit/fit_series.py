@@ -13,7 +13,8 @@ from cartjax.cli.description import limits, longest_run
 from cartjax.cli.errors import in_flags
 from cartjax.cli.file_series import FileSeries
 from cartjax.cli.fit.forecasts import ForecastRequest, forecast_rows, plan_forecasts
-from cartjax.cli.pipeline import given, quiet_fits
+from cartjax.cli.flags import given
+from cartjax.cli.pipeline import quiet_fits
 from cartjax.cli.printing import json_rows
 from cartjax.cli.reading import FileTable, Inputs
 from cartjax.data.cells import cell_text

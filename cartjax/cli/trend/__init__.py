@@ -13,7 +13,8 @@ examples:
   cartjax trend lab.csv nitrate --time date --adjust "log(flow)" --start 2010 --report nitrate.html
   cartjax trend lab.csv nitrate --time date --recent 5y --step 2013-01
   cartjax trend sites.xlsx "Total P" --time date --remark flag --by site --table trends.csv
-  cartjax trend lab.csv nitrate --time date --adjust "log(flow)" --dist normal \\
+  cartjax trend lab.csv nitrate --time date --standard 11.3 --statistic p95 --over 3y --goal 5
+  cartjax trend lab.csv nitrate --time date --normalise \\
       --predict daily.csv --load flow --flow-unit m3/s --conc-unit mg/L
 """
 
@@ -41,13 +42,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="smooth",
         help="sample no curve, and so do not ask whether the trend bends",
     )
+    _add_assessment(parser)
     for add_group in (flags.add_time, flags.add_censoring, flags.add_selection):
         add_group(parser)
-    flags.add_output(parser.add_argument_group("output").add_argument)
+    flags.add_output(add := parser.add_argument_group("output").add_argument)
+    add("--title", metavar="TEXT", help="of the report; by default the substance and the site")
     flags.add_prediction(parser)
     flags.add_estimation(parser.add_argument_group("model").add_argument)
     flags.add_file_layout(parser)
     parser.set_defaults(method="posterior", future=None)  # the pipeline reads these flags of `fit`
+    parser.set_defaults(dist=None)  # so that `run` can tell whether it was chosen
+
+
+def _add_assessment(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("standards, goals and normal flow").add_argument
+    add(
+        "--standard",
+        metavar="X",
+        help="is the mean, or another --statistic, above this number or column?",
+    )
+    add("--over", metavar="LENGTH", help="the standard's window, such as 3y (default 1y)")
+    add(
+        "--goal",
+        metavar="X",
+        help="when will it reach this number or column, if the --recent trend goes on?",
+    )
+    add(
+        "--normalise",
+        "--normalize",
+        action="store_true",
+        help="concentration and load by water year at normal flow; it needs --predict and --load",
+    )
+    add("--between", metavar="YEAR", nargs=2, help="the normalised change between these years")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -57,6 +83,15 @@ def run(args: argparse.Namespace) -> int:
         if args.exact and args.rounded:
             raise InputError("--exact and --rounded contradict each other. Drop one.")
         args.rounded = False if args.exact else args.rounded
+        if args.normalise and not (args.predict and args.load):
+            raise InputError(
+                "--normalise needs the daily flows and their column, as in --predict flows.csv "
+                "--load Q --flow-unit m3/s."
+            )
+        if args.normalise and args.per not in (None, "water-year"):
+            raise InputError("--normalise gives water years. Drop --per.")
+        args.dist_chosen = args.dist is not None or args.nu is not None
+        args.dist = args.dist or ("normal" if args.normalise and args.nu is None else "t")
         check_flags(args)
         # Imported here so that --help and a mistyped path need not wait for pandas.
         from cartjax.cli.trend.trend_pipeline import TrendPipeline

@@ -5,23 +5,39 @@ from __future__ import annotations
 import shlex
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 import cartjax
 from cartjax.cli.errors import in_flags
 from cartjax.cli.file_series import FileSeries
-from cartjax.cli.flags import Condition
-from cartjax.cli.reading import FileTable, Inputs
+from cartjax.cli.flags import Condition, given
+from cartjax.cli.reading import FileTable, Inputs, number_or_column
 from cartjax.cli.selection import conditions_for
-from cartjax.data.cells import cell_text, find_column, matching_columns
+from cartjax.data.cells import cell_text, find_column, matching_columns, texts
 from cartjax.data.time.placing import period_of
-from cartjax.messages import option_name
-from cartjax.trend.question import Question, TrendDesign, check_can_ask, trend_design
+from cartjax.exceptions import InputError, warn
+from cartjax.messages import option_name, quote
+from cartjax.report.tables import labelled
+from cartjax.trend.checks import check_can_ask
+from cartjax.trend.flows import (
+    NormalisingQuestion,
+    at_equal_flow,
+    read_flows,
+    read_years,
+    water_years,
+)
+from cartjax.trend.kendall import Kendall, kendall
+from cartjax.trend.question import Question, TrendDesign, trend_design
 from cartjax.trend.rates import NO_ANSWER, Change, Step, TrendFigures
 
+if TYPE_CHECKING:
+    from cartjax.trend.standards import StandardQuestion
+
 JSON_VERSION = 1
+_NORMALISED = ("concentration", "load")
 # The flags with one value that mean the same to `cartjax fit`.
 _PASSED_ON = (
     *("freq", "duplicates", "limit", "floor", "ceiling", "lower", "upper"),
@@ -35,11 +51,18 @@ class TrendSeries(FileSeries):
     design: TrendDesign | None = None
     trend: cartjax.Trend | None = None
     curve: cartjax.Posterior | None = None  # sampled beside the line
+    rows: pd.DataFrame | None = None  # its cells in the file
+    standard_question: StandardQuestion | None = None
+    normalising_question: NormalisingQuestion | None = None
+    goal_value: float | None = None
     recent: Change | None = None
+    standard: cartjax.Standard | None = None
+    goal: cartjax.Goal | None = None
+    normalised: cartjax.Normalised | None = None
     where: list[Condition] = field(default_factory=list)  # what selects this series alone
 
     def read(self, rows: FileTable, inputs: Inputs) -> None:
-        args, reading = self.args, dict(inputs.options)
+        args, reading, self.rows = self.args, dict(inputs.options), rows.cells
         if reading["rounded"] is None:
             del reading["rounded"]
         self.where = conditions_for(self.key, rows.cells, args.where)
@@ -49,28 +72,86 @@ class TrendSeries(FileSeries):
         }
         asked |= {"time": reading.pop("time"), "reading": reading}
         asked["adjust"] = " + ".join(args.adjust) if args.adjust else None
-        self.design = trend_design(Question(**asked), rows.table)
-        self.data, self.frame = self.design.data, replace(self.design.frame, y=self.design.as_read)
-        if args.recent is not None and not self.design.too_few:
-            check_can_ask(self.design, self.design.period.window(args.recent).of)
+        question, table = Question(**asked), rows.table
+        if args.normalise and inputs.to_predict is not None:
+            if not len(days := inputs.to_predict.of_series(self.key).table):
+                raise InputError("--predict has no rows for this series.")
+            flows = read_flows(days, args.load, question)
+            question, table = at_equal_flow(question, table, flows)
+        self.design = design = trend_design(question, table)
+        self.data, self.frame = design.data, replace(design.frame, y=design.as_read)
+        if args.recent is not None and not design.too_few:
+            check_can_ask(design, design.period.window(args.recent).of)
+        if args.normalise and not design.too_few:
+            units = args.flow_unit or "", args.conc_unit
+            self.normalising_question = NormalisingQuestion.of(design, flows, args.load, *units)
+            read_years(water_years(design).year, *args.between or (None, None))
+        self._check_levels(design)
+
+    def _check_levels(self, design: TrendDesign) -> None:
+        args = self.args
+        if args.standard is None and args.goal is None:
+            return
+        from cartjax.trend.goals import GoalQuestion
+        from cartjax.trend.standards import StandardQuestion
+
+        if (value := self._level(design, "standard")) is not None:
+            asked = value, args.statistic or "mean", args.over or "1y"
+            self.standard_question = StandardQuestion.of(design, *asked)
+        if (value := self._level(design, "goal")) is not None:
+            self.goal_value = GoalQuestion.of(design, value, args.recent).value
+
+    def _level(self, design: TrendDesign, name: str) -> float | str | None:
+        """Under --by, a series whose own standard or goal is blank still has its trend."""
+        level = getattr(self.args, name)
+        if level is None:
+            return None
+        level = number_or_column(level, name, design.data, self.args.decimal)
+        if (
+            isinstance(level, str)
+            and self.args.by
+            and not any(texts(find_column(design.data, level)))
+        ):
+            warn(f"It has no {name}, since {quote(level)} is blank on all its rows.")
+            return None
+        return level
 
     def build_model(self) -> cartjax.CensoredAR | None:
-        from cartjax.trend.asking import trend_model
+        from cartjax.trend.curves import trend_model
 
         assert self.design is not None
         if self.design.too_few:
             self.trend = cartjax.Trend(self.design, None, {})
+            self._ask_standard(self.trend)
             return None
         return trend_model(self.design)
 
     def keep(self, results: Any) -> None:
         assert self.design is not None
-        trend = cartjax.Trend(self.design, results, {}, self.curve)
+        args = self.args
+        trend = cartjax.Trend(
+            self.design, results, given(args, "seed", "ess", "max_sweeps"), self.curve
+        )
         cautions = [in_flags(text) for text in trend.cautions]
         super().keep(results)
         self.trend, self.cautions = trend, cautions
-        if self.args.recent is not None and np.isfinite(trend.probability_rising):
-            self.recent = trend.recent(self.args.recent, alpha=self.args.alpha)
+        if not np.isfinite(trend.probability_rising):
+            return
+        if args.recent is not None:
+            self.recent = trend.recent(args.recent, alpha=args.alpha)
+        self._ask_standard(trend)
+        if self.goal_value is not None and self.design.has_room_for_curve:
+            self.goal = trend.goal(self.goal_value, recent=args.recent, alpha=args.alpha)
+        elif self.goal_value is not None:
+            warn("There are too few samples for a curve, and so no date for the goal.")
+        if self.normalising_question is not None:
+            self.normalised = years = trend._normalised(self.normalising_question, args.alpha)
+            self.predicted = labelled(pd.DataFrame(years))
+            self.cautions += map(in_flags, years.cautions)
+
+    def _ask_standard(self, trend: cartjax.Trend) -> None:
+        if self.standard_question is not None:
+            self.standard = trend._standard(self.standard_question, self.args.alpha)
 
     @property
     def answered(self) -> bool:
@@ -78,12 +159,31 @@ class TrendSeries(FileSeries):
 
     @property
     def notes(self) -> list[str]:
-        return [] if self.trend is None else [in_flags(note) for note in self.trend.notes]
+        of_flows = [] if self.normalised is None else self.normalised.notes
+        return [] if self.trend is None else list(map(in_flags, [*self.trend.notes, *of_flows]))
 
     @cached_property
-    def sentence(self) -> str:
+    def sentences(self) -> list[str]:
+        """The answer to what was asked comes before the trend's."""
+        parts = [found.sentence for found in (self.standard, self.goal) if found is not None]
+        if self.normalised is not None:
+            parts.append(self.normalised.sentence(*self.args.between or ()))
         text = self.reason if self.trend is None else self.trend.sentence(self.args.alpha)
-        return in_flags(text) + ("" if self.recent is None else f" {self.recent.sentence}")
+        text = in_flags(text) + ("" if self.recent is None else f" {self.recent.sentence}")
+        return [*map(in_flags, parts), text]
+
+    @cached_property
+    def kendall(self) -> Kendall | None:
+        design = self.design
+        if design is None or design.too_few or self.args.groups:
+            return None
+        return kendall(design, self.args.alpha)
+
+    @cached_property
+    def normalised_changes(self) -> dict[str, Change]:
+        if (years := self.normalised) is None:
+            return {}
+        return {of: years.change(*self.args.between or (), of=of) for of in _NORMALISED}
 
     @property
     def bends(self) -> bool | None:
@@ -117,7 +217,7 @@ class TrendSeries(FileSeries):
             "unit": (self.frame.spec.unit if self.frame else None) if self.args.linear else "%",
             "converged": self.converged,
             "reason": self.reason,
-            "sentence": self.sentence,
+            "sentence": " ".join(self.sentences),
             "cautions": self.cautions,
             "notes": self.notes,
             "warnings": self.warnings,
@@ -133,13 +233,42 @@ class TrendSeries(FileSeries):
             **asdict(self.figures),
             **self._answer(),
             "bends": self.bends,
-            "recent": self.recent and asdict(self.recent),
-            "step": self.step and asdict(self.step),
+            "recent": _keys(self.recent),
+            "step": _keys(self.step),
+            "standard": _keys(self.standard),
+            "goal": _keys(self.goal),
+            "normalised": self._normalised_record(),
+            "kendall": _keys(self.kendall),
             "groups": groups or None,
             "formula": self.design and self.design.formula,
             "command": self.results and self.fit_command(self.args.file),
             "alpha": self.args.alpha,
             "seed": self.args.seed,
+        }
+
+    def _normalised_record(self) -> dict[str, Any] | None:
+        if (years := self.normalised) is None:
+            return None
+        changes = {of: _keys(change) for of, change in self.normalised_changes.items()}
+        rows = pd.DataFrame(years).reset_index().to_dict("records")
+        return {**changes, "load_ratio": years.load_ratio, "years": rows}
+
+    def _further_columns(self) -> dict[str, Any]:
+        """Those of each answer that was asked for, whether or not this series has it."""
+        args, changes = self.args, self.normalised_changes
+        answers = [
+            ("recent", Change, args.recent, self.recent),
+            ("step", Step, args.step, self.step),
+            ("standard", cartjax.Standard, args.standard, self.standard),
+            ("goal", cartjax.Goal, args.goal, self.goal),
+            *((f"normalised_{of}", Change, args.normalise, changes.get(of)) for of in _NORMALISED),
+            ("kendall", Kendall, not args.groups, self.kendall),
+        ]
+        return {
+            f"{name}_{each.name}": getattr(found, each.name, None)
+            for name, kind, asked, found in answers
+            for each in (fields(kind) if asked else ())
+            if each.name != "sentence"
         }
 
     def csv_rows(self) -> dict[str, dict[str, Any]]:
@@ -149,12 +278,8 @@ class TrendSeries(FileSeries):
             for name, value in self._answer().items()
         }
         answer["bends"] = self.bends
-        for name, kind, found in (("recent", Change, self.recent), ("step", Step, self.step)):
-            keys = [each.name for each in fields(kind) if each.name != "sentence"]
-            if getattr(self.args, name) is not None:
-                answer |= {f"{name}_{key}": getattr(found, key, None) for key in keys}
-        # What is said of the whole network is not a group's.
-        of_group = {key: None for key in answer if key.startswith(("recent_", "step_"))}
+        answer |= (further := self._further_columns())
+        of_group = dict.fromkeys(further)  # what is said of the whole network is not a group's
         return {
             label: figures.as_row() | answer | ({"sentence": "", **of_group} if label else {})
             for label, figures in {"": self.figures, **self.group_figures}.items()
@@ -199,3 +324,11 @@ class TrendSeries(FileSeries):
         return shlex.join(
             [*words, "--noise", *["--smooth"] * bool(args.smooth), "--method", "posterior"]
         )
+
+
+def _keys(answer: Any) -> dict[str, Any] | None:
+    """An answer's fields, with its sentence worded for the command line."""
+    if answer is None:
+        return None
+    keys = {each.name: getattr(answer, each.name) for each in fields(answer)}
+    return keys | ({"sentence": in_flags(answer.sentence)} if "sentence" in keys else {})

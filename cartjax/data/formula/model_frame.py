@@ -51,7 +51,7 @@ from cartjax.messages import listing, plural, quote, wording
 # Version 4 may join columns of times or remarks, or have a grid with a zone, and version 5 has
 # rounded values. A formula is stored as the lowest version that holds it.
 VERSION = 5
-_CALENDAR_TERM = re.compile(r"\b(season\(\d*\)|(month|quarter|weekday)\(\)|after\(')")
+_CALENDAR_TERM = re.compile(r"\b(season\(\d*\)|(month|quarter|weekday)\(\)|after\('|river\()")
 
 
 @dataclass(frozen=True, eq=False)

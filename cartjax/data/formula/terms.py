@@ -3,7 +3,7 @@
 import ast
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.data.cells import cell_text
+from cartjax.data.formula import rivers
 from cartjax.data.time.clocks import Clock, ContinuousClock, GridClock
 from cartjax.data.time.dates import read_dates
 from cartjax.data.transforms import TRANSFORMS
@@ -199,6 +200,27 @@ def _season(call: Call, harmonics: Any = 1.0, period: Any = None) -> Columns:
     }
 
 
+def _river(call: Call, flow: Any) -> Columns:
+    flow = numbers(flow, call)
+    if not call.clock.dated:
+        raise InputError("there are no dates; name them with " + bare_option("time", "COLUMN"))
+    if (dry := call.used & (flow <= 0)).any():
+        raise InputError(
+            f"it takes the log of the flow, which is {cell_text(flow[dry][0])} on a row with a "
+            "sample. Correct that flow, or leave it blank"
+        )
+    years, log_flow = call.clock.years, np.where(flow > 0, np.log(flow), np.nan)
+    if not call.state:
+        span = np.ptp(_learned(call, years))
+        call.state["sizes"] = list(rivers.sizes_for(len(_learned(call, log_flow)), span))
+
+    def spline(name: str, x: np.ndarray, size: int) -> list[np.ndarray]:
+        own = replace(call, state=call.state.setdefault(name, {}))
+        return [_center(own, x)] if size == 1 else [*_natural_spline(own, x, 1.0 * size).values()]
+
+    return rivers.river_columns(log_flow, years, rivers.Sizes(*call.state["sizes"]), spline)
+
+
 def _calendar(field: str, levels: str, first: int) -> Callable[[Call], Category]:
     order = tuple(levels.split())
 
@@ -251,6 +273,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "bs": _b_spline,
     "cr": _natural_spline,
     "after": _after,
+    "river": _river,
     **TIME_FUNCTIONS,
 }
 OPERATORS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {

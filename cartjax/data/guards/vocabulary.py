@@ -128,6 +128,10 @@ SUBSTANCE_NAME = re.compile(
     r"(result)?characteristic(name)?|(param(eter|etre|etro)?|analy(te?|to)|analito|substan(ce|z)"
     r"|sustancia|stoff?|determinand|constituent|compound|chemical|pollutant|kenngrosse)(name|naam)?"
 )
+SITE_NAME = re.compile(
+    r"(wq|sampl(e|ing)|monitoring)?(site|station|statn|well|location|point|messstelle)"
+    r"(name|id|identifier|no|code)?"
+)
 SUBSTANCES = {
     name: _whole_words(pattern)
     for name, pattern in {

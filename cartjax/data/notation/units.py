@@ -81,6 +81,14 @@ def unit_key(unit: str) -> str:
     return text
 
 
+def short_unit(unit: str) -> str:
+    """A concentration that is spelt in words, such as "MILLIGRAM PER LITRE", as its symbol."""
+    key = unit_key(unit)
+    if "/" in unit or not re.fullmatch(r"[pnumk]?g/l", key):
+        return unit
+    return key.replace("u", "µ").replace("/l", "/L")
+
+
 def split_basis(key: str) -> tuple[str, str]:
     """A `unit_key` as its measure and what that is counted as: ("mg/l", "n"), or ("mg/l", "")."""
     match = re.fullmatch(r"(.+/.+?)as(.+)", key)
