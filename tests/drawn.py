@@ -51,6 +51,8 @@ def stand_in(monkeypatch, sample):
     monkeypatch.setattr(cj.CensoredAR, "sample", lambda model, **_: sample(model))
     monkeypatch.setattr("cartjax.sample_many", many)
     monkeypatch.setattr(import_module("cartjax.trend.asking"), "run_samplers", many)
+    curves = import_module("cartjax.trend.curves")
+    monkeypatch.setattr(curves, "sample_quietly", lambda model, _: sample(model))
 
 
 def known_parameters(monkeypatch, model, params):

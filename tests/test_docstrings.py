@@ -53,7 +53,7 @@ def run_example(name, value, names):
 @pytest.fixture(scope="module")
 def first_example():
     names = {}
-    for name in ("CensoredAR", "Posterior", "trend", "Prediction"):
+    for name in ("CensoredAR", "Posterior", "trend", "Normalised", "Prediction"):
         names = run_example(name, getattr(cj, name), names)
     return names
 

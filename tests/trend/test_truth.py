@@ -35,7 +35,7 @@ def test_the_itchen_s_phosphate_fell_and_then_did_not():
     table = table[table["determinand"].str.startswith("Ortho")]
     out = cj.trend(table, "result", time="date_time", remark="qualifier")
     assert out.bends and out.verdict == "very likely falling"
-    assert out.sentence().startswith("result did not follow a straight line: it fell by about")
+    assert out.sentence().startswith("Orthophosphate, reactive as P did not follow a straight line")
     assert out.change("2010", "2018").upper < 0 < out.recent("5y").upper
 
 

@@ -97,6 +97,11 @@ def test_periods_have_their_own_days():
     assert daily().by_period(original_scale=False)["mean"][2020] == pytest.approx(np.log(2))
 
 
+def test_a_period_has_percentiles_and_the_probability_of_passing_a_threshold():
+    years = daily().by_period("year", "p90", threshold=2.5)
+    assert years.loc[2020, ["p90", "probability_above"]].tolist() == pytest.approx([2, 1 / 3])
+
+
 def test_a_load_is_in_kilograms():
     # 2 µg/L in 5 m³/s is 10 mg/s.
     loads = daily().loads("q", flow_unit="m³/s")

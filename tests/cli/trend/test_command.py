@@ -2,7 +2,6 @@ import base64
 import hashlib
 import json
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -10,42 +9,12 @@ import pandas as pd
 import pytest
 
 import cartjax as cj
-from cartjax.cli import main
 from tests.cli.files import MARKUP, SPREADSHEET, Page
 from tests.drawn import posterior_of_trend, stand_in
 from tests.trend.test_answers import river
 
 ONE = "lab.csv nitrate --time date"
 BY = "sites.csv nitrate --time date --by site"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cartjax.enable_cache", lambda: None)
-    river().to_csv("lab.csv", index=False)
-    sites = {MARKUP: river(), SPREADSHEET: river(), "clean": river().assign(nitrate="<1")}
-    sites["faulty"] = river().assign(nitrate="spilt")
-    pd.concat(sites, names=["site"]).reset_index(0).to_csv("sites.csv", index=False)
-
-    def run(arguments, code=0, command="trend"):
-        assert main([command, *shlex.split(arguments)]) == code
-        return capsys.readouterr()
-
-    return run
-
-
-@pytest.fixture
-def unsampled(monkeypatch):
-    """Stands a rise of 5% a year in for each posterior, and lists the straight models."""
-    models = []
-
-    def sample(model):
-        models.extend([model] * (not model.smooth))
-        return posterior_of_trend(model, np.log(1.05), 0.01)
-
-    stand_in(monkeypatch, sample)
-    return models
 
 
 def test_the_answer_comes_first_and_the_fit_command_is_the_same_model(run, unsampled):
@@ -193,6 +162,13 @@ def test_the_overview_links_each_series_and_runs_only_its_own_script(run, unsamp
         (f"{ONE} --recent 8w --groups flow", "Each group has a level of its own"),
         (f"{ONE} --rounded --exact", "contradict"),
         (f"{ONE} --threshold 1", "--threshold needs --predict"),
+        (f"{ONE} --over 3y", "--standard"),
+        (f"{ONE} --standard 1 --dist t", "has no mean"),
+        (f"{ONE} --standard limit", "'limit'"),
+        (f"{ONE} --standard 1 --groups flow", "with --by"),
+        (f"{ONE} --goal 0", "--goal is 0"),
+        (f"{ONE} --normalise", "--predict flows.csv"),
+        (f"{ONE} --between 2012 2015", "--normalise"),
         (f"{ONE} --table lab.csv", "would overwrite FILE"),
     ],
 )

@@ -51,6 +51,17 @@ def assert_same_posterior(one, other):
     assert (np.abs(below - levels) < 4 * errors).all()
 
 
+@pytest.mark.slow
+def test_a_posterior_of_more_columns_than_are_factored_in_lanes_is_near_least_squares():
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(120), rng.normal(size=(120, 23))])
+    y = exog @ rng.normal(size=24) + rng.normal(size=120)
+    post = cj.CensoredAR(y, exog, order=0, dist="normal").sample()
+    # Under a flat prior the two agree; a median's Monte Carlo error is about 0.04 SDs.
+    gaps = (post.params.iloc[:24] - np.linalg.lstsq(exog, y)[0]) / post.bse.iloc[:24]
+    assert post.converged and gaps.abs().max() < 0.18
+
+
 @pytest.mark.parametrize(
     ("options", "float32"),
     [
