@@ -125,7 +125,7 @@ def test_any_name_of_a_column_serves(name):
     [
         ({"nitrate": np.arange(60.0)}, {}, "give linear=True"),
         ({"date": np.arange(60) ** 2}, {}, "neither dates nor years"),
-        ({}, {"adjust": "trend():flow"}, "may not change the constant or the trend"),
+        ({}, {"adjust": "I(trend()**2)"}, "may not change the constant or the trend"),
         ({}, {"adjust": "0 + flow"}, "may not change"),
         ({"site": ["a", "b"] * 30}, {"groups": "site"}, "three groups or more"),
         ({}, {"start": "2030"}, "no sample from 2030"),

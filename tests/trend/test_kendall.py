@@ -34,7 +34,7 @@ def test_months_are_compared_with_themselves():
 
 def test_a_falling_limit_is_no_trend_since_all_under_the_highest_tie():
     dates = pd.date_range("2010-01", periods=96, freq="MS")
-    found = kendall_of(dates, ["<5"] * 48 + [f"{2 - n / 48:.3f}" for n in range(48)])
+    found = kendall_of(dates, ["<5"] * 48 + [f"{2 - n / 48:.2f}" for n in range(48)])
     assert (found.z, found.p_value) == (0, 1) and "under 5, the highest limit" in found.sentence
 
 

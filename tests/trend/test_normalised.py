@@ -111,6 +111,16 @@ def test_the_flows_may_have_their_own_name_for_the_dates_and_any_order(answer):
         np.testing.assert_allclose(out.normalised(other, "Q"), out.normalised(flows, "Q"), 1e-5)
 
 
+def test_a_saved_river_gives_new_rows_the_same_columns_and_a_column_may_be_called_river(
+    answer, tmp_path
+):
+    samples = samples_of(daily_flows(), 200).assign(river=["Lea", "Wye"] * 100)
+    posterior = answer(samples, "river(Q) + river").posterior
+    posterior.save(tmp_path / "river.cartjax")
+    again = cj.load(tmp_path / "river.cartjax").model.spec.at(samples, samples["date"].to_numpy())
+    np.testing.assert_allclose(again.exog, posterior.model.exog, atol=1e-10)
+
+
 @pytest.mark.parametrize(("count", "columns"), [(30, 2), (60, 3), (100, 6), (200, 10), (500, 14)])
 def test_a_longer_record_of_a_river_gets_more_columns_and_new_rows_get_the_same(count, columns):
     samples = samples_of(daily_flows(), count)

@@ -17,6 +17,13 @@ from tests.trend import test_normalised
 from tests.trend.test_answers import river
 
 
+@pytest.fixture(autouse=True)
+def no_checks_of_the_model(monkeypatch):
+    """They take long to compile, and a slow test of the command draws them."""
+    monkeypatch.setattr("cartjax.report.sections.diagnostics", lambda *_: [])
+    monkeypatch.setattr("cartjax.report.sections.fit_figure", lambda *_: "")
+
+
 def test_each_series_has_its_own_standard_and_a_blank_one_keeps_its_trend(run, unsampled):
     sites = {
         "met": river().assign(nitrate="<0.01", eqs=0.05),
@@ -62,7 +69,9 @@ def test_a_normalised_load_is_the_library_s_and_has_its_charts(run, monkeypatch)
     years = out.normalised(flows, "Q", **test_normalised.UNITS)
     np.testing.assert_allclose([year["load"] for year in found["years"]], years["load"], 1e-5)
     np.testing.assert_allclose(pd.read_csv("p.csv")["load"], years["load"], 1e-5)
-    assert found["load"]["percent"] == pytest.approx(100 * np.expm1(3 * 0.05), abs=0.1)
+    assert found["load"]["percent"] == pytest.approx(years.change(2012, 2015, of="load").percent)
+    run(f"{asked} --report r.html")
+    assert Page(Path("r.html")).tags.count("img") == 3
     assert "Give two water years from 2011 to 2016" in run(asked.replace("2012", "1999"), 1).err
 
 
@@ -80,10 +89,8 @@ def test_a_title_names_the_substance_and_the_site(columns, chosen, title):
     assert title_of(pd.DataFrame({"result": [1, 2], **columns}), "result", chosen) == title
 
 
-def test_a_title_stays_text_and_any_script_is_drawn_without_a_warning(run, monkeypatch, unsampled):
-    river(name="硝酸塩").assign(clean="<1").to_csv("lab.csv", index=False)
-    monkeypatch.setattr("cartjax.report.sections.diagnostics", lambda *_: [])
-    monkeypatch.setattr("cartjax.report.sections.fit_figure", lambda *_: "")
+def test_a_title_stays_text_and_any_script_is_drawn_without_a_warning(run, unsampled):
+    river(name="硝酸塩").to_csv("lab.csv", index=False)
     with warnings.catch_warnings(action="error"):
         assert not run(f"lab.csv 硝酸塩 --time date --title '{MARKUP}' --report r.html").err
     page = Page(Path("r.html"))
