@@ -10,9 +10,12 @@ if TYPE_CHECKING:
     from cartjax import core as core
     from cartjax import datasets as datasets
     from cartjax import study as study
+    from cartjax.analysis.bootstrap import Bootstrap as Bootstrap
+    from cartjax.analysis.comparison import LooComparison as LooComparison
     from cartjax.analysis.influence import Influence as Influence
     from cartjax.analysis.prediction.forecast import Forecast as Forecast
     from cartjax.analysis.prediction.paths import Prediction as Prediction
+    from cartjax.analysis.testing.contrasts import Contrasts as Contrasts
     from cartjax.core.status import Status as Status
     from cartjax.data.censored import Censored as Censored
     from cartjax.data.files.reader import read_table as read_table
@@ -35,6 +38,8 @@ if TYPE_CHECKING:
     from cartjax.trend.goals import Goal as Goal
     from cartjax.trend.kendall import Kendall as Kendall
     from cartjax.trend.normalised import Normalised as Normalised
+    from cartjax.trend.planning import Power as Power
+    from cartjax.trend.planning import power as power
     from cartjax.trend.rates import Change as Change
     from cartjax.trend.rates import Step as Step
     from cartjax.trend.result import Trend as Trend
@@ -49,6 +54,11 @@ _HOMES = {
     "CensoredARResults": "models.results",
     "Forecast": "analysis.prediction.forecast",
     "Influence": "analysis.influence",
+    "Bootstrap": "analysis.bootstrap",
+    "Contrasts": "analysis.testing.contrasts",
+    "LooComparison": "analysis.comparison",
+    "Power": "trend.planning",
+    "power": "trend.planning",
     "Posterior": "models.posterior",
     "Prediction": "analysis.prediction.paths",
     "Trend": "trend.result",

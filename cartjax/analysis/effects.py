@@ -56,7 +56,9 @@ def coefficients_of_fit(fit: FitRecord, alpha: float) -> pd.DataFrame:
     weights = np.where(series.y.observed, fit.moments.weights[fit.model.rows.taken], 1e-6)
     arrays = pad(weights, size, 0), pad(np.nan_to_num(series.exog), size, 0)
     left = shared - on_host(_effects_of_exog, series.process, fit.params.process, *arrays)
-    of_beta = np.einsum("gjp,pq,gjq->gj", left, fit.estimate.cov[:q, :q], left)[: len(panel.labels)]
+    free = ~np.isin(fit.model.exog_names, fit.estimate.fixed)
+    cov = np.where(free & free[:, None], fit.estimate.cov[:q, :q], 0)
+    of_beta = np.einsum("gjp,pq,gjq->gj", left, cov, left)[: len(panel.labels)]
     centres = shared @ fit.params.beta + fit.moments.effects
     errors = np.sqrt(fit.moments.effects_sd**2 + of_beta)
     return _long(panel, [centres, errors, centres - quantile * errors, centres + quantile * errors])

@@ -12,13 +12,16 @@ from cartjax.analysis.imputation import median_and_ends, quantiles
 from cartjax.analysis.prediction.distribution import to_scale
 from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.analysis.prediction.groups import code_of, model_of_group
+from cartjax.analysis.replicates import readings, replicate
 from cartjax.analysis.residuals import autocorrelations, in_time_order, outliers
+from cartjax.data.arguments import count
 from cartjax.data.censored import Censored
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Inference
 from cartjax.inference.fit import FitRecord
 from cartjax.plots import by_group
 from cartjax.plots.model_checks import plot_residuals, plot_rows
+from cartjax.plots.replicates import plot_replicates
 from cartjax.plots.style import TimeAxis
 from cartjax.plots.time_series import Band, Fan, SeriesValues, plot_series
 from cartjax.plots.traces import plot_traces
@@ -45,7 +48,7 @@ def curves_of(inference: Inference, alpha: float, draws: int) -> SeriesCurves:
     """With each row's median for its centre."""
     model = inference.model
     values, smoothed = quantiles(inference, median_and_ends(alpha), draws, 0, smooth=True)
-    regression = model.exog @ model.named(inference.centre).beta
+    regression = model.regression(model.named(inference.centre).beta)
     regression += model.level(inference.central_effects)
     return SeriesCurves(values, regression, smoothed if model.process.noisy else None)
 
@@ -220,3 +223,22 @@ def plot_panel(
         draw_series(model, curves, ax, None, original_scale, alpha, labels[place])
 
     return by_group.plot_multiples([str(label) for label in labels], draw, fig)
+
+
+def plot_predictive_check(inference: Inference, fig: Figure | None, size: int, seed: int) -> Figure:
+    model = inference.model
+    rows = model.time_order[~model.y.missing[model.time_order]]
+    series = [model.y, *replicate(inference, count("size", size, least=20), seed)]
+    values = np.array([readings(y)[rows] for y in series])
+    residuals = values - model.regression(model.named(inference.centre).beta)[rows]
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    products = residuals[:, 1:] * residuals[:, :-1] * (np.diff(model.codes[rows]) == 0)
+    beyond = np.array([np.isinf(y.upper - y.lower)[rows].mean() for y in series])
+    first = (
+        {"Share beyond a limit": beyond} if beyond[0] else {"SD of the residuals": residuals.std(1)}
+    )
+    statistics = first | {
+        "Largest residual": np.abs(residuals).max(axis=1),
+        "Correlation of neighbouring residuals": products.sum(1) / (residuals**2).sum(1),
+    }
+    return plot_replicates(values, statistics, str(model.y.name or "y"), fig)

@@ -24,7 +24,7 @@ def _completions(
         if (asked := undrawn | smooth).any():
             paths = paths_at(model, batch, model.clock.take(asked), model.exog_re[asked], rng)
             errors[:, undrawn], signal = paths.values[:, undrawn[asked]], paths.signal
-        mean = model.named(batch.params).beta @ model.exog.T
+        mean = model.regression(model.named(batch.params).beta)
         # Adding x'β back can round a value across its bound.
         values = np.clip(mean + errors, model.y.lower, model.y.upper)
         yield values, mean + signal if smooth else values

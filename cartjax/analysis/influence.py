@@ -98,16 +98,16 @@ def influence(
         raise InputError("No perturbation reaches nu in the Q-function; name other params.")
     varied = fit.varied[: len(names)]
     if not (of_interest & varied).any():
-        raise InputError("Those params are at a bound, where no small change moves them.")
+        raise InputError("Those params are fixed or at a bound, where no small change moves them.")
     shift = _exog_shift(model, scheme, columns)
     draws = default_draws(fit.model, _DRAWS) if draws is None else count("draws", draws)
 
     # An orthogonal basis keeps Q'' well conditioned. With the other covariates first, their
-    # span is kept, and so the influence on the subset is too.
+    # span is kept, and so the influence on the subset is too. Fixed ones come last.
     unknown = np.isnan(model.exog).any(axis=1)
-    ranked = np.argsort(of_interest[:q], kind="stable")
+    ranked = np.lexsort((of_interest[:q], ~varied[:q]))
     basis, triangle = np.linalg.qr(np.where(unknown[:, None], 0.0, model.exog)[:, ranked])
-    of_interest[:q] = of_interest[ranked]
+    of_interest[:q], varied[:q] = of_interest[ranked], varied[ranked]
     perturbation = Perturbation(
         response=as_input(scheme == "response", float),
         exog=as_input(np.linalg.solve(triangle.T, shift[ranked])),

@@ -38,15 +38,20 @@ class Parts(NamedTuple):
     log_share: np.ndarray  # (k, m, n) up to a constant
 
 
+def left_out_draws(posterior: Inference, draws: int, seed: int) -> tuple[np.ndarray, ...]:
+    """`_log_weights` of so many joint draws, which take the chains by turns."""
+    series, rng = posterior.model.series, np.random.default_rng([count("seed", seed, least=0), 5])
+    cells = _PROPOSALS * (series.lags + 1) * len(series.y)
+    found = [_log_weights(series, batch, rng) for batch in posterior.draws(draws, seed, cells)]
+    return tuple(np.concatenate(part) for part in zip(*found, strict=True))
+
+
 def leave_one_out(posterior: Inference, alpha: float, draws: int | None, seed: int) -> pd.DataFrame:
     from scipy.special import logsumexp
 
-    model, series, tail = posterior.model, posterior.model.series, probability("alpha", alpha) / 2
+    model, tail = posterior.model, probability("alpha", alpha) / 2
     draws = max(default_draws(model), 200) if draws is None else count("draws", draws, least=100)
-    rng = np.random.default_rng([count("seed", seed, least=0), 5])
-    cells = _PROPOSALS * (model.lags + 1) * len(series.y)
-    found = [_log_weights(series, batch, rng) for batch in posterior.draws(draws, seed, cells)]
-    log_weights, means, values = (np.concatenate(part) for part in zip(*found, strict=True))
+    log_weights, means, values = left_out_draws(posterior, draws, seed)
 
     smoothed, pareto_k = pareto_smooth(log_weights)
     weights = np.exp(smoothed)
@@ -97,7 +102,7 @@ def _log_weights(
     carried = series.lags and not series.process.noisy
     mean, variance, log_share = (_in_several_terms if carried else _in_one_term)(series, found, rng)
     params = series.named(found.params)
-    mean, scale = mean + params.beta @ np.nan_to_num(series.exog).T, np.sqrt(variance)
+    mean, scale = mean + np.nan_to_num(series.regression(params.beta)), np.sqrt(variance)
     log_share = log_softmax(log_share, axis=0)
     y = series.y
     lower, upper = ((end - mean) / scale for end in (y.lower, y.upper))

@@ -20,6 +20,7 @@ from cartjax.cli.interrupts import exit_code, handling_interrupts, raise_postpon
 _COMMANDS = {
     "trend": "say whether a column of a laboratory's file is rising, and how sure that is",
     "fit": "fit a regression to a censored series in a CSV, TSV, Excel or RDB file",
+    "power": "say how many years of sampling would show a trend of a given size",
     "demo": "simulate a laboratory's file, then estimate its trend and write a report",
     "study": "run a simulation study",
 }

@@ -64,6 +64,12 @@ def add_time(parser: argparse.ArgumentParser) -> None:
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("choice of series").add_argument
+    add_where(add)
+    add("--by", metavar="COLUMN", action="append", default=[], help="fit each series on its own")
+    add("--groups", metavar="COLUMN", help="pool the series of these sites or patients")
+
+
+def add_where(add: Callable[..., Any]) -> None:
     add(
         "--where",
         metavar="COLUMN=VALUE",
@@ -72,8 +78,6 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="keep the rows with this text; also !=, and >= or <= for numbers and dates",
     )
-    add("--by", metavar="COLUMN", action="append", default=[], help="fit each series on its own")
-    add("--groups", metavar="COLUMN", help="pool the series of these sites or patients")
 
 
 def add_file_layout(parser: argparse.ArgumentParser) -> None:

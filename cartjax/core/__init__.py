@@ -2,8 +2,19 @@
 
 from cartjax.core.batches import fit_many, sample_many
 from cartjax.core.engine import fit
+from cartjax.core.objectives import log_density, loglike
 from cartjax.core.posterior.engine import sample
 from cartjax.core.processes.process import FilterProcess
 from cartjax.core.simulation import censor, simulate
 
-__all__ = ["FilterProcess", "censor", "fit", "fit_many", "sample", "sample_many", "simulate"]
+__all__ = [
+    "FilterProcess",
+    "censor",
+    "fit",
+    "fit_many",
+    "log_density",
+    "loglike",
+    "sample",
+    "sample_many",
+    "simulate",
+]

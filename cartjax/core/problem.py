@@ -20,6 +20,14 @@ _ROBUST_PASSES = 12
 _ROUNDING = 64  # times ε: a relative difference below this is taken for rounding error
 
 
+class Prior(NamedTuple):
+    """That `rows` @ β − `means` is standard normal. A row of zeros leaves a coefficient flat."""
+
+    rows: Array  # (q, q)
+    means: Array  # (q,)
+    unseen: Array  # (q, q) directions of β that change no observed row's mean, and then zeros
+
+
 class Data(NamedTuple):
     """One fit's input, on the data's scale."""
 
@@ -32,6 +40,8 @@ class Data(NamedTuple):
     nu: Array  # (); NaN to estimate it, infinite for the normal
     start: Array  # (d,) starting values: β, the process's, and ν; NaN for the default
     padding: Array | None = None  # (d,) bool: true for columns of zeros, and for lags not `kept`
+    fixed: Array | None = None  # (m + 1,) values of the process's names for a fit to hold, or NaN
+    prior: Prior | None = None  # of a sampler, on the data's scale
 
 
 class Problem(NamedTuple):
@@ -49,6 +59,9 @@ class Problem(NamedTuple):
     resolution: Array  # () the log σ² below which innovations are rounding error
     exact: Array  # () bool: nothing is drawn, so that the fit has no Monte Carlo error
     valid: Array  # () bool
+    fixed: Array | None = None  # as in `Data`
+    pivots: Array | None = None  # (d,) bool: the coordinates that are solved for to hold those
+    prior: Prior | None = None
 
     @property
     def nobs(self) -> Array:
@@ -61,7 +74,7 @@ class Problem(NamedTuple):
 
     @property
     def padding(self) -> Array:
-        """(d,) bool: the coordinates of theta that are there only to share a compiled program."""
+        """(d,) bool: the coordinates of theta that only share a compiled program, and any pivots."""
         return ~self.free.at[-1].set(True)
 
     @property
@@ -183,9 +196,25 @@ def has_full_rank(triangle: Array) -> Array:
     return jnp.all(jnp.diag(triangle) ** 2 > rounding**2 * (triangle**2).sum(0))
 
 
+def _pivots(process: Process, fixed: Array) -> Array:
+    """(m + 1,) bool: the coordinates of the structure and log σ² that the `fixed` values take away.
+
+    Each has its own, except that the first variance takes log σ² if that is left. Every variance is
+    a multiple of σ², so that one can always be solved for, and the others keep their bounds.
+    """
+    memory, within = len(process.signal.names) - 1, len(process.without_effects.names)
+    last, held = len(fixed) - 1, ~jnp.isnan(fixed)
+    variances = range(last - process.effects, last)
+    own = [*range(memory), last, *range(memory, within - 1), *variances]
+    places = jnp.array(own + list(range(within - 1, variances.start)))
+    scales = held & (jnp.arange(last + 1) >= memory) & (jnp.arange(last + 1) < len(own))
+    places = jnp.where(scales & (jnp.cumsum(scales) == 1), last, places)
+    return (held & (places == jnp.arange(last + 1)[:, None])).any(1)
+
+
 def standardise(data: Data, least_scale: float = 0.0) -> Problem:
     """The scale is at least `least_scale` times that of least squares."""
-    _, lower, upper, exog, length, process, nu, start, padding = data
+    _, lower, upper, exog, length, process, nu, start, padding, fixed, prior = data
     size, columns = exog.shape
     padding = jnp.zeros(len(start), bool) if padding is None else padding
     rows, limits = jnp.arange(size, dtype=jnp.int32), jnp.finfo(exog.dtype)
@@ -222,17 +251,27 @@ def standardise(data: Data, least_scale: float = 0.0) -> Problem:
     valid = jnp.all(valid_rows & (exact | (rows >= process.conditioned))) & has_full_rank(triangle)
     valid &= jnp.isfinite(scale) & (count - process.conditioned >= jnp.sum(~padding))
     valid &= ~(nu < 1)
+    pivots = None if fixed is None else jnp.pad(_pivots(process, fixed), (columns, 1))
+    if prior is not None:
+        prior = Prior(
+            rows=prior.rows @ basis * scale,
+            means=prior.means - prior.rows @ basis @ beta,
+            unseen=prior.unseen @ triangle.T,
+        )
     return Problem(
         lower=jnp.where(rows < length, (lower - mean) / scale, 0),
         upper=jnp.where(rows < length, (upper - mean) / scale, 0),
         exog=jnp.where((rows < length)[:, None], bridged, 0),
         process=process,
         layout=layout,
-        free=(~padding).at[-1].set(jnp.isnan(nu)),
+        free=(~padding if pivots is None else ~padding & ~pivots).at[-1].set(jnp.isnan(nu)),
         offset=basis @ beta,
         basis=basis * scale,
         scale=scale,
         resolution=2 * jnp.log(jnp.maximum(rounding / scale, limits.eps)),
         exact=(layout.latent_count == 0) & (jnp.isinf(nu) | (not process.hidden)),
         valid=valid,
+        fixed=fixed,
+        pivots=pivots,
+        prior=prior,
     )

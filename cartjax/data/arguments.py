@@ -10,6 +10,7 @@ import pandas as pd
 from cartjax.exceptions import InputError, warn
 from cartjax.messages import listing, quote, suggestion
 
+OFFSET = "offset()"  # the name of a last column of covariates that has a coefficient of 1
 _NATIVE = (pd.DataFrame, pd.Series, pd.Index, np.ndarray, Mapping, list, tuple, type(None))
 
 

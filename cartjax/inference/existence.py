@@ -1,10 +1,13 @@
 """Data under which the likelihood has no maximum, or the flat priors leave no posterior."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cartjax.data.censored import Censored
 from cartjax.exceptions import InputError
 from cartjax.messages import bare_option, option, plural, wording
+from cartjax.specification.assumptions import NormalPrior, without_fixed
 from cartjax.specification.error_checks import check_has_prior
 from cartjax.specification.model import Specification
 
@@ -43,29 +46,33 @@ def separating_columns(y: Censored, exog: np.ndarray) -> list[int]:
     return np.flatnonzero(effects > 1e-6 * effects.max()).tolist()
 
 
-def check_proper(model: Specification) -> None:
+def check_proper(model: Specification, priors: Sequence[NormalPrior] = ()) -> None:
     check_has_prior(model)
-    y, exog = model.series.y, model.series.exog
+    # A prior bounds its coefficient as well as fixing it would.
+    flat = without_fixed(model.series, {prior.name: prior.mean for prior in priors})
+    y, exog = flat.y, flat.exog
     columns, bounded = exog.shape[1], model.detected
     if separating := separating_columns(y, exog):
-        names = ", ".join(repr(model.exog_names[column]) for column in separating)
+        names = ", ".join(repr(flat.exog_names[column]) for column in separating)
         raise InputError(
             f"There is no posterior: {names} can separate the censored rows from the observed "
             "ones, so nothing bounds its coefficient. Drop it, or merge the category in which "
-            "every value is censored with another."
+            "every value is censored with another" + wording(", or give it one of priors.", ".")
         )
     if bounded <= columns:
         raise InputError(
             f"There is no posterior: {plural(bounded, 'observed value')} cannot bound "
             f"{plural(columns, 'coefficient')} and the scale. Drop covariates, or add data."
         )
-    if y.observed.sum() > columns:
+    if y.observed.sum() > len(model.exog_names):
         _check_scatter(model.series)
 
 
 def _check_scatter(series: Specification) -> None:
     """The density grows without bound as the scale shrinks, if enough rows can have no error."""
     y, exog = series.y[~series.y.missing], series.exog[~series.y.missing]
+    if series.offset is not None:
+        y = Censored(*(end - series.offset[~series.y.missing] for end in (y.lower, y.upper)))
     values, counts = np.unique(y.lower[y.observed], return_counts=True)
     commonest = values[counts.argmax()]
     for target, rows in ((y.lower, y.observed), (np.full(len(y), commonest), ~y.missing)):

@@ -16,6 +16,7 @@ from cartjax.inference.existence import separating_columns
 from cartjax.inference.latent import Moments
 from cartjax.inference.likelihood import integration
 from cartjax.inference.states import expected_at
+from cartjax.specification.assumptions import without_fixed
 from cartjax.specification.form import is_stationary
 from cartjax.specification.model import Params, Specification
 from cartjax.specification.rows import Clock
@@ -47,6 +48,7 @@ class Estimate(NamedTuple):
     tol: float
     appended: int = 0  # rows added after the fit, which it did not use
     rival: Rival | None = None
+    fixed: tuple[str, ...] = ()  # the names of the parameters that were held
 
     @property
     def bse(self) -> np.ndarray:
@@ -67,6 +69,16 @@ class FitRecord(Inference):
         return Status(self.estimate.status)
 
     @property
+    def fixed(self) -> dict[str, float]:
+        values = dict(zip(self.model.param_names, self.estimate.params.tolist(), strict=True))
+        return {name: values[name] for name in self.estimate.fixed}
+
+    @property
+    def free_count(self) -> int:
+        """How many parameters were estimated."""
+        return len(self.model.param_names) - len(self.estimate.fixed)
+
+    @property
     def near_maximum(self) -> bool:
         """Whether the fit ended where its likelihood is worth reporting."""
         return self.status in (Status.CONVERGED, Status.WORK_CAP, Status.NOT_POSITIVE_DEFINITE)
@@ -84,14 +96,14 @@ class FitRecord(Inference):
         """The parameters that have no meaning, because another is at its bound."""
         bounded = (part for part in self.model.describe() if part.name in self.estimate.at_bound)
         lost = {name for part in bounded for name in part.undefines}
-        return [
-            name for name in self.model.param_names[len(self.model.exog_names) :] if name in lost
-        ]
+        own = self.model.param_names[len(self.model.exog_names) :]
+        return [name for name in own if name in lost and name not in self.estimate.fixed]
 
     @property
     def varied(self) -> np.ndarray:
         """(k,) the parameters that can move a little either way. None of a singular D can."""
-        varied = ~np.isin(self.model.param_names, [*self.estimate.at_bound, *self.unidentified])
+        held = [*self.estimate.at_bound, *self.unidentified, *self.estimate.fixed]
+        varied = ~np.isin(self.model.param_names, held)
         varied[self.model.between] = varied[self.model.between].all()
         return varied
 
@@ -99,8 +111,9 @@ class FitRecord(Inference):
     def advice(self) -> str:
         advice = self.status.advice
         if self.status == Status.SEPARATION:
-            columns = separating_columns(self.model.y, self.model.exog)
-            names = ", ".join(repr(self.model.exog_names[column]) for column in columns)
+            model = without_fixed(self.model, self.fixed)
+            columns = separating_columns(model.y, model.exog)
+            names = ", ".join(repr(model.exog_names[column]) for column in columns)
             advice += f" The covariates involved: {names}."
         return advice
 
@@ -121,7 +134,7 @@ class FitRecord(Inference):
     @property
     def regression(self) -> np.ndarray:
         """x_t'β, which is NaN on rows whose covariates are unknown."""
-        return self.model.exog @ self.params.beta
+        return self.model.regression(self.params.beta)
 
     @property
     def likelihood(self) -> integration.Likelihood:

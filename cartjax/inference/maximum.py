@@ -19,7 +19,8 @@ from cartjax.runtime import loop
 from cartjax.runtime.loop import filled_rows, run_schedule
 from cartjax.runtime.padding import as_input
 from cartjax.runtime.settings import own_settings
-from cartjax.runtime.shapes import Shape
+from cartjax.runtime.shapes import Shape, steps_for
+from cartjax.specification.assumptions import Fixed, in_order, without_fixed
 from cartjax.specification.model import Params, Specification
 
 # With no maximum to find, a short run only shows where the parameters are heading.
@@ -92,11 +93,13 @@ class Fitting:
         tol: float,
         max_sweeps: int | None = None,
         start: Params | None = None,
+        fixed: Fixed | None = None,
+        *,
         shape: Shape | None = None,
     ) -> None:
-        model = model.series
-        self._model, self._seed, shape = model, seed, shape or shape_of(model)
-        self._separated = bool(separating_columns(model.y, model.exog))
+        model, self._fixed = model.series, fixed or {}
+        self._model, self._seed, shape = model, seed, shape or shape_of(model, fixed=fixed)
+        self._separated = bool(separating_columns(model.y, without_fixed(model, self._fixed).exog))
         cap = max_sweeps or default_max_sweeps(
             shape.size,
             model.detected,
@@ -109,16 +112,30 @@ class Fitting:
         cap = min(cap, _SEPARATED_SWEEPS if self._separated else 2**30)
 
         rule = StoppingRule(as_input(tol, float), as_input(cap, np.int32), hold=as_input(False))
-        self.job = job_for(model, shape, rule, seed, start)
+        self.job = job_for(model, shape, rule, seed, start, fixed)
         self._own = own_places(model, shape)
         self._tol, self._max_sweeps, self._given = tol, max_sweeps, start is not None
+
+    def check_fixed(self) -> None:
+        """Refuse fixed values that no process has."""
+        if not self.job.shape.constrained:
+            return
+        with own_settings():
+            begun = steps_for(self.job.shape).begin(self.job.data)[1]
+        if int(begun.status) == Status.INVALID_INPUT:
+            values = ", ".join(f"{name} = {value:g}" for name, value in self._fixed.items())
+            raise InputError(
+                f"No process of this model has {values}. Under a stationary start the AR "
+                "coefficients must be stationary, and a covariance must be one that its variances "
+                "allow. Fix other values, or for an explosive process use initial='conditional'."
+            )
 
     def estimate(self, state: State) -> Estimate:
         """The finished state, as NumPy values for the model's own parameters."""
         own, found = self._own, state.solution
         blank = np.nan if self._separated else 0.0
         trace, trace_sweeps = filled_rows(state.trace)
-        return Estimate(
+        estimate = Estimate(
             params=np.asarray(found.params)[own],
             cov=np.asarray(found.cov)[own[:, None], own] + blank,
             mcse=np.asarray(found.mcse)[own] + blank,
@@ -129,7 +146,14 @@ class Fitting:
             trace_sweeps=trace_sweeps.copy(),
             seed=self._seed,
             tol=float(self._tol),
+            fixed=tuple(self._fixed),
         )
+        if self._fixed:
+            values = in_order(self._model, self._fixed)
+            held = ~np.isnan(values)
+            estimate.params[held] = estimate.trace[:, held] = values[held]
+            estimate.cov[held] = estimate.cov[:, held] = estimate.mcse[held] = np.nan
+        return estimate
 
     def run(self, schedule: Schedule | None, progress: bool | None) -> Estimate:
         with own_settings():
@@ -147,7 +171,9 @@ class Fitting:
             return first.estimate
         maxima = [first]
         for start in other_starts(self._model, first.params):
-            again = Fitting(self._model, self._seed, self._tol, self._max_sweeps, start)
+            again = Fitting(
+                self._model, self._seed, self._tol, self._max_sweeps, start, self._fixed
+            )
             fit = FitRecord(self._model, again.run(None, False))
             if fit.converged and all(_are_distinct(fit, other) for other in maxima):
                 maxima.append(fit)

@@ -14,7 +14,7 @@ from cartjax.core.tuning import CHAINS, MAX_RHAT
 from cartjax.data.arguments import count, probability
 from cartjax.exceptions import InputError
 from cartjax.inference.draws import Draws, Inference, batch_sizes, default_draws, joined, of_no_rows
-from cartjax.inference.jobs import job_for, own_places, shape_of
+from cartjax.inference.jobs import job_for, own_places, prior_for, shape_of
 from cartjax.limits import FEWEST_SWEEPS, MOST_ESS
 from cartjax.messages import option, option_name
 from cartjax.progress import progress_bar
@@ -22,6 +22,7 @@ from cartjax.runtime import loop, programs
 from cartjax.runtime.padding import as_input, fine_bucket, pad
 from cartjax.runtime.settings import Effort, own_settings
 from cartjax.runtime.shapes import Shape, steps_for
+from cartjax.specification.assumptions import NormalPrior
 from cartjax.specification.model import Specification
 
 _LONGEST_GAP = 50  # sweeps between two joint draws
@@ -31,6 +32,7 @@ class Settings(NamedTuple):
     seed: int
     ess: int
     max_sweeps: int | None
+    priors: tuple[NormalPrior, ...] = ()
 
 
 class LastState(NamedTuple):
@@ -66,11 +68,14 @@ class Sampled(NamedTuple):
     curve: CurveDraws | None = None
 
 
-def read_settings(seed: int, ess: int, max_sweeps: int | None) -> Settings:
+def read_settings(
+    seed: int, ess: int, max_sweeps: int | None, priors: tuple[NormalPrior, ...] = ()
+) -> Settings:
     return Settings(
         count("seed", seed, least=0),
         count("ess", ess, most=MOST_ESS),
         None if max_sweeps is None else count("max_sweeps", max_sweeps, least=FEWEST_SWEEPS),
+        priors,
     )
 
 
@@ -92,6 +97,7 @@ class Sampling(NamedTuple):
     @property
     def shape(self) -> Shape:
         shape = shape_of(self.model, steps.capacity_for(self.settings.ess), self.size)
+        shape = shape._replace(priors=True, float32=False) if self.settings.priors else shape
         return shape._replace(columns=self.columns or shape.columns)
 
     @property
@@ -108,7 +114,11 @@ class Sampling(NamedTuple):
     def job(self) -> loop.Job:
         cap = as_input(min(self.max_sweeps, 2**29), np.int32)
         goal = steps.Goal(as_input(self.settings.ess, float), cap)
-        return job_for(self.model, self.shape, goal, self.settings.seed)
+        job = job_for(self.model, self.shape, goal, self.settings.seed)
+        if not self.settings.priors:
+            return job
+        prior = prior_for(self.model.series, job.shape.columns, self.settings.priors)
+        return job._replace(data=job.data._replace(prior=prior))
 
     def run(self, progress: bool | None) -> Sampled:
         job = self.job

@@ -30,7 +30,7 @@ def other_starts(model: Specification, params: Params) -> list[Params]:
     if model.dist != "t" or not model.plain or not model.order:
         return []
     phi = params.process[:-1]
-    mean = np.where(model.y.missing, 0, model.exog @ params.beta)
+    mean = np.where(model.y.missing, 0, model.regression(params.beta))
     errors = np.clip(mean, model.y.lower, model.y.upper) - mean
     errors -= _middle(errors)
     outlying = np.abs(errors) > _OUTLYING * 1.4826 * _middle(np.abs(errors[model.y.observed]))

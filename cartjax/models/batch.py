@@ -1,27 +1,28 @@
 """Many separate fits or posteriors at once, on every core and device."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 from cartjax.data.arguments import count
 from cartjax.exceptions import InputError
 from cartjax.inference.existence import check_proper
-from cartjax.inference.jobs import shape_of
-from cartjax.inference.maximum import Fitting, check_settings
+from cartjax.inference.fit import Estimate
+from cartjax.inference.many import DEFAULT_MEMORY, FitTask, Resources, fit_all
+from cartjax.inference.maximum import check_settings
 from cartjax.inference.posterior import Sampling, read_settings
 from cartjax.models import posterior as posteriors
 from cartjax.models.censored_ar import CensoredAR
 from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
-from cartjax.runtime.devices import Batch, shared_sizes, without_padded_columns
-from cartjax.runtime.loop import Job, Run
-from cartjax.runtime.shapes import Shape
+from cartjax.runtime.devices import shared_sizes
+from cartjax.runtime.loop import Run
+from cartjax.specification.assumptions import NormalPrior, read_fixed, read_priors
 from cartjax.specification.error_checks import check_has_likelihood
 from cartjax.specification.model import Specification
 
-DEFAULT_MEMORY = 2**30
+_Checked = TypeVar("_Checked")
 
 
 def fit_many(
@@ -34,6 +35,7 @@ def fit_many(
     lanes: int | None = None,
     progress: bool | None = None,
     on_result: Callable[[int, CensoredARResults[CensoredAR]], object] | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> list[CensoredARResults[CensoredAR]]:
     """Fit each model separately, and return the results in order.
 
@@ -44,7 +46,7 @@ def fit_many(
     ----------
     models : they may differ in anything
     seed : one for each model, or a number to which each model's position is added
-    tol, max_sweeps, progress : as for `CensoredAR.fit`
+    tol, max_sweeps, progress, fixed : as for `CensoredAR.fit`
     memory : each device's budget, in bytes, for the fits in progress; one fit runs whatever it
         needs, and compiled programs are not counted
     lanes : how many series of one shape a device sweeps together. By default an accelerator
@@ -65,25 +67,19 @@ def fit_many(
     check_settings(tol, max_sweeps)
     seeds, specifications = _seeds(seed, len(models)), [model._specification for model in models]
     _check_each(specifications, check_has_likelihood)
-    shapes = [shape_of(model) for model in specifications]
-    if lanes != 1:
-        shapes = without_padded_columns(shapes, [len(model.exog_names) for model in specifications])
-    running: dict[int, Fitting] = {}
+    held = _check_each(specifications, partial(read_fixed, given=fixed))
+    tasks = [
+        FitTask(model, own, tol, max_sweeps, fixed=values)
+        for model, own, values in zip(specifications, seeds, held, strict=True)
+    ]
     found: dict[int, CensoredARResults[CensoredAR]] = {}
 
-    def make_job(place: int) -> Job:
-        running[place] = Fitting(
-            specifications[place], seeds[place], tol, max_sweeps, shape=shapes[place]
-        )
-        return running[place].job
-
-    def keep(run: Run) -> None:
-        place = run.job.place
-        found[place] = CensoredARResults(models[place], running.pop(place).highest(run.state))
+    def keep(place: int, estimate: Estimate) -> None:
+        found[place] = CensoredARResults(models[place], estimate)
         if on_result is not None:
             on_result(place, found[place])
 
-    _run(Batch(_queues(models, shapes), make_job, keep), memory, lanes, progress)
+    fit_all(tasks, Resources(memory, lanes, progress), keep)
     fits = [found[place] for place in range(len(models))]
     warn_about([fit._record for fit in fits])
     return fits
@@ -99,6 +95,7 @@ def sample_many(
     lanes: int | None = None,
     progress: bool | None = None,
     on_result: Callable[[int, Posterior[CensoredAR]], object] | None = None,
+    priors: Mapping[str, tuple[float, float]] | None = None,
 ) -> list[Posterior[CensoredAR]]:
     """Sample each model separately, and return the posteriors in order.
 
@@ -110,7 +107,7 @@ def sample_many(
     Parameters
     ----------
     models, seed, memory, lanes, progress, on_result : as for `fit_many`
-    ess, max_sweeps : as for `CensoredAR.sample`
+    ess, max_sweeps, priors : as for `CensoredAR.sample`
 
     Examples
     --------
@@ -118,11 +115,15 @@ def sample_many(
     [True, True]
     """
     models = _checked(models, "sample_many")
+    specifications = [model._specification.with_stationary_start() for model in models]
+    seeds, normals = (
+        _seeds(seed, len(models)),
+        _check_each(specifications, partial(_proper_priors, given=priors)),
+    )
     tasks = [
-        Sampling(model._specification.with_stationary_start(), read_settings(own, ess, max_sweeps))
-        for model, own in zip(models, _seeds(seed, len(models)), strict=True)
+        Sampling(model, read_settings(own_seed, ess, max_sweeps, own))
+        for model, own_seed, own in zip(specifications, seeds, normals, strict=True)
     ]
-    _check_each([task.model for task in tasks], check_proper)
     results = run_samplers(models, tasks, memory, lanes, progress, on_result)
     posteriors.warn_about(results)
     return results
@@ -149,17 +150,28 @@ def run_samplers(
         columns = [len(task.model.exog_names) for task in tasks]
         sizes = shared_sizes([task.shape for task in tasks], columns)
         tasks = [Sampling(*task[:2], *size) for task, size in zip(tasks, sizes, strict=True)]
-    queues = _queues(models, [task.shape for task in tasks])
-    _run(Batch(queues, lambda place: tasks[place].job, keep), memory, lanes, progress)
+    specifications, shapes = [task.model for task in tasks], [task.shape for task in tasks]
+    Resources(memory, lanes, progress).run(
+        specifications, shapes, lambda place: tasks[place].job, keep
+    )
     return [found[place] for place in range(len(models))]
 
 
-def _check_each(models: list[Specification], check: Callable[[Specification], None]) -> None:
+def _proper_priors(model: Specification, given: Any) -> tuple[NormalPrior, ...]:
+    check_proper(model, priors := read_priors(model, given))
+    return priors
+
+
+def _check_each(
+    models: list[Specification], check: Callable[[Specification], _Checked]
+) -> list[_Checked]:
+    found = []
     for place, model in enumerate(models):
         try:
-            check(model)
+            found.append(check(model))
         except InputError as error:
             raise InputError(f"models[{place}]: " + error.args[0]) from None
+    return found
 
 
 def _checked(models: Any, caller: str) -> list[CensoredAR]:
@@ -170,18 +182,6 @@ def _checked(models: Any, caller: str) -> list[CensoredAR]:
                 f"models[{place}] is a {type(model).__name__}; {caller} takes CensoredAR models."
             )
     return models
-
-
-def _queues(models: list[CensoredAR], shapes: list[Shape]) -> dict[Shape, deque[int]]:
-    queues: dict[Shape, deque[int]] = defaultdict(deque)
-    # Long latent runs mean long fits, which should not be left until the other cores idle.
-    for place in sorted(range(len(models)), key=lambda place: -models[place].y.longest_run):
-        queues[shapes[place]].append(place)
-    return queues
-
-
-def _run(batch: Batch, memory: int, lanes: int | None, progress: bool | None) -> None:
-    batch.run(count("memory", memory), None if lanes is None else count("lanes", lanes), progress)
 
 
 def _seeds(seed: Any, models: int) -> list[int]:

@@ -21,6 +21,7 @@ from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.runtime.padding import LONG_SERIES
 from cartjax.specification import checks, error_checks, panel_checks
+from cartjax.specification.assumptions import read_fixed, read_priors
 from cartjax.specification.model import Compilation, Params, Specification
 from cartjax.specification.panel import Panel
 
@@ -59,6 +60,8 @@ class CensoredAR:
         autoregression. It has lags of its own, and needs evenly spaced rows.
     smooth : whether the trend bends, as a cubic smoothing spline whose `bend` is estimated. The
         model then has `noise`, needs a constant and a linear trend, and is for `sample` alone.
+    offset : a known part of each row's mean, as the term `offset()` of a formula gives. New rows
+        then have theirs as a last column of their covariates, named "offset()".
 
     Examples
     --------
@@ -97,6 +100,7 @@ class CensoredAR:
         process: FilterProcess | None = None,
         seasonal: int | None = None,
         smooth: bool = False,
+        offset: Any = None,
     ) -> None:
         self.y: Censored = as_censored(y)
         self.order = count("order", order, least=0, most=checks.MAX_ORDER)
@@ -111,9 +115,13 @@ class CensoredAR:
         initial = "stationary" if self.seasonal and initial == "auto" else initial
         self.nu = checks.read_family(dist, nu)
         self.dist = dist
-        self.exog, self.exog_names = checks.read_exog(exog, len(self.y))
+        design = checks.read_exog(exog, len(self.y))
         self.index = checks.shared_index(self.y, exog)
         labelled = self.y.index is not None or isinstance(exog, pd.Series | pd.DataFrame)
+        checks.check_aligned("offset", offset, self.index if labelled else None)
+        self.exog, self.exog_names, self.offset = checks.split_offset(
+            *design, offset, self.y, self.index
+        )
         self.times = error_checks.check_times(times, self.order, self.index, labelled=labelled)
         self.smooth = error_checks.check_smooth(smooth, lags, pooled=groups is not None)
         self.noise = error_checks.check_noise(noise, lags) or self.smooth
@@ -268,6 +276,7 @@ class CensoredAR:
         max_sweeps: int | None = None,
         schedule: Schedule | None = None,
         progress: bool | None = None,
+        fixed: Mapping[str, float] | None = None,
     ) -> CensoredARResults[Self]:
         """The maximum-likelihood fit.
 
@@ -285,6 +294,8 @@ class CensoredAR:
             down to those floors of 1,000 and 2,800.
         schedule : runs the paper's fixed-length scheme instead
         progress : forces the progress bar on or off; by default a long fit shows it on a terminal
+        fixed : parameters to hold at given values, by name, such as {"ar.L1": 0.5}. They stay in
+            `params`, with no standard error, and the criteria do not count them.
 
         Examples
         --------
@@ -302,7 +313,9 @@ class CensoredAR:
             )
         check_settings(tol, max_sweeps)
         start = None if start_params is None else self._unpack(start_params, "start_params")
-        fitting = Fitting(self._specification, count("seed", seed, least=0), tol, max_sweeps, start)
+        model, seed = self._specification, count("seed", seed, least=0)
+        fitting = Fitting(model, seed, tol, max_sweeps, start, read_fixed(model, fixed))
+        fitting.check_fixed()
         results = CensoredARResults(self, fitting.run(schedule, progress))
         warn_about([results._record])
         return results
@@ -314,6 +327,7 @@ class CensoredAR:
         ess: int = 1000,
         max_sweeps: int | None = None,
         progress: bool | None = None,
+        priors: Mapping[str, tuple[float, float]] | None = None,
     ) -> Posterior[Self]:
         """The posterior, whose intervals allow for what is not known of the memory and the tails.
 
@@ -325,6 +339,8 @@ class CensoredAR:
         seed, progress : as for `fit`
         ess : the chains run until each coefficient has this effective size, and they all agree
         max_sweeps : a limit on the Gibbs sweeps
+        priors : the mean and the standard deviation of a normal prior, for any coefficients by
+            name, such as {"x1": (0.0, 0.5)}. The others stay flat.
 
         Examples
         --------
@@ -333,10 +349,9 @@ class CensoredAR:
         >>> post.converged, lower < 2 < upper
         (True, True)
         """
-        sampling = Sampling(
-            self._specification.with_stationary_start(), read_settings(seed, ess, max_sweeps)
-        )
-        check_proper(sampling.model)
+        model = self._specification.with_stationary_start()
+        sampling = Sampling(model, read_settings(seed, ess, max_sweeps, read_priors(model, priors)))
+        check_proper(model, sampling.settings.priors)
         posterior = Posterior(self, sampling.run(progress))
         posteriors.warn_about([posterior])
         return posterior
@@ -416,7 +431,8 @@ class CensoredAR:
         }
         if self._panel is not None:
             kept["exog_re"] = pd.DataFrame(self._panel.exog, self.index, self._panel.names)
-        kept["exog"] = self._frame
+        own = self._specification
+        kept["exog"] = pd.DataFrame(own.design, self.index, own.design_names)
         if rows is not None:
             for name in {"y", "exog", "times", "groups", "exog_re"} & set(kept):
                 kept[name] = (

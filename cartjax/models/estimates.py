@@ -12,6 +12,8 @@ import pandas as pd
 
 from cartjax.analysis import figures
 from cartjax.analysis.prediction.forecast import Forecast
+from cartjax.analysis.replicates import replicate
+from cartjax.analysis.testing.contrasts import Contrasts
 from cartjax.core.status import Status
 from cartjax.inference.draws import Inference
 from cartjax.specification.model import Specification
@@ -62,6 +64,63 @@ class Estimates(ABC):
 
     @abstractmethod
     def _curves(self, original_scale: bool, alpha: float) -> figures.SeriesCurves: ...
+
+    @abstractmethod
+    def _contrasts(self, given: Any) -> Contrasts: ...
+
+    def t_test(self, contrasts: Any) -> Contrasts:
+        """Linear combinations of the parameters, each with its error, its interval and a test.
+
+        Parameters
+        ----------
+        contrasts : text, such as "x1 - x2" or "2 * x1 = 1, x2"; or any other form that `wald_test`
+            takes. A number after = is the value to test, which by default is 0.
+
+        Examples
+        --------
+        >>> round(res.t_test("flow - const").effect[0])
+        1
+        """
+        return self._contrasts(contrasts)
+
+    def simulate(self, size: int | None = None, *, seed: int | np.random.Generator = 0) -> Any:
+        """New series on the same rows, censored as the data were: a list of `Censored`.
+
+        A fit draws them at its estimates, and a posterior each under its own draw. Groups get new
+        effects, while a curve, and any rows that are conditioned on, are kept. Missing rows stay
+        missing. A row whose limit the data do not show takes that of the nearest censored row, if
+        its own value allows. Intervals are kept as bands, or as each row's rounding.
+
+        Parameters
+        ----------
+        size : how many; without it, the result is one `Censored` and not a list
+        seed : a number, or a NumPy generator
+
+        Examples
+        --------
+        >>> series = res.simulate(3)
+        >>> len(series), set(series[0].upper[~series[0].observed].tolist())
+        (3, {-0.5})
+        """
+        series = replicate(self._record, 1 if size is None else size, seed)
+        return series[0] if size is None else series
+
+    def plot_predictive_check(
+        self, fig: Figure | None = None, *, size: int = 400, seed: int = 0
+    ) -> Figure:
+        """The data beside the series of `simulate`: their values, the share censored, the largest
+        residual and the correlation of neighbours. Data far out in a panel are poorly described.
+
+        Parameters
+        ----------
+        fig : the figure to draw on; by default a new one
+        size, seed : as for `simulate`
+
+        Examples
+        --------
+        >>> res.plot_predictive_check().savefig("check.png")
+        """
+        return figures.plot_predictive_check(self._record, fig, size, seed)
 
     def plot_fit(
         self,

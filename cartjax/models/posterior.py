@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis import cautions, curve, effects, figures, imputation
+from cartjax.analysis.comparison import LooComparison, compare_loo
 from cartjax.analysis.loo import leave_one_out
 from cartjax.analysis.prediction.forecast import Forecast, get_forecast
 from cartjax.analysis.prediction.groups import GroupChoice
 from cartjax.analysis.prediction.paths import Prediction, predict
 from cartjax.analysis.prediction.targets import any_rows, clock_times, next_rows
+from cartjax.analysis.testing import contrasts
 from cartjax.core.status import Status
 from cartjax.exceptions import ConvergenceWarning, InputError, warn
 from cartjax.inference.draws import default_draws
@@ -111,6 +113,20 @@ class Posterior(Estimates, Generic[ModelT]):
         """
         ends = self._record.intervals(alpha)
         return pd.DataFrame(ends, self._labels, ["lower", "upper"])
+
+    @property
+    def priors(self) -> dict[str, tuple[float, float]]:
+        """The mean and the standard deviation of each normal prior that was given.
+
+        Examples
+        --------
+        >>> post.priors
+        {}
+        """
+        return {name: (mean, sd) for name, mean, sd in self._record.sampled.settings.priors}
+
+    def _contrasts(self, given: Any) -> contrasts.Contrasts:
+        return contrasts.of_posterior(self._record, given)
 
     @property
     def ess(self) -> pd.Series:
@@ -418,6 +434,31 @@ class Posterior(Estimates, Generic[ModelT]):
         """
         return leave_one_out(self._record, alpha, draws, seed)
 
+    def compare_loo(
+        self, other: Posterior, *, draws: int | None = None, seed: int = 0
+    ) -> LooComparison:
+        """Which of two models of the same data predicts a left-out row better, and how surely.
+
+        A row is predicted from its neighbours on both sides, so this favours a model that fills
+        gaps well, which need not be the one that forecasts best.
+
+        Parameters
+        ----------
+        other : a posterior of the same rows, limits and transform; the models need not be nested
+        draws, seed : as for `loo`
+
+        Examples
+        --------
+        >>> post.compare_loo(cj.CensoredAR(y).sample()).difference > 0
+        True
+        """
+        if not isinstance(other, Posterior):
+            raise InputError(
+                f"other must be what sample() returns; found a {type(other).__name__}. For fits, "
+                "use compare_lr_test or aic."
+            )
+        return compare_loo(self._record, other._record, draws, seed)
+
     def plot_draws(self, fig: Figure | None = None) -> Figure:
         """Each parameter's chains, beside their histogram.
 
@@ -434,18 +475,27 @@ class Posterior(Estimates, Generic[ModelT]):
         logged[-1] |= model.free_nu
         return plot_draws(self._record.sampled.draws, model.param_names, logged, fig)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, rows: bool = True, seed: int = 0) -> Any:
         """The draws as ArviZ holds them, by chain and draw. It needs the extra `arviz`.
 
         A parameter named "chain" or "draw" gains an underscore. ArviZ 1 allows no "/" in a name, so
         there it becomes the division slash, U+2215.
+
+        Parameters
+        ----------
+        rows : whether to add a variable "y", over the rows that are not missing, to three more
+            groups, so that `az.plot_ppc`, `az.loo` and `az.compare` work. `observed_data` has a
+            censored value at its limit, and `posterior_predictive` the same of `simulate`.
+            `log_likelihood` is each row's given the others, in further draws of the same chains.
+            Beyond a thousand rows or so, those two have fewer draws than the posterior.
+        seed : of those draws
 
         Examples
         --------
         >>> post.to_arviz().posterior["flow"].dims
         ('chain', 'draw')
         """
-        return to_arviz(self._record)
+        return to_arviz(self._record, bool(rows), seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, its data, the draws and the chains' last state to one file.

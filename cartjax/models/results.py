@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis import cautions, effects, figures, imputation, residuals
+from cartjax.analysis.bootstrap import Bootstrap, bootstrap
 from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
 from cartjax.analysis.prediction import forecast as forecasting
@@ -19,7 +20,8 @@ from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.analysis.prediction.groups import GroupChoice
 from cartjax.analysis.prediction.spans import predict_span
 from cartjax.analysis.prediction.targets import next_rows
-from cartjax.analysis.testing import hypothesis, statistics
+from cartjax.analysis.testing import contrasts, hypothesis, statistics
+from cartjax.analysis.testing.profile import profile_intervals
 from cartjax.core.status import Status
 from cartjax.data.arguments import choice
 from cartjax.exceptions import ConvergenceWarning, InputError, NonStationaryWarning, warn
@@ -88,7 +90,7 @@ class CensoredARResults(Estimates, Generic[ModelT]):
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors from the observed information; NaN for what `at_bound` affects.
+        """Standard errors from the observed information; NaN if `fixed` or `at_bound`.
 
         Examples
         --------
@@ -140,21 +142,74 @@ class CensoredARResults(Estimates, Generic[ModelT]):
         """
         return pd.DataFrame(self._record.estimate.cov, self._labels, self._labels, copy=True)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, built on the logarithm of a scale, and on 1/ν, so as to stay in range.
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str = "wald",
+        params: str | Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """An interval for each parameter.
 
         Parameters
         ----------
         alpha : the probability left outside the interval
+        method : "wald" is built on the logarithm of a scale, and on 1/ν, so as to stay in range.
+            "profile" holds the values that a likelihood-ratio test would not reject, and takes
+            about four more fits for each parameter. Where none is rejected, it ends at the edge of
+            the parameter's range.
+        params : the names of the parameters; all by default
 
         Examples
         --------
         >>> list(res.conf_int(0.1))
         ['lower', 'upper']
         """
-        return pd.DataFrame(
-            statistics.intervals(self._record, alpha), self._labels, ["lower", "upper"]
-        )
+        every = self._record.model.param_names
+        names = every if params is None else [params] if isinstance(params, str) else list(params)
+        places = [every.index(choice("params", name, every)) for name in names]
+        if choice("method", method, ("wald", "profile")) == "profile":
+            ends = profile_intervals(self._record, alpha, names)
+        else:
+            ends = statistics.intervals(self._record, alpha)[places]
+        return pd.DataFrame(ends, self._labels[places], ["lower", "upper"])
+
+    def bootstrap(
+        self,
+        replications: int = 500,
+        *,
+        seed: int = 0,
+        tol: float = 0.1,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """The parametric bootstrap: this model, fitted as one batch to the series of `simulate`.
+
+        Parameters
+        ----------
+        replications : the number of series, from 20
+        seed : of the series and of their fits
+        tol, progress : as for `CensoredAR.fit`
+
+        Examples
+        --------
+        >>> list(res.bootstrap(50).conf_int())
+        ['lower', 'upper']
+        """
+        return bootstrap(self._record, replications, seed, tol, progress)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were held, with their values.
+
+        Examples
+        --------
+        >>> model.fit(fixed={"flow": 2}).fixed
+        {'flow': 2.0}
+        """
+        return self._record.fixed
+
+    def _contrasts(self, given: Any) -> contrasts.Contrasts:
+        return contrasts.of_fit(self._record, given)
 
     @property
     def status(self) -> Status:
@@ -350,9 +405,9 @@ class CensoredARResults(Estimates, Generic[ModelT]):
     def compare_lr_test(self, restricted: CensoredARResults) -> hypothesis.LikelihoodRatioTest:
         """The likelihood-ratio test of a fit whose model is a special case of this one.
 
-        That one may have fewer covariates or combinations of them, a lower order, a fixed ν, or
-        normal innovations. The result unpacks as `statistic, pvalue, df`, and `mcse` is the
-        statistic's Monte Carlo error.
+        That one may have fewer covariates or combinations of them, a lower order, fixed parameters,
+        or normal innovations. The result unpacks as `statistic, pvalue, df`, and `mcse` is
+        the statistic's Monte Carlo error.
 
         The normal against a t with ν estimated is a test at the edge 1/ν = 0. There `boundary` is
         true, and the p-value is from an even mixture of χ² with `df` and `df` − 1 degrees of
@@ -511,7 +566,7 @@ class CensoredARResults(Estimates, Generic[ModelT]):
         >>> res.df_model
         5
         """
-        return len(self._record.model.param_names)
+        return self._record.free_count
 
     @property
     def df_resid(self) -> int:

@@ -66,6 +66,8 @@ def model_facts(model: Specification) -> dict[str, str]:
         "Start": start,
         "Rows": f"{len(model.y)}: {kinds}",
     }
+    if model.offset is not None:
+        found["Offset"] = "a known part of each row's mean, with a coefficient of 1"
     if model.smooth:
         found["Trend"] = "a smooth curve; the coefficients are those of its least-squares line"
     if (panel := model.panel) is not None:
@@ -80,6 +82,8 @@ def fit_facts(fit: FitRecord) -> dict[str, str]:
     model, work = fit.model, f"{fit.estimate.sweeps:,} sweeps, seed {fit.estimate.seed}"
     found = model_facts(model)
     found["Status"] = f"{ending(fit.status)}; {'exact' if model.exact else work}"
+    if fit.fixed:
+        found["Fixed"] = ", ".join(f"{name} = {value:g}" for name, value in fit.fixed.items())
     if fit.near_maximum:
         error = f" (Monte Carlo error {fit.likelihood.mcse:.2f})" if fit.likelihood.mcse else ""
         found["Log-lik."] = f"{fit.likelihood.value:.2f}{error} on {model.nobs} observations"
@@ -91,7 +95,10 @@ def fit_facts(fit: FitRecord) -> dict[str, str]:
 def posterior_facts(posterior: PosteriorRecord) -> dict[str, str]:
     chains, draws, _ = posterior.sampled.draws.shape
     work = f"{chains} chains of {draws:,} draws, seed {posterior.sampled.settings.seed}"
-    return model_facts(posterior.model) | {"Status": f"{ending(posterior.status)}; {work}"}
+    found = model_facts(posterior.model)
+    if priors := posterior.sampled.settings.priors:
+        found["Priors"] = "; ".join(f"{name} ~ normal({m:g}, sd {sd:g})" for name, m, sd in priors)
+    return found | {"Status": f"{ending(posterior.status)}; {work}"}
 
 
 def _coefficients(fit: FitRecord, alpha: float) -> dict[str, Iterable[str]]:

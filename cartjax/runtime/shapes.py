@@ -14,7 +14,7 @@ import numpy as np
 from cartjax.core.engine import FitSteps, fit_steps
 from cartjax.core.posterior.engine import PosteriorSteps, steps_with
 from cartjax.core.posterior.run import Goal
-from cartjax.core.problem import Data
+from cartjax.core.problem import Data, Prior
 from cartjax.core.processes.process import Process
 from cartjax.core.solver.state import StoppingRule
 from cartjax.core.tuning import CHAINS, CURVE_KNOTS
@@ -32,6 +32,8 @@ class Shape(NamedTuple):
     float32: bool = False  # whether the sweeps are in float32
     exact: bool = False  # whether it is a fit with no noise or groups that has nothing to draw
     patient: bool = False  # whether a slow series stays longer in its pool, to spare the compiler
+    constrained: bool = False  # whether a fit holds some of the process's parameters
+    priors: bool = False  # whether a sampler has normal priors on coefficients
 
     @property
     def parameters(self) -> int:
@@ -68,6 +70,7 @@ class Shape(NamedTuple):
         def array(dtype: type, *dimensions: int) -> Any:
             return jax.ShapeDtypeStruct(dimensions, dtype)
 
+        square = array(float, self.columns, self.columns)
         data = Data(
             key=array(np.uint32, 2),
             lower=array(float, self.size),
@@ -78,6 +81,8 @@ class Shape(NamedTuple):
             nu=array(float),
             start=array(float, self.parameters),
             padding=array(bool, self.parameters),
+            fixed=array(float, len(self.process.names)) if self.constrained else None,
+            prior=Prior(square, array(float, self.columns), square) if self.priors else None,
         )
         rule = StoppingRule(array(float), array(np.int32), array(bool))
         return data, Goal(*rule[:2]) if self.capacity else rule

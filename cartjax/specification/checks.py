@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.data.arguments import as_pandas, choice
+from cartjax.data.arguments import OFFSET, as_pandas, choice
 from cartjax.data.cells import name_rows
 from cartjax.data.censored import Censored
 from cartjax.exceptions import InputError
@@ -36,6 +36,31 @@ def read_exog(exog: Any, rows: int, argument: str = "exog") -> tuple[np.ndarray,
     if not names:
         raise InputError(f"{argument} has no columns. Pass {argument}=None for a constant alone.")
     return values, names
+
+
+def split_offset(
+    exog: np.ndarray, names: list[str], given: Any, y: Censored, index: pd.Index
+) -> tuple[np.ndarray, list[str], np.ndarray | None]:
+    """The covariates, their names and the offset: the one `given`, or a last column of its name."""
+    if given is not None:
+        values = read_exog(given, len(y), "offset")[0]
+        if values.shape[1] != 1 or names[-1] == OFFSET:
+            raise InputError("offset must be one number for each row. Add several together first.")
+        offset = values[:, 0]
+    elif names[-1] == OFFSET:
+        exog, names, offset = exog[:, :-1].copy(), names[:-1], exog[:, -1].copy()
+    else:
+        return exog, names, None
+    if not names:
+        raise InputError("The model has an offset but no coefficient. Keep the constant.")
+    if (unusable := ~(np.abs(offset) <= _LARGEST) & ~y.missing).any():
+        raise InputError(
+            f"The offset is {offset[unusable][0]} at {name_rows(index, unusable)}, where y is not "
+            "missing. Give it a finite value, or mark y as missing there."
+        )
+    exog[~np.isfinite(offset)] = offset[~np.isfinite(offset)] = np.nan
+    offset.flags.writeable = False
+    return exog, names, offset
 
 
 def _frame_values(frame: pd.DataFrame, argument: str) -> np.ndarray:

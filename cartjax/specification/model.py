@@ -15,6 +15,7 @@ from cartjax.core.processes.noise import Noisy
 from cartjax.core.processes.process import FilterProcess, Parameter, Process
 from cartjax.core.processes.seasonal import SeasonalAutoregression
 from cartjax.core.processes.smooth import FREE_START, Smooth, knots_among
+from cartjax.data.arguments import OFFSET
 from cartjax.data.censored import Censored, count_detected
 from cartjax.data.groups import steps_within
 from cartjax.exceptions import InputError
@@ -73,6 +74,7 @@ class Specification:
     seasonal: int | None = None
     smooth: bool = False
     own_process: FilterProcess | None = None  # the user's
+    offset: np.ndarray | None = None
     compilation: Compilation = field(default_factory=Compilation)
 
     @property
@@ -131,7 +133,7 @@ class Specification:
     @cached_property
     def rows(self) -> Arrangement:
         if self.continuous:
-            return arrange(self.y, np.hstack([self.exog, self.exog_re]), self.clock)
+            return arrange(self.y, np.hstack([self.design, self.exog_re]), self.clock)
         if self.panel is None:
             return Arrangement(*[np.arange(len(self.y))] * 2)
         return Arrangement(self.time_order, np.argsort(self.time_order))
@@ -173,7 +175,8 @@ class Specification:
         times = None if self.times is None else self.times[rows]
         panel = None if self.panel is None else self.panel.take(rows, drop_groups=drop_groups)
         y, exog, index = self.y[rows], self.exog[rows], self.index[rows]
-        return replace(self, y=y, exog=exog, index=index, times=times, panel=panel)
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self, y=y, exog=exog, index=index, times=times, panel=panel, offset=offset)
 
     def with_stationary_start(self) -> Specification:
         return replace(self, initial="stationary") if self.lags else self
@@ -362,9 +365,26 @@ class Specification:
         columns = len(self.exog_names)
         return Params(values[..., :columns], values[..., columns : self.between.stop], nu[()])
 
+    @property
+    def design(self) -> np.ndarray:
+        """The covariates and then any offset, as new rows have them too."""
+        return self.exog if self.offset is None else np.column_stack([self.exog, self.offset])
+
+    @property
+    def design_names(self) -> list[str]:
+        return [*self.exog_names, *[OFFSET] * (self.offset is not None)]
+
+    def regression(self, beta: np.ndarray, design: np.ndarray | None = None) -> np.ndarray:
+        """Xβ plus any offset (…, n), for `beta` (…, q), on the model's rows or on a new `design`.
+        It is NaN where a covariate is unknown."""
+        design = self.design if design is None else design
+        if self.offset is None:
+            return beta @ design.T
+        return beta @ design[:, :-1].T + design[:, -1]
+
     def error_bounds(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on y − Xβ. A row with unknown covariates is missing, and so unbounded."""
-        mean = np.nan_to_num(self.exog @ params.beta)
+        mean = np.nan_to_num(self.regression(params.beta))
         return self.y.lower - mean, self.y.upper - mean
 
 

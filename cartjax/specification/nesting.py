@@ -11,11 +11,15 @@ import pandas as pd
 
 from cartjax.exceptions import InputError
 from cartjax.messages import listing, plural
+from cartjax.specification.assumptions import Fixed
 from cartjax.specification.model import Specification
 
 
-def check_nested(full: Specification, restricted: Specification) -> None:
-    """Raise a ValueError that names the remedy, unless the two likelihoods can be compared."""
+def check_nested(
+    full: Specification, restricted: Specification, fixed: Fixed, fixed_in_restricted: Fixed
+) -> None:
+    """Raise a ValueError that names the remedy, unless the two likelihoods can be compared. Both
+    models are `without_fixed`, so only what is fixed of their processes is still to be checked."""
     shared = min(len(full.y), len(restricted.y))
     if not all(
         np.array_equal(getattr(full.y, end)[-shared:], getattr(restricted.y, end)[-shared:])
@@ -43,20 +47,23 @@ def check_nested(full: Specification, restricted: Specification) -> None:
         raise InputError(
             "One fit counts a repeated row once, and the other twice. Remove the repeat from both."
         )
-    if len(full.param_names) < len(restricted.param_names):
+    pairs = (full, fixed), (restricted, fixed_in_restricted)
+    free, free_in_restricted = (len(set(model.param_names) - set(own)) for model, own in pairs)
+    if free < free_in_restricted:
         raise InputError(
             "The restricted fit has more parameters than this one. Swap them: call "
             "larger.compare_lr_test(smaller)."
         )
-    if reason := _why_not_nested(full, restricted, shared):
+    reason = _why_not_nested(full, restricted, shared)
+    if reason := reason or _why_not_held(full, restricted, fixed, fixed_in_restricted):
         raise InputError(
             f"The restricted model is not a special case of this one: {reason}. Compare the two "
             "by aic or bic instead."
         )
-    if len(full.param_names) == len(restricted.param_names):
+    if free == free_in_restricted:
         raise InputError(
             "The two models are equivalent, which leaves nothing to test. Take a covariate or a "
-            "lag out of the restricted one, or fix its nu."
+            "lag out of the restricted one, or fix its nu or another parameter."
         )
 
 
@@ -93,7 +100,24 @@ def _why_not_nested(full: Specification, restricted: Specification, shared: int)
     wide, narrow = (model.exog[-shared:][present] for model in (full, restricted))
     if names := _outside(wide, narrow, restricted.exog_names):
         return f"this one's covariates cannot make up its {listing(names)}"
+    own, other = (
+        np.zeros(len(wide)) if model.offset is None else model.offset[-shared:][present]
+        for model in (full, restricted)
+    )
+    if not np.allclose(own, other, 1e-12, 0) and _outside(wide, (other - own)[:, None], ["offset"]):
+        return "this one's free coefficients cannot make up its offset and fixed coefficients"
     return _why_not_same_groups(full, restricted)
+
+
+def _why_not_held(
+    full: Specification, restricted: Specification, fixed: Fixed, fixed_in_restricted: Fixed
+) -> str:
+    """A parameter that the restricted model lacks is zero there."""
+    for name in (name for name in full.param_names if name in fixed):
+        there = fixed_in_restricted.get(name) if name in restricted.param_names else 0
+        if there != fixed[name]:
+            return f"it does not hold {name} at {fixed[name]:g}, as this one does"
+    return ""
 
 
 def _why_not_same_groups(full: Specification, restricted: Specification) -> str:

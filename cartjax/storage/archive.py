@@ -57,7 +57,7 @@ def write(
         "by": dict(key or {}),
         "response": {"name": model.y.name, "transform": model.y.transform},
         "index": encode_index(model.index),
-        "exog_names": list(model.exog_names),
+        "exog_names": model.design_names,
         "model": {key: getattr(model, key) for key in _OPTIONS},
         "times": None if model.times is None else encode_index(model.times),
         "spec": None if model.spec is None else model.spec.to_dict(),
@@ -65,7 +65,7 @@ def write(
     }
     if model.smooth:
         header["model"]["smooth"] = True
-    arrays = {"lower": model.y.lower, "upper": model.y.upper, "exog": model.exog}
+    arrays = {"lower": model.y.lower, "upper": model.y.upper, "exog": model.design}
     if (panel := model.panel) is not None:
         labels = encode_index(panel.groups.categories.rename(panel.groups.name))
         header["panel"] = {"labels": labels, "names": panel.names}

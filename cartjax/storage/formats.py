@@ -14,6 +14,7 @@ from cartjax.inference.fit import Estimate, FitRecord, Rival
 from cartjax.inference.latent import Moments
 from cartjax.inference.likelihood.integration import Likelihood
 from cartjax.inference.posterior import CurveDraws, LastState, PosteriorRecord, Sampled, Settings
+from cartjax.specification.assumptions import read_priors
 from cartjax.specification.model import Specification
 from cartjax.storage import archive
 from cartjax.storage.archive import Contents, Format
@@ -35,6 +36,7 @@ def save_fit(
         "tol": float(estimate.tol),
         "appended": int(estimate.appended),
         "rival": estimate.rival,
+        "fixed": list(estimate.fixed),
     }
     arrays = {name: np.asarray(getattr(estimate, name)) for name in _ESTIMATE_ARRAYS}
     # A later release may draw other random numbers, so Monte Carlo values are kept as they are.
@@ -69,6 +71,7 @@ def restore_fit(contents: Contents, model: Specification) -> FitRecord:
 
     fields = header["estimate"] | {name: arrays[name] for name in _ESTIMATE_ARRAYS}
     fields |= {"status": Status[fields["status"]], "at_bound": tuple(fields["at_bound"])}
+    fields["fixed"] = tuple(fields.get("fixed", ()))
     if rival := fields.get("rival"):
         fields["rival"] = Rival(float(rival[0]), tuple(map(float, rival[1])))
     fit = FitRecord(model, Estimate(**fields))
@@ -95,7 +98,8 @@ def restore_posterior(contents: Contents, model: Specification) -> Sampled:
     shapes = {"draws": (*arrays["draws"].shape[:2], size), "ess": (size,), "rhat": (size,)}
     rows = len(arrays["draws"]), len(model.series.y)
     archive.check_shapes(arrays, shapes | {"errors": rows, "weights": rows})
-    settings = Settings(*(run[name] for name in Settings._fields))
+    priors = read_priors(model, {name: pair for name, *pair in run.get("priors", ())})
+    settings = Settings(run["seed"], run["ess"], run["max_sweeps"], priors)
     draws, ess, rhat = (arrays[name] for name in _SAMPLED_ARRAYS)
     last = LastState(*(arrays[name] for name in LastState._fields)) if "errors" in arrays else None
     curve = CurveDraws(*(arrays[name] for name in CurveDraws._fields)) if model.smooth else None

@@ -12,12 +12,12 @@ from cartjax.messages import quote, suggestion
 from cartjax.study import bends, calibration, paper
 from cartjax.study.designs import factorial
 from cartjax.study.designs.design import Design
-from cartjax.study.designs.generator import MEASURES, Generator
+from cartjax.study.designs.generator import MEASURES, generator_for
 
 VERSION = 1
 
 _MOST_BYTES = 1_000_000
-_OPTIONS = ("replications", "seed", "tol")
+_OPTIONS = ("replications", "seed", "tol", "common_random_numbers")
 _TABLES = ("data", "grid", "models")
 _KEYS = ("version", *_OPTIONS, "measures", *_TABLES)
 _IN_PYTHON = {study.NAME: study for study in (calibration, bends)}
@@ -34,6 +34,7 @@ def read_design(source: str | PathLike[str]) -> Design:
     --------------------------
     replications, seed, tol : as for `Design`; by default 300, 0 and 0.1. A design may have 10,000
         scenarios and 10 million fits.
+    common_random_numbers : true, or a list of factors, as for `Design`
     measures : a list of "variance": νσ²/(ν−2), or with noise σ² plus the variance of the noise; and
         "detected": whether the largest value has the smallest weight
     version : 1, the format of the file
@@ -120,11 +121,7 @@ def _design(document: dict[str, Any]) -> Design:
     for factor in scenarios[0]:
         if factor in data:
             raise InputError(f"{factor} is under both [data] and [grid]; keep one")
-    noisy = any(
-        isinstance(options, dict) and (options.get("noise") or options.get("smooth"))
-        for options in models.values()
-    )
-    generator = Generator(data, _largest_order(models), noisy)
+    generator = generator_for(data, models)
     for scenario in scenarios:
         generator.check(scenario)
     return Design(
@@ -153,12 +150,3 @@ def _with_none(value: Any) -> Any:
     if isinstance(value, list):
         return [_with_none(item) for item in value]
     return None if isinstance(value, str) and value.lower() == "none" else value
-
-
-def _largest_order(models: dict[str, Any]) -> int:
-    orders = (
-        count(f"models.{name}.order", options.get("order", 1), least=0, most=1000)
-        for name, options in models.items()
-        if isinstance(options, dict)
-    )
-    return max(orders, default=0)

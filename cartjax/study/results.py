@@ -9,7 +9,15 @@ import pandas as pd
 
 from cartjax.models.parameter_order import parameter_rank
 from cartjax.study.designs import factorial
-from cartjax.study.schema import FIELDS, FIT_FACTS, FIT_KEY, STATISTICS, Scenario, StudyRecord
+from cartjax.study.schema import (
+    FIELDS,
+    FIT_FACTS,
+    FIT_KEY,
+    FURTHER,
+    STATISTICS,
+    Scenario,
+    StudyRecord,
+)
 from cartjax.study.summaries import charts, text_tables
 from cartjax.study.summaries.performance import summarise
 from cartjax.study.work.folder import Folder
@@ -64,11 +72,14 @@ class StudyResults:
 
         Columns
         -------
-        mean, bias, mse : of the estimates, against `truth`
+        mean, bias, mse, rmse : of the estimates, against `truth`
         median : of the estimates; its error is from the order statistics' 95% interval
         sd : of the estimates; its error is from their fourth moment
         mean_se : the mean reported standard error
         coverage : the share of 95% intervals that contain `truth`
+        width : their mean width
+        power : the share of them that exclude zero, which where `truth` is zero is the test's size.
+            If a factor is named rmse, width or power, that statistic's column ends in "_".
         fits, failures : the number of fits tried, and the number that failed
         count, intervals : the number of converged fits with an estimate, and with an interval (a ν
             at its bound has no interval)
@@ -82,7 +93,12 @@ class StudyResults:
         >>> results.summary.query("parameter == 'x1'")[["left", "truth", "fits"]].values.tolist()
         [[2.34, 0.5, 3.0], [3.31, 0.5, 3.0]]
         """
-        return self._with_factors(summarise(self.replicates, self._parameters))
+        clashes = {name: f"{name}_" for name in FURTHER if name in self.scenarios[0]}
+        return self._with_factors(self._statistics.rename(columns=clashes))
+
+    @cached_property
+    def _statistics(self) -> pd.DataFrame:
+        return summarise(self.replicates, self._parameters)
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -99,13 +115,24 @@ class StudyResults:
         """
         return self.replicates[~self.replicates["converged"]]
 
-    def to_markdown(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
+    def to_markdown(
+        self,
+        *,
+        statistics: Sequence[str] = STATISTICS,
+        digits: int = 3,
+        parameters: Sequence[str] | None = None,
+        models: Sequence[str] | None = None,
+        side_by_side: bool = False,
+    ) -> str:
         """The summary as a Markdown table, with Monte Carlo errors in parentheses.
 
         Parameters
         ----------
-        statistics : the columns, among mean, median, bias, mean_se, sd, mse and coverage
+        statistics : the columns, among mean, median, bias, mean_se, sd, mse, rmse, coverage, width
+            and power; "size" is power under that heading
         digits : decimal places
+        parameters, models : those to show, in this order; by default all
+        side_by_side : whether each model has columns of its own, in place of rows
 
         Examples
         --------
@@ -116,15 +143,23 @@ class StudyResults:
         >>> results.to_markdown(statistics=["bias"]).replace("|", "").split()[:6]
         ['left', 'model', 'parameter', 'truth', 'used', 'bias']
         """
-        return text_tables.markdown(text_tables.summary_cells(self._record, statistics, digits))
+        selection = text_tables.Selection(statistics, digits, parameters, models, side_by_side)
+        return text_tables.markdown(text_tables.summary_cells(self._record, selection))
 
-    def to_latex(self, *, statistics: Sequence[str] = STATISTICS, digits: int = 3) -> str:
+    def to_latex(
+        self,
+        *,
+        statistics: Sequence[str] = STATISTICS,
+        digits: int = 3,
+        parameters: Sequence[str] | None = None,
+        models: Sequence[str] | None = None,
+        side_by_side: bool = False,
+    ) -> str:
         """The same table as a LaTeX tabular, which needs the booktabs package.
 
         Parameters
         ----------
-        statistics : the columns, among mean, median, bias, mean_se, sd, mse and coverage
-        digits : decimal places
+        statistics, digits, parameters, models, side_by_side : as for `to_markdown`
 
         Examples
         --------
@@ -135,7 +170,9 @@ class StudyResults:
         >>> "toprule" in results.to_latex(statistics=["bias", "coverage"], digits=2)
         True
         """
-        return text_tables.latex(text_tables.summary_cells(self._record, statistics, digits))
+        selection = text_tables.Selection(statistics, digits, parameters, models, side_by_side)
+        spanned = text_tables.chosen_models(self._record, selection) if side_by_side else []
+        return text_tables.latex(text_tables.summary_cells(self._record, selection), spanned)
 
     def plot_estimates(self, *, x: str | None = None, fig: "Figure | None" = None) -> "Figure":
         """Box plots of the estimates against one factor, with the truth marked.
@@ -182,7 +219,7 @@ class StudyResults:
     @property
     def _record(self) -> StudyRecord:
         return StudyRecord(
-            self._axes, self.scenarios, self._parameters, self.replicates, self.summary
+            self._axes, self.scenarios, self._parameters, self.replicates, self._statistics
         )
 
     def _with_factors(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Run a design: check it, find the replicates still to fit, and save each chunk as it ends."""
 
+import copy
 import io
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -21,9 +22,15 @@ from cartjax.exceptions import (
 )
 from cartjax.messages import listing, quote, suggestion
 from cartjax.study.designs.design import Baseline, Design, Sample, build_model
+from cartjax.study.designs.estimators import (
+    ESTIMATOR_ERROR,
+    NOT_FINITE,
+    Estimator,
+    estimator_record,
+)
 from cartjax.study.designs.generator import Generator
 from cartjax.study.results import StudyResults
-from cartjax.study.work.chunks import Chunk, Record, fit_chunk, remaining
+from cartjax.study.work.chunks import Chunk, Record, estimated_names, fit_chunk, remaining
 from cartjax.study.work.cluster import result_of, submitter
 from cartjax.study.work.folder import Folder
 from cartjax.study.work.identity import PROBED_REPLICATES, describe
@@ -44,10 +51,11 @@ def run(
 ) -> StudyResults:
     """Run a study in the folder `out`, or finish the one begun there.
 
-    Raising `replications` adds to a folder, and lowering it summarises only the first replicates.
-    A folder is refused if it holds another design or was begun by another release. Python functions
-    are compared by the data that they give for three replicates of each scenario, and measures by
-    their code and the values that they capture.
+    More models, levels or replications add to a folder, and keep the work that is done. Fewer
+    replications summarise only the first. A folder is refused if its design differs in any other
+    way, or it was begun by another release. Python functions are compared by the data that they
+    give for three replicates of each scenario; measures and estimators, by their code and the
+    values that they capture.
 
     Parameters
     ----------
@@ -85,9 +93,9 @@ def run(
     if warning is not None:
         warn(warning)
     with _ignoring_warnings_about_one_fit():
-        folder.claim(description)
+        folder.claim(design, description)
         chunks = remaining(design, folder.finished(), size)
-        left = sum(chunk.stop - chunk.start for chunk in chunks) * len(design.models)
+        left = sum((chunk.stop - chunk.start) * len(chunk.models or ()) for chunk in chunks)
         hidden = None if progress is None else not progress
         with tqdm(total=design.fits, initial=design.fits - left, unit="fit", disable=hidden) as bar:
 
@@ -107,7 +115,19 @@ def run(
         text = io.StringIO()
         write_csv(table, text)
         folder.write(name, text.getvalue())
+    _warn_of_estimators(results)
     return results
+
+
+def _warn_of_estimators(results: StudyResults) -> None:
+    failed = results.failures[results.failures["status"].isin([ESTIMATOR_ERROR, NOT_FINITE])]
+    for model, rows in failed.groupby("model"):
+        tried = (results.replicates["model"] == model).sum()
+        warn(
+            f"The estimator {quote(model)} failed in {len(rows):,} of {tried:,} replicates, which "
+            f"its statistics leave out; see failures. The first: {rows['error'].iloc[0]}",
+            ConvergenceWarning,
+        )
 
 
 def _fit_on_workers(
@@ -174,9 +194,11 @@ def unused_truths(design: Design) -> str | None:
 def _estimated_by(design: Design, model: str, sample: Sample) -> Collection[str]:
     """The names that a model estimates; there are none if it refuses this sample."""
     definition = design.models[model]
+    if isinstance(definition, Estimator):
+        return estimated_names(estimator_record(definition, copy.deepcopy(sample)))
     try:
         if isinstance(definition, Baseline):
-            return [column.partition(".")[2] for column in definition.estimate(sample)]
+            return estimated_names(definition.estimate(sample))
         return build_model(design, model, sample).param_names
     except ValueError:
         return []

@@ -20,6 +20,8 @@ FIT_FACTS = (
 FIELDS = ("estimate", "se", "mcse", "lower", "upper", "truth")
 
 STATISTICS = ("mean", "median", "bias", "mean_se", "sd", "mse", "coverage")
+# A table has these only if they are asked for. A factor may share a name with one.
+FURTHER_STATISTICS = ("rmse", "width", "power")
 SUMMARY = (
     "parameter",
     "truth",
@@ -29,6 +31,7 @@ SUMMARY = (
     "intervals",
     *(f"{statistic}{suffix}" for statistic in STATISTICS for suffix in ("", "_mcse")),
 )
+FURTHER = tuple(f"{name}{suffix}" for name in FURTHER_STATISTICS for suffix in ("", "_mcse"))
 RESERVED = frozenset((*FIT_KEY, *FIT_FACTS, *SUMMARY))
 
 
@@ -39,4 +42,4 @@ class StudyRecord(NamedTuple):
     scenarios: list[Scenario]
     parameters: list[str]  # with the measures, in the order shown
     replicates: pd.DataFrame  # a row for each fit
-    summary: pd.DataFrame  # a row for each scenario, model and parameter
+    summary: pd.DataFrame  # a row for each scenario, model and parameter, without the factors

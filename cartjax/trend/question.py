@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cartjax.data.arguments import as_pandas
+from cartjax.data.arguments import OFFSET, as_pandas
 from cartjax.data.cells import cell_text, find_column
 from cartjax.data.censored import Censored, OutsideTransform, count_detected
 from cartjax.data.formula.covariates import read_category
@@ -348,11 +348,11 @@ def _read(question: Question, data: pd.DataFrame, formula: str, guarded: bool = 
 def _check_terms(design: TrendDesign) -> None:
     names, spec = list(design.frame.exog), design.frame.spec
     bent = [name for name in names if name.count(TERM) != name.split(":").count(TERM)]
-    if "Intercept" not in names or TERM not in names or bent:
+    if "Intercept" not in names or TERM not in names or bent or OFFSET in names:
         raise InputError(
             option_name("adjust")
             + " adds terms such as log(flow) or trend():log(flow), and may not change the constant "
-            "or the trend's shape. For "
+            "or the trend's shape, or hold an offset. For "
             + wording("that, use CensoredAR.from_formula.", "that, use cartjax fit.")
         )
     if design.frame.groups is not None and design.frame.groups.nunique() < 3:

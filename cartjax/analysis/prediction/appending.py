@@ -53,7 +53,7 @@ def lengthened(
         name=model.y.name,
         transform=model.y.transform,
     )
-    frame = pd.DataFrame(np.vstack([model.exog, exog]), index, list(model.exog_names))
+    frame = pd.DataFrame(np.vstack([model.design, exog]), index, model.design_names)
     if model.panel is not None:
         changes["exog_re"] = pd.DataFrame(exog_re, index, model.panel.names)
     return {"y": longer, "exog": frame, **changes}

@@ -70,7 +70,7 @@ def _origin(model: Specification, targets: Targets) -> np.ndarray:
 
 def recursion(fit: FitRecord, targets: Targets) -> pd.Series:
     errors = fit.expected(_origin(fit.model, targets), targets.clock, targets.exog_re)
-    means = targets.exog @ fit.params.beta + check_finite(errors)
+    means = fit.model.regression(fit.params.beta, targets.exog) + check_finite(errors)
     return pd.Series(means, targets.index, name="predicted_mean")
 
 
@@ -126,7 +126,7 @@ def _marginals(
     every, least_nu = np.arange(len(scenarios.params)), params.nu.min()
     usual = 1 - 2 / least_nu if least_nu > 2 else 1.0
     errors, variances, own = moments(every, np.full((1, len(every)), usual))
-    locations = params.beta @ exog.T + check_finite(errors)
+    locations = rows.model.regression(params.beta, exog) + check_finite(errors)
     deviations = np.sqrt(locations.var(axis=0) + check_finite(variances, 2).mean(axis=0))
 
     # A row whose only uncertainty is its own innovation is exactly a t.
@@ -224,7 +224,7 @@ class Forecast(Distribution):
         check_size(rows.length - len(rows.fitted), size, "size")
         chosen = rng.integers(len(scenarios.params), size=size)
         errors = check_finite(draw_paths(rows, scenarios, rng, chosen, own_weights=True).values)
-        means = rows.model.named(scenarios.params[chosen]).beta @ self._exog.T
+        means = rows.model.regression(rows.model.named(scenarios.params[chosen]).beta, self._exog)
         return to_scale(self._y, original_scale)(means + errors)
 
     def __repr__(self) -> str:

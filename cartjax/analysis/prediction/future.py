@@ -50,20 +50,20 @@ def as_frame(rows: Any) -> Any:
 def count_new_rows(model: Specification, exog: Any, times: Any) -> int:
     if times is not None:
         return int(np.size(times))
-    one_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.exog_names) > 1)
+    one_row = np.ndim(exog) == 0 or (np.ndim(exog) == 1 and len(model.design_names) > 1)
     return 1 if one_row else len(exog)
 
 
 def next_exog(model: Specification, steps: int, exog: Any, argument: str) -> np.ndarray:
     """The (steps, q) covariates of the next rows of a model that has no formula."""
-    names = list(model.exog_names)
+    names = model.design_names
     if exog is None:
         varying = varying_columns(model)
         if varying.any():
             raise InputError(
                 f"{argument} is needed: give {listing(names)} for {plural(steps, 'new row')}."
             )
-        return np.tile(np.nanmax(model.exog, axis=0), (steps, 1))
+        return np.tile(np.nanmax(model.design, axis=0), (steps, 1))
 
     if isinstance(exog, pd.Series) and steps == 1 and len(names) > 1:
         exog = exog.to_frame().T
@@ -85,7 +85,7 @@ def next_exog(model: Specification, steps: int, exog: Any, argument: str) -> np.
 
 def varying_columns(model: Specification) -> np.ndarray:
     """True for each covariate that is not a constant."""
-    return np.nanmin(model.exog, axis=0) < np.nanmax(model.exog, axis=0)
+    return np.nanmin(model.design, axis=0) < np.nanmax(model.design, axis=0)
 
 
 def is_dated(index: pd.Index) -> bool:

@@ -55,7 +55,7 @@ def predict(
     with progress_bar(None, draws, "draw", "Predicting") as report:
         for batch in inference.draws(draws, seed, _TEMPORARIES * reach):
             params, paths = model.named(batch.params), paths_at(model, batch, *targets[:2], rng)
-            means = params.beta @ targets.exog.T
+            means = model.regression(params.beta, targets.exog)
             values[done : done + len(means)] = means + (paths.values if noise else paths.signal)
             total, done = total + (means + paths.mean).sum(axis=0), done + len(means)
             least_nu = min(least_nu, params.nu.min())

@@ -40,7 +40,7 @@ _MOST_STEPS = 100_000
 class Targets(NamedTuple):
     clock: Clock  # the codes of new groups follow the model's own
     exog_re: np.ndarray  # (k, r); r is 0 for one series
-    exog: np.ndarray  # (k, q)
+    exog: np.ndarray  # (k, q), and then any offset
     index: pd.Index  # of times; that of a panel's prediction has the groups first
     calendar: pd.Index | None = None  # the same by each row's local clock, to find its month
 
@@ -119,7 +119,7 @@ def _future_design(
     else:
         labelled = isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == steps
         values = next_exog(model, steps, exog, "exog")
-        design = pd.DataFrame(values, exog.index if labelled else None, model.exog_names)
+        design = pd.DataFrame(values, exog.index if labelled else None, model.design_names)
     if model.spec is None or not model.spec.has_time:
         design.index = _labels(model, past, design.index, times)
     return _check_known(design)
@@ -204,7 +204,7 @@ def _of_formula(model: Specification, data: Any, times: Any, choice: GroupChoice
 
 def _of_arrays(model: Specification, data: Any, times: Any, choice: GroupChoice) -> PredictionRows:
     rows = count_new_rows(model, data, times)
-    exog = pd.DataFrame(next_exog(model, rows, data, "data"), columns=model.exog_names)
+    exog = pd.DataFrame(next_exog(model, rows, data, "data"), columns=model.design_names)
     code = 0 if model.panel is None else chosen_group(model, choice, None)
     steps = None
     if model.times is not None:

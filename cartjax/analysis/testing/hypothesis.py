@@ -13,6 +13,7 @@ from cartjax.analysis.testing.statistics import maximum_error
 from cartjax.core.densities import NU_RANGE
 from cartjax.exceptions import ConvergenceWarning, InputError, warn
 from cartjax.inference.fit import FitRecord
+from cartjax.specification.assumptions import without_fixed
 from cartjax.specification.nesting import check_nested, edge_parameters
 
 
@@ -52,9 +53,15 @@ def chi_squared_test(statistic: float, df: int) -> ChiSquaredTest:
     return ChiSquaredTest(float(statistic), float(pvalue), df)
 
 
-def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
-    matrix, values = read_restrictions(restrictions, fit.model.param_names)
-    involved = np.count_nonzero(matrix, axis=0) > 0
+def covariance_of(fit: FitRecord, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which estimated parameters (k,) the rows of `matrix` involve, and their covariance."""
+    fixed = np.isin(fit.model.param_names, fit.estimate.fixed)
+    involved = (np.count_nonzero(matrix, axis=0) > 0) & ~fixed
+    if (matrix.any(axis=1) & ~matrix[:, involved].any(axis=1)).any():
+        raise InputError(
+            "A restriction involves only parameters that were fixed. To test their values, fit "
+            "the model without fixed, and pass this fit to its compare_lr_test."
+        )
     if fit.nu_at_bound and involved[-1]:
         raise InputError(
             "nu is at its bound, where it has no standard error. Fit again with nu fixed, or with "
@@ -70,7 +77,12 @@ def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
     if not np.isfinite(cov).all():
         raise InputError(f"The fit has no standard errors to test with. {fit.advice}")
     _warn_unless_converged(fit, "The fit")
+    return involved, cov
 
+
+def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
+    matrix, values = read_restrictions(restrictions, fit.model.param_names)
+    involved, cov = covariance_of(fit, matrix)
     # In standard errors, so that the parameters' units do not decide what counts as redundant.
     bse = np.sqrt(np.diag(cov))
     scaled = matrix[:, involved] * bse
@@ -80,7 +92,7 @@ def wald_test(fit: FitRecord, restrictions: Any) -> ChiSquaredTest:
             "A restriction involves no parameter, or repeats or contradicts the others. Remove it."
         )
     scaled /= sizes[:, None]
-    gaps = (matrix[:, involved] @ fit.estimate.params[involved] - values) / sizes
+    gaps = (matrix @ fit.estimate.params - values) / sizes
     spread = scaled @ (cov / np.outer(bse, bse)) @ scaled.T
     return chi_squared_test(gaps @ np.linalg.solve(spread, gaps), len(matrix))
 
@@ -91,16 +103,17 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
             "A fit has had rows appended, so its likelihood is not at a maximum. Compare the fits "
             "from before append, or call res.model.fit() on the longer series."
         )
-    check_nested(fit.model, restricted.model)
+    full, smaller = (without_fixed(each.model, each.fixed) for each in (fit, restricted))
+    check_nested(full, smaller, fit.fixed, restricted.fixed)
     _warn_unless_converged(fit, "The larger fit")
     _warn_unless_converged(restricted, "The restricted fit")
 
     statistic = 2 * (fit.likelihood.value - restricted.likelihood.value)
     mcse = 2 * float(np.hypot(maximum_error(fit), maximum_error(restricted)))
-    df = len(fit.estimate.params) - len(restricted.estimate.params)
-    frees_nu = fit.model.free_nu and not restricted.model.free_nu
-    boundary = frees_nu and not NU_RANGE[0] < (restricted.model.nu or np.inf) < NU_RANGE[1]
-    edges = edge_parameters(fit.model, restricted.model)
+    df = fit.free_count - restricted.free_count
+    frees_nu = full.free_nu and not smaller.free_nu
+    boundary = frees_nu and not NU_RANGE[0] < (smaller.nu or np.inf) < NU_RANGE[1]
+    edges = edge_parameters(full, smaller)
     boundary |= bool(edges)
     # A ν held at its bound can fall just short of the normal.
     if statistic < -4 * mcse - 1e-4 and not (boundary and fit.nu_at_bound):

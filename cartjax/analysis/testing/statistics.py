@@ -35,17 +35,17 @@ def intervals(fit: FitRecord, alpha: float) -> np.ndarray:
 
 
 def aic(fit: FitRecord) -> float:
-    return 2 * len(fit.model.param_names) - 2 * fit.likelihood.value
+    return 2 * fit.free_count - 2 * fit.likelihood.value
 
 
 def aicc(fit: FitRecord) -> float:
-    k = len(fit.model.param_names)
+    k = fit.free_count
     spare = fit.model.nobs - k - 1
     return aic(fit) + 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
 
 def bic(fit: FitRecord) -> float:
-    return float(len(fit.model.param_names) * np.log(fit.model.nobs) - 2 * fit.likelihood.value)
+    return float(fit.free_count * np.log(fit.model.nobs) - 2 * fit.likelihood.value)
 
 
 def maximum_error(fit: FitRecord) -> float:

@@ -23,7 +23,7 @@ from cartjax.core.densities import NU_RANGE, log_constant
 from cartjax.core.gibbs.target import Chains
 from cartjax.core.gibbs.variates import fresh_weights, normals, substream, uniforms
 from cartjax.core.linalg import cholesky, inverse
-from cartjax.core.posterior import curve, depths, tails
+from cartjax.core.posterior import curve, depths, priors, tails
 from cartjax.core.posterior.choices import another, opposite, pick, shares_of
 from cartjax.core.posterior.lanes import Lanes
 from cartjax.core.problem import Problem
@@ -231,6 +231,11 @@ def _redraw_parameters(
     stream: Array, chain: ChainState, lanes: Lanes, reference: Reference, least_step: Array
 ) -> ChainState:
     """ν and the structure, and then the scale and β."""
+    if lanes.prior is not None:
+        beta = priors.slide(
+            substream(stream, 8), lanes, lanes.named(chain.theta).beta, chain.errors
+        )
+        chain = chain._replace(theta=chain.theta.at[: len(beta)].set(beta))
     around = substream(stream, 1)[None], chain.theta, chain.position, reference, least_step
     positions, units, prior = apart(lanes.each(_candidates, *around))
     weights, of_weights = _reweighted(lanes, chain, units.inv_nu)
@@ -242,6 +247,11 @@ def _redraw_parameters(
     roots = small.cholesky(grams)
     logs = jnp.log(small.diagonal(roots)[:-1])
     likelihoods = -log_det / 2 - logs[:-1].sum(0) - (lanes.nobs - lanes.columns) * logs[-1]
+    if lanes.prior is not None:
+        current = lanes.named(chain.theta)
+        on_beta = priors.PriorRows.about(lanes, current.beta)
+        ratio = jnp.exp(current.log_sigma2 / 2) / roots[-2, -2, 0]
+        likelihoods += on_beta.log_evidence(roots[:-1, :-1], ratio)
     uniform = uniforms(substream(stream, 2), lanes.nobs.shape)
     chosen = another(uniform, shares_of(likelihoods + of_weights + prior))
 
@@ -250,8 +260,14 @@ def _redraw_parameters(
     if weights.dtype != root.dtype:
         # NaN ends a run in float32, which then starts again in float64.
         root = jnp.where(small.keeps_digits(gram[:-1, :-1], root[:-1, :-1]), root, jnp.nan)
-    change, root = depths.rescale(substream(stream, 7), lanes, below.rows, root)
-    scale, shift = _scale_and_shift(substream(stream, 3), lanes, root)
+    change, moved = depths.rescale(substream(stream, 7), lanes, below.rows, root)
+    if lanes.prior is None:
+        scale, shift = _scale_and_shift(substream(stream, 3), lanes, moved)
+    else:
+        gain = on_beta.log_evidence(moved, ratio) - on_beta.log_evidence(root[:-1, :-1], ratio)
+        accepted = jnp.log(uniforms(substream(stream, 9), gain.shape)) < gain
+        change, moved = jnp.where(accepted, change, 0), jnp.where(accepted, moved, root[:-1, :-1])
+        scale, shift = on_beta.scale_and_shift(substream(stream, 3), lanes, moved, ratio)
     theta = unit._replace(beta=unit.beta + shift, log_sigma2=2 * jnp.log(scale)).vector
     errors = chain.errors + apart(change.astype(weights.dtype)) * below.values - lanes.fitted(shift)
     return ChainState(position, theta, errors, weights, chain.departure)

@@ -22,7 +22,7 @@ from cartjax.core.gibbs.sweep import (
 from cartjax.core.gibbs.target import Chains, confine
 from cartjax.core.gibbs.variates import substream
 from cartjax.core.posterior.curve import Line, line_over
-from cartjax.core.problem import Problem
+from cartjax.core.problem import Prior, Problem
 from cartjax.core.processes import kalman
 from cartjax.core.processes.filtering import convolve, row_taps
 from cartjax.core.processes.loops import apart, products_over_rows, sum_over_rows
@@ -54,6 +54,7 @@ class Lanes(NamedTuple):
     free_nu: Array  # (lanes,) bool
     used: Array  # (q, lanes) bool: the covariates that are not padding
     line: Line | None = None  # of a trend that bends
+    prior: Prior | None = None  # its arrays end in the lanes
 
     @property
     def series(self) -> int:
@@ -165,6 +166,7 @@ def lanes_of(problems: Problem, chains: int, dtype: Any) -> Lanes:
     arrays = problems.process, *rows, problems.layout.active, problems.layout.length, nobs
     arrays += problems.free[:, -1], problems.free[:, : problems.exog.shape[2]]
     lanes = Lanes(problems, *jax.tree.map(lambda array: spread(array, chains), arrays))
+    lanes = lanes._replace(prior=jax.tree.map(lambda array: spread(array, chains), problems.prior))
     if not lanes.process.smooth:
         return lanes
     return lanes._replace(line=line_over(lanes.process, lanes.exog, lanes.active))

@@ -163,7 +163,8 @@ def begin(data: Data, capacity: int, float32: bool = False) -> tuple[Problem, Ru
         for part in (chains.theta, chains.position)
     )
     bounded = problem.layout.active & jnp.isfinite(problem.upper - problem.lower)
-    proper = problem.valid & (bounded.sum() > problem.columns)
+    priors = 0 if problem.prior is None else (problem.prior.rows != 0).any(1).sum()
+    proper = problem.valid & (bounded.sum() + priors > problem.columns)
     return problem, RunState(
         stream=stream,
         chains=chains,

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core import tuning
+from cartjax.core import constraints, tuning
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import inverse
 from cartjax.core.problem import Problem
@@ -118,6 +118,8 @@ def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
     derivatives = derivatives_so_far(problem, state)
     scores, probes = state.totals.scores, state.probes
     by_stretch = scores.by_stretch[:, : len(state.theta)] / scores.sweeps
+    if problem.fixed is not None:
+        by_stretch = constraints.tangent(problem, state.theta).T @ by_stretch
     by_chain = derivatives.score + (by_stretch - by_stretch.mean(0)).sum(-1)
     places = jnp.arange(len(probes.points), dtype=probes.current.dtype)
     later = _visited(problem) & (places > probes.current)
@@ -135,7 +137,8 @@ def _next_probe(problem: Problem, state: State, rule: StoppingRule) -> State:
     probes = state.probes
     rounds = (probes.length // (tuning.BURN_IN_DIVISOR * tuning.ROUND)).astype(jnp.int32)
     burn_in = jnp.maximum(rounds, 1) * tuning.ROUND
-    return moved_to(problem, state, probes.points[probes.current])._replace(
+    point = constraints.restored(problem, probes.points[probes.current])
+    return moved_to(problem, state, point)._replace(
         totals=jax.tree.map(jnp.zeros_like, state.totals),
         control=state.control._replace(burn_in=burn_in, checkpoint=probes.length),
     )

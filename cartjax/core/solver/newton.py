@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core import tuning
+from cartjax.core import constraints, tuning
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import relative_eigen, solve_positive
 from cartjax.core.problem import Problem
@@ -171,6 +171,14 @@ def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array
     would change. This straightens the valley along which a constant trades against φ near a unit
     root.
     """
+    if problem.pivots is None:
+        return _move(problem, theta, direction)
+    step = constraints.whole_step(problem, theta, direction)
+    moved, beta_map = _move(problem, theta, step)
+    return jnp.where(problem.pivots, theta + step, moved), beta_map
+
+
+def _move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array]:
     if problem.process.hidden:
         moved = problem.advance(theta, direction)
         new, high = problem.named(moved), problem.limits()[1]
@@ -178,7 +186,7 @@ def move(problem: Problem, theta: Array, direction: Array) -> tuple[Array, Array
         # no memory, goes to its upper bound.
         confounded = problem.process.confounded(problem.named(problem.sides(moved)).structure)
         mask = problem.named(0 * theta)._replace(structure=confounded * (new.inv_nu == 0)).vector
-        moved = jnp.where((mask > 0) & (theta < high), high, moved)
+        moved = jnp.where((mask > 0) & (theta < high) & problem.free[-2], high, moved)
         # With no noise, ν is not identified. It is set to its largest value, where the score for
         # bringing the noise back has the least variance.
         to_normal = jnp.where(problem.unidentified(problem.sides(moved)).at[:-1].set(False), -1, 0)
@@ -197,10 +205,14 @@ def solution(
     finite_nu = named._replace(inv_nu=jnp.maximum(named.inv_nu, jnp.finfo(theta.dtype).eps))
     jacobian = jax.jacfwd(problem.to_user)(finite_nu.vector)
     jacobian = jnp.column_stack([jacobian[:, :columns] @ beta_map, jacobian[:, columns:]])
+    at_bound = problem.at_bound(theta, step.sides)
+    if problem.fixed is not None:
+        held = constraints.fixed_rows(problem)
+        jacobian = jnp.where(held[:, None], 0, jacobian @ constraints.tangent(problem, theta))
+        at_bound &= ~held
     response = jacobian @ step.inverse
     cov = response @ jacobian.T
     variances = jnp.diag(cov)
-    at_bound = problem.at_bound(theta, step.sides)
     judged = (variances > 0) & ~at_bound
     if problem.process.hidden:
         # In theta these coordinates come before σ², and among the parameters they come after it.

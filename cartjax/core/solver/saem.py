@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core import tuning
+from cartjax.core import constraints, tuning
 from cartjax.core.densities import (
     expected_weight,
     log_constant,
@@ -183,6 +183,7 @@ def _iterate(
 
 
 def _end_iteration(problem: Problem, state: State, theta: Array, chains: Chains) -> State:
+    theta = constraints.imposed(problem, theta, state.theta)
     state = moved_to(problem, state._replace(chains=chains, sweeps=state.sweeps + 1), theta)
     return state._replace(trace=record(state.trace, problem.to_user(theta), state.sweeps))
 

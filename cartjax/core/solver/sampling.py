@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cartjax.core import tuning
+from cartjax.core import constraints, tuning
 from cartjax.core.gibbs.target import Target
 from cartjax.core.gibbs.variates import substream
 from cartjax.core.information.filtered import FilterCurvature
@@ -125,4 +125,5 @@ def _float32_will_do(problem: Problem, state: State, rule: StoppingRule, target:
 def derivatives_so_far(problem: Problem, state: State) -> Derivatives:
     complete = complete_data(problem.process)
     terms = complete.complete_terms(problem, state.theta, state.totals.curvatures)
-    return louis(state.totals.scores, terms, problem.exact)
+    found = louis(state.totals.scores, terms, problem.exact)
+    return constraints.along_surface(problem, state.theta, found)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core import tuning
+from cartjax.core import constraints, tuning
 from cartjax.core.gibbs.target import Chains, confine, initial_chains
 from cartjax.core.gibbs.variates import stream_from
 from cartjax.core.information import filtered, hidden
@@ -127,12 +127,14 @@ def _starting_theta(problem: Problem, data: Data, given: Array) -> Array:
     start = start._replace(structure=jnp.where(given, start.structure, guess))
     estimated = jnp.where(given, start.inv_nu, 1 / tuning.STARTING_NU)
     theta = start._replace(inv_nu=jnp.where(jnp.isnan(data.nu), estimated, 1 / data.nu)).vector
-    return problem.advance(theta, jnp.zeros_like(theta))
+    return constraints.first_point(problem, problem.advance(theta, jnp.zeros_like(theta)))
 
 
 def begin(data: Data, chains: int | None = None) -> tuple[Problem, State]:
     problem, given = standardise(data), ~jnp.isnan(data.start[0])
     theta = _starting_theta(problem, data, given)
+    if problem.fixed is not None:
+        problem = problem._replace(valid=problem.valid & jnp.isfinite(theta).all())
     d, chains = len(theta), chains or problem.process.chains
     totals = Totals(*complete_data(problem.process).zero_totals(problem, chains))
 

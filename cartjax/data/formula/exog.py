@@ -3,6 +3,7 @@
 Formulaic codes the categories and crosses the factors.
 """
 
+import ast
 import copy
 import math
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cartjax.data.arguments import OFFSET
 from cartjax.data.cells import cell_text, find_column, fold, matching_columns, name_rows
 from cartjax.data.formula.covariates import read_category, read_measure
 from cartjax.data.formula.evaluation import Evaluator
@@ -17,7 +19,7 @@ from cartjax.data.formula.layout import Layout
 from cartjax.data.formula.response import response_columns
 from cartjax.data.formula.sides import read_left_side
 from cartjax.data.formula.stored import FormulaState
-from cartjax.data.formula.syntax import parse_formula
+from cartjax.data.formula.syntax import Formula, label, parse_formula
 from cartjax.data.formula.terms import Category
 from cartjax.data.time.grid import Grid
 from cartjax.exceptions import InputError
@@ -81,7 +83,28 @@ def build_exog(
         build_matrix(formula.terms, factors, unknown).set_axis(periods.labels)
         for (formula, _), factors in zip(sides, evaluated, strict=True)
     )
+    if any(_offsets(formula) for formula, _ in sides[1:]):
+        raise InputError("offset() has no coefficient to vary by group. Put it in the formula.")
+    if offsets := _offsets(sides[0][0]):
+        total = exog[offsets].sum(axis=1, skipna=False).to_numpy()
+        exog = exog.drop(columns=offsets).assign(**{OFFSET: total})
     return Exog(exog, random[0] if random else None, levels, learned, lacking, notes)
+
+
+def _offsets(formula: Formula) -> list[str]:
+    """The names of its `offset()` terms, each of which must stand alone."""
+    found = []
+    for name, factor in formula.factors.items():
+        calls = (node for node in ast.walk(factor) if isinstance(node, ast.Call))
+        if own := [call for call in calls if label(call.func) == "offset"]:
+            crossed = any(name in term and len(term) > 1 for term in formula.terms)
+            if crossed or own != [factor]:
+                raise InputError(
+                    "offset() is a term of its own, as in y ~ x + offset(log(area)). Put any "
+                    "arithmetic inside it."
+                )
+            found.append(name)
+    return found
 
 
 def _read_columns(

@@ -274,6 +274,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "cr": _natural_spline,
     "after": _after,
     "river": _river,
+    "offset": lambda call, x: numbers(x, call),
     **TIME_FUNCTIONS,
 }
 OPERATORS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {

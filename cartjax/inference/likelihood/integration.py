@@ -46,4 +46,4 @@ def one_step_means(model: Specification, params: Params, *, seed: int) -> np.nda
         taps = filter_of(model, params, Clock(np.arange(len(pairs)) // 2, pairs)).taps[1::2]
         errors[absent] = -taps[:, 1] / taps[:, 0] * filtered[last[absent]]
     level = np.sum(model.exog_re * effects[last], axis=1) * np.isfinite(gaps)
-    return model.exog @ params.beta + level + errors
+    return model.regression(params.beta) + level + errors

@@ -1,7 +1,7 @@
 """What a study is: scenarios, a generator of data, and the models to fit."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from cartjax.exceptions import InputError, is_input_fault
 from cartjax.limits import MOST_ESS
 from cartjax.messages import quote, suggestion
 from cartjax.study.designs import factorial
+from cartjax.study.designs.estimators import Estimator
 from cartjax.study.schema import RESERVED, Scenario
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class Baseline:
 
 # A measure's first argument is a fit's results, or a posterior if the model is sampled.
 Measure = Callable[[Any, Sample], float]
-ModelDefinition = Mapping[str, Any] | Callable[[Sample], "CensoredAR"] | Baseline
+ModelDefinition = Mapping[str, Any] | Callable[[Sample], "CensoredAR"] | Baseline | Estimator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,11 +76,11 @@ class Design:
     Parameters
     ----------
     generate : ``generate(scenario, rng) -> Sample``, drawing from the NumPy generator `rng` alone
-    models : by name, the options of `CensoredAR`, or a function from a `Sample` to a model. The
-        options `times` and `groups` are True, the default, to use any that a sample has, or False
-        to ignore them. With `method="posterior"` it is sampled, to an effective size of `ess`; its
-        estimates are then medians, and its standard errors are posterior SDs. A model that a
-        function returns is always fitted by maximum likelihood.
+    models : by name, the options of `CensoredAR`, a function from a `Sample` to a model, or an
+        `Estimator`. The options `times` and `groups` are True, the default, to use any that a
+        sample has, or False to ignore them. With `method="posterior"` it is sampled, to an
+        effective size of `ess`; its estimates are then medians, and its standard errors are
+        posterior SDs. A model that a function returns is always fitted by maximum likelihood.
     grid : the levels of each factor; the factors of a nested mapping vary together, and are not
         crossed
     measures : by name, ``measure(results, sample) -> float``, recorded for each converged fit or
@@ -87,6 +88,9 @@ class Design:
     replications : samples in each scenario; every model is fitted to every sample
     seed : the study's seed
     tol : each fit's largest Monte Carlo error, in standard errors
+    common_random_numbers : whether a replicate has the same `rng` in every scenario, or the names
+        of the factors across whose levels it has. Differences between those scenarios then have
+        less Monte Carlo error, as far as `generate` draws the same numbers in the same order.
 
     Examples
     --------
@@ -106,6 +110,7 @@ class Design:
     replications: int = 300
     seed: int = 0
     tol: float = 0.1
+    common_random_numbers: bool | Sequence[str] = False
 
     def __post_init__(self) -> None:
         if not callable(self.generate):
@@ -116,6 +121,7 @@ class Design:
         count("seed", self.seed, least=0)
         count("replications", self.replications)
         probability("tol", self.tol)
+        shared_factors(self)
         for factor in self.scenarios[0]:
             if factor in RESERVED:
                 raise InputError(
@@ -178,6 +184,15 @@ class Design:
         return sample
 
 
+def shared_factors(design: Design) -> list[str]:
+    """Those across whose levels a replicate keeps its random numbers."""
+    given, factors = design.common_random_numbers, list(design.scenarios[0])
+    if isinstance(given, bool):
+        return sorted(factors) * given
+    names = given if isinstance(given, list | tuple) else [given]
+    return sorted({choice("each of common_random_numbers", name, factors) for name in names})
+
+
 def fit_seed(design: Design, scenario: int, replicate: int) -> int:
     """The seed of a replicate's fits; 31 bits, which every JAX configuration takes."""
     return int(_seeds(design, scenario, replicate, stream=1).generate_state(1)[0] >> 1)
@@ -187,8 +202,8 @@ def build_model(design: Design, name: str, sample: Sample) -> "CensoredAR":
     from cartjax.models.censored_ar import CensoredAR
 
     definition = design.models[name]
-    if isinstance(definition, Baseline):
-        raise TypeError(f"model {quote(name)} is a baseline, and has no CensoredAR")
+    if isinstance(definition, Baseline | Estimator):
+        raise TypeError(f"model {quote(name)} is another method, and has no CensoredAR")
     if not callable(definition):
         options = {key: value for key, value in definition.items() if key not in ("method", "ess")}
         options["times"] = sample.times if definition.get("times", True) else None
@@ -213,6 +228,8 @@ def _seeds(design: Design, scenario: int, replicate: int, *, stream: int) -> np.
     settings = design.scenarios[
         count("scenario", scenario, least=0, most=len(design.scenarios) - 1)
     ]
+    shared = shared_factors(design)
+    settings = {factor: level for factor, level in settings.items() if factor not in shared}
     digest = hashlib.sha256(factorial.canonical(settings).encode()).digest()
     key = (*np.frombuffer(digest[:16], "<u4").tolist(), count("replicate", replicate, least=0))
     return np.random.SeedSequence(design.seed, spawn_key=(*key, stream))
@@ -224,7 +241,7 @@ def _check_models(models: Any) -> None:
     for name, definition in models.items():
         if not isinstance(name, str) or not name:
             raise InputError(f"a model's name must be text, got {name!r}")
-        if callable(definition) or isinstance(definition, Baseline):
+        if callable(definition) or isinstance(definition, Baseline | Estimator):
             continue
         if not isinstance(definition, Mapping):
             raise InputError(

@@ -149,6 +149,17 @@ class Generator:
         _check_groups(settings)
 
 
+def generator_for(data: Mapping[str, Any], models: Mapping[str, Any]) -> Generator:
+    """One that gives a true value to each parameter of these `models`."""
+    given = {name: options for name, options in models.items() if isinstance(options, Mapping)}
+    orders = (
+        count(f"models.{name}.order", options.get("order", 1), least=0, most=1000)
+        for name, options in given.items()
+    )
+    noisy = any(options.get("noise") or options.get("smooth") for options in given.values())
+    return Generator(data, max(orders, default=0), noisy)
+
+
 def _covariates(rng: np.random.Generator, settings: Mapping[str, Any]) -> tuple[np.ndarray, Any]:
     """The covariates of one series or group, and its times if it has any."""
     n, times = settings["n"], None if settings["timescale"] is None else _times(rng, settings)

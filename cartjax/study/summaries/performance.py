@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cartjax.study.schema import SUMMARY
+from cartjax.study.schema import FURTHER, SUMMARY
 
 Statistic = tuple[float, float]  # a statistic, and its Monte Carlo error
 
@@ -19,7 +19,7 @@ def summarise(replicates: pd.DataFrame, parameters: list[str]) -> pd.DataFrame:
         for (scenario, model), fits in replicates.groupby(["scenario", "model"])
         for row in _parameter_rows(fits, parameters)
     ]
-    return pd.DataFrame(rows, columns=["scenario", "model", *SUMMARY])
+    return pd.DataFrame(rows, columns=["scenario", "model", *SUMMARY, *FURTHER])
 
 
 def _parameter_rows(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[str, Any]]:
@@ -44,6 +44,9 @@ def _parameter_rows(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[
             "sd": sd_of(estimate),
             "mse": mean_of((estimate - truth) ** 2),
             "coverage": mean_of(covered),
+            "rmse": root_of(mean_of((estimate - truth) ** 2)),
+            "width": mean_of(np.where(np.isfinite(upper - lower), upper - lower, np.nan)),
+            "power": mean_of(np.where(has_interval, (lower > 0) | (upper < 0), np.nan)),
         }
         counts = {"count": len(_without_nan(estimate)), "intervals": int(has_interval.sum())}
         row: dict[str, Any] = {"parameter": name, "truth": _true_value(truth), **totals, **counts}
@@ -73,6 +76,12 @@ def mean_of(values: np.ndarray) -> Statistic:
     if len(values) < 2:
         return (values[0] if len(values) else math.nan), math.nan
     return values.mean(), values.std(ddof=1) / math.sqrt(len(values))
+
+
+def root_of(statistic: Statistic) -> Statistic:
+    """Its square root, with the error by the delta method."""
+    root = math.sqrt(statistic[0])
+    return root, statistic[1] / (2 * root) if root else statistic[1]
 
 
 def median_of(values: np.ndarray) -> Statistic:

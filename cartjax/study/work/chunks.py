@@ -3,9 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cartjax import __version__
 from cartjax.data.censored import as_censored
@@ -18,6 +20,7 @@ from cartjax.study.designs.design import (
     fit_seed,
     posterior_ess,
 )
+from cartjax.study.designs.estimators import Estimator, estimator_record
 
 if TYPE_CHECKING:
     from cartjax.models.censored_ar import CensoredAR
@@ -33,19 +36,25 @@ class Chunk(NamedTuple):
     scenario: int
     start: int
     stop: int
+    models: tuple[str, ...] | None = None  # None for all of the design's
 
 
-def remaining(design: Design, finished: Iterable[Chunk], size: Callable[[int], int]) -> list[Chunk]:
-    """Chunks of at most `size(scenario)` replicates that cover what `finished` does not."""
-    todo = np.ones((len(design.scenarios), design.replications), dtype=bool)
-    for scenario, start, stop in finished:
-        todo[scenario, start:stop] = False
+def remaining(design: Design, finished: pd.DataFrame, size: Callable[[int], int]) -> list[Chunk]:
+    """Chunks of at most `size(scenario)` replicates that cover the fits which are not `finished`."""
+    names = pd.Index(design.models)
+    todo = np.ones((len(design.scenarios), design.replications, len(names)), dtype=bool)
+    done = finished[finished["replicate"] < design.replications]
+    numbers = (done[column].to_numpy(int) for column in ("scenario", "replicate"))
+    todo[*numbers, names.get_indexer(pd.Index(done["model"]))] = False
     chunks = []
-    for scenario, row in enumerate(todo):
-        edges = np.flatnonzero(np.diff(row, prepend=False, append=False))
-        for first, last in edges.reshape(-1, 2).tolist():
-            starts = range(first, last, size(scenario))
-            chunks += [Chunk(scenario, at, min(at + starts.step, last)) for at in starts]
+    for scenario, rows in enumerate(todo):
+        changes = np.flatnonzero(np.diff(rows, axis=0).any(axis=1)) + 1
+        for first, last in pairwise([0, *changes.tolist(), len(rows)]):
+            if models := tuple(names[rows[first]]):
+                starts = range(first, last, size(scenario))
+                chunks += [
+                    Chunk(scenario, at, min(at + starts.step, last), models) for at in starts
+                ]
     return chunks
 
 
@@ -65,11 +74,17 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     for replicate in range(chunk.start, chunk.stop):
         sample = design.sample(chunk.scenario, replicate)
         seed = fit_seed(design, chunk.scenario, replicate)
-        for name, definition in sorted(design.models.items()):
+        for name in sorted(chunk.models or design.models):
+            definition = design.models[name]
             record: Record = {"replicate": replicate, "model": name, "seed": seed}
             records.append(record)
             try:
                 record |= _shares(sample)
+                if isinstance(definition, Estimator):
+                    # It has a sample of its own, since it may change the arrays in place.
+                    found = estimator_record(definition, design.sample(chunk.scenario, replicate))
+                    record |= found | _truths(estimated_names(found), sample)
+                    continue
                 if isinstance(definition, Baseline):
                     record |= _baseline_record(definition, sample)
                     continue
@@ -128,8 +143,12 @@ def _posterior_record(design: Design, posterior: "Posterior", sample: Sample) ->
 
 def _baseline_record(baseline: Baseline, sample: Sample) -> Record:
     numbers = baseline.estimate(sample)
-    names = dict.fromkeys(column.partition(".")[2] for column in numbers)
-    return {"converged": True, "status": "CONVERGED", **numbers, **_truths(names, sample)}
+    truths = _truths(estimated_names(numbers), sample)
+    return {"converged": True, "status": "CONVERGED", **numbers, **truths}
+
+
+def estimated_names(record: Record) -> list[str]:
+    return [key.removeprefix("estimate.") for key in record if key.startswith("estimate.")]
 
 
 def _status(results: "CensoredARResults | Posterior") -> Record:

@@ -1,8 +1,14 @@
-"""A study's folder: its design, and finished chunks that are written once."""
+"""A study's folder: its design, and finished chunks that are written once.
 
+Adding models or levels changes no file. The larger design goes into design-2.json, and the fits
+that only it has into chunks-2, with its own numbers for the scenarios; and so on.
+"""
+
+import hashlib
 import json
 import math
 import re
+from itertools import count, takewhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,43 +17,61 @@ import pandas as pd
 
 from cartjax.data.files.writing import replacing
 from cartjax.exceptions import InputError
+from cartjax.study.designs import factorial
+from cartjax.study.designs.design import Design
+from cartjax.study.schema import FIT_KEY
 from cartjax.study.work.chunks import Chunk, Record
-from cartjax.study.work.identity import LEGACY_MEASURES, difference
+from cartjax.study.work.identity import LEGACY_MEASURES, difference, difference_within
 
 FORMAT = "cartjax study"
 VERSION = 1
 
-_CHUNK_NAME = re.compile(r"s(\d+)-r(\d+)-(\d+)\.json")
+_CHUNK_NAME = re.compile(r"s(\d+)-r\d+-\d+(-[0-9a-f]{8})?\.json")
 
 
 class Folder:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        self._design = self.path / "design.json"
-        self._chunks = self.path / "chunks"
+        self._stage = max(self._stages(), default=1)
 
-    def claim(self, description: dict[str, Any]) -> None:
-        """Begin a study in this folder, or check that the one already here has the same design."""
-        if self._design.exists():
-            if reason := difference(self.description(), description):
-                raise InputError(
-                    f"{self.path} holds a different design ({reason}); "
-                    "choose another folder, or delete this one"
-                )
-        else:
+    def _design(self, stage: int) -> Path:
+        return self.path / f"design{f'-{stage}' * (stage > 1)}.json"
+
+    def _chunks(self, stage: int) -> Path:
+        return self.path / f"chunks{f'-{stage}' * (stage > 1)}"
+
+    def _stages(self) -> list[int]:
+        return list(takewhile(lambda stage: self._design(stage).exists(), count(1)))
+
+    def claim(self, design: Design, description: dict[str, Any]) -> None:
+        """Begin a study here, go on with the one that is here, or add models or scenarios to it."""
+        stages = self._stages()
+        same = [stage for stage in stages if not difference(self._read(stage), description)]
+        self._stage = same[0] if same else len(stages) + 1
+        if not stages:
             self._check_unused()
             self.path.mkdir(parents=True, exist_ok=True)
+        elif not same and (reason := difference_within(self._read(stages[-1]), design)):
+            raise InputError(
+                f"{self.path} holds a different design ({reason}); models, levels and replications "
+                "can be added to a folder, but for any other change choose another, or delete it"
+            )
+        if not same:
             document = {"format": FORMAT, "version": VERSION, **description}
             document.pop(LEGACY_MEASURES, None)
-            self.write(self._design.name, json.dumps(document, indent=1))
-        self._chunks.mkdir(exist_ok=True)
+            self.write(self._design(self._stage).name, json.dumps(document, indent=1))
+        self._chunks(self._stage).mkdir(exist_ok=True)
 
     def description(self) -> dict[str, Any]:
-        if not self._design.exists():
-            raise InputError(f"{self.path} is not a study's folder: it has no {self._design.name}")
-        document = _read_json(self._design, "restore it, or choose another folder")
+        """Of the design that was claimed, or else of the last that was added."""
+        return self._read(self._stage)
+
+    def _read(self, stage: int) -> dict[str, Any]:
+        if not (path := self._design(stage)).exists():
+            raise InputError(f"{self.path} is not a study's folder: it has no {path.name}")
+        document = _read_json(path, "restore it, or choose another folder")
         if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise InputError(f"{self._design} is not from a cartjax study; choose another folder")
+            raise InputError(f"{path} is not from a cartjax study; choose another folder")
         if document.get("version") != VERSION:
             raise InputError(
                 f"{self.path} has format version {document.get('version')}, and this release "
@@ -55,41 +79,42 @@ class Folder:
             )
         return document
 
-    def finished(self) -> list[Chunk]:
-        return sorted(self._chunk_files())
-
     def store(self, chunk: Chunk, records: list[Record]) -> None:
-        name = f"chunks/s{chunk.scenario:04d}-r{chunk.start:06d}-{chunk.stop - 1:06d}.json"
+        name = f"s{chunk.scenario:04d}-r{chunk.start:06d}-{chunk.stop - 1:06d}"
+        if chunk.models is not None and len(chunk.models) < len(self.description()["models"]):
+            name += "-" + hashlib.sha256(json.dumps(sorted(chunk.models)).encode()).hexdigest()[:8]
+        name = f"{self._chunks(self._stage).name}/{name}.json"
         if (self.path / name).exists():
             return
         keys = dict.fromkeys(key for record in records for key in record)
         columns = {key: [_nan_as_null(record.get(key)) for record in records] for key in keys}
         self.write(name, json.dumps(columns, separators=(",", ":")))
 
-    def fits(self) -> pd.DataFrame:
-        """The rows of every finished chunk."""
-        tables = [
-            pd.DataFrame(_read_json(path, "delete it, and run the study again")).assign(
-                scenario=chunk.scenario
-            )
-            for chunk, path in sorted(self._chunk_files().items())
-        ]
+    def finished(self) -> pd.DataFrame:
+        """The rows of every finished chunk that are of the design's models and scenarios."""
+        wanted = self.description()
+        places = {key: place for place, key in enumerate(_scenario_keys(wanted))}
+        tables = []
+        for stage in self._stages():
+            keys = _scenario_keys(self._read(stage))
+            for path in sorted(self._chunks(stage).glob("*")):
+                if (match := _CHUNK_NAME.fullmatch(path.name)) and keys[int(match[1])] in places:
+                    rows = pd.DataFrame(_read_json(path, "delete it, and run the study again"))
+                    tables.append(rows.assign(scenario=places[keys[int(match[1])]]))
         if not tables:
+            return pd.DataFrame(columns=list(FIT_KEY))
+        fits = pd.concat(tables, ignore_index=True)
+        return fits[fits["model"].isin(list(wanted["models"]))]
+
+    def fits(self) -> pd.DataFrame:
+        if not len(fits := self.finished()):
             raise InputError(f"{self.path} has no finished chunk yet; run the study first")
-        return pd.concat(tables, ignore_index=True)
+        return fits
 
     def write(self, name: str, text: str) -> None:
         """Write a file atomically, so that a crash never leaves a part of one."""
         with replacing(self.path / name) as file:
             file.write(text.encode())
-
-    def _chunk_files(self) -> dict[Chunk, Path]:
-        matches = ((_CHUNK_NAME.fullmatch(path.name), path) for path in self._chunks.glob("*"))
-        return {
-            Chunk(int(match[1]), int(match[2]), int(match[3]) + 1): path
-            for match, path in matches
-            if match
-        }
 
     def _check_unused(self) -> None:
         if self.path.exists() and not self.path.is_dir():
@@ -97,9 +122,13 @@ class Folder:
         for name in ("chunks", "summary.csv", "replicates.csv"):
             if (self.path / name).exists():
                 raise InputError(
-                    f"{self.path} has {name} but no {self._design.name}, so it holds other work; "
+                    f"{self.path} has {name} but no design.json, so it holds other work; "
                     "choose another folder"
                 )
+
+
+def _scenario_keys(description: dict[str, Any]) -> list[str]:
+    return list(map(factorial.canonical, factorial.scenarios(description["grid"])))
 
 
 def _read_json(path: Path, remedy: str) -> Any:

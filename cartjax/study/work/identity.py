@@ -7,21 +7,32 @@ checksums of the first few replicates of each scenario, as each model sees them.
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cartjax import __version__
+from cartjax.data.censored import as_censored
 from cartjax.exceptions import InputError
 from cartjax.messages import quote
 from cartjax.study.designs import factorial
-from cartjax.study.designs.design import Baseline, Design, Measure, Sample, build_model
-from cartjax.study.designs.generator import MEASURES, Generator
+from cartjax.study.designs.design import (
+    Baseline,
+    Design,
+    Measure,
+    Sample,
+    build_model,
+    shared_factors,
+)
+from cartjax.study.designs.estimators import Estimator
+from cartjax.study.designs.generator import MEASURES, Generator, generator_for
 from cartjax.study.work.fingerprint import fingerprint
 
 # Older folders identify their measures by bytecode. This entry is compared, but no longer stored.
 LEGACY_MEASURES = "measures by bytecode"
 PROBED_REPLICATES = 3
+_SHARED = "common_random_numbers"
 
 
 def describe(design: Design) -> dict[str, Any]:
@@ -39,16 +50,15 @@ def describe(design: Design) -> dict[str, Any]:
         "tol": design.tol,
         "grid": factorial.axes(design.grid),
         "data": design.generate.data if isinstance(design.generate, Generator) else None,
-        "models": {
-            name: dict(definition) if isinstance(definition, Mapping) else "function"
-            for name, definition in design.models.items()
-        },
+        "models": {name: _model_identity(definition) for name, definition in design.models.items()},
         "measures": {name: _measure_identity(measure) for name, measure in design.measures.items()},
         LEGACY_MEASURES: {
             name: _bytecode_digest(measure) for name, measure in design.measures.items()
         },
         "checksums": checksums,
     }
+    if shared := shared_factors(design):
+        description[_SHARED] = shared
     return json.loads(json.dumps(description, default=lambda number: number.item()))
 
 
@@ -57,12 +67,42 @@ def difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     for key in ("release", "seed", "tol"):
         if stored[key] != wanted[key]:
             return f"its {key} is {stored[key]}, not {wanted[key]}"
+    if stored.get(_SHARED) != wanted.get(_SHARED):
+        return f"it differs in its {_SHARED}"
     for key in ("grid", "data", "models", "measures"):
         if stored[key] not in (wanted[key], wanted[LEGACY_MEASURES if key == "measures" else key]):
             return f"it differs in its {key}"
     if not all(map(_same_numbers, stored["checksums"], wanted["checksums"])):
         return "its generator or a model gave other data"
     return None
+
+
+def difference_within(stored: dict[str, Any], design: Design) -> str | None:
+    """As `difference`, for the part of a `design` that has the stored models and scenarios."""
+    for name in stored["models"]:
+        if name not in design.models:
+            return f"it has the model {quote(name)}, which this one lacks"
+    known = set(map(factorial.canonical, design.scenarios))
+    for scenario in factorial.scenarios(stored["grid"]):
+        if factorial.canonical(scenario) not in known:
+            return f"its grid has {factorial.label(scenario) or 'no factor'}, unlike this one"
+    grid = {
+        str(place): {factor: [setting[factor] for setting in axis] for factor in axis[0]}
+        for place, axis in enumerate(stored["grid"])
+    }
+    part = replace(
+        design, grid=grid, models={name: design.models[name] for name in stored["models"]}
+    )
+    if isinstance(design.generate, Generator):
+        part = replace(part, generate=generator_for(design.generate.data, part.models))
+    return difference(stored, describe(part))
+
+
+def _model_identity(definition: Any) -> Any:
+    """An estimator may be slow or random, so like a measure it is identified by its code."""
+    if isinstance(definition, Estimator):
+        return fingerprint(definition.estimate)
+    return dict(definition) if isinstance(definition, Mapping) else "function"
 
 
 def _check_options(design: Design) -> None:
@@ -87,6 +127,10 @@ def _checksums(design: Design, scenario: int) -> list[float]:
         sample = design.sample(scenario, replicate)
         sums.append(_checksum([sample.truth[name] for name in sorted(sample.truth)]))
         for name, definition in sorted(design.models.items()):
+            if isinstance(definition, Estimator):
+                y = as_censored(sample.y)
+                sums += map(_checksum, (y.lower, y.upper))
+                continue
             try:
                 if isinstance(definition, Baseline):
                     sums.append(_checksum(list(definition.estimate(sample).values())))
