@@ -30,7 +30,7 @@ def shape_of(seed: int) -> str:
     return list(SHAPES)[seed % len(SHAPES)]
 
 
-def errors(rng: np.random.Generator, nu: float | None = None) -> np.ndarray:
+def errors(rng: np.random.Generator, nu: float = np.inf) -> np.ndarray:
     """A process with a memory of 20 to 120 days, and noise; the scale of both together is 0.5."""
     process = {"times": DAYS, "timescale": rng.uniform(20, 120), "noise": 0.125}
     return cj.simulate(np.ones((len(DAYS), 1)), [0], None, 0.125, nu, rng, **process)
@@ -49,7 +49,7 @@ def standard(seed: int, statistic: str) -> tuple[float, ...]:
     """The mean has normal noise, and the percentile t noise with 5 degrees of freedom."""
     rng, is_mean = np.random.default_rng([27, seed]), statistic == "mean"
     level = rng.normal(0, 0.7) * SHAPES[shape_of(seed)] + 0.4 * WAVE
-    daily = np.exp(level + errors(rng, None if is_mean else 5))
+    daily = np.exp(level + errors(rng, np.inf if is_mean else 5))
     out = trend_of(daily, rng, seed, dist="normal" if is_mean else "t")
     found = out.standard(1, statistic=statistic, over="1y" if is_mean else "3y", alpha=ALPHA)
     truth = daily[-365:].mean() if is_mean else np.quantile(daily[-1096:], 0.9)
