@@ -23,7 +23,7 @@ _MARKS = {
     "missing": ("missing", "o", GREY, "white"),
 }
 _GROUP_COLOURS = (BLUE, VERMILION, GREEN, "#E69F00", "#CC79A7", "#56B4E9", INK)
-_GROUP_MARKERS = "oDs"
+_GROUP_MARKERS = "oDsPX"
 MOST_GROUPS_MARKED = len(_GROUP_COLOURS) * len(_GROUP_MARKERS)
 _LONGEST_LABEL = 28
 # Beyond this many points a vector file grows large and slow, so they are drawn as pixels.

@@ -25,6 +25,8 @@ class Goal:
     Attributes
     ----------
     value : the goal, in the unit of the results
+    side : "above" or "below": where a typical value was at the last sample, in the median. The
+        dates are those of its crossing to the other side.
     start, end : the dates of the window whose trend is carried forward, as text
     date, lower, upper : the posterior median of the date and the ends of its interval, as text.
         Each is `end` for a goal that is already reached, and None for never or beyond 200 years.
@@ -41,6 +43,7 @@ class Goal:
     """
 
     value: float
+    side: str
     start: str
     end: str
     date: str | None
@@ -77,7 +80,7 @@ class GoalQuestion(NamedTuple):
         now, slope = self.line(curve)
         gap = (self.value if design.question.linear else np.log(self.value)) - now
         way = 1 if np.median(gap) > 0 else -1
-        reached = way * gap <= 0
+        side, reached = "below" if way > 0 else "above", way * gap <= 0
         with np.errstate(divide="ignore"):
             waits = np.where(reached, 0, np.where(way * slope > 0, gap / slope, np.inf))
         ends = np.quantile(waits, levels, method="inverted_cdf")
@@ -94,7 +97,7 @@ class GoalQuestion(NamedTuple):
         text = (
             f"At the last sample, {end}, a typical value of {design.subject} was "
             f"{design.with_unit(size)} ({coverage(alpha)} interval {lower} to {upper}), "
-            f"{'below' if way > 0 else 'above'} the goal of "
+            f"{side} the goal of "
             f"{design.with_unit(amounts.plain(self.value))}. If its trend since {start} goes on, "
             f"{self._when(ends, 'rise' if way > 0 else 'fall', alpha)}. The probability that it "
             f"never does is {percentage(never)}"
@@ -105,7 +108,7 @@ class GoalQuestion(NamedTuple):
         text = text if curve.posterior.converged else PROVISIONAL + text
         years = float(ends[0] * period.years)
         dates = start, end, date, earliest, latest
-        return Goal(self.value, *dates, years, float(reached.mean()), never, text)
+        return Goal(self.value, side, *dates, years, float(reached.mean()), never, text)
 
     def _when(self, waits: np.ndarray, verb: str, alpha: float) -> str:
         period = self.design.period

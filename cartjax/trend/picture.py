@@ -116,7 +116,7 @@ class Picture(NamedTuple):
         scale = "" if design.question.linear else ", on a logarithmic scale"
         parts = [f"The samples{' at the end of the record' * self._of_level}{scale}."]
         if samples.groups is not None and samples.groups.nunique() <= style.MOST_GROUPS_MARKED:
-            parts.append(f"Each {design.question.groups} has its own colour.")
+            parts.append(f"Each {design.question.groups} has its own colour and mark.")
         marks = {
             "left": "Triangles that point down mark non-detects, drawn at their detection limit.",
             "right": "Triangles that point up mark values above a limit, drawn at that limit.",

@@ -153,7 +153,7 @@ class StandardQuestion:
     @property
     def _counts(self) -> _Counts:
         period, y = self.design.period, self.design.as_read[~self.design.frame.y.missing]
-        y = y[period.positions(period.times) >= self.window.start]
+        y = y[period.times >= period.times_at(np.array(self.window.start))]
         lower, upper = to_scale(y, True)(np.array([y.lower, y.upper]))
         # The log and its inverse may move a value that equals the standard by its last digit.
         edge = self.value + 1e-10 * abs(self.value)
@@ -165,10 +165,10 @@ class StandardQuestion:
     def _by_curve(self, figures: np.ndarray, above: float, alpha: float) -> tuple[str, str]:
         estimate, lower, upper = amounts.levels(*figures)
         verdict, counts = verdict_of(above), self._counts
-        text = (
-            f"the {self._name} of {self.design.subject} was {self.design.with_unit(estimate)} "
-            f"({coverage(alpha)} interval {lower} to {upper})"
-        )
+        size = f"{self.design.with_unit(estimate)} ({coverage(alpha)} interval {lower} to {upper})"
+        if is_only_bounded(figures[0], figures[2], self.value):
+            size = f"under {self.design.with_unit(upper)} (the end of a {coverage(alpha)} interval)"
+        text = f"the {self._name} of {self.design.subject} was {size}"
         if counts.detected < _FEWEST_DETECTED and counts.unknown > counts.samples / 2:
             return LIMIT_ABOVE, (
                 f"{self._hidden_by_limit(counts)} By the model's shape alone, {text}, and the "
@@ -252,6 +252,11 @@ class StandardQuestion:
             f"{self._name} was above the standard is {bound}{percentage(chance)}."
         )
         return float(chance), verdict_of(chance), text
+
+
+def is_only_bounded(estimate: float, upper: float, standard: float) -> bool:
+    """After a long run of non-detects the curve may have fallen any distance."""
+    return 0 <= estimate < min(upper, standard) / 1000
 
 
 def verdict_of(above: float) -> str:

@@ -13,15 +13,33 @@ from cartjax.data.censored import KINDS
 from cartjax.trend import amounts, sentences
 from cartjax.trend.rates import NO_ANSWER, TOO_FEW, Change, Step, TrendFigures
 
+# Each verdict on a standard as the tally says it, the worst first.
+_STANDINGS = {
+    "very likely above": "very likely above",
+    "possibly above": "possibly above",
+    "samples above": "above by the samples alone",
+    "unclear": "too close to tell",
+    "limit above the standard": "hidden by the detection limit",
+    "samples below": "below by the samples alone",
+    "possibly below": "possibly below",
+    "very likely below": "very likely below",
+}
+
 
 def tallies(found: list[TrendSeries]) -> list[str]:
     verdicts, bending = [s.figures.verdict for s in found], sum(bool(s.bends) for s in found)
     texts = [sentences.tally(verdicts, "series", bending=bending)]
     if standards := [series.standard for series in found if series.standard is not None]:
-        counts = Counter(standard.verdict for standard in standards).most_common()
-        listed = "; ".join(f"{verdict}, {count:,}" for verdict, count in counts)
+        counts = Counter(standard.verdict for standard in standards)
+        order = dict.fromkeys([*_STANDINGS, *counts])
+        parts = [
+            f"{_STANDINGS.get(each, each)} in {counts[each]:,}" for each in order if counts[each]
+        ]
+        listed = ", ".join(parts[:-1]) + ", and " * (len(parts) > 1) + parts[-1]
         name = statistic_name(standards[0].statistic)
-        texts.insert(0, f"The {name} beside the standard, in {len(standards):,} series: {listed}.")
+        texts.insert(
+            0, f"Against the standard, in {len(standards):,} series, the {name} is {listed}."
+        )
     return texts
 
 
@@ -88,7 +106,7 @@ def asked_titles(args: argparse.Namespace) -> dict[str, str]:
     unit = "units" if args.linear else "%"
     names = {
         "standard": f"{args.statistic or 'mean'} beside the standard",
-        "goal": "goal reached",
+        "goal": "goal",
         "normalise": f"normalised load, {unit}",
         "recent": f"last {args.recent}, {unit}",
         "step": f"step, {unit}",
@@ -98,16 +116,21 @@ def asked_titles(args: argparse.Namespace) -> dict[str, str]:
 
 def asked_cell(series: TrendSeries, name: str) -> str:
     if name == "standard" and (standard := series.standard) is not None:
+        from cartjax.trend.standards import is_only_bounded
+
         text = f"{standard.verdict} {amounts.plain(standard.value)}"
         if not standard.verdict.endswith(("above", "below")):
             text = standard.verdict
         if np.isnan(standard.estimate):
             return text
         sizes = amounts.levels(standard.estimate, standard.lower, standard.upper)
+        if is_only_bounded(standard.estimate, standard.upper, standard.value):
+            return f"{text}: under {sizes[2]}"
         return "{}: {} ({} to {})".format(text, *sizes)
     if name == "goal" and (goal := series.goal) is not None:
         dates = (date[:7] if date else "never" for date in (goal.date, goal.lower, goal.upper))
-        return "{} ({} to {})".format(*dates)
+        move = "above it now; falls" if goal.side == "above" else "below it now; rises"
+        return "{} to it: {} ({} to {})".format(move, *dates)
     if name == "normalise":
         return _change_cell(series.normalised_changes.get("load"))
     return _change_cell(getattr(series, name))

@@ -45,6 +45,15 @@ def test_each_series_has_its_own_standard_and_a_blank_one_keeps_its_trend(run, u
     assert page.tags.count("svg") == 3
 
 
+def test_an_overview_says_which_side_of_a_goal_and_keeps_a_site_with_one_sample(run, unsampled):
+    sites = {"many": river(), "one": river().iloc[:1].assign(nitrate="9")}
+    pd.concat(sites, names=["site"]).reset_index(0).to_csv("sites.csv", index=False)
+    assert "below it now; rises to it: 20" in run(f"{BY} --goal 3").out
+    assert "above it now; falls to it: never" in run(f"{BY} --goal 0.1").out
+    out = " ".join(run(f"{BY} --where site=one --standard 3").out.split())
+    assert "the mean is above by the samples alone in 1." in out
+
+
 def test_a_goal_and_the_kendall_test_reach_every_output(run, unsampled):
     record = json.loads(run(f"{ONE} --goal 3 --json --table t.csv --report r.html").out)
     assert record["goal"]["years"] == pytest.approx(np.log(3) / np.log(1.05) - 10, abs=0.1)
