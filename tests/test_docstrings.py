@@ -53,7 +53,7 @@ def run_example(name, value, names):
 @pytest.fixture(scope="module")
 def first_example():
     names = {}
-    for name in ("CensoredAR", "Posterior", "trend", "Normalised", "Prediction"):
+    for name in ("CensoredAR", "Posterior", "trend", "Normalised", "Prediction", "Power"):
         names = run_example(name, getattr(cj, name), names)
     return names
 

@@ -28,6 +28,10 @@ RETURNED = (
     cj.Normalised,
     cj.Kendall,
     cj.Influence,
+    cj.Bootstrap,
+    cj.Contrasts,
+    cj.LooComparison,
+    cj.Power,
     Fit,
     Sample,
 )

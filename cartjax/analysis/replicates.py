@@ -145,6 +145,6 @@ def _in_intervals(y: Censored, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def readings(y: Censored) -> np.ndarray:
-    """A number for each row: its value, its limit or its interval's middle; NaN if it is missing."""
+    """A number for each row: its value, its limit or its interval's middle; NaN if missing."""
     lower, upper = (np.where(np.isinf(end), np.nan, end) for end in (y.lower, y.upper))
     return np.where(np.isnan(lower), upper, np.fmax(lower, (lower + upper) / 2))

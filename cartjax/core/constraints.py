@@ -25,9 +25,13 @@ class _Solved(NamedTuple):
     holds: Array  # () bool: whether the fixed values do
 
 
-def _held(problem: Problem) -> Array:
+def _wanted(problem: Problem) -> Array:
     assert problem.fixed is not None
-    return ~jnp.isnan(problem.fixed)
+    return problem.fixed
+
+
+def _held(problem: Problem) -> Array:
+    return ~jnp.isnan(_wanted(problem))
 
 
 def fixed_rows(problem: Problem) -> Array:
@@ -44,7 +48,7 @@ def _misses(problem: Problem, theta: Array) -> Array:
     """(m + 1,) how far each fixed parameter is from its value; a positive one by its logarithm."""
     held = _held(problem)
     logged = held & jnp.array([part.positive for part in problem.process.describe()])
-    values, wanted = _values(problem, theta), jnp.where(held, problem.fixed, 1)
+    values, wanted = _values(problem, theta), jnp.where(held, _wanted(problem), 1)
     ratios = jnp.where(logged, values, 1) / jnp.where(logged, wanted, 1)
     return jnp.where(logged, jnp.log(ratios), held * (values - wanted))
 

@@ -74,7 +74,7 @@ class Problem(NamedTuple):
 
     @property
     def padding(self) -> Array:
-        """(d,) bool: the coordinates of theta that only share a compiled program, and any pivots."""
+        """(d,) bool: the coordinates of theta that only share a program, and any pivots."""
         return ~self.free.at[-1].set(True)
 
     @property

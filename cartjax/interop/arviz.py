@@ -21,7 +21,7 @@ def to_arviz(posterior: PosteriorRecord, rows: bool, seed: int) -> Any:
     earlier = arviz.__version__.startswith("0.")
     names = _variable_names(posterior.model.param_names, slashes=earlier)
     draws = dict(zip(names, np.moveaxis(posterior.sampled.draws.copy(), -1, 0), strict=True))
-    groups = {"posterior": draws}
+    groups: dict[str, Any] = {"posterior": draws}
     if rows and posterior.status in (Status.CONVERGED, Status.WORK_CAP):
         groups |= {name: {"y": values} for name, values in _by_row(posterior, seed).items()}
     # Release 1 takes the groups as one mapping.

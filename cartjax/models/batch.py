@@ -116,10 +116,8 @@ def sample_many(
     """
     models = _checked(models, "sample_many")
     specifications = [model._specification.with_stationary_start() for model in models]
-    seeds, normals = (
-        _seeds(seed, len(models)),
-        _check_each(specifications, partial(_proper_priors, given=priors)),
-    )
+    seeds = _seeds(seed, len(models))
+    normals = _check_each(specifications, partial(_proper_priors, given=priors))
     tasks = [
         Sampling(model, read_settings(own_seed, ess, max_sweeps, own))
         for model, own_seed, own in zip(specifications, seeds, normals, strict=True)

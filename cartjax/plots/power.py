@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 
 
 def plot_power(lines: Mapping[str, np.ndarray], target: float, ax: Axes | None = None) -> Axes:
-    """Each line is (3, k): the years, the power, and its Monte Carlo error, of which a bar has 2."""
+    """A line is (3, k): years, power, and its Monte Carlo error. A bar is ± twice that."""
     ax = style.get_axes(ax, (8, 4.2))
     for place, (name, (years, power, error)) in enumerate(lines.items()):
         colour, marker = style.group_mark(place)
-        ax.vlines(years, *np.clip([power - 2 * error, power + 2 * error], 0, 1), colour, alpha=0.5)
+        low, high = np.clip([power - 2 * error, power + 2 * error], 0, 1)
+        ax.vlines(years, low, high, colors=colour, alpha=0.5)
         ax.plot(years, power, marker=marker, markersize=4, color=colour, label=name)
     ax.axhline(target, color=style.INK, linestyle="--", linewidth=0.9, label="target")
     ax.set(xlabel="years of sampling", ylabel="probability that the trend is shown", ylim=(0, 1.02))

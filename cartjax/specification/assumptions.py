@@ -1,4 +1,4 @@
-"""What a user may assume of a model's parameters: fixed values for a fit, or priors for a sample."""
+"""What a user may assume of a model's parameters: fixed values in a fit, or priors."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -108,7 +108,8 @@ class Power:
         assumed = ", ".join(f"{k} {v:.3g}" for k, v in self.assumed.items() if v and v < np.inf)
         note = (
             "Power is the share of simulated series in which a straight trend is clear, and in the "
-            f"right direction; ± is its Monte Carlo error. It takes the scatter as known: {assumed}."
+            "right direction; ± is its Monte Carlo error. It takes the scatter as known: "
+            f"{assumed}."
         )
         table = cells.to_string(index=False, float_format="{:g}".format)
         return "\n\n".join([wrapped(self.sentence()), table, wrapped(note)])
@@ -129,8 +130,9 @@ class Power:
             return f"at most {years:g} years" if years == shortest else f"about {years:.2g} years"
 
         needs = [f"{length(y)} at {_plan_name(*plan)}" for plan, y in self.years_needed.items()]  # type: ignore[misc]
+        change = "rise" if self._percent > 0 else "fall"
         return (
-            f"To show a {'rise' if self._percent > 0 else 'fall'} of {abs(self._percent):g}% a year "
+            f"To show a {change} of {abs(self._percent):g}% a year "
             f"with a probability of {self._target:.0%} takes {'; '.join(needs)}."
         )
 
@@ -204,10 +206,8 @@ def power(
     >>> bool(plan.table["power"].iloc[-1] > 0.8)
     True
     """
-    if (
-        not -100 < (percent := finite_number(percent_per_year, "percent_per_year")) <= 1000
-        or not percent
-    ):
+    percent = finite_number(percent_per_year, "percent_per_year")
+    if not -100 < percent <= 1000 or not percent:
         raise InputError(f"The trend is {percent:g}% a year. Give a rise or a fall, such as -5.")
     scatter = _scatter(
         pilot, noise_sd=noise_sd, slow_sd=slow_sd, memory=memory, nu=nu, season=season, level=level
@@ -226,13 +226,8 @@ def power(
             part = work[start : start + _SERIES_AT_ONCE]
             drawn = [_series(plans.loc[plan], scatter, slope, [seed, n]) for plan, n in part]
             seeds = [seed + number for _, number in part]
-            shown = _shown(
-                [model for model, _ in drawn],
-                seeds,
-                slope,
-                alpha,
-                lambda done, start=start: report(start + done),
-            )  # type: ignore[misc]
+            models = [model for model, _ in drawn]
+            shown = _shown(models, seeds, slope, alpha, lambda done: report(len(outcomes) + done))
             outcomes += [
                 (plan, own, share)
                 for (plan, _), own, (_, share) in zip(part, shown, drawn, strict=True)
@@ -335,10 +330,8 @@ def _series(
     in their limit have the same values."""
     rng, size = np.random.default_rng(seed), int(plan["samples"])
     years = (np.arange(size) + rng.uniform(0.25, 0.75, size)) / plan["per_year"]
-    values, dates = (
-        scatter.values(years, slope, rng),
-        _FIRST_DAY + (years * DAYS * 1440).astype(int),
-    )
+    values = scatter.values(years, slope, rng)
+    dates = _FIRST_DAY + (years * DAYS * 1440).astype(int)
     reading = {"floor": float(plan["limit"])} if plan["limit"] > 0 else {}
     question = Question("c", "date", reading=reading, smooth=False)
     share = float(np.mean(values <= plan["limit"]))
@@ -352,7 +345,11 @@ def _series(
 
 
 def _shown(
-    models: list[CensoredAR | None], seeds: list[int], slope: float, alpha: float, report: Any
+    models: list[CensoredAR | None],
+    seeds: list[int],
+    slope: float,
+    alpha: float,
+    report: Callable[[int], object],
 ) -> Iterator[float]:
     """For each, 1 if its trend is clear and has the sign of `slope`, else 0; NaN with no answer."""
     kept = [(model, seed) for model, seed in zip(models, seeds, strict=True) if model is not None]

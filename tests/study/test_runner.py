@@ -67,8 +67,10 @@ def test_more_replications_extend_a_study_and_fewer_summarise_a_part(design, fin
 
 
 def test_only_the_gaps_remain(design):
-    chunks = remaining(design, [Chunk(0, 1, 3), Chunk(1, 0, 9)], lambda scenario: 2)
-    assert chunks == [(0, 0, 1), (0, 3, 5), (0, 5, 6)]
+    done = [(0, 1), (0, 2), *((1, replicate) for replicate in range(9))]
+    finished = pd.DataFrame(done, columns=["scenario", "replicate"]).assign(model="t")
+    chunks = remaining(design, finished, lambda scenario: 2)
+    assert chunks == [Chunk(0, *span, ("t",)) for span in [(0, 1), (3, 5), (5, 6)]]
 
 
 @pytest.mark.parametrize(

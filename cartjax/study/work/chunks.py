@@ -40,7 +40,7 @@ class Chunk(NamedTuple):
 
 
 def remaining(design: Design, finished: pd.DataFrame, size: Callable[[int], int]) -> list[Chunk]:
-    """Chunks of at most `size(scenario)` replicates that cover the fits which are not `finished`."""
+    """Chunks of at most `size(scenario)` replicates that cover the fits not `finished`."""
     names = pd.Index(design.models)
     todo = np.ones((len(design.scenarios), design.replications, len(names)), dtype=bool)
     done = finished[finished["replicate"] < design.replications]
