@@ -50,7 +50,8 @@ def stand_in(monkeypatch, sample):
 
     monkeypatch.setattr(cj.CensoredAR, "sample", lambda model, **_: sample(model))
     monkeypatch.setattr("cartjax.sample_many", many)
-    monkeypatch.setattr(import_module("cartjax.trend.asking"), "run_samplers", many)
+    for module in ("asking", "planning"):
+        monkeypatch.setattr(import_module(f"cartjax.trend.{module}"), "run_samplers", many)
     curves = import_module("cartjax.trend.curves")
     monkeypatch.setattr(curves, "sample_quietly", lambda model, _: sample(model))
 

@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import jax
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +29,14 @@ def run_page(page):
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(page)
+
+
+@pytest.mark.slow
+def test_the_readme_s_study_gives_a_slope_for_each_series():
+    """Compiling it takes minutes, and tests/examples runs one like it."""
+    names = {}
+    exec(BLOCK.findall(PAGES[ROOT / "README.md"])[0], names)
+    assert jax.eval_shape(names["slopes"], jax.random.key(0)).shape == (1000,)
 
 
 def anchors(page):

@@ -218,7 +218,8 @@ def power(
     if size * len(plans) > _MOST_SERIES:
         raise InputError(f"That is over {_MOST_SERIES:,} series. Give fewer plans or replications.")
 
-    slope, outcomes = np.log1p(percent / 100), []
+    slope = np.log1p(percent / 100)
+    outcomes: list[tuple[int, float, float]] = []
     # Plans of one length stay together, so that they share compiled programs and fill their lanes.
     work = sorted(product(plans.index, range(size)), key=lambda pair: plans["samples"][pair[0]])
     with progress_bar(progress, len(work), "series", "Simulating") as report:
@@ -227,11 +228,9 @@ def power(
             drawn = [_series(plans.loc[plan], scatter, slope, [seed, n]) for plan, n in part]
             seeds = [seed + number for _, number in part]
             models = [model for model, _ in drawn]
-            shown = _shown(models, seeds, slope, alpha, lambda done: report(len(outcomes) + done))
-            outcomes += [
-                (plan, own, share)
-                for (plan, _), own, (_, share) in zip(part, shown, drawn, strict=True)
-            ]
+            shown = _shown(models, seeds, slope, alpha, lambda n: report(len(outcomes) + n))
+            for (plan, _), own, (_, share) in zip(part, shown, drawn, strict=True):
+                outcomes.append((plan, own, share))
     by_plan = pd.DataFrame(outcomes, columns=["plan", "shown", "censored"]).groupby("plan")
     hits = by_plan["shown"].sum()
     # With one hit and one miss added, a power of 0 or 1 still has an error.

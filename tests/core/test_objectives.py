@@ -116,6 +116,7 @@ def test_the_density_on_own_times_or_with_noise_is_the_dense_one(form):
             density(dense.truth(form), nu=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["ar1", "uneven_noise"])
 def test_the_density_of_a_panel_and_its_gradient_are_the_dense_ones(form):
     (y, rows), (options, size, _) = dense_panels.draw(form), dense_panels.FORMS[form]

@@ -44,7 +44,7 @@ def test_a_posterior_s_contrast_is_that_of_its_draws():
 
 @pytest.mark.slow
 def test_an_uncensored_series_has_the_exact_posterior(tmp_path):
-    """The prior is far from the data, so that it moves φ and σ² too. Given those two, β is normal."""
+    """The prior is far from the data, so it moves φ and σ² too. Given those, β is normal."""
     y, exog = simulated(30, nu=np.inf)
     (mean, sd), lags = (0.5, 0.25), np.abs(np.subtract.outer(range(30), range(30)))
     phis, variances = np.linspace(-1, 1, 402)[1:-1], np.geomspace(0.2, 20, 400)
