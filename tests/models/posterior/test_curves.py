@@ -72,18 +72,19 @@ def test_a_saved_curve_opens():
 @pytest.mark.slow
 def test_uncensored_normal_curves_are_exact():
     for case in EXACT["cases"]:
-        post = exact_model(case).sample(ess=1024)
+        post = exact_model(case).sample(ess=10_000)
         times, positions = np.array(case["times"]), np.array(EXACT["positions"])
         values = post.draws[["const", "x1"]].to_numpy() @ [np.ones(len(positions)), positions]
         values += post.departures(times[0] + positions * np.ptp(times))
         found = np.quantile(values @ np.transpose(EXACT["contrasts"]), EXACT["levels"], axis=0)
         exact = np.array(case["quantiles"])
-        # A 2.5% quantile of 1,000 effective draws is out by 2.2% of the interval, or by more in
-        # these t's. There are 45 such quantiles.
-        assert np.abs((found - exact) / (exact[2] - exact[0])).max() < 0.09
-        # The coefficients are those of the curve's least-squares line.
-        slopes = np.linalg.lstsq(post.model.exog, post.departures()[::50].T)[0]
-        assert np.abs(slopes).max() < 0.02 * post.bse["x1"]
+        # A 2.5% quantile of 10,000 effective draws is out by 0.7% of the interval, or by more
+        # in these t's. There are 45 such quantiles.
+        assert np.abs((found - exact) / (exact[2] - exact[0])).max() < 0.04
+        # The coefficients are those of the curve's least-squares line, but for what is drawn
+        # between the knots.
+        slopes = np.linalg.lstsq(post.model.exog, post.departures().T)[0]
+        assert np.sqrt(np.mean(slopes**2)) < 0.01 * post.bse["x1"]
 
 
 @pytest.mark.slow
