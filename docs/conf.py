@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import pandas as pd
+
 project = "cartjax"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinxcontrib.programoutput"]
 html_theme = "furo"
@@ -10,7 +12,8 @@ html_title = "cartjax"
 html_show_copyright = False
 default_role = "literal"
 myst_heading_anchors = 3
-autodoc_default_options = {"members": True, "inherited-members": "DataFrame,Exception,int,tuple"}
+_NOT_OURS = [kind.__name__ for kind in (*pd.DataFrame.__mro__, Exception, int, tuple)]
+autodoc_default_options = {"members": True, "inherited-members": ",".join(_NOT_OURS)}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 toc_object_entries_show_parents = "hide"
