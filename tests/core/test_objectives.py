@@ -9,47 +9,20 @@ import pytest
 from scipy import stats
 
 import cartjax as cj
+from benchmarks.surface import gradient_misses, slopes
 from tests import dense, dense_panels
 from tests.exact.likelihood import Likelihood
-from tests.reference import case_options, load_case
+from tests.reference import load_case
 from tests.series import bounds, simulated
 
 KEY = jax.random.key(0)
 
 
-def slopes(function, params, steps):
-    return (
-        np.array([function(params + s) - function(params - s) for s in np.diag(steps)]) / steps / 2
-    )
-
-
-def loglike_of(case):
-    options = case_options(case)
-    if "groups" in options:
-        options["groups"] = np.unique(options["groups"], return_inverse=True)[1]
-    data = {name: case[name] for name in ("lower", "upper", "exog")}
-    return partial(cj.core.loglike, **data, **options)
-
-
-def gradient_misses(name):
-    """The errors of the values, and of the gradients over a standard error: at the maximum, and
-    with each parameter in turn a standard error away, as far as that stays in its range."""
-    case = load_case(name)
-    exact, ours = Likelihood(case), jax.jit(jax.value_and_grad(loglike_of(case), argnums=1))
-    points = [case["params"], *(case["params"] + np.diag(case["bse"]))]
-    found = []
-    for seed, point in enumerate(points):
-        value, gradient = ours(jax.random.key(seed), point)
-        if np.isfinite(value) or not seed:
-            gap = gradient - slopes(exact, point, case["bse"] / 1000)
-            found.append([value - exact(point), np.abs(gap * case["bse"]).max()])
-    return np.abs(found)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["heavy_n100", "noise_t", "panel_ar"])
 def test_the_gradient_is_that_of_the_exact_likelihood(name):
-    values, gradients = gradient_misses(name).T
+    case = load_case(name)
+    gradients, values = gradient_misses(case, Likelihood(case)).T
     # The default tol makes 0.1 four Monte Carlo errors.
     assert len(values) > 4 and gradients.max() < 0.1 and values.max() < 0.3
 

@@ -9,6 +9,8 @@ from tests.exact import autoregression, noise
 from tests.exact.nodes import standard_normal
 from tests.exact.tails import row_likelihood
 
+_FINEST = 4
+
 
 class Likelihood:
     """`fineness` multiplies the number of nodes of every grid. Rows must be in order of time."""
@@ -89,3 +91,11 @@ class Likelihood:
             return noise.integrate(lower, upper, means, carried, *sizes)
         values = [self.values[row] for row in rows]
         return autoregression.integrate(values, means, steps, sigma2, nu)[0]
+
+
+def fine_enough(case, params, fineness=1):
+    """The likelihood on the first grid that a finer one does not change at `params`."""
+    found = Likelihood(case, fineness)
+    if fineness < _FINEST and abs(Likelihood(case, 1.5 * fineness)(params) - found(params)) > 1e-3:
+        return fine_enough(case, params, 2 * fineness)
+    return found

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import optimize
 from statsmodels.tools.numdiff import approx_fprime, approx_hess2, approx_hess3
 
-from tests.exact.likelihood import Likelihood
+from tests.exact.likelihood import Likelihood, fine_enough
 
 _POSITIVE = ("timescale", "sigma2", "noise", "var", "nu")
-_COARSE, _FINEST = 0.6, 4
+_COARSE = 0.6
 
 
 def _start(likelihood):
@@ -46,10 +46,11 @@ def _newton(likelihood, params, cov, steps):
 
 def exact_fit(case, fineness=1):
     """The answers of a case's file. `grid_error` is how far a coarser grid moves the estimates."""
-    coarse, fine = Likelihood(case, _COARSE * fineness), Likelihood(case, fineness)
+    coarse = Likelihood(case, _COARSE * fineness)
     rough = _climb(coarse)
-    if fineness < _FINEST and abs(Likelihood(case, 1.5 * fineness)(rough) - fine(rough)) > 1e-3:
-        return exact_fit(case, 2 * fineness)
+    fine = fine_enough(case, rough, fineness)
+    if fine.fineness > fineness:
+        return exact_fit(case, fine.fineness)
     cov = np.linalg.inv(-approx_hess2(rough, coarse, 1e-4 * np.maximum(np.abs(rough), 0.1)))
     rough = _newton(coarse, rough, cov, 1)
     params = _newton(fine, rough, cov, 2)

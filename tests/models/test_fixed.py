@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import cartjax as cj
+from benchmarks.surface import profile_misses
 from tests import dense, dense_panels
 from tests.exact.likelihood import Likelihood
 from tests.given import results_at
@@ -142,25 +143,8 @@ def test_each_parameter_of_a_panel_can_be_held(place):
     )
 
 
-def profile_misses(name):
-    """(k, 2) how far each end is from the exact one, in standard errors; NaN at a range's edge."""
-    case = load_case(name)
-    model, exact = case_model(case), Likelihood(case, 0.6)
-    ends, top = model.fit().conf_int(method="profile"), exact(case["params"])
-    misses = np.full(ends.shape, np.nan)
-    for (place, side), end in np.ndenumerate(ends):
-        if not np.isfinite(end) or end in (0, 1, 200):
-            continue
-        start = model.fit(fixed={ends.index[place]: end}).params
-        params, value = exact_maximum(exact, start, ends.index == ends.index[place], case["bse"])
-        # By the envelope theorem, the profile's slope is the likelihood's own.
-        step = np.eye(len(params))[place] * case["bse"] / 1000
-        slope = (exact(params + step) - exact(params - step)) * 500
-        misses[place, side] = (top - value - stats.chi2.ppf(0.95, 1) / 2) / slope
-    return misses
-
-
 @pytest.mark.slow
 def test_profile_intervals_are_the_exact_ones():
-    misses = profile_misses("outlier_t")
-    assert np.isfinite(misses).sum() >= misses.size - 1 and np.nanmax(np.abs(misses)) < 0.1
+    case = load_case("outlier_t")
+    misses = profile_misses(case, Likelihood(case, 0.6))
+    assert np.isfinite(misses).sum() >= misses.size - 1 and np.nanmax(misses) < 0.1
