@@ -55,7 +55,7 @@ class _End:
 
     @property
     def room(self) -> float:
-        edge = (self.scale.edges[self.step > 0] - self.centre) / self.step
+        edge = (self.scale.edges[int(self.step > 0)] - self.centre) / self.step
         return float(np.clip(edge - _NEARLY_NONE * (self.scale is _ROOT), 0, _FURTHEST))
 
     def value_at(self, distance: float) -> float:
@@ -86,7 +86,7 @@ class _End:
 
         inside, beyond = self._bracket(z)
         if np.isinf(beyond):
-            return float(self.scale.inverse(self.scale.edges[self.step > 0]))
+            return float(self.scale.inverse(self.scale.edges[int(self.step > 0)]))
         if np.isinf(self.roots[beyond]):
             return self.value_at(inside)
         distances = sorted(at for at, root in self.roots.items() if np.isfinite(root))
