@@ -9,9 +9,9 @@ ROUND = 8
 REFERENCE_TOL = 0.05  # the default `tol`, for which the lengths below were chosen
 
 # The fit's default `max_sweeps`
-FIT_WORK = 5e7  # rows times sweeps: about half a minute
+FIT_WORK = 1.5e8  # rows times sweeps: about a minute where they are slow, with long latent runs
 # A slow fit of m observed values gets 300·m² sweeps, since with a small m it seldom has a maximum.
-CAP_PER_OBSERVED_SQUARED, CAP_RANGE = 300, (30_000, 300_000)
+CAP_PER_OBSERVED_SQUARED, CAP_RANGE = 300, (30_000, 600_000)
 MIN_CAP = 1000  # enough for an ordinary series, however long it is
 MIN_CAP_SCALING = 0.5  # the cap follows 1/tol², but a loose `tol` takes no more than half away
 MAX_CAP = 1e9  # sweeps are counted in 32 bits

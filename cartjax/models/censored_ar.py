@@ -278,8 +278,8 @@ class CensoredAR:
         seed : the same seed gives the same result, within a release and on one machine
         tol : the fit runs until every `mcse / bse` is under this
         start_params : starting values, in the order of `param_names` or by name
-        max_sweeps : a limit on the sweeps. The default is 5·10⁷ over the padded length, from
-            1,000 to 300,000, and down to 30,000 for a series with few observed values. It grows as
+        max_sweeps : a limit on the sweeps. The default is 1.5·10⁸ over the padded length, from
+            1,000 to 600,000, and down to 30,000 for a series with few observed values. It grows as
             1/tol², and is an eighth of that with noise or groups, but at least 2,800. Over 8
             covariates, many groups and several random coefficients each lower it by their cost,
             down to those floors of 1,000 and 2,800.

@@ -104,8 +104,9 @@ def shift_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout)
     for_width, for_offset = uniforms(substream(stream, 0), (2,))
     widest = jnp.maximum(3 * layout.longest_run, 2 * shortest).astype(jnp.float32)
     width = (2 * shortest * (widest / (2 * shortest)) ** for_width).astype(jnp.int32)
+    width, offset = apart((width, (for_offset * width).astype(jnp.int32)))
     rows = jnp.arange(size, dtype=jnp.int32)
-    cell = rows - (rows + (for_offset * width).astype(jnp.int32)) % width
+    cell = apart(rows - (rows + offset) % width)
     start, stop = jnp.maximum(layout.run_start, cell), jnp.minimum(layout.run_stop, cell + width)
 
     # At an end of the series nothing pins the run, so the bump peaks there.
@@ -116,7 +117,8 @@ def shift_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout)
     used = (stop - start >= shortest) & (rows < stop)
     inside, count = used & (place < extent), size // shortest + 1
     segments, shape = jnp.where(used, start // shortest, count), rise[:, None] * fall
-    shocks = _largest_shocks(chains.weights, inside, segments, count)
+    inside, segments, shape, fall, open_end = apart((inside, segments, shape, fall, open_end))
+    shocks = apart(_largest_shocks(chains.weights, inside, segments, count))
     since = rows[:, None] - shocks
     if target.closeness is None:
         response = _impulse_response(target.taps[layout.length - 1])
@@ -128,7 +130,7 @@ def shift_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout)
         response = jnp.exp(jnp.where(since >= 0, decays, -jnp.inf))
     taper = jnp.where(open_end[:, None], 0, since / (since.clip(0) + fall))
     share = jnp.minimum(0.25 + target.inv_nu, 0.85)
-    responding = uniforms(substream(stream, 2), chains.weights.shape[1:]) < share
+    responding = apart(uniforms(substream(stream, 2), chains.weights.shape[1:]) < share)
     shape = jnp.where(responding, response * (1 - taper**2) ** 2, shape)
     shape = jnp.where(inside[:, None], shape, 0)
     return _shift_along(stream, chains, target, shape, segments, count)
@@ -174,12 +176,13 @@ def _shift_along(
     stream: Array, chains: Chains, target: Target, bump: Array, segments: Array, count: int
 ) -> Array:
     """The errors, plus a drawn multiple of `bump` (n, 1 or chains) in each of `segments` (n,)."""
-    effect = convolve_rows(target.taps, bump)
+    bump, segments, chains = apart((bump, segments, chains))
+    effect = apart(convolve_rows(target.taps, bump))
     terms = jnp.stack(jnp.broadcast_arrays(effect, target.innovations(chains.errors)), axis=1)
     sums = ops.segment_sum(terms * (chains.weights * effect)[:, None], segments, count)
     low, high = shift_limits(chains.errors, target, bump, segments, count)
     shift = draw_shift(substream(stream, 1), sums[:, 0], sums[:, 1], low, high)
-    return chains.errors + bump * shift.at[segments].get(mode="clip")
+    return apart(chains.errors + bump * apart(shift).at[segments].get(mode="clip"))
 
 
 def shift_limits(

@@ -29,7 +29,7 @@ from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import convolve, convolve_rows, fold, row_taps, windows
-from cartjax.core.processes.loops import apart, sum_of, sum_over_rows
+from cartjax.core.processes.loops import apart, scan_rows, sum_of, sum_over_rows
 
 _DEEP = 2.0  # scales of the process, beyond which the control variate moves a latent row
 
@@ -98,10 +98,10 @@ class FilterScorer(NamedTuple):
         if target.closeness is not None or not rows.lags:
             shape = tiling.chains, slopes.shape[1], tiling.tiles
             return jnp.pad(jnp.zeros(shape, slopes.dtype), around)
-        errors = self.sweeper.unload(chains).errors
-        gradients = _kernel_gradient(target.innovations(errors), target.inv_nu)[0]
+        errors = apart(self.sweeper.unload(chains).errors)
+        gradients = apart(_kernel_gradient(apart(target.innovations(errors)), target.inv_nu)[0])
         by_innovation, by_tap = _control_variate(errors, gradients, target)
-        by_structure = jax.vmap(convolve_rows, (1, None), 1)(slopes, errors)
+        by_structure = apart(jax.vmap(convolve_rows, (1, None), 1)(slopes, errors))
         terms = by_innovation[:, None] * by_structure + by_tap[:, None] * slopes[..., :1]
         sums = ops.segment_sum(terms, layout.block_start // tiling.length, tiling.tiles)
         return jnp.pad(sums.T, around)
@@ -233,4 +233,5 @@ def _control_variate(errors: Array, gradients: Array, target: Target) -> tuple[A
 
     rows = (1 - mobility) * gradients - slope / own, mobility / own, target.taps[:, 1:]
     nothing = jnp.zeros_like(errors, shape=(target.taps.shape[1] - 1, errors.shape[1]))
-    return lax.scan(step, nothing, rows, reverse=True)[1] - gradients, -mobility / own
+    effects = scan_rows(step, nothing, apart(rows), fused=True, reverse=True)[1]
+    return apart((effects - gradients, -mobility / own))

@@ -17,7 +17,7 @@ from jax import Array
 
 from cartjax.core.processes.loops import scan_rows
 
-_SMALL_STATE = 3
+_SMALL_STATE, _SMALL_STATE_WITH_LAGS = 3, 2
 
 
 class StateSpace(NamedTuple):
@@ -84,7 +84,7 @@ def _last_corner(innovations: Array) -> Array:
 def _is_small(size: int, length: int) -> bool:
     """Whether a state of this `length`, with a head of this `size`, is one whose loops over rows
     are compiled as one kernel. Its sums are then written out, as such a kernel needs."""
-    return size == length <= _SMALL_STATE
+    return length <= (_SMALL_STATE if size == length else _SMALL_STATE_WITH_LAGS)
 
 
 def _sum(terms: Array, axis: int, small: bool) -> Array:

@@ -39,8 +39,8 @@ def default_max_sweeps(
     groups: int = 0,
     effects: int = 0,
 ) -> int:
-    """About half a minute's work at the default `tol`, and enough for an ordinary series however
-    long or wide. Each of the `groups` has so many random `effects`."""
+    """About a minute's work at the default `tol`, and enough for an ordinary series however long
+    or wide. Each of the `groups` has so many random `effects`."""
     more = max(columns - tuning.USUAL_COLUMNS, 0)
     row_cost = sweep_cost + more / tuning.SCORE_COLUMNS + (more / tuning.CURVATURE_COLUMNS) ** 2
     row_cost += cost_of_effects(rows, groups, effects)

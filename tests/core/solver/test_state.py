@@ -17,12 +17,12 @@ from tests.core.compiling import hasty_jit
     ("rows", "observed", "tol", "sweep_cost", "cap"),
     [
         (128, 5, 0.05, 1, 30_000),
-        (320, 240, 0.05, 1, 156_250),
-        (320, 240, 0.1, 8, 9765),
+        (320, 240, 0.05, 1, 468_750),
+        (320, 240, 0.1, 8, 29_296),
         (10**6, 10**6, 0.025, 1, 4000),
     ],
 )
-def test_an_ordinary_model_has_its_released_cap(rows, observed, tol, sweep_cost, cap, columns):
+def test_an_ordinary_model_has_its_documented_cap(rows, observed, tol, sweep_cost, cap, columns):
     assert default_max_sweeps(rows, observed, tol, sweep_cost, columns=columns) == cap
 
 
