@@ -33,7 +33,7 @@ def advised_flags(path):
 
 @pytest.mark.parametrize(
     ("command", "absent"),
-    [("fit", {"--adjust", "--linear", "--exact", "--recent", "--step"}), ("trend", ONLY_FOR_FIT)],
+    [("fit", {"--adjust", "--linear", "--exact", "--step"}), ("trend", ONLY_FOR_FIT)],
 )
 def test_every_advised_flag_exists(command, absent, capsys):
     with pytest.raises(SystemExit):
