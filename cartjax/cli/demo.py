@@ -54,7 +54,8 @@ def _demonstrate(args: argparse.Namespace, outputs: Outputs) -> None:
         f"$ cartjax trend {shlex.join(words)}\n(The first run compiles for a while.)\n", flush=True
     )
     trend.add_arguments(parser := argparse.ArgumentParser())
-    pipeline = TrendPipeline(parser.parse_args(words))
+    trend.settle_flags(flags := parser.parse_args(words))
+    pipeline = TrendPipeline(flags)
     pipeline.run(outputs)
     (series,) = pipeline.series
     assert series.trend is not None

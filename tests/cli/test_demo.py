@@ -13,7 +13,7 @@ def test_the_demo_goes_from_its_file_to_a_sentence_and_a_report(capsys, monkeypa
     assert "phosphorus, adjusted for log(flow)," in text
     rows = text[text.index("The change a year") :].splitlines()[1:4]
     assert [row[2:18].strip() for row in rows] == ["the truth", "cartjax", "half the limit"]
-    assert "Is phosphorus rising?" in (tmp_path / "demo/simulated_river.html").read_text("utf-8")
+    assert "<h1>phosphorus</h1>" in (tmp_path / "demo/simulated_river.html").read_text("utf-8")
 
 
 def test_half_the_limit_finds_a_fall_whatever_the_seed():

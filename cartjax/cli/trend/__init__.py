@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_estimation(parser.add_argument_group("model").add_argument)
     flags.add_file_layout(parser)
     parser.set_defaults(method="posterior", future=None)  # the pipeline reads these flags of `fit`
-    parser.set_defaults(dist=None)  # so that `run` can tell whether it was chosen
+    parser.set_defaults(dist=None)  # so that `settle_flags` can tell whether it was chosen
 
 
 def _add_assessment(parser: argparse.ArgumentParser) -> None:
@@ -76,23 +76,28 @@ def _add_assessment(parser: argparse.ArgumentParser) -> None:
     add("--between", metavar="YEAR", nargs=2, help="the normalised change between these years")
 
 
+def settle_flags(args: argparse.Namespace) -> None:
+    """Check the flags, and fill in the defaults that depend on other flags."""
+    if args.time is None:
+        raise InputError("A trend needs the column of dates: give --time COLUMN.")
+    if args.exact and args.rounded:
+        raise InputError("--exact and --rounded contradict each other. Drop one.")
+    args.rounded = False if args.exact else args.rounded
+    if args.normalise and not (args.predict and args.load):
+        raise InputError(
+            "--normalise needs the daily flows and their column, as in --predict flows.csv "
+            "--load Q --flow-unit m3/s."
+        )
+    if args.normalise and args.per not in (None, "water-year"):
+        raise InputError("--normalise gives water years. Drop --per.")
+    args.dist_chosen = args.dist is not None or args.nu is not None
+    args.dist = args.dist or ("normal" if args.normalise and args.nu is None else "t")
+    check_flags(args)
+
+
 def run(args: argparse.Namespace) -> int:
     with errors_in_flags():
-        if args.time is None:
-            raise InputError("A trend needs the column of dates: give --time COLUMN.")
-        if args.exact and args.rounded:
-            raise InputError("--exact and --rounded contradict each other. Drop one.")
-        args.rounded = False if args.exact else args.rounded
-        if args.normalise and not (args.predict and args.load):
-            raise InputError(
-                "--normalise needs the daily flows and their column, as in --predict flows.csv "
-                "--load Q --flow-unit m3/s."
-            )
-        if args.normalise and args.per not in (None, "water-year"):
-            raise InputError("--normalise gives water years. Drop --per.")
-        args.dist_chosen = args.dist is not None or args.nu is not None
-        args.dist = args.dist or ("normal" if args.normalise and args.nu is None else "t")
-        check_flags(args)
+        settle_flags(args)
         # Imported here so that --help and a mistyped path need not wait for pandas.
         from cartjax.cli.trend.trend_pipeline import TrendPipeline
 
