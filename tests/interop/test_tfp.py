@@ -31,6 +31,7 @@ def test_log_prob_is_the_likelihood_of_a_complete_series(tfp, name):
             distribution.log_prob(y[2:])
 
 
+@pytest.mark.slow
 def test_a_conditional_sample_keeps_the_first_rows_and_has_t_innovations(tfp):
     results = case_results("left_n100")
     beta, phi, sigma2, nu = parts_of(results)
@@ -46,6 +47,7 @@ def test_a_conditional_sample_keeps_the_first_rows_and_has_t_innovations(tfp):
 
 
 @pytest.mark.parametrize("phi", [[], [0.8]])
+@pytest.mark.slow
 def test_a_stationary_sample_is_stationary_from_its_first_row(tfp, phi):
     model = cj.CensoredAR(np.arange(8.0), order=len(phi), dist="normal", initial="stationary")
     draws = results_at(model, [5, *phi, 2]).to_tfp().sample(4000, seed=jax.random.key(0))

@@ -66,6 +66,7 @@ def test_a_cpu_s_pool_gives_the_single_fits():
         assert_agree(fits[place], models[place].fit(seed=place, tol=0.1), errors=1)
 
 
+@pytest.mark.slow
 def test_a_failed_series_spoils_no_other(models):
     exog = simulated()[1]
     with pytest.warns(cj.ConvergenceWarning, match="1 of 3 fits.*SCALE_COLLAPSED"):

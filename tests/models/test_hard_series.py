@@ -52,6 +52,7 @@ def test_a_trend_in_raw_years_beside_its_square():
     np.testing.assert_allclose(raw.bse.iloc[kept], centred.bse.iloc[kept], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_missing_runs_at_either_end_carry_no_information():
     values, exog = simulated(80, nu=np.inf)
     options = {"dist": "normal", "initial": "stationary"}

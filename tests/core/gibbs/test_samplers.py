@@ -126,6 +126,7 @@ def test_a_censored_row_between_observed_ones(nu):
     assert stats.kstest(draws, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > LEVEL
 
 
+@pytest.mark.slow
 def test_rows_drawn_in_step_across_the_ends_of_tiles_have_their_joint_distribution():
     """The tiles have 6 rows, the fewest that this order allows, and most rows are missing."""
     phi, rows = [0.5, -0.4, 0.3], 64

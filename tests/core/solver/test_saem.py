@@ -20,6 +20,7 @@ from tests.core.complete_series import (
 )
 
 
+@pytest.mark.slow
 def test_the_closed_forms_maximise_q():
     problem, theta = standard_problem(), np.array([0.3, -0.2, 0.1, 0.1, 0.2, 0.2])
     data = np.asarray(problem.lower), np.asarray(problem.exog)
