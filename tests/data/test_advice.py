@@ -41,7 +41,12 @@ def test_every_advised_flag_exists(command, absent, capsys):
     flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out))
     package = Path(cj.__file__).parent
     paths = [path for part in ("data", "trend") for path in (package / part).rglob("*.py")]
+    paths.remove(planning := package / "trend/planning.py")
     assert {flag for path in paths for flag in advised_flags(path)} - flags == absent
+    with pytest.raises(SystemExit):
+        _build_parser(["power"]).parse_args(["power", "--help"])
+    of_power = re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out)
+    assert set(advised_flags(planning)) <= set(of_power)
 
 
 @in_shell

@@ -23,7 +23,7 @@ def test_a_version_1_folder_opens(fixtures):
     results = study.load(folder)
     assert results.scenarios == [{"phi": [-0.4, 0.12]}, {"phi": [0.3]}]
     written = pd.read_csv(folder / "summary.csv")
-    pd.testing.assert_frame_equal(results.summary, written, check_dtype=False)
+    pd.testing.assert_frame_equal(results.summary[written.columns], written, check_dtype=False)
 
 
 def test_a_later_format_is_refused(fixtures, tmp_path):

@@ -14,7 +14,7 @@ def test_the_text_is_the_posterior_s_summary(run):
     out, _ = run(f"{SAMPLED} --ess 900 --seed 3 --alpha 0.1 --save post.bin")
     post = cj.load("post.bin")
     assert str(post.summary(0.1)) in out and "P>|z|" not in out
-    assert post._record.sampled.settings == (3, 900, None)
+    assert post._record.sampled.settings == (3, 900, None, ())
 
 
 def test_every_file_agrees_with_the_saved_posterior(run):
