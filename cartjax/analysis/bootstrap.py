@@ -63,7 +63,7 @@ class Bootstrap:
         Examples
         --------
         >>> lower, upper = res.bootstrap(50).conf_int().loc["flow"]
-        >>> lower < res.params["flow"] < upper
+        >>> bool(lower < res.params["flow"] < upper)
         True
         """
         tail, estimate = probability("alpha", alpha) / 2, self._fit.estimate
