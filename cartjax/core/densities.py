@@ -36,6 +36,14 @@ def log_kernel(z: Array, inv_nu: Array) -> Array:
     return jnp.where(normal, -(z**2) / 2, -(1 + safe) / (2 * safe) * log1p(safe * z**2))
 
 
+def kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
+    """The derivatives of `log_kernel` by z and by 1/ν. The second is 0 for the normal."""
+    normal = inv_nu == 0
+    half_nu = jnp.where(normal, 0, 0.5 / jnp.where(normal, 1, inv_nu))
+    by_z = -z * expected_weight(z, jnp.where(normal, 0, inv_nu))
+    return by_z, half_nu * (2 * half_nu * log1p(inv_nu * z**2) + z * by_z)
+
+
 def expected_weight(z: Array, inv_nu: Array) -> Array:
     """E[u | z] for the gamma weight u that makes the t a scale mixture of normals."""
     return (1 + inv_nu) / (1 + inv_nu * z**2)

@@ -50,7 +50,9 @@ class FitSteps(NamedTuple):
         def sample(problem: Problem, state: State, rule: StoppingRule) -> State:
             return self.sample(problem, state, rule, long_runs, rounds)
 
-        return one_or_vmap(sample, width)(problems, states, rules)
+        after = one_or_vmap(sample, width)(problems, states, rules)
+        # The pool copies back only what is new.
+        return after._replace(probes=states.probes, solution=states.solution, trace=states.trace)
 
     def can_advance(self, status: Array) -> Array:
         return is_running(status) if self.probing else status == RUNNING

@@ -13,7 +13,7 @@ from jax import Array, lax
 from cartjax.core.densities import NU_RANGE
 from cartjax.core.gibbs.target import RowLayout, Target, lay_out, target_at
 from cartjax.core.linalg import solve_positive, solve_upper, triangle_of
-from cartjax.core.processes.loops import FEW_COLUMNS
+from cartjax.core.processes.loops import FEW_COLUMNS, apart, in_order, inner_products
 from cartjax.core.processes.process import Process, Range, Theta
 
 _ROBUST_PASSES = 12
@@ -154,19 +154,21 @@ def _robust_fit(lower: Array, upper: Array, filled: Array, exog: Array) -> tuple
     informative = jnp.isfinite(lower) | jnp.isfinite(upper)
     exact = lower == upper
     bounded = jnp.isfinite(lower) & jnp.isfinite(upper)
-    tiny = jnp.finfo(exog.dtype).tiny ** 0.5
+    tiny, columns = jnp.finfo(exog.dtype).tiny ** 0.5, in_order(exog.T)
 
     def improve(step: Array, fit: tuple[Array, ...]) -> tuple[Array, ...]:
         beta, variance, plain = fit
-        mean = exog @ beta
+        mean = beta @ columns
         residuals = jnp.where(step == 0, filled, jnp.clip(mean, lower, upper) - mean)
         binding = jnp.where(step == 0, informative, bounded | (residuals != 0))
         weights = jnp.where(step < 2, 1, 1 / (1 + residuals**2 / (2 * variance)))
         # A little weight on satisfied bounds keeps the system solvable whatever binds.
-        rows = exog * jnp.where(binding, weights, 0.01 * informative)[:, None]
+        weighted = columns * apart(jnp.where(binding, weights, 0.01 * informative))
         counted = weights * (exact | (residuals != 0))
         variance = jnp.sum(counted * residuals**2) / jnp.maximum(counted.sum(), tiny)
-        beta += solve_positive(rows.T @ exog, rows.T @ residuals)
+        beta += solve_positive(
+            inner_products(weighted, columns), inner_products(weighted, residuals[None])[:, 0]
+        )
         return beta, variance + tiny, jnp.where(step == 1, variance, plain)
 
     start = (jnp.zeros(exog.shape[1], exog.dtype), *[jnp.ones((), exog.dtype)] * 2)

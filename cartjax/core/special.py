@@ -1,23 +1,24 @@
 """Special functions, written out so that they vectorise and have no branch."""
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 # Each of these is a minimax fit of a ratio of polynomials, good to 2e-7 of its value or better.
-# |Φ⁻¹(p)| / x in x = √(−log p) − √(log 2), for p from ½ down to the least float32.
+# |Φ⁻¹(p)| / x in x = √(−log p) − √(log 2), for all p up to ½.
 _QUANTILE_RATIO = (
-    (2.0869045, 3.11457196, 1.25449159, 0.129241967),
-    (1.0, 1.72441732, 0.813329356, 0.0913498144),
+    (2.0869047, 3.40852452, 1.64675965, 0.268335978, 0.0121645498, 8.9687803e-05),
+    (1.0, 1.86527853, 1.03392848, 0.182860303, 0.00854888677, 6.34188472e-05),
 )
 # Φ(−x)·exp(x²/2), for all x ≥ 0.
 _TAIL_RATIO = (
     (0.500000021, 0.47455957, 0.211319952, 0.0504385373, 0.0056605731),
     (1.0, 1.74700633, 1.31652333, 0.543869367, 0.126430943, 0.014188952),
 )
-_DEEP, _LARGEST_END = 10.0, 1e7
+_LARGEST_END = 1e7  # its sixth power nearly overflows
 
 
 def polynomial(x: Array, coefficients: tuple) -> Array:
@@ -50,6 +51,26 @@ def log(x: Array) -> Array:
     return _log_of(exponent, mantissa - 1)
 
 
+class Product(NamedTuple):
+    """A running product that cannot overflow. Its logarithm is a sum of logarithms, for a third of
+    their cost. The factors are as for `log`."""
+
+    exponent: Array  # int32
+    mantissa: Array
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], dtype: jnp.dtype) -> "Product":
+        return cls(jnp.zeros(shape, jnp.int32), jnp.ones(shape, dtype))
+
+    def times(self, factor: Array) -> "Product":
+        exponent, mantissa = _split(self.mantissa * factor)
+        return Product(self.exponent + exponent, mantissa)
+
+    @property
+    def log(self) -> Array:
+        return _log_of(self.exponent, self.mantissa - 1)
+
+
 @jax.custom_jvp
 def log1p(x: Array) -> Array:
     """For x ≥ 0. In float64, XLA's own calls the C library for each element."""
@@ -74,11 +95,11 @@ def at_most(x: Array, high: Array | float) -> Array:
     return jnp.where(x > high, high, x)
 
 
-def _quantile(share: Array, depth: Array) -> Array:
-    """Φ⁻¹, given also the `depth` √(−log) of the smaller tail."""
-    x = depth - math.sqrt(math.log(2))
+def _quantile(negative: Array, log_tail: Array) -> Array:
+    """Φ⁻¹, from its sign and the logarithm of the smaller tail."""
+    x = jnp.sqrt(-log_tail) - math.sqrt(math.log(2))
     above, below = (polynomial(x, coefficients) for coefficients in _QUANTILE_RATIO)
-    return jnp.where(share < 0.5, -x, x) * above / below
+    return jnp.where(negative, -x, x) * above / below
 
 
 def _smaller_tail(share: Array) -> Array:
@@ -87,23 +108,25 @@ def _smaller_tail(share: Array) -> Array:
 
 def normal_quantile(share: Array) -> Array:
     """Φ⁻¹ to six digits, for a float32 `share` from 0 to 1. The ends give about ±13."""
-    return _quantile(share, jnp.sqrt(-log(_smaller_tail(share))))
+    return _quantile(share < 0.5, log(_smaller_tail(share)))
 
 
-def quantile_between(uniform: Array, far: Array, near: Array) -> Array:
-    """The `uniform` quantile of a standard normal on [far, near], where far ≤ −|near|.
+def _tail_ratio(x: Array) -> Array:
+    return polynomial(x, _TAIL_RATIO[0]) / polynomial(x, _TAIL_RATIO[1])
 
-    Φ(−x) is exp(−x²/2) times a slowly changing ratio, so it keeps its relative precision. Past
-    `_DEEP`, where it would underflow, log Φ is nearly linear in x², and is inverted as such.
+
+def quantile_between(uniform: Array, far: Array | None, near: Array) -> Array:
+    """The `uniform` quantile of a standard normal on [far, near], where far ≤ −|near|. A `far` of
+    None is −∞, and saves a quarter of the work.
+
+    Φ(−x) is exp(−x²/2) times a slowly changing ratio, so it keeps its relative precision. In a
+    tail that first factor stays a logarithm, and so cannot underflow.
     """
-    inner, outer = (at_most(jnp.abs(end), _LARGEST_END) for end in (near, far))
-    above, below = _TAIL_RATIO
-    at_inner, at_outer = (polynomial(x, above) / polynomial(x, below) for x in (inner, outer))
-    height = jnp.exp(at_most(inner, _DEEP) ** 2 * -0.5)
-    excluded = (1 - uniform) * at_outer * jnp.exp((inner - outer) * (inner + outer) / 2)
-    mixed = excluded + jnp.where(near > 0, -uniform, uniform) * at_inner
-    share, deep = height * mixed + jnp.where(near > 0, uniform, 0), near < -_DEEP
-    logs = log(jnp.where(deep, mixed / at_inner, _smaller_tail(share)))
-    slope = 2 * math.sqrt(2 * math.pi) * inner * at_inner
-    root = jnp.sqrt(jnp.where(deep, inner**2 - slope * logs, -logs))
-    return jnp.where(deep, -root, _quantile(share, root))
+    inner, central = at_most(jnp.abs(near), _LARGEST_END), near > 0
+    log_height, mixed = inner**2 * -0.5, jnp.where(central, -uniform, uniform) * _tail_ratio(inner)
+    if far is not None:
+        outer = at_most(jnp.abs(far), _LARGEST_END)
+        mixed += (1 - uniform) * _tail_ratio(outer) * jnp.exp((inner - outer) * (inner + outer) / 2)
+    share = jnp.where(central, jnp.exp(log_height) * mixed + uniform, mixed)
+    log_tail = log(_smaller_tail(share)) + jnp.where(central, 0, log_height)
+    return _quantile((share < 0.5) | ~central, log_tail)

@@ -46,7 +46,7 @@ def shape_of(
 
 def needs_long_run_move(series: Specification) -> bool:
     """Whether to compile the move for long latent runs, which the next series might need."""
-    return not series.compilation.few_fits or series.y.longest_run >= LONG_RUN
+    return not series.compilation.few_fits or series.longest_run >= LONG_RUN
 
 
 def _padding(model: Specification, shape: Shape) -> np.ndarray:
@@ -97,7 +97,7 @@ def job_for(
         padding=as_input(padding),
         fixed=as_input(held[shape.columns : -1]) if shape.constrained else None,
     )
-    long_runs = model.lags > 0 and not model.process.noisy and model.y.longest_run >= LONG_RUN
+    long_runs = model.lags > 0 and not model.process.noisy and model.longest_run >= LONG_RUN
     return loop.Job(data, rule, shape, np.bool_(long_runs) if shape.long_run_move else None)
 
 

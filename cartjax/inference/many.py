@@ -44,7 +44,7 @@ class Resources(NamedTuple):
     ) -> None:
         queues: dict[Shape, deque[int]] = defaultdict(deque)
         # Long latent runs mean long fits, which should not be left until the other cores idle.
-        for place in sorted(range(len(models)), key=lambda place: -models[place].y.longest_run):
+        for place in sorted(range(len(models)), key=lambda place: -models[place].longest_run):
             queues[shapes[place]].append(place)
         lanes = None if self.lanes is None else count("lanes", self.lanes)
         Batch(queues, make_job, keep).run(count("memory", self.memory), lanes, self.progress)

@@ -31,10 +31,11 @@ def other_starts(model: Specification, params: Params) -> list[Params]:
         return []
     phi = params.process[:-1]
     mean = np.where(model.y.missing, 0, model.regression(params.beta))
-    errors = np.clip(mean, model.y.lower, model.y.upper) - mean
+    errors = np.minimum(np.maximum(mean, model.y.lower), model.y.upper) - mean
     errors -= _middle(errors)
     outlying = np.abs(errors) > _OUTLYING * 1.4826 * _middle(np.abs(errors[model.y.observed]))
-    if np.sum(errors[outlying] ** 2) <= _LEVERAGE * np.sum(errors[~outlying] ** 2):
+    far, rest = errors[outlying], errors[~outlying]
+    if far @ far <= _LEVERAGE * (rest @ rest):
         return []
     by_row = np.stack([errors, outlying, ~model.y.missing])
     windows, near_outlier, present = lagged(by_row, model.order)
@@ -119,7 +120,7 @@ def _run_em(
                 if not stage:
                     break  # the guesses have met, and differ from the fit's own by their ν
         z = np.sqrt(squares / sigma2)
-        log_likelihoods = np.array([log_density(z, each).sum(1) for each in nus])
+        log_likelihoods = log_density(z, nus[:, None, None]).sum(2)
         nu = nus[log_likelihoods.argmax(axis=0), None]
     log_likelihoods = log_likelihoods.max(axis=0) - len(errors) / 2 * np.log(sigma2[:, 0])
     return slopes, sigma2[:, 0], nu[:, 0], log_likelihoods

@@ -8,8 +8,8 @@ import numpy as np
 _UNDERFLOW = 1e-290
 
 
-def log_density(z: np.ndarray | float, nu: float) -> np.ndarray:
-    if np.isinf(nu):
+def log_density(z: np.ndarray | float, nu: np.ndarray | float) -> np.ndarray:
+    if np.isinf(nu).all():
         return -(np.square(z) + np.log(2 * np.pi)) / 2
     from scipy.special import betaln
 

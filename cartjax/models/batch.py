@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from cartjax.data.arguments import count
 from cartjax.exceptions import InputError
 from cartjax.inference.existence import check_proper
-from cartjax.inference.fit import Estimate
+from cartjax.inference.fit import Estimate, FitRecord
 from cartjax.inference.many import DEFAULT_MEMORY, FitTask, Resources, fit_all
 from cartjax.inference.maximum import check_settings
 from cartjax.inference.posterior import Sampling, read_settings
@@ -75,7 +75,7 @@ def fit_many(
     found: dict[int, CensoredARResults[CensoredAR]] = {}
 
     def keep(place: int, estimate: Estimate) -> None:
-        found[place] = CensoredARResults(models[place], estimate)
+        found[place] = CensoredARResults(models[place], FitRecord(specifications[place], estimate))
         if on_result is not None:
             on_result(place, found[place])
 

@@ -21,6 +21,7 @@ from cartjax.runtime.settings import SHORT_SERIES, Effort
 from cartjax.runtime.shapes import Shape, steps_for
 
 _TILED_SPEED = 16  # times as many sweeps in a call as other models take
+_POOLED_SPEED = 4  # less in a pool, whose turn may have several rounds
 
 
 class Job(NamedTuple):
@@ -51,8 +52,9 @@ def start(job: Job) -> Run:
 
 def _rounds_per_call(shape: Shape, pooled: bool = False) -> np.int32:
     """A fit in tiles sweeps quickly, and each call must first lay its rows out."""
-    tiled = not (pooled or shape.capacity or shape.process.hidden)
-    sweeps = programs.sweeps_per_call(max(shape.size // (_TILED_SPEED if tiled else 1), 1))
+    tiled = not (shape.capacity or shape.process.hidden)
+    speed = (_POOLED_SPEED if pooled else _TILED_SPEED) if tiled else 1
+    sweeps = programs.sweeps_per_call(max(shape.size // speed, 1))
     return np.int32(max(sweeps // ROUND, 1 + tiled))
 
 
@@ -82,7 +84,7 @@ def finish_together(jobs: list[Job], lanes: Lanes, report: Report) -> Iterator[R
     # Spare slots of the pool hold a series of no rows, which ends at once.
     spare = jobs[0].data._replace(length=np.int32(0)), jobs[0].rule  # type: ignore[arg-type]
     inputs = [(job.data, job.rule) for job in jobs] + [spare] * (lanes.pool - len(jobs))
-    data, rule = jax.device_put(jax.tree.map(lambda *arrays: np.stack(arrays), *inputs))
+    data, rule = jax.device_put(jax.tree.map(lambda *arrays: np.array(arrays), *inputs))
     steps = pool_steps(shape, lanes)
     pool, few = steps.start(data, rule), few_series(shape, lanes.widths.sweeping)
     while True:

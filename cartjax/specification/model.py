@@ -104,6 +104,10 @@ class Specification:
         return bool(y.observed.all()) and (self.panel is None or self.dist == "normal")
 
     @cached_property
+    def longest_run(self) -> int:
+        return self.y.longest_run
+
+    @cached_property
     def elapsed(self) -> np.ndarray:
         """Each row's time since the earliest, in the units of `timescale`."""
         assert self.times is not None

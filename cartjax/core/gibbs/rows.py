@@ -4,7 +4,7 @@ The paper draws them from one dense truncated normal (equations 16 and 17). Its 
 banded, so that a latent row depends only on the p+1 innovations that contain it.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -22,12 +22,14 @@ _LEAST_KEPT = 1e-6  # of a shock, across a gap between uneven times
 _DAMPING = 0.995  # for each row, so that the response of a unit root dies away too
 
 
-def _shift_at(uniform: Array, precision: Array, slope: Array, low: Array, high: Array) -> Array:
+def _shift_at(
+    uniform: Array, precision: Array, slope: Array, low: Array, high: Array, intervals: bool = True
+) -> Array:
     precision = jnp.where(precision > 0, precision, 1)
     spread = lax.rsqrt(precision)
     offset, root = slope * spread, precision * spread
-    ends = ((end * root + offset).astype(jnp.float32) for end in (low, high))
-    return clip((truncated_normal(uniform, *ends) - offset) * spread, low, high)
+    lower, upper = ((end * root + offset).astype(jnp.float32) for end in (low, high))
+    return clip((truncated_normal(uniform, lower, upper, intervals) - offset) * spread, low, high)
 
 
 def draw_shift(stream: Array, precision: Array, slope: Array, low: Array, high: Array) -> Array:
@@ -44,6 +46,8 @@ class TiledTarget(NamedTuple):
     taps: Array  # (L, p+1, lanes)
     reach: Array  # (L, p+1, lanes) the taps on a row's error, in its innovation and in the next p
     inv_nu: Array  # ()
+    # () whether any row lies between two finite bounds; None compiles only the draw for such rows
+    intervals: Array | None = None
 
     @property
     def lags(self) -> int:
@@ -63,8 +67,9 @@ def tiled(target: Target, chains: int, dtype: Any) -> TiledTarget:
     return TiledTarget(tiling, lower, upper, taps, reach, target.inv_nu.astype(dtype))
 
 
-def draw_rows(stream: Array, chains: Chains, innovations: Array, target: TiledTarget) -> Array:
+def draw_rows(levels: Array, chains: Chains, innovations: Array, target: TiledTarget) -> Array:
     """The errors (L, lanes) with each row redrawn in turn, given the weights and the other rows.
+    The draws are the quantiles at the uniform `levels`.
 
     An observed row has equal bounds and comes back as it was, which is cheaper than finding the
     others. The tiles go in step: rows that are drawn together share no innovation.
@@ -72,12 +77,12 @@ def draw_rows(stream: Array, chains: Chains, innovations: Array, target: TiledTa
     tiling, lags = target.tiling, target.lags
     weights = tiling.lead_out(chains.weights, lags)
 
-    def visit(innovations: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+    def visit(intervals: bool, innovations: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         place, uniform, error, lower, upper, reach = row
         window = lax.dynamic_slice_in_dim(innovations, place, lags + 1)
         pulls = reach * lax.dynamic_slice_in_dim(weights, place, lags + 1)
         precision, slope = (reduce(jnp.add, pulls * part) for part in (reach, window))
-        shift = _shift_at(uniform, precision, slope, lower - error, upper - error)
+        shift = _shift_at(uniform, precision, slope, lower - error, upper - error, intervals)
         innovations = lax.dynamic_update_slice_in_dim(innovations, window + reach * shift, place, 0)
         # The tile before will need the first p of these, and the rest go to a spare row. Where
         # that lane is another chain's, it is at the end of the series and has no taps on them.
@@ -86,9 +91,15 @@ def draw_rows(stream: Array, chains: Chains, innovations: Array, target: TiledTa
         return lax.dynamic_update_slice(innovations, passed, corner), error + shift
 
     places = jnp.arange(tiling.length, dtype=jnp.uint32)
-    rows = places, uniforms(stream, innovations.shape), chains.errors, target.lower, target.upper
+    rows = places, levels, chains.errors, target.lower, target.upper
     room = jnp.pad(innovations, [(0, lags + 1), (0, 0), (0, 0)])
-    return scan_rows(visit, room, (*rows, target.reach), fused=True)[1]
+
+    def draw(intervals: bool) -> Array:
+        return scan_rows(partial(visit, intervals), room, (*rows, target.reach), fused=True)[1]
+
+    if target.intervals is None:
+        return draw(True)
+    return lax.cond(target.intervals, partial(draw, True), partial(draw, False))
 
 
 def shift_runs(stream: Array, chains: Chains, target: Target, layout: RowLayout) -> Array:

@@ -15,11 +15,12 @@ from cartjax.core.gibbs.variates import (
     normals,
     substream,
     truncated_normal,
-    uniforms,
+    uniform_triples,
     unit_weights,
 )
 from cartjax.core.processes import kalman
-from cartjax.core.processes.loops import apart
+from cartjax.core.processes.loops import apart, batch_max
+from cartjax.core.special import normal_quantile
 
 LONG_RUN = 8  # adjacent latent rows, from which `shift_runs` is used
 _NOISY_PASSES = 2  # in a sweep, since one costs little beside the score that follows it
@@ -75,6 +76,12 @@ class Sweeper(NamedTuple):
     layout: RowLayout
     rows: TiledTarget
 
+    def for_many_sweeps(self) -> "Sweeper":
+        """One that takes longer to compile, and is quicker if every limit is one-sided."""
+        widths = self.target.upper - self.target.lower
+        intervals = batch_max(((widths > 0) & (widths < jnp.inf)).any())
+        return self._replace(rows=self.rows._replace(intervals=intervals))
+
     def _with_errors(self, errors: Array, weights: Array) -> TiledChains:
         return TiledChains(errors, weights, self.rows.innovations(errors))
 
@@ -97,8 +104,9 @@ class Sweeper(NamedTuple):
 
     def sweep(self, stream: Array, chains: TiledChains, long_runs: Array | None) -> TiledChains:
         target, layout, rows = self
-        weights = draw_weights(substream(stream, 0), *chains[1:], rows.inv_nu)
-        chains = chains._replace(weights=apart(weights))
+        for_rows, for_normal, for_test = uniform_triples(substream(stream, 0), chains.errors.shape)
+        unit = unit_weights(for_normal, for_test, rows.inv_nu)
+        chains = chains._replace(weights=apart(draw_weights(unit, *chains[1:], rows.inv_nu)))
 
         def along_runs(plain: Chains) -> Array:
             shifted = shift_runs(substream(stream, 1), plain, target, layout)
@@ -110,7 +118,7 @@ class Sweeper(NamedTuple):
             chains = self._moved(
                 partial(shift_clusters, substream(stream, 4), target=target), chains
             )
-        errors = draw_rows(substream(stream, 2), Chains(*chains[:2]), chains.innovations, rows)
+        errors = draw_rows(for_rows, Chains(*chains[:2]), chains.innovations, rows)
         return self._with_errors(errors, chains.weights)
 
 
@@ -135,8 +143,8 @@ def _truncated_draw(
     uniform: Array, centre: Array, variance: Array, lower: Array, upper: Array
 ) -> Array:
     scale = jnp.sqrt(variance)
-    ends = (((end - centre) / scale).astype(jnp.float32) for end in (lower, upper))
-    return jnp.clip(centre + scale * truncated_normal(uniform, *ends), lower, upper)
+    low, high = (((end - centre) / scale).astype(jnp.float32) for end in (lower, upper))
+    return jnp.clip(centre + scale * truncated_normal(uniform, low, high), lower, upper)
 
 
 class NoisyRows(NamedTuple):
@@ -169,14 +177,12 @@ def sweep_noisy(stream: Array, chains: Chains, rows: NoisyRows, space: kalman.St
         precision = jnp.where((unit > 0) & (precision > 0), drawn, precision)
         return error, precision, (error, precision)
 
-    extras = (
-        rows.latent,
-        rows.lower,
-        rows.upper,
-        uniforms(substream(stream, 0), shape),
+    for_rows, for_normal, for_test = uniform_triples(substream(stream, 0), shape)
+    for_noise, unit = (
         normals(substream(stream, 1), shape),
-        unit_weights(substream(stream, 2), shape, inv_nu),
+        unit_weights(for_normal, for_test, inv_nu),
     )
+    extras = rows.latent, rows.lower, rows.upper, for_rows, for_noise, unit
     precisions = space.given_weights(chains.weights, rows.seen)[1]
     errors, precisions = kalman.leave_each_out(space, precisions, chains.errors, visit, extras)
     return Chains(errors, jnp.where(precisions > 0, precisions * space.noise, 1))
@@ -197,9 +203,9 @@ class Hidden(NamedTuple):
 
 def draw_hidden(stream: Array, chains: Chains, space: kalman.StateSpace, seen: Array) -> Hidden:
     errors, (rows, lanes) = chains.errors, chains.errors.shape
+    first, second, _ = uniform_triples(stream, (rows * space.transitions.shape[1], lanes))
     for_heads, for_noise = (
-        normals(substream(stream, number), (count, lanes)).astype(errors.dtype)
-        for number, count in enumerate((rows * space.transitions.shape[1], rows))
+        apart(normal_quantile(part)).astype(errors.dtype) for part in (first, second[:rows])
     )
     given = *space.given_weights(chains.weights, seen), errors
     heads = kalman.draw_heads(*given, apart(for_heads).reshape(rows, -1, lanes), for_noise)

@@ -5,7 +5,6 @@ rows of a tile then works on every lane at once, with no branch, gather or scatt
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -79,13 +78,15 @@ class Tiling(NamedTuple):
         (tiles,) names. The part of a tile that names itself is dropped."""
         width, places = self.lanes[1], jnp.arange(self.tiles, dtype=owners.dtype)
         distances = jnp.pad(jnp.tile(places - owners, width // self.tiles), (0, self.tiles))
-        longer = jnp.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, self.tiles)])
+        # Read on past the end of its lanes, a row runs into the next, where no distance matches.
+        longer = jnp.concatenate([array.ravel(), jnp.zeros(self.tiles, array.dtype)])
 
         def add(distance: Array, total: Array) -> Array:
-            later = partial(
-                lax.dynamic_slice_in_dim, start_index=distance, slice_size=width, axis=-1
+            later = apart(lax.dynamic_slice_in_dim(longer, distance, array.size)).reshape(
+                array.shape
             )
-            return total + jnp.where(later(distances) == distance, later(longer), 0)
+            owned = lax.dynamic_slice_in_dim(distances, distance, width) == distance
+            return total + jnp.where(owned, later, 0)
 
         return lax.fori_loop(1, distances.max() + 1, add, onto)
 

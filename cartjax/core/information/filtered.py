@@ -18,8 +18,8 @@ from jax import Array, lax, ops
 
 from cartjax.core.densities import (
     expected_weight,
+    kernel_gradient,
     log_constant,
-    log_kernel,
     scale_and_tail_information,
 )
 from cartjax.core.gibbs.sweep import Sweeper, TiledChains, sweeper_for
@@ -29,7 +29,12 @@ from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
 from cartjax.core.processes.filtering import convolve, convolve_rows, fold, row_taps, windows
-from cartjax.core.processes.loops import apart, scan_rows, sum_of, sum_over_rows
+from cartjax.core.processes.loops import (
+    apart,
+    scan_rows,
+    sum_of,
+    sum_over_rows,
+)
 
 _DEEP = 2.0  # scales of the process, beyond which the control variate moves a latent row
 
@@ -70,7 +75,7 @@ class FilterScorer(NamedTuple):
             place, sides, z, by_beta, by_taps = row
             window = lax.dynamic_slice_in_dim(padded, place, rows.lags + 1)
             by_own = convolve(by_taps[None], window[:, None])[0]
-            k_z, k_t = (sides[:, None] * part for part in _kernel_gradient(z, rows.inv_nu))
+            k_z, k_t = (sides[:, None] * part for part in kernel_gradient(z, rows.inv_nu))
             return [k_z * by_beta, k_z * by_own, k_t]
 
         places = jnp.arange(self.tiling.length, dtype=jnp.uint32)
@@ -99,7 +104,7 @@ class FilterScorer(NamedTuple):
             shape = tiling.chains, slopes.shape[1], tiling.tiles
             return jnp.pad(jnp.zeros(shape, slopes.dtype), around)
         errors = apart(self.sweeper.unload(chains).errors)
-        gradients = apart(_kernel_gradient(apart(target.innovations(errors)), target.inv_nu)[0])
+        gradients = apart(kernel_gradient(apart(target.innovations(errors)), target.inv_nu)[0])
         by_innovation, by_tap = _control_variate(errors, gradients, target)
         by_structure = apart(jax.vmap(convolve_rows, (1, None), 1)(slopes, errors))
         terms = by_innovation[:, None] * by_structure + by_tap[:, None] * slopes[..., :1]
@@ -114,8 +119,8 @@ class FilterScorer(NamedTuple):
         lags = self.sweeper.rows.lags
         padded = tiling.lead_in(chains.errors, lags)
         by_own = apart(convolve(self.by_taps, padded[:, None]))
-        k_z, k_zz = jax.jvp(lambda z: _kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))
-        k_zt, k_tt = jax.jvp(partial(_kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+        k_z, k_zz = jax.jvp(lambda z: kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))
+        k_zt, k_tt = jax.jvp(partial(kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
 
         def pairs(row: tuple[Array, ...]) -> list[tuple[Array, Array]]:
             k_zz, weight, k_zt, k_tt, beta, own = row
@@ -142,6 +147,7 @@ def scorer(problem: Problem, theta: Array, chains: int, float32: bool = False) -
     """For so many `chains`, whose sweeps and sums over the rows may be in `float32`."""
     named, layout, process = problem.named(theta), problem.layout, problem.process.signal
     sweeper = sweeper_for(problem.target(theta), layout, chains, float32)
+    sweeper = sweeper.for_many_sweeps() if float32 else sweeper
     tiling, dtype = sweeper.rows.tiling, sweeper.rows.taps.dtype
 
     def filters(own: Array) -> Array:
@@ -164,13 +170,6 @@ def zero_totals(problem: Problem, chains: int) -> tuple[Scores, FilterCurvature]
     scores = (), (chains, d, tiling_for(size, lags, chains).tiles), (chains, d, d)
     curvature = (), (chains, d, d), (d - 2, d - 2), (lags + 2, size)
     return Scores(*map(zeros, scores)), FilterCurvature(*map(zeros, curvature))
-
-
-def _kernel_gradient(z: Array, inv_nu: Array) -> tuple[Array, Array]:
-    """The derivatives of k by z and by 1/ν, row by row."""
-    by_z = jax.jvp(lambda z: log_kernel(z, inv_nu), (z,), (jnp.ones_like(z),))[1]
-    by_tail = jax.jvp(lambda tail: log_kernel(z, tail), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
-    return by_z, by_tail
 
 
 def _symmetric(first: Array, under: Array, last: Array) -> Array:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from cartjax.core.processes.loops import apart
+
 
 class Scores(NamedTuple):
     """Totals over the sweeps of a Newton iteration; d is the length of theta.
@@ -64,6 +66,6 @@ def louis(scores: Scores, complete: CompleteTerms, exact: Array) -> Derivatives:
         score=complete.score + means.sum(1),
         score_cov=score_cov,
         information=mean - score_cov,
-        deviations=(by_chain - mean) * random / pairs**0.5,
+        deviations=apart((by_chain - mean) * random / pairs**0.5),
         metric=complete.metric,
     )

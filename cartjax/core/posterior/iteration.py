@@ -27,7 +27,7 @@ from cartjax.core.posterior import curve, depths, priors, tails
 from cartjax.core.posterior.choices import another, opposite, pick, shares_of
 from cartjax.core.posterior.lanes import Lanes
 from cartjax.core.problem import Problem
-from cartjax.core.processes.loops import apart, sum_over_rows
+from cartjax.core.processes.loops import apart, sum_of_logs, sum_over_rows
 from cartjax.core.processes.process import Theta
 from cartjax.core.special import log
 
@@ -117,11 +117,8 @@ def _reweighted(lanes: Lanes, chain: ChainState, inv_nus: Array) -> tuple[Array,
 
     def moved() -> tuple[Array, Array]:
         scores = apart(tails.scores_of(chain.weights, chain.theta[-1]))
-        weights, terms = tails.weights_at(scores[:, None], inv_nus)
-        weights = weights.astype(chain.weights.dtype)
-        terms = jnp.where(lanes.active[:, None], terms, 0).astype(weights.dtype)
-        density = sum_over_rows(terms) - lanes.nobs * tails.stirling_error(inv_nus)
-        return jax.tree.map(partial(jnp.where, lanes.free_nu), (weights, density), unmoved())
+        found = tails.weights_at(scores, inv_nus, lanes.active, chain.weights.dtype)
+        return jax.tree.map(partial(jnp.where, lanes.free_nu), found, unmoved())
 
     return lax.cond(lanes.free_nu.any(), moved, unmoved)
 
@@ -155,8 +152,9 @@ def _redraw_nu(stream: Array, lanes: Lanes, chain: ChainState, residuals: Array)
     spacing = (0.5 + for_spacing) * tuning.NU_SPACING * lax.rsqrt(lanes.nobs)
     inv_nus = apart(chain.theta[-1] + steps * spacing)
     quantiles = (inv_nus - _MIN_INV_NU) / (_MAX_INV_NU - _MIN_INV_NU)
-    logs = log(1 + apart(inv_nus.astype(jnp.float32)) * residuals[:, None].astype(jnp.float32) ** 2)
-    kernels = -(1 + inv_nus) / (2 * inv_nus) * sum_over_rows(logs.astype(residuals.dtype))
+    candidates = apart(inv_nus.astype(residuals.dtype))
+    logs = sum_of_logs(lambda residual: 1 + candidates * residual**2, residuals)
+    kernels = -(1 + inv_nus) / (2 * inv_nus) * logs
     log_odds = kernels + lanes.nobs * log_constant(inv_nus)
     logits = jnp.where(steps == 0, chain.position[0], logit(quantiles))
     chosen = opposite(for_choice, shares_of(jnp.where(_inside(logits), log_odds, -jnp.inf)), own)

@@ -25,7 +25,7 @@ from cartjax.core.posterior.curve import Line, line_over
 from cartjax.core.problem import Prior, Problem
 from cartjax.core.processes import kalman
 from cartjax.core.processes.filtering import convolve, row_taps
-from cartjax.core.processes.loops import apart, products_over_rows, sum_over_rows
+from cartjax.core.processes.loops import FEW_COLUMNS, apart, products_over_rows, sum_over_rows
 from cartjax.core.processes.process import Process, Theta
 from cartjax.core.special import log
 
@@ -129,13 +129,11 @@ class Lanes(NamedTuple):
             return self.each(of_lane, thetas, weights, *more)
         added = (column[:, None] for column in apart(more))
         columns = apart(jnp.concatenate([self.exog, *added], axis=1))[:, :, None]
-        whiten = self._whiten_noisy if self.process.noisy else self._whiten_filtered
-        whitened, log_det = whiten(thetas, jnp.where(self.active[:, None], weights, 0), columns)
-        return _cast((products_over_rows(whitened), log_det), self.nobs.dtype)
+        grams = self._noisy_grams if self.process.noisy else self._filtered_grams
+        found = grams(thetas, jnp.where(self.active[:, None], weights, 0), columns)
+        return _cast(found, self.nobs.dtype)
 
-    def _whiten_filtered(
-        self, thetas: Theta, weights: Array, columns: Array
-    ) -> tuple[Array, Array]:
+    def _filtered_grams(self, thetas: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         def taps_of(problem: Problem, thetas: Theta) -> Array:
             tables = jax.vmap(problem.process.signal.scaled_filters, -1)(thetas)
             return jax.vmap(row_taps, (0, None), -1)(tables, problem.layout.active)
@@ -144,15 +142,17 @@ class Lanes(NamedTuple):
         own = jnp.where(self.active[:, None], taps[:, 0], 1)
         logs = jnp.where(own > 0, log(own), -jnp.inf)
         padded = apart(jnp.pad(columns, [(self.process.lags, 0), (0, 0), (0, 0), (0, 0)]))
-        return convolve(taps[:, :, None], padded), -2 * sum_over_rows(logs)
+        return products_over_rows(convolve(taps[:, :, None], padded)), -2 * sum_over_rows(logs)
 
-    def _whiten_noisy(self, thetas: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
+    def _noisy_grams(self, thetas: Theta, weights: Array, columns: Array) -> tuple[Array, Array]:
         space = self.state_space(thetas)
         assert space.noise is not None
         precisions = weights / space.noise
         # Every candidate shares the columns.
+        if columns.shape[1] <= FEW_COLUMNS:
+            return kalman.gram(space, precisions, columns)
         whitened, log_terms = kalman.whiten(space, precisions, columns)
-        return whitened, sum_over_rows(log_terms[:, 0])
+        return products_over_rows(whitened), sum_over_rows(log_terms[:, 0])
 
 
 def spread(array: Array, chains: int) -> Array:

@@ -6,16 +6,26 @@ enters the odds, so that how nearly normal it is affects only the speed. float32
 """
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from cartjax.core.processes.loops import apart, elementwise
-from cartjax.core.special import log, polynomial
+from cartjax.core.processes.loops import apart, elementwise, sum_of_logs, sum_over_rows
+from cartjax.core.special import at_least, clip, log, polynomial
 
 _LEAST_LOG = -80.0  # a weight of 0 would leave its row out
-_INVERSE_SERIES = (1, -1 / 6, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200)
-_NEWTON_STEPS = 2
+# For a signed root r of the deviance, let λ have its sign and e^λ − 1 − λ = r²/2. This is a minimax
+# fit of (e^λ − 1)/r, good to 1e-6 of its value for |r| up to that at which λ is below `_LEAST_LOG`.
+# fmt: off
+_INVERSE_SLOPE = (
+    (1.0, 0.907733614, 0.43097599, 0.125638586, 0.0250311283, 3.44971316e-3, 3.35585068e-4,
+     2.23332503e-5, 9.78836188e-7, 2.5290253e-8, 2.92604022e-10),
+    (1.0, 0.574400713, 0.211729895, 0.0428082856, 6.77676279e-3, 5.94875174e-4, 5.027052e-5,
+     1.44336898e-6, 7.34127168e-8, 1.42746669e-10),
+)
+# fmt: on
+_LARGEST_ROOT = 13.0
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
 
 
@@ -27,40 +37,34 @@ def scores_of(weights: Array, inv_nu: Array) -> Array:
     return root * logs * jnp.sqrt(ratio) + 1 / (3 * root)
 
 
-def weights_at(scores: Array, inv_nu: Array) -> tuple[Array, Array]:
-    """The weights that have these `scores`, and each score's log density, less the normal's and
-    plus `stirling_error`."""
-    return elementwise(_weights_at, scores, apart(1 / _root_shape(inv_nu)))
+def weights_at(scores: Array, inv_nus: Array, counted: Array, dtype: Any) -> tuple[Array, Array]:
+    """The weights (n, c, lanes) that have these `scores` (n, lanes), at each of `inv_nus`
+    (c, lanes); and the log density of the scores that are `counted` (n, lanes), less the normal's.
+    Sums over the rows are in the `dtype`."""
+    inverse_root, count = apart(1 / _root_shape(inv_nus)), sum_over_rows(counted.astype(dtype))
+    weights, inverse_slopes = elementwise(_weights_at, scores[:, None], inverse_root)
+
+    def inverse_slope(row: tuple[Array, Array]) -> Array:
+        return jnp.where(row[0], row[1], 1).astype(dtype)
+
+    shift, total = inverse_root / 3, sum_over_rows(jnp.where(counted, scores, 0).astype(dtype))
+    density = shift * (total - count * shift / 2) - count * _stirling_error(inv_nus)
+    return weights.astype(dtype), density - sum_of_logs(inverse_slope, (counted, inverse_slopes))
 
 
 def _weights_at(scores: Array, inverse_root: Array) -> tuple[Array, Array]:
-    shift = inverse_root / 3
-    signed = (scores - shift) * inverse_root
-    over_signed = polynomial(signed, _INVERSE_SERIES)
-    small = jnp.abs(signed) < 1.1
-    logs = jnp.where(small, signed * over_signed, _solve(jnp.where(small, 1, signed)))
-    weights = jnp.exp(jnp.maximum(logs, _LEAST_LOG))
-    # The slope of λ in r is r/(e^λ − 1), and e^λ − 1 is λ + r²/2.
-    inverse_slope = jnp.where(small, over_signed + signed / 2, (weights - 1) / signed)
-    return weights, shift * (scores - shift / 2) - log(inverse_slope)
+    """The weights e^λ, and 1 over the slope of λ in r."""
+    signed = clip((scores - inverse_root / 3) * inverse_root, -_LARGEST_ROOT, _LARGEST_ROOT)
+    above, below = (polynomial(signed, coefficients) for coefficients in _INVERSE_SLOPE)
+    inverse_slope = above / below
+    return jnp.exp(at_least(signed * (inverse_slope - signed / 2), _LEAST_LOG)), inverse_slope
 
 
 def _root_shape(inv_nu: Array) -> Array:
     return apart(jnp.sqrt(0.5 / inv_nu).astype(jnp.float32))
 
 
-def _solve(signed: Array) -> Array:
-    """The λ at which e^λ − 1 − λ is half the square of `signed`, and which has its sign."""
-    level = 1 + signed**2 / 2
-    above = log(level + log(level + 0.8 * jnp.abs(signed)))
-    logs = jnp.where(signed > 0, above, jnp.exp(-level) - level)
-    for _ in range(_NEWTON_STEPS):
-        grown = jnp.exp(logs)
-        logs -= (grown - logs - level) / (grown - 1)
-    return logs
-
-
-def stirling_error(inv_nu: Array) -> Array:
+def _stirling_error(inv_nu: Array) -> Array:
     """Of log Γ(ν/2)."""
     a = 0.5 / inv_nu
     # Four steps of the gamma recurrence make the series good to eight digits.

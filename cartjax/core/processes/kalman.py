@@ -2,7 +2,7 @@
 
 Names follow Durbin and Koopman, *Time Series Analysis by State Space Methods*, chapter 4. Every
 array ends in an axis of lanes, such as chains or draws, which has length 1 if they all share it.
-`forward` and `whiten` also take several such axes.
+`forward`, `gram` and `whiten` also take several such axes.
 
 A row's noise is given as a precision, so that 0 leaves the row out. Where the form has no noise,
 any positive precision means that the row is seen exactly.
@@ -16,7 +16,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from cartjax.core.processes.loops import scan_rows
+from cartjax.core.special import Product
 
+# A state with lags is moved by concatenating, which keeps a kernel from vectorising; so less of one
+# is compiled whole.
 _SMALL_STATE, _SMALL_STATE_WITH_LAGS = 3, 2
 
 
@@ -179,6 +182,28 @@ def _whole(predictions: Predictions, loadings: Array) -> Predictions:
     return predictions
 
 
+def _filter(
+    space: StateSpace, precisions: Array, values: Array
+) -> tuple[Callable[[Belief, Any], tuple[Belief, tuple[Predictions, Array]]], Belief, Any]:
+    """The filter's step, its start and its rows. A step gives its predictions and loadings."""
+    (size, length), noisy = space.transitions.shape[1:3], space.noise is not None
+    # XLA would copy an array to give it an axis of length 1, so that is added one row at a time.
+    columns = tuple(range(1 - values.ndim, 1 - precisions.ndim))
+
+    def step(belief: Belief, row: tuple[Array, ...]) -> tuple[Belief, tuple[Predictions, Array]]:
+        *shared, value = row
+        transition, innovation, loadings, precision = (jnp.expand_dims(a, columns) for a in shared)
+        before = predict(belief, transition, innovation)
+        after, inverse = update(before, loadings, value, precision, noisy=noisy)
+        return after, (Predictions(before.mean[:size], before.cov[:size], inverse), loadings)
+
+    lanes = jnp.broadcast_shapes(*(part.shape[3:] for part in space[:2]), precisions.shape[1:])
+    lanes = (1,) * len(columns) + lanes
+    shapes = (length, *jnp.broadcast_shapes(lanes, values.shape[1:])), (length, length, *lanes)
+    start = Belief(*(jnp.zeros(shape, values.dtype) for shape in shapes))
+    return step, start, (*space[:3], precisions, values)
+
+
 def forward(
     space: StateSpace,
     precisions: Array,
@@ -190,23 +215,35 @@ def forward(
 
     `values` may have an axis of columns before the lanes, which then share the variances.
     """
-    (size, length), noisy = space.transitions.shape[1:3], space.noise is not None
-    # XLA would copy an array to give it an axis of length 1, so that is added one row at a time.
-    columns = tuple(range(1 - values.ndim, 1 - precisions.ndim))
+    advance, start, rows = _filter(space, precisions, values)
 
     def step(belief: Belief, row: tuple[Array, ...]) -> tuple[Belief, Any]:
-        *shared, value = row
-        transition, innovation, loadings, precision = (jnp.expand_dims(a, columns) for a in shared)
-        before = predict(belief, transition, innovation)
-        after, inverse = update(before, loadings, value, precision, noisy=noisy)
-        return after, keep(Predictions(before.mean[:size], before.cov[:size], inverse), loadings)
+        belief, found = advance(belief, row)
+        return belief, keep(*found)
 
-    lanes = jnp.broadcast_shapes(*(part.shape[3:] for part in space[:2]), precisions.shape[1:])
-    lanes = (1,) * len(columns) + lanes
-    shapes = (length, *jnp.broadcast_shapes(lanes, values.shape[1:])), (length, length, *lanes)
-    start = Belief(*(jnp.zeros(shape, values.dtype) for shape in shapes))
-    rows = *space[:3], precisions, values
-    return scan_rows(step, start, rows, fused=_is_small(size, length))[1]
+    return scan_rows(step, start, rows, fused=_is_small(*space.transitions.shape[1:3]))[1]
+
+
+def gram(space: StateSpace, precisions: Array, columns: Array) -> tuple[Array, Array]:
+    """The products (k, k, lanes) of what `whiten` makes of `columns` (n, k, lanes), and the sum of
+    its logarithms. Neither is stored row by row, and this has no derivative."""
+    advance, belief, rows = _filter(space, precisions, columns)
+
+    def step(carry: tuple[Any, ...], row: tuple[Array, ...]) -> tuple[Any, None]:
+        (belief, last, products, determinant), (*_, precision, value) = carry, row
+        belief, ((mean, _, inverse), loadings) = advance(belief, row)
+        # A variance that rounding has made negative must spoil the products.
+        errors = (value - read(loadings, mean)) * jnp.sqrt(inverse)
+        determinant = determinant.times(jnp.where(precision > 0, inverse[0], 1))
+        # Multiplied a row late, they are read from memory and not found again for each product.
+        return (belief, errors, products + last * last[:, None], determinant), None
+
+    count, *lanes = belief.mean.shape[1:]
+    products = jnp.zeros((count, count, *lanes), columns.dtype)
+    start = belief, products[0], products, Product.empty(tuple(lanes), columns.dtype)
+    small = _is_small(*space.transitions.shape[1:3])
+    _, last, products, determinant = scan_rows(step, start, rows, fused=small)[0]
+    return products + last * last[:, None], -determinant.log
 
 
 def whiten(space: StateSpace, precisions: Array, values: Array) -> tuple[Array, Array]:

@@ -12,9 +12,11 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from cartjax.core.devices import chosen_device
+from cartjax.core.special import Product
 
 VECTOR = 64  # the compiler unrolls a loop over fewer lanes than this, and does not vectorise it
 FEW_COLUMNS = 24  # beyond these, a library's matrix product for each lane is quicker
+_FEW_PRODUCTS = 2**15  # these stay in the processor's cache
 
 
 def _find_metadata_call() -> Callable | None:
@@ -114,9 +116,28 @@ def sum_of(terms: Callable[[Any], Any], rows: Any, fused: bool = True) -> Any:
     return scan_rows(add, jax.tree.map(jnp.zeros_like, shapes), rows, fused=fused)[0]
 
 
+def sum_of_logs(factor: Callable[[Any], Array], rows: Any) -> Array:
+    """The sum of the logarithms of each row's `factor`, which is finite and above 0."""
+    like = jax.eval_shape(factor, jax.tree.map(lambda array: array[0], rows))
+
+    def multiply(product: Product, row: Any) -> tuple[Product, None]:
+        return product.times(factor(row)), None
+
+    return scan_rows(multiply, Product.empty(like.shape, like.dtype), rows, fused=True)[0].log
+
+
 def sum_over_rows(values: Array) -> Array:
     """`values.sum(0)`, which on a CPU does not vectorise along the lanes."""
     return sum_of(lambda row: row, values)
+
+
+def inner_products(left: Array, right: Array) -> Array:
+    """`left` (a, n) times the transpose of `right` (b, n). XLA vectorises a small product with a
+    vector, and not one of two matrices."""
+    if left.size * len(right) > _FEW_PRODUCTS:
+        return left @ right.T
+    terms = apart(left[:, None] * right).reshape(-1, left.shape[1])
+    return (terms @ jnp.ones(left.shape[1], terms.dtype)).reshape(len(left), len(right))
 
 
 def products_over_rows(columns: Array) -> Array:

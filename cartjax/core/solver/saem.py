@@ -10,8 +10,8 @@ from jax import Array, lax
 from cartjax.core import constraints, tuning
 from cartjax.core.densities import (
     expected_weight,
+    kernel_gradient,
     log_constant,
-    log_kernel,
     scale_and_tail_information,
 )
 from cartjax.core.gibbs.sweep import has_long_runs, sweep
@@ -102,12 +102,8 @@ def tail_step(innovations: Array, inv_nu: Array, nobs: Array) -> Array:
     Its mean is zero exactly where the paper's update for ν has a fixed point. But the weights are
     integrated out, so it needs tens of iterations where the paper's needs many hundreds.
     """
-
-    def mean_log_density(value: Array) -> Array:
-        kernel = sum_over_rows(log_kernel(innovations, value)).sum() / (nobs * len(innovations))
-        return log_constant(value) + kernel
-
-    score = jax.jvp(mean_log_density, (inv_nu,), (jnp.ones_like(inv_nu),))[1]
+    by_tail = sum_over_rows(apart(kernel_gradient(innovations, inv_nu)[1])).sum()
+    score = jax.jacfwd(log_constant)(inv_nu) + by_tail / (nobs * len(innovations))
     step = score / scale_and_tail_information(inv_nu)[1, 1]
     return jnp.clip(step, -tuning.MAX_INV_NU_STEP, tuning.MAX_INV_NU_STEP)
 

@@ -12,13 +12,17 @@ from scipy import signal, stats
 from cartjax.core.gibbs import imputation
 from cartjax.core.gibbs.variates import (
     draw_weights,
+    fresh_weights,
     stream_from,
     substream,
     threefry,
     truncated_normal,
+    uniform_triples,
     uniforms,
+    unit_weights,
 )
 from cartjax.core.processes.autoregression import Autoregression
+from cartjax.core.processes.loops import sum_of_logs
 from cartjax.core.processes.process import Theta
 from cartjax.core.special import log, log1p, normal_quantile
 
@@ -28,9 +32,18 @@ KEY = np.array([0, 7], np.uint32)
 
 def test_the_generator_is_threefry():
     zero, key, counters = jnp.uint32(0), stream_from(KEY), jnp.arange(500, dtype=jnp.uint32)
-    assert threefry(zero, zero) == 0x9D1C5EC6  # its authors' known answer, for 13 rounds
-    expected = threefry_2x32((key[0], zero), jnp.append(counters, 0 * counters))[:500]
-    np.testing.assert_array_equal(threefry(key, counters, rounds=20), expected)
+    assert threefry(zero, zero) == (0x9D1C5EC6, 0x8BD50731)  # its authors' answer, for 13 rounds
+    expected = threefry_2x32((key[0], zero), jnp.append(counters, 0 * counters))
+    np.testing.assert_array_equal(np.ravel(threefry(key, counters, rounds=20)), expected)
+
+
+def test_three_uniforms_hold_each_bit_of_two_words_once():
+    key, count = stream_from(KEY), 5000  # enough for words that would be NaN as a float
+    one, two = np.array(threefry(key, jnp.arange(count, dtype=jnp.uint32)))
+    first, second, third = np.array(uniform_triples(key, (count,)), float)
+    spare = (third * 2**18).astype(int)
+    np.testing.assert_array_equal((first * 2**23).astype(int) * 512 + spare // 512, one)
+    np.testing.assert_array_equal((second * 2**23).astype(int) * 512 + spare % 512, two)
 
 
 def test_a_lane_has_the_numbers_of_its_own_stream_whatever_is_beside_it_or_pads_it():
@@ -48,8 +61,9 @@ def test_the_float32_logarithm_and_normal_quantile_have_six_digits():
 
 
 def test_uniforms_are_uniform_and_streams_are_independent():
-    streams = [substream(substream(stream_from(KEY), a), b) for a in range(4) for b in range(4)]
-    draws = np.array([uniforms(stream, (20_000,)) for stream in streams])
+    streams = [substream(substream(stream_from(KEY), a), b) for a in range(2) for b in range(4)]
+    draws = [uniforms(stream, (20_000,)) for stream in streams[:4]]
+    draws = np.vstack([*draws, *(uniform_triples(stream, (20_000,)) for stream in streams[4:])])
     assert stats.kstest(draws.ravel(), "uniform").pvalue > LEVEL
     assert np.abs(np.corrcoef(draws) - np.eye(16)).max() < 4.5 / np.sqrt(20_000)
 
@@ -74,7 +88,12 @@ def test_truncated_normal_quantiles(lower, upper):
     np.testing.assert_allclose(found, stats.truncnorm.ppf(levels, lower, upper), atol=1e-6)
     # In float32, it is the level of each value that matters.
     found = jax.jit(truncated_normal)(*map(np.float32, (levels, lower, upper)))
-    np.testing.assert_allclose(stats.truncnorm.cdf(found, lower, upper), levels, atol=1e-3)
+    exact = stats.truncnorm(lower, upper)
+    step = np.spacing(np.abs(found)) * exact.pdf(exact.ppf(levels))  # of one unit in the last place
+    assert np.all(np.abs(exact.cdf(found) - levels) < 2e-5 + 4 * step)
+    if np.isinf(upper - lower):
+        one_sided = truncated_normal(*map(jnp.float32, (levels, lower, upper)), intervals=False)
+        np.testing.assert_allclose(one_sided, found, rtol=1e-6, atol=1e-6)
     if min(abs(lower), abs(upper)) < 5:
         np.testing.assert_allclose(stats.truncnorm.cdf(found, lower, upper), levels, atol=2e-5)
 
@@ -95,12 +114,30 @@ def test_truncated_normal_stays_inside_a_sliver():
 
 @pytest.mark.parametrize(("nu", "z"), [(1, 0.0), (4, 3.0), (200, 1.0)])
 def test_weights_are_gamma(nu, z):
-    weights = jnp.ones((5000, 8))
+    weights, inv_nu = jnp.ones((5000, 8)), jnp.float64(1 / nu)
     for attempt in range(6):
         stream = substream(stream_from(KEY), attempt)
-        weights = jax.jit(draw_weights)(stream, weights, jnp.float64(z), jnp.float64(1 / nu))
+        unit = jax.jit(unit_weights)(*uniform_triples(stream, weights.shape)[1:], inv_nu)
+        weights = draw_weights(unit, weights, z, inv_nu)
+    fresh = np.ravel(jax.jit(fresh_weights)(stream, jnp.full(weights.shape, z), inv_nu))
     exact = stats.gamma((nu + 1) / 2, scale=2 / (nu + z**2))
     assert stats.kstest(np.ravel(weights), exact.cdf).pvalue > LEVEL
+    assert fresh.min() > 0 and stats.kstest(fresh, exact.cdf).pvalue > LEVEL
+
+
+def test_fresh_weights_use_a_retry_once_and_do_not_depend_on_padding():
+    streams, draw = np.arange(400, dtype=np.uint32), jax.jit(fresh_weights)
+    short, long = (np.array(draw(streams, jnp.zeros((n, 400)), jnp.ones(400))) for n in (20, 48))
+    np.testing.assert_allclose(short, long[:20], rtol=1e-5)
+    # Of the 400 blocks, about 75 have two failures, and a tie by chance is rare.
+    assert (np.diff(np.sort(long[:16], axis=0), axis=0) == 0).sum() <= 1
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_a_sum_of_logarithms_does_not_overflow(dtype):
+    factors = np.exp(np.random.default_rng(0).uniform([-80, -1, 0], [0, 1, 80], (3000, 3)))
+    found = jax.jit(lambda rows: sum_of_logs(lambda row: row, rows))(factors.astype(dtype))
+    np.testing.assert_allclose(found, np.log(factors).sum(0), rtol=20 * np.finfo(dtype).eps)
 
 
 class ManyChains(Autoregression):

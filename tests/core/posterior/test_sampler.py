@@ -16,9 +16,11 @@ def test_a_weight_and_its_score_determine_each_other_with_the_right_density(nu):
     gamma, inv_nu = stats.gamma(nu / 2, scale=2 / nu), jnp.array(1 / nu)
     weights = gamma.ppf(stats.norm.cdf(np.linspace(-6, 6, 6001)))
     scores = np.asarray(tails.scores_of(jnp.array(weights), inv_nu), float)
-    again, terms = tails.weights_at(jnp.array(scores, "float32"), inv_nu)
-    np.testing.assert_allclose(again, weights, rtol=3e-5)
-    density = stats.norm.pdf(scores) * np.exp(terms - tails.stirling_error(inv_nu))
+    # Each score has a lane, beside a row that is not counted.
+    rows, counted = jnp.array([scores, 1 + scores], "float32"), jnp.array([[True], [False]])
+    again, terms = tails.weights_at(rows, inv_nu[None, None], counted, float)
+    np.testing.assert_allclose(again[0, 0], weights, rtol=3e-5)
+    density = stats.norm.pdf(scores) * np.exp(terms[0])
     below = np.cumsum(np.diff(scores) * (density[1:] + density[:-1]) / 2)
     np.testing.assert_allclose(below, gamma.cdf(weights[1:]), atol=1e-5)
 
