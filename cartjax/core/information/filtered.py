@@ -56,7 +56,7 @@ class FilterScorer(NamedTuple):
 
     sweeper: Sweeper
     tap_slopes: Array  # (n, m+1, p+1) ∂taps/∂structure, and ∂taps/∂log σ²
-    by_taps: Array  # (L, p+1, m+1, lanes) the same
+    by_taps: Array  # (L, p+1, m+1, lanes) the same, but of any value where there are no taps
     by_beta: Array  # (L, q, lanes) ∂z/∂β, which is −α
     sides: Array  # (L, 2, lanes) 1 first if a row's block began in its tile, and otherwise second
     owners: Array  # (tiles,) the tile in which each tile's first block began
@@ -118,7 +118,8 @@ class FilterScorer(NamedTuple):
         tiling, z, inv_nu = self.tiling, chains.innovations, self.sweeper.rows.inv_nu
         lags = self.sweeper.rows.lags
         padded = tiling.lead_in(chains.errors, lags)
-        by_own = apart(convolve(self.by_taps, padded[:, None]))
+        active = self.sweeper.rows.taps[:, :1] != 0
+        by_own = apart(jnp.where(active, convolve(self.by_taps, padded[:, None]), 0))
         k_z, k_zz = jax.jvp(lambda z: kernel_gradient(z, inv_nu)[0], (z,), (jnp.ones_like(z),))
         k_zt, k_tt = jax.jvp(partial(kernel_gradient, z), (inv_nu,), (jnp.ones_like(inv_nu),))[1]
 
@@ -157,8 +158,17 @@ def scorer(problem: Problem, theta: Array, chains: int, float32: bool = False) -
     tap_slopes = jax.vmap(row_taps, (2, None), 1)(table, layout.active)
     began = layout.block_start // tiling.length
     at_home = began == jnp.arange(tiling.size, dtype=began.dtype) // tiling.length
-    rows = tap_slopes.mT, -problem.filtered_exog(theta), jnp.column_stack([at_home, ~at_home])
-    by_taps, by_beta, sides = (tiling.fold(part.astype(dtype)[..., None]) for part in rows)
+
+    def in_lanes(rows: Array) -> Array:
+        return tiling.fold(rows.astype(dtype)[..., None])
+
+    by_beta = in_lanes(-problem.filtered_exog(theta))
+    sides = in_lanes(jnp.column_stack([at_home, ~at_home]))
+    # Where one filter serves every row, the lanes share its slopes, which spares the cache.
+    if len(table) == 1:
+        by_taps = apart(table.astype(dtype)[..., None, None].repeat(tiling.length, 0))
+    else:
+        by_taps = in_lanes(tap_slopes.mT)
     firsts = began[:: tiling.length]
     owners = jnp.append(firsts, jnp.arange(len(firsts), tiling.tiles, dtype=firsts.dtype))
     return FilterScorer(sweeper, tap_slopes, by_taps, by_beta, sides, owners)
