@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.cli import _build_parser
-from cartjax.cli.trend.trend_pipeline import TrendPipeline
+from cartjax.cli.trend import pipeline_for
 from cartjax.data.formula.model_frame import build_design
 
 # The codes of a censored and of a measured value.
@@ -116,7 +116,7 @@ def faulty_table(seed, fault):
 def command_reading(path, *flags):
     """The one series that `cartjax trend` reads from a file, with no fit."""
     argv = ["trend", str(path), *flags]
-    pipeline = TrendPipeline(_build_parser(argv).parse_args(argv))
+    pipeline = pipeline_for(_build_parser(argv).parse_args(argv))
     pipeline.read()
     return pipeline.series[0]
 

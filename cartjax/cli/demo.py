@@ -12,7 +12,6 @@ import cartjax
 from cartjax.cli import trend
 from cartjax.cli.flags import path
 from cartjax.cli.outputs import Outputs, command_outputs
-from cartjax.cli.trend.trend_pipeline import TrendPipeline
 from cartjax.data.arguments import generator
 from cartjax.data.files.writing import write_text
 from cartjax.messages import wrapped
@@ -54,8 +53,7 @@ def _demonstrate(args: argparse.Namespace, outputs: Outputs) -> None:
         f"$ cartjax trend {shlex.join(words)}\n(The first run compiles for a while.)\n", flush=True
     )
     trend.add_arguments(parser := argparse.ArgumentParser())
-    trend.settle_flags(flags := parser.parse_args(words))
-    pipeline = TrendPipeline(flags)
+    pipeline = trend.pipeline_for(parser.parse_args(words))
     pipeline.run(outputs)
     (series,) = pipeline.series
     assert series.trend is not None

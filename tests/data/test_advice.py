@@ -27,13 +27,20 @@ def advised_flags(path):
                 args=[ast.Constant(value=name), *_],
             ):
                 yield "--" + name.replace("_", "-")
+            case ast.FunctionDef(name="window", args=ast.arguments(defaults=[default])):
+                yield "--" + default.value
+            case ast.Call(func=ast.Attribute(attr="window"), args=[_, ast.Constant(value=name)]):
+                yield "--" + name
             case ast.Constant(value=str(text)):
                 yield from re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)
 
 
 @pytest.mark.parametrize(
     ("command", "absent"),
-    [("fit", {"--adjust", "--linear", "--exact", "--step"}), ("trend", ONLY_FOR_FIT)],
+    [
+        ("fit", {"--adjust", "--linear", "--exact", "--over", "--recent", "--step"}),
+        ("trend", ONLY_FOR_FIT),
+    ],
 )
 def test_every_advised_flag_exists(command, absent, capsys):
     with pytest.raises(SystemExit):

@@ -1,11 +1,17 @@
 """`cartjax trend`: its flags."""
 
+from __future__ import annotations
+
 import argparse
+from typing import TYPE_CHECKING
 
 from cartjax.cli import flags
 from cartjax.cli.errors import errors_in_flags
 from cartjax.cli.flag_checks import check_flags
 from cartjax.exceptions import InputError
+
+if TYPE_CHECKING:
+    from cartjax.cli.trend.trend_pipeline import TrendPipeline
 
 _EXAMPLES = """\
 examples:
@@ -51,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_estimation(parser.add_argument_group("model").add_argument)
     flags.add_file_layout(parser)
     parser.set_defaults(method="posterior", future=None)  # the pipeline reads these flags of `fit`
-    parser.set_defaults(dist=None)  # so that `settle_flags` can tell whether it was chosen
+    parser.set_defaults(dist=None)  # so that `_settle_flags` can tell whether it was chosen
 
 
 def _add_assessment(parser: argparse.ArgumentParser) -> None:
@@ -76,7 +82,7 @@ def _add_assessment(parser: argparse.ArgumentParser) -> None:
     add("--between", metavar="YEAR", nargs=2, help="the normalised change between these years")
 
 
-def settle_flags(args: argparse.Namespace) -> None:
+def _settle_flags(args: argparse.Namespace) -> None:
     """Check the flags, and fill in the defaults that depend on other flags."""
     if args.time is None:
         raise InputError("A trend needs the column of dates: give --time COLUMN.")
@@ -95,10 +101,14 @@ def settle_flags(args: argparse.Namespace) -> None:
     check_flags(args)
 
 
+def pipeline_for(args: argparse.Namespace) -> TrendPipeline:
+    _settle_flags(args)
+    # Imported here so that --help and a mistyped path need not wait for pandas.
+    from cartjax.cli.trend.trend_pipeline import TrendPipeline
+
+    return TrendPipeline(args)
+
+
 def run(args: argparse.Namespace) -> int:
     with errors_in_flags():
-        settle_flags(args)
-        # Imported here so that --help and a mistyped path need not wait for pandas.
-        from cartjax.cli.trend.trend_pipeline import TrendPipeline
-
-        return TrendPipeline(args).main()
+        return pipeline_for(args).main()

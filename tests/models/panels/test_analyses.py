@@ -136,9 +136,10 @@ def table_of(form):
     )
 
 
-def of_formula():
+def of_formula(table=None):
+    table = table_of("plain") if table is None else table
     model = cj.CensoredAR.from_formula(
-        "y ~ x", table_of("plain"), time="day", groups="site", order=0, dist="normal"
+        "y ~ x", table, time="day", groups="site", order=0, dist="normal"
     )
     return results_at(model, dense.truth("plain"))
 
@@ -170,25 +171,12 @@ def test_a_forecast_must_say_whose_it_is(asked, cause):
 
 
 def test_saved_results_keep_their_groups(tmp_path):
-    res = of_formula()
+    res = of_formula(pd.read_csv(FIXTURES / "results_v3_table.csv", dtype={"site": str}))
     res.save(tmp_path / "panel.cartjax")
     for path in (tmp_path / "panel.cartjax", FIXTURES / "results_v3.cartjax"):
         loaded = cj.load(path)
-        assert loaded.model.groups.equals(res.model.groups)
-        # The values are the file's own, since a draw by eigenvectors differs between machines.
-        same = results_at(
-            cj.CensoredAR(
-                loaded.model.y.lower,
-                res.model.exog,
-                groups=np.asarray(res.model.groups),
-                order=0,
-                dist="normal",
-            ),
-            dense.truth("plain"),
-        )
-        effects = same.random_effects.loc[list(loaded.random_effects.index)]
-        np.testing.assert_allclose(loaded.random_effects, effects)
-        assert loaded.llf == pytest.approx(same.llf)
+        pd.testing.assert_frame_equal(loaded.random_effects, res.random_effects)
+        assert loaded.model.groups.equals(res.model.groups) and loaded.llf == pytest.approx(res.llf)
         assert loaded.forecast(exog={"x": [0.0]}, group="02").index.astype(str)[0] == "2020-01-06"
 
 
