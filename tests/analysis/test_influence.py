@@ -64,15 +64,16 @@ def dense_influence(res, scheme, others):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "others"), [("response", [1, 3, 5]), ("scale", [0, 2]), ("exog", [4])]
+    ("scheme", "others", "error"),
+    [("response", [1, 3, 5], 7e-4), ("scale", [0, 2], 13e-4), ("exog", [4], 4e-4)],
 )
-def test_a_censored_t_and_a_subset_match_cooks_dense_formula(scheme, others):
+def test_a_censored_t_and_a_subset_match_cooks_dense_formula(scheme, others, error):
     res = case_results("left_n100")
     params = [name for at, name in enumerate(res.params.index) if at not in others]
     expected = dense_influence(res, scheme, others)
-    # Shares of 0.01 to 0.1, from two averages of 2000 draws, each within a few percent.
+    # Each side is from 2000 draws, and `error` is the largest SD of such a share over 20 seeds.
     found = res.influence(scheme, params=params, draws=2000).values
-    np.testing.assert_allclose(found, expected, atol=0.002)
+    np.testing.assert_allclose(found, expected, atol=4 * np.sqrt(2) * error)
 
 
 def test_a_subset_under_a_stationary_start_is_of_phi_and_not_of_its_partial_autocorrelations():
