@@ -178,10 +178,8 @@ def sweep_noisy(stream: Array, chains: Chains, rows: NoisyRows, space: kalman.St
         return error, precision, (error, precision)
 
     for_rows, for_normal, for_test = uniform_triples(substream(stream, 0), shape)
-    for_noise, unit = (
-        normals(substream(stream, 1), shape),
-        unit_weights(for_normal, for_test, inv_nu),
-    )
+    for_noise = normals(substream(stream, 1), shape)
+    unit = unit_weights(for_normal, for_test, inv_nu)
     extras = rows.latent, rows.lower, rows.upper, for_rows, for_noise, unit
     precisions = space.given_weights(chains.weights, rows.seen)[1]
     errors, precisions = kalman.leave_each_out(space, precisions, chains.errors, visit, extras)

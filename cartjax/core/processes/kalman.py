@@ -18,8 +18,8 @@ from jax import Array
 from cartjax.core.processes.loops import scan_rows
 from cartjax.core.special import Product
 
-# A state with lags is moved by concatenating, which keeps a kernel from vectorising; so less of one
-# is compiled whole.
+# The longest states whose loops are one kernel, which is several times as fast. With lags, no
+# longer one has been timed.
 _SMALL_STATE, _SMALL_STATE_WITH_LAGS = 3, 2
 
 
