@@ -51,10 +51,9 @@ def test_estimates_imputations_and_forecasts_are_near_the_fits_but_no_surer(form
     assert draws.shape == (50, 100) and ((draws >= y.lower) & (draws <= y.upper)).all()
     ours, theirs = (each.imputed_interval(0.2)[~y.observed].to_numpy() for each in (post, res))
     widths = np.diff(theirs)
-    assert (
-        np.abs((ours - theirs) / widths).max() < 0.45
-        and 0.95 < np.mean(np.diff(ours) / widths) < 1.3
-    )
+    # Over seeds, the largest gap is 0.47 with an SD of 0.06: the fit takes its parameters as known.
+    assert np.abs((ours - theirs) / widths).max() < 0.7
+    assert 0.95 < np.mean(np.diff(ours) / widths) < 1.3
 
     when = {} if post.model.times is None else {"times": post.model.times[-1] + np.array([1, 50])}
     forecast = post.get_forecast(exog=AHEAD, **when)
