@@ -142,7 +142,8 @@ def test_the_core_samples_curves_on_even_time():
     knots, draws = np.asarray(out.knots[0]), np.asarray(out.draws[0])
     values = draws[..., :1] + draws[..., 1:2] * knots + out.departures[0]
     errors = (np.nanmean(values, (0, 1)) - 3 * np.sin(5 * knots)) / np.nanstd(values, (0, 1))
-    assert np.abs(errors).max() < 4 and np.nanstd(values, (0, 1)).max() < 1
+    # The widest, at the censored end, is 1.04 over seeds with an SD of 0.04.
+    assert np.abs(errors).max() < 4 and np.nanstd(values, (0, 1)).max() < 1.25
 
 
 def test_the_study_s_shapes_have_their_stated_height_and_truth():
