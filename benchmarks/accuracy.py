@@ -1,6 +1,8 @@
 """Default fits of every reference case against its exact answer, with the warm time of each.
 
-python -m benchmarks.accuracy [--seeds 30]
+python -m benchmarks.accuracy [--seeds 30] [--seconds 0]
+
+A case that has had its seeds goes on with more, until its fits have taken so many seconds.
 """
 
 import argparse
@@ -16,15 +18,15 @@ from tests.reference import EASY, HARD, OWN_TIMES_OR_NOISE, PANELS, case_model, 
 LEVELS = {"easy": EASY, "hard": HARD, "times, noise": OWN_TIMES_OR_NOISE, "panels": PANELS}
 
 
-def measure(name: str, seeds: int) -> tuple[dict, np.ndarray]:
+def measure(name: str, seeds: int, patience: float) -> tuple[dict, np.ndarray]:
     """A row of the table, and each estimate's error in standard errors."""
     case = load_case(name)
     model = case_model(case)
     model.fit(tol=1)
     fits, seconds = [], []
-    for seed in range(seeds):
+    while len(fits) < seeds or sum(seconds) < patience:
         began = time.perf_counter()
-        fits.append(model.fit(seed=seed))
+        fits.append(model.fit(seed=len(fits)))
         seconds.append(time.perf_counter() - began)
     misses = np.array([(fit.params - case["params"]) / case["bse"] for fit in fits])
     off = pd.DataFrame([fit.bse / case["bse"] - 1 for fit in fits]).abs().max()
@@ -32,6 +34,7 @@ def measure(name: str, seeds: int) -> tuple[dict, np.ndarray]:
     honesty = misses.std(axis=0, ddof=1) / mcse if mcse.all() else np.full(1, np.nan)
     return {
         "case": name,
+        "fits": len(fits),
         "converged": sum(fit.converged for fit in fits),
         "worst": np.abs(misses).max(),
         "worst bse": off.drop("nu", errors="ignore").max(),
@@ -47,13 +50,14 @@ def measure(name: str, seeds: int) -> tuple[dict, np.ndarray]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=30)
-    seeds = parser.parse_args().seeds
+    parser.add_argument("--seconds", type=float, default=0)
+    args = parser.parse_args()
     cj.enable_cache()
     for level, names in LEVELS.items():
         measured = []
         for name in names:
             try:
-                measured.append(measure(name, seeds))
+                measured.append(measure(name, args.seeds, args.seconds))
             except pytest.skip.Exception as absent:
                 print(f"{name}: {absent}")
         rows, misses = zip(*measured, strict=True)
