@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-all lint docs bench
+.PHONY: demo test test-slow test-long test-all lint docs bench
 
 demo: .venv/installed
 	$(BIN)/cartjax demo --out out/demo
@@ -11,9 +11,12 @@ test: .venv/installed-test
 	$(PYTEST) -m "not slow"
 
 test-slow: .venv/installed-test
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not long"
 
-test-all: test test-slow
+test-long: .venv/installed-test
+	$(PYTEST) -m long
+
+test-all: test test-slow test-long
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

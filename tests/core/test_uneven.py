@@ -23,7 +23,8 @@ def batch(name, **options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "noise", "double"), [("uneven_t", False, True), ("noise_ties", True, False)]
+    ("name", "noise", "double"),
+    [("uneven_t", False, True), pytest.param("noise_ties", True, False, marks=pytest.mark.long)],
 )
 def test_a_batch_is_right_in_any_row_order_flags_bad_times_and_lowers_for_cuda(name, noise, double):
     case, fit, (keys, *arrays) = batch(name, noise=noise, dist=load_case(name)["dist"])

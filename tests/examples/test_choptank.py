@@ -12,6 +12,7 @@ SCRIPT = Path(__file__).parents[2] / "examples" / "choptank.py"
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::cartjax.DataWarning", "error::cartjax.ConvergenceWarning")
+@pytest.mark.long
 def test_each_normalised_figure_is_near_the_published_one(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr("cartjax.runtime.cache.enable_cache", lambda: None)
     files = [str(shared_file(f"data/choptank_{name}.csv")) for name in ("nitrate", "flow")]

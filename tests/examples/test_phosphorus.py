@@ -17,6 +17,7 @@ def first_column(text, title, names):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::cartjax.DataWarning")
+@pytest.mark.long
 def test_the_papers_application(capsys, monkeypatch, tmp_path):
     monkeypatch.setenv("CARTJAX_DATA", str(shared_file("data/phosphorus.txt.gz").parent))
     runpy.run_path(str(SCRIPT))["main"](["--out", str(tmp_path)])

@@ -11,6 +11,7 @@ SCRIPT = Path(__file__).parents[2] / "examples" / "platcov.py"
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::cartjax.DataWarning")
+@pytest.mark.long
 def test_each_drug_s_effect_is_that_of_the_exact_maximum(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr("cartjax.runtime.cache.enable_cache", lambda: None)
     runpy.run_path(str(SCRIPT))["main"](

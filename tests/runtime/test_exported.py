@@ -214,6 +214,7 @@ with jax.set_mesh(mesh) if sys.argv[1] == "mesh" else contextlib.nullcontext():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_under_a_mesh_is_the_same_and_serves_later_processes(tmp_path):
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
     environment["JAX_NUM_CPU_DEVICES"] = "2"

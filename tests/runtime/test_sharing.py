@@ -53,7 +53,7 @@ def test_padded_columns_change_a_fit_only_by_rounding(monkeypatch):
     ("order", "form"),
     [
         *product([0, 1, 2], [{"initial": "conditional"}, {"initial": "stationary"}]),
-        (0, {"groups": np.arange(120) // 12}),
+        pytest.param(0, {"groups": np.arange(120) // 12}, marks=pytest.mark.long),
     ],
 )
 def test_a_lower_order_has_the_same_maximum_in_a_higher_ones_program(order, form):

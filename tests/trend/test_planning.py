@@ -48,6 +48,7 @@ def test_the_command_takes_a_pilot_s_scatter_and_writes_a_table_and_a_curve(
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_power_agrees_with_a_separate_simulation():
     size, scatter = 300, {"noise_sd": 0.3, "slow_sd": 0.25, "memory": 60, "level": 1}
     (plan,) = cj.power(-10, years=6, limit=0.6, replications=size, **scatter).table.itertuples()

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.filterwarnings("ignore:The posterior depends on")
+@pytest.mark.long
 def test_the_choptank_s_nitrate_and_its_loads():
     samples, flows, wrtds = (
         cj.read_table(shared_file(f"data/choptank_{name}.csv"))

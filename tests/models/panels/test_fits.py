@@ -12,7 +12,13 @@ from tests.series import assert_agree
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("name", PANELS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.long] * (name in ("ovary", "panel_ar")))
+        for name in PANELS
+    ],
+)
 def test_a_reference_panel_holds_over_three_seeds(name):
     case = load_case(name)
     for seed in range(3):
