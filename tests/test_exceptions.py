@@ -18,7 +18,8 @@ def design():
 def test_a_user_s_own_function_may_refuse_with_a_plain_value_error(design):
     with pytest.raises(cj.InputError, match=r"cannot generate the data.*not this one"):
         replace(design, generate=refuse).sample(0, 0)
-    (record,) = fit_chunk(replace(design, models={"t": refuse}), Chunk(0, 0, 1), cj.__version__)
+    refusing = replace(design, models={"t": refuse})
+    (record,) = fit_chunk(refusing, Chunk(0, 0, 1, ("t",)), cj.__version__)
     assert (record["status"], record["error"]) == ("INVALID_MODEL", "not this one")
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cartjax.analysis.loo import leave_one_out
-from cartjax.analysis.prediction.distribution import warn_unless_converged
 from cartjax.exceptions import InputError
 from cartjax.inference.posterior import PosteriorRecord
 
@@ -45,7 +44,7 @@ def compare_loo(
     rows = one.time_order[~(one.y.missing | one.rows.repeats)[one.time_order]]
     terms = []
     for posterior in (first, second):
-        warn_unless_converged(posterior)
+        posterior.warn_unless_converged("This comparison", "a posterior")
         terms.append(leave_one_out(posterior, 0.05, draws, seed)["log_density"].to_numpy()[rows])
     gaps = terms[0] - terms[1]
     return LooComparison(float(gaps.sum()), _error_of_sum(gaps), *map(float, np.sum(terms, 1)))

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from cartjax.analysis import curve
-from cartjax.analysis.prediction.distribution import warn_unless_converged
 from cartjax.core.processes.process import FilterProcess, theta_at
 from cartjax.data.arguments import count, generator
 from cartjax.data.censored import Censored
@@ -31,7 +30,7 @@ def replicate(inference: Inference, size: int, seed: Any) -> list[Censored]:
             f"{size:,} series of {len(model.y):,} rows would not fit in memory. Draw at most "
             f"{_MOST_CELLS // len(model.y):,} at a time, each time with another seed."
         )
-    warn_unless_converged(inference)
+    inference.warn_unless_converged("This simulation")
     chosen = np.zeros(size, int)
     if isinstance(inference, PosteriorRecord):
         inference.check_has_draws()

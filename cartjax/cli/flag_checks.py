@@ -1,4 +1,4 @@
-"""Checks of the flags and paths of `fit` and `trend`, made before the file is read."""
+"""Checks of the flags and paths of `fit`, `trend` and `power`, made before the file is read."""
 
 import argparse
 import os
@@ -9,8 +9,9 @@ from cartjax.cli import flags
 from cartjax.exceptions import InputError
 from cartjax.limits import FEWEST_SWEEPS
 
-# The flags that name a file to write. Only `fit` has the last two.
-_OUTPUTS = ("report", "table", "save", "predict_out", "loo", "imputed", "forecast_out")
+# The flags that name a file to write, in any command.
+_OUTPUTS = ("report", "table", "save", "predict_out", "loo", "imputed", "forecast_out", "plot")
+_PICTURES = (".png", ".pdf", ".svg")
 # Each flag here needs at least one of the flags beside it, of those that its command has.
 _NEEDS = {
     "predict_out": ("predict", "per"),
@@ -51,10 +52,10 @@ def check_flags(args: argparse.Namespace) -> None:
         raise InputError("--threshold applies to values and not to loads. Drop it, or drop --load.")
     if args.load and args.statistic and not getattr(args, "standard", None):
         raise InputError("A load is a total. Drop --statistic, or drop --load.")
-    _check_paths(args)
+    check_paths(args)
 
 
-def _check_paths(args: argparse.Namespace) -> None:
+def check_paths(args: argparse.Namespace) -> None:
     """Each input exists, and each output can be written and is no other file of the command."""
     inputs = {"FILE": args.file, "--predict": args.predict, "--future": args.future}
     taken = {flag: flags.path(text) for flag, text in inputs.items() if text is not None}
@@ -77,6 +78,10 @@ def _check_target(flag: str, path: Path, taken: dict[str, Path], *, folder: bool
         raise InputError(f"{flag} {path} must name {needed}.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"{flag} {path} cannot be written; check its permissions.")
-    if flag != "--save" and path.suffix.lower() in (".xlsx", ".xls", ".pdf", ".docx"):
+    if flag == "--plot":
+        if path.suffix.lower() not in _PICTURES:
+            png = path.with_suffix(".png")
+            raise InputError(f"{flag} writes PNG, PDF or SVG; name it {png}, for example.")
+    elif flag != "--save" and path.suffix.lower() in (".xlsx", ".xls", ".pdf", ".docx"):
         kind = "html" if flag == "--report" else "csv"
         raise InputError(f"{flag} writes {kind.upper()}; name it {path.with_suffix(f'.{kind}')}.")

@@ -7,10 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from cartjax.cli.errors import explain_in_flags, print_to_stderr, printable
-from cartjax.data.files.writing import is_stream
+from cartjax.data.files.writing import is_stream, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FAILURES_SHOWN = 8
 
@@ -101,6 +104,12 @@ def _buffered_printing() -> Iterator[None]:
         raise
     if (error := _print_buffered(texts)) is not None:
         raise error
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """In the format that the suffix names."""
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix.lower()[1:], dpi=120)
 
 
 def _print_buffered(texts: list[tuple[TextIO, str]]) -> OSError | None:

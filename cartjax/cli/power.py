@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import cartjax
 from cartjax.cli import flags
 from cartjax.cli.errors import errors_in_flags, printable
-from cartjax.cli.outputs import command_outputs
-from cartjax.data.files.writing import replacing, write_csv
+from cartjax.cli.flag_checks import check_paths
+from cartjax.cli.outputs import command_outputs, save_figure
+from cartjax.data.files.writing import write_csv
 from cartjax.exceptions import InputError
 
 if TYPE_CHECKING:
@@ -89,14 +90,7 @@ def _check(args: argparse.Namespace) -> None:
         raise InputError("A pilot needs its values and dates: give FILE COLUMN --time COLUMN.")
     if args.file is None and (args.limit or args.floor):
         raise InputError("--limit and --floor read a pilot. For a plan, give --detection-limit.")
-    paths = [
-        Path(path).expanduser().resolve() for path in (args.file, args.table, args.plot) if path
-    ]
-    if len(set(paths)) < len(paths):
-        raise InputError("FILE, --table and --plot must be different files, or one is overwritten.")
-    for path in (args.table, args.plot):
-        if path and not path.parent.is_dir():
-            raise InputError(f"There is no folder {path.parent} for {path.name}. Make it first.")
+    check_paths(args)
 
 
 def _pilot(args: argparse.Namespace) -> "cartjax.Trend":
@@ -113,6 +107,4 @@ def _save_plot(found: "Power", path: Path) -> None:
 
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     found.plot(figure.add_subplot())
-    kind = path.suffix.lower()[1:]
-    with replacing(path) as file:
-        figure.savefig(file, format=kind if kind in ("pdf", "svg") else "png", dpi=150)
+    save_figure(figure, path)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from cartjax.cli.errors import print_to_stderr
 from cartjax.cli.flags import path
-from cartjax.cli.outputs import Outputs, command_outputs
-from cartjax.data.files.writing import replacing, write_text
+from cartjax.cli.outputs import Outputs, command_outputs, save_figure
+from cartjax.data.files.writing import write_text
 from cartjax.exceptions import InputError
 from cartjax.runtime.cache import enable_cache
 
@@ -159,10 +159,5 @@ def _write_figures(
             except InputError as error:
                 print_to_stderr(f"{name} was not drawn: {error}")
             else:
-                outputs.write(args.out / name, partial(_save_figure, figure))
+                outputs.write(args.out / name, partial(save_figure, figure))
                 pyplot.close(figure)
-
-
-def _save_figure(figure: "Figure", target: Path) -> None:
-    with replacing(target) as file:
-        figure.savefig(file, format="png", dpi=120)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cartjax.core.status import Status
+from cartjax.exceptions import ConvergenceWarning, warn
 from cartjax.specification.model import Specification
 
 _CELLS_AT_ONCE = 2**22
@@ -59,6 +60,12 @@ class Inference(ABC):
     @property
     def converged(self) -> bool:
         return self.status == Status.CONVERGED
+
+    def warn_unless_converged(self, subject: str, source: str = "a fit") -> None:
+        """An analysis may come long after the fit's own warning, or from a saved file."""
+        if not self.converged:
+            message = f"{subject} rests on {source} that did not converge ({self.status.name})."
+            warn(f"{message} {self.advice}", ConvergenceWarning)
 
     @property
     @abstractmethod

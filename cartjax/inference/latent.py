@@ -33,7 +33,7 @@ class Moments(NamedTuple):
 
 def _thinning(model: Specification, params: Params) -> int:
     """Sweeps between nearly independent draws: more for long runs and for heavy tails."""
-    depth = np.log2(1 + model.y.longest_run) if model.lags else 1.0
+    depth = np.log2(1 + model.longest_run) if model.lags else 1.0
     depth += model.process.effects > 0
     return 1 if model.exact else int(np.ceil((1 + depth**2 / 2) * (1.5 + 4 / params.nu)))
 

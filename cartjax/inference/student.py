@@ -10,7 +10,7 @@ _UNDERFLOW = 1e-290
 
 def log_density(z: np.ndarray | float, nu: np.ndarray | float) -> np.ndarray:
     if np.isinf(nu).all():
-        return -(np.square(z) + np.log(2 * np.pi)) / 2
+        return np.asarray(-(np.square(z) + np.log(2 * np.pi)) / 2)
     from scipy.special import betaln
 
     return -(nu + 1) / 2 * np.log1p(np.square(z) / nu) - np.log(nu) / 2 - betaln(nu / 2, 0.5)

@@ -10,7 +10,7 @@ from cartjax.exceptions import InputError
 from cartjax.inference.existence import check_proper
 from cartjax.inference.fit import Estimate, FitRecord
 from cartjax.inference.many import DEFAULT_MEMORY, FitTask, Resources, fit_all
-from cartjax.inference.maximum import check_settings
+from cartjax.inference.maximum import Fitting, check_settings
 from cartjax.inference.posterior import Sampling, read_settings
 from cartjax.models import posterior as posteriors
 from cartjax.models.censored_ar import CensoredAR
@@ -18,7 +18,7 @@ from cartjax.models.posterior import Posterior
 from cartjax.models.results import CensoredARResults, warn_about
 from cartjax.runtime.devices import shared_sizes
 from cartjax.runtime.loop import Run
-from cartjax.specification.assumptions import NormalPrior, read_fixed, read_priors
+from cartjax.specification.assumptions import Fixed, NormalPrior, read_fixed, read_priors
 from cartjax.specification.error_checks import check_has_likelihood
 from cartjax.specification.model import Specification
 
@@ -67,7 +67,7 @@ def fit_many(
     check_settings(tol, max_sweeps)
     seeds, specifications = _seeds(seed, len(models)), [model._specification for model in models]
     _check_each(specifications, check_has_likelihood)
-    held = _check_each(specifications, partial(read_fixed, given=fixed))
+    held = _check_each(specifications, partial(_possible_values, given=fixed))
     tasks = [
         FitTask(model, own, tol, max_sweeps, fixed=values)
         for model, own, values in zip(specifications, seeds, held, strict=True)
@@ -158,6 +158,13 @@ def run_samplers(
 def _proper_priors(model: Specification, given: Any) -> tuple[NormalPrior, ...]:
     check_proper(model, priors := read_priors(model, given))
     return priors
+
+
+def _possible_values(model: Specification, given: Mapping[str, float] | None) -> Fixed:
+    """The values to hold, which are refused before any fit begins if no process has them."""
+    if fixed := read_fixed(model, given):
+        Fitting(model, seed=0, tol=1, fixed=fixed).check_fixed()
+    return fixed
 
 
 def _check_each(

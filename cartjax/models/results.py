@@ -15,7 +15,6 @@ from cartjax.analysis.bootstrap import Bootstrap, bootstrap
 from cartjax.analysis.influence import Influence, influence
 from cartjax.analysis.prediction import appending
 from cartjax.analysis.prediction import forecast as forecasting
-from cartjax.analysis.prediction.distribution import warn_unless_converged
 from cartjax.analysis.prediction.forecast import Forecast
 from cartjax.analysis.prediction.groups import GroupChoice
 from cartjax.analysis.prediction.spans import predict_span
@@ -648,7 +647,7 @@ class CensoredARResults(Estimates, Generic[ModelT]):
         targets = next_rows(
             self._record.model, steps, exog, times, GroupChoice(group, new_group, exog_re)
         )
-        warn_unless_converged(self._record)
+        self._record.warn_unless_converged("This forecast")
         return forecasting.recursion(self._record, targets)
 
     def get_forecast(

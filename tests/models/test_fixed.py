@@ -130,6 +130,8 @@ def test_each_parameter_of_a_noisy_process_can_be_held(name):
     assert_is_the_maximum(res, loglike, np.full(6, 0.03), 0.05)
     with pytest.raises(cj.InputError, match="No process of this model has"):
         model.fit(fixed={"ar.L2": 1.5})
+    with pytest.raises(cj.InputError, match=r"models\[0\]: No process of this model has"):
+        cj.fit_many([model], fixed={"ar.L2": 1.5})
 
 
 @pytest.mark.slow

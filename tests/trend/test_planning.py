@@ -47,6 +47,23 @@ def test_the_command_takes_a_pilot_s_scatter_and_writes_a_table_and_a_curve(
     assert main(["power", "--percent", "5"]) == 1 and "--noise-sd" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("outputs", "message"),
+    [
+        ("--table lab.csv", "would overwrite FILE"),
+        ("--table no/t.csv", "no folder"),
+        ("--table .", "must name a file"),
+        ("--table t.xlsx", "writes CSV"),
+        ("--plot p.jpg", "writes PNG, PDF or SVG"),
+    ],
+)
+def test_the_command_checks_its_outputs_first(tmp_path, monkeypatch, capsys, outputs, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab.csv").write_text("not yet read")
+    assert main(f"power lab.csv nitrate --time date --percent 5 {outputs}".split()) == 1
+    assert message in capsys.readouterr().err
+
+
 @pytest.mark.slow
 @pytest.mark.long
 def test_power_agrees_with_a_separate_simulation():

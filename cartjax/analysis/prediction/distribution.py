@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from cartjax.data.arguments import finite_array, probability
 from cartjax.data.censored import Censored
 from cartjax.data.transforms import TRANSFORMS
-from cartjax.exceptions import ConvergenceWarning, InputError, warn
-from cartjax.inference.draws import Inference
+from cartjax.exceptions import InputError
 
 MOST_CELLS = 20_000_000
 _OVERFLOW = 1e100
@@ -128,13 +127,6 @@ def to_scale(y: Censored, original: bool) -> Callable[[np.ndarray], np.ndarray]:
     if not original or y.transform is None:
         return np.asarray
     return np.errstate(over="ignore")(TRANSFORMS[y.transform].inverse)
-
-
-def warn_unless_converged(inference: Inference) -> None:
-    """A forecast may be made long after the fit's own warning, or from a saved file."""
-    if not inference.converged:
-        message = f"This forecast rests on a fit that did not converge ({inference.status.name}). "
-        warn(message + inference.advice, ConvergenceWarning)
 
 
 def check_size(steps: int, draws: int, argument: str) -> None:

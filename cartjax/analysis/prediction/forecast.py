@@ -14,7 +14,6 @@ from cartjax.analysis.prediction.distribution import (
     check_finite,
     check_size,
     to_scale,
-    warn_unless_converged,
 )
 from cartjax.analysis.prediction.targets import Targets
 from cartjax.core import states
@@ -84,7 +83,7 @@ def get_forecast(
     """`mean` gives the `predicted_mean`, which is otherwise that of the mixture."""
     model, draws, rng = inference.model, count("draws", draws, least=100), generator(seed)
     check_size(len(targets.index), draws, "draws")
-    warn_unless_converged(inference)
+    inference.warn_unless_converged("This forecast")
     fitted = _origin(model, targets)
     affordable = max(_SCENARIO_CELLS // max(len(fitted), 1), _FEWEST_SCENARIOS)
     scenarios = inference.scenarios(fitted, min(draws, affordable), int(rng.integers(2**31)))

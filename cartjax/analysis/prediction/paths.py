@@ -6,13 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cartjax.analysis.prediction import periods
-from cartjax.analysis.prediction.distribution import (
-    MOST_CELLS,
-    Distribution,
-    check_size,
-    to_scale,
-    warn_unless_converged,
-)
+from cartjax.analysis.prediction.distribution import MOST_CELLS, Distribution, check_size, to_scale
 from cartjax.analysis.prediction.future import as_frame
 from cartjax.analysis.prediction.load_units import kilograms_a_day
 from cartjax.analysis.prediction.targets import Targets
@@ -49,7 +43,7 @@ def predict(
     reach = rows if model.continuous else max(rows, int(targets.clock.times.max()) - len(model.y))
     check_size(reach, count("draws", draws, least=100), "draws")
     if not quiet:
-        warn_unless_converged(inference)
+        inference.warn_unless_converged("This forecast")
     values, total, done, least_nu = np.empty((draws, rows)), np.zeros(rows), 0, np.inf
     rng = np.random.default_rng([seed, 4])
     with progress_bar(None, draws, "draw", "Predicting") as report:

@@ -9,7 +9,7 @@ import pandas as pd
 from cartjax.analysis.testing.hypothesis import covariance_of
 from cartjax.analysis.testing.restrictions import read_restrictions
 from cartjax.data.arguments import probability
-from cartjax.exceptions import ConvergenceWarning, InputError, warn
+from cartjax.exceptions import InputError
 from cartjax.inference.fit import FitRecord
 from cartjax.inference.posterior import PosteriorRecord
 
@@ -114,8 +114,7 @@ def of_fit(fit: FitRecord, given: Any) -> Contrasts:
 def of_posterior(posterior: PosteriorRecord, given: Any) -> Contrasts:
     matrix, values, names = _read(given, posterior.model.param_names)
     posterior.check_has_draws()
-    if not posterior.converged:
-        warn(f"The sampler did not converge. {posterior.advice}", ConvergenceWarning)
+    posterior.warn_unless_converged("This test", "a posterior")
     draws = posterior.pooled @ matrix.T
     effect, sd, above = np.median(draws, axis=0), draws.std(axis=0), (draws > values).mean(axis=0)
     return Contrasts(

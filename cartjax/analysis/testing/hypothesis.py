@@ -76,7 +76,7 @@ def covariance_of(fit: FitRecord, matrix: np.ndarray) -> tuple[np.ndarray, np.nd
     cov = fit.estimate.cov[np.ix_(involved, involved)]
     if not np.isfinite(cov).all():
         raise InputError(f"The fit has no standard errors to test with. {fit.advice}")
-    _warn_unless_converged(fit, "The fit")
+    fit.warn_unless_converged("This test")
     return involved, cov
 
 
@@ -105,8 +105,8 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
         )
     full, smaller = (without_fixed(each.model, each.fixed) for each in (fit, restricted))
     check_nested(full, smaller, fit.fixed, restricted.fixed)
-    _warn_unless_converged(fit, "The larger fit")
-    _warn_unless_converged(restricted, "The restricted fit")
+    fit.warn_unless_converged("This test", "a larger fit")
+    restricted.warn_unless_converged("This test", "a restricted fit")
 
     statistic = 2 * (fit.likelihood.value - restricted.likelihood.value)
     mcse = 2 * float(np.hypot(maximum_error(fit), maximum_error(restricted)))
@@ -128,9 +128,3 @@ def compare_lr_test(fit: FitRecord, restricted: FitRecord) -> LikelihoodRatioTes
     statistic = 0.0 if same else max(statistic, 0.0)
     mixture = [chi_squared_test(statistic, part).pvalue for part in (df, df - boundary)]
     return LikelihoodRatioTest(statistic, float(np.mean(mixture)), df, mcse, boundary)
-
-
-def _warn_unless_converged(fit: FitRecord, subject: str) -> None:
-    if not fit.converged:
-        message = f"{subject} did not converge ({fit.status.name}), so the test may be wrong."
-        warn(f"{message} {fit.advice}", ConvergenceWarning)

@@ -36,7 +36,7 @@ class Chunk(NamedTuple):
     scenario: int
     start: int
     stop: int
-    models: tuple[str, ...] | None = None  # None for all of the design's
+    models: tuple[str, ...]
 
 
 def remaining(design: Design, finished: pd.DataFrame, size: Callable[[int], int]) -> list[Chunk]:
@@ -74,7 +74,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     for replicate in range(chunk.start, chunk.stop):
         sample = design.sample(chunk.scenario, replicate)
         seed = fit_seed(design, chunk.scenario, replicate)
-        for name in sorted(chunk.models or design.models):
+        for name in sorted(chunk.models):
             definition = design.models[name]
             record: Record = {"replicate": replicate, "model": name, "seed": seed}
             records.append(record)

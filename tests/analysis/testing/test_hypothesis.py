@@ -104,8 +104,10 @@ def test_a_failed_fit_is_not_tested_in_silence():
     capped = changed(given(), status=cj.Status.WORK_CAP)
     with pytest.warns(cj.ConvergenceWarning, match="WORK_CAP"):
         capped.wald_test("const")
-    with pytest.warns(cj.ConvergenceWarning, match="WORK_CAP"):
+    with pytest.warns(cj.ConvergenceWarning, match="a larger fit .*WORK_CAP"):
         capped.compare_lr_test(given(2))
+    with pytest.warns(cj.ConvergenceWarning, match="This simulation rests on a fit .*WORK_CAP"):
+        capped.simulate()
     with pytest.raises(ValueError, match="no standard errors"):
         changed(capped, cov=np.full((6, 6), np.nan)).wald_test("const")
 

@@ -61,11 +61,11 @@ def test_the_float32_logarithm_and_normal_quantile_have_six_digits():
 
 
 def test_uniforms_are_uniform_and_streams_are_independent():
-    streams = [substream(substream(stream_from(KEY), a), b) for a in range(2) for b in range(4)]
-    draws = [uniforms(stream, (20_000,)) for stream in streams[:4]]
-    draws = np.vstack([*draws, *(uniform_triples(stream, (20_000,)) for stream in streams[4:])])
+    streams = [substream(substream(stream_from(KEY), a), b) for a in range(4) for b in range(4)]
+    draws = [uniforms(stream, (20_000,)) for stream in streams[:12]]
+    draws = np.vstack([*draws, *(uniform_triples(stream, (20_000,)) for stream in streams[12:])])
     assert stats.kstest(draws.ravel(), "uniform").pvalue > LEVEL
-    assert np.abs(np.corrcoef(draws) - np.eye(16)).max() < 4.5 / np.sqrt(20_000)
+    assert np.abs(np.corrcoef(draws) - np.eye(24)).max() < 4.5 / np.sqrt(20_000)
 
 
 @pytest.mark.parametrize(
