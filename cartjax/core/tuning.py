@@ -6,6 +6,9 @@ maximum are in standard errors. A pair is a lower and an upper limit.
 
 # Sweeps between two evaluations of the Hessian, which costs more than the score and varies less.
 ROUND = 8
+# Rows times chains that are swept together; more outgrow the processor's cache. A long series still
+# takes 2 chains at once, since each turn reads again the arrays that all the chains share.
+CELLS_AT_ONCE, FEWEST_AT_ONCE = 2**18, 2
 REFERENCE_TOL = 0.05  # the default `tol`, for which the lengths below were chosen
 
 # The fit's default `max_sweeps`

@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core.gibbs.rows import draw_shift, shift_limits
-from cartjax.core.gibbs.target import Chains, GroupModel, RowLayout, Target
+from cartjax.core.gibbs.target import Chains, GroupModel, RowLayout, Target, each_chain
 from cartjax.core.gibbs.variates import normals, substream
 
 
@@ -28,7 +27,7 @@ def _solved(
         given = groups.process.conditional(groups.theta, weights * layout.active, errors[:, None])
         return given.solve(kept[:, None] * given.means + added).transpose(2, 0, 1)
 
-    return jax.vmap(of_chain, -1, -1)(*chains, added)
+    return jnp.moveaxis(each_chain(of_chain, groups.process, *chains, added), 0, -1)
 
 
 def draw_effects(stream: Array, chains: Chains, groups: GroupModel, layout: RowLayout) -> Array:

@@ -75,6 +75,12 @@ def draw_rows(levels: Array, chains: Chains, innovations: Array, target: TiledTa
     others. The tiles go in step: rows that are drawn together share no innovation.
     """
     tiling, lags = target.tiling, target.lags
+    if not lags:
+        # No two rows share an innovation, so all are drawn at once.
+        errors, pulls = chains.errors, target.reach[:, 0] * chains.weights
+        precision, slope = pulls * target.reach[:, 0], pulls * innovations
+        limits = target.lower - errors, target.upper - errors
+        return apart(errors + _shift_at(levels, precision, slope, *limits))
     weights = tiling.lead_out(chains.weights, lags)
 
     def visit(intervals: bool, innovations: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:

@@ -1,15 +1,19 @@
 """The distribution that the Gibbs chains sample, the layout of its latent rows, and the chains."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from cartjax.core.densities import expected_weight
 from cartjax.core.processes.filtering import convolve_rows, row_taps
 from cartjax.core.processes.kalman import StateSpace
-from cartjax.core.processes.loops import scan_rows
+from cartjax.core.processes.loops import apart, scan_rows
 from cartjax.core.processes.process import Process, Theta
+
+_ROWS_THAT_FILL = 512
 
 
 class RowLayout(NamedTuple):
@@ -92,6 +96,21 @@ class Chains(NamedTuple):
 
     errors: Array  # (n, chains)
     weights: Array  # (n, chains)
+
+
+def each_chain(function: Callable[..., Any], process: Process, *arrays: Array) -> Any:
+    """`function` of each chain's part of `arrays` (…, chains); its results have the chains first.
+
+    The Kalman filter needs the chains as its lanes. Without it, many rows fill the vectors
+    themselves, and one chain at a time stays in the cache and needs no transposing in between.
+    """
+    if process.noisy or len(arrays[0]) < _ROWS_THAT_FILL:
+        return jax.vmap(function, -1)(*arrays)
+
+    def of_chain(chain: Array) -> Any:
+        return function(*apart([lax.dynamic_index_in_dim(x, chain, -1, False) for x in arrays]))
+
+    return lax.map(of_chain, jnp.arange(arrays[0].shape[-1]))
 
 
 def target_at(

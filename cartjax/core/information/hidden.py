@@ -18,9 +18,10 @@ from jax import Array, lax
 
 from cartjax.core.densities import NU_RANGE
 from cartjax.core.gibbs.sweep import sweep
-from cartjax.core.gibbs.target import Chains, RowLayout, Target
+from cartjax.core.gibbs.target import Chains, RowLayout, Target, each_chain
 from cartjax.core.information.louis import CompleteTerms, Scores
 from cartjax.core.problem import Problem
+from cartjax.core.processes.loops import apart
 from cartjax.core.processes.process import Theta
 
 _SHIFT = 8  # steps of the digamma recurrence, after which its asymptotic series is accurate
@@ -64,7 +65,7 @@ class HiddenScorer(NamedTuple):
         return PlainSweeper(self.problem.target(self.theta), self.problem.layout)
 
     def score(self, chains: Chains) -> Array:
-        return jax.vmap(partial(self._scores, self.theta), 1)(*chains)
+        return each_chain(partial(self._scores, self.theta), self.problem.process, *chains)
 
     def totals(self, scores: Array) -> tuple[Array, Array]:
         return scores.sum(0)[..., None], jnp.einsum("sci,scj->cij", scores, scores)
@@ -75,7 +76,8 @@ class HiddenScorer(NamedTuple):
 
         def observe() -> HiddenCurvature:
             few = max(_HESSIAN_CELLS // len(chains.errors), 2)
-            found = jax.vmap(self._hessian, 1)(*(part[:, :few] for part in chains))
+            taken = (part[:, :few] for part in chains)
+            found = each_chain(self._hessian, self.problem.process, *taken)
             return HiddenCurvature(
                 jnp.ones_like(totals.rounds), jnp.resize(found, totals.hessian.shape)
             )
@@ -89,17 +91,26 @@ class HiddenScorer(NamedTuple):
         named = problem.named(theta)
         errors -= problem.exog @ problem.named(theta - self.theta).beta
 
-        def terms(named: Theta, errors: Array, weights: Array) -> Array:
-            return jnp.append(*problem.process.gram(named, weights * active, errors[:, None]))
+        def terms(named: Theta, errors: Array, weights: Array) -> tuple[Array, Array]:
+            squares, log_det = problem.process.gram(named, weights * active, errors[:, None])
+            return squares[0, 0], log_det
 
-        by_theta, by_errors, by_weights = jax.jacrev(terms, (0, 1, 2))(named, errors, weights)
+        def slopes(term: int) -> tuple[Theta, Array, Array]:
+            return jax.grad(lambda *at: terms(*at)[term], (0, 1, 2))(named, errors, weights)
+
+        if problem.process.noisy:
+            # Both terms go back through the Kalman filter in one pass.
+            both = jax.jacrev(lambda *at: jnp.stack(terms(*at)), (0, 1, 2))(named, errors, weights)
+        else:
+            both = jax.tree.map(lambda *pair: jnp.stack(pair), *apart((slopes(0), slopes(1))))
+        by_theta, by_errors, by_weights = both
         score = jax.tree.map(lambda both: -both.sum(0) / 2, by_theta)
         # A weight changes Σ by a matrix of rank one, so these two give L′/L and L″/L by its λ.
         square, share = by_weights[0] * weights, -by_weights[1] * weights
         first = (share - square) / 2
         second = (square**2 - 6 * square * share + 3 * share**2) / 4 - first
         half_nu = _half_nu(named)
-        rate, remainder = _transport(weights, half_nu)
+        rate, remainder = apart(_transport(weights, half_nu))
         full_score = jnp.sum(rate * first + active * remainder)
         low_variance = full_score + jnp.sum(second + first * half_nu * (1 - weights))
         score = score._replace(beta=by_errors[0] @ problem.exog / 2, inv_nu=low_variance)

@@ -1,5 +1,6 @@
 """Sweeps at a fixed theta, which add up the terms of Louis' identity (equation 10)."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cartjax.core import constraints, tuning
-from cartjax.core.gibbs.target import Target
+from cartjax.core.gibbs.target import Chains, Target
 from cartjax.core.gibbs.variates import substream
 from cartjax.core.information.filtered import FilterCurvature
 from cartjax.core.information.louis import Derivatives, Scores, louis
@@ -18,6 +19,7 @@ from cartjax.core.solver.state import State, StoppingRule, Totals, complete_data
 from cartjax.core.status import NEEDS_FLOAT64, is_running
 
 _Total = TypeVar("_Total")
+_FIRST_TURN_STREAM = 2**31 - 2**16  # above the number of any sweep, which has a stream of its own
 
 
 def _add(totals: _Total, terms: _Total, kept: Array) -> _Total:
@@ -51,7 +53,7 @@ def sample(
     Without `may_probe`, the control variate that only the probes need is left uncompiled. With
     `float32` the sweeps and a round's sums are in that type, and the totals in the problem's.
     """
-    width = state.chains.errors.shape[1]
+    width = _chains_at_once(problem, state.chains.errors.shape[1])
     scorer = complete_data(problem.process).scorer(problem, state.theta, width, float32)
     sweeper, controlled = scorer.sweeper, may_probe and not problem.process.hidden
 
@@ -100,13 +102,64 @@ def sample(
     def unfinished(carry: tuple[State, Array]) -> Array:
         return is_running(carry[0].status) & ~is_due(carry[0], rule) & (carry[1] < rounds)
 
-    loaded = state._replace(chains=sweeper.load(state.chains))
-    after = lax.while_loop(unfinished, run_round, (loaded, jnp.zeros_like(rounds)))[0]
-    after = after._replace(chains=sweeper.unload(after.chains))
+    def run(state: State) -> State:
+        loaded = state._replace(chains=sweeper.load(state.chains))
+        after = lax.while_loop(unfinished, run_round, (loaded, jnp.zeros_like(rounds)))[0]
+        return after._replace(chains=sweeper.unload(after.chains))
+
+    after = run(state) if width == state.chains.errors.shape[1] else _in_turns(run, state, width)
     if not float32:
         return after
     lacking = is_running(state.status) & ~_float32_will_do(problem, after, rule, sweeper.target)
     return after._replace(status=jnp.where(lacking, NEEDS_FLOAT64, state.status))
+
+
+def _chains_at_once(problem: Problem, chains: int) -> int:
+    """A long series sweeps a few chains at a time, so that their arrays stay in the cache."""
+    fitting = max(tuning.CELLS_AT_ONCE // len(problem.exog), tuning.FEWEST_AT_ONCE)
+    divisors = (width for width in range(1, chains + 1) if chains % width == 0)
+    return chains if problem.process.hidden else max(w for w in divisors if w <= fitting)
+
+
+def _in_turns(run: Callable[[State], State], state: State, width: int) -> State:
+    """`run` on `width` chains at a time. They are independent at a fixed theta, and every turn
+    takes the same number of sweeps."""
+    (scores, curvatures), turns = state.totals, state.chains.errors.shape[1] // width
+    assert isinstance(curvatures, FilterCurvature)
+
+    def take_turn(turn: Array, joined: State) -> State:
+        def own(every: Array, axis: int = 0) -> Array:
+            return lax.dynamic_slice_in_dim(every, turn * width, width, axis)
+
+        def put(every: Array, part: Array, axis: int = 0) -> Array:
+            return lax.dynamic_update_slice_in_dim(every, part, turn * width, axis)
+
+        totals = Totals(
+            Scores(scores.sweeps, own(scores.by_stretch), own(scores.squares)),
+            curvatures._replace(kernel=own(curvatures.kernel)),
+        )
+        chains = Chains(*(own(part, 1) for part in joined.chains))
+        stream = substream(state.stream, _FIRST_TURN_STREAM + turn)
+        after = run(state._replace(stream=stream, chains=chains, totals=totals))
+        (new, curved), (old, so_far) = after.totals, joined.totals
+        assert isinstance(curved, FilterCurvature) and isinstance(so_far, FilterCurvature)
+        totals = Totals(
+            Scores(new.sweeps, put(old.by_stretch, new.by_stretch), put(old.squares, new.squares)),
+            FilterCurvature(
+                curved.rounds,
+                put(so_far.kernel, curved.kernel),
+                so_far.weighted + (curved.weighted - curvatures.weighted) / turns,
+                so_far.z_weights + (curved.z_weights - curvatures.z_weights) / turns,
+            ),
+        )
+        chains = Chains(*(put(*pair, 1) for pair in zip(joined.chains, after.chains, strict=True)))
+        return after._replace(stream=state.stream, chains=chains, totals=totals)
+
+    after = lax.fori_loop(0, turns, take_turn, state)
+    # The other fields stay the same objects, which a compiled step then does not copy.
+    return state._replace(
+        chains=after.chains, totals=after.totals, sweeps=after.sweeps, control=after.control
+    )
 
 
 def _float32_will_do(problem: Problem, state: State, rule: StoppingRule, target: Target) -> Array:
