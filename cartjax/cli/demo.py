@@ -90,7 +90,7 @@ def simulate_river(seed: int) -> pd.DataFrame:
     values = np.exp(logs)
     limits = np.take(LIMITS, days * len(LIMITS) // (365 * YEARS))
     cells = [f"<{low}" if v < low else f"{v:.4f}" for v, low in zip(values, limits, strict=True)]
-    dates = np.datetime64("2008-01-01") + days
+    dates = np.datetime64("2008-01-01") + days.astype("m8[D]")
     return pd.DataFrame(
         {"date": dates, "phosphorus": cells, "flow": (20 * np.exp(log_flow)).round(1)}
     )

@@ -156,7 +156,7 @@ def draw_paths(
         unseen = np.isnan(weights[:, 0])
         fresh = unseen & closes & (not rows.process.noisy)
         weights[unseen] = 1
-        weights[fresh] = prior_weights(rng, nu[lanes], (fresh.sum(), len(lanes)))
+        weights[fresh] = prior_weights(rng, nu[lanes], (int(fresh.sum()), len(lanes)))
         return weights[closing]
 
     *found, noise = in_lanes(

@@ -53,7 +53,8 @@ def even_errors(
     for size_class in np.unique(classes):
         chosen = classes == size_class
         rows = chosen[groups]
-        drawn = _stationary_errors(rng, phi, nu, series * chosen.sum(), sizes[chosen].max())
+        paths, longest = series * int(chosen.sum()), int(sizes[chosen].max())
+        drawn = _stationary_errors(rng, phi, nu, paths, longest)
         places = (np.cumsum(chosen) - 1)[groups[rows]]
         errors[:, rows] = drawn.reshape(series, chosen.sum(), -1)[:, places, steps[rows]]
     return errors

@@ -59,7 +59,7 @@ def plot_draws(
         low, lower, median, upper, high = np.quantile(chains, [0.002, 0.025, 0.5, 0.975, 0.998])
         trace.plot(chains.T, linewidth=0.4, alpha=0.7)
         if np.isfinite(high - low) and high > low:
-            edges = (np.geomspace if logarithmic else np.linspace)(low, high, _BINS)
+            edges = np.geomspace(low, high, _BINS) if logarithmic else np.linspace(low, high, _BINS)
             trace.set(yscale="log" if logarithmic else "linear", ylim=(low, high))
             histogram.hist(chains.ravel(), edges, orientation="horizontal", color=style.BLUE)
             for height, dashes in ((lower, ":"), (median, "-"), (upper, ":")):

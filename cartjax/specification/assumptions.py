@@ -1,5 +1,6 @@
 """What a user may assume of a model's parameters: fixed values in a fit, or priors."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
@@ -37,7 +38,7 @@ def _by_name(
 
 
 def _is_finite(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def read_fixed(model: Specification, given: Any) -> dict[str, float]:

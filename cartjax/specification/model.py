@@ -236,7 +236,7 @@ class Specification:
             np.bincount(self.series.codes, np.nan_to_num(gaps, posinf=0)).max(),
             apart.min(),
         )
-        return ContinuousAR(gaps[:0], unit, np.median(apart) / unit, span / unit)
+        return ContinuousAR(gaps[:0], *map(as_input, (unit, np.median(apart) / unit, span / unit)))
 
     @cached_property
     def _replicated(self) -> Any:

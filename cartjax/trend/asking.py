@@ -77,7 +77,8 @@ def trend(
     >>> days = np.cumsum(np.random.default_rng(0).integers(20, 40, 96))
     >>> line = np.column_stack([np.ones(96), days / 365.25])
     >>> values = np.exp(cj.simulate(line, [0, 0.1], [0.3], 0.05))
-    >>> lab = pd.DataFrame({"date": np.datetime64("2015-01-01") + days, "nitrate": values})
+    >>> dates = pd.to_datetime(days, unit="D", origin="2015-01-01")
+    >>> lab = pd.DataFrame({"date": dates, "nitrate": values})
     >>> floor = np.quantile(values, 0.25)
     >>> out = cj.trend(lab, "nitrate", time="date", floor=floor, dist="normal")
     >>> out.verdict

@@ -30,7 +30,7 @@ def quantile_level(statistic: Any) -> float | None:
     return 0.5 if statistic == "median" else None
 
 
-def reduction(statistic: Any) -> Callable[..., np.ndarray]:
+def reduction(statistic: Any) -> Callable[..., Any]:
     if isinstance(statistic, str) and statistic in STATISTICS:
         return STATISTICS[statistic]
     if (level := quantile_level(statistic)) is None:

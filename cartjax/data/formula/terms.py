@@ -247,7 +247,7 @@ def _after(call: Call, time: Any) -> np.ndarray:
             moment = read_dates(pd.Series([f"{text}-01" if len(text) == 4 else text])).local
         except InputError:
             moment = np.array(["NaT"], dtype="datetime64[s]")
-        if np.isnat(moment[0]):
+        if pd.isna(moment[0]):
             raise InputError("it needs a date in quotes, as in after('2020-03-01')")
     return call.clock.reached(moment).astype(float)
 

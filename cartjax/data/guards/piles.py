@@ -51,7 +51,7 @@ def _are_convincing(piles: list[Pile], samples: Samples) -> bool:
     """Whether to warn. More ties are needed of a single pile, or where non-detects are marked."""
     rows = len(samples.rows)
     share = 0.15 if not samples.exact.all() else 0.08 if len(piles) == 1 else 0.03
-    return (
+    return bool(
         sum(pile.evidence for pile in piles) > 1 + np.log10(rows + 1)
         and sum(pile.rows for pile in piles) >= share * rows
         and sum(pile.stop - pile.start for pile in piles) >= _SHORTEST_SPAN * rows
@@ -100,7 +100,7 @@ def _pile_evidence(values: np.ndarray, start: int, stop: int, sign: int) -> floa
     if np.count_nonzero(np.diff(hits.astype(int)) == 1) < _FEWEST_RETURNS and _is_step_like(every):
         return 0
     # The chance of the commonest value is √2 times that of a tie.
-    chances = [np.sqrt(2) * tie_probability(sign * level, sign * rest)]
+    chances: list[float] = [np.sqrt(2) * tie_probability(sign * level, sign * rest)]
     # Rounding and spread may differ from one period to another, so the values near it count too.
     sides = [before[before != level][-_BESIDE:], after[after != level][:_BESIDE]]
     for near in [others] if len(others) >= _NEAREST else filter(len, sides):

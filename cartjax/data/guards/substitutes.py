@@ -115,7 +115,7 @@ def _substitute(
         gap = limits.named and share < 1 and not below
         if gap or (
             count > 1.5 * chance * both.sum()
-            and binomial_evidence(count, both.sum(), chance) > least
+            and binomial_evidence(count, int(both.sum()), chance) > least
         ):
             return share, error, phrase
     return None

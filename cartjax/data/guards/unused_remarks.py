@@ -78,7 +78,8 @@ def levels_with_ties(levels: np.ndarray, samples: Samples) -> dict[int, LevelPat
 
 def _has_few_values(values: np.ndarray) -> bool:
     counts = np.unique(values, return_counts=True)[1]
-    return 5 * len(counts) <= 3 * len(values) and (counts == 1).sum() <= max(2, len(values) / 10)
+    single = int((counts == 1).sum())
+    return 5 * len(counts) <= 3 * len(values) and single <= max(2, len(values) / 10)
 
 
 def _tied_level(

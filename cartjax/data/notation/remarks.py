@@ -226,7 +226,7 @@ def _look_detected(column: pd.Series, flagged: np.ndarray, exact: np.ndarray) ->
     different = len(np.unique(exact))
     if 2 * different <= len(exact) and 2 * different <= len(np.unique(flagged)):
         return True
-    higher = np.searchsorted(np.sort(exact), flagged).mean() / len(exact)
+    higher = float(np.searchsorted(np.sort(exact), flagged).mean()) / len(exact)
     # Limits of single samples can lie above estimates, so here a name that says "censored" holds.
     return higher > _MOSTLY_HIGHER and not _NAMES_NON_DETECTS.search(fold(column.name))
 

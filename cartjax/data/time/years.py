@@ -159,6 +159,6 @@ def _decide_year_order(
 def _days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Days since 1970; NaN for a date that does not exist."""
     starts = (12 * (full_year(years) - 1970) + months - 1).astype("M8[M]")
-    dates = starts.astype("M8[D]") + (days - 1)
+    dates = starts.astype("M8[D]") + (days - 1).astype("m8[D]")
     exists = (months >= 1) & (months <= 12) & (dates.astype("M8[M]") == starts)
     return np.where(exists, dates.astype(float), np.nan)

@@ -85,7 +85,7 @@ def follow(model: Specification, params: Params, seed: int) -> tuple[np.ndarray,
     """As `mixture.follow`. The prediction is NaN on rows conditioned on."""
     (rows, sigma), lags = standardise(model, params), model.lags
     # One more row, missing and with no memory, has the last one among its lags.
-    after = (True, -np.inf, np.inf, 0, 0, np.eye(lags + 1)[0], 0, True)
+    after: tuple[Any, ...] = (True, -np.inf, np.inf, 0, 0, np.eye(lags + 1)[0], 0, True)
     longer = (np.concatenate([own, [more]]) for own, more in zip(rows, after, strict=True))
     means = _latent_lags(ScaledErrors(*longer), params, seed)
     from_past = rows.from_past + np.sum(rows.taps[:, 1:] * means[:-1], axis=1)

@@ -89,7 +89,7 @@ def pieces(rows: ScaledErrors, where: np.ndarray, lags: int) -> Iterator[Piece]:
         if last < len(where):
             later_openings = np.flatnonzero(opens[start + 1 : last + 1])
             if later_openings.size:
-                stop = last = start + 1 + later_openings[-1]
+                stop = last = start + 1 + int(later_openings[-1])
             else:
                 stop = last - _MARGIN
         seen = where[first:last]

@@ -213,7 +213,7 @@ def test_a_network_has_its_trend_and_each_site_s(run):
     days = rng.integers(0, 3650, 120)
     slopes = np.repeat([0.2, 0.2, 0.2, 0.2, 0.2, -0.2], 20)
     values = np.exp(slopes * days / 365.25 + 0.2 * rng.normal(size=120))
-    dates = np.datetime64("2010-01-01") + days
+    dates = pd.to_datetime(days, unit="D", origin="2010-01-01")
     pd.DataFrame({"site": sites, "date": dates, "c": values}).to_csv("net.csv", index=False)
     given = "net.csv c --time date --groups site --ess 200"
     record = json.loads(run(f"{given} --json --table t.csv --report r.html").out)

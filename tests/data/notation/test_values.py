@@ -1,5 +1,7 @@
+import warnings
+
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy import inf
 
@@ -153,10 +155,11 @@ def test_any_result_survives_being_written_out(rows, marks, space):
 
 @seeded
 @given(st.text("0123456789.,<>≤=-+eE NDnd()'%/", max_size=9) | st.text(max_size=6))
-@pytest.mark.filterwarnings("ignore::cartjax.DataWarning")
+@example("NA")
 def test_text_with_a_digit_is_read_or_refused_but_never_missing(text):
     try:
-        y = cj.Censored.parse([text])
+        with warnings.catch_warnings(action="ignore", category=cj.DataWarning):
+            y = cj.Censored.parse([text])
     except ValueError as error:
         assert "row 0" in str(error)
     else:
