@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
+from jax.extend.core import jaxprs_in_params
 
 import cartjax as cj
 from cartjax.core.gibbs.tiles import tiling_for
@@ -39,7 +40,7 @@ def loops_over_rows(jaxpr, rows):
     for equation in jaxpr.eqns:
         if equation.primitive.name == "scan" and equation.params["length"] == rows:
             yield str(equation.params["jaxpr"])
-        for inner in jax.core.jaxprs_in_params(equation.params):
+        for inner in jaxprs_in_params(equation.params):
             yield from loops_over_rows(inner, rows)
 
 

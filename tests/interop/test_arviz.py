@@ -35,8 +35,9 @@ def test_arviz_checks_and_compares_posteriors_as_the_library_does():
     (getattr(arviz, "plot_ppc", None) or arviz.plot_ppc_dist)(data["full"])
     table, found = arviz.compare(data), full.compare_loo(bare, draws=2000)
     assert list(table.index) == ["full", "bare"] and found.difference > 3 * found.se
-    elpd = table.filter(regex="^elpd(_loo)?$").iloc[:, 0]
+    # From ArviZ 1 on, that table is rounded, and the sum has another name.
+    elpd = [getattr(each, "elpd", None) or each.elpd_loo for each in map(arviz.loo, data.values())]
     # Over seeds, each sum has a standard deviation of about 0.3.
-    assert elpd.tolist() == pytest.approx([found.elpd, found.other_elpd], abs=2)
+    assert elpd == pytest.approx([found.elpd, found.other_elpd], abs=2)
     with pytest.raises(cj.InputError, match="of different data"):
         full.compare_loo(censored_model(seed=1).sample())
