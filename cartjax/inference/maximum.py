@@ -31,6 +31,8 @@ _SCHEDULE_MISS = 0.5
 _DISTINCT_MAXIMA = 0.5
 # A second maximum is reported unless its log-likelihood is lower by more than this.
 _NEGLIGIBLE_MAXIMUM = 4.0
+# Added to the seed of a fit that is run again, so that it repeats no other fit of a batch.
+_SECOND_SEED = 2**64
 
 
 @dataclass(frozen=True)
@@ -169,6 +171,8 @@ class Fitting:
         first = FitRecord(self._model, self.estimate(state))
         if self._given or not first.converged:
             return first.estimate
+        if self._model.process.hidden and set(first.estimate.at_bound) - {"nu"}:
+            return self._higher_of_two_warm_ups(first)
         maxima = [first]
         for start in other_starts(self._model, first.params):
             again = Fitting(
@@ -185,6 +189,20 @@ class Fitting:
             tuple(second.params.process[:-1].tolist()),
         )
         return best.estimate._replace(rival=rival if rival.gap < _NEGLIGIBLE_MAXIMUM else None)
+
+    def _higher_of_two_warm_ups(self, first: FitRecord) -> Estimate:
+        """For a `first` fit with noise or groups that ended at a bound. One part of such a model
+        can stand in for another, so a bound may be a lower maximum that the random warm-up led to.
+        """
+        seed = self._seed + _SECOND_SEED
+        again = Fitting(self._model, seed, self._tol, self._max_sweeps, fixed=self._fixed)
+        with own_settings():
+            found = again.estimate(again._finish(loop.start(again.job), False))
+        second = FitRecord(self._model, found._replace(seed=self._seed))
+        same = found.at_bound == first.estimate.at_bound and not _are_distinct(first, second)
+        if same or not second.converged:
+            return first.estimate
+        return max(first, second, key=lambda fit: fit.likelihood.value).estimate
 
     def _finish(self, run: loop.Run, progress: bool | None) -> State:
         cap = int(self.job.rule.max_sweeps)

@@ -8,6 +8,9 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import cartjax as cj
+from cartjax.inference.maximum import Fitting
+from cartjax.runtime import loop
+from cartjax.runtime.settings import own_settings
 from tests import dense
 from tests.series import assert_agree
 
@@ -160,3 +163,18 @@ def test_order_0_ignores_the_times():
     timed, plain = (cj.CensoredAR(y, exog, order=0, times=times) for times in (np.zeros(100), None))
     assert timed.param_names == plain.param_names
     assert timed.loglike([1, 2, 1, 4]) == plain.loglike([1, 2, 1, 4])
+
+
+def test_a_fit_that_finds_no_signal_is_checked_by_a_second_warm_up():
+    exog = np.ones((120, 1))
+    y = cj.simulate(exog, [0], [0.8], 0.3, noise=1.0, seed=0)
+    model = cj.CensoredAR(cj.censor(y, lower=-1), exog, dist="normal", noise=True)
+    # With a memory of the wrong sign, any signal lowers the likelihood.
+    poor = model._unpack([0, -0.8, 0.01, 1.8], "start_params")
+    stuck = Fitting(model._specification, 0, 0.05, start=poor)
+    with own_settings():
+        state = loop.finish(loop.start(stuck.job), lambda sweeps: None).state
+    assert stuck.highest(state).at_bound == ("sigma2",)
+    found, best = Fitting(model._specification, 0, 0.05).highest(state), model.fit()
+    assert (found.at_bound, found.seed) == ((), 0)
+    assert np.all(np.abs(found.params - best.params) < 4 * np.hypot(found.mcse, best.mcse))
