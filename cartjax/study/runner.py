@@ -95,7 +95,7 @@ def run(
     with _ignoring_warnings_about_one_fit():
         folder.claim(design, description)
         chunks = remaining(design, folder.finished(), size)
-        left = sum((chunk.stop - chunk.start) * len(chunk.models) for chunk in chunks)
+        left = sum((chunk.stop - chunk.start) * len(chunk.models_in(design)) for chunk in chunks)
         hidden = None if progress is None else not progress
         with tqdm(total=design.fits, initial=design.fits - left, unit="fit", disable=hidden) as bar:
 

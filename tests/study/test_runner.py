@@ -163,4 +163,4 @@ def test_an_error_on_a_worker_reaches_the_caller_and_finished_chunks_stay(design
 
 def test_a_worker_with_another_release_is_refused(design):
     with pytest.raises(ValueError, match="install the same everywhere"):
-        fit_chunk(design, Chunk(0, 0, 1, ("t",)), "0.0.0")
+        fit_chunk(design, Chunk(0, 0, 1), "0.0.0")

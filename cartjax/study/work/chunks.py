@@ -36,7 +36,10 @@ class Chunk(NamedTuple):
     scenario: int
     start: int
     stop: int
-    models: tuple[str, ...]
+    models: tuple[str, ...] = ()  # none stands for all
+
+    def models_in(self, design: Design) -> list[str]:
+        return sorted(self.models or design.models)
 
 
 def remaining(design: Design, finished: pd.DataFrame, size: Callable[[int], int]) -> list[Chunk]:
@@ -74,7 +77,7 @@ def fit_chunk(design: Design, chunk: Chunk, release: str) -> list[Record]:
     for replicate in range(chunk.start, chunk.stop):
         sample = design.sample(chunk.scenario, replicate)
         seed = fit_seed(design, chunk.scenario, replicate)
-        for name in sorted(chunk.models):
+        for name in chunk.models_in(design):
             definition = design.models[name]
             record: Record = {"replicate": replicate, "model": name, "seed": seed}
             records.append(record)

@@ -81,7 +81,7 @@ class Folder:
 
     def store(self, chunk: Chunk, records: list[Record]) -> None:
         name = f"s{chunk.scenario:04d}-r{chunk.start:06d}-{chunk.stop - 1:06d}"
-        if len(chunk.models) < len(self.description()["models"]):
+        if 0 < len(chunk.models) < len(self.description()["models"]):
             name += "-" + hashlib.sha256(json.dumps(sorted(chunk.models)).encode()).hexdigest()[:8]
         name = f"{self._chunks(self._stage).name}/{name}.json"
         if (self.path / name).exists():
