@@ -44,7 +44,7 @@ def compare_loo(
     rows = one.time_order[~(one.y.missing | one.rows.repeats)[one.time_order]]
     terms = []
     for posterior in (first, second):
-        posterior.warn_unless_converged("This comparison", "a posterior")
+        posterior.warn_unless_converged("This comparison")
         terms.append(leave_one_out(posterior, 0.05, draws, seed)["log_density"].to_numpy()[rows])
     gaps = terms[0] - terms[1]
     return LooComparison(float(gaps.sum()), _error_of_sum(gaps), *map(float, np.sum(terms, 1)))

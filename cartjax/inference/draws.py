@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,7 @@ def default_draws(model: Specification, most: int = 1000) -> int:
 
 class Inference(ABC):
     model: Specification
+    called: ClassVar[str]  # in a message
 
     @property
     @abstractmethod
@@ -61,9 +62,10 @@ class Inference(ABC):
     def converged(self) -> bool:
         return self.status == Status.CONVERGED
 
-    def warn_unless_converged(self, subject: str, source: str = "a fit") -> None:
+    def warn_unless_converged(self, subject: str, source: str | None = None) -> None:
         """An analysis may come long after the fit's own warning, or from a saved file."""
         if not self.converged:
+            source = source or self.called
             message = f"{subject} rests on {source} that did not converge ({self.status.name})."
             warn(f"{message} {self.advice}", ConvergenceWarning)
 

@@ -58,6 +58,8 @@ class Estimate(NamedTuple):
 class FitRecord(Inference):
     """A model and its estimate. What several analyses need is computed once, on first use."""
 
+    called = "a fit"
+
     def __init__(self, model: Specification, estimate: Estimate) -> None:
         self.model, self.estimate = model, estimate
         # None until they are computed. A saved file keeps those that have been.

@@ -154,6 +154,8 @@ def _curve_of(run: loop.Run) -> CurveDraws:
 
 
 class PosteriorRecord(Inference):
+    called = "a posterior"
+
     def __init__(self, model: Specification, sampled: Sampled) -> None:
         self.model, self.sampled = model.with_stationary_start(), sampled
 

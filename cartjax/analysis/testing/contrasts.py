@@ -114,7 +114,7 @@ def of_fit(fit: FitRecord, given: Any) -> Contrasts:
 def of_posterior(posterior: PosteriorRecord, given: Any) -> Contrasts:
     matrix, values, names = _read(given, posterior.model.param_names)
     posterior.check_has_draws()
-    posterior.warn_unless_converged("This test", "a posterior")
+    posterior.warn_unless_converged("This test")
     draws = posterior.pooled @ matrix.T
     effect, sd, above = np.median(draws, axis=0), draws.std(axis=0), (draws > values).mean(axis=0)
     return Contrasts(

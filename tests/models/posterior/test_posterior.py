@@ -85,6 +85,8 @@ def test_a_run_at_its_cap_says_so_with_advice():
         post = model_of("uneven_noise").sample(max_sweeps=150)
     assert not post.converged and "max_sweeps" in post.cautions[0]
     assert "NOT CONVERGED" in post.summary() and np.isfinite(post.params).all()
+    with pytest.warns(cj.ConvergenceWarning, match="This simulation rests on a posterior"):
+        post.simulate()
 
 
 def test_a_saved_posterior_loads_as_it_was(tmp_path):
