@@ -9,6 +9,7 @@ from cartjax.data.arguments import count
 from cartjax.exceptions import InputError
 from cartjax.inference.existence import check_proper
 from cartjax.inference.fit import Estimate, FitRecord
+from cartjax.inference.jobs import shape_of
 from cartjax.inference.many import DEFAULT_MEMORY, FitTask, Resources, fit_all
 from cartjax.inference.maximum import Fitting, check_settings
 from cartjax.inference.posterior import Sampling, read_settings
@@ -162,7 +163,8 @@ def _proper_priors(model: Specification, given: Any) -> tuple[NormalPrior, ...]:
 
 def _possible_values(model: Specification, given: Mapping[str, float] | None) -> Fixed:
     """The values to hold, which are refused before any fit begins if no process has them."""
-    if fixed := read_fixed(model, given):
+    fixed = read_fixed(model, given)
+    if fixed and shape_of(model.series, fixed=fixed).constrained:
         Fitting(model, seed=0, tol=1, fixed=fixed).check_fixed()
     return fixed
 
