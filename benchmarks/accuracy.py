@@ -37,6 +37,10 @@ def measure(name: str, seeds: int, patience: float) -> tuple[dict, np.ndarray]:
         "fits": len(fits),
         "converged": sum(fit.converged for fit in fits),
         "worst": np.abs(misses).max(),
+        "over 5 mcse": sum(
+            fit.mcse.all() and (np.abs(fit.params - case["params"]) > 5 * fit.mcse).any()
+            for fit in fits
+        ),
         "worst bse": off.drop("nu", errors="ignore").max(),
         "nu's bse": off.get("nu", np.nan),
         "worst llf": max(abs(fit.llf - case["llf"]) for fit in fits[:10]),

@@ -246,7 +246,7 @@ PARTS = {
     part.__name__: part
     for kind in (
         (warm, steps, batch, throughput, noise, posterior, panels),
-        (waits.start, waits.trends, waits.stations, waits.formulas, waits.shapes, waits.study),
+        (waits.start, waits.trends, waits.commands, waits.formulas, waits.shapes, waits.study),
         (growth, noise_growth, panel_growth),
     )
     for part in kind

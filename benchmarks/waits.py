@@ -60,14 +60,30 @@ def trends() -> list[dict]:
     return medians(runs[len(kinds) :], "trend", "seconds")
 
 
-def stations() -> list[dict]:
-    """`trend --by` on the 239 shellfish stations, from launch to exit, with an empty cache."""
-    if not (file := SHARED / "data" / "shellfish.csv").exists():
-        return []
-    words = "trend", file, "RawColi", "--time", "SDate", "--by", "Station"
-    kinds = {"default": [], "straight": ["--straight"]}
-    ended = {name: run_cartjax(*words, *flags, cold=True) for name, flags in kinds.items()}
-    return [{"trend": name, "seconds": own.seconds} for name, own in ended.items()]
+def commands() -> list[dict]:
+    """`trend` on public files, from launch to exit, each once and with an empty cache."""
+    data = SHARED / "data"
+    site = ITCHEN, "result", *_PHOSPHATE
+    stations = data / "shellfish.csv", "RawColi", "--time", "SDate", "--by", "Station"
+    loads = (
+        *(data / "choptank_nitrate.csv", "nitrate", "--time", "Date", "--adjust", "river(Q)"),
+        *("--lower", "ConcLow", "--upper", "ConcHigh", "--dist", "normal", "--normalise"),
+        *("--predict", data / "choptank_flow.csv", "--load", "Q"),
+        *("--flow-unit", "m3/s", "--conc-unit", "mg/L"),
+    )
+    kinds = {
+        "the Itchen": site,
+        "the Itchen, --straight": (*site, "--straight"),
+        "the Choptank, --normalise": loads,
+        "the shellfish": stations,
+        "the shellfish, --straight": (*stations, "--straight"),
+    }
+    present = {name: words for name, words in kinds.items() if Path(words[0]).exists()}
+    ended = {name: run_cartjax("trend", *words, cold=True) for name, words in present.items()}
+    return [
+        {"trend": name, "seconds": own.seconds, "peak GB": own.gigabytes}
+        for name, own in ended.items()
+    ]
 
 
 def formulas() -> list[dict]:
