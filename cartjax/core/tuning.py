@@ -6,9 +6,6 @@ maximum are in standard errors. A pair is a lower and an upper limit.
 
 # Sweeps between two evaluations of the Hessian, which costs more than the score and varies less.
 ROUND = 8
-# Rows times chains that are swept together; more outgrow the processor's cache. A long series still
-# takes 2 chains at once, since each turn reads again the arrays that all the chains share.
-CELLS_AT_ONCE, FEWEST_AT_ONCE = 2**18, 2
 REFERENCE_TOL = 0.05  # the default `tol`, for which the lengths below were chosen
 
 # The fit's default `max_sweeps`
@@ -169,6 +166,14 @@ FLOAT32_ROWS = 2048  # of a sampler, the error of whose log-likelihood is here a
 # What is left after a subtraction, such as the noise, is at least 1/300 of what was subtracted.
 FLOAT32_RANGE = 300.0
 FLOAT32_LARGEST = 1e6  # of a bound, in scales; a square of its square must not overflow
+
+# How many chains of one series are taken together
+# Rows times chains in a sweep; more outgrow the processor's cache. A long series still takes 2
+# chains at once, since each turn reads again the arrays that all the chains share.
+CELLS_AT_ONCE, FEWEST_AT_ONCE = 2**18, 2
+# From this many rows, one chain fills the vectors by itself. The gain was timed at 4,096 rows, and
+# the best place for the threshold was not sought.
+ROWS_THAT_FILL = 512
 
 # How many series of a batch sweep together
 ACCELERATOR_WIDTH = 1024

@@ -175,10 +175,7 @@ class Fitting:
             return self._higher_of_two_warm_ups(first)
         maxima = [first]
         for start in other_starts(self._model, first.params):
-            again = Fitting(
-                self._model, self._seed, self._tol, self._max_sweeps, start, self._fixed
-            )
-            fit = FitRecord(self._model, again.run(None, False))
+            fit = self._run_again(self._seed, start)
             if fit.converged and all(_are_distinct(fit, other) for other in maxima):
                 maxima.append(fit)
         if len(maxima) == 1:
@@ -194,15 +191,18 @@ class Fitting:
         """For a `first` fit with noise or groups that ended at a bound. One part of such a model
         can stand in for another, so a bound may be a lower maximum that the random warm-up led to.
         """
-        seed = self._seed + _SECOND_SEED
-        again = Fitting(self._model, seed, self._tol, self._max_sweeps, fixed=self._fixed)
-        with own_settings():
-            found = again.estimate(again._finish(loop.start(again.job), False))
-        second = FitRecord(self._model, found._replace(seed=self._seed))
-        same = found.at_bound == first.estimate.at_bound and not _are_distinct(first, second)
-        if same or not second.converged:
+        second = self._run_again(self._seed + _SECOND_SEED, None)
+        same_bounds = second.estimate.at_bound == first.estimate.at_bound
+        if not second.converged or (same_bounds and not _are_distinct(first, second)):
             return first.estimate
         return max(first, second, key=lambda fit: fit.likelihood.value).estimate
+
+    def _run_again(self, seed: int, start: Params | None) -> FitRecord:
+        """One more run. It is recorded under this fit's own seed, which repeats the search."""
+        again = Fitting(self._model, seed, self._tol, self._max_sweeps, start, self._fixed)
+        with own_settings():
+            found = again.estimate(again._finish(loop.start(again.job), False))
+        return FitRecord(self._model, found._replace(seed=self._seed))
 
     def _finish(self, run: loop.Run, progress: bool | None) -> State:
         cap = int(self.job.rule.max_sweeps)

@@ -381,12 +381,10 @@ class Specification:
     def regression(self, beta: np.ndarray, design: np.ndarray | None = None) -> np.ndarray:
         """Xβ plus any offset (…, n), for `beta` (…, q), on the model's rows or on a new `design`.
         It is NaN where a covariate is unknown."""
-        if self.offset is None:
-            return beta @ (self.exog if design is None else design).T
-        exog, offset = (
-            (self.exog, self.offset) if design is None else (design[:, :-1], design[:, -1])
-        )
-        return beta @ exog.T + offset
+        exog, offset = self.exog, self.offset
+        if design is not None:
+            exog, offset = (design, None) if offset is None else (design[:, :-1], design[:, -1])
+        return beta @ exog.T if offset is None else beta @ exog.T + offset
 
     def error_bounds(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on y − Xβ. A row with unknown covariates is missing, and so unbounded."""

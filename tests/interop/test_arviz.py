@@ -39,5 +39,8 @@ def test_arviz_checks_and_compares_posteriors_as_the_library_does():
     elpd = [getattr(each, "elpd", None) or each.elpd_loo for each in map(arviz.loo, data.values())]
     # Over seeds, each sum has a standard deviation of about 0.3.
     assert elpd == pytest.approx([found.elpd, found.other_elpd], abs=2)
+    # The table's two sums may each be rounded to the nearest ten.
+    in_table = table.filter(regex="^elpd(_loo)?$").iloc[:, 0]
+    assert in_table.tolist() == pytest.approx(elpd, abs=5)
     with pytest.raises(cj.InputError, match="of different data"):
         full.compare_loo(censored_model(seed=1).sample())

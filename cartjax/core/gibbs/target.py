@@ -7,13 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cartjax.core import tuning
 from cartjax.core.densities import expected_weight
 from cartjax.core.processes.filtering import convolve_rows, row_taps
 from cartjax.core.processes.kalman import StateSpace
 from cartjax.core.processes.loops import apart, scan_rows
 from cartjax.core.processes.process import Process, Theta
-
-_ROWS_THAT_FILL = 512
 
 
 class RowLayout(NamedTuple):
@@ -104,7 +103,7 @@ def each_chain(function: Callable[..., Any], process: Process, *arrays: Array) -
     The Kalman filter needs the chains as its lanes. Without it, many rows fill the vectors
     themselves, and one chain at a time stays in the cache and needs no transposing in between.
     """
-    if process.noisy or len(arrays[0]) < _ROWS_THAT_FILL:
+    if process.noisy or len(arrays[0]) < tuning.ROWS_THAT_FILL:
         return jax.vmap(function, -1)(*arrays)
 
     def of_chain(chain: Array) -> Any:

@@ -47,6 +47,22 @@ class FilterCurvature(NamedTuple):
     weighted: Array  # (d−2, d−2) Σ E[u | z]·∂z∂z' over β and the structure
     z_weights: Array  # (p+2, n) ∂k/∂z times (ξ_t … ξ_{t−p}, 1), which weighs the curvature of z
 
+    def of_chains(self, first: Array, count: int) -> "FilterCurvature":
+        """The totals from which a turn of `count` chains goes on."""
+        return self._replace(kernel=lax.dynamic_slice_in_dim(self.kernel, first, count))
+
+    def with_turn(
+        self, first: Array, before: "FilterCurvature", after: "FilterCurvature"
+    ) -> "FilterCurvature":
+        """With what one turn of the chains added. The last two fields are means over the chains."""
+        turns = len(self.kernel) // len(after.kernel)
+        return FilterCurvature(
+            after.rounds,
+            lax.dynamic_update_slice_in_dim(self.kernel, after.kernel, first, 0),
+            self.weighted + (after.weighted - before.weighted) / turns,
+            self.z_weights + (after.z_weights - before.z_weights) / turns,
+        )
+
 
 class FilterScorer(NamedTuple):
     """Takes the complete data's derivatives at a fixed theta, in the lanes of its sweeps.

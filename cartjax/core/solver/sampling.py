@@ -136,7 +136,7 @@ def _in_turns(run: Callable[[State], State], state: State, width: int) -> State:
 
         totals = Totals(
             Scores(scores.sweeps, own(scores.by_stretch), own(scores.squares)),
-            curvatures._replace(kernel=own(curvatures.kernel)),
+            curvatures.of_chains(turn * width, width),
         )
         chains = Chains(*(own(part, 1) for part in joined.chains))
         stream = substream(state.stream, _FIRST_TURN_STREAM + turn)
@@ -145,12 +145,7 @@ def _in_turns(run: Callable[[State], State], state: State, width: int) -> State:
         assert isinstance(curved, FilterCurvature) and isinstance(so_far, FilterCurvature)
         totals = Totals(
             Scores(new.sweeps, put(old.by_stretch, new.by_stretch), put(old.squares, new.squares)),
-            FilterCurvature(
-                curved.rounds,
-                put(so_far.kernel, curved.kernel),
-                so_far.weighted + (curved.weighted - curvatures.weighted) / turns,
-                so_far.z_weights + (curved.z_weights - curvatures.z_weights) / turns,
-            ),
+            so_far.with_turn(turn * width, curvatures, curved),
         )
         chains = Chains(*(put(*pair, 1) for pair in zip(joined.chains, after.chains, strict=True)))
         return after._replace(stream=state.stream, chains=chains, totals=totals)

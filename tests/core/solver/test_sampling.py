@@ -6,7 +6,6 @@ import pytest
 
 import cartjax as cj
 from cartjax.core import tuning
-from cartjax.core.gibbs import target
 from cartjax.core.information import hidden
 from cartjax.core.solver import sampling
 from cartjax.core.solver.state import begin
@@ -50,7 +49,7 @@ def test_a_panel_has_the_same_scores_one_chain_at_a_time(monkeypatch):
     weights = np.random.default_rng(2).gamma(2, 0.5, state.chains.weights.shape)
     chains, found = state.chains._replace(weights=weights), []
     for rows in (ROWS, ROWS + 1):
-        monkeypatch.setattr(target, "_ROWS_THAT_FILL", rows)
+        monkeypatch.setattr(tuning, "ROWS_THAT_FILL", rows)
         found.append(jax.jit(lambda at: hidden.scorer(problem, state.theta, 16).score(at))(chains))
     assert np.ptp(found[0][:, 0]) > 1
     np.testing.assert_allclose(*found, rtol=1e-5, atol=1e-3)

@@ -101,7 +101,6 @@ def test_a_negative_limit_is_believed_where_the_user_or_the_name_says_so():
     assert build_design("Temp ~ 1", {"Temp": cells, "q": BELOW}, remark="q").y.upper.min() == -0.3
 
 
-@pytest.mark.filterwarnings("ignore:The rows:cartjax.DataWarning", "ignore:Column")
 def test_the_negative_limits_of_dbhydro():
     table = cj.read_table(shared_file("data/dbhydro_florida_bay.csv"))
     table = table[(table["Station.ID"] == "FLAB08") & (table["Test.Name"] != "SALINITY")]
