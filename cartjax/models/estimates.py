@@ -110,6 +110,7 @@ class Estimates(ABC):
     ) -> Figure:
         """The data beside the series of `simulate`: their values, the share censored, the largest
         residual and the correlation of neighbours. Data far out in a panel are poorly described.
+        A histogram's end bars also hold the series that lie far beyond them.
 
         Parameters
         ----------

@@ -24,5 +24,6 @@ def plot_power(lines: Mapping[str, np.ndarray], target: float, ax: Axes | None =
     ax.axhline(target, color=style.INK, linestyle="--", linewidth=0.9, label="target")
     ax.set(xlabel="years of sampling", ylabel="probability that the trend is shown", ylim=(0, 1.02))
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
-    ax.legend(frameon=False, fontsize="small")
+    bars = "Bars are ± 2 Monte Carlo errors"
+    ax.legend(frameon=False, fontsize="small", title=bars, title_fontsize="small")
     return ax

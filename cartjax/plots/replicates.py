@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CURVES, _LEVELS = 40, np.linspace(0, 1, 201)
+_BARS = 25
+_FENCE = 3  # in interquartile ranges; a heavy tail would otherwise squeeze the rest into one bar
 
 
 def plot_replicates(
@@ -33,10 +35,25 @@ def plot_replicates(
     style.set_title(shares, "Values, with censored ones at their limits")
     for ax, (title, (own, *others)) in zip(panels, statistics.items(), strict=True):
         drawn = np.array(others)[np.isfinite(others)]
-        ends = np.quantile(np.append(drawn, own), [0.005, 0.995])
-        ax.hist(drawn.clip(*ends), 25, color=style.BLUE, alpha=0.4, edgecolor="white")
+        edges = _bar_edges(drawn)
+        ax.hist(drawn.clip(*edges[[0, -1]]), edges, color=style.BLUE, alpha=0.4, edgecolor="white")
         ax.axvline(own, color=style.INK, linewidth=1.8)
         higher = np.mean(drawn > own) + np.mean(drawn == own) / 2
         ax.set(xlabel=f"{higher:.0%} of new series are above the data", ylabel="new series")
         style.set_title(ax, title)
     return fig
+
+
+def _bar_edges(values: np.ndarray) -> np.ndarray:
+    """For all but far outliers, which the end bars hold. Where the values are evenly spaced, as
+    shares of the rows are, each bar spans as many of them."""
+    distinct = np.unique(values)
+    if len(distinct) < 2:
+        return distinct.sum() + np.array([-0.5, 0.5])
+    first, third = np.quantile(values, [0.25, 0.75])
+    reach = _FENCE * (third - first) or np.inf
+    near = distinct[(first - reach <= distinct) & (distinct <= third + reach)]
+    step = np.diff(distinct).min()
+    span = np.ptp(near) + step
+    width = step * np.ceil(span / step / _BARS)
+    return near[0] - step / 2 + width * np.arange(np.ceil(span / width) + 1)

@@ -5,6 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import cartjax as cj
+from cartjax.plots.replicates import plot_replicates
 from tests import dense, dense_panels
 from tests.drawn import posterior_at
 from tests.given import results_at
@@ -63,6 +64,20 @@ def test_a_posterior_s_series_each_have_their_own_draw():
     np.testing.assert_allclose(np.sort(means), np.sort(levels), atol=1e-3)
     assert len(post.plot_predictive_check(size=40).axes) == 4
     pyplot.close("all")
+
+
+def test_the_check_s_bars_show_a_heavy_tail_a_count_and_a_constant():
+    rng = np.random.default_rng(0)
+    statistics = {
+        "heavy tail": np.abs(rng.standard_cauchy(601)),
+        "count": np.arange(601) % 40 / 100,
+        "constant": np.ones(601),
+    }
+    figure = plot_replicates(rng.normal(size=(601, 20)), statistics, "y")
+    heavy, count, constant = ([bar.get_height() for bar in ax.patches] for ax in figure.axes[1:])
+    assert sum(heavy) == 600 and max(heavy) < 200
+    assert count[:20] == [30] * 20 and constant == [600]
+    pyplot.close(figure)
 
 
 @pytest.mark.slow
