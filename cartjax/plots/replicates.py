@@ -35,8 +35,9 @@ def plot_replicates(
     style.set_title(shares, "Values, with censored ones at their limits")
     for ax, (title, (own, *others)) in zip(panels, statistics.items(), strict=True):
         drawn = np.array(others)[np.isfinite(others)]
-        edges = _bar_edges(drawn)
-        ax.hist(drawn.clip(*edges[[0, -1]]), edges, color=style.BLUE, alpha=0.4, edgecolor="white")
+        edges = _bar_edges(drawn).tolist()
+        held = drawn.clip(edges[0], edges[-1])
+        ax.hist(held, edges, color=style.BLUE, alpha=0.4, edgecolor="white")
         ax.axvline(own, color=style.INK, linewidth=1.8)
         higher = np.mean(drawn > own) + np.mean(drawn == own) / 2
         ax.set(xlabel=f"{higher:.0%} of new series are above the data", ylabel="new series")
