@@ -58,12 +58,12 @@ def gradient_misses(case: dict, exact: Likelihood) -> np.ndarray:
 
 
 def profile_misses(case: dict, exact: Likelihood) -> np.ndarray:
-    """(k, 2) how far each end is from the exact one; NaN at the edge of a parameter's range."""
+    """(k, 2) how far each end is from the exact one; NaN for an end of zero or infinity."""
     model, top = case_model(case), exact(case["params"])
     ends = model.fit().conf_int(method="profile")
     misses = np.full(ends.shape, np.nan)
     for (place, side), end in np.ndenumerate(ends):
-        if not np.isfinite(end) or end in (0, *NU_RANGE):
+        if not np.isfinite(end) or end == 0:
             continue
         held = model.fit(fixed={ends.index[place]: end})
         params, cov = held.params.to_numpy(), held.cov_params().fillna(0).to_numpy()
@@ -72,6 +72,8 @@ def profile_misses(case: dict, exact: Likelihood) -> np.ndarray:
         value = exact(params) + gradient @ cov @ gradient / 2
         # By the envelope theorem, the profile's slope is the likelihood's own.
         excess = top - value - stats.chi2.ppf(0.95, 1) / 2
+        # An end at the edge of ν's range is exact if that value is not rejected.
+        excess = max(excess, 0) if end in NU_RANGE else excess
         misses[place, side] = excess / (gradient[place] * case["bse"][place])
     return np.abs(misses)
 

@@ -94,12 +94,17 @@ class FitRecord(Inference):
         return self.model.free_nu and "nu" in self.estimate.at_bound
 
     @property
-    def unidentified(self) -> list[str]:
+    def meaningless(self) -> list[str]:
         """The parameters that have no meaning, because another is at its bound."""
         bounded = (part for part in self.model.describe() if part.name in self.estimate.at_bound)
         lost = {name for part in bounded for name in part.undefines}
         own = self.model.param_names[len(self.model.exog_names) :]
-        return [name for name in own if name in lost and name not in self.estimate.fixed]
+        return [name for name in own if name in lost]
+
+    @property
+    def unidentified(self) -> list[str]:
+        """Those of `meaningless` that were to be estimated."""
+        return [name for name in self.meaningless if name not in self.estimate.fixed]
 
     @property
     def varied(self) -> np.ndarray:

@@ -156,7 +156,8 @@ class CensoredARResults(Estimates, Generic[ModelT]):
         method : "wald" is built on the logarithm of a scale, and on 1/ν, so as to stay in range.
             "profile" holds the values that a likelihood-ratio test would not reject, and takes
             about four more fits for each parameter. Where none is rejected, it ends at the edge of
-            the parameter's range.
+            the parameter's range. It follows this fit's maximum, so where the likelihood has
+            another, it may leave out values that only the other supports.
         params : the names of the parameters; all by default
 
         Examples

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import cartjax as cj
 from benchmarks.surface import profile_misses
+from cartjax.analysis.testing import profile
 from tests import dense, dense_panels
 from tests.exact.likelihood import Likelihood
 from tests.given import results_at
@@ -149,4 +150,37 @@ def test_each_parameter_of_a_panel_can_be_held(place):
 def test_profile_intervals_are_the_exact_ones():
     case = load_case("outlier_t")
     misses = profile_misses(case, Likelihood(case, 0.6))
-    assert np.isfinite(misses).sum() >= misses.size - 1 and np.nanmax(misses) < 0.1
+    assert misses.max() < 0.1
+
+
+def test_the_search_for_an_end_stops_beside_a_value_that_no_process_has():
+    end = profile._End("timescale", profile._LOG, centre=np.log(40), step=-1.0)
+    for _ in range(4):
+        for distance in end.next_distances(1.96):
+            if end.value_at(distance) < 0.02:
+                end.refuse(distance)
+            else:
+                end.roots[distance] = 1.2
+    assert not end.next_distances(1.96) and end.found(1.96) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.filterwarnings("error::cartjax.ConvergenceWarning")
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_memory_that_cannot_be_told_from_none_has_a_profile_that_reaches_zero(noise):
+    times, exog = np.cumsum(np.random.default_rng(0).uniform(5, 15, 100)), np.ones((100, 1))
+    white = cj.simulate(exog, [0.0], [], 1.0)
+    wave = np.sin(times / 40)
+
+    def fit(height):
+        y = white + height * wave
+        res = cj.CensoredAR(y, exog, times=times, noise=noise, dist="normal").fit()
+        return res, res.llf - sm.OLS(y, exog).fit().llf
+
+    # The first wave that gives a memory to estimate, and is still too low to reject having none.
+    res, gain = next(pair for pair in map(fit, np.arange(0, 1, 0.05)) if pair[1] > 0.5)
+    assert gain < stats.chi2.ppf(0.95, 1) / 2
+    ends = res.conf_int(method="profile", params=["timescale", "sigma2"])
+    assert ends.loc["timescale", "lower"] == 0
+    assert (ends.loc["sigma2", "lower"] == 0) == np.isinf(ends.loc["timescale", "upper"]) == noise

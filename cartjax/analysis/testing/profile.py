@@ -29,6 +29,9 @@ _FURTHEST = 40.0  # standard errors, beyond which an end is taken not to exist
 _LIKELIHOOD_ERROR, _MOST_RUNS = 0.04, 8
 _ROUGH_END = 0.1  # standard errors
 _NEARLY_NONE = 0.01  # the part of a standard error at which a standard deviation stands for zero
+# A timescale, say, is refused only where it is as good as zero or infinite. So a value within this
+# distance of a refused one, on the log scale, stands for the edge of the range.
+_NEARLY_REFUSED = 2.0
 
 
 class _Scale(NamedTuple):
@@ -52,6 +55,8 @@ class _End:
     centre: float
     step: float  # a standard error, with the sign of the side
     roots: dict[float, float] = field(default_factory=lambda: {0.0: 0.0})  # by distance
+    refused: set[float] = field(default_factory=set)  # the distances that no process has
+    at_edge: bool = False  # whether it is known that no value on this side is rejected
 
     @property
     def room(self) -> float:
@@ -65,8 +70,20 @@ class _End:
         beyond = min((at for at, root in self.roots.items() if root >= z), default=np.inf)
         return max(at for at in self.roots if at < beyond), beyond
 
+    def refuse(self, distance: float) -> None:
+        """Note that no process has the value there."""
+        self.roots[distance] = np.inf
+        self.refused.add(distance)
+
+    def _reaches_edge(self, z: float) -> bool:
+        inside, beyond = self._bracket(z)
+        near = (beyond - inside) * abs(self.step) < _NEARLY_REFUSED
+        return self.at_edge or (self.scale is _LOG and beyond in self.refused and near)
+
     def next_distances(self, z: float) -> list[float]:
         inside, beyond = self._bracket(z)
+        if self._reaches_edge(z):
+            return []
         if len(self.roots) == 1:
             wanted = z * np.array(_FIRST_POINTS)
         elif np.isinf(beyond):
@@ -85,7 +102,7 @@ class _End:
         from scipy.interpolate import PchipInterpolator
 
         inside, beyond = self._bracket(z)
-        if np.isinf(beyond):
+        if np.isinf(beyond) or self._reaches_edge(z):
             return float(self.scale.inverse(self.scale.edges[int(self.step > 0)]))
         if np.isinf(self.roots[beyond]):
             return self.value_at(inside)
@@ -100,7 +117,7 @@ def _ends_of(fit: FitRecord, place: int) -> list[_End]:
     part, value, error = model.describe()[place], estimate.params[place], estimate.bse[place]
     if model.free_nu and part.name == "nu":
         scale, slope, rough = _TAILS, value**-2, (3.5 * model.nobs) ** -0.5
-    elif part.may_vanish:
+    elif part.may_vanish or (part.positive and part.undefines):
         scale, slope = _ROOT, 0.5 / np.sqrt(value)
         rough = np.sqrt(_natural_size(fit, place)) * (model.group_count or model.nobs) ** -0.25
     elif part.positive:
@@ -163,13 +180,20 @@ def profile_intervals(fit: FitRecord, alpha: float, names: Sequence[str]) -> np.
         ]
         for (end, at), found in zip(points, fit_all(tasks, Resources()), strict=True):
             point = FitRecord(model, found)
+            if point.status == Status.INVALID_INPUT:
+                end.refuse(at)
+                continue
             if not point.near_maximum:
                 end.roots[at] = np.inf
-                rough |= {end.name} if point.status != Status.INVALID_INPUT else set()
+                rough.add(end.name)
                 continue
             own = _likelihood(point)
             fall, error = top.value - own.value, np.hypot(top.mcse, own.mcse)
             end.roots[at] = np.sqrt(2 * max(fall, 0))
+            if end.roots[at] < z and end.scale is not _PLAIN and end.name in point.meaningless:
+                # That fit is as good at every other value of this parameter, so none is rejected.
+                for side in ends[end.name]:
+                    side.at_edge = True
             higher |= {end.name} if fall < -4 * error - 0.05 else set()
             rough |= {end.name} if error > _ROUGH_END * z or not point.converged else set()
     rough |= {end.name for end in searches if end.next_distances(z)}
