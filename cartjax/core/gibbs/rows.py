@@ -184,7 +184,10 @@ def shift_clusters(stream: Array, chains: Chains, target: Target) -> Array:
     closest = logs.max(initial=-jnp.inf, where=linked)
     for_level, for_turn = uniforms(substream(stream, 0), (2,))
     joined = linked & (logs >= loosest + (closest - loosest) * (1.25 * for_level - 0.25))
-    clusters = jnp.cumsum(~joined, dtype=jnp.int32) + (for_turn < 0.5)
+    # The turn goes into the running sum. Added afterwards, it would bring the generator into the
+    # kernels below, and under a user's `jit` one of those would take minutes to compile.
+    turn = (for_turn < 0.5) & (jnp.arange(size) == 0)
+    clusters = jnp.cumsum((~joined).astype(jnp.int32) + turn, dtype=jnp.int32)
     bump = (latent & (clusters % 2 == 0)).astype(logs.dtype)[:, None]
     return _shift_along(stream, chains, target, bump, clusters // 2, size // 2 + 2)
 
