@@ -15,7 +15,7 @@ from cartjax.core.densities import log_constant, log_kernel
 from cartjax.core.engine import inputs_of
 from cartjax.core.likelihood.value import log_likelihood
 from cartjax.core.problem import Data, Problem
-from cartjax.core.processes.process import Process, theta_at
+from cartjax.core.processes.process import in_range, theta_at
 from cartjax.core.solver.score import score
 from cartjax.core.solver.state import State, StoppingRule, begin
 from cartjax.core.status import RUNNING, Status
@@ -33,25 +33,10 @@ def _with_nu(params: ArrayLike, columns: int, data: Data, free_nu: bool) -> Arra
     return values if free_nu else jnp.append(values, data.nu)
 
 
-def _in_range(process: Process, values: Array) -> Array:
-    """Whether the `values` of a process's names are possible. `from_user` moves a variance that
-    is negative, or a covariance that is too large, to the nearest that is not."""
-    described = process.describe()
-    positive = jnp.array([part.positive for part in described])
-    may_vanish = jnp.array([part.may_vanish for part in described])
-    valid = jnp.all(~positive | (values > 0) | (may_vanish & (values == 0)))
-    if not process.effects:
-        return valid
-    between = slice(len(process.without_effects.names), None)
-    structure, sigma2 = process.from_user(values)
-    moved = jnp.abs(process.to_user(structure, sigma2) - values)[between].max()
-    return valid & (moved < 0.01 * (sigma2 + jnp.abs(values[between]).max()))
-
-
 def _begun(params: Array, data: Data) -> tuple[Problem, State]:
     """A fit at `params`. Its ν is given as fixed, so that one above 200 stays as it is."""
     problem, state = begin(data._replace(start=params, nu=params[-1]))
-    valid = _in_range(data.process, params[data.exog.shape[1] : -1])
+    valid = in_range(data.process, params[data.exog.shape[1] : -1])
     valid &= jnp.isfinite(state.theta).all() & ~jnp.isnan(params).any()
     state = state._replace(status=jnp.where(valid, state.status, jnp.int32(Status.INVALID_INPUT)))
     return problem._replace(free=problem.free.at[-1].set(jnp.isnan(data.nu))), state
@@ -251,5 +236,5 @@ def _density(params: Array, data: Data) -> Array:
         z, log_terms = process.signal.whiten(theta, active.astype(errors.dtype), errors)
         terms = log_kernel(z[:, 0], 1 / nu) + log_constant(1 / nu) - log_terms / 2
         found = jnp.sum(terms, where=active)
-    possible = _in_range(process, lax.stop_gradient(own)) & jnp.isfinite(theta.vector).all()
+    possible = in_range(process, lax.stop_gradient(own)) & jnp.isfinite(theta.vector).all()
     return jnp.where(possible & (nu > 0), found, -jnp.inf)

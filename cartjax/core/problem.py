@@ -253,7 +253,10 @@ def standardise(data: Data, least_scale: float = 0.0) -> Problem:
     valid = jnp.all(valid_rows & (exact | (rows >= process.conditioned))) & has_full_rank(triangle)
     valid &= jnp.isfinite(scale) & (count - process.conditioned >= jnp.sum(~padding))
     valid &= ~(nu < 1)
-    pivots = None if fixed is None else jnp.pad(_pivots(process, fixed), (columns, 1))
+    pivots = None
+    if fixed is not None:
+        process = process.holding(~jnp.isnan(fixed))
+        pivots = jnp.pad(_pivots(process, fixed), (columns, 1))
     if prior is not None:
         prior = Prior(
             rows=prior.rows @ basis * scale,

@@ -147,6 +147,26 @@ def test_each_parameter_of_a_panel_can_be_held(place):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("shift", [0, 6])
+@pytest.mark.parametrize("fixed", [{"var(x1)": 0.02}, {"cov(const, x1)": 1.0}])
+def test_a_panel_is_fitted_where_a_fixed_value_is_far_from_what_the_others_allow(fixed, shift):
+    y, rows = dense_panels.draw("ar1")
+    rows = rows._replace(design=rows.design + np.array([0, shift, 0]))
+    res = dense_panels.model_of("ar1", y, rows).fit(fixed=fixed)
+
+    def loglike(params):
+        possible = np.linalg.eigvalsh(dense_panels.between("ar1", params))[0] > -1e-6
+        return dense_panels.loglike("ar1", y, rows, params) if possible else np.nan
+
+    held, start = res.params.index.isin(list(fixed)), dense_panels.truth("ar1")
+    start[held], start[4] = res.params[held], 5.0
+    start[-1] *= held[-1]
+    assert res.converged and res.llf == pytest.approx(loglike(res.params.to_numpy()), abs=1e-3)
+    for begun in (start, res.params):
+        assert res.llf > exact_maximum(loglike, begun, held, np.full(7, 0.05))[1] - 0.01
+
+
+@pytest.mark.slow
 def test_profile_intervals_are_the_exact_ones():
     case = load_case("outlier_t")
     misses = profile_misses(case, Likelihood(case, 0.6))

@@ -4,6 +4,7 @@ The groups lie end to end, and the process `within` them starts afresh in each. 
 the total number of rows, and b is integrated out by a small Woodbury correction in each group.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -58,7 +59,7 @@ class Grouped(HiddenProcess):
 
     within: FilterProcess | Noisy
     codes: Array  # (n,) each row's group, from 0 and never falling
-    design: Array  # (n, r) Z·triangle⁻¹, whose cross product in a mean group is the identity
+    design: Array  # (n, r) Z·triangle⁻¹, orthonormal in a mean group (but see `holding`)
     triangle: Array  # (r, r) upper
     spreads: Array  # (r,) the root mean square of each column of Z
     count: Array  # () groups
@@ -103,6 +104,16 @@ class Grouped(HiddenProcess):
     @property
     def without_effects(self) -> FilterProcess | Noisy:
         return self.within
+
+    def holding(self, held: Array) -> "Grouped":
+        """For a fixed covariance, the columns of Z are only scaled. It is then linear in its entry
+        of the root, whereas on orthogonal columns it has a turning point and cannot be solved for.
+        """
+        plain = held[self._split + 1 + self.effects :].any()
+        sizes = jnp.linalg.norm(self.triangle, axis=0)
+        design = jnp.where(plain, self.design @ self.triangle / sizes, self.design)
+        triangle = jnp.where(plain, jnp.diag(sizes), self.triangle)
+        return replace(self, design=design, triangle=triangle)
 
     def within_groups(self, theta: Theta) -> Theta:
         return theta._replace(structure=theta.structure[: self._split])

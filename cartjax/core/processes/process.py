@@ -148,6 +148,11 @@ class Process(ABC):
         """How many times harder its structure is to sample than a single correlation."""
         return max(len(self.signal.names) - 1, 1)
 
+    def holding(self, held: Array) -> "Process":
+        """The same process, in coordinates that suit a fit whose `held` (m + 1,) `names` are
+        fixed."""
+        return self
+
     @abstractmethod
     def describe(self, values: Any = None) -> list[Parameter]:
         """A description of each of `names`. Their `values` tell which bound each would be at."""
@@ -415,3 +420,18 @@ def theta_at(process: Process, values: Array) -> Theta:
     """Theta with no β and normal tails, from the `values` of the process's names."""
     structure, sigma2 = process.from_user(values)
     return Theta(values[:0], structure, jnp.log(sigma2), jnp.zeros_like(sigma2))
+
+
+def in_range(process: Process, values: Array) -> Array:
+    """Whether the `values` of a process's names are possible. `from_user` moves a variance that
+    is negative, or a covariance that is too large, to the nearest that is not."""
+    described = process.describe()
+    positive = jnp.array([part.positive for part in described])
+    may_vanish = jnp.array([part.may_vanish for part in described])
+    valid = jnp.all(~positive | (values > 0) | (may_vanish & (values == 0)))
+    if not process.effects:
+        return valid
+    between = slice(len(process.without_effects.names), None)
+    structure, sigma2 = process.from_user(values)
+    moved = jnp.abs(process.to_user(structure, sigma2) - values)[between].max()
+    return valid & (moved < 0.01 * (sigma2 + jnp.abs(values[between]).max()))

@@ -126,17 +126,27 @@ def _grid_search(
 ) -> Array:
     """Step CM for a `HiddenProcess`, which has no closed form: the theta (d,) of highest likelihood
     for one completed series, with `errors` and `weights` (n,). Its structure is the best of the
-    `grid` (k, m), β and σ² are equations 8 and 7, and ν is kept."""
+    `grid` (k, m), β and σ² are equations 8 and 7, and ν is kept. Each is judged with any fixed
+    values in their places, since the best structure without them may be a poor one with them."""
     old, columns = problem.named(theta), jnp.column_stack([problem.exog, errors])
 
-    def profile(structure: Array) -> tuple[Array, Array]:
+    def regress(structure: Array) -> tuple[Theta, Array, Array]:
         unit = old._replace(structure=structure, log_sigma2=jnp.zeros_like(old.log_sigma2))
         gram, log_det = problem.process.gram(unit, weights * problem.layout.active, columns)
         step = solve_positive(gram[:-1, :-1], gram[:-1, -1])
         squares = jnp.abs(gram[-1, -1] - gram[-1, :-1] @ step)
+        return unit._replace(beta=old.beta + step), squares, log_det
+
+    def profile(structure: Array) -> tuple[Array, Array]:
+        unit, squares, log_det = regress(structure)
         log_sigma2 = jnp.maximum(jnp.log(squares / problem.nobs), problem.resolution)
-        new = unit._replace(beta=old.beta + step, log_sigma2=log_sigma2)
-        return problem.nobs * log_sigma2 + log_det, new.vector
+        best = unit._replace(log_sigma2=log_sigma2).vector
+        if problem.fixed is None:
+            return problem.nobs * log_sigma2 + log_det, best
+        held = problem.named(constraints.imposed(problem, best, theta))
+        unit, squares, log_det = regress(held.structure)
+        deviance = problem.nobs * held.log_sigma2 + log_det + squares * jnp.exp(-held.log_sigma2)
+        return deviance, held._replace(beta=unit.beta).vector
 
     together = len(grid) * columns.size <= tuning.MAX_GRID_CELLS
     deviances, thetas = lax.map(profile, grid, batch_size=len(grid) if together else None)
