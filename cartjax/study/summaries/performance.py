@@ -75,7 +75,9 @@ def mean_of(values: np.ndarray) -> Statistic:
     values = _without_nan(values)
     if len(values) < 2:
         return (values[0] if len(values) else math.nan), math.nan
-    return values.mean(), values.std(ddof=1) / math.sqrt(len(values))
+    # An interval on the log scale can be so wide that its square would overflow.
+    spread = float(np.hypot.reduce(values - values.mean()))
+    return values.mean(), spread / math.sqrt(len(values) * (len(values) - 1))
 
 
 def root_of(statistic: Statistic) -> Statistic:

@@ -14,6 +14,7 @@ Cells = list[list[str]]
 
 HEADINGS = {"mean_se": "mean SE", "sd": "SD", "mse": "MSE", "rmse": "RMSE"}
 HEADINGS |= {name: f"{name} %" for name in ("coverage", "power", "size")}
+_LARGEST_IN_FULL = 1e12
 _NUMBER = re.compile(r"-?\d[-\d.e+ (){}]*|")
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -89,7 +90,8 @@ def summary_cells(record: StudyRecord, selection: Selection) -> Cells:
 
 def number(value: float, digits: int, error: float = math.nan) -> str:
     """Blank for NaN, and followed by any Monte Carlo error in parentheses."""
-    text = "" if math.isnan(value) else f"{value:z.{digits}f}"
+    layout = f"z.{digits}f" if abs(value) < _LARGEST_IN_FULL else ".1e"
+    text = "" if math.isnan(value) else format(value, layout)
     return text if math.isnan(error) else f"{text} ({number(error, digits)})"
 
 

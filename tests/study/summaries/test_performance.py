@@ -4,6 +4,7 @@ import pytest
 
 from cartjax.study.schema import STATISTICS
 from cartjax.study.summaries.performance import summarise
+from cartjax.study.summaries.text_tables import number
 
 
 def fits(estimate, se, *, truth=1.0, scenario=0, converged=True):
@@ -33,6 +34,12 @@ def test_without_a_true_value_there_is_no_bias_or_coverage():
     row = summarise(fits([0.0, 1], [1, 1], truth=np.nan), ["b"]).iloc[0]
     assert row[["truth", "bias", "mse", "coverage"]].isna().all()
     assert row["mean"] == 0.5
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_enormous_interval_has_a_finite_error_and_a_short_cell():
+    row = summarise(fits([0.0, 1], [1, 1e200]), ["b"]).iloc[0]
+    assert number(row["width"], 3, row["width_mcse"]) == "1.0e+200 (1.0e+200)"
 
 
 def test_a_scenario_in_which_all_failed_still_has_a_row():
