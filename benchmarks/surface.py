@@ -57,6 +57,12 @@ def gradient_misses(case: dict, exact: Likelihood) -> np.ndarray:
     return np.abs(found)
 
 
+def _without_noise(exact: Likelihood) -> Callable:
+    """The likelihood where the noise has vanished, and so is too narrow for any grid."""
+    quiet = Likelihood(exact.case | {"noise": False, "dist": "normal"}, exact.fineness)
+    return lambda params: quiet(params[~np.isin(exact.kinds, ["noise", "nu"])])
+
+
 def profile_misses(case: dict, exact: Likelihood) -> np.ndarray:
     """(k, 2) how far each end is from the exact one; NaN for an end of zero or infinity."""
     model, top = case_model(case), exact(case["params"])
@@ -67,9 +73,10 @@ def profile_misses(case: dict, exact: Likelihood) -> np.ndarray:
             continue
         held = model.fit(fixed={ends.index[place]: end})
         params, cov = held.params.to_numpy(), held.cov_params().fillna(0).to_numpy()
-        gradient = slopes(exact, params, np.minimum(case["bse"], np.abs(params) + 1e-9) / 1000)
+        there = _without_noise(exact) if "sigma2.noise" in held.at_bound else exact
+        gradient = slopes(there, params, np.minimum(case["bse"], np.abs(params) + 1e-9) / 1000)
         # One Newton step tells how far below the exact maximum over the others this fit is.
-        value = exact(params) + gradient @ cov @ gradient / 2
+        value = there(params) + gradient @ cov @ gradient / 2
         # By the envelope theorem, the profile's slope is the likelihood's own.
         excess = top - value - stats.chi2.ppf(0.95, 1) / 2
         # An end at the edge of ν's range is exact if that value is not rejected.
