@@ -14,7 +14,6 @@ from jax import Array, lax
 from cartjax.core.information.louis import Derivatives
 from cartjax.core.linalg import solve_positive
 from cartjax.core.problem import Problem
-from cartjax.core.processes import covariance
 from cartjax.core.processes.process import in_range
 
 _ITERATIONS, _SOLVED = 30, 1e-8
@@ -86,24 +85,12 @@ def restored(problem: Problem, theta: Array) -> Array:
     return jnp.where(solved.holds, solved.theta, jnp.nan)
 
 
-def _with_fixed(problem: Problem, values: Array) -> Array:
-    """`values` (m + 1,) with the fixed ones in their places. Random coefficients keep their
-    correlations, since a smaller variance may not allow their covariances."""
-    replaced, size = jnp.where(_held(problem), _wanted(problem), values), problem.process.effects
-    if size < 2:
-        return replaced
-    first = len(problem.process.without_effects.names)
-    factors = jnp.where(_held(problem), jnp.sqrt(replaced / values), 1)[first : first + size]
-    scaled = covariance.unpacked(values[first:], size) * jnp.outer(factors, factors)
-    return jnp.where(_held(problem), replaced, values.at[first:].set(covariance.packed(scaled)))
-
-
 def imposed(problem: Problem, theta: Array, otherwise: Array) -> Array:
     """`theta` with the fixed values in place of its own, and its other parameters as they are. If
     no process has those, its process is the one of `otherwise`."""
     if problem.fixed is None:
         return theta
-    values = _with_fixed(problem, _values(problem, theta))
+    values = problem.process.with_fixed(_values(problem, theta), problem.fixed)
     structure, sigma2 = problem.process.from_user(values)
     named = problem.named(theta)._replace(
         structure=structure, log_sigma2=jnp.log(sigma2 / problem.scale**2)

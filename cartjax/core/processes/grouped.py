@@ -115,6 +115,13 @@ class Grouped(HiddenProcess):
         triangle = jnp.where(plain, jnp.diag(sizes), self.triangle)
         return replace(self, design=design, triangle=triangle)
 
+    def with_fixed(self, values: Array, fixed: Array) -> Array:
+        """The effects keep their correlations: a smaller variance may not allow a covariance."""
+        first, size = self._split + 1, self.effects
+        factors = jnp.sqrt(super().with_fixed(values, fixed) / values)[first : first + size]
+        scaled = covariance.unpacked(values[first:], size) * jnp.outer(factors, factors)
+        return super().with_fixed(values.at[first:].set(covariance.packed(scaled)), fixed)
+
     def within_groups(self, theta: Theta) -> Theta:
         return theta._replace(structure=theta.structure[: self._split])
 

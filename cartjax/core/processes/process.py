@@ -153,6 +153,10 @@ class Process(ABC):
         fixed."""
         return self
 
+    def with_fixed(self, values: Array, fixed: Array) -> Array:
+        """The `values` (m + 1,) of its `names`, replaced by those of `fixed` that are not NaN."""
+        return jnp.where(jnp.isnan(fixed), values, fixed)
+
     @abstractmethod
     def describe(self, values: Any = None) -> list[Parameter]:
         """A description of each of `names`. Their `values` tell which bound each would be at."""
