@@ -36,15 +36,16 @@ def _parameter_rows(fits: pd.DataFrame, parameters: list[str]) -> Iterator[dict[
         covered = np.where(
             has_interval & ~np.isnan(truth), (lower <= truth) & (truth <= upper), np.nan
         )
+        mse, rmse = _mse_and_rmse(estimate - truth)
         statistics = {
             "mean": mean_of(estimate),
             "median": median_of(estimate),
             "bias": mean_of(estimate - truth),
             "mean_se": mean_of(se),
             "sd": sd_of(estimate),
-            "mse": mean_of((estimate - truth) ** 2),
+            "mse": mse,
             "coverage": mean_of(covered),
-            "rmse": root_of(mean_of((estimate - truth) ** 2)),
+            "rmse": rmse,
             "width": mean_of(np.where(np.isfinite(upper - lower), upper - lower, np.nan)),
             "power": mean_of(np.where(has_interval, (lower > 0) | (upper < 0), np.nan)),
         }
@@ -71,19 +72,29 @@ def _true_value(truth: np.ndarray) -> float:
     return float(distinct[0]) if len(distinct) == 1 else mean_of(truth)[0]
 
 
+def _scaled(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """The values in a unit near the largest, and that unit. An estimate or an interval from the
+    log scale can be so large that its square would overflow. A power of two adds no rounding."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    unit = math.ldexp(0.5, math.frexp(largest)[1])
+    return values / unit, unit
+
+
 def mean_of(values: np.ndarray) -> Statistic:
     values = _without_nan(values)
     if len(values) < 2:
         return (values[0] if len(values) else math.nan), math.nan
-    # An interval on the log scale can be so wide that its square would overflow.
-    spread = float(np.hypot.reduce(values - values.mean()))
-    return values.mean(), spread / math.sqrt(len(values) * (len(values) - 1))
+    values, unit = _scaled(values)
+    return unit * values.mean(), unit * values.std(ddof=1) / math.sqrt(len(values))
 
 
-def root_of(statistic: Statistic) -> Statistic:
-    """Its square root, with the error by the delta method."""
-    root = math.sqrt(statistic[0])
-    return root, statistic[1] / (2 * root) if root else statistic[1]
+def _mse_and_rmse(errors: np.ndarray) -> tuple[Statistic, Statistic]:
+    """The root's error is by the delta method."""
+    errors, unit = _scaled(errors)
+    mean, error = map(float, mean_of(errors**2))
+    root = math.sqrt(mean)
+    root_error = error / (2 * root) if root else error
+    return (unit * mean * unit, unit * error * unit), (unit * root, unit * root_error)
 
 
 def median_of(values: np.ndarray) -> Statistic:
@@ -102,6 +113,7 @@ def sd_of(values: np.ndarray) -> Statistic:
     n = len(values)
     if n < 2:
         return math.nan, math.nan
+    values, unit = _scaled(values)
     sd = values.std(ddof=1)
     spread = np.mean((values - values.mean()) ** 4) - sd**4 * (n - 3) / (n - 1)
-    return sd, (math.sqrt(max(spread, 0) / n) / (2 * sd) if sd else 0.0)
+    return unit * sd, (unit * math.sqrt(max(spread, 0) / n) / (2 * sd) if sd else 0.0)

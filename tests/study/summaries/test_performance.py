@@ -42,6 +42,17 @@ def test_an_enormous_interval_has_a_finite_error_and_a_short_cell():
     assert number(row["width"], 3, row["width_mcse"]) == "1.0e+200 (1.0e+200)"
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_spread_of_extreme_estimates_is_in_proportion(unit):
+    columns = ["mean", "mean_mcse", "sd", "sd_mcse", "rmse", "rmse_mcse"]
+    plain, extreme = (
+        summarise(fits(size * np.array([0, 1, 5]), size, truth=0.0), ["b"]).iloc[0][columns]
+        for size in (1.0, unit)
+    )
+    assert (extreme / unit).tolist() == pytest.approx(plain.tolist())
+
+
 def test_a_scenario_in_which_all_failed_still_has_a_row():
     row = summarise(fits([np.nan] * 3, np.nan, converged=False), ["b"]).iloc[0]
     assert row[["fits", "failures", "count"]].tolist() == [3, 3, 0]
