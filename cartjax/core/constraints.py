@@ -85,20 +85,26 @@ def restored(problem: Problem, theta: Array) -> Array:
     return jnp.where(solved.holds, solved.theta, jnp.nan)
 
 
-def imposed(problem: Problem, theta: Array, otherwise: Array) -> Array:
-    """`theta` with the fixed values in place of its own, and its other parameters as they are. If
-    no process has those, its process is the one of `otherwise`."""
-    if problem.fixed is None:
-        return theta
-    values = problem.process.with_fixed(_values(problem, theta), problem.fixed)
+def _substituted(problem: Problem, theta: Array) -> tuple[_Solved, Array]:
+    """`theta` with the fixed values in place of its own, and whether its other parameters could
+    stay as they were. They cannot if a covariance would be too large for its variances."""
+    values = problem.process.with_fixed(_values(problem, theta), _wanted(problem))
     structure, sigma2 = problem.process.from_user(values)
     named = problem.named(theta)._replace(
         structure=structure, log_sigma2=jnp.log(sigma2 / problem.scale**2)
     )
     solved = _solve(problem, problem.advance(named.vector, 0 * theta), _pivots(problem))
-    # A covariance that is too large for its variances leads far off, so it is the last resort.
-    usable = solved.holds & (in_range(problem.process, values) | jnp.isnan(otherwise).any())
-    return jnp.where(_of_process(problem), jnp.where(usable, solved.theta, otherwise), theta)
+    return solved, in_range(problem.process, values)
+
+
+def imposed(problem: Problem, theta: Array, otherwise: Array) -> Array:
+    """`theta` with the fixed values in place of its own, and its other parameters as they are. If
+    no process has those, its process is the one of `otherwise`."""
+    if problem.fixed is None:
+        return theta
+    solved, others_kept = _substituted(problem, theta)
+    chosen = jnp.where(solved.holds & others_kept, solved.theta, otherwise)
+    return jnp.where(_of_process(problem), chosen, theta)
 
 
 def _of_process(problem: Problem) -> Array:
@@ -110,7 +116,11 @@ def first_point(problem: Problem, theta: Array) -> Array:
     if problem.fixed is None:
         return theta
     nearest = _solve(problem, theta, _of_process(problem) & (problem.free | _pivots(problem)))
-    return imposed(problem, theta, jnp.where(nearest.holds, nearest.theta, jnp.nan))
+    solved, others_kept = _substituted(problem, theta)
+    # A substitution that moves the other parameters leads far off, so it is the last resort.
+    preferred = [solved.holds & others_kept, nearest.holds, solved.holds]
+    chosen = jnp.select(preferred, [solved.theta, nearest.theta, solved.theta], jnp.nan)
+    return jnp.where(_of_process(problem), chosen, theta)
 
 
 def tangent(problem: Problem, theta: Array) -> Array:

@@ -255,7 +255,7 @@ def standardise(data: Data, least_scale: float = 0.0) -> Problem:
     valid &= ~(nu < 1)
     pivots = None
     if fixed is not None:
-        process = process.holding(~jnp.isnan(fixed))
+        process = process.holding(fixed)
         pivots = jnp.pad(_pivots(process, fixed), (columns, 1))
     if prior is not None:
         prior = Prior(

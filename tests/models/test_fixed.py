@@ -158,11 +158,11 @@ def test_a_panel_is_fitted_where_a_fixed_value_is_far_from_what_the_others_allow
         possible = np.linalg.eigvalsh(dense_panels.between("ar1", params))[0] > -1e-6
         return dense_panels.loglike("ar1", y, rows, params) if possible else np.nan
 
-    held, start = res.params.index.isin(list(fixed)), dense_panels.truth("ar1")
-    start[held], start[4] = res.params[held], 5.0
-    start[-1] *= held[-1]
+    held = res.params.index.isin(list(fixed))
+    start = dict(zip(res.params.index, dense_panels.truth("ar1"), strict=True))
+    start |= {"var(const)": 5.0, "cov(const, x1)": 0.0} | fixed
     assert res.converged and res.llf == pytest.approx(loglike(res.params.to_numpy()), abs=1e-3)
-    for begun in (start, res.params):
+    for begun in (np.array([*start.values()]), res.params):
         assert res.llf > exact_maximum(loglike, begun, held, np.full(7, 0.05))[1] - 0.01
 
 

@@ -105,11 +105,11 @@ class Grouped(HiddenProcess):
     def without_effects(self) -> FilterProcess | Noisy:
         return self.within
 
-    def holding(self, held: Array) -> "Grouped":
+    def holding(self, fixed: Array) -> "Grouped":
         """For a fixed covariance, the columns of Z are only scaled. It is then linear in its entry
         of the root, whereas on orthogonal columns it has a turning point and cannot be solved for.
         """
-        plain = held[self._split + 1 + self.effects :].any()
+        plain = ~jnp.isnan(fixed[self._split + 1 + self.effects :]).all()
         sizes = jnp.linalg.norm(self.triangle, axis=0)
         design = jnp.where(plain, self.design @ self.triangle / sizes, self.design)
         triangle = jnp.where(plain, jnp.diag(sizes), self.triangle)

@@ -148,9 +148,9 @@ class Process(ABC):
         """How many times harder its structure is to sample than a single correlation."""
         return max(len(self.signal.names) - 1, 1)
 
-    def holding(self, held: Array) -> "Process":
-        """The same process, in coordinates that suit a fit whose `held` (m + 1,) `names` are
-        fixed."""
+    def holding(self, fixed: Array) -> "Process":
+        """The same process, in coordinates that suit a fit with the `fixed` (m + 1,) values of its
+        `names`. Those that are NaN are free."""
         return self
 
     def with_fixed(self, values: Array, fixed: Array) -> Array:
