@@ -15,6 +15,7 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -74,7 +75,7 @@ def warm() -> list[dict]:
 
 def batch() -> list[dict]:
     """300 series drawn like left_n300, three times by turns; errors are against long runs of 20."""
-    models = [workloads.simulated(300, seed) for seed in range(BATCH)]
+    models = workloads.short_fits(BATCH)
     long_runs = cj.fit_many(models[:20], seed=10**6, tol=0.01)
 
     def many(lanes: int | None) -> list:
@@ -105,19 +106,14 @@ def throughput() -> list[dict]:
     sizes = {"fits": (8, 512), "posteriors": (8, 96)}
     if jax.devices()[0].platform != "cpu":
         sizes = {name: (*own, 4096) for name, own in sizes.items()}
-
-    def noisy(seed: int) -> cj.CensoredAR:
-        y, exog, times = workloads.trend_series(seed)
-        return cj.CensoredAR(y, exog, times=times, noise=True)
-
     kinds = {
-        "fits": (partial(workloads.simulated, 300), partial(cj.fit_many, tol=0.1)),
-        "posteriors": (noisy, cj.sample_many),
+        "fits": (workloads.short_fits, partial(cj.fit_many, tol=0.1)),
+        "posteriors": (workloads.short_posteriors, cj.sample_many),
     }
     rows = []
     for name, (draw, many) in kinds.items():
         for size in sizes[name]:
-            work = partial(many, [draw(seed) for seed in range(size)])
+            work = partial(many, draw(size))
             seconds = dict.fromkeys((1, None), 0.0)
             for lanes in seconds:
                 with warnings.catch_warnings(action="ignore"):
@@ -128,6 +124,26 @@ def throughput() -> list[dict]:
             rates = {"a second, lanes=1": size / seconds[1], "by default": size / seconds[None]}
             rows.append({"work": name, "batch": size, **rates})
     return rows
+
+
+def vectors() -> list[dict]:
+    """The two large batches with the processor's own vectors, and with AVX2 at most. Each setting
+    has two processes, by turns."""
+    flags, runs = {"its own": "", "AVX2": "--xla_cpu_max_isa=AVX2"}, []
+    for name in (*flags, *reversed(flags)):
+        with mock.patch.dict(os.environ, XLA_FLAGS=flags[name]):
+            runs.append((name, *_in_own_process("batches").values()))
+    return medians(runs, "vectors", "512 fits, seconds", "96 posteriors, seconds")
+
+
+def pure() -> list[dict]:
+    """Seconds for 512 fits, with a CPU device for each core: the median of seven, by turns."""
+    return [_in_own_process("core_batch")]
+
+
+def _in_own_process(workload: str) -> dict:
+    cache = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    return json.loads(in_new_process("-m", "benchmarks.workloads", workload, cache=cache).out)
 
 
 def growth() -> list[dict]:
@@ -245,7 +261,7 @@ def ratios(report: dict) -> dict[str, float]:
 PARTS = {
     part.__name__: part
     for kind in (
-        (warm, steps, batch, throughput, noise, posterior, panels),
+        (warm, steps, batch, throughput, vectors, pure, noise, posterior, panels),
         (waits.start, waits.trends, waits.commands, waits.formulas, waits.shapes, waits.study),
         (growth, noise_growth, panel_growth),
     )

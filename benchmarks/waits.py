@@ -104,7 +104,7 @@ def study() -> list[dict]:
     with tempfile.TemporaryDirectory() as cache:
         for state in ("empty", "filled"):
             folder = Path(cache) / state
-            seconds = run_cartjax("study", "paper-1", "--out", folder, cache=cache).seconds
+            run = run_cartjax("study", "paper-1", "--out", folder, cache=cache)
             begun, ended = ((folder / name).stat().st_mtime for name in ("design.json", "chunks"))
-            runs.append((state, seconds, ended - begun))
-    return medians(runs, "cache", "seconds", "of which, in chunks")
+            runs.append((state, run.seconds, ended - begun, run.gigabytes))
+    return medians(runs, "cache", "seconds", "of which, in chunks", "peak GB")

@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import cartjax as cj
+from benchmarks.timing import timed
 
 ROOT = Path(__file__).resolve().parents[1]
 FIXTURES = ROOT / "tests" / "fixtures" / "reference"
@@ -67,6 +69,45 @@ def trend_series(seed: int) -> tuple[cj.Censored, np.ndarray, np.ndarray]:
     exog = np.column_stack([np.ones(150), times / times[-1]])
     y = cj.simulate(exog, [1, 0], None, 1.0, 4, rng, times=times, timescale=3, noise=0.5)
     return cj.censor(y, lower=np.quantile(y, 0.3)), exog, times
+
+
+def short_fits(size: int) -> list[cj.CensoredAR]:
+    return [simulated(300, seed) for seed in range(size)]
+
+
+def short_posteriors(size: int) -> list[cj.CensoredAR]:
+    series = map(trend_series, range(size))
+    return [cj.CensoredAR(y, exog, times=times, noise=True) for y, exog, times in series]
+
+
+def _by_turns(works: dict[str, Callable], turns: int) -> str:
+    """The median seconds of each work, after a turn that compiles it."""
+    cj.enable_cache()
+    seconds = [{name: timed(work)[0] for name, work in works.items()} for _ in range(turns + 1)]
+    return pd.DataFrame(seconds[1:]).median().to_json()
+
+
+def batches() -> str:
+    works = {
+        "512 fits": partial(cj.fit_many, short_fits(512), tol=0.1),
+        "96 posteriors": partial(cj.sample_many, short_posteriors(96)),
+    }
+    return _by_turns(works, 3)
+
+
+def core_batch() -> str:
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_num_cpu_devices", os.cpu_count())
+    models, keys = short_fits(512), jax.random.split(jax.random.key(0), 512)
+    series = zip(*((model.y.lower, model.y.upper, model.exog) for model in models), strict=True)
+    pure = partial(cj.core.fit_many, keys, *map(np.array, series), order=2, tol=0.1)
+    works = {
+        "fit_many": partial(cj.fit_many, models, tol=0.1),
+        "core.fit_many": lambda: jax.block_until_ready(pure()),
+    }
+    return _by_turns(works, 7)
 
 
 def formulas() -> str:
@@ -140,5 +181,5 @@ def shellfish() -> str:
 
 
 if __name__ == "__main__":
-    works = {work.__name__: work for work in (formulas, shapes, growth, shellfish)}
-    print(works[sys.argv[1]](*sys.argv[2:]))
+    works = batches, core_batch, formulas, shapes, growth, shellfish
+    print({work.__name__: work for work in works}[sys.argv[1]](*sys.argv[2:]))
