@@ -15,7 +15,6 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from unittest import mock
 
 import jax
 import numpy as np
@@ -126,24 +125,10 @@ def throughput() -> list[dict]:
     return rows
 
 
-def vectors() -> list[dict]:
-    """The two large batches with the processor's own vectors, and with AVX2 at most. Each setting
-    has two processes, by turns."""
-    flags, runs = {"its own": "", "AVX2": "--xla_cpu_max_isa=AVX2"}, []
-    for name in (*flags, *reversed(flags)):
-        with mock.patch.dict(os.environ, XLA_FLAGS=flags[name]):
-            runs.append((name, *_in_own_process("batches").values()))
-    return medians(runs, "vectors", "512 fits, seconds", "96 posteriors, seconds")
-
-
 def pure() -> list[dict]:
     """Seconds for 512 fits, with a CPU device for each core: the median of seven, by turns."""
-    return [_in_own_process("core_batch")]
-
-
-def _in_own_process(workload: str) -> dict:
     cache = os.environ.get("JAX_COMPILATION_CACHE_DIR")
-    return json.loads(in_new_process("-m", "benchmarks.workloads", workload, cache=cache).out)
+    return [json.loads(in_new_process("-m", "benchmarks.workloads", "core_batch", cache=cache).out)]
 
 
 def growth() -> list[dict]:
@@ -261,7 +246,7 @@ def ratios(report: dict) -> dict[str, float]:
 PARTS = {
     part.__name__: part
     for kind in (
-        (warm, steps, batch, throughput, vectors, pure, noise, posterior, panels),
+        (warm, steps, batch, throughput, pure, noise, posterior, panels),
         (waits.start, waits.trends, waits.commands, waits.formulas, waits.shapes, waits.study),
         (growth, noise_growth, panel_growth),
     )

@@ -88,6 +88,7 @@ def _by_turns(works: dict[str, Callable], turns: int) -> str:
 
 
 def batches() -> str:
+    """For comparing two environments, as with different versions of JAX."""
     works = {
         "512 fits": partial(cj.fit_many, short_fits(512), tol=0.1),
         "96 posteriors": partial(cj.sample_many, short_posteriors(96)),
