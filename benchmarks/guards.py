@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 import cartjax as cj
-from cartjax.data.formula import model_frame, response
+from cartjax.data.formula import covariates, model_frame, response
 from cartjax.data.notation import bounds
 
 ROWS = 1_000_000
 GUARDS = {
-    model_frame: ["review", "question_uneven_numbers"],
-    response: ["question_units"],
+    model_frame: ["review", "warn_of_controls", "warn_of_uneven_times"],
+    response: ["warn_of_changing_units", "warn_of_sentinels"],
+    covariates: ["warn_of_sentinels"],
     bounds: ["warn_of_sentinels"],
 }
 

@@ -10,13 +10,14 @@ import argparse
 import re
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 import jax
+import numpy as np
 
 import cartjax as cj
 from benchmarks import workloads
@@ -26,14 +27,18 @@ from tests.reference import case_model, load_case
 LEAST_SHARE = 0.04  # that is printed
 WORKS: dict[str, Callable[[], Callable]] = {
     "fits": lambda: partial(cj.fit_many, workloads.short_fits(128), tol=0.1),
-    "posteriors": lambda: partial(cj.sample_many, workloads.short_posteriors(32)),
+    "posteriors": lambda: partial(cj.sample_many, workloads.short_posteriors(96)),
     "platcov": lambda: case_model(load_case("platcov")).fit,
 }
 
 
 def kernel_seconds(work: Callable) -> Counter:
-    """The time in each (program, kernel). A loop's own event is left out, since it spans others."""
-    options, seconds = jax.profiler.ProfileOptions(), Counter()
+    """The time in each (program, kernel). A loop's own event is left out, since it spans others.
+
+    Tracing doubles the time of the work, by a little in each call and by long pauses in a few. So
+    each call counts as its kernel's median, less that of the quickest kernel.
+    """
+    options, calls = jax.profiler.ProfileOptions(), defaultdict(list)
     options.python_tracer_level = 0
     with tempfile.TemporaryDirectory() as folder:
         with jax.profiler.trace(folder, profiler_options=options):
@@ -43,8 +48,10 @@ def kernel_seconds(work: Callable) -> Counter:
         events = ((event, dict(event.stats).get("hlo_module")) for event in thread.events)
         for (event, program), (following, _) in pairwise(pair for pair in events if pair[1]):
             if following.start_ns >= event.end_ns:
-                seconds[program, event.name] += event.duration_ns / 1e9
-    return seconds
+                calls[program, event.name].append(event.duration_ns / 1e9)
+    typical = {kernel: np.median(own) for kernel, own in calls.items()}
+    overhead = min(typical.values())
+    return Counter({key: len(own) * (typical[key] - overhead) for key, own in calls.items()})
 
 
 def kernel_files(program: str) -> dict[str, set[str]]:
@@ -66,8 +73,8 @@ def kernel_files(program: str) -> dict[str, set[str]]:
 
 
 def shares(work: Callable) -> tuple[float, dict[str, float]]:
-    """The kernels' share of the processor's time in a run that is not traced; and each file's share
-    of the kernels' time."""
+    """The kernels' time over the processor's in a run that is not traced, and each file's share of
+    the kernels' time."""
     work()
     began = time.process_time()
     work()
@@ -90,7 +97,7 @@ def main() -> None:
     for work in parser.parse_args().works:
         in_kernels, files = shares(WORKS[work]())
         rows = (f"{share:5.0%} {name}" for name, share in files.items() if share >= LEAST_SHARE)
-        print(f"{work}: {in_kernels:.0%} of the time is in kernels. Of that:", *rows, sep="\n")
+        print(f"{work}: the kernels add up to {in_kernels:.0%} of its time.", *rows, sep="\n")
 
 
 if __name__ == "__main__":
