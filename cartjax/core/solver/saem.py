@@ -185,11 +185,11 @@ def _iterate(
     else:
         stats = approximate(average, stats, delta)
     theta = maximise(problem, theta, stats, nu_step, exact=average is not None)
-    theta = constraints.imposed(problem, theta, state.theta)
     return _end_iteration(problem, state, theta, chains), stats
 
 
 def _end_iteration(problem: Problem, state: State, theta: Array, chains: Chains) -> State:
+    theta = constraints.imposed(problem, theta, state.theta)
     state = moved_to(problem, state._replace(chains=chains, sweeps=state.sweeps + 1), theta)
     return state._replace(trace=record(state.trace, problem.to_user(theta), state.sweeps))
 
